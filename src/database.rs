@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::catalog::{Catalog, Role};
 use crate::error::{Error, Result};
 use crate::options::{OpenOptions, Options};
+use crate::progress::Progress;
 use crate::read::ReadTransaction;
 use crate::storage::{self, Pager};
 use crate::write::WriteTransaction;
@@ -27,8 +28,9 @@ use crate::write::WriteTransaction;
 /// ```
 #[derive(Clone)]
 pub struct Database {
-    pub(crate) pager: Arc<Pager>,
-    pub(crate) options: OpenOptions,
+    pager: Arc<Pager>,
+    threads: usize,
+    progress: Option<Progress>,
 }
 
 impl std::fmt::Debug for Database {
@@ -40,21 +42,27 @@ impl std::fmt::Debug for Database {
 impl OpenOptions {
     /// Creates a database where there is no file yet, and opens it.
     pub fn create(&self, path: impl AsRef<Path>, options: Options) -> Result<Database> {
-        self.create_as(path.as_ref(), Catalog::new(&options, Role::Ordinary)?)
+        self.create_as(path.as_ref(), Catalog::new(&options, Role::Ordinary)?, None)
     }
 
-    pub(crate) fn create_as(&self, path: &Path, catalog: Catalog) -> Result<Database> {
+    /// The new file is no more readable than the one that it is `like`.
+    pub(crate) fn create_as(
+        &self,
+        path: &Path,
+        catalog: Catalog,
+        like: Option<&Path>,
+    ) -> Result<Database> {
         if self.pager.read_only {
             return Err(Error::ReadOnly { path: path.into() });
         }
-        storage::create(&*self.disk(), path, catalog.to_bytes())?;
+        storage::create(&*self.disk(), path, catalog.to_bytes(), like)?;
         self.open(path)
     }
 
     /// Opens a database, with every commit that a crash left in its log.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let pager = Pager::open(self.disk(), &self.resolve(path.as_ref()), self.pager)?;
-        Ok(Database { pager, options: self.clone() })
+        Ok(Database { pager, threads: self.threads, progress: None })
     }
 
     /// The log lies beside the real file, whatever link or working directory led there.
@@ -78,20 +86,48 @@ impl Database {
         OpenOptions::new().open(path)
     }
 
+    /// The same handle, whose transactions and upkeep another thread can watch and cancel.
+    #[must_use]
+    pub fn with_progress(&self, progress: Progress) -> Self {
+        Self { progress: Some(progress), ..self.clone() }
+    }
+
     /// A snapshot of the newest commit.
     pub fn read(&self) -> Result<ReadTransaction> {
-        ReadTransaction::over(self.pager.read()?, &self.options)
+        ReadTransaction::over(self.pager.read()?, self.threads, self.progress.clone())
     }
 
     /// Begins a transaction, once any other has ended.
     pub fn write(&self) -> Result<WriteTransaction> {
-        WriteTransaction::begin(self)
+        WriteTransaction::begin(&self.pager, self.threads, self.progress.clone())
     }
 
     /// Moves all commits from the log into the main file, as happens by itself when the log grows.
     /// Returns `false` if a reader of an older commit outlasts [`OpenOptions::lock_wait`].
     pub fn checkpoint(&self) -> Result<bool> {
         self.pager.checkpoint()
+    }
+
+    /// Repacks the database in one transaction, and gives the spare space back to the file system.
+    /// Nothing that was deleted stays in the files. It needs free disk for a second copy.
+    ///
+    /// Returns `false` if a reader of an older commit outlasts the
+    /// [`lock_wait`](OpenOptions::lock_wait). The old pages then stay until a checkpoint.
+    pub fn compact(&self) -> Result<bool> {
+        self.rebuild(None)
+    }
+
+    /// Does what [`compact`](Self::compact) does, with other settings. Neither reads the old index,
+    /// so either repairs a damaged one.
+    pub fn reindex(&self, options: Options) -> Result<bool> {
+        self.rebuild(Some(options))
+    }
+
+    fn rebuild(&self, options: Option<Options>) -> Result<bool> {
+        let mut tx = self.write()?;
+        tx.rebuild(&self.read()?, options)?;
+        tx.commit()?;
+        self.pager.purge()
     }
 
     /// Does what dropping does, and reports any error. This leaves one file, unless someone is

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::geometry::Coordinates;
-use crate::progress::Progress;
 use crate::storage::disk::Disk;
 use crate::storage::os::OsDisk;
 use crate::storage::{PAGE_SIZE, PagerOptions};
@@ -148,7 +147,6 @@ pub enum Durability {
 pub struct OpenOptions {
     pub(crate) pager: PagerOptions,
     pub(crate) threads: usize,
-    pub(crate) progress: Option<Progress>,
     /// `None` for the operating system's.
     pub(crate) disk: Option<Arc<dyn Disk>>,
 }
@@ -175,7 +173,7 @@ impl OpenOptions {
             buffer_pages: 8192,
             log_frames: 1024,
         };
-        Self { pager, threads: 0, progress: None, disk: None }
+        Self { pager, threads: 0, disk: None }
     }
 
     /// Never writes, and never stops a writer in this process or another. Each read transaction
@@ -213,13 +211,6 @@ impl OpenOptions {
     /// The most threads that one operation uses. The default, 0, is one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;
-        self
-    }
-
-    /// Reports the work that reads the whole database: checking, surveying, backing up, compacting
-    /// and salvaging.
-    pub fn progress(mut self, progress: Progress) -> Self {
-        self.progress = Some(progress);
         self
     }
 

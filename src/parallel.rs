@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use crate::error::Result;
+use crate::progress::Progress;
 use crate::storage::Pages;
 
 /// The number of threads that a setting stands for: 0 is one for each core.
@@ -23,6 +24,7 @@ pub(crate) fn thread_count(setting: usize) -> usize {
 pub(crate) struct Queue<'a, T> {
     items: &'a [T],
     next: AtomicUsize,
+    progress: &'a Progress,
 }
 
 impl<'a, T> Queue<'a, T> {
@@ -31,7 +33,7 @@ impl<'a, T> Queue<'a, T> {
         loop {
             let index = self.next.fetch_add(1, Relaxed);
             let Some(item) = self.items.get(index) else { return Ok(()) };
-            let outcome = work(index, item);
+            let outcome = self.progress.go_on().and_then(|()| work(index, item));
             if !matches!(outcome, Ok(true)) {
                 self.next.fetch_max(self.items.len(), Relaxed);
                 return outcome.map(drop);
@@ -70,8 +72,8 @@ pub(crate) fn spread<T: Sync, R: Send>(
     items: &[T],
     worker: impl Fn(&Pages, &mut Share<T, R>) -> Result<()> + Sync,
 ) -> Result<Vec<R>> {
-    let (queue, fork, meter) =
-        (Queue { items, next: AtomicUsize::new(0) }, pages.forker(), pages.meter);
+    let (fork, meter) = (pages.forker(), pages.meter);
+    let queue = Queue { items, next: AtomicUsize::new(0), progress: &meter.progress };
     let run = || {
         let mut share = Share { queue: &queue, results: Vec::new() };
         worker(&fork(), &mut share).map(|()| share.results)

@@ -16,12 +16,23 @@ use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory, TrackId};
 
 /// A part of the ground, edges included.
+///
+/// ```no_run
+/// use stsdb::{Area, Database, Timestamp};
+///
+/// let berth = Area::Circle { x: -74.04, y: 40.69, radius: 500.0 };
+/// let snapshot = Database::open("ships.db")?.read()?;
+/// for visit in snapshot.within(berth, Timestamp::MIN..Timestamp::MAX)? {
+///     println!("{:?} stayed for {:?}", visit.id, visit.time_inside);
+/// }
+/// # Ok::<(), stsdb::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Area {
-    /// All within some metres of a point.
+    /// All within `radius` metres of a point.
     #[allow(missing_docs, reason = "they are as in a fix")]
-    Circle { x: f64, y: f64, metres: f64 },
+    Circle { x: f64, y: f64, radius: f64 },
     /// All between two x and two y. On the globe, a `west` above `east` crosses the antimeridian.
     #[allow(missing_docs, reason = "the names say it")]
     Box { west: f64, south: f64, east: f64, north: f64 },
@@ -51,9 +62,21 @@ pub struct Position {
     pub fix: Fix,
 }
 
+/// A trajectory that was near a place at an instant.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Neighbour {
+    /// The trajectory.
+    pub id: String,
+    /// The instant, and where it was.
+    pub fix: Fix,
+    /// Its distance from the place.
+    pub metres: f64,
+}
+
 impl ReadTransaction {
     /// Who was in an area during some time, and for how long, in the order of their ids.
-    pub fn visits(&self, area: Area, during: Range<Timestamp>) -> Result<Vec<Visit>> {
+    pub fn within(&self, area: Area, during: Range<Timestamp>) -> Result<Vec<Visit>> {
         let (space, region) = (self.catalog.space(), self.region(area)?);
         let window =
             Span { start: during.start.as_millis(), end: during.end.as_millis() }.validated()?;
@@ -61,6 +84,7 @@ impl ReadTransaction {
             let (mut directory, mut blocks, mut visits) =
                 (Directory::new(pages), Blocks::new(pages, space.coordinates), Vec::new());
             for (track, spans) in suspects(pages, layout, &region, window)? {
+                pages.meter.progress.go_on()?;
                 let (record, mut whole, mut nanos) = (directory.record(track)?, None::<Stretch>, 0);
                 for span in spans {
                     region.stretches(
@@ -94,17 +118,16 @@ impl ReadTransaction {
     }
 
     /// Where everyone was at an instant, in the order of their ids. Those in a gap are nowhere.
-    pub fn positions(&self, at: Timestamp) -> Result<Vec<Position>> {
+    pub fn at(&self, time: Timestamp) -> Result<Vec<Position>> {
         let everywhere = Region::circle(Vector::default(), Coordinates::MAX_PLANAR_METRES * 2000.0);
         let mut found =
-            self.at_places(|pages, layout| positions(pages, layout, &everywhere, at))?;
+            self.at_places(|pages, layout| positions(pages, layout, &everywhere, time))?;
         found.sort_by(|a, b| a.0.id.cmp(&b.0.id));
         Ok(found.into_iter().map(|(position, _)| position).collect())
     }
 
-    /// The `count` trajectories nearest to a place at its time, each with its distance in metres.
-    /// They are in order of distance, and then of id.
-    pub fn nearest(&self, to: Fix, count: usize) -> Result<Vec<(Position, f64)>> {
+    /// The `count` trajectories nearest to a place at its time, in order of distance and then id.
+    pub fn nearest(&self, to: Fix, count: usize) -> Result<Vec<Neighbour>> {
         let (space, centre) = (
             self.catalog.space(),
             self.catalog.space().knots(&self.corners(&[(to.x, to.y)])?)[0].at,
@@ -125,7 +148,11 @@ impl ReadTransaction {
                     return Ok(found
                         .into_iter()
                         .take(count)
-                        .map(|(position, straight)| (position, space.metres(straight)))
+                        .map(|(Position { id, fix }, straight)| Neighbour {
+                            id,
+                            fix,
+                            metres: space.metres(straight),
+                        })
                         .collect());
                 }
                 metres *= 6.0;
@@ -151,8 +178,8 @@ impl ReadTransaction {
     fn region(&self, area: Area) -> Result<Region> {
         let space = self.catalog.space();
         match area {
-            Area::Circle { x, y, metres } if (0.0..f64::INFINITY).contains(&metres) => {
-                Ok(Region::circle(space.knots(&self.corners(&[(x, y)])?)[0].at, space.reach(metres)))
+            Area::Circle { x, y, radius } if (0.0..f64::INFINITY).contains(&radius) => {
+                Ok(Region::circle(space.knots(&self.corners(&[(x, y)])?)[0].at, space.reach(radius)))
             }
             Area::Box { west, south, east, north } if south <= north && (west <= east || space.coordinates == Coordinates::LonLat) => {
                 let corners = self.corners(&[(west, south), (east, north)])?;

@@ -6,13 +6,21 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use crate::error::{Error, Result};
 
 /// How far an operation has come, and a way to stop it. Clones share their state, so keep one and
-/// give one to [`Join::progress`](crate::Join::progress) or
-/// [`OpenOptions::progress`](crate::OpenOptions::progress).
+/// give one to `with_progress` of a [`Database`](crate::Database), a
+/// [`ReadTransaction`](crate::ReadTransaction) or an [`Inspector`](crate::Inspector).
+///
+/// Joins report how far they are, and so does work that reads the whole database. Any reading or
+/// writing can be cancelled, until a commit starts to reach the disk.
 ///
 /// ```
-/// let progress = stsdb::Progress::new();
-/// let join = stsdb::Join::within(20.0).progress(progress.clone());
-/// progress.cancel(); // from any thread: the join now ends with `Error::Cancelled`
+/// # use stsdb::*;
+/// # let folder = tempfile::tempdir()?;
+/// # let db = Database::create(folder.path().join("ships.db"), Options::lon_lat())?;
+/// let progress = Progress::new();
+/// let snapshot = db.with_progress(progress.clone()).read()?;
+/// progress.cancel(); // from any thread
+/// assert!(matches!(snapshot.check(), Err(Error::Cancelled)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Progress(Arc<Shared>);
@@ -47,7 +55,9 @@ impl Progress {
     }
 
     pub(crate) fn advance(&self, units: u64) -> Result<()> {
-        self.0.done.fetch_add(units, Relaxed);
+        if units > 0 {
+            self.0.done.fetch_add(units, Relaxed);
+        }
         self.go_on()
     }
 

@@ -1,14 +1,12 @@
 //! Reading a snapshot.
 
 use crate::catalog::Catalog;
-
 use crate::error::Result;
 use crate::geometry::{Coordinates, Span, Timestamp, Trajectory};
-use crate::options::{OpenOptions, Options};
+use crate::options::Options;
 use crate::progress::Progress;
-use crate::stats::Stats;
 use crate::storage::disk::Access;
-use crate::storage::{Meter, PageSource, Pages, Reader};
+use crate::storage::{Meter, PageSource, Pages, Reader, Stats};
 use crate::tracks::{Blocks, Directory, Record};
 
 /// The database as of one commit, whatever is written meanwhile. It can be sent to any thread and
@@ -16,6 +14,20 @@ use crate::tracks::{Blocks, Directory, Record};
 ///
 /// The log cannot be emptied of later commits while this lives, so do not keep one for longer than
 /// it is needed.
+///
+/// ```
+/// # use stsdb::*;
+/// # let folder = tempfile::tempdir()?;
+/// # let db = Database::create(folder.path().join("ships.db"), Options::lon_lat())?;
+/// let before = db.read()?;
+/// let mut tx = db.write()?;
+/// tx.insert("buoy", &[Fix::new(Timestamp::from_seconds(0), 10.25, 55.5)])?;
+/// tx.commit()?;
+///
+/// assert_eq!(before.get("buoy")?, None);
+/// assert_eq!(db.read()?.at(Timestamp::from_seconds(0))?[0].id, "buoy");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct ReadTransaction {
     pub(crate) reader: Reader,
     pub(crate) catalog: Catalog,
@@ -58,20 +70,23 @@ impl Summary {
 }
 
 impl ReadTransaction {
-    pub(crate) fn over(reader: Reader, options: &OpenOptions) -> Result<Self> {
-        let (threads, progress) = (options.threads, options.progress.clone());
+    pub(crate) fn over(reader: Reader, threads: usize, progress: Option<Progress>) -> Result<Self> {
         Ok(Self { catalog: Catalog::read(&reader.snapshot)?, reader, threads, progress })
+    }
+
+    /// The same snapshot, whose work another thread can watch and cancel.
+    #[must_use]
+    pub fn with_progress(&self, progress: Progress) -> Self {
+        Self { reader: self.reader.clone(), progress: Some(progress), ..*self }
     }
 
     /// Runs an operation that reads most pages, and reports its progress by them.
     pub(crate) fn scan<T>(&self, work: impl FnOnce(&Pages) -> Result<T>) -> Result<T> {
-        let (snapshot, progress) =
-            (&self.reader.snapshot, self.progress.clone().unwrap_or_default());
-        progress.begin(snapshot.state().page_count.into());
-        let meter = Meter::new(snapshot.state().page_count, Some(progress.clone()));
+        let (snapshot, count) = (&self.reader.snapshot, self.reader.snapshot.state().page_count);
+        let meter = Meter::of_scan(count, self.progress.clone());
         let result = work(&Pages::new(snapshot, &meter, Access::Scan));
         // Work that goes on past faults would take a cancellation for one more.
-        progress.advance(snapshot.state().page_count.into()).and(result)
+        meter.progress.advance(count.into()).and(result)
     }
 
     /// Copies this snapshot to a new file, which appears whole or not at all. A writer can go on
@@ -89,9 +104,9 @@ impl ReadTransaction {
         work: impl FnOnce(&Pages) -> Result<T>,
     ) -> Result<(T, Stats)> {
         let snapshot = &self.reader.snapshot;
-        let meter = Meter::new(snapshot.state().page_count, None);
-        let result = meter.watch(|| work(&Pages::new(snapshot, &meter, access)))?;
-        Ok((result, meter.stats()))
+        let meter = Meter::new(snapshot.state().page_count, self.progress.clone());
+        let result = meter.watch(|| work(&Pages::new(snapshot, &meter, access)));
+        Ok((meter.progress.go_on().and(result)?, meter.stats()))
     }
 
     /// The settings that the database was created with.

@@ -193,11 +193,9 @@ fn measure(workload: &Workload, parties: &Parties, setting: Setting) -> Result<V
         server.database().reindex(options.node_capacity(workload.options.node_capacity))?;
     }
     drop(server);
-    for (name, strategy) in [
-        ("STS", Strategy::Plain),
-        ("STS-BT", Strategy::Backtracking),
-        ("STS-BTB", Strategy::Bounded),
-    ] {
+    for (name, strategy) in
+        [("STS", Strategy::Sts), ("STS-BT", Strategy::StsBt), ("STS-BTB", Strategy::StsBtb)]
+    {
         common::evict(&parties.path())?;
         let (server, join) = (parties.server()?, join.clone().strategy(strategy));
         let ask = || server.ask(&join, workload.options.max_gap);

@@ -29,7 +29,16 @@ impl Timestamp {
 }
 
 /// Where something was at one time.
+///
+/// ```
+/// use stsdb::{Fix, Timestamp};
+///
+/// let (lon, lat) = (10.25, 55.5);
+/// let fix = Fix::new(Timestamp::from_seconds(1_700_000_000), lon, lat);
+/// assert_eq!(fix.time.as_millis(), 1_700_000_000_000);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Fix {
     /// When it was there.
     pub time: Timestamp,
@@ -47,6 +56,14 @@ impl Fix {
 }
 
 /// A text id, its owner and its fixes.
+///
+/// ```
+/// use stsdb::{Fix, Timestamp, Trajectory};
+///
+/// let start = Fix::new(Timestamp::from_seconds(1_700_000_000), 10.25, 55.5);
+/// let trip = Trajectory::new("monday", vec![start]).owned_by("ferry");
+/// assert_eq!((trip.fixes[0].x, trip.owner.as_deref()), (10.25, Some("ferry")));
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Trajectory {

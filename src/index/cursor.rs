@@ -7,7 +7,7 @@
 use super::grid::Stroke;
 use super::quadtree::{NodeId, Quadtree};
 use crate::error::Result;
-use crate::stats::Stats;
+use crate::storage::Stats;
 
 pub(super) struct Backtracker {
     /// Without it, every search begins at the root.

@@ -15,8 +15,7 @@ use super::node;
 use super::quadtree::{Body, NodeId, Quadtree};
 use super::scan::{Target, scan};
 use crate::error::Result;
-use crate::stats::Stats;
-use crate::storage::{PageId, Pages};
+use crate::storage::{PageId, Pages, Stats};
 
 struct Bucket<'a> {
     packed: Packed<'a>,

@@ -16,6 +16,7 @@ pub use self::salvage::{Loss, Salvaged};
 use crate::error::{Error, Result};
 use crate::geometry::Span;
 use crate::options::OpenOptions;
+use crate::progress::Progress;
 use crate::read::{ReadTransaction, Summary};
 use crate::storage::btree::{self, Found};
 use crate::storage::disk::Access;
@@ -49,7 +50,7 @@ impl OpenOptions {
             Pager::read_despite_damage(self.disk(), &self.resolve(path.as_ref()), self.pager)?;
         let faults = faults.into_iter().map(Fault::from).collect();
         Ok(Inspector {
-            snapshot: ReadTransaction::over(reader, self)?,
+            snapshot: ReadTransaction::over(reader, self.threads, None)?,
             options: self.clone(),
             faults,
         })
@@ -60,6 +61,12 @@ impl Inspector {
     /// Takes a snapshot. It writes nothing, and stops no writer.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         OpenOptions::new().inspect(path)
+    }
+
+    /// Lets another thread watch and cancel its work.
+    #[must_use]
+    pub fn with_progress(self, progress: Progress) -> Self {
+        Self { snapshot: self.snapshot.with_progress(progress), ..self }
     }
 
     /// What had to be passed over to open the database. With any, the snapshot may be out of date.
@@ -141,7 +148,7 @@ impl Inspector {
     }
 
     /// The log as it is now: its commits and their frames, and where and why its valid part ends.
-    pub fn log(&self) -> Result<View> {
+    pub fn wal(&self) -> Result<View> {
         Ok(self.snapshot.metered(Access::Random, views::log)?.0)
     }
 

@@ -14,7 +14,7 @@ use crate::geometry::{Coordinates, StoredFix, Timestamp};
 use crate::options::Durability;
 use crate::storage::btree::{Cell, Changes};
 use crate::storage::views::{self, Content};
-use crate::storage::{self, PageId, PageKind, Pages};
+use crate::storage::{self, PageId, PageKind, PageSource, Pages};
 use crate::tracks::record::parse_id;
 use crate::tracks::{Record, TrackId, block};
 use crate::write::{Copier, WriteTransaction};
@@ -65,8 +65,9 @@ impl Inspector {
             self.options.clone().durability(Durability::Synced),
         );
         options.pager.read_only = false;
+        let like = Some(&*self.snapshot.reader.snapshot.files().path);
         let filled =
-            options.create_as(&draft, self.snapshot.catalog.emptied()).and_then(|database| {
+            options.create_as(&draft, self.snapshot.catalog.emptied(), like).and_then(|database| {
                 let mut tx = database.write()?;
                 let salvaged = self.snapshot.scan(|pages| self.copy(pages, &mut tx))?;
                 tx.commit()?;

@@ -1,15 +1,18 @@
 //! Drawing a quadtree.
 
-use super::tree::Slice;
+use std::collections::BTreeMap;
+
+use crate::index::verify::Subtree;
 use crate::index::views::metres;
+use crate::tracks::TrackId;
 
 const SIZE: f64 = 1000.0;
 const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#332288"];
 
 /// The picture is fitted to the segments, since the root may be far larger than they are.
-pub(super) fn draw(slice: &Slice) -> String {
+pub(super) fn draw(root: &Subtree, ids: &BTreeMap<TrackId, String>) -> String {
     let (mut low, mut high) = ([f64::MAX; 2], [f64::MIN; 2]);
-    slice.root.each_entry(&mut |entry| {
+    root.each_entry(&mut |entry| {
         for axis in 0..2 {
             low[axis] = low[axis].min(metres(entry.from[axis].min(entry.to[axis])));
             high[axis] = high[axis].max(metres(entry.from[axis].max(entry.to[axis])));
@@ -25,7 +28,7 @@ pub(super) fn draw(slice: &Slice) -> String {
         r##"<rect width="100%" height="100%" fill="#e4e4e4"/><g fill="white" stroke="#777" stroke-width="0.6">"##.into(),
     ];
     let (mut leaves, mut segments) = (0, 0);
-    slice.root.each_leaf(&mut |leaf| {
+    root.each_leaf(&mut |leaf| {
         let ([left, bottom], side, count) = (leaf.square.low, 1_i64 << leaf.square.level, leaf.entries.len());
         let (left, top, side) = (x(left), y(bottom + side), metres(side) * scale);
         svg.push(format!(
@@ -34,9 +37,9 @@ pub(super) fn draw(slice: &Slice) -> String {
         leaves += 1;
     });
     svg.push(r#"</g><g stroke-width="1.4" stroke-linecap="round">"#.into());
-    slice.root.each_entry(&mut |entry| {
+    root.each_entry(&mut |entry| {
         let [(x1, y1), (x2, y2)] = [entry.from, entry.to].map(|at| (x(at[0].into()), y(at[1].into())));
-        let (colour, id) = (COLOURS[entry.track.0 as usize % COLOURS.len()], escaped(&slice.ids[&entry.track]));
+        let (colour, id) = (COLOURS[entry.track.0 as usize % COLOURS.len()], escaped(&ids[&entry.track]));
         svg.push(format!(
             r#"<line x1="{x1:.1}" y1="{y1:.1}" x2="{x2:.1}" y2="{y2:.1}" stroke="{colour}"><title>{id}</title></line>"#
         ));

@@ -15,10 +15,10 @@ use crate::tracks::{Directory, TrackId};
 use crate::view::{Fields, View, Viewed, fields, list, time};
 
 /// A slice's quadtree, with the ids of its trajectories where they can be read.
-pub(super) struct Slice {
-    pub number: i64,
-    pub root: Subtree,
-    pub ids: BTreeMap<TrackId, String>,
+struct Slice {
+    number: i64,
+    root: Subtree,
+    ids: BTreeMap<TrackId, String>,
 }
 
 impl Inspector {
@@ -55,7 +55,7 @@ impl Inspector {
 
     /// A drawing of that quadtree's leaves and segments, as an SVG document.
     pub fn quadtree_svg(&self, at: Timestamp) -> Result<String> {
-        Ok(svg::draw(&self.slice(at)?))
+        self.slice(at).map(|slice| svg::draw(&slice.root, &slice.ids))
     }
 
     fn slice(&self, at: Timestamp) -> Result<Slice> {

@@ -54,7 +54,7 @@ impl<'a> Ledger<'a> {
             self.accounts.entry(contact.pair).or_default().pending += u64::from(contact.at_most);
         }
         let (new, bounded) =
-            (self.accounts.len() - known, self.context.strategy == Strategy::Bounded);
+            (self.accounts.len() - known, self.context.strategy == Strategy::StsBtb);
 
         let mut ends = Ends::new(self.context, pages);
         let (mut failure, mut pruned) = (Ok(()), 0);

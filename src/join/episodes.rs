@@ -13,8 +13,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{Encounter, Fix, Timestamp, millis};
 use crate::parallel::spread;
 use crate::read::ReadTransaction;
-use crate::stats::Stats;
-use crate::storage::Pages;
+use crate::storage::{Pages, Stats};
 use crate::tracks::{Directory, TrackId};
 
 /// A lagged self-join takes stored trajectories as queries, about this many fixes at a time.
@@ -33,12 +32,12 @@ pub struct Episode {
     pub start: Timestamp,
     /// When they parted.
     pub end: Timestamp,
-    /// The least distance between them, in metres.
-    pub closest: f64,
+    /// The least distance between them.
+    pub closest_metres: f64,
     /// When that first was, and the point half way between them.
     pub closest_at: Fix,
-    /// The mean of their two speeds over the close time, in metres a second.
-    pub mean_speed: f64,
+    /// The mean of their two speeds over the close time.
+    pub metres_per_second: f64,
 }
 
 /// The answer of [`ReadTransaction::episodes`].
@@ -67,9 +66,10 @@ impl ReadTransaction {
                 pair: Pair::new(a.clone(), b.clone(), Duration::from_nanos_u128(encounter.close)),
                 start: Timestamp::from_millis(millis(encounter.stretch.start)),
                 end: Timestamp::from_millis(millis(encounter.stretch.end)),
-                closest: (space.metres(encounter.closest.0 as f64) * 1000.0).round() / 1000.0,
+                closest_metres: (space.metres(encounter.closest.0 as f64) * 1000.0).round()
+                    / 1000.0,
                 closest_at: space.fix_at(encounter.closest.1).to_fix(space.coordinates),
-                mean_speed: encounter.mean_speed(),
+                metres_per_second: encounter.mean_speed(),
             }));
         }
         Ok(Episodes { episodes, stats })

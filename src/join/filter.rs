@@ -88,7 +88,7 @@ pub(super) struct Filter<'a> {
 
 impl<'a> Filter<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
-        let prober = Prober::new(pages, &context.layout, context.strategy != Strategy::Plain);
+        let prober = Prober::new(pages, &context.layout, context.strategy != Strategy::Sts);
         Self {
             pages,
             context,
@@ -168,7 +168,7 @@ impl<'a> Filter<'a> {
                 let both = during.start.max(other.start)..during.end.min(other.end);
                 candidates += 1;
                 self.meetings.extend(match context.strategy {
-                    Strategy::Bounded if context.lag == 0 => {
+                    Strategy::StsBtb if context.lag == 0 => {
                         query.meeting(other, both, reach, context.trust_index)
                     }
                     _ => {

@@ -33,9 +33,8 @@ use crate::index::{self, Layout};
 use crate::parallel::{spread, thread_count};
 use crate::progress::Progress;
 use crate::read::ReadTransaction;
-use crate::stats::Stats;
-use crate::storage::Pages;
 use crate::storage::disk::Access;
+use crate::storage::{Pages, Stats};
 
 /// The number of a query, or in a self-join of a stored trajectory, and of a stored trajectory.
 type PairKey = (u32, u32);
@@ -129,7 +128,7 @@ impl Context {
             strategy: join.strategy,
             threads: thread_count(join.threads.unwrap_or(threads)),
             trust_index: !layout.noisy,
-            progress: join.progress.clone().unwrap_or_default(),
+            progress: pages.meter.progress.clone(),
             queries: None,
         };
         if join.has_queries() {

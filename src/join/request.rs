@@ -4,20 +4,19 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::geometry::{Span, Timestamp, Trajectory};
-use crate::progress::Progress;
 
 /// The three variants of the STS-Join paper. They give identical answers at different cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Strategy {
-    /// STS: every search of a quadtree begins at its root, and every candidate is refined.
-    Plain,
-    /// STS-BT: a search backtracks from where the last one ended.
-    Backtracking,
-    /// STS-BTB: backtracking, and the simplified segments bound the close time, so that only the
+    /// Every search of a quadtree begins at its root, and every candidate is refined.
+    Sts,
+    /// A search backtracks from where the last one ended.
+    StsBt,
+    /// Backtracking, and the simplified segments bound the close time, so that only the
     /// pairs and the seconds that are in doubt are refined.
     #[default]
-    Bounded,
+    StsBtb,
 }
 
 /// A question for [`ReadTransaction::join`](crate::ReadTransaction::join).
@@ -44,7 +43,6 @@ pub struct Join {
     pub(super) slower_than: Option<f64>,
     pub(super) faster_than: Option<f64>,
     pub(super) threads: Option<usize>,
-    pub(super) progress: Option<Progress>,
     /// The contacts and windows that may wait to be refined.
     pub(super) round_size: usize,
 }
@@ -66,7 +64,6 @@ impl Join {
             slower_than: None,
             faster_than: None,
             threads: None,
-            progress: None,
             round_size: 1 << 21,
         }
     }
@@ -134,7 +131,7 @@ impl Join {
         Self { faster_than: Some(speed), ..self }
     }
 
-    /// [`Strategy::Bounded`] by default.
+    /// [`Strategy::StsBtb`] by default.
     pub fn strategy(self, strategy: Strategy) -> Self {
         Self { strategy, ..self }
     }
@@ -142,11 +139,6 @@ impl Join {
     /// Overrides [`OpenOptions::threads`](crate::OpenOptions::threads) for this join.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
-    }
-
-    /// Reports how far the join has come, and lets another thread cancel it.
-    pub fn progress(self, progress: Progress) -> Self {
-        Self { progress: Some(progress), ..self }
     }
 
     /// Makes a small join take many rounds, as a very large one does.

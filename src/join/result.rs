@@ -8,8 +8,7 @@ use foldhash::HashMap;
 use super::PairKey;
 use super::queries::Queries;
 use crate::error::Result;
-use crate::stats::Stats;
-use crate::storage::Pages;
+use crate::storage::{Pages, Stats};
 use crate::tracks::{Directory, TrackId};
 
 /// The answer to a [`Join`](crate::Join).

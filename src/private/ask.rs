@@ -10,9 +10,8 @@ use super::server::{Server, parse_piece_id};
 use crate::error::{Error, Result};
 use crate::geometry::{NANOS_PER_MILLI, Span, StoredFix};
 use crate::join::{Join, Nearby, Strategy, needed_nanos};
-use crate::stats::Stats;
 use crate::storage::disk::Access;
-use crate::storage::{PageId, Pages};
+use crate::storage::{PageId, Pages, Stats};
 use crate::tracks::{Directory, TrackId};
 
 /// A message for [`Client::answer`](super::Client::answer).
@@ -107,7 +106,7 @@ fn suspects<'a>(pages: &'a Pages<'a>, nearby: &Nearby, join: &Join) -> Result<Su
             numbers.entry(number).or_default().push(meeting.span);
         }
     }
-    let needed = if join.strategy == Strategy::Bounded { needed_nanos(join.duration) } else { 0 };
+    let needed = if join.strategy == Strategy::StsBtb { needed_nanos(join.duration) } else { 0 };
     let (mut pairs, mut kept) = (0, 0);
     suspects.retain(|_, queries| {
         queries.retain(|_, numbers| {

@@ -31,7 +31,7 @@ pub struct Publish {
     simplify: f64,
     obfuscate: f64,
     scale: Option<f64>,
-    in_full: bool,
+    full: bool,
     /// Ids, and whether each is to be withheld from now on.
     withheld: Vec<(String, bool)>,
     seed: Option<u64>,
@@ -48,7 +48,7 @@ impl Publish {
             simplify: 20.0,
             obfuscate: 20.0,
             scale: None,
-            in_full: false,
+            full: false,
             withheld,
             seed: None,
             corners: false,
@@ -72,8 +72,8 @@ impl Publish {
     }
 
     /// Sends everything, with the same noise as before, for a server that has missed a message.
-    pub fn in_full(self) -> Self {
-        Self { in_full: true, ..self }
+    pub fn full(self) -> Self {
+        Self { full: true, ..self }
     }
 
     /// Withdraws a trajectory from the server, and keeps it out of later publications and answers.
@@ -160,7 +160,7 @@ impl Client {
 
     /// Makes a message of all that has changed since the last one, deletions included. It is noted
     /// durably as sent. If it is then lost, the server refuses the next, and
-    /// [`Publish::in_full`] mends that.
+    /// [`Publish::full`] mends that.
     pub fn publish(&self, publish: &Publish) -> Result<Published> {
         let (tx, mut notes) = (self.database.write()?, Changes::default());
         let pages = tx.writer.pages();
@@ -203,14 +203,14 @@ impl Client {
                     number,
                     &fixes,
                     own.unwrap_or_default(),
-                    publish.in_full,
+                    publish.full,
                     &mut difference,
                 );
             }
         }
         difference.removed.extend(published.into_values().flatten());
         drop(pages);
-        send(tx, identity, &publish.client, difference, publish.in_full, notes)
+        send(tx, identity, &publish.client, difference, publish.full, notes)
     }
 
     /// Makes a message that takes everything off the server. Until it publishes again, this client

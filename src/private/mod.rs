@@ -45,7 +45,6 @@ pub use answer::{Answered, Policy, Standing};
 pub use ask::{Asked, Request};
 pub use client::{Client, Publish, Published};
 pub use inquiry::{ClientPair, Collected, collect};
-pub(crate) use notes::forget_client;
 pub use server::{Accepted, Server, coordinates_of};
 pub use wire::MAX_MESSAGE_BYTES;
 

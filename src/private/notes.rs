@@ -14,6 +14,7 @@ use super::wire::{Token, validate_client};
 use crate::error::Result;
 use crate::storage::btree::{Cell, Changes, Cursor};
 use crate::storage::{Damage, PageKind, Pages};
+use crate::write::client_key;
 
 const MALFORMED: Damage = "a note of the private join is malformed";
 
@@ -54,16 +55,6 @@ fn numbered(kind: u8, number: u64) -> Vec<u8> {
 
 pub(super) fn withheld_key(number: u64) -> Vec<u8> {
     numbered(b'w', number)
-}
-
-fn client_key(name: &str) -> Vec<u8> {
-    [b"s", name.as_bytes()].concat()
-}
-
-pub(crate) fn forget_client(name: &str) -> Changes {
-    let mut notes = Changes::default();
-    notes.remove(client_key(name));
-    notes
 }
 
 impl Identity {

@@ -59,7 +59,7 @@ impl OpenOptions {
         coordinates: Coordinates,
     ) -> Result<Server> {
         let options = Options::new(coordinates).max_gap(LONGEST).tolerance(TOLERANCE);
-        Server::new(self.create_as(path.as_ref(), Catalog::new(&options, Role::Server)?)?)
+        Server::new(self.create_as(path.as_ref(), Catalog::new(&options, Role::Server)?, None)?)
     }
 }
 

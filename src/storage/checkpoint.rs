@@ -8,14 +8,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::disk::{File, Lock, Mode};
+use super::disk::{File, Lock};
+use super::files::{Files, PageRun, shorten};
 use super::header::STATE_PAGE;
 use super::log::{FRAME_SIZE, LogEnd, LogHeader, frame_offset};
-use super::page::{PAGE_SIZE, Page, PageId};
-use super::pager::{Current, Pager};
 use super::pins::bytes_before;
 use super::recovery::Recovered;
-use super::snapshot::{Files, MainMap, Snapshot};
+use super::shared::{Current, Shared};
+use super::snapshot::{MainMap, Snapshot};
 use crate::error::{Error, IoContext, Result};
 
 /// How long the writer pauses for readers of older commits, once the log is overdue.
@@ -35,6 +35,8 @@ pub(super) struct Journal {
     unreported: Option<Error>,
     /// The length at which the writer next pauses for readers.
     overdue_frames: u32,
+    /// The last checkpoint had to leave pages past the end, as Windows will not shrink a mapped file.
+    has_tail: bool,
 }
 
 impl Journal {
@@ -43,10 +45,10 @@ impl Journal {
         Self { file, end: found.end, overdue_frames, ..Self::default() }
     }
 
-    pub fn require_sound(&mut self, pager: &Pager) -> Result<()> {
+    pub fn require_sound(&mut self, shared: &Shared) -> Result<()> {
         match self.unreported.take() {
             Some(error) => Err(error),
-            None if self.broken => Err(Error::WritesRefused { path: pager.files.path.clone() }),
+            None if self.broken => Err(Error::WritesRefused { path: shared.files.path.clone() }),
             None => Ok(()),
         }
     }
@@ -64,19 +66,19 @@ impl Journal {
     }
 
     /// The log and its end, ready to be appended to.
-    pub fn start(&mut self, pager: &Pager) -> Result<(Arc<dyn File>, LogEnd)> {
-        let files = &*pager.files;
+    pub fn start(&mut self, shared: &Shared) -> Result<(Arc<dyn File>, LogEnd)> {
+        let files = &*shared.files;
         let log = match &self.file {
             Some(log) => log.clone(),
             None => {
-                let log = files.disk.open(&files.log_path, Mode::Create);
+                let log = files.disk.create(&files.log_path, Some(&files.path));
                 self.file.insert(log.during("create", &files.log_path)?.into()).clone()
             }
         };
         let end = match self.end {
             Some(end) if self.started => return Ok((log, end)),
             Some(end) => self.adopt(files, &*log, end)?,
-            None => self.reset(pager, &*log)?,
+            None => self.reset(shared, &*log)?,
         };
         let synced = files.disk.sync_directory(&files.path);
         self.vital(synced, "sync the directory of", &files.log_path)?;
@@ -111,9 +113,9 @@ impl Journal {
     }
 
     /// Starts a generation on top of the main file, which holds the newest commit.
-    fn reset(&mut self, pager: &Pager, log: &dyn File) -> Result<LogEnd> {
-        let files = &*pager.files;
-        let header = LogHeader::new(files.database, files.disk.random(), &pager.newest().state);
+    fn reset(&mut self, shared: &Shared, log: &dyn File) -> Result<LogEnd> {
+        let files = &*shared.files;
+        let header = LogHeader::new(files.database, files.disk.random(), &shared.newest().state);
         self.vital(log.write_at(0, bytemuck::bytes_of(&header)), "write", &files.log_path)?;
         self.vital(log.sync(), "sync", &files.log_path)?;
         Ok(*self.end.insert(LogEnd::empty(header)))
@@ -121,57 +123,71 @@ impl Journal {
 
     /// Checkpoints if the log is long enough. Readers that overlap would put that off for ever, so
     /// the writer pauses for them when the log has doubled, and again at each further doubling.
-    pub fn after_commit(&mut self, pager: &Pager) {
+    pub fn after_commit(&mut self, shared: &Shared) {
         let frames = self.end.map_or(0, |end| end.frames);
-        if frames < pager.options.log_frames {
+        if frames < shared.options.log_frames {
             return;
         }
         let mut patience = Duration::ZERO;
         if frames >= self.overdue_frames {
             (patience, self.overdue_frames) =
-                (READER_WAIT.min(pager.options.lock_wait), frames.saturating_mul(2));
+                (READER_WAIT.min(shared.options.lock_wait), frames.saturating_mul(2));
         }
-        self.unreported = self.checkpoint(pager, patience).err();
+        self.unreported = self.checkpoint(shared, patience).err();
     }
 
-    pub fn checkpoint(&mut self, pager: &Pager, patience: Duration) -> Result<bool> {
-        self.empty_log(pager, patience, |journal| {
+    pub fn checkpoint(&mut self, shared: &Shared, patience: Duration) -> Result<bool> {
+        self.empty_log(shared, patience, |journal| {
             let Some(log) = journal.file.clone().filter(|_| journal.has_commits()) else {
                 return Ok(());
             };
-            journal.reset(pager, &*log)?;
+            journal.reset(shared, &*log)?;
             // Overwriting syncs faster than appending, so a log of the usual size is kept.
-            journal.overdue_frames = pager.options.log_frames.saturating_mul(2);
-            shorten(&*log, frame_offset(journal.overdue_frames), &pager.files.log_path)
+            journal.overdue_frames = shared.options.log_frames.saturating_mul(2);
+            shorten(&*log, frame_offset(journal.overdue_frames), &shared.files.log_path)
         })
     }
 
     /// Checkpoints, and cuts off the old frames, which may hold what has been deleted.
-    pub fn purge(&mut self, pager: &Pager) -> Result<bool> {
-        let emptied = self.checkpoint(pager, pager.options.lock_wait)?;
+    pub fn purge(&mut self, shared: &Shared) -> Result<bool> {
+        let emptied = self.checkpoint(shared, shared.options.lock_wait)?;
         if let Some(log) = self.file.as_ref().filter(|_| emptied) {
-            shorten(&**log, frame_offset(0), &pager.files.log_path)?;
+            shorten(&**log, frame_offset(0), &shared.files.log_path)?;
+        }
+        if emptied && self.has_tail {
+            shared.files.wipe_tail(shared.newest().state.page_count)?;
         }
         Ok(emptied)
     }
 
-    pub fn close(&mut self, pager: &Pager) -> Result<()> {
-        let files = &*pager.files;
+    pub fn close(&mut self, shared: &Shared) -> Result<()> {
+        let files = &*shared.files;
         if self.file.is_none() {
             return Ok(());
         }
         let emptied =
-            self.empty_log(pager, READER_WAIT.min(pager.options.lock_wait), |journal| {
+            self.empty_log(shared, READER_WAIT.min(shared.options.lock_wait), |journal| {
                 // If a crash brings the log back, it holds only what the main file holds.
                 files.disk.remove(&files.log_path).during("remove", &files.log_path)?;
-                *journal = Self { overdue_frames: journal.overdue_frames, ..Self::default() };
-                pager.current.lock().newest.snapshot.log = None;
+                let Self { overdue_frames, has_tail, .. } = *journal;
+                *journal = Self { overdue_frames, has_tail, ..Self::default() };
+                shared.current.lock().newest.snapshot.log = None;
                 Ok(())
             })?;
         if !emptied && self.has_commits() {
-            self.sync_all(pager)?;
+            self.sync_all(shared)?;
         }
         Ok(())
+    }
+
+    /// Cuts off the tail that closing had to leave. Nothing may read through this handle again.
+    pub fn cut_when_unmapped(&self, shared: &Shared) {
+        if self.has_tail && self.file.is_none() {
+            let snapshot = &mut shared.current.lock().newest.snapshot;
+            snapshot.map = MainMap::none();
+            // If another handle has it mapped, the next writer tries again.
+            let _ = shared.files.cut_main(snapshot.state.page_count);
+        }
     }
 
     fn has_commits(&self) -> bool {
@@ -179,9 +195,9 @@ impl Journal {
     }
 
     #[track_caller]
-    fn sync_all(&mut self, pager: &Pager) -> Result<Arc<dyn File>> {
-        let (log, mut end) = self.start(pager)?;
-        self.sync(&pager.files, &*log, &mut end)?;
+    fn sync_all(&mut self, shared: &Shared) -> Result<Arc<dyn File>> {
+        let (log, mut end) = self.start(shared)?;
+        self.sync(&shared.files, &*log, &mut end)?;
         self.end = Some(end);
         Ok(log)
     }
@@ -190,30 +206,30 @@ impl Journal {
     /// commits shut out. Returns `false` if one of them outlasts `patience`.
     fn empty_log(
         &mut self,
-        pager: &Pager,
+        shared: &Shared,
         patience: Duration,
         finish: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<bool> {
-        let (files, newest) = (&*pager.files, pager.newest());
+        let (files, newest) = (&*shared.files, shared.newest());
         let commit = newest.state.commit;
         // New readers start at the newest commit, and only this thread can make a newer one.
         let behind = |current: &mut Current| current.readers.range(..commit).next().is_some();
-        let mut current = pager.current.lock();
-        pager.reader_left.wait_while_for(&mut current, behind, patience);
+        let mut current = shared.current.lock();
+        shared.reader_left.wait_while_for(&mut current, behind, patience);
         let blocked = behind(&mut current);
         drop(current);
         if blocked || !files.lock(bytes_before(commit), Lock::Exclusive, patience)? {
             return Ok(false);
         }
-        let result = self.copy_back(pager, newest).and_then(|()| finish(self));
+        let result = self.copy_back(shared, newest).and_then(|()| finish(self));
         files.unlock(bytes_before(commit));
         result.map(|()| true)
     }
 
-    fn copy_back(&mut self, pager: &Pager, mut newest: Snapshot) -> Result<()> {
-        let files = &*pager.files;
+    fn copy_back(&mut self, shared: &Shared, mut newest: Snapshot) -> Result<()> {
+        let files = &*shared.files;
         if !newest.frames.is_empty() {
-            let log = self.sync_all(pager)?;
+            let log = self.sync_all(shared)?;
             let mut frames: Vec<_> =
                 newest.frames.iter().filter(|(id, _)| id.0 < newest.state.page_count).collect();
             // With the state last, a copy taken half-way shows pages that are newer than it.
@@ -229,48 +245,10 @@ impl Journal {
             self.vital(files.main.sync(), "sync", &files.path)?;
             newest.map = MainMap::covering(files, newest.state.page_count, Some(&newest.map))?;
             newest.frames = Arc::default();
-            pager.current.lock().newest.snapshot = newest.clone();
+            shared.current.lock().newest.snapshot = newest.clone();
         }
         // A rebuild, or a bulk load that crashed, leaves pages past the end.
-        shorten(&*files.main, PageId(newest.state.page_count).offset(), &files.path)
-    }
-}
-
-pub(super) fn shorten(file: &dyn File, size: u64, path: &Path) -> Result<()> {
-    if file.size().during("read", path)? > size {
-        file.truncate(size).during("shorten", path)?;
-    }
-    Ok(())
-}
-
-/// Gathers pages that follow each other into one write.
-pub(super) struct PageRun<'a> {
-    file: &'a dyn File,
-    path: &'a Path,
-    offset: u64,
-    bytes: Vec<u8>,
-}
-
-impl<'a> PageRun<'a> {
-    pub fn new(file: &'a dyn File, path: &'a Path) -> Self {
-        Self { file, path, offset: 0, bytes: Vec::new() }
-    }
-
-    pub fn push(&mut self, id: PageId, page: &Page) -> Result<()> {
-        let follows = id.offset() == self.offset + self.bytes.len() as u64;
-        if !follows || self.bytes.len() >= 256 * PAGE_SIZE {
-            self.finish()?;
-            self.offset = id.offset();
-        }
-        self.bytes.extend_from_slice(bytemuck::bytes_of(page));
-        Ok(())
-    }
-
-    pub fn finish(&mut self) -> Result<()> {
-        if !self.bytes.is_empty() {
-            self.file.write_at(self.offset, &self.bytes).during("write", self.path)?;
-            self.bytes.clear();
-        }
+        self.has_tail = !files.cut_main(newest.state.page_count)?;
         Ok(())
     }
 }

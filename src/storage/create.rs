@@ -5,26 +5,30 @@ use std::path::{Path, PathBuf};
 
 use bytemuck::Zeroable;
 
-use super::checkpoint::PageRun;
 use super::disk::{Disk, File, Mode};
+use super::files::{PageRun, beside};
 use super::header::{CATALOG_BYTES, STATE_PAGE, State, file_header};
 use super::meter::Pages;
 use super::page::PageId;
 use super::recovery::has_frames;
-use super::snapshot::beside;
 use crate::error::{Error, IoContext, Result};
 
-pub(crate) fn create(disk: &dyn Disk, path: &Path, catalog: [u8; CATALOG_BYTES]) -> Result<()> {
+pub(crate) fn create(
+    disk: &dyn Disk,
+    path: &Path,
+    catalog: [u8; CATALOG_BYTES],
+    like: Option<&Path>,
+) -> Result<()> {
     let (database, stamp) = (disk.random(), disk.random());
     let state =
         State { commit: 1, stamp, database, page_count: 2, fence: 2, catalog, ..State::zeroed() };
-    publish(disk, path, |draft| write_start(draft, path, state, catalog))
+    publish(disk, path, like, |draft| write_start(draft, path, state, catalog))
 }
 
 /// Copies a snapshot page for page, verifying each. `settings` is for the file header, which is
 /// never rewritten and so must hold nothing of the data.
 pub(crate) fn copy(pages: &Pages, path: &Path, settings: [u8; CATALOG_BYTES]) -> Result<()> {
-    publish(&*pages.files().disk, path, |draft| {
+    publish(&*pages.files().disk, path, Some(&pages.files().path), |draft| {
         write_start(draft, path, *pages.state(), settings)?;
         let mut run = PageRun::new(draft, path);
         for id in (STATE_PAGE.0 + 1..pages.state().page_count).map(PageId) {
@@ -46,10 +50,15 @@ fn write_start(
 }
 
 /// Fills a file under another name, and gives it its own once it is durable.
-fn publish(disk: &dyn Disk, path: &Path, fill: impl FnOnce(&dyn File) -> Result<()>) -> Result<()> {
+fn publish(
+    disk: &dyn Disk,
+    path: &Path,
+    like: Option<&Path>,
+    fill: impl FnOnce(&dyn File) -> Result<()>,
+) -> Result<()> {
     refuse_leftovers(disk, path)?;
     let draft = draft_path(disk, path);
-    let file = disk.open(&draft, Mode::Create).during("create", path)?;
+    let file = disk.create(&draft, like).during("create", path)?;
     let filled = fill(&*file).and_then(|()| file.sync().during("sync", path));
     promote(disk, &draft, path, filled)
 }

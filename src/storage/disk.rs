@@ -12,8 +12,6 @@ pub enum Mode {
     Read,
     /// Reading and writing an existing file.
     Write,
-    /// Reading and writing a file that is created empty if it is missing.
-    Create,
 }
 
 /// How a mapping will be read, which decides whether the kernel reads ahead.
@@ -43,6 +41,8 @@ pub type Mapping = Box<dyn AsRef<[u8]> + Send + Sync>;
 pub trait Disk: Send + Sync {
     /// Opens a file.
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>>;
+    /// Opens a file to write, creating it if it is missing, no more readable than the one it is `like`.
+    fn create(&self, path: &Path, like: Option<&Path>) -> io::Result<Box<dyn File>>;
     /// Renames a file in one step, and fails if the new name is taken.
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()>;
     /// Removes a name. Whoever has the file open keeps it.
@@ -58,7 +58,7 @@ pub trait Disk: Send + Sync {
 pub trait File: Send + Sync {
     /// The length in bytes.
     fn size(&self) -> io::Result<u64>;
-    /// Cuts the file to a length.
+    /// Cuts the file to a length. Fails with `ResourceBusy` if a mapping prevents that.
     fn truncate(&self, size: u64) -> io::Result<()>;
     /// Fills `bytes`, or returns `false` if the file ends first.
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<bool>;

@@ -6,9 +6,8 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 
 use super::disk::File;
+use super::files::{Files, Tolerance};
 use super::page::{Damage, PAGE_SIZE, Page, PageId, PageKind};
-use super::recovery::Tolerance;
-use super::snapshot::Files;
 use crate::error::{Error, IoContext, Result};
 
 pub(crate) const FORMAT_VERSION: u32 = 1;

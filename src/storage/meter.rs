@@ -9,13 +9,13 @@ use std::time::Instant;
 use parking_lot::Mutex;
 
 use super::disk::Access;
+use super::files::Files;
 use super::header::{STATE_PAGE, State};
 use super::os;
 use super::page::{Page, PageId, PageKind};
-use super::snapshot::Files;
+use super::stats::{Stats, StepCost};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
-use crate::stats::{Stats, StepCost};
 
 /// A page, and how far it can be trusted.
 pub(crate) enum Fetched<'a> {
@@ -43,8 +43,9 @@ pub(crate) struct Meter {
     page_count: u32,
     read: Vec<OnceLock<Box<[AtomicU64; WORDS]>>>,
     stats: Mutex<Stats>,
-    /// Advanced by each page that is read for the first time.
-    progress: Option<Progress>,
+    pub progress: Progress,
+    /// How far each page that is read for the first time advances the progress.
+    page_weight: u64,
 }
 
 impl Meter {
@@ -52,7 +53,15 @@ impl Meter {
     pub fn new(page_count: u32, progress: Option<Progress>) -> Self {
         let read =
             (0..(page_count as usize).div_ceil(WORDS * 64)).map(|_| OnceLock::new()).collect();
-        Self { page_count, read, stats: Mutex::new(Stats::new()), progress }
+        let progress = progress.unwrap_or_default();
+        Self { page_count, read, stats: Mutex::new(Stats::new()), progress, page_weight: 0 }
+    }
+
+    /// For an operation that reads most pages, and reports its progress by them.
+    pub fn of_scan(page_count: u32, progress: Option<Progress>) -> Self {
+        let meter = Self { page_weight: 1, ..Self::new(page_count, progress) };
+        meter.progress.begin(page_count.into());
+        meter
     }
 
     pub fn stats(&self) -> Stats {
@@ -184,7 +193,7 @@ impl<'a> Pages<'a> {
         }
         if bit.is_some_and(|(word, bit)| word.fetch_or(bit, Relaxed) & bit == 0) {
             self.first_reads.update(|count| count + 1);
-            self.meter.progress.as_ref().map(|progress| progress.advance(1)).transpose()?;
+            self.meter.progress.advance(self.meter.page_weight)?;
         }
         Ok(page)
     }

@@ -10,40 +10,30 @@ use parking_lot::{Condvar, Mutex};
 
 use super::checkpoint::Journal;
 use super::disk::{Disk, Lock, Mode};
+use super::files::{Files, Tolerance, beside};
 use super::header::identify;
 use super::pins::{WRITER_BYTE, commit_byte};
-use super::recovery::{Recovered, Tolerance, recover};
-use super::snapshot::{Files, Snapshot, beside};
+use super::recovery::{Recovered, recover};
+use super::shared::{Current, PagerOptions, Shared};
+use super::snapshot::Snapshot;
 use crate::error::{Error, IoContext, Result};
 
 /// How long a read-only handle waits for another process to finish a checkpoint.
 const CHECKPOINT_WAIT: Duration = Duration::from_secs(600);
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct PagerOptions {
-    pub read_only: bool,
-    pub sync_commits: bool,
-    pub lock_wait: Duration,
-    /// A transaction holds at most this many changed pages in memory.
-    pub buffer_pages: usize,
-    /// A log of this many frames is checkpointed.
-    pub log_frames: u32,
-}
-
-pub(super) struct Current {
-    pub newest: Recovered,
-    /// How many readers of this handle are at each commit.
-    pub readers: BTreeMap<u64, usize>,
-}
-
 pub(crate) struct Pager {
-    pub files: Arc<Files>,
-    pub options: PagerOptions,
-    pub(super) current: Mutex<Current>,
-    pub(super) reader_left: Condvar,
+    shared: Shared,
     /// The right to commit, checkpoint and reset the log. It is empty while someone has the turn.
     journal: Mutex<Option<Journal>>,
     turn_ended: Condvar,
+}
+
+impl std::ops::Deref for Pager {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.shared
+    }
 }
 
 impl Pager {
@@ -103,11 +93,9 @@ impl Pager {
             return Err(Error::Locked { path: path.into(), waited: options.lock_wait });
         };
         let journal = (!options.read_only).then(|| Journal::new(&newest, options.log_frames));
+        let current = Mutex::new(Current { newest, readers: BTreeMap::new() });
         Ok(Arc::new(Self {
-            files,
-            options,
-            current: Mutex::new(Current { newest, readers: BTreeMap::new() }),
-            reader_left: Condvar::new(),
+            shared: Shared { files, options, current, reader_left: Condvar::new() },
             journal: Mutex::new(journal),
             turn_ended: Condvar::new(),
         }))
@@ -126,10 +114,6 @@ impl Pager {
         let snapshot = current.newest.snapshot.clone();
         *current.readers.entry(snapshot.state.commit).or_default() += 1;
         Reader { pager: self.clone(), snapshot }
-    }
-
-    pub(super) fn newest(&self) -> Snapshot {
-        self.current.lock().newest.snapshot.clone()
     }
 
     /// Waits for the turn to write.
@@ -168,6 +152,7 @@ impl Drop for Pager {
         if let Some(mut journal) = self.journal.get_mut().take() {
             // Whatever fails here, the log stays and the next open finds every commit in it.
             let _ = journal.require_sound(self).and_then(|()| journal.close(self));
+            journal.cut_when_unmapped(self);
             // A child process that has been forked but not yet replaced shares the open file.
             self.files.unlock(WRITER_BYTE);
         }
@@ -203,6 +188,13 @@ impl Reader {
     pub fn log_size(&self) -> Result<u64> {
         let log = self.snapshot.log.as_ref();
         log.map_or(Ok(0), |log| log.size().during("read", &self.pager.files.log_path))
+    }
+}
+
+impl Clone for Reader {
+    fn clone(&self) -> Self {
+        *self.pager.current.lock().readers.entry(self.snapshot.state.commit).or_default() += 1;
+        Self { pager: self.pager.clone(), snapshot: self.snapshot.clone() }
     }
 }
 

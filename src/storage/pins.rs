@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::disk::Lock;
-use super::snapshot::Files;
+use super::files::Files;
 use crate::error::{IoContext, Result};
 
 const WRITER: u64 = 1 << 62;

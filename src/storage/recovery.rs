@@ -5,11 +5,12 @@ use std::io::ErrorKind;
 use std::sync::Arc;
 
 use super::disk::{File, Mode};
+use super::files::{Files, Tolerance};
 use super::header::{STATE_PAGE, State};
 use super::log::{Frame, LogEnd, LogHeader, LogReader, frame_offset};
 use super::page::PageId;
-use super::snapshot::{Files, MainMap, Snapshot};
-use crate::error::{Error, IoContext, Result};
+use super::snapshot::{MainMap, Snapshot};
+use crate::error::{IoContext, Result};
 
 /// The newest commit, and where it ends in the log if it is there.
 #[derive(Clone)]
@@ -24,17 +25,6 @@ struct Commits {
     frames: Vec<(PageId, Frame)>,
     stamps: Vec<u64>,
     newest: Option<State>,
-}
-
-/// What to do about damage: stop, or for inspection and salvage, note it and go on without.
-pub(super) struct Tolerance(pub Option<Vec<Error>>);
-
-impl Tolerance {
-    pub fn excuse(&mut self, fault: Error) -> Result<()> {
-        let Some(faults) = &mut self.0 else { return Err(fault) };
-        faults.push(fault);
-        Ok(())
-    }
 }
 
 pub(super) fn open_log(files: &Files, mode: Mode) -> Result<Option<Arc<dyn File>>> {

@@ -1,49 +1,16 @@
-//! The files of a database, and the view of them at one commit.
+//! The view of a database's files at one commit.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::disk::{Access, Disk, File, Mapping};
+use super::disk::{Access, File, Mapping};
+use super::files::Files;
 use super::header::State;
 use super::log::{Frame, Frames};
 use super::meter::{Fetched, PageSource};
 use super::page::{PAGE_SIZE, Page, PageId};
-use crate::error::{Error, IoContext, Result};
-
-/// What stays the same while a database is open.
-pub(crate) struct Files {
-    pub(super) disk: Arc<dyn Disk>,
-    pub path: PathBuf,
-    pub(super) log_path: PathBuf,
-    pub(super) main: Box<dyn File>,
-    pub(super) database: u64,
-}
-
-/// The name of a database's file with something added to its end.
-pub(super) fn beside(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
-}
+use crate::error::{IoContext, Result};
 
 impl Files {
-    #[cold]
-    pub fn damaged(&self, page: PageId, cause: impl Into<String>) -> Error {
-        Error::Damaged { path: self.path.clone(), page: page.0, cause: cause.into() }
-    }
-
-    #[cold]
-    pub(super) fn damaged_log(&self, cause: impl Into<String>) -> Error {
-        Error::DamagedLog { path: self.log_path.clone(), cause: cause.into() }
-    }
-
-    /// Copies a page of the main file, unverified, if the file is long enough.
-    pub(super) fn read_main(&self, id: PageId) -> Result<Option<Box<Page>>> {
-        let mut page: Box<Page> = bytemuck::zeroed_box();
-        let whole = self.main.read_at(id.offset(), bytemuck::bytes_of_mut(&mut *page));
-        Ok(whole.during("read", &self.path)?.then_some(page))
-    }
-
     /// Copies a logged page to memory.
     ///
     /// A checkpoint of the reader's own commit may have reset the log since. It has then put the
@@ -93,6 +60,11 @@ pub(super) struct MainMap {
 }
 
 impl MainMap {
+    /// Maps nothing.
+    pub fn none() -> Arc<Self> {
+        Arc::new(Self { pages: 0, random: Box::new([]), scan: Box::new([]) })
+    }
+
     /// Maps the pages that the file has, up to `page_count`.
     pub fn covering(files: &Files, page_count: u32, old: Option<&Arc<Self>>) -> Result<Arc<Self>> {
         let size = files.main.size().during("read", &files.path)?;

@@ -9,15 +9,16 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use foldhash::HashMap;
 
-use super::checkpoint::{PageRun, shorten};
 use super::disk::{Access, File};
+use super::files::{Files, PageRun};
 use super::header::{CATALOG_BYTES, STATE_PAGE, State};
 use super::log::{Frames, LogEnd};
 use super::meter::{Fetched, Meter, PageSource, Pages};
 use super::page::{Page, PageId, PageKind};
 use super::pager::{Pager, Turn};
-use super::snapshot::{Files, MainMap, Snapshot};
+use super::snapshot::{MainMap, Snapshot};
 use crate::error::{Error, IoContext, Result};
+use crate::progress::Progress;
 
 /// With this many new pages, a second sync costs less than writing them twice.
 const BULK_PAGES: u32 = 256;
@@ -42,14 +43,14 @@ pub(crate) struct PageWriter {
 }
 
 impl PageWriter {
-    pub fn begin(pager: &Arc<Pager>) -> Result<Self> {
+    pub fn begin(pager: &Arc<Pager>, progress: Option<Progress>) -> Result<Self> {
         let mut turn = pager.take_turn()?;
         let (log, log_end) = turn.journal.start(pager)?;
         let base = pager.newest();
         let stamp = pager.files.disk.random();
         let fence = if log_end.frames == 0 { base.state.page_count } else { base.state.fence };
         Ok(Self {
-            meter: Arc::new(Meter::new(base.state.page_count, None)),
+            meter: Arc::new(Meter::new(base.state.page_count, progress)),
             state: State { commit: base.state.commit + 1, stamp, fence, ..base.state },
             fence,
             base,
@@ -209,9 +210,8 @@ impl Drop for PageWriter {
     fn drop(&mut self) {
         if self.has_tail {
             self.grown = None;
-            let (files, end) = (self.files(), PageId(self.fence).offset());
             // Pages past the end are never read, and the next checkpoint tries again.
-            let _ = shorten(&*files.main, end, &files.path);
+            let _ = self.files().cut_main(self.fence);
         }
     }
 }

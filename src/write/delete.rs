@@ -5,7 +5,7 @@ use super::plan::Planner;
 use crate::catalog::Role;
 use crate::error::Result;
 use crate::geometry::Timestamp;
-use crate::private;
+use crate::storage::btree::Changes;
 use crate::tracks::{Directory, Record, TrackId};
 
 /// What a delete did.
@@ -18,19 +18,33 @@ pub struct Deleted {
     pub fixes: u64,
 }
 
+impl std::ops::AddAssign for Deleted {
+    fn add_assign(&mut self, other: Self) {
+        self.trajectories += other.trajectories;
+        self.fixes += other.fixes;
+    }
+}
+
+/// The key of a server's note on a client, which goes when the client's tracks do.
+pub(crate) fn client_key(name: &str) -> Vec<u8> {
+    [b"s", name.as_bytes()].concat()
+}
+
 impl WriteTransaction {
-    /// Deletes a trajectory, and returns whether there was one.
-    pub fn delete(&mut self, id: &str) -> Result<bool> {
+    /// Deletes a trajectory, if there is one of this id.
+    pub fn delete(&mut self, id: &str) -> Result<Deleted> {
         self.change(|tx| {
             let track = Directory::new(&tx.writer.pages()).find(id)?.map(|record| record.track);
-            Ok(tx.trim(track.as_slice(), i64::MAX)?.trajectories > 0)
+            tx.trim(track.as_slice(), i64::MAX)
         })
     }
 
     /// Deletes all of an owner's trajectories. On a server, the owner is a client, which is forgotten.
     pub fn delete_owner(&mut self, owner: &str) -> Result<Deleted> {
         if self.catalog.role() == Role::Server {
-            self.change_notes(private::forget_client(owner))?;
+            let mut notes = Changes::default();
+            notes.remove(client_key(owner));
+            self.change_notes(notes)?;
         }
         self.delete_where(i64::MAX, |record| record.owner.unwrap_or(record.id) == owner)
     }

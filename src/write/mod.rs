@@ -14,18 +14,18 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 pub use self::delete::Deleted;
+pub(crate) use self::delete::client_key;
 pub(crate) use self::plan::Addition;
 use self::plan::{Plan, Planner};
 pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
-use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::geometry::{Fix, Trajectory, round_fixes};
 use crate::index::{Edit, edit_slice};
 use crate::parallel::{spread, thread_count};
-use crate::stats::Stats;
+use crate::progress::Progress;
 use crate::storage::btree::{self, Changes};
-use crate::storage::{PAGE_SIZE, PageKind, PageSource, PageWriter, STATE_PAGE};
+use crate::storage::{PAGE_SIZE, PageKind, PageSource, PageWriter, Pager, STATE_PAGE, Stats};
 use crate::tracks::{Directory, TrackId};
 
 /// About this many fixes are planned at a time.
@@ -39,6 +39,19 @@ const FIXES_A_THREAD: usize = 20_000;
 ///
 /// After [`Error::Invalid`] nothing has changed and the transaction can go on. After any other
 /// error it can only be dropped.
+///
+/// ```
+/// # use stsdb::*;
+/// # let folder = tempfile::tempdir()?;
+/// # let db = Database::create(folder.path().join("walks.db"), Options::planar())?;
+/// let fix = |second, x| Fix::new(Timestamp::from_seconds(second), x, 0.0);
+/// let mut tx = db.write()?;
+/// tx.insert("walk", &[fix(0, 0.0), fix(20, 30.0)])?;
+/// assert_eq!(tx.insert("walk", &[fix(10, 12.0), fix(20, 31.0)])?.duplicates, 1);
+/// assert_eq!(tx.delete_before(Timestamp::from_seconds(10))?.fixes, 1);
+/// tx.commit()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct WriteTransaction {
     pub(crate) writer: PageWriter,
     pub(crate) catalog: Catalog,
@@ -78,15 +91,19 @@ impl std::ops::AddAssign for Inserted {
 }
 
 impl WriteTransaction {
-    pub(crate) fn begin(database: &Database) -> Result<Self> {
-        let writer = PageWriter::begin(&database.pager)?;
+    pub(crate) fn begin(
+        pager: &Arc<Pager>,
+        threads: usize,
+        progress: Option<Progress>,
+    ) -> Result<Self> {
+        let writer = PageWriter::begin(pager, progress)?;
         Ok(Self {
             catalog: Catalog::read(&writer)?,
             writer,
-            threads: thread_count(database.options.threads),
+            threads: thread_count(threads),
             index_edits: BTreeMap::new(),
             edit_count: 0,
-            edit_limit: database.pager.options.buffer_pages * (PAGE_SIZE / 32),
+            edit_limit: pager.options.buffer_pages * (PAGE_SIZE / 32),
             backtrack: true,
             half_done: false,
         })
@@ -123,6 +140,7 @@ impl WriteTransaction {
     pub fn commit(mut self) -> Result<Stats> {
         self.change(Self::update_index)?;
         let meter = Arc::clone(&self.writer.meter);
+        meter.progress.go_on()?;
         meter.watch(|| self.writer.commit(self.catalog.to_bytes()))?;
         Ok(meter.stats())
     }

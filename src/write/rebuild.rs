@@ -3,40 +3,25 @@
 use super::WriteTransaction;
 use super::plan::Addition;
 use crate::catalog::{Catalog, Role};
-use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::geometry::{Span, StoredFix, Trajectory};
 use crate::options::Options;
+use crate::read::ReadTransaction;
 use crate::storage::btree::{Changes, Cursor};
 use crate::storage::{PageKind, Pages};
 use crate::tracks::{Blocks, Directory, Record};
 
-impl Database {
-    /// Repacks the database in one transaction, and gives the spare space back to the file system.
-    /// Nothing that was deleted stays in the files. It needs free disk for a second copy.
-    ///
-    /// Returns `false` if a reader of an older commit outlasts the
-    /// [`lock_wait`](crate::OpenOptions::lock_wait). The old pages then stay until a checkpoint.
-    pub fn compact(&self) -> Result<bool> {
-        self.rebuild(None)
-    }
-
-    /// Does what [`compact`](Self::compact) does, with other settings. Neither reads the old index,
-    /// so either repairs a damaged one.
-    pub fn reindex(&self, options: Options) -> Result<bool> {
-        self.rebuild(Some(options))
-    }
-
-    fn rebuild(&self, options: Option<Options>) -> Result<bool> {
-        let mut tx = self.write()?;
-        let old = self.read()?;
-        tx.catalog =
+impl WriteTransaction {
+    /// Replaces everything with a copy of `old`, which is the commit that this began from.
+    pub(crate) fn rebuild(
+        &mut self,
+        old: &ReadTransaction,
+        options: Option<Options>,
+    ) -> Result<()> {
+        self.catalog =
             options.map_or(Ok(old.catalog.emptied()), |options| retuned(&old.catalog, &options))?;
-        tx.writer.clear();
-        old.scan(|pages| copy(pages, &mut tx))?;
-        drop(old);
-        tx.commit()?;
-        self.pager.purge()
+        self.writer.clear();
+        old.scan(|pages| copy(pages, self))
     }
 }
 

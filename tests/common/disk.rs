@@ -156,6 +156,10 @@ pub struct State {
     pub failed: Vec<&'static str>,
     pub skipped_sync: Option<Site>,
     pub sync_sites: BTreeSet<Site>,
+    /// Whether a file cannot shrink while it is mapped, as on Windows.
+    pub maps_prevent_shrinking: bool,
+    /// The file of each live mapping.
+    mapped: Vec<usize>,
 }
 
 impl State {
@@ -253,6 +257,8 @@ impl SimDisk {
             failed: Vec::new(),
             skipped_sync: None,
             sync_sites: BTreeSet::new(),
+            maps_prevent_shrinking: false,
+            mapped: Vec::new(),
         }))))
     }
 
@@ -282,13 +288,13 @@ impl SimDisk {
     }
 }
 
-impl Disk for SimDisk {
-    fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>> {
+impl SimDisk {
+    fn handle(&self, path: &Path, mode: Mode, create: bool) -> io::Result<Box<dyn File>> {
         let mut state = self.state();
         let known = state.names.get(path).copied();
-        state.attempt("open", known.is_none() && mode == Mode::Create)?;
+        state.attempt("open", known.is_none() && create)?;
         let inode = known.unwrap_or(state.cache.len());
-        if known.is_none() && mode != Mode::Create {
+        if known.is_none() && !create {
             return Err(ErrorKind::NotFound.into());
         } else if known.is_none() {
             state.cache.push(Arc::default());
@@ -297,6 +303,16 @@ impl Disk for SimDisk {
         }
         state.next_handle += 1;
         Ok(Box::new(SimFile { state: self.0.clone(), handle: state.next_handle - 1, inode, mode }))
+    }
+}
+
+impl Disk for SimDisk {
+    fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>> {
+        self.handle(path, mode, false)
+    }
+
+    fn create(&self, path: &Path, _: Option<&Path>) -> io::Result<Box<dyn File>> {
+        self.handle(path, Mode::Write, true)
     }
 
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -353,6 +369,9 @@ impl File for SimFile {
 
     fn truncate(&self, size: u64) -> io::Result<()> {
         let (mut state, size) = (self.attempt("truncate", true)?, size as usize);
+        if state.maps_prevent_shrinking && state.mapped.contains(&self.inode) {
+            return Err(ErrorKind::ResourceBusy.into());
+        }
         Arc::make_mut(&mut state.cache[self.inode]).resize(size, 0);
         state.change(Unsynced::Resize { inode: self.inode, size });
         Ok(())
@@ -393,6 +412,7 @@ impl File for SimFile {
             next: OnceLock::new(),
         };
         assert!(size as usize <= first.bytes.len(), "mapped past the end");
+        self.alive(false)?.mapped.push(self.inode);
         Ok(Box::new(SimMap {
             state: self.state.clone(),
             inode: self.inode,
@@ -435,6 +455,15 @@ struct SimMap {
     inode: usize,
     size: usize,
     first: Version,
+}
+
+impl Drop for SimMap {
+    fn drop(&mut self) {
+        if let Ok(mut state) = self.state.lock() {
+            let place = state.mapped.iter().position(|&inode| inode == self.inode).unwrap();
+            state.mapped.swap_remove(place);
+        }
+    }
 }
 
 struct Version {

@@ -188,7 +188,7 @@ pub fn exercise(disk: &Arc<SimDisk>, turn: usize) {
             0 => drop((
                 inspector.check(),
                 inspector.info(),
-                inspector.log(),
+                inspector.wal(),
                 inspector.length("trip 1"),
             )),
             1 => drop((

@@ -137,18 +137,22 @@ fn a_writer_that_waited_never_writes_to_a_file_that_was_removed_meanwhile() {
     });
 }
 
+#[cfg(unix)]
 #[test]
-fn the_log_is_as_private_as_its_database() {
+fn the_log_a_backup_and_a_salvaged_copy_are_as_private_as_their_database() {
     use std::os::unix::fs::PermissionsExt;
     let (folder, db) = new_database(Options::lon_lat());
-    std::fs::set_permissions(folder.path().join("t.db"), PermissionsExt::from_mode(0o600)).unwrap();
+    let path = |name: &str| folder.path().join(name);
+    std::fs::set_permissions(path("t.db"), PermissionsExt::from_mode(0o600)).unwrap();
     commit(&db, 0);
-    assert_eq!(
-        folder.path().join("t.db-wal").metadata().unwrap().permissions().mode() & 0o777,
-        0o600
-    );
+    db.read().unwrap().backup(path("backup")).unwrap();
+    stsdb::Inspector::open(path("t.db")).unwrap().salvage(path("salvaged")).unwrap();
+    for name in ["t.db-wal", "backup", "salvaged"] {
+        assert_eq!(path(name).metadata().unwrap().permissions().mode() & 0o777, 0o600, "{name}");
+    }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_link_to_a_database_shares_its_log() {
     let (folder, db) = new_database(Options::lon_lat());

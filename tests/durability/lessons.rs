@@ -201,3 +201,18 @@ fn a_file_that_cannot_shrink_is_still_sound() {
     }
     assert!(refused > 0);
 }
+
+#[test]
+fn where_a_mapped_file_cannot_shrink_compacting_wipes_its_tail_and_closing_cuts_it() {
+    let disk = SimDisk::with_files([("t.db", SAMPLE.closed.clone())]);
+    disk.state().maps_prevent_shrinking = true;
+    let db = disk.options().open("t.db").unwrap();
+    assert!(db.compact().unwrap());
+    let end = db.read().unwrap().info().unwrap().pages as usize * 4096;
+    let tail = disk.file("t.db").unwrap().split_off(end);
+    assert!(!tail.is_empty() && tail.iter().all(|&byte| byte == 0));
+
+    db.close().unwrap();
+    assert_eq!(disk.file("t.db").unwrap().len(), end);
+    assert_sound(&disk.options().open("t.db").unwrap().read().unwrap());
+}

@@ -31,9 +31,8 @@ fn used_pages(db: &Database) -> u64 {
 fn backtracking_the_bitmaps_and_the_bound_each_save_work() {
     let (_folder, db) = city(3000, 2 * HOUR);
     let join = Join::within(20.0).for_at_least(Duration::from_secs(60));
-    let [plain, backtracking, bounded] =
-        [Strategy::Plain, Strategy::Backtracking, Strategy::Bounded]
-            .map(|strategy| db.read().unwrap().join(&join.clone().strategy(strategy)).unwrap());
+    let [plain, backtracking, bounded] = [Strategy::Sts, Strategy::StsBt, Strategy::StsBtb]
+        .map(|strategy| db.read().unwrap().join(&join.clone().strategy(strategy)).unwrap());
     assert!(
         !plain.pairs.is_empty()
             && plain.pairs == backtracking.pairs

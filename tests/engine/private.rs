@@ -124,8 +124,7 @@ fn the_private_join_equals_brute_force_whatever_the_bounds() {
             }
             for (name, publish) in NAMES.iter().zip(&bounds) {
                 let publish = publish.clone().simplify(world.pick(&[0.0, 5.0, 20.0, 50.0, 500.0]));
-                let publish =
-                    if world.random.random_bool(0.2) { publish.in_full() } else { publish };
+                let publish = if world.random.random_bool(0.2) { publish.full() } else { publish };
                 town.server
                     .accept(&[town.client(name).publish(&publish).unwrap().message])
                     .unwrap();
@@ -135,9 +134,9 @@ fn the_private_join_equals_brute_force_whatever_the_bounds() {
             let (join, question) = world.private_join(&model);
             let found = town.join(
                 &join.clone().strategy(world.pick(&[
-                    Strategy::Bounded,
-                    Strategy::Bounded,
-                    Strategy::Plain,
+                    Strategy::StsBtb,
+                    Strategy::StsBtb,
+                    Strategy::Sts,
                 ])),
                 options.max_gap,
             );
@@ -157,7 +156,7 @@ fn a_place_and_time_never_gets_a_second_noisy_sample() {
     let (whole, mut samples) = (trip(1, 300), BTreeMap::new());
     let mut publish = |client: Client, full: bool| {
         let settings = Publish::as_client("ann").simplify(if full { 2.0 } else { 20.0 });
-        let published = client.publish(&if full { settings.in_full() } else { settings }).unwrap();
+        let published = client.publish(&if full { settings.full() } else { settings }).unwrap();
         town.server.accept(&[&published.message]).unwrap();
         for point in town.noisy().iter().flat_map(|piece| &piece.fixes) {
             assert!(
@@ -229,11 +228,7 @@ fn accepting_is_idempotent_and_notices_a_lost_message() {
     assert_eq!(town.join(&near(1), GAP).clients, [("ann".into(), Standing::Outdated)]);
 
     town.server
-        .accept(&[town
-            .client("ann")
-            .publish(&Publish::as_client("ann").in_full())
-            .unwrap()
-            .message])
+        .accept(&[town.client("ann").publish(&Publish::as_client("ann").full()).unwrap().message])
         .unwrap();
     assert!(!town.server.accept(&messages).unwrap().iter().any(|outcome| outcome.is_new));
     assert!(town.noisy().len() == 3 && town.join(&near(1), GAP).is_complete());
@@ -289,7 +284,7 @@ fn messages_carry_no_id_and_only_the_steps_that_are_needed() {
     let join = Join::within(10.0).for_at_least(Duration::from_secs(20)).queries([walk]);
     let (asked, unbounded) = (
         town.server.ask(&join, GAP).unwrap(),
-        town.server.ask(&join.clone().strategy(Strategy::Backtracking), GAP).unwrap(),
+        town.server.ask(&join.clone().strategy(Strategy::StsBt), GAP).unwrap(),
     );
     assert_eq!(
         (asked.requests.len(), asked.stats.pairs_pruned, unbounded.requests.len()),

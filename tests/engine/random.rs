@@ -24,7 +24,10 @@ fn transact(world: &mut World, db: &Database, model: &mut Model) {
             assert_eq!(deleted.trajectories as usize, before.tracks.len() - draft.tracks.len());
         } else if world.random.random_bool(0.2) {
             let id = world.id();
-            assert_eq!(tx.delete(&id).unwrap(), draft.tracks.remove(&id).is_some());
+            assert_eq!(
+                tx.delete(&id).unwrap().trajectories == 1,
+                draft.tracks.remove(&id).is_some()
+            );
         } else {
             let batch: Vec<_> =
                 (0..world.pick(&[1, 1, 5])).map(|_| world.trajectory(&draft)).collect();
@@ -49,8 +52,8 @@ fn answer(db: &Database, join: &Join) -> Vec<Pair> {
     let snapshot = db.read().unwrap();
     let pairs = snapshot.join(join).unwrap().pairs;
     for variant in [
-        join.clone().strategy(Strategy::Plain).threads(1),
-        join.clone().strategy(Strategy::Backtracking).round_size(20),
+        join.clone().strategy(Strategy::Sts).threads(1),
+        join.clone().strategy(Strategy::StsBt).round_size(20),
         join.clone().round_size(1).threads(3),
     ] {
         assert_eq!(snapshot.join(&variant).unwrap().pairs, pairs);
@@ -95,7 +98,7 @@ fn random_histories_match_the_model() {
         }
 
         let mut tx = db.write().unwrap();
-        model.tracks.keys().for_each(|id| assert!(tx.delete(id).unwrap()));
+        model.tracks.keys().for_each(|id| assert_eq!(tx.delete(id).unwrap().trajectories, 1));
         tx.commit().unwrap();
         let info = db.read().unwrap().info().unwrap();
         assert_eq!(

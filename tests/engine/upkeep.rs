@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use stsdb::{Error, Inspector, Join, OpenOptions, Options, Progress, Timestamp, Trajectory, View};
+use stsdb::{Error, Inspector, Join, Options, Progress, Timestamp, Trajectory, View};
 
 use crate::common::disk::SimDisk;
 use crate::common::forge::{PAGE, SAMPLE, trip};
@@ -209,8 +209,8 @@ fn one_bad_page_costs_salvage_only_what_was_on_it() {
 fn long_work_reports_its_progress_and_can_be_cancelled() {
     let (disk, progress) =
         (SimDisk::with_files([("t.db", SAMPLE.closed.clone())]), Progress::new());
-    let db = OpenOptions::progress(disk.options(), progress.clone()).open("t.db").unwrap();
-    let join = Join::within(30.0).progress(progress.clone());
+    let db = disk.options().open("t.db").unwrap().with_progress(progress.clone());
+    let join = Join::within(30.0);
     assert_eq!(progress.fraction(), None);
     db.read().unwrap().join(&join).unwrap();
     assert_eq!(progress.fraction(), Some(1.0));
@@ -220,6 +220,18 @@ fn long_work_reports_its_progress_and_can_be_cancelled() {
     assert!(matches!(db.read().unwrap().check(), Err(Error::Cancelled)));
     assert!(matches!(db.read().unwrap().backup("copy.db"), Err(Error::Cancelled)));
     assert!(matches!(db.compact(), Err(Error::Cancelled)));
+    let everywhere = stsdb::Area::Circle { x: 0.0, y: 0.0, radius: 1e8 };
+    let (snapshot, always) = (db.read().unwrap(), Timestamp::MIN..Timestamp::MAX);
+    assert!(matches!(snapshot.within(everywhere, always), Err(Error::Cancelled)));
+    assert!(!snapshot.with_progress(Progress::new()).join(&join).unwrap().pairs.is_empty());
+    assert!(matches!(db.write().unwrap().delete("trip 1"), Err(Error::Cancelled)));
+
+    let late = Progress::new();
+    let mut tx = db.with_progress(late.clone()).write().unwrap();
+    assert_eq!(tx.delete("trip 1").unwrap().trajectories, 1);
+    late.cancel();
+    assert!(matches!(tx.commit(), Err(Error::Cancelled)));
+    drop(snapshot);
     drop(db);
     assert!(disk.file("t.db").unwrap() == SAMPLE.closed && disk.file("copy.db").is_none());
 }

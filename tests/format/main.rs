@@ -65,7 +65,7 @@ fn stale_frames_from_before_a_checkpoint_are_ignored() {
     assert!(sample.db.checkpoint().unwrap());
     assert_both_recover(&sample.files(), &listing(&sample.db).unwrap());
     let mut tx = sample.db.write().unwrap();
-    assert!(tx.delete("fußgänger 3").unwrap());
+    assert_eq!(tx.delete("fußgänger 3").unwrap().trajectories, 1);
     tx.commit().unwrap();
     let files = sample.files();
     assert!(files.log.len() > LOG_HEADER + FRAME * (files.frames().unwrap().1 + 1));

@@ -12,9 +12,9 @@ const TREE: PageKind = PageKind::Ids;
 
 fn writer(folder: &tempfile::TempDir) -> PageWriter {
     let path = folder.path().join("t.db");
-    storage::create(&OsDisk, &path, [0; CATALOG_BYTES]).unwrap();
+    storage::create(&OsDisk, &path, [0; CATALOG_BYTES], None).unwrap();
     let options = OpenOptions::new().write_buffer(100_000).pager;
-    PageWriter::begin(&Pager::open(Arc::new(OsDisk), &path, options).unwrap()).unwrap()
+    PageWriter::begin(&Pager::open(Arc::new(OsDisk), &path, options).unwrap(), None).unwrap()
 }
 
 /// The pages of the tree and the bytes that they use, once every page is accounted for.

@@ -21,7 +21,7 @@ fn a_lag_counts_the_time_near_where_the_other_has_been() {
         let found = snapshot.join(&join).unwrap().pairs;
         assert_eq!(
             found,
-            snapshot.join(&join.clone().ids(paths.keys()).strategy(Strategy::Plain)).unwrap().pairs
+            snapshot.join(&join.clone().ids(paths.keys()).strategy(Strategy::Sts)).unwrap().pairs
         );
         let long: Vec<_> =
             found.iter().filter(|pair| pair.close_time().as_secs() >= 20).cloned().collect();

@@ -17,15 +17,22 @@ fn episodes_are_the_unbroken_stretches_with_their_closest_approach_and_speed() {
         );
         assert_eq!(
             found,
-            other.episodes(&join.clone().strategy(Strategy::Plain).round_size(3)).unwrap().episodes
+            other.episodes(&join.clone().strategy(Strategy::Sts).round_size(3)).unwrap().episodes
         );
 
         let (origin, paths, mut found) =
             (model.origin(), model.paths(model.origin()), found.iter());
         for ((a, b), close) in model.timelines(&question).into_iter().filter(|((a, b), _)| a < b) {
             for (from, to) in union(close.clone(), gap as f64) {
-                let Episode { pair, start, end, closest, closest_at, mean_speed, .. } =
-                    found.next().unwrap();
+                let Episode {
+                    pair,
+                    start,
+                    end,
+                    closest_metres: closest,
+                    closest_at,
+                    metres_per_second: mean_speed,
+                    ..
+                } = found.next().unwrap();
                 let parts: Vec<_> =
                     close.iter().copied().filter(|part| from <= part.0 && part.1 <= to).collect();
                 let [start, end, nearest] =
@@ -102,8 +109,8 @@ fn continuous_and_the_speed_limits_choose_among_episodes() {
         type Keeps<'a> = &'a dyn Fn(&Episode) -> bool;
         let filters: [(Join, Keeps); 3] = [
             (join.clone().continuous(), &|episode| episode.pair.close_time() >= least),
-            (join.clone().slower_than(0.7), &|episode| episode.mean_speed < 0.7),
-            (join.faster_than(0.7), &|episode| episode.mean_speed > 0.7),
+            (join.clone().slower_than(0.7), &|episode| episode.metres_per_second < 0.7),
+            (join.faster_than(0.7), &|episode| episode.metres_per_second > 0.7),
         ];
         for (join, keeps) in filters {
             let mut totals = BTreeMap::<_, Duration>::new();

@@ -21,9 +21,10 @@ fn visits_to_a_circle_or_a_box_match_a_look_at_every_moment() {
             some_distance(&mut world),
         );
         let (from, to) = (world.time() - 500_000, world.time() + 1_000_000);
-        for area in
-            [Area::Circle { x: p.x, y: p.y, metres }, Area::Box { west, south, east, north }]
-        {
+        for area in [
+            Area::Circle { x: p.x, y: p.y, radius: metres },
+            Area::Box { west, south, east, north },
+        ] {
             let inside = |at| match (area, model.place(at)) {
                 (Area::Circle { .. }, _) => distance(at, model.point(&p)) <= metres,
                 (_, (x, y)) => {
@@ -36,7 +37,7 @@ fn visits_to_a_circle_or_a_box_match_a_look_at_every_moment() {
                 }
             };
             let found = snapshot
-                .visits(area, Timestamp::from_millis(from)..Timestamp::from_millis(to))
+                .within(area, Timestamp::from_millis(from)..Timestamp::from_millis(to))
                 .unwrap();
             for (id, steps) in model.paths(origin) {
                 let (mut times, mut slack, mut was_inside) = (Vec::new(), 0.05, false);
@@ -90,7 +91,7 @@ fn a_box_holds_its_edges_and_may_span_the_globe() {
     );
     let ids = |west, south, east, north| {
         let visits = snapshot
-            .visits(Area::Box { west, south, east, north }, Timestamp::MIN..Timestamp::MAX)
+            .within(Area::Box { west, south, east, north }, Timestamp::MIN..Timestamp::MAX)
             .unwrap();
         visits.into_iter().map(|visit| visit.id).collect::<Vec<_>>().join(" ")
     };
@@ -112,7 +113,7 @@ fn a_box_holds_its_edges_and_may_span_the_globe() {
     );
     assert!(
         snapshot
-            .visits(
+            .within(
                 Area::Box { west: 0.0, south: 1.0, east: 1.0, north: 0.0 },
                 Timestamp::MIN..Timestamp::MAX
             )
@@ -143,7 +144,7 @@ fn positions_and_the_nearest_at_an_instant_include_first_last_and_lone_fixes() {
             };
             let (wanted, found) = (
                 all.iter().filter_map(place).collect::<BTreeMap<_, _>>(),
-                snapshot.positions(time).unwrap(),
+                snapshot.at(time).unwrap(),
             );
             assert!(found.iter().map(|at| &at.id).eq(wanted.keys()));
             assert!(found.iter().all(|at| distance(model.point(&at.fix), wanted[&at.id]) < 0.05));
@@ -155,10 +156,10 @@ fn positions_and_the_nearest_at_an_instant_include_first_last_and_lone_fixes() {
             distances.sort_by(f64::total_cmp);
             let nearest = snapshot.nearest(from, 2).unwrap();
             assert_eq!(nearest.len(), distances.len().min(2));
-            for ((at, metres), least) in nearest.iter().zip(distances) {
+            for (stsdb::Neighbour { id, metres, .. }, least) in nearest.iter().zip(distances) {
                 assert!(
                     (metres - least).abs() < 0.05
-                        && (metres - distance(wanted[&at.id], model.point(&from))).abs() < 0.05
+                        && (metres - distance(wanted[id], model.point(&from))).abs() < 0.05
                 );
             }
         }

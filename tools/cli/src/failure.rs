@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
-use crate::output::say;
+use crate::say::say;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 

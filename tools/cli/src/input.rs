@@ -7,7 +7,7 @@ use stsdb::{Coordinates, Options, Trajectory};
 use stsdb_formats::{Batch, ReadOptions, Reader};
 
 use crate::failure::{Failure, Result};
-use crate::output::say;
+use crate::say::say;
 use crate::units;
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -9,6 +9,7 @@ mod pictures;
 mod progress;
 mod question;
 mod regroup;
+mod say;
 mod settings;
 mod units;
 mod view;

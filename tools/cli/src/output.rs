@@ -12,23 +12,11 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::failure::Result;
 
-/// Writes lines to stderr. Unlike `eprintln!`, it does not panic if nobody is listening.
-pub fn say(message: impl Display) {
-    for line in message.to_string().lines() {
-        let _ = writeln!(io::stderr(), "{}", terminal_safe(line));
-    }
-}
-
 /// Writes lines for people to stdout.
 pub fn print(message: impl Display) -> Result {
     let mut out = BufWriter::new(io::stdout().lock());
     message.to_string().lines().try_for_each(|line| writeln!(out, "{}", terminal_safe(line)))?;
     Ok(out.flush()?)
-}
-
-pub fn counted(count: impl TryInto<u64>, one: &str, many: &str) -> String {
-    let count = count.try_into().unwrap_or(u64::MAX);
-    format!("{count} {}", if count == 1 { one } else { many })
 }
 
 /// JSON text in which the characters that steer a terminal are escapes too.

@@ -49,9 +49,9 @@ pub struct Closeness {
 impl Closeness {
     pub fn join(&self) -> Join {
         let strategy = match self.strategy {
-            Variant::Sts => Strategy::Plain,
-            Variant::StsBt => Strategy::Backtracking,
-            Variant::StsBtb => Strategy::Bounded,
+            Variant::Sts => Strategy::Sts,
+            Variant::StsBt => Strategy::StsBt,
+            Variant::StsBtb => Strategy::StsBtb,
         };
         let mut join = Join::within(self.distance).for_at_least(self.duration);
         join = self.window.from.into_iter().fold(join, Join::from);
@@ -60,23 +60,8 @@ impl Closeness {
 }
 
 /// Lines of `name: number`.
-pub fn statistics(stats: &Stats, results: &[(&str, u64)], time: Duration) -> String {
-    let counts = [
-        ("slices", stats.slices),
-        ("node_accesses", stats.node_accesses),
-        ("leaf_entries", stats.leaf_entries),
-        ("bitmap_hits", stats.bitmap_hits),
-        ("candidates", stats.candidates),
-        ("candidate_pairs", stats.candidate_pairs),
-        ("pairs_pruned", stats.pairs_pruned),
-        ("pages_read", stats.pages_read),
-        ("page_size", stats.page_size),
-    ];
-    let counts = results
-        .iter()
-        .copied()
-        .chain(counts)
-        .chain(stats.disk_bytes_read.map(|bytes| ("disk_bytes_read", bytes)));
+pub fn statistics(stats: &Stats, results: &[(&'static str, u64)], time: Duration) -> String {
+    let counts = results.iter().copied().chain(stats.counts());
     let mut lines = vec![format!("join_seconds: {:.6}", time.as_secs_f64())];
     lines.extend(counts.map(|(name, count)| format!("{name}: {count}")));
     let accesses = stats.page_accesses().filter(|&(_, count)| count > 0);

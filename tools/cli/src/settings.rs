@@ -7,8 +7,8 @@ use clap::Args;
 use stsdb::{Database, Fault, Inspector, OpenOptions, Options, ReadTransaction};
 
 use crate::failure::{Failure, Result};
-use crate::output::say;
 use crate::progress;
+use crate::say::say;
 use crate::units::{self, show_duration};
 
 #[derive(Args)]
@@ -101,7 +101,7 @@ impl Source {
         look: impl FnOnce(&Inspector) -> stsdb::Result<T>,
     ) -> Result<(T, Vec<Fault>)> {
         progress::follow(what, |progress| {
-            let inspector = OpenOptions::new().progress(progress).inspect(&self.path)?;
+            let inspector = Inspector::open(&self.path)?.with_progress(progress);
             Ok((look(&inspector)?, inspector.faults().into()))
         })
     }
@@ -115,12 +115,12 @@ pub struct Target {
     pub path: PathBuf,
     /// How long to wait if another process is writing
     #[arg(long, value_name = "DURATION", default_value = "5s", value_parser = units::duration)]
-    wait: Duration,
+    lock_wait: Duration,
 }
 
 impl Target {
     pub fn options(&self) -> OpenOptions {
-        OpenOptions::new().lock_wait(self.wait)
+        OpenOptions::new().lock_wait(self.lock_wait)
     }
 
     pub fn open(&self) -> Result<Database> {
@@ -136,7 +136,7 @@ impl Target {
         let size = || self.path.metadata().map_or(0, |file| file.len());
         let before = size();
         let finished = progress::follow(what, |progress| {
-            let database = self.options().progress(progress).open(&self.path)?;
+            let database = self.options().open(&self.path)?.with_progress(progress);
             let finished = work(&database)?;
             database.close().map(|()| finished)
         })?;

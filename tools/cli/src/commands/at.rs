@@ -25,8 +25,7 @@ pub struct At {
 impl At {
     pub fn run(self) -> Result {
         let snapshot = self.database.read()?;
-        let (positions, coordinates) =
-            (snapshot.positions(self.time)?, snapshot.options().coordinates);
+        let (positions, coordinates) = (snapshot.at(self.time)?, snapshot.options().coordinates);
         let [x, y] = axes(coordinates);
         let mut rows = Rows::start(self.format, &["id", "time", x, y])?;
         for Position { id, fix, .. } in &positions {

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use stsdb::OpenOptions;
 
 use crate::failure::Result;
 use crate::progress;
@@ -22,13 +21,9 @@ pub struct Backup {
 
 impl Backup {
     pub fn run(self) -> Result {
+        let snapshot = self.database.read()?;
         Ok(progress::follow("copying", |progress| {
-            OpenOptions::new()
-                .read_only()
-                .progress(progress)
-                .open(&self.database.path)?
-                .read()?
-                .backup(&self.destination)
+            snapshot.with_progress(progress).backup(&self.destination)
         })?)
     }
 }

@@ -4,7 +4,8 @@ use clap::Args;
 use stsdb::{Fault, View};
 
 use crate::failure::{Failure, Result};
-use crate::output::{counted, print};
+use crate::output::print;
+use crate::say::counted;
 use crate::settings::Source;
 use crate::view::{ViewFlags, count, text};
 

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use clap::{ArgGroup, Args};
-use stsdb::Timestamp;
+use stsdb::{Deleted, Timestamp};
 
 use crate::failure::{Failure, Result};
-use crate::output::{counted, say};
+use crate::say::{counted, say};
 use crate::settings::Target;
 use crate::{progress, units};
 
@@ -31,29 +31,23 @@ pub struct Delete {
 impl Delete {
     pub fn run(self) -> Result {
         let database = self.database.open()?;
-        let (before, mut tx) = (database.read()?.info()?, database.write()?);
-        progress::watch(
-            "deleting",
-            || None,
-            || -> Result {
-                for id in self.ids.iter().collect::<BTreeSet<_>>() {
-                    tx.delete(id)?.then_some(()).ok_or_else(|| Failure::unknown_id(id))?;
-                }
-                self.owners.iter().try_for_each(|owner| tx.delete_owner(owner).map(drop))?;
-                self.before.map(|time| tx.delete_before(time)).transpose()?;
-                Ok(tx.commit().map(drop)?)
-            },
-        )?;
-        let after = database.read()?.info()?;
-        let whole = counted(
-            before.trajectories - after.trajectories,
-            "whole trajectory",
-            "whole trajectories",
-        );
-        say(format_args!(
-            "deleted {}, with {whole}",
-            counted(before.fixes - after.fixes, "fix", "fixes")
-        ));
+        let (mut tx, mut deleted) = (database.write()?, Deleted::default());
+        let delete = || -> Result {
+            for id in self.ids.iter().collect::<BTreeSet<_>>() {
+                let found = Some(tx.delete(id)?).filter(|found| found.trajectories > 0);
+                deleted += found.ok_or_else(|| Failure::unknown_id(id))?;
+            }
+            for owner in &self.owners {
+                deleted += tx.delete_owner(owner)?;
+            }
+            if let Some(time) = self.before {
+                deleted += tx.delete_before(time)?;
+            }
+            Ok(tx.commit().map(drop)?)
+        };
+        progress::watch("deleting", || None, delete)?;
+        let whole = counted(deleted.trajectories, "whole trajectory", "whole trajectories");
+        say(format_args!("deleted {}, with {whole}", counted(deleted.fixes, "fix", "fixes")));
         Ok(database.close()?)
     }
 }

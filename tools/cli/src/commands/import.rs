@@ -10,9 +10,9 @@ use stsdb_formats::{Batch, Reader};
 use crate::failure::Result;
 use crate::files::cannot;
 use crate::input::{ReadFlags, require_kind};
-use crate::output::{counted, say};
 use crate::progress;
 use crate::regroup::{Regrouper, is_large_and_shuffled};
+use crate::say::{counted, say};
 use crate::settings::{SettingFlags, Target};
 
 /// Add files of fixes to a database, creating it if need be. It stores all of them or nothing

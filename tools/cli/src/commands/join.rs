@@ -10,9 +10,10 @@ use stsdb_formats::format_time;
 
 use crate::failure::{Failure, Result};
 use crate::input::ReadFlags;
-use crate::output::{RowFormat, Rows, Value, axes, say};
+use crate::output::{RowFormat, Rows, Value, axes};
 use crate::pictures::{OutFlags, Scene, Tracks, geojson, page};
 use crate::question::{Closeness, explanation, statistics};
+use crate::say::say;
 use crate::settings::Source;
 use crate::{progress, units};
 
@@ -172,7 +173,7 @@ impl Join {
     }
 
     fn print_pairs(&self, snapshot: &ReadTransaction, join: stsdb::Join) -> Result<Outcome> {
-        let (found, time) = timed(join, |join| snapshot.join(join))?;
+        let (found, time) = timed(snapshot, |snapshot| snapshot.join(&join))?;
         let found = self.top.into_iter().fold(found, stsdb::Joined::top);
         let mut rows = Rows::start(self.row_format(), &PAIR_COLUMNS)?;
         found.pairs.iter().try_for_each(|pair| rows.push(&pair_values(pair)))?;
@@ -190,7 +191,7 @@ impl Join {
     }
 
     fn print_episodes(&self, snapshot: &ReadTransaction, join: stsdb::Join) -> Result<Outcome> {
-        let (mut found, time) = timed(join, |join| snapshot.episodes(join))?;
+        let (mut found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
         keep_top(&mut found.episodes, self.top);
         let coordinates = snapshot.options().coordinates;
         let mut rows = Rows::start(self.row_format(), &episode_columns(coordinates))?;
@@ -208,7 +209,8 @@ impl Join {
             geojson::require_lon_lat(coordinates)?;
         }
         let (out, mut tracks) = (self.out.begin()?, self.tracks(snapshot, &queries)?);
-        let (mut found, time) = timed(self.request(queries), |join| snapshot.episodes(join))?;
+        let join = self.request(queries);
+        let (mut found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
         let top_pairs = self.top.filter(|_| is_page && !self.episodes.episodes);
         keep_top(&mut found.episodes, self.top.filter(|_| top_pairs.is_none()));
         if is_page {
@@ -232,8 +234,8 @@ impl Join {
         let mut tracks = Tracks::stored(snapshot).with_queries(queries, &self.ids)?;
         if self.by == Grouping::Owner {
             let join = self.closeness.join().for_at_least(Duration::ZERO);
-            let (by_id, _) =
-                timed(self.asking_about(join, queries.into()), |join| snapshot.episodes(join))?;
+            let join = self.asking_about(join, queries.into());
+            let (by_id, _) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
             tracks.name_owners(&by_id.episodes, self.queries.len() + self.ids.len() > 0)?;
         }
         Ok(tracks)
@@ -291,7 +293,15 @@ fn pair_values(pair: &Pair) -> [Value<'_>; 3] {
 }
 
 fn episode_values(episode: &Episode, coordinates: Coordinates) -> Vec<Value<'_>> {
-    let Episode { pair, start, end, closest, closest_at, mean_speed, .. } = episode;
+    let Episode {
+        pair,
+        start,
+        end,
+        closest_metres: closest,
+        closest_at,
+        metres_per_second: mean_speed,
+        ..
+    } = episode;
     let [x, y] = Value::place(closest_at, coordinates);
     let (times, closest) = (
         [Value::Time(*start), Value::Time(*end)],
@@ -302,12 +312,12 @@ fn episode_values(episode: &Episode, coordinates: Coordinates) -> Vec<Value<'_>>
 
 /// Runs a join with a progress bar, and times it.
 fn timed<T>(
-    join: stsdb::Join,
-    run: impl FnOnce(&stsdb::Join) -> stsdb::Result<T>,
+    snapshot: &ReadTransaction,
+    run: impl FnOnce(&ReadTransaction) -> stsdb::Result<T>,
 ) -> Result<(T, Duration)> {
     progress::follow("joining", |progress| {
-        let (join, began) = (join.progress(progress), Instant::now());
-        Ok((run(&join)?, began.elapsed()))
+        let (watched, began) = (snapshot.with_progress(progress), Instant::now());
+        Ok((run(&watched)?, began.elapsed()))
     })
 }
 

@@ -4,7 +4,8 @@ use clap::Args;
 use stsdb::{Summary, Timestamp};
 
 use crate::failure::{Failure, Result};
-use crate::output::{RowFormat, Rows, Value, say};
+use crate::output::{RowFormat, Rows, Value};
+use crate::say::say;
 use crate::settings::Source;
 use crate::units;
 

@@ -1,7 +1,7 @@
 //! `stsdb nearest`
 
 use clap::Args;
-use stsdb::{Fix, Position, Timestamp};
+use stsdb::{Fix, Neighbour, Timestamp};
 
 use crate::failure::Result;
 use crate::output::{RowFormat, Rows, Value, axes};
@@ -39,7 +39,7 @@ impl Nearest {
         );
         let [x, y] = axes(coordinates);
         let mut rows = Rows::start(self.format, &["id", "metres", x, y])?;
-        for (Position { id, fix, .. }, metres) in &found {
+        for Neighbour { id, fix, metres, .. } in &found {
             let [x, y] = Value::place(fix, coordinates);
             rows.push(&[Value::Text(id), Value::Number(*metres, 3), x, y])?;
         }

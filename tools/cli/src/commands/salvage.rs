@@ -7,7 +7,7 @@ use stsdb::{Loss, View};
 
 use super::check::faults_view;
 use crate::failure::Result;
-use crate::output::say;
+use crate::say::say;
 use crate::settings::Source;
 use crate::view::{ViewFlags, count, text};
 

@@ -78,7 +78,7 @@ impl Trace {
     fn follow(&self, snapshot: &ReadTransaction) -> Result<Vec<Reached>> {
         let join = self.closeness.join().ids(&self.ids).lag(self.lag);
         Ok(progress::follow("tracing", |progress| {
-            snapshot.trace(&join.progress(progress), self.depth, self.delay)
+            snapshot.with_progress(progress).trace(&join, self.depth, self.delay)
         })?)
     }
 
@@ -89,8 +89,9 @@ impl Trace {
         let mut episodes = Vec::new();
         if self.lag.is_zero() && !sources.is_empty() {
             let join = self.closeness.join().ids(sources);
-            let found =
-                progress::follow("joining", |progress| snapshot.episodes(&join.progress(progress)));
+            let found = progress::follow("joining", |progress| {
+                snapshot.with_progress(progress).episodes(&join)
+            });
             episodes = found?.episodes;
         }
         let term = |name: &str, time: Duration| {

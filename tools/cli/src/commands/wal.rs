@@ -18,6 +18,6 @@ pub struct Wal {
 
 impl Wal {
     pub fn run(self) -> Result {
-        self.view.show(&self.database.inspect("reading", stsdb::Inspector::log)?)
+        self.view.show(&self.database.inspect("reading", stsdb::Inspector::wal)?)
     }
 }

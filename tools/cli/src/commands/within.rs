@@ -38,14 +38,14 @@ impl Within {
     pub fn run(self) -> Result {
         let area = match (self.edges, self.centre.zip(self.radius)) {
             (Some([west, south, east, north]), _) => Area::Box { west, south, east, north },
-            (_, Some(([x, y], metres))) => Area::Circle { x, y, metres },
+            (_, Some(([x, y], radius))) => Area::Circle { x, y, radius },
             _ => return Err(Failure::Usage("give --box, or --centre with --radius".into())),
         };
         let (snapshot, during) = (
             self.database.read()?,
             self.window.from.unwrap_or(Timestamp::MIN)..self.window.to.unwrap_or(Timestamp::MAX),
         );
-        let visits = progress::watch("searching", || None, || snapshot.visits(area, during))?;
+        let visits = progress::watch("searching", || None, || snapshot.within(area, during))?;
         let mut rows = Rows::start(self.format, &["id", "seconds", "first", "last"])?;
         for Visit { id, time_inside, first, last, .. } in &visits {
             rows.push(&[

@@ -79,7 +79,7 @@ fn packed(run: &[Fix], most: usize, coordinates: Coordinates) -> Vec<i64> {
     let units = if coordinates == Coordinates::LonLat { 1e7 } else { 1e3 };
     let (count, mut before) = (run.len().min(most), [0; 3]);
     let step = |index: usize| {
-        let Fix { time, x, y } = run[index * (run.len() - 1) / (count - 1)];
+        let Fix { time, x, y, .. } = run[index * (run.len() - 1) / (count - 1)];
         let now = [time.as_millis(), (x * units).round() as i64, (y * units).round() as i64];
         let before = std::mem::replace(&mut before, now);
         [0, 1, 2].map(|part| now[part] - before[part])

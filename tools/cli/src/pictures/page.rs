@@ -106,9 +106,9 @@ fn row_data<'a>(
 fn facts(episode: &Episode) -> Json {
     json!([
         rounded(episode.pair.close_time().as_secs_f64(), 3),
-        episode.closest,
+        episode.closest_metres,
         episode.closest_at.time.as_millis() - episode.start.as_millis(),
-        rounded(episode.mean_speed, 2),
+        rounded(episode.metres_per_second, 2),
     ])
 }
 

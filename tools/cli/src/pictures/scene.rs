@@ -51,7 +51,7 @@ impl<'a> Row<'a> {
         let totals = Totals {
             close_time: episodes.iter().map(|episode| episode.pair.close_time()).sum(),
             episodes: episodes.len(),
-            closest: episodes.iter().map(|episode| episode.closest).min_by(f64::total_cmp),
+            closest: episodes.iter().map(|episode| episode.closest_metres).min_by(f64::total_cmp),
         };
         Self { a, b, reached: None, totals, episodes, lead_up: None }
     }

@@ -167,7 +167,7 @@ fn a_live_database_can_be_read_and_backed_up_but_not_written() {
         );
     }
     folder.says("backup t.db copy.db", 1, "already exists");
-    folder.says("delete t.db a --wait 10ms", 4, "locked");
+    folder.says("delete t.db a --lock-wait 10ms", 4, "locked");
 
     // A copy of both files is what a crash leaves.
     ["", "-wal"]

@@ -7,7 +7,7 @@ use stsdb::private::{Server, coordinates_of};
 
 use crate::failure::{Failure, Result};
 use crate::files::read_message;
-use crate::output::{counted, say};
+use crate::say::{counted, say};
 use crate::settings::Target;
 
 /// Server: store publications, creating the database if need be. It takes all of them or none

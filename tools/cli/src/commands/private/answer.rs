@@ -8,7 +8,7 @@ use stsdb::private::{Client, Policy, Standing};
 
 use crate::failure::Result;
 use crate::files::{NewFile, read_message};
-use crate::output::{counted, say};
+use crate::say::{counted, say};
 use crate::settings::Source;
 use crate::units;
 

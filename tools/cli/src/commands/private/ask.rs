@@ -9,8 +9,8 @@ use stsdb::private::Server;
 use crate::failure::{Failure, Result};
 use crate::files::NewFile;
 use crate::input::ReadFlags;
-use crate::output::{counted, say};
 use crate::question::{Closeness, statistics};
+use crate::say::{counted, say};
 use crate::settings::Source;
 use crate::units;
 

@@ -7,7 +7,8 @@ use stsdb::private::{ClientPair, Standing, collect};
 
 use crate::failure::{Failure, Result};
 use crate::files::read_message;
-use crate::output::{RowFormat, Rows, Value, say};
+use crate::output::{RowFormat, Rows, Value};
+use crate::say::say;
 
 /// Asker: merge the clients' replies into the join's answer
 #[derive(Args)]

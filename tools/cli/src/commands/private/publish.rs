@@ -7,7 +7,7 @@ use stsdb::private::{self, Client};
 
 use crate::failure::Result;
 use crate::files::NewFile;
-use crate::output::{counted, say};
+use crate::say::{counted, say};
 use crate::settings::Target;
 use crate::units;
 
@@ -58,7 +58,7 @@ impl Publish {
         publish = self.release.into_iter().fold(publish, private::Publish::release);
         let (client, file) =
             (Client::new(self.database.open()?)?, NewFile::begin(&self.out, self.force)?);
-        let published = client.publish(&if self.full { publish.in_full() } else { publish })?;
+        let published = client.publish(&if self.full { publish.full() } else { publish })?;
         file.write(&published.message)?;
         say(format_args!(
             "published {} in {} bytes, and took back {}",

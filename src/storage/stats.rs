@@ -1,9 +1,15 @@
 //! What an operation cost.
 
-use crate::storage::{PAGE_SIZE, PageKind};
+use super::page::{PAGE_SIZE, PageKind};
 
 /// The work of one join or one write transaction. Everything is counted as it happens, and only
 /// for that operation, whatever else runs beside it.
+///
+/// ```no_run
+/// let found = stsdb::Database::open("ships.db")?.read()?.join(&stsdb::Join::within(100.0))?;
+/// println!("read {} bytes of pages", found.stats.pages_read * found.stats.page_size);
+/// # Ok::<(), stsdb::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
@@ -71,6 +77,25 @@ impl Stats {
             steps: Vec::new(),
             page_accesses: [0; PageKind::ALL.len()],
         }
+    }
+
+    /// Each count that is known, under the name of its field.
+    pub fn counts(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+        let counts = [
+            ("slices", self.slices),
+            ("node_accesses", self.node_accesses),
+            ("searches", self.searches),
+            ("nodes_climbed", self.nodes_climbed),
+            ("leaf_entries", self.leaf_entries),
+            ("bitmap_hits", self.bitmap_hits),
+            ("candidates", self.candidates),
+            ("candidate_pairs", self.candidate_pairs),
+            ("pairs_pruned", self.pairs_pruned),
+            ("pages_read", self.pages_read),
+            ("pages_written", self.pages_written),
+            ("page_size", self.page_size),
+        ];
+        counts.into_iter().chain(self.disk_bytes_read.map(|bytes| ("disk_bytes_read", bytes)))
     }
 
     /// How often a page of each kind was fetched, counting repeats.
