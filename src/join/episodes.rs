@@ -50,6 +50,16 @@ pub struct Episodes {
     pub stats: Stats,
 }
 
+impl Episodes {
+    /// Keeps the `count` episodes with the longest close time, longest first. Ties stay in order.
+    #[must_use]
+    pub fn top(mut self, count: usize) -> Self {
+        self.episodes.sort_by_key(|episode| std::cmp::Reverse(episode.pair.close_time()));
+        self.episodes.truncate(count);
+        self
+    }
+}
+
 impl ReadTransaction {
     /// Finds each unbroken stretch of closeness of the pairs that the join finds.
     pub fn episodes(&self, join: &Join) -> Result<Episodes> {

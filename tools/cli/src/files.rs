@@ -16,11 +16,11 @@ pub struct NewFile<'a> {
     replace: bool,
 }
 
-pub fn folder_of(path: &Path) -> &Path {
+fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-pub fn cannot(action: &str, path: &Path, error: &io::Error) -> Failure {
+fn cannot(action: &str, path: &Path, error: &io::Error) -> Failure {
     Failure::Failed(format!("could not {action} {path:?}: {error}"))
 }
 

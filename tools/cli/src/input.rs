@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use stsdb::{Coordinates, Options, Trajectory};
-use stsdb_formats::{Batch, ReadOptions, Reader};
+use stsdb_formats::internals::batches;
+use stsdb_formats::{ReadOptions, Reader};
 
 use crate::failure::{Failure, Result};
 use crate::say::say;
@@ -91,12 +92,11 @@ impl ReadFlags {
     ) -> Result<Vec<Trajectory>> {
         let (mut reader, mut queries) =
             (self.open(inputs, Some(database.coordinates), threads)?, Vec::new());
-        while let Some(batch) = reader.next_batch()? {
-            require_kind(&batch, database.coordinates)?;
-            queries.extend(batch.trajectories);
+        for batch in batches(&mut reader, database.coordinates) {
+            queries.extend(batch?);
         }
         let report = reader.report();
-        if report.skipped() + report.unreadable() > 0 {
+        if report.is_doubtful() {
             say(report);
         }
         if report.max_gap_warning(database.max_gap).is_some() {
@@ -107,14 +107,4 @@ impl ReadFlags {
         }
         Ok(queries)
     }
-}
-
-pub fn require_kind(batch: &Batch, database: Coordinates) -> Result {
-    if batch.coordinates == database {
-        return Ok(());
-    }
-    Err(Failure::Failed(format!(
-        "the input is {} and the database is {database}; convert the input, or use another database",
-        batch.coordinates
-    )))
 }

@@ -8,7 +8,6 @@ mod output;
 mod pictures;
 mod progress;
 mod question;
-mod regroup;
 mod say;
 mod settings;
 mod units;

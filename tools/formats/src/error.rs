@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use crate::terminal_safe;
+use crate::text::{FRAME, located, terminal_safe};
 
 /// The result of reading or writing.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -72,6 +72,13 @@ impl Error {
         )
     }
 
+    #[cfg(not(feature = "parquet"))]
+    pub(crate) fn no_parquet() -> Self {
+        Self::usage(
+            "this build has no Parquet support; build stsdb-formats with the cargo feature `parquet`",
+        )
+    }
+
     pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
     }
@@ -91,9 +98,9 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (&self.file, self.line) {
-            (Some(file), Some(line)) => write!(f, "{}, line {line}: ", terminal_safe(file))?,
-            (Some(file), None) => write!(f, "{}: ", terminal_safe(file))?,
-            (None, _) => {}
+            (Some(file), Some(line)) => write!(f, "{}: ", terminal_safe(&located(file, line)))?,
+            (Some(file), None) if file != FRAME => write!(f, "{}: ", terminal_safe(file))?,
+            _ => {}
         }
         f.write_str(&terminal_safe(&self.message))
     }

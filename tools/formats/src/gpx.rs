@@ -11,9 +11,10 @@ use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesRef, BytesStart, Event};
 use stsdb::Coordinates;
 
-use crate::gather::{Block, Collector, Fault, Label, Rules, Skip, Tracks};
+use crate::fault::{Fault, Skip};
+use crate::gather::{Block, Collector, Label, Rules, Tracks};
+use crate::position::degrees;
 use crate::source::{Gauge, Name, Text};
-use crate::table::degrees;
 use crate::text::{percent_decoded, shown};
 use crate::time::{TimeFormat, TimeParser, When};
 use crate::{Error, Result, limits};

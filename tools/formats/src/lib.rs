@@ -21,11 +21,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// A row's way: `source` opens and recognises a file, the module of its format finds the row,
+// A row's way: `dispatch` opens and recognises a file, the module of its format finds the row,
 // `table` and `time` interpret it, and `gather` checks it and groups it by id.
+#[cfg(feature = "arrow")]
+mod arrow;
+mod columns;
 mod crs;
 mod delimited;
+mod dispatch;
 mod error;
+mod fault;
 mod gather;
 mod gpx;
 mod json;
@@ -33,18 +38,34 @@ mod limits;
 mod options;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod position;
 mod reader;
+mod regroup;
 mod report;
 mod source;
+mod steps;
+mod store;
 mod table;
 mod text;
 mod time;
+mod units;
 mod write;
 
 pub use error::{Error, ErrorKind, Result};
+pub use gather::Batch;
 pub use options::ReadOptions;
-pub use reader::{Batch, Progress, Reader};
+pub use reader::Reader;
 pub use report::Report;
+pub use source::Progress;
 pub use text::{spreadsheet_safe, terminal_safe};
 pub use time::{format_time, parse_time};
 pub use write::{Format, Writer};
+
+/// What the `stsdb` tool and the Python package share. It is outside the stable API.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::store::{batches, insert, of_kind};
+    #[cfg(feature = "arrow")]
+    pub use crate::table::is_usual_name;
+    pub use crate::units::{distance, duration, show_duration, speed};
+}

@@ -6,7 +6,7 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 use stsdb::Coordinates;
 
-use crate::table::Columns;
+use crate::columns::Columns;
 use crate::text::shown;
 use crate::time::{self, TimeFormat};
 use crate::{Error, Result};
@@ -26,6 +26,7 @@ pub struct ReadOptions {
     pub(crate) max_speed: Option<f64>,
     pub(crate) threads: usize,
     pub(crate) batch_fixes: usize,
+    pub(crate) progress: stsdb::Progress,
 }
 
 impl Default for ReadOptions {
@@ -42,6 +43,7 @@ impl Default for ReadOptions {
             max_speed: None,
             threads: processors(),
             batch_fixes: 3_000_000,
+            progress: stsdb::Progress::new(),
         }
     }
 }
@@ -59,6 +61,13 @@ impl ReadOptions {
     /// are left out are recognised as usual.
     pub fn columns(mut self, list: &str) -> Result<Self> {
         self.columns = Columns::parse(list)?;
+        Ok(self)
+    }
+
+    /// One key of [`columns`](Self::columns), for a name that may hold commas or end in spaces.
+    pub fn column(mut self, key: &str, column: &str) -> Result<Self> {
+        let refuse = |why| Error::usage(format!("{key}={} {why}", shown(column)));
+        self.columns.set(key, column).map_err(refuse)?;
         Ok(self)
     }
 
@@ -91,7 +100,7 @@ impl ReadOptions {
 
     /// `--encoding`: the code page of text that has no byte-order mark, such as `windows-1252`.
     pub fn encoding(mut self, label: &str) -> Result<Self> {
-        let encoding = crate::source::encoding_named(label).ok_or_else(|| {
+        let encoding = encoding_named(label).ok_or_else(|| {
             Error::usage(format!(
                 "--encoding {} is not known; try utf-8, utf-16le, windows-1252, macintosh, \
                  shift_jis or gbk",
@@ -130,11 +139,34 @@ impl ReadOptions {
         self
     }
 
+    /// Makes reading end with an error once this is cancelled.
+    pub fn cancelled_by(mut self, progress: stsdb::Progress) -> Self {
+        self.progress = progress;
+        self
+    }
+
     /// The most fixes in one batch. The default is three million, or 72 MB.
     pub fn batch_fixes(mut self, fixes: usize) -> Self {
         self.batch_fixes = fixes.max(1);
         self
     }
+}
+
+/// Knows the labels of the web's encodings, and the spellings of Python and Windows.
+fn encoding_named(label: &str) -> Option<&'static Encoding> {
+    let label = label.trim().to_ascii_lowercase();
+    let label = match label.replace(['_', '-'], "").as_str() {
+        "latin1" => "latin1",
+        "macroman" => "macintosh",
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        "utf8sig" => "utf-8",
+        _ => &label,
+    };
+    let find = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
+    find(label).or_else(|| find(&label.replace('_', "-")))
 }
 
 fn processors() -> usize {

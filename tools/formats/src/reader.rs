@@ -1,27 +1,12 @@
 //! The public face of reading.
 
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread::{self, JoinHandle};
 
-use stsdb::{Coordinates, Trajectory};
-
-use crate::gather::Collector;
-use crate::source::{self, Input};
-use crate::{Error, ReadOptions, Report, Result};
-
-/// Some of the input, grouped by id.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Batch {
-    /// What the fixes' `x` and `y` mean. All batches of one reader agree.
-    pub coordinates: Coordinates,
-    /// Each id once, with its fixes in the order read, duplicate times included. An id may come
-    /// again in a later batch.
-    pub trajectories: Vec<Trajectory>,
-}
+use crate::gather::{Batch, Collector};
+use crate::source::{self, Input, Progress};
+use crate::{Error, ReadOptions, Report, Result, dispatch};
 
 /// Reads files, folders and standard input, one [`Batch`] at a time.
 ///
@@ -32,6 +17,8 @@ pub struct Batch {
 pub struct Reader {
     batches: Receiver<Batch>,
     worker: Option<JoinHandle<(Report, Result<()>)>>,
+    /// Whether dropping waits for the worker. One that reads files may be blocked on standard input.
+    waits: bool,
     outcome: Result<()>,
     report: Report,
     progress: Progress,
@@ -49,17 +36,35 @@ impl Reader {
             return Err(Error::usage("there are no files to read"));
         }
         let total = inputs.iter().map(Input::size).sum();
-        let progress = Progress { total, shared: Arc::default() };
-        let (sender, batches) = sync_channel(0);
+        Self::start(total, options, move |progress, out| dispatch::read_all(&inputs, progress, out))
+    }
+
+    /// Starts to read a table in memory. Dropping this reader waits until the table is let go.
+    #[cfg(feature = "arrow")]
+    #[doc(hidden)]
+    pub fn from_arrow(
+        batches: impl arrow_array::RecordBatchReader + Send + 'static,
+        options: ReadOptions,
+    ) -> Result<Self> {
+        let mut reader = Self::start(None, options, |_, out| crate::arrow::read(batches, out))?;
+        reader.waits = true;
+        Ok(reader)
+    }
+
+    fn start(
+        total_bytes: Option<u64>,
+        options: ReadOptions,
+        read: impl FnOnce(&Progress, &mut Collector) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
+        let (progress, (sender, batches)) = (Progress::of(total_bytes), sync_channel(0));
         let shared = progress.clone();
         let worker = thread::Builder::new().name("stsdb-read".into()).spawn(move || {
             let mut collector = Collector::new(options, sender);
-            let outcome = source::read_all(&inputs, &shared, &mut collector);
-            let outcome = outcome.and_then(|()| collector.finish());
+            let outcome = read(&shared, &mut collector).and_then(|()| collector.finish());
             (collector.report, outcome)
         })?;
-        let report = Report::default();
-        Ok(Self { batches, worker: Some(worker), outcome: Ok(()), report, progress })
+        let (worker, report) = (Some(worker), Report::default());
+        Ok(Self { batches, worker, waits: false, outcome: Ok(()), report, progress })
     }
 
     /// The next batch, never empty, or `None` when all input has been read and found good.
@@ -87,41 +92,11 @@ impl Reader {
 }
 
 impl Drop for Reader {
-    /// Tells the thread to stop but does not wait, as it may be blocked on standard input.
     fn drop(&mut self) {
-        self.progress.shared.abandoned.store(true, Relaxed);
-    }
-}
-
-/// How far a [`Reader`] has come, in bytes as they lie on disk.
-#[derive(Clone, Debug)]
-pub struct Progress {
-    total: Option<u64>,
-    shared: Arc<Shared>,
-}
-
-#[derive(Debug, Default)]
-struct Shared {
-    read: AtomicU64,
-    abandoned: AtomicBool,
-}
-
-impl Progress {
-    /// The bytes consumed so far.
-    pub fn bytes_read(&self) -> u64 {
-        self.shared.read.load(Relaxed)
-    }
-
-    /// The size of all inputs, or `None` if one is a pipe.
-    pub fn bytes_total(&self) -> Option<u64> {
-        self.total
-    }
-
-    pub(crate) fn advance(&self, bytes: u64) {
-        self.shared.read.fetch_add(bytes, Relaxed);
-    }
-
-    pub(crate) fn is_abandoned(&self) -> bool {
-        self.shared.abandoned.load(Relaxed)
+        self.progress.abandon();
+        self.batches = sync_channel(0).1;
+        if let Some(worker) = self.worker.take().filter(|_| self.waits) {
+            drop(worker.join());
+        }
     }
 }

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use stsdb::{Coordinates, Fix, Timestamp};
 
-use crate::gather::{Skip, Steps};
+use crate::fault::Skip;
+use crate::steps::Steps;
 use crate::text::counted;
 use crate::{format_time, terminal_safe};
 
@@ -14,6 +15,8 @@ use crate::{format_time, terminal_safe};
 #[derive(Clone, Debug, Default)]
 pub struct Report {
     pub(crate) coordinates: Option<Coordinates>,
+    /// Whether the input is a table in memory, which may be any small part of a live feed.
+    pub(crate) is_frame: bool,
     /// How files were understood, and how many in each way.
     pub(crate) layouts: Listed,
     pub(crate) notes: Listed,
@@ -44,6 +47,11 @@ impl Report {
     /// How many rows could not be understood.
     pub fn unreadable(&self) -> u64 {
         self.unreadable
+    }
+
+    /// Whether anything was left out or looks wrong, so that the summary should be read.
+    pub fn is_doubtful(&self) -> bool {
+        self.skipped() + self.unreadable > 0 || !self.notes.first.is_empty()
     }
 
     /// The earliest and the latest time handed out.
@@ -90,7 +98,8 @@ impl Report {
     fn lines(&self) -> Vec<String> {
         let mut lines = Vec::new();
         for (layout, files) in &self.layouts.first {
-            lines.push(format!("recognised {}: {layout}", counted(*files, "file", "files")));
+            let files = counted(*files, "file", "files") + ": ";
+            lines.push(format!("recognised {}{layout}", if self.is_frame { "" } else { &files }));
         }
         lines.extend(self.layouts.rest("recognised", "more file", "more files"));
         let (rows, fixes) =

@@ -99,3 +99,11 @@ pub(crate) fn is_missing(cell: &[u8]) -> bool {
     const WORDS: [&str; 10] = ["", "nan", "na", "n/a", "#n/a", "nat", "null", "none", "\\n", "-"];
     WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
+
+/// Stands for the name of a file, for a table in memory. Its lines are rows, counted from 0.
+pub(crate) const FRAME: &str = "";
+
+/// Where a row is, for a message.
+pub(crate) fn located(file: &str, line: u64) -> String {
+    if file == FRAME { format!("row {line}") } else { format!("{file}, line {line}") }
+}

@@ -4,14 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use clap::Args;
-use stsdb::{Database, Inserted, Options};
-use stsdb_formats::{Batch, Reader};
+use stsdb::{Database, Inserted, Options, Trajectory};
+use stsdb_formats::internals::{batches, insert, of_kind};
 
-use crate::failure::Result;
-use crate::files::cannot;
-use crate::input::{ReadFlags, require_kind};
+use crate::failure::{Failure, Result};
+use crate::input::ReadFlags;
 use crate::progress;
-use crate::regroup::{Regrouper, is_large_and_shuffled};
 use crate::say::{counted, say};
 use crate::settings::{SettingFlags, Target};
 
@@ -62,9 +60,11 @@ impl Import {
             let fresh =
                 first.as_ref().map_or(Options::lon_lat(), |batch| Options::new(batch.coordinates));
             let options = stored.unwrap_or_else(|| self.settings.apply(fresh));
+            let first = first.map(|batch| of_kind(batch, options.coordinates));
+            let mut all = first.into_iter().chain(batches(&mut reader, options.coordinates));
             if self.dry_run {
-                return each_batch(first, &mut reader, &options, |_| Ok(()))
-                    .map(|()| (options, None));
+                all.try_for_each(|batch| batch.map(drop))?;
+                return Ok((options, None));
             }
             let (database, _draft) = match existing {
                 Some(database) => (database, None),
@@ -73,7 +73,7 @@ impl Import {
                     (database.clone(), Draft::of(database, &self.database.path)?)
                 }
             };
-            Ok((options, Some(store(database, &self.database.path, first, &mut reader, &options)?)))
+            Ok((options, Some(store(database, &self.database.path, all)?)))
         })?;
 
         say(reader.report());
@@ -86,43 +86,13 @@ impl Import {
     }
 }
 
-fn each_batch(
-    mut next: Option<Batch>,
-    reader: &mut Reader,
-    options: &Options,
-    mut take: impl FnMut(Batch) -> Result,
-) -> Result {
-    while let Some(batch) = next {
-        require_kind(&batch, options.coordinates)?;
-        take(batch)?;
-        next = reader.next_batch()?;
-    }
-    Ok(())
-}
-
 fn store(
     database: Database,
     path: &Path,
-    first: Option<Batch>,
-    reader: &mut Reader,
-    options: &Options,
+    batches: impl Iterator<Item = stsdb_formats::Result<Vec<Trajectory>>>,
 ) -> Result<Inserted> {
-    let (mut tx, mut inserted) = (database.write()?, Inserted::default());
-    let (mut regrouper, no_room) =
-        (None, |error| cannot("sort the shuffled input beside", path, &error));
-    each_batch(first, reader, options, |Batch { trajectories, .. }| {
-        if regrouper.is_none() && is_large_and_shuffled(&trajectories) {
-            regrouper = Some(Regrouper::beside(path).map_err(no_room)?);
-        }
-        match &mut regrouper {
-            Some(regrouper) => regrouper.push(trajectories).map_err(no_room)?,
-            None => inserted += tx.insert_all(&trajectories)?,
-        }
-        Ok(())
-    })?;
-    for trajectories in regrouper.iter().flat_map(Regrouper::merge) {
-        inserted += tx.insert_all(&trajectories.map_err(no_room)?)?;
-    }
+    let mut tx = database.write()?;
+    let inserted = insert::<Failure>(&mut tx, path, batches)?;
     tx.commit()?;
     draft().take();
     if let Err(error) = database.close() {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
-use stsdb::{Coordinates, Episode, Pair, ReadTransaction, Stats, Trajectory};
+use stsdb::{Coordinates, Episode, Episodes, Pair, ReadTransaction, Stats, Trajectory};
 use stsdb_formats::format_time;
 
 use crate::failure::{Failure, Result};
@@ -191,8 +191,8 @@ impl Join {
     }
 
     fn print_episodes(&self, snapshot: &ReadTransaction, join: stsdb::Join) -> Result<Outcome> {
-        let (mut found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
-        keep_top(&mut found.episodes, self.top);
+        let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
+        let found = self.top.into_iter().fold(found, Episodes::top);
         let coordinates = snapshot.options().coordinates;
         let mut rows = Rows::start(self.row_format(), &episode_columns(coordinates))?;
         found
@@ -210,9 +210,9 @@ impl Join {
         }
         let (out, mut tracks) = (self.out.begin()?, self.tracks(snapshot, &queries)?);
         let join = self.request(queries);
-        let (mut found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
+        let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
         let top_pairs = self.top.filter(|_| is_page && !self.episodes.episodes);
-        keep_top(&mut found.episodes, self.top.filter(|_| top_pairs.is_none()));
+        let found = self.top.filter(|_| top_pairs.is_none()).into_iter().fold(found, Episodes::top);
         if is_page {
             let scene =
                 Scene::of_join(&self.database.path, &self.closeness, &found.episodes, top_pairs);
@@ -279,13 +279,6 @@ fn episode_columns(coordinates: Coordinates) -> Vec<&'static str> {
     let [x, y] = axes(coordinates);
     let own = ["start", "end", "closest_metres", "closest_time", x, y, "metres_per_second"];
     [&PAIR_COLUMNS[..], &own].concat()
-}
-
-fn keep_top(episodes: &mut Vec<Episode>, count: Option<usize>) {
-    if let Some(count) = count {
-        episodes.sort_by_key(|episode| std::cmp::Reverse(episode.pair.close_time()));
-        episodes.truncate(count);
-    }
 }
 
 fn pair_values(pair: &Pair) -> [Value<'_>; 3] {

@@ -9,7 +9,8 @@ use std::collections::VecDeque;
 use std::sync::mpsc::sync_channel;
 use std::{iter, thread};
 
-use crate::gather::{Block, Collector, Fault, Skip};
+use crate::fault::{Fault, Skip};
+use crate::gather::{Block, Collector};
 use crate::source::{Name, Text};
 use crate::table::{Field, RowReader, SAMPLE_ROWS, Table};
 use crate::time::{OrderSurvey, TimeFormat};

@@ -1,7 +1,8 @@
 //! Finds the delimiter, the header and the first row of data.
 
 use super::records::Records;
-use crate::table::{Columns, Field, Header, Place};
+use crate::columns::Columns;
+use crate::table::{Field, Header, Place};
 use crate::{Error, Result, limits};
 
 /// The space comes last, since it also parts a date from its time.

@@ -7,9 +7,21 @@ use foldhash::HashMap;
 use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
 
 use super::block::EXAMPLES;
-use super::{Block, Skip, speed};
-use crate::text::{counted, shown};
-use crate::{Batch, Error, ReadOptions, Report, Result};
+use super::{Block, speed};
+use crate::fault::Skip;
+use crate::text::{FRAME, counted, located, shown};
+use crate::{Error, ReadOptions, Report, Result};
+
+/// Some of the input, grouped by id.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Batch {
+    /// What the fixes' `x` and `y` mean. All batches of one reader agree.
+    pub coordinates: Coordinates,
+    /// Each id once, with its fixes in the order read, duplicate times included. An id may come
+    /// again in a later batch.
+    pub trajectories: Vec<Trajectory>,
+}
 
 /// Takes blocks in the order read, and sends batches as they fill.
 pub(crate) struct Collector {
@@ -58,9 +70,10 @@ impl Collector {
         read: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
         name.clone_into(&mut self.file);
+        self.report.is_frame = name == FRAME;
         let before = self.taken;
         read(self)?;
-        if self.taken == before {
+        if self.taken == before && !self.report.is_frame {
             self.report.notes.add(format!("{name} has no row with both a time and a position"));
         }
         Ok(())
@@ -89,6 +102,9 @@ impl Collector {
 
     /// Takes a block whose lines count from `base_line`.
     pub(crate) fn take(&mut self, block: &Block, base_line: u64) -> Result<()> {
+        if self.options.progress.is_cancelled() {
+            return Err(Error::usage("the reading was cancelled"));
+        }
         self.take_faults(block, base_line)?;
         let mut repeated = block.repeated.iter().peekable();
         for (index, run) in block.runs.iter().enumerate() {
@@ -129,7 +145,9 @@ impl Collector {
             return Err(Error::invalid(message).at_line(base_line + line));
         }
         for (line, cause) in block.examples.iter().take(EXAMPLES - self.report.examples.len()) {
-            self.report.examples.push(format!("{}, line {}: {cause}", self.file, base_line + line));
+            self.report
+                .examples
+                .push(format!("{}: {cause}", located(&self.file, base_line + line)));
         }
         self.report.unreadable += block.unreadable;
         for (total, count) in self.report.skipped.iter_mut().zip(block.skipped) {
@@ -200,7 +218,7 @@ impl Collector {
 
     /// Sends the last batch, unless the input as a whole is too poor.
     pub(crate) fn finish(&mut self) -> Result<()> {
-        if self.taken == 0 {
+        if self.taken == 0 && (!self.report.is_frame || self.report.unreadable > 0) {
             return Err(self.nothing_usable());
         }
         let unreadable = self.report.unreadable;
@@ -232,7 +250,7 @@ impl Collector {
                         another unit pass --time-format epoch-s, epoch-ms or excel";
             report.notes.add(note.into());
         }
-        if report.fixes > 1 && report.steps.is_empty() {
+        if report.fixes > 1 && report.steps.is_empty() && !report.is_frame {
             let note = "no id has fixes at two times, so nothing moves; \
                         check the id and time columns, or name them with --columns";
             report.notes.add(note.into());

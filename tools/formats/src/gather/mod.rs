@@ -3,10 +3,9 @@
 mod block;
 mod collector;
 mod speed;
-mod steps;
 mod tracks;
 
-pub(crate) use block::{Block, Fault, Rules, Skip};
+pub(crate) use block::{Block, Rules};
+pub use collector::Batch;
 pub(crate) use collector::Collector;
-pub(crate) use steps::Steps;
 pub(crate) use tracks::{Label, Tracks};

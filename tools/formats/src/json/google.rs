@@ -8,10 +8,11 @@ use std::mem;
 
 use stsdb::{Coordinates, Timestamp};
 
-use super::{Json, Record};
+use super::value::{Json, Record};
 use crate::Result;
-use crate::gather::{Block, Collector, Fault, Rules, Skip};
-use crate::table::degrees;
+use crate::fault::{Fault, Skip};
+use crate::gather::{Block, Collector, Rules};
+use crate::position::degrees;
 use crate::text::shown;
 use crate::time::{TimeFormat, TimeParser, When};
 

@@ -2,12 +2,17 @@
 
 use stsdb::Coordinates;
 
-use super::{Json, KEEP_ZERO_MEMBER, Record};
+use super::value::{Json, Record};
 use crate::Result;
-use crate::gather::{Block, Collector, Fault, Label, Rules};
-use crate::table::{Columns, Header};
+use crate::columns::Columns;
+use crate::fault::Fault;
+use crate::gather::{Block, Collector, Label, Rules};
+use crate::table::Header;
 use crate::text::shown;
 use crate::time::{TimeFormat, TimeParser};
+
+/// The member by which the writer marks a feature whose fixes at 0/0 are real.
+pub(crate) const KEEP_ZERO_MEMBER: &str = "stsdb:keepZero";
 
 /// Where a line's properties keep its times.
 const TIMES: [&str; 7] = [

@@ -1,26 +1,17 @@
 //! The JSON formats: GeoJSON, OGC Moving Features, Google location history, and plain records.
 
+mod document;
 mod google;
 mod lines;
 mod points;
 mod stream;
 mod value;
 
-use std::mem;
-
-use stsdb::Coordinates;
-
-use crate::gather::{Block, Collector, Fault, Skip, Tracks};
+use self::document::Document;
+pub(crate) use self::lines::KEEP_ZERO_MEMBER;
+use crate::gather::Collector;
 use crate::source::{Name, Text};
-use crate::text::shown;
-use crate::time::{TimeFormat, TimeParser};
-use crate::{Error, ErrorKind, Result, crs};
-use google::History;
-use points::Points;
-use value::Json;
-
-/// The member by which the writer marks a feature whose fixes at 0/0 are real.
-pub(crate) const KEEP_ZERO_MEMBER: &str = "stsdb:keepZero";
+use crate::{ErrorKind, Result};
 
 /// Looks past the bracket, since a title above a table may begin with one too.
 pub(crate) fn is_json(head: &[u8]) -> bool {
@@ -32,17 +23,7 @@ pub(crate) fn is_json(head: &[u8]) -> bool {
 }
 
 pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
-    let mut document = Document {
-        times: TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone()),
-        coordinates: out.options.coords.unwrap_or(Coordinates::LonLat),
-        out,
-        points: Points::new(&name.id),
-        tracks: Tracks::new(&name.id),
-        history: History::new(&name.id),
-        left_out: Block::default(),
-        has_features: false,
-        has_lines: false,
-    };
+    let mut document = Document::new(name, out);
     match stream::walk(text.all, &mut document) {
         Ok(()) => document.finish(),
         Err(error) if error.kind() == ErrorKind::Invalid && !document.has_content() => {
@@ -52,125 +33,5 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
             Err(if is_meant { error } else { error.with_kind(ErrorKind::Unrecognised) })
         }
         Err(error) => Err(error),
-    }
-}
-
-/// A feature, or another item of the file.
-struct Record {
-    json: Json,
-    line: u64,
-    /// Its length in the file.
-    bytes: usize,
-}
-
-/// One file as it is read. Each record goes to the reader of its shape.
-struct Document<'a> {
-    out: &'a mut Collector,
-    times: TimeParser,
-    /// What the coordinates of features are.
-    coordinates: Coordinates,
-    points: Points<'a>,
-    tracks: Tracks<'a>,
-    history: History<'a>,
-    /// Counts the features that are neither timed points nor timed lines.
-    left_out: Block,
-    has_features: bool,
-    has_lines: bool,
-}
-
-impl Document<'_> {
-    fn has_content(&self) -> bool {
-        self.has_features || self.history.is_started() || self.points.is_started()
-    }
-
-    /// Takes a member of a collection or a feature that says how to read it.
-    fn setting(&mut self, (key, value): &(Box<str>, Json)) -> Result<()> {
-        let name = value.any(&["properties.name", "properties.href", "properties.code"]);
-        let name = if value.is_scalar() { value } else { name };
-        match &**key {
-            "crs" if value.is_some() && self.out.options.coords.is_none() => {
-                let declared = crs::by_name(&name.to_string())?;
-                if mem::replace(&mut self.coordinates, declared) != declared && self.has_features {
-                    return Err(Error::ambiguous(
-                        "a \"crs\" changes the meaning of features before it; \
-                         pass --coords lonlat or --coords planar",
-                    ));
-                }
-            }
-            "trs" if value.is_some() && self.times.format == TimeFormat::Auto => {
-                let name = name.to_string().to_ascii_lowercase();
-                if !name.contains("8601") && !name.contains("gregorian") {
-                    return Err(Error::ambiguous(format!(
-                        "times are in the reference system {}; say how to read them with \
-                         --time-format",
-                        shown(name)
-                    )));
-                }
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    /// `list` is the member of the outermost object that holds the record, if any.
-    fn record(&mut self, record: Record, list: &str) -> Result<()> {
-        let json = &record.json;
-        if json.get("type").text() == "Feature"
-            || json.any(&["geometry.type", "temporalGeometry", "datetimes"]).is_some()
-        {
-            self.feature(record)
-        } else if google::is_history(json, list) {
-            self.history.add(&record, self.out)
-        } else if let Json::List(features) = json.get("features") {
-            // Only a collection inside another list is held whole.
-            let cause = "a collection is nested in a list; save it as a file of its own";
-            self.left_out.reject_many(record.line, Fault::Unreadable(cause.into()), features.len());
-            Ok(())
-        } else {
-            self.points.add(record, None, self.out)
-        }
-    }
-
-    fn feature(&mut self, record: Record) -> Result<()> {
-        let (feature, line) = (&record.json, record.line);
-        let geometry = feature.any(&["temporalGeometry", "geometry"]);
-        for member in feature.members().iter().chain(geometry.members()) {
-            self.setting(member)?;
-        }
-        self.has_features = true;
-        if geometry.get("type").text() == "Point" {
-            return self.points.add(record, Some(self.coordinates), self.out);
-        }
-        let is_moving = geometry.get("type").text().starts_with("Moving");
-        let Some(block) = lines::fixes(&record, &self.times, self.coordinates, self.out) else {
-            let is_empty = !geometry.is_some() && !feature.get("coordinates").is_some();
-            let reason = if is_empty { Skip::NoPosition } else { Skip::NotATrack };
-            self.left_out.reject(line, Fault::Skip(reason));
-            return Ok(());
-        };
-        if !mem::replace(&mut self.has_lines, true) {
-            let layout = if is_moving { "Moving Features JSON" } else { "GeoJSON timed lines" };
-            self.out.recognised(layout.into(), self.coordinates)?;
-        }
-        let label = lines::label(&record, &self.out.options.columns)?;
-        self.tracks.add(label, block, self.out)
-    }
-
-    fn finish(mut self) -> Result<()> {
-        self.history.flush(self.out)?;
-        self.points.flush(self.out)?;
-        self.tracks.release(!self.points.has_taken_file_id(), self.out)?;
-        if self.has_lines || self.history.is_started() || self.points.is_started() {
-            let untimed = self.points.unmapped.map_or(0, |(count, _)| count);
-            self.left_out.reject_many(0, Fault::Skip(Skip::NotATrack), untimed);
-            return self.out.take(&self.left_out, 0);
-        }
-        Err(match self.points.unmapped {
-            Some((_, error)) => error.with_kind(ErrorKind::Unrecognised),
-            None => Error::unrecognised(
-                "found no points with a time and no lines with a time for each point; lines need \
-                 a property such as datetimes or coordTimes, or name it with --columns time=NAME",
-            ),
-        })
     }
 }

@@ -6,7 +6,7 @@ use std::mem;
 
 use stsdb::Coordinates;
 
-use super::{Json, Record};
+use super::value::{Json, Record};
 use crate::gather::Collector;
 use crate::limits::MIB;
 use crate::table::{Header, Rows, SAMPLE_ROWS, Table};

@@ -6,8 +6,8 @@ use std::io::Read;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
-use super::value::{Counted, Json};
-use super::{Document, Record};
+use super::document::Document;
+use super::value::{Counted, Json, Record};
 use crate::source::Gauge;
 use crate::{Error, Result, limits};
 

@@ -145,3 +145,11 @@ impl<'de> Visitor<'de> for Counted<'_> {
         Ok(Json::Object(members.into()))
     }
 }
+
+/// A feature, or another item of the file.
+pub(super) struct Record {
+    pub json: Json,
+    pub line: u64,
+    /// Its length in the file.
+    pub bytes: usize,
+}

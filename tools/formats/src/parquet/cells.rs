@@ -5,26 +5,11 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::file::reader::RowGroupReader;
 use parquet::schema::types::ColumnDescriptor;
-use stsdb::Timestamp;
 
-use super::{geo, guarded};
-use crate::table::Cells;
+use super::guarded;
+use crate::table::{Cells, Meaning};
 use crate::text::shown;
-use crate::time::write_time;
 use crate::{Error, Result, limits};
-
-/// What a column's numbers or bytes stand for.
-#[derive(Clone, Copy, PartialEq)]
-enum Meaning {
-    Plain,
-    Unsigned,
-    Decimal { scale: i32 },
-    Instant { per_milli: i64, is_utc: bool },
-    Date,
-    TimeOfDay { per_milli: i64 },
-    Uuid,
-    Wkb,
-}
 
 impl Meaning {
     fn of(column: &ColumnDescriptor) -> Self {
@@ -55,61 +40,10 @@ impl Meaning {
             _ => Self::Plain,
         }
     }
-
-    fn write_integer(self, value: i128, cells: &mut Cells) {
-        let millis =
-            |per_milli: i64| (value + i128::from(per_milli / 2)).div_euclid(per_milli.into());
-        match self {
-            Self::Decimal { scale } if scale != 0 => cells.write(format_args!("{value}e-{scale}")),
-            Self::Instant { per_milli, is_utc } => write_instant(millis(per_milli), is_utc, cells),
-            Self::Date => {
-                write_instant(value * 86_400_000, false, cells);
-                cells.text.truncate(cells.text.len() - "T00:00:00".len());
-            }
-            Self::TimeOfDay { per_milli } => {
-                let (seconds, millis) = (millis(per_milli) / 1000, millis(per_milli) % 1000);
-                let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
-                cells.write(format_args!("{hour:02}:{minute:02}:{second:02}.{millis:03}"));
-            }
-            _ => cells.write(value),
-        }
-    }
-
-    fn write_bytes(self, bytes: &[u8], most: usize, cells: &mut Cells) {
-        match self {
-            Self::Wkb => match geo::wkb_point(bytes) {
-                Some((x, y)) => cells.write(format_args!("POINT({x} {y})")),
-                None => cells.write("another shape"),
-            },
-            Self::Decimal { .. } if (1..=16).contains(&bytes.len()) => {
-                let sign = i128::from(bytes[0].cast_signed() >> 7);
-                let value = bytes.iter().fold(sign, |sum, &byte| sum << 8 | i128::from(byte));
-                self.write_integer(value, cells);
-            }
-            Self::Uuid => {
-                for (at, byte) in bytes.iter().enumerate() {
-                    let dash = if [4, 6, 8, 10].contains(&at) { "-" } else { "" };
-                    cells.write(format_args!("{dash}{byte:02x}"));
-                }
-            }
-            _ => cells.text.extend_from_slice(&bytes[..bytes.len().min(most)]),
-        }
-    }
 }
 
 pub(super) fn is_time(column: &ColumnDescriptor) -> bool {
     matches!(Meaning::of(column), Meaning::Instant { .. } | Meaning::Date)
-}
-
-fn write_instant(millis: i128, is_utc: bool, cells: &mut Cells) {
-    let time = i64::try_from(millis).ok().map(Timestamp::from_millis);
-    let Some(time) = time.filter(|time| (Timestamp::MIN..=Timestamp::MAX).contains(time)) else {
-        return cells.write(format_args!("{millis} ms after 1970, beyond the calendar"));
-    };
-    write_time(&mut cells.text, time);
-    if !is_utc {
-        cells.text.pop();
-    }
 }
 
 /// One column of one row group.

@@ -7,8 +7,9 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use serde_json::Value;
 use stsdb::Coordinates;
 
+use crate::columns::Columns;
 use crate::gather::Collector;
-use crate::table::{Columns, Place};
+use crate::table::Place;
 use crate::{Result, crs};
 
 pub(super) struct Geometry {
@@ -72,18 +73,4 @@ fn from_types(file: &SerializedFileReader<File>) -> Option<(Place, Option<Value>
         let parse = |crs: &str| serde_json::from_str(crs).unwrap_or_else(|_| crs.into());
         Some((Place::Point(at), crs.map(parse)))
     })
-}
-
-/// The x and y of a point in well-known binary, in its ISO or its PostGIS form.
-pub(super) fn wkb_point(bytes: &[u8]) -> Option<(f64, f64)> {
-    const HAS_SRID: u32 = 0x2000_0000;
-    let (&order, rest) = bytes.split_first().filter(|&(&order, _)| order <= 1)?;
-    let (&kind, rest) = rest.split_first_chunk()?;
-    let kind = if order == 0 { u32::from_be_bytes(kind) } else { u32::from_le_bytes(kind) };
-    let numbers = rest.get(if kind & HAS_SRID == 0 { 0 } else { 4 }..)?.as_chunks().0;
-    let number = if order == 0 { f64::from_be_bytes } else { f64::from_le_bytes };
-    match *numbers {
-        [x, y, ..] if (kind & 0xffff) % 1000 == 1 => Some((number(x), number(y))),
-        _ => None,
-    }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Text<'a> {
 
 impl<'a> Text<'a> {
     /// `head` is the start of `bytes`.
-    pub(super) fn decode(
+    pub(crate) fn decode(
         head: &[u8],
         bytes: &'a mut dyn Read,
         named: Option<&'static Encoding>,
@@ -36,7 +36,7 @@ impl<'a> Text<'a> {
             Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(bytes)),
             None => Box::new(bytes),
         };
-        let mut head = super::read_head(&mut all)?;
+        let mut head = read_head(&mut all)?;
         while head.starts_with("\u{feff}".as_bytes()) {
             head.drain(..3);
         }
@@ -46,23 +46,6 @@ impl<'a> Text<'a> {
         let all = Box::new(Cursor::new(head.clone()).chain(all));
         Ok(Self { head, all, is_converted: encoding.is_some() })
     }
-}
-
-/// Knows the labels of the web's encodings, and the spellings of Python and Windows.
-pub(crate) fn encoding_named(label: &str) -> Option<&'static Encoding> {
-    let label = label.trim().to_ascii_lowercase();
-    let label = match label.replace(['_', '-'], "").as_str() {
-        "latin1" => "latin1",
-        "macroman" => "macintosh",
-        "cp932" => "shift_jis",
-        "cp936" => "gbk",
-        "cp949" => "euc-kr",
-        "cp950" => "big5",
-        "utf8sig" => "utf-8",
-        _ => &label,
-    };
-    let find = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
-    find(label).or_else(|| find(&label.replace('_', "-")))
 }
 
 /// Digits and punctuation fill these files, and in UTF-16 every other byte of those is zero.
@@ -105,4 +88,13 @@ fn foreign_kind(head: &[u8]) -> Option<&'static str> {
         () if has(0, b"SQLite format 3") => "this is SQLite or GeoPackage; export it as CSV",
         () => return None,
     })
+}
+
+/// How much of a file is looked at to tell its kind.
+const HEAD_BYTES: usize = 4096;
+
+pub(crate) fn read_head(bytes: &mut dyn Read) -> Result<Vec<u8>> {
+    let mut head = Vec::with_capacity(HEAD_BYTES);
+    bytes.take(HEAD_BYTES as u64).read_to_end(&mut head)?;
+    Ok(head)
 }

@@ -14,8 +14,8 @@ const READABLE: &str = "csv tsv tab psv txt dat plt gpx xml json geojson geojson
 /// A file to read, or standard input.
 #[derive(Debug)]
 pub(crate) struct Input {
-    pub(super) path: Option<PathBuf>,
-    pub(super) name: Name,
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) name: Name,
     size: Option<u64>,
 }
 
@@ -40,7 +40,7 @@ pub(crate) struct Name {
     /// In lower case, not counting that of compression.
     pub(crate) ending: String,
     /// Whether it turned up in a folder or archive, and was not asked for by name.
-    pub(super) is_found: bool,
+    pub(crate) is_found: bool,
 }
 
 impl Name {
@@ -75,7 +75,7 @@ impl Name {
         self.may_hold_tracks() && self.ending != "zip"
     }
 
-    pub(super) fn may_hold_tracks(&self) -> bool {
+    pub(crate) fn may_hold_tracks(&self) -> bool {
         self.ending.is_empty() || READABLE.split(' ').any(|ending| ending == self.ending)
     }
 }
@@ -126,14 +126,14 @@ fn walk(
 }
 
 /// The ids that `inputs` take from their names.
-pub(super) fn ids(inputs: &[Input]) -> HashSet<String> {
+pub(crate) fn ids(inputs: &[Input]) -> HashSet<String> {
     let names = inputs.iter().map(|input| &input.name).filter(|name| name.is_one_track());
     names.map(|name| name.id.clone()).collect()
 }
 
 /// The files among an archive's `paths`, sorted by name, each with its place in `paths`.
 /// One whose id is `taken` by a file outside the archive gains the archive's name.
-pub(super) fn members(
+pub(crate) fn members(
     archive: &Name,
     paths: &[String],
     taken: &mut HashSet<String>,

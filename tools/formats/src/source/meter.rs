@@ -3,8 +3,9 @@
 use std::cell::Cell;
 use std::io::{self, Read, Seek, SeekFrom};
 
+use super::Progress;
+use crate::Error;
 use crate::limits::{EXPANSION_ALLOWANCE, EXPANSION_RATIO};
-use crate::{Error, Progress};
 
 pub(crate) struct Meter {
     progress: Progress,
@@ -16,27 +17,27 @@ pub(crate) struct Meter {
 }
 
 impl Meter {
-    pub(super) fn new(progress: &Progress, size: Option<u64>) -> Self {
+    pub(crate) fn new(progress: &Progress, size: Option<u64>) -> Self {
         Self { progress: progress.clone(), size, consumed: Cell::new(0), expanded: Cell::new(0) }
     }
 
     /// Counts bytes as they lie on disk.
-    pub(super) fn raw<R>(&self, inner: R) -> Raw<'_, R> {
+    pub(crate) fn raw<R>(&self, inner: R) -> Raw<'_, R> {
         Raw { inner, meter: self, count: Self::consume }
     }
 
     /// Counts the bytes of an archive, which may be a copy of bytes that were counted before.
-    pub(super) fn again<R>(&self, inner: R) -> Raw<'_, R> {
+    pub(crate) fn again<R>(&self, inner: R) -> Raw<'_, R> {
         Raw { inner, meter: self, count: Self::consume_again }
     }
 
     /// Counts bytes that come out of a decompressor.
-    pub(super) fn expanded<R>(&self, inner: R) -> Expanded<'_, R> {
+    pub(crate) fn expanded<R>(&self, inner: R) -> Expanded<'_, R> {
         Expanded { inner, meter: self }
     }
 
     /// Counts whatever was not read as done.
-    pub(super) fn finish(&self) {
+    pub(crate) fn finish(&self) {
         self.consume(self.size.unwrap_or(0));
     }
 
@@ -67,7 +68,7 @@ impl Meter {
     }
 }
 
-pub(super) struct Raw<'a, R> {
+pub(crate) struct Raw<'a, R> {
     inner: R,
     count: fn(&Meter, u64),
     meter: &'a Meter,
@@ -90,7 +91,7 @@ impl<R: Seek> Seek for Raw<'_, R> {
     }
 }
 
-pub(super) struct Expanded<'a, R> {
+pub(crate) struct Expanded<'a, R> {
     inner: R,
     meter: &'a Meter,
 }

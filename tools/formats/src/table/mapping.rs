@@ -4,7 +4,10 @@ use std::collections::HashSet;
 
 use stsdb::Coordinates;
 
-use super::{Columns, Field, names, unambiguous_number};
+use super::field::Field;
+use super::names;
+use crate::columns::Columns;
+use crate::position::unambiguous_number;
 use crate::text::{is_missing, shown};
 use crate::time::is_clock;
 use crate::{Error, ErrorKind, Result};
@@ -222,13 +225,12 @@ impl Header {
     }
 
     fn one(&self, given: &str) -> Result<usize> {
-        let found = match given.parse::<usize>() {
-            Ok(place) => place.checked_sub(1).filter(|&at| at < self.names.len()),
-            Err(_) => self.names.iter().position(|name| name == given).or_else(|| {
-                let key = names::key(given);
-                self.keys.iter().position(|known| *known == key && !key.is_empty())
-            }),
-        };
+        let found = self.names.iter().position(|name| name == given).or_else(|| {
+            match (given.parse::<usize>(), names::key(given)) {
+                (Ok(place), _) => place.checked_sub(1).filter(|&at| at < self.names.len()),
+                (_, key) => self.keys.iter().position(|known| *known == key && !key.is_empty()),
+            }
+        });
         found.ok_or_else(|| {
             Error::unrecognised(format!(
                 "--columns names {}, but the columns are {}",
@@ -247,7 +249,7 @@ impl Header {
         Error::new(kind, message)
     }
 
-    pub(super) fn listed(&self) -> String {
+    pub(crate) fn listed(&self) -> String {
         const MOST: usize = 30;
         let names: Vec<String> = self.names.iter().take(MOST).map(shown).collect();
         names.join(", ") + if self.names.len() > MOST { ", …" } else { "" }

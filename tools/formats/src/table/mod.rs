@@ -1,20 +1,24 @@
 //! Rows of named columns, from any format that has them.
 
-mod columns;
+mod field;
 mod mapping;
+#[cfg(feature = "parquet")]
+mod meaning;
 mod names;
-mod position;
 mod row;
 mod survey;
 mod typed;
 
-pub(crate) use columns::Columns;
+pub(crate) use field::{Field, Quoting};
 pub(crate) use mapping::{Header, Layout, Mapping, Place};
-pub(crate) use position::{degrees, unambiguous_number};
-pub(crate) use row::{Field, Quoting, RowReader, Table, ZERO};
-#[cfg(feature = "parquet")]
-pub(crate) use typed::Cells;
+#[cfg(feature = "arrow")]
+pub(crate) use meaning::wkb_point;
+#[cfg(feature = "arrow")]
+pub use names::is_usual_name;
+pub(crate) use row::{RowReader, Table, ZERO};
 pub(crate) use typed::Rows;
+#[cfg(feature = "parquet")]
+pub(crate) use {meaning::Meaning, typed::Cells};
 
 /// How many rows are looked at to settle what the header leaves open.
 pub(crate) const SAMPLE_ROWS: usize = 2000;

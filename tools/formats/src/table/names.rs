@@ -37,3 +37,14 @@ pub(super) fn key(name: &str) -> String {
     let letters = name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase);
     letters.chain(matches!(unit.trim(), "m)" | "m]").then_some('m')).collect()
 }
+
+/// Whether a column of this name may be read though the user does not name it.
+#[cfg(feature = "arrow")]
+pub fn is_usual_name(name: &str) -> bool {
+    let places = [LON, LAT, EAST_METRES, NORTH_METRES, X, Y, GEOMETRY, "polyline"];
+    let others = [TRAJECTORY, MOVER, PLAIN_ID, OWNER, TIME, DATE, "visible"];
+    let mut usual =
+        places.iter().chain(&others).chain(&TIME_PARTS).flat_map(|list| list.split(' '));
+    let key = key(name);
+    usual.any(|usual| usual == key)
+}

@@ -1,58 +1,19 @@
 //! Turns one row into a fix.
 
-use std::borrow::Cow;
-
 use stsdb::{Coordinates, Timestamp};
 
-use super::{Header, Layout, Mapping, Place, position};
-use crate::Error;
-use crate::gather::{Block, Fault, Rules, Skip};
-use crate::text::{shown, unguarded};
+use super::{Field, Header, Layout, Mapping, Place, Quoting};
+use crate::fault::{Fault, Skip};
+use crate::gather::{Block, Rules};
+use crate::text::shown;
 use crate::time::{TimeParser, When};
+use crate::{Error, position};
 
 /// How the CSV writer spells both coordinates of a real fix at 0/0. Every program reads it as zero,
 /// and no receiver writes it for "no fix".
 pub(crate) const ZERO: &[u8] = b"0e0";
 /// The time between the points of a Porto polyline.
 const POLYLINE_STEP_MILLIS: i64 = 15_000;
-
-/// How a cell was written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Quoting {
-    Bare,
-    /// It stood in quotes, and quotes within it are still doubled.
-    Quoted,
-    /// It opens a quote that never closes properly.
-    Broken,
-    /// It comes from a format with types, and is exactly what it says.
-    Verbatim,
-}
-
-/// One cell of a row.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Field<'a> {
-    pub(crate) raw: &'a [u8],
-    pub(crate) quoting: Quoting,
-}
-
-impl<'a> Field<'a> {
-    /// The cell as a number or a time.
-    #[inline]
-    pub(crate) fn value(self) -> &'a [u8] {
-        self.raw.trim_ascii()
-    }
-
-    /// The cell as a name. Spaces around it count only if it was quoted.
-    fn text(self) -> Option<Cow<'a, str>> {
-        let text = str::from_utf8(self.raw).ok()?;
-        Some(match self.quoting {
-            Quoting::Verbatim => text.into(),
-            Quoting::Quoted if text.contains('"') => unguarded(text).replace("\"\"", "\"").into(),
-            Quoting::Quoted => unguarded(text).into(),
-            Quoting::Bare | Quoting::Broken => unguarded(text.trim()).into(),
-        })
-    }
-}
 
 /// All that is known about how to read a table's rows.
 #[derive(Debug)]

@@ -5,11 +5,11 @@ use std::collections::{HashMap, HashSet};
 use stsdb::Coordinates;
 
 use super::mapping::values;
-use super::{Field, Header, Layout, Mapping, Place, Table, names, position};
+use super::{Field, Header, Layout, Mapping, Place, Table, names};
 use crate::gather::{Collector, Rules};
 use crate::text::shown;
 use crate::time::{DayOrder, TimeFormat, TimeParser, survey_numbers};
-use crate::{Error, Result};
+use crate::{Error, Result, position};
 
 impl Table {
     /// `file_id` is the id of rows that have none.

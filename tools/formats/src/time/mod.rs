@@ -9,7 +9,7 @@ use jiff::fmt::strtime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use stsdb::Timestamp;
 
-use crate::gather::{Fault, Skip};
+use crate::fault::{Fault, Skip};
 use crate::text::{is_missing, shown};
 use crate::{Error, Result};
 pub(crate) use calendar::{DayOrder, is_clock};
@@ -168,6 +168,29 @@ impl TimeParser {
             (Err(why), _) => return Err(explain(&why, text)),
         };
         When::checked(Timestamp::from_millis(millis), again_after)
+    }
+
+    /// What [`parse`](Self::parse) makes of a typed time, or `None` where it has more to say.
+    #[cfg(feature = "arrow")]
+    #[inline]
+    pub(crate) fn instant(&self, millis: i64, is_utc: bool) -> Option<When> {
+        let when = When::checked(Timestamp::from_millis(millis), 0).ok()?;
+        let Some(zone) = self.zone.as_ref().filter(|_| !is_utc) else { return Some(when) };
+        let (millis, again_after) = localise(millis, zone, b"").ok()?;
+        When::checked(Timestamp::from_millis(millis), again_after).ok()
+    }
+
+    /// The same for a whole number. One of 14 digits may be a date without separators.
+    #[cfg(feature = "arrow")]
+    #[inline]
+    pub(crate) fn count(&self, count: i64) -> Option<When> {
+        let unit = match self.format {
+            _ if count < 0 => return None,
+            TimeFormat::Epoch(nanos) => Some(nanos),
+            TimeFormat::Auto if !(10_i64.pow(13)..10_i64.pow(14)).contains(&count) => None,
+            _ => return None,
+        };
+        self.instant(number::millis_of(count, unit), true)
     }
 
     #[inline]

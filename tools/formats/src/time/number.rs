@@ -23,11 +23,7 @@ pub(super) fn parse(text: &[u8], format: &TimeFormat) -> Option<Result<Written, 
         return None;
     }
     if let Some(count) = whole(text) {
-        let millis = match unit.unwrap_or_else(|| unit_of(count as f64)) {
-            1_000_000_000 => count.saturating_mul(1000),
-            nanos => (count + 500_000 / nanos) / (1_000_000 / nanos),
-        };
-        return Some(Ok(Written::Utc(millis)));
+        return Some(Ok(Written::Utc(millis_of(count, unit))));
     }
     let count = decimal(text)?;
     if text.len() <= 11 && count > 1e7 && text.windows(2).any(|pair| pair == b"E+") {
@@ -35,6 +31,16 @@ pub(super) fn parse(text: &[u8], format: &TimeFormat) -> Option<Result<Written, 
     }
     let nanos = unit.unwrap_or_else(|| unit_of(count));
     Some(Ok(Written::Utc((count * (nanos as f64 / 1e6)).round() as i64)))
+}
+
+/// `unit` is the nanoseconds in one of `count`, if that is known.
+#[inline]
+pub(super) fn millis_of(count: i64, unit: Option<i64>) -> i64 {
+    match unit.unwrap_or_else(|| unit_of(count as f64)) {
+        1_000_000_000 => count.saturating_mul(1000),
+        1_000_000 => count,
+        nanos => count.saturating_add(500_000 / nanos) / (1_000_000 / nanos),
+    }
 }
 
 /// Nanoseconds in the coarsest unit that puts `count` before the year 2286.
@@ -63,6 +69,6 @@ fn whole(text: &[u8]) -> Option<i64> {
 
 /// A finite number with a decimal point or comma, and perhaps thousands marked by the other.
 pub(super) fn decimal(text: &[u8]) -> Option<f64> {
-    let value = fast_float2::parse(text).ok().or_else(|| crate::table::unambiguous_number(text));
+    let value = fast_float2::parse(text).ok().or_else(|| crate::position::unambiguous_number(text));
     value.filter(|value: &f64| value.is_finite())
 }

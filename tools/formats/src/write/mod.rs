@@ -29,10 +29,6 @@ pub enum Format {
     Parquet,
 }
 
-#[cfg(not(feature = "parquet"))]
-pub(crate) const NO_PARQUET: &str =
-    "this build has no Parquet support; build stsdb-formats with the cargo feature `parquet`";
-
 impl Format {
     /// The format that a file's ending suggests, if any.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
@@ -105,7 +101,7 @@ impl<W: Write> Writer<W> {
             #[cfg(feature = "parquet")]
             Format::Parquet => Box::new(parquet::Parquet::start(coordinates)?),
             #[cfg(not(feature = "parquet"))]
-            Format::Parquet => return Err(Error::usage(NO_PARQUET)),
+            Format::Parquet => return Err(Error::no_parquet()),
         };
         Ok(Self { out, coordinates, encoder, buffer })
     }

@@ -35,8 +35,9 @@ pub struct Regrouper {
 impl Regrouper {
     /// The file has no name, and lies beside the database, as the system's folder may be in memory.
     pub fn beside(database: &Path) -> io::Result<Self> {
+        let folder = database.parent().filter(|folder| !folder.as_os_str().is_empty());
         Ok(Self {
-            file: tempfile::tempfile_in(crate::files::folder_of(database))?,
+            file: tempfile::tempfile_in(folder.unwrap_or(Path::new(".")))?,
             runs: Vec::new(),
         })
     }

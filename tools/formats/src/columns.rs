@@ -31,26 +31,33 @@ impl Columns {
         for part in list.split(',') {
             let (key, value) = part.split_once('=').ok_or_else(|| refuse(part, "has no ="))?;
             let (key, value) = (key.trim().to_ascii_lowercase(), value.trim());
-            let role = match key.as_str() {
-                "id" => &mut columns.id,
-                "owner" => &mut columns.owner,
-                "time" => &mut columns.time,
-                "lon" | "x" => &mut columns.x,
-                "lat" | "y" => &mut columns.y,
-                "geometry" => &mut columns.geometry,
-                _ => return Err(refuse(part, "has an unknown key")),
-            };
-            if value == "0" || (value.is_empty() && key != "id" && key != "owner") {
+            if value == "0" {
                 return Err(refuse(part, "names no column"));
             }
-            if role.replace(value.to_owned()).is_some() {
-                return Err(refuse(part, "repeats a key"));
-            }
-            if key == "lon" || key == "lat" {
-                columns.coordinates = Some(Coordinates::LonLat);
-            }
+            columns.set(&key, value).map_err(|why| refuse(part, why))?;
         }
         Ok(columns)
+    }
+
+    pub(crate) fn set(&mut self, key: &str, column: &str) -> Result<(), &'static str> {
+        let role = match key {
+            "id" => &mut self.id,
+            "owner" => &mut self.owner,
+            "time" => &mut self.time,
+            "lon" | "x" => &mut self.x,
+            "lat" | "y" => &mut self.y,
+            "geometry" => &mut self.geometry,
+            _ => return Err("has an unknown key"),
+        };
+        if column.is_empty() && key != "id" && key != "owner" {
+            return Err("names no column");
+        } else if role.replace(column.to_owned()).is_some() {
+            return Err("repeats a key");
+        }
+        if key == "lon" || key == "lat" {
+            self.coordinates = Some(Coordinates::LonLat);
+        }
+        Ok(())
     }
 
     /// Whether the user has said where the position is.

@@ -51,7 +51,7 @@ fn plain(text: &str) -> String {
 
 /// Metres with the decimal `mark`, and perhaps thousands set off by the other mark or by spaces.
 #[inline]
-pub(super) fn metres(text: &[u8], mark: char) -> Option<f64> {
+pub(crate) fn metres(text: &[u8], mark: char) -> Option<f64> {
     let quick = if mark == '.' { fast_float2::parse(text).ok() } else { None };
     quick.or_else(|| grouped(text, mark)).or_else(|| is_missing(text).then_some(f64::NAN))
 }
@@ -71,7 +71,7 @@ fn grouped(text: &[u8], mark: char) -> Option<f64> {
 }
 
 /// The decimal mark, if the number makes sense with only one of the two.
-pub(super) fn proven_mark(text: &[u8]) -> Option<char> {
+pub(crate) fn proven_mark(text: &[u8]) -> Option<char> {
     match (grouped(text, '.'), grouped(text, ',')) {
         (Some(_), None) => Some('.'),
         (None, Some(_)) => Some(','),
@@ -92,7 +92,7 @@ pub(crate) fn unambiguous_number(text: &[u8]) -> Option<f64> {
 
 /// The texts of x and y in `POINT (x y)`, which may have a height or an SRID. Both are empty if the
 /// point is.
-pub(super) fn point(text: &[u8]) -> Option<[&[u8]; 2]> {
+pub(crate) fn point(text: &[u8]) -> Option<[&[u8]; 2]> {
     let text = text.rsplit(|&byte| byte == b';').next()?;
     if is_missing(text) || text.eq_ignore_ascii_case(b"POINT EMPTY") {
         return Some([b"", b""]);

@@ -1,0 +1,111 @@
+//! Tables in memory, as a stream of Arrow batches. They are read by the rules of a file's table.
+
+mod column;
+mod direct;
+
+use std::ops::Range;
+
+use arrow_array::RecordBatchReader;
+use arrow_schema::Schema;
+use serde_json::Value as Json;
+
+use self::column::Column;
+use crate::gather::Collector;
+use crate::table::{Header, Meaning, Place, Rows, SAMPLE_ROWS, Table};
+use crate::text::{FRAME, shown};
+use crate::time::TimeFormat;
+use crate::{Error, Result, crs};
+
+pub(crate) fn read(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
+    out.file(FRAME, |out| read_batches(batches, out)).map_err(|error| error.in_file(FRAME))
+}
+
+fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
+    let (schema, mut known, mut first_row) = (batches.schema(), None, 0);
+    for batch in batches {
+        let batch = batch.map_err(|cause| {
+            Error::invalid(format!("the source of the table failed: {:.1000}", cause.to_string()))
+        })?;
+        let arrays = schema.fields().iter().zip(batch.columns());
+        let columns: Vec<_> = arrays.map(|(field, array)| Column::of(field, array)).collect();
+        for start in (0..batch.num_rows()).step_by(SAMPLE_ROWS) {
+            let rows = start..batch.num_rows().min(start + SAMPLE_ROWS);
+            let table = match &known {
+                Some(table) => table,
+                None => known.insert(survey(&schema, &columns, rows.clone(), out)?),
+            };
+            match direct::read(table, &columns, rows.clone()) {
+                Some(block) => out.take(&block, first_row)?,
+                None => {
+                    as_text(&columns, table.mapping.used(), rows, first_row).deliver(table, out)?
+                }
+            }
+        }
+        first_row += batch.num_rows() as u64;
+    }
+    Ok(())
+}
+
+fn as_text(
+    columns: &[Option<Column>],
+    wanted: impl Iterator<Item = usize>,
+    rows: Range<usize>,
+    first_row: u64,
+) -> Rows {
+    let mut text = Rows::new(columns.len());
+    text.lines.extend(rows.clone().map(|row| first_row + row as u64));
+    for at in wanted.collect::<std::collections::BTreeSet<_>>() {
+        let (Some(column), cells) = (&columns[at], &mut text.columns[at]) else { continue };
+        for row in rows.clone() {
+            column.write((column.get)(row), cells);
+            cells.end_cell();
+        }
+    }
+    text
+}
+
+fn survey(
+    schema: &Schema,
+    columns: &[Option<Column>],
+    rows: Range<usize>,
+    out: &mut Collector,
+) -> Result<Table> {
+    let header = Header::new(schema.fields().iter().map(|field| field.name().clone()).collect());
+    let rows = as_text(columns, 0..columns.len(), rows, 0);
+    let sample = rows.sample();
+    let mut mapping = header.map(&out.options.columns, &sample)?;
+    if mapping.id.is_empty() {
+        let columns = header.listed();
+        return Err(Error::ambiguous(format!(
+            "found no id column among {columns}; name it with --columns id=NAME"
+        )));
+    } else if let Some(at) = mapping.used().find(|&at| columns[at].is_none()) {
+        return Err(Error::invalid(format!(
+            "the column {} holds {}; cast it to numbers, text or timestamps, or points to WKB",
+            shown(schema.field(at).name()),
+            shown(schema.field(at).data_type().to_string())
+        )));
+    }
+    let (Place::Pair(at, _) | Place::Point(at) | Place::Polyline(at)) = mapping.place;
+    if let Some(crs) = declared_crs(schema, at).filter(|_| out.options.coords.is_none()) {
+        mapping.coordinates = Some(crs::by_definition(&crs)?);
+    }
+    let time = columns[mapping.time[0]].as_ref().map(|time| time.meaning);
+    let mut table = Table::survey(header, mapping, &sample, FRAME, out)?;
+    if matches!(time, Some(Meaning::Instant { .. } | Meaning::Date)) {
+        table.times.format = TimeFormat::Auto;
+    }
+    table.settle_day_order(&sample)?;
+    out.recognised(table.describe("a table"), table.rules.coordinates)?;
+    Ok(table)
+}
+
+/// The reference system of a column, as GeoArrow or GeoParquet declares it.
+fn declared_crs(schema: &Schema, at: usize) -> Option<Json> {
+    let field = schema.field(at);
+    let parse = |text: &str| serde_json::from_str::<Json>(text).ok();
+    let own = field.extension_type_metadata().and_then(parse).map(|json| json["crs"].clone());
+    let geo = schema.metadata().get("geo").and_then(|text| parse(text));
+    let tables = geo.map(|geo| geo["columns"][field.name()]["crs"].clone());
+    own.into_iter().chain(tables).find(|crs| !crs.is_null())
+}

@@ -1,0 +1,142 @@
+//! Opens each input, takes off its compression, and hands it to the reader of its format.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek};
+
+use crate::gather::Collector;
+use crate::source::{self, Input, Meter, Name, Progress, Text, read_head};
+use crate::{Error, ErrorKind, Result, delimited, gpx, json, limits};
+
+pub(crate) fn read_all(inputs: &[Input], progress: &Progress, out: &mut Collector) -> Result<()> {
+    let ids = RefCell::new(source::ids(inputs));
+    for input in inputs {
+        let meter = Meter::new(progress, input.size());
+        offer(&input.name, out, |out| {
+            let source = Source { name: &input.name, meter: &meter, ids: &ids, wrappers: 0 };
+            let Some(path) = &input.path else {
+                return source.read(&mut meter.raw(io::stdin().lock()), None, out);
+            };
+            let file = File::open(path)?;
+            source.read(&mut meter.raw(&file), input.size().map(|_| &file), out)
+        })?;
+        meter.finish();
+    }
+    Ok(())
+}
+
+/// Reads a file with `read`. One that the user did not name may be of no known kind.
+fn offer(
+    name: &Name,
+    out: &mut Collector,
+    read: impl FnOnce(&mut Collector) -> Result<()>,
+) -> Result<()> {
+    if name.is_found && !name.may_hold_tracks() {
+        out.report.passed_over.add(name.shown.clone());
+        return Ok(());
+    }
+    match read(out).map_err(|error| error.in_file(&name.shown)) {
+        Err(error) if name.is_found && error.kind() == ErrorKind::Unrecognised => {
+            out.report.passed_over.add(name.shown.clone());
+            out.report.passed_over_why.get_or_insert_with(|| error.to_string());
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+/// A file, or a member of an archive, at some depth of compression.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    name: &'a Name,
+    meter: &'a Meter,
+    /// The ids that the names of files have given so far.
+    ids: &'a RefCell<HashSet<String>>,
+    wrappers: usize,
+}
+
+impl Source<'_> {
+    /// `file` is the same bytes as `bytes`, where they can be read in any order.
+    fn read(self, bytes: &mut dyn Read, file: Option<&File>, out: &mut Collector) -> Result<()> {
+        let head = read_head(bytes)?;
+        let mut bytes = Cursor::new(&head).chain(bytes);
+        match head[..] {
+            [0x1f, 0x8b, ..] => self.expand(flate2::read::MultiGzDecoder::new(bytes), out),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                self.expand(zstd::Decoder::new(bytes)?, out)
+            }
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => {
+                self.read_zip(seekable(&mut bytes, file)?, out)
+            }
+            [b'P', b'A', b'R', b'1', ..] => self.read_parquet(seekable(&mut bytes, file)?, out),
+            _ => {
+                let text = Text::decode(&head, &mut bytes, out.options.encoding)?;
+                let read = match &text.head {
+                    head if gpx::is_xml(head) => gpx::read,
+                    head if json::is_json(head) => json::read,
+                    head if self.name.ending.ends_with("json") && head.contains(&b'{') => {
+                        json::read
+                    }
+                    _ => delimited::read,
+                };
+                out.file(&self.name.shown, |out| read(text, self.name, out))
+            }
+        }
+    }
+
+    fn expand(self, expanded: impl Read, out: &mut Collector) -> Result<()> {
+        if self.wrappers == limits::WRAPPERS {
+            return Err(Error::limit(format!(
+                "compressed more than the limit of {} times over; unpack it first",
+                limits::WRAPPERS
+            )));
+        }
+        let inner = Self { wrappers: self.wrappers + 1, ..self };
+        inner.read(&mut self.meter.expanded(expanded), None, out)
+    }
+
+    #[cfg(feature = "parquet")]
+    fn read_parquet(self, file: File, out: &mut Collector) -> Result<()> {
+        out.file(&self.name.shown, |out| crate::parquet::read(file, self.name, self.meter, out))
+    }
+
+    #[cfg(not(feature = "parquet"))]
+    fn read_parquet(self, _: File, _: &mut Collector) -> Result<()> {
+        Err(Error::no_parquet())
+    }
+
+    fn read_zip(self, file: File, out: &mut Collector) -> Result<()> {
+        let damaged = |error| Error::invalid(format!("cannot unzip it ({error}); unpack it first"));
+        let file = io::BufReader::new(self.meter.again(file));
+        let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
+        let paths: Result<Vec<String>, _> =
+            archive.file_names().map(|path| path.map(String::from)).collect();
+        let paths = paths.map_err(damaged)?;
+        if paths.iter().any(|path| path == "xl/workbook.xml" || path == "content.xml") {
+            return Err(Error::unrecognised("this is a spreadsheet; save it as CSV"));
+        }
+        let members = source::members(self.name, &paths, &mut self.ids.borrow_mut());
+        for (index, name) in members {
+            offer(&name, out, |out| {
+                let member = archive.by_index(index).map_err(damaged)?;
+                Source { name: &name, ..self }.expand(member, out)
+            })?;
+        }
+        Ok(())
+    }
+}
+
+/// Formats that keep their directory at the end need a real file, so a stream is copied to one.
+fn seekable(bytes: &mut dyn Read, file: Option<&File>) -> Result<File> {
+    let mut file = match file {
+        Some(file) => file.try_clone()?,
+        None => {
+            let mut copy = tempfile::tempfile()?;
+            io::copy(bytes, &mut copy)?;
+            copy
+        }
+    };
+    file.rewind()?;
+    Ok(file)
+}

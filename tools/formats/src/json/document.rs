@@ -1,0 +1,142 @@
+//! Sends each record of a JSON file to the reader of its shape.
+
+use std::mem;
+
+use stsdb::Coordinates;
+
+use super::google::{self, History};
+use super::lines;
+use super::points::Points;
+use super::value::{Json, Record};
+use crate::fault::{Fault, Skip};
+use crate::gather::{Block, Collector, Tracks};
+use crate::source::Name;
+use crate::text::shown;
+use crate::time::{TimeFormat, TimeParser};
+use crate::{Error, ErrorKind, Result, crs};
+
+/// One file as it is read. Each record goes to the reader of its shape.
+pub(super) struct Document<'a> {
+    out: &'a mut Collector,
+    times: TimeParser,
+    /// What the coordinates of features are.
+    coordinates: Coordinates,
+    points: Points<'a>,
+    tracks: Tracks<'a>,
+    history: History<'a>,
+    /// Counts the features that are neither timed points nor timed lines.
+    left_out: Block,
+    has_features: bool,
+    has_lines: bool,
+}
+
+impl<'a> Document<'a> {
+    pub fn new(name: &'a Name, out: &'a mut Collector) -> Self {
+        Self {
+            times: TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone()),
+            coordinates: out.options.coords.unwrap_or(Coordinates::LonLat),
+            out,
+            points: Points::new(&name.id),
+            tracks: Tracks::new(&name.id),
+            history: History::new(&name.id),
+            left_out: Block::default(),
+            has_features: false,
+            has_lines: false,
+        }
+    }
+
+    pub fn has_content(&self) -> bool {
+        self.has_features || self.history.is_started() || self.points.is_started()
+    }
+
+    /// Takes a member of a collection or a feature that says how to read it.
+    pub fn setting(&mut self, (key, value): &(Box<str>, Json)) -> Result<()> {
+        let name = value.any(&["properties.name", "properties.href", "properties.code"]);
+        let name = if value.is_scalar() { value } else { name };
+        match &**key {
+            "crs" if value.is_some() && self.out.options.coords.is_none() => {
+                let declared = crs::by_name(&name.to_string())?;
+                if mem::replace(&mut self.coordinates, declared) != declared && self.has_features {
+                    return Err(Error::ambiguous(
+                        "a \"crs\" changes the meaning of features before it; \
+                         pass --coords lonlat or --coords planar",
+                    ));
+                }
+            }
+            "trs" if value.is_some() && self.times.format == TimeFormat::Auto => {
+                let name = name.to_string().to_ascii_lowercase();
+                if !name.contains("8601") && !name.contains("gregorian") {
+                    return Err(Error::ambiguous(format!(
+                        "times are in the reference system {}; say how to read them with \
+                         --time-format",
+                        shown(name)
+                    )));
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// `list` is the member of the outermost object that holds the record, if any.
+    pub fn record(&mut self, record: Record, list: &str) -> Result<()> {
+        let json = &record.json;
+        if json.get("type").text() == "Feature"
+            || json.any(&["geometry.type", "temporalGeometry", "datetimes"]).is_some()
+        {
+            self.feature(record)
+        } else if google::is_history(json, list) {
+            self.history.add(&record, self.out)
+        } else if let Json::List(features) = json.get("features") {
+            // Only a collection inside another list is held whole.
+            let cause = "a collection is nested in a list; save it as a file of its own";
+            self.left_out.reject_many(record.line, Fault::Unreadable(cause.into()), features.len());
+            Ok(())
+        } else {
+            self.points.add(record, None, self.out)
+        }
+    }
+
+    fn feature(&mut self, record: Record) -> Result<()> {
+        let (feature, line) = (&record.json, record.line);
+        let geometry = feature.any(&["temporalGeometry", "geometry"]);
+        for member in feature.members().iter().chain(geometry.members()) {
+            self.setting(member)?;
+        }
+        self.has_features = true;
+        if geometry.get("type").text() == "Point" {
+            return self.points.add(record, Some(self.coordinates), self.out);
+        }
+        let is_moving = geometry.get("type").text().starts_with("Moving");
+        let Some(block) = lines::fixes(&record, &self.times, self.coordinates, self.out) else {
+            let is_empty = !geometry.is_some() && !feature.get("coordinates").is_some();
+            let reason = if is_empty { Skip::NoPosition } else { Skip::NotATrack };
+            self.left_out.reject(line, Fault::Skip(reason));
+            return Ok(());
+        };
+        if !mem::replace(&mut self.has_lines, true) {
+            let layout = if is_moving { "Moving Features JSON" } else { "GeoJSON timed lines" };
+            self.out.recognised(layout.into(), self.coordinates)?;
+        }
+        let label = lines::label(&record, &self.out.options.columns)?;
+        self.tracks.add(label, block, self.out)
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.history.flush(self.out)?;
+        self.points.flush(self.out)?;
+        self.tracks.release(!self.points.has_taken_file_id(), self.out)?;
+        if self.has_lines || self.history.is_started() || self.points.is_started() {
+            let untimed = self.points.unmapped.map_or(0, |(count, _)| count);
+            self.left_out.reject_many(0, Fault::Skip(Skip::NotATrack), untimed);
+            return self.out.take(&self.left_out, 0);
+        }
+        Err(match self.points.unmapped {
+            Some((_, error)) => error.with_kind(ErrorKind::Unrecognised),
+            None => Error::unrecognised(
+                "found no points with a time and no lines with a time for each point; lines need \
+                 a property such as datetimes or coordTimes, or name it with --columns time=NAME",
+            ),
+        })
+    }
+}

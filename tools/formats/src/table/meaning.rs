@@ -1,0 +1,88 @@
+//! Writes the values of a typed column as text that loses nothing.
+
+use stsdb::Timestamp;
+
+use super::typed::Cells;
+use crate::time::write_time;
+
+/// What a column's numbers or bytes stand for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Meaning {
+    Plain,
+    Unsigned,
+    Decimal { scale: i32 },
+    Instant { per_milli: i64, is_utc: bool },
+    Date,
+    TimeOfDay { per_milli: i64 },
+    Uuid,
+    Wkb,
+}
+
+impl Meaning {
+    pub(crate) fn write_integer(self, value: i128, cells: &mut Cells) {
+        let millis =
+            |per_milli: i64| (value + i128::from(per_milli / 2)).div_euclid(per_milli.into());
+        match self {
+            Self::Decimal { scale } if scale != 0 => {
+                cells.write(format_args!("{value}e{}", -i64::from(scale)))
+            }
+            Self::Instant { per_milli, is_utc } => write_instant(millis(per_milli), is_utc, cells),
+            Self::Date => {
+                write_instant(value * 86_400_000, false, cells);
+                cells.text.truncate(cells.text.len() - "T00:00:00".len());
+            }
+            Self::TimeOfDay { per_milli } => {
+                let (seconds, millis) = (millis(per_milli) / 1000, millis(per_milli) % 1000);
+                let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
+                cells.write(format_args!("{hour:02}:{minute:02}:{second:02}.{millis:03}"));
+            }
+            _ => cells.write(value),
+        }
+    }
+
+    pub(crate) fn write_bytes(self, bytes: &[u8], most: usize, cells: &mut Cells) {
+        match self {
+            Self::Wkb => match wkb_point(bytes) {
+                Some((x, y)) => cells.write(format_args!("POINT({x} {y})")),
+                None => cells.write("another shape"),
+            },
+            Self::Decimal { .. } if (1..=16).contains(&bytes.len()) => {
+                let sign = i128::from(bytes[0].cast_signed() >> 7);
+                let value = bytes.iter().fold(sign, |sum, &byte| sum << 8 | i128::from(byte));
+                self.write_integer(value, cells);
+            }
+            Self::Uuid => {
+                for (at, byte) in bytes.iter().enumerate() {
+                    let dash = if [4, 6, 8, 10].contains(&at) { "-" } else { "" };
+                    cells.write(format_args!("{dash}{byte:02x}"));
+                }
+            }
+            _ => cells.text.extend_from_slice(&bytes[..bytes.len().min(most)]),
+        }
+    }
+}
+
+fn write_instant(millis: i128, is_utc: bool, cells: &mut Cells) {
+    let time = i64::try_from(millis).ok().map(Timestamp::from_millis);
+    let Some(time) = time.filter(|time| (Timestamp::MIN..=Timestamp::MAX).contains(time)) else {
+        return cells.write(format_args!("{millis} ms after 1970, beyond the calendar"));
+    };
+    write_time(&mut cells.text, time);
+    if !is_utc {
+        cells.text.pop();
+    }
+}
+
+/// The x and y of a point in well-known binary, in its ISO or its PostGIS form.
+pub(crate) fn wkb_point(bytes: &[u8]) -> Option<(f64, f64)> {
+    const HAS_SRID: u32 = 0x2000_0000;
+    let (&order, rest) = bytes.split_first().filter(|&(&order, _)| order <= 1)?;
+    let (&kind, rest) = rest.split_first_chunk()?;
+    let kind = if order == 0 { u32::from_be_bytes(kind) } else { u32::from_le_bytes(kind) };
+    let numbers = rest.get(if kind & HAS_SRID == 0 { 0 } else { 4 }..)?.as_chunks().0;
+    let number = if order == 0 { f64::from_be_bytes } else { f64::from_le_bytes };
+    match *numbers {
+        [x, y, ..] if (kind & 0xffff) % 1000 == 1 => Some((number(x), number(y))),
+        _ => None,
+    }
+}

@@ -1,0 +1,137 @@
+"""Creating, opening and looking after a database."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from weakref import WeakKeyDictionary, WeakSet
+
+from typing_extensions import Self, Unpack
+
+from stsdb import _native
+from stsdb._errors import LockedError
+from stsdb._options import Coords, Creating, Ids, Opening, Path, Reading, Settings, Time
+from stsdb._read import Questions, ReadTransaction
+from stsdb._results import Deleted, Inserted, Salvaged, salvaged_of
+from stsdb._write import WriteTransaction
+
+
+class Database(Questions):
+    """An open database, from `create` or `open`. Threads may share it.
+
+    A `with` block closes it. Each of its methods is a transaction of its own; `read` and `write`
+    give longer ones.
+    """
+
+    def __init__(self, handle: _native.Handle) -> None:
+        self._handle = handle
+        self._coords = self.info().coords
+        self._lock = threading.Lock()
+        self._reads: WeakSet[ReadTransaction] = WeakSet()
+        self._writes: WeakKeyDictionary[WriteTransaction, threading.Thread] = WeakKeyDictionary()
+
+    @contextmanager
+    def _snapshot(self) -> Iterator[_native.Snapshot]:
+        with closing(self._handle.read()) as snapshot:
+            yield snapshot
+
+    def read(self) -> ReadTransaction:
+        """A snapshot of the newest commit, for several questions that must agree."""
+        snapshot = ReadTransaction(self._handle.read())
+        with self._lock:
+            self._reads.add(snapshot)
+        return snapshot
+
+    def write(self) -> WriteTransaction:
+        """Begins a transaction, once any other has ended."""
+        thread = threading.current_thread()
+        with self._lock:
+            if any(
+                by is thread and not (tx._ended or tx._failed) for tx, by in self._writes.items()
+            ):
+                raise LockedError("this thread has a transaction open; use that, or end it first")
+        tx = WriteTransaction(self._handle.write(), self._coords)
+        with self._lock:
+            self._writes[tx] = thread
+        return tx
+
+    def insert(self, data: object, **options: Unpack[Reading]) -> Inserted:
+        """Adds fixes and commits: all of them or none. The arguments are those of `Input`.
+
+        They are merged by time, and of two with the same time the first stays.
+        """
+        with self.write() as tx:
+            return tx.insert(data, **options)
+
+    def delete(self, ids: Ids = (), *, owner: Ids = (), before: Time | None = None) -> Deleted:
+        """Does what `WriteTransaction.delete` does, and commits."""
+        with self.write() as tx:
+            return tx.delete(ids, owner=owner, before=before)
+
+    def checkpoint(self) -> bool:
+        """Moves the log into the main file. Returns False if an older snapshot is still open."""
+        return self._handle.checkpoint()
+
+    def compact(self) -> bool:
+        """Repacks and shrinks the file, and leaves nothing in it of what was deleted.
+
+        Returns False if an older snapshot is still open. The old pages then stay until a
+        checkpoint.
+        """
+        return self._handle.compact()
+
+    def reindex(self, **settings: Unpack[Settings]) -> bool:
+        """Does what `compact` does, and changes the settings of `create` that are given."""
+        return self._handle.reindex(dict(settings))
+
+    def close(self) -> None:
+        """Ends its snapshots, rolls back what is not committed, and lets go of the file."""
+        with self._lock:
+            reads, writes = [*self._reads], [*self._writes]
+        for snapshot in reads:
+            snapshot.close()
+        for tx in writes:
+            with tx._turn:
+                tx._writer.rollback()
+        self._handle.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<stsdb.Database {str(self._handle.path)!r}>"
+
+
+def create(path: Path, *, coords: Coords = "lonlat", **options: Unpack[Creating]) -> Database:
+    """Creates a database where there is no file yet, and opens it.
+
+    Args:
+        coords: "lonlat" for WGS 84 degrees, or "planar" for metres.
+        max_gap: Between fixes further apart than this, an object is nowhere. "1h" by default.
+        slice_length, bitmap_interval, node_capacity, tolerance: These tune the index, and change
+            no answer. They are "30m", "30s", 256 and 20 metres by default.
+        durability, lock_wait, threads: As for `open`.
+    """
+    return Database(_native.Handle.create(path, dict(options, coords=coords)))
+
+
+def open(path: Path, *, read_only: bool = False, **options: Unpack[Opening]) -> Database:
+    """Opens a database, with every commit that a crash left in its log.
+
+    Args:
+        read_only: Never write, and never stop a writer. Only one handle at a time, across all
+            processes, has a database open for writing.
+        durability: With "relaxed", commits are faster, and a power loss may take the newest.
+        lock_wait: How long to wait for another writer. "5s" by default.
+        threads: The most threads for one operation. One for each core by default.
+    """
+    return Database(_native.Handle.open(path, read_only, dict(options)))
+
+
+def salvage(path: Path, destination: Path) -> Salvaged:
+    """Copies all that is readable of a damaged database to a new one."""
+    return salvaged_of(_native.salvage(path, destination))

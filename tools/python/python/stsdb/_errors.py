@@ -1,0 +1,120 @@
+"""The exceptions and warnings. Each message names the cause and what to do about it."""
+
+import re
+import sys
+import warnings
+from types import FrameType
+
+
+class Error(Exception):
+    """Whatever stsdb refuses or cannot do."""
+
+
+class IoError(Error, OSError):
+    """The operating system refused something."""
+
+
+class NotFoundError(IoError, FileNotFoundError):
+    """There is no such database or input file."""
+
+
+class AlreadyExistsError(IoError, FileExistsError):
+    """Creating a database would overwrite a file."""
+
+
+class NotADatabaseError(Error):
+    """The file is something else."""
+
+
+class NewerFormatError(Error):
+    """A later release wrote the file."""
+
+
+class DamagedError(Error):
+    """The database or its log is damaged. `salvage` copies out what is left."""
+
+
+class LockedError(Error):
+    """Somebody else is writing."""
+
+
+class ReadOnlyError(Error):
+    """A database that was opened read-only was asked to write."""
+
+
+class WritesRefusedError(Error):
+    """An earlier write failed, so the database must be opened again to write."""
+
+
+class TransactionFailedError(Error):
+    """An earlier error or interruption has rolled this transaction back."""
+
+
+class FullError(Error):
+    """The database has run out of numbers for pages or trajectories."""
+
+
+class ClosedError(Error):
+    """The database or transaction has ended, or belongs to another process."""
+
+
+class UnknownIdError(Error, LookupError):
+    """No trajectory has this id."""
+
+
+class InvalidError(Error, ValueError):
+    """An argument is out of range, or makes no sense here."""
+
+
+class InputError(Error, ValueError):
+    """A table or file cannot be read, or can be read in more than one way."""
+
+
+class BadMessageError(Error, ValueError):
+    """A message of the private join is malformed, or comes out of turn."""
+
+
+class InputWarning(UserWarning):
+    """Rows of the input were left out, or it looks wrong."""
+
+
+class IncompleteWarning(UserWarning):
+    """The result of a private join may lack pairs."""
+
+
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_FLAG = re.compile(
+    _QUOTED + r"|(?<![\w/\\-])--(?:"
+    r"(?P<switch>strict|keep-zero|full)"
+    r"|columns (?P<columns>(?=\w+=))"
+    r"|(?P<name>columns|coords|encoding|max-gap|max-speed|time-format|timezone)"
+    r"(?: (?P<value>lonlat|planar|excel|\w+-(?:first|[mun]?s|\d+)|\d+[a-z]+)\b)?"
+    r")"
+)
+
+
+def in_python_terms(message: str) -> str:
+    """Turns the tool's flags in a message into keyword arguments. Quoted text is the user's."""
+
+    def argument(found: re.Match[str]) -> str:
+        if found["switch"]:
+            return found["switch"].replace("-", "_") + "=True"
+        if found["columns"] is not None:
+            return ""
+        if found["name"] == "columns":
+            return "an argument such as id= or time="
+        if found["name"]:
+            name = found["name"].replace("-", "_")
+            return f'{name}="{found["value"]}"' if found["value"] else name
+        return found[0]
+
+    return _FLAG.sub(argument, message).replace("`stsdb salvage`", "stsdb.salvage()")
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warns of the line that called into this package."""
+    level = 2
+    frame: FrameType | None = sys._getframe(1)
+    while frame and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(in_python_terms(message), category, stacklevel=level)

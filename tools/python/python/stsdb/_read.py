@@ -1,0 +1,201 @@
+"""Asking questions."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from typing_extensions import Self, Unpack
+
+from stsdb import _native
+from stsdb._input import pass_on_warnings, source_of
+from stsdb._options import (
+    Distance,
+    Duration,
+    Id,
+    Ids,
+    Joining,
+    Path,
+    Searching,
+    Time,
+    id_list,
+    id_text,
+)
+from stsdb._results import Fault, Info, Joined, Rows, stats_of
+
+# In the class below, `list` is a method.
+_Faults = list[Fault]
+
+
+class Questions(ABC):
+    """What a database answers from its newest commit, and a snapshot from its own."""
+
+    @abstractmethod
+    def _snapshot(self) -> AbstractContextManager[_native.Snapshot]: ...
+
+    def _joined(self, name: str, queries: object, ids: Ids | None, args: dict[str, Any]) -> Joined:
+        args["ids"] = None if ids is None else id_list(ids)
+        with self._snapshot() as snapshot:
+            source = None if queries is None else source_of(queries, {}, snapshot.info()["coords"])
+            batch, stats, account = getattr(snapshot, name)(source, args)
+        pass_on_warnings(account)
+        return Joined(batch, stats_of(stats))
+
+    def join(
+        self,
+        *,
+        distance: Distance,
+        duration: Duration = 0,
+        queries: object = None,
+        ids: Ids | None = None,
+        **options: Unpack[Joining],
+    ) -> Joined:
+        """Finds who was within a distance of whom, as rows of `a`, `b` and `seconds`.
+
+        With no queries and no ids it joins all with all, and `a` sorts before `b`. Otherwise `a`
+        is the query. Rows are sorted by `a` and then `b`.
+
+        Args:
+            distance: How near counts as close.
+            duration: The least total close time of a pair.
+            queries: Trajectories to join with the stored ones: an `Input`, or what it takes.
+            ids: Stored trajectories to join with the others.
+            from_, to: Count only this time.
+            by: "owner" reports pairs of owners, and counts overlapping time once.
+            lag: Count the time that `b` is near where `a` was at most this long before.
+            merge_gap: Join episodes with breaks of at most this. Breaks are not close time.
+            continuous: Count only the episodes that last the duration by themselves.
+            slower_than, faster_than: Count only the episodes of such a mean speed.
+            top: Keep only this many rows, the longest first.
+            strategy: "sts", "sts-bt" or "sts-btb": the same answer at different cost.
+            threads: The most threads to use.
+        """
+        return self._joined(
+            "join", queries, ids, dict(options, distance=distance, duration=duration)
+        )
+
+    def episodes(
+        self,
+        *,
+        distance: Distance,
+        duration: Duration = 0,
+        queries: object = None,
+        ids: Ids | None = None,
+        **options: Unpack[Joining],
+    ) -> Joined:
+        """Finds each unbroken stretch of closeness of the pairs that `join` finds.
+
+        It takes the arguments of `join`, but for `lag`. The columns are `a`, `b`, `seconds`,
+        `start`, `end`, `closest_metres`, `closest_time`, the place half way between the two at
+        that time (`lon`, `lat` or `x`, `y`), and their mean speed, `metres_per_second`.
+        """
+        args = dict(options, distance=distance, duration=duration)
+        return self._joined("episodes", queries, ids, args)
+
+    def trace(
+        self,
+        ids: Ids,
+        *,
+        distance: Distance,
+        duration: Duration = 0,
+        depth: int,
+        delay: Duration = 0,
+        lag: Duration = 0,
+        **options: Unpack[Searching],
+    ) -> Rows:
+        """Follows chains of contact forward in time, as rows of `id`, `depth`, `source`, `time`.
+
+        Someone is reached when their close time with one who is already reached comes to the
+        duration, and can reach others after the delay. A chain has at most `depth` hops. The
+        other arguments are those of `join`.
+        """
+        args = dict(options, distance=distance, duration=duration, depth=depth, delay=delay)
+        with self._snapshot() as snapshot:
+            return Rows(snapshot.trace(dict(args, ids=id_list(ids), lag=lag)))
+
+    def within(
+        self,
+        *,
+        box: Sequence[float] | None = None,
+        centre: Sequence[float] | None = None,
+        radius: Distance | None = None,
+        from_: Time | None = None,
+        to: Time | None = None,
+    ) -> Rows:
+        """Finds who was in an area, as rows of `id`, `seconds`, `first` and `last`.
+
+        The area is a box of (west, south, east, north), or a centre (x, y) with a radius.
+        """
+        args = {"box": box, "centre": centre, "radius": radius, "from_": from_, "to": to}
+        with self._snapshot() as snapshot:
+            return Rows(snapshot.within(args))
+
+    def at(self, time: Time) -> Rows:
+        """Where everyone was at an instant, as rows of `id`, `time` and the place."""
+        with self._snapshot() as snapshot:
+            return Rows(snapshot.at({"time": time}))
+
+    def nearest(self, *, to: Sequence[float], at: Time, count: int = 10) -> Rows:
+        """Who was nearest to (x, y) at an instant, as rows of `id`, `metres` and the place."""
+        with self._snapshot() as snapshot:
+            return Rows(snapshot.nearest({"to": to, "at": at, "count": count}))
+
+    def list(self) -> Rows:
+        """Each trajectory, as rows of `id`, `owner`, `fixes`, `start` and `end`."""
+        with self._snapshot() as snapshot:
+            return Rows(snapshot.list())
+
+    def get(self, id: Id) -> Rows | None:
+        """The rows that `export` has for one trajectory, or None if there is no such id."""
+        with self._snapshot() as snapshot:
+            batch = snapshot.get(id_text(id))
+        return None if batch is None else Rows(batch)
+
+    def export(self) -> Rows:
+        """Every fix, in memory, as rows of `id`, `time`, `lon`, `lat` and `owner`.
+
+        A planar database has `x_m` and `y_m` for `lon` and `lat`.
+        """
+        with self._snapshot() as snapshot:
+            return Rows(snapshot.export())
+
+    def info(self) -> Info:
+        """The settings and the size of the database."""
+        with self._snapshot() as snapshot:
+            return Info(**snapshot.info())
+
+    def check(self) -> _Faults:
+        """Reads and verifies everything. The list is empty if the database is sound."""
+        with self._snapshot() as snapshot:
+            return [Fault(**fault) for fault in snapshot.check()]
+
+    def backup(self, destination: Path) -> None:
+        """Copies the database to a new file, which appears whole or not at all."""
+        with self._snapshot() as snapshot:
+            snapshot.backup(destination)
+
+
+class ReadTransaction(Questions):
+    """The database as of one commit, whatever is written meanwhile. Threads may share it.
+
+    The log grows while it is open, so close it, or use it in a `with` block.
+    """
+
+    def __init__(self, snapshot: _native.Snapshot) -> None:
+        self._own = snapshot
+
+    @contextmanager
+    def _snapshot(self) -> Iterator[_native.Snapshot]:
+        yield self._own
+
+    def close(self) -> None:
+        """Ends it. Closing twice is harmless."""
+        self._own.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,69 @@
+//! From Rust's errors to the exceptions of `stsdb._errors`.
+
+use pyo3::prelude::*;
+
+pub type Result<T, E = Failure> = std::result::Result<T, E>;
+
+/// It holds nothing of Python's, so any thread can make one.
+pub struct Failure {
+    class: &'static str,
+    message: String,
+}
+
+impl Failure {
+    pub fn new(class: &'static str, message: impl ToString) -> Self {
+        Self { class, message: message.to_string() }
+    }
+
+    pub fn invalid(message: impl ToString) -> Self {
+        Self::new("InvalidError", message)
+    }
+}
+
+impl From<stsdb::Error> for Failure {
+    fn from(error: stsdb::Error) -> Self {
+        use stsdb::Error::*;
+        let class = match error {
+            Io { .. } => "IoError",
+            NotFound { .. } => "NotFoundError",
+            AlreadyExists { .. } => "AlreadyExistsError",
+            NotADatabase { .. } => "NotADatabaseError",
+            NewerFormat { .. } => "NewerFormatError",
+            Damaged { .. } | DamagedLog { .. } => "DamagedError",
+            Locked { .. } => "LockedError",
+            ReadOnly { .. } => "ReadOnlyError",
+            WritesRefused { .. } => "WritesRefusedError",
+            TransactionFailed => "TransactionFailedError",
+            Full { .. } => "FullError",
+            UnknownId { .. } => "UnknownIdError",
+            BadMessage(_) => "BadMessageError",
+            Invalid(_) => "InvalidError",
+            _ => "Error",
+        };
+        Self::new(class, error)
+    }
+}
+
+impl From<stsdb_formats::Error> for Failure {
+    fn from(error: stsdb_formats::Error) -> Self {
+        use stsdb_formats::ErrorKind::{Io, Usage};
+        let class = match error.kind() {
+            Io(std::io::ErrorKind::NotFound) => "NotFoundError",
+            Io(_) => "IoError",
+            Usage => "InvalidError",
+            _ => "InputError",
+        };
+        Self::new(class, error)
+    }
+}
+
+impl From<Failure> for PyErr {
+    fn from(Failure { class, message }: Failure) -> Self {
+        Python::attach(|py| {
+            let errors = py.import("stsdb._errors")?;
+            let message = errors.call_method1("in_python_terms", (message,))?;
+            errors.call_method1(class, (message,)).map(Self::from_value)
+        })
+        .unwrap_or_else(|error| error)
+    }
+}

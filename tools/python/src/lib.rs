@@ -1,0 +1,35 @@
+//! The native half of the Python package. Its users meet only the Python half, in `python/stsdb`,
+//! which has the documentation. `_native.pyi` there describes this module.
+
+mod args;
+mod call;
+mod database;
+mod failure;
+mod input;
+mod private;
+mod read;
+mod rows;
+mod slot;
+mod values;
+mod write;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::args::{duration_nanos, time_millis};
+    #[pymodule_export]
+    use crate::database::{Handle, salvage};
+    #[pymodule_export]
+    use crate::input::{Source, is_usual_name};
+    #[pymodule_export]
+    use crate::private::{accept, answer, ask, collect, publish, require_role, withdraw};
+    #[pymodule_export]
+    use crate::read::Snapshot;
+    #[pymodule_export]
+    use crate::write::Writer;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,229 @@
+"""Every kind of table must store what the same rows store from a file."""
+
+import datetime as dt
+import decimal
+import uuid
+import warnings
+
+import geopandas as gpd
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from model import START, on_globe, walks
+
+import stsdb
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import movingpandas as mpd
+
+FRAME = on_globe(walks(2, fixes=400))
+WANTED = FRAME.sort_values(["id", "time"])[["id", "time", "lon", "lat", "owner"]]
+POINTS = gpd.GeoDataFrame(
+    FRAME.drop(columns=["lon", "lat"]), geometry=gpd.points_from_xy(FRAME.lon, FRAME.lat), crs=4326
+)
+MILLIS = (FRAME.time - pd.Timestamp(0, tz="UTC")) // pd.Timedelta("1ms")
+
+
+def stored(db, data, **options):
+    db.insert(data, **options)
+    return db.export().to_pandas().to_numpy().tolist()
+
+
+def cast(**types):
+    table = pa.table(FRAME)
+    return pa.table({name: table[name].cast(types.get(name) or table[name].type) for name in FRAME})
+
+
+def collection(zone):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        local = FRAME.assign(time=FRAME.time.dt.tz_convert(zone)).rename(columns={"owner": "of"})
+        return mpd.TrajectoryCollection(local, "id", obj_id_col="of", t="time", x="lon", y="lat")
+
+
+TABLES = {
+    "pandas": lambda: FRAME,
+    "objects": lambda: FRAME.astype(object).assign(junk=[{1: [2]}, 3.5, "a"] * 1600),
+    "categories": lambda: FRAME.astype({"id": "category", "owner": "category"}),
+    "time index": lambda: FRAME.set_index("time").rename_axis(None),
+    "two levels": lambda: FRAME.set_index(["id", "time"]),
+    "another zone": lambda: FRAME.assign(time=FRAME.time.dt.tz_convert("America/Lima")),
+    "no zone": lambda: FRAME.assign(time=FRAME.time.dt.tz_localize(None)),
+    "milliseconds": lambda: FRAME.assign(time=MILLIS),
+    "nanoseconds": lambda: FRAME.assign(time=MILLIS * 1_000_000 - 499_999),
+    "float seconds": lambda: FRAME.assign(time=MILLIS / 1000),
+    "all text": lambda: FRAME.astype(str),
+    "date and clock": lambda: FRAME.assign(date=FRAME.time.dt.date, time=FRAME.time.dt.time),
+    "polars": lambda: pl.from_pandas(FRAME),
+    "polars categories": lambda: pl.from_pandas(FRAME).cast({"id": pl.Categorical}),
+    "arrow": lambda: cast(id=pa.string(), time=pa.timestamp("ns", "UTC")),
+    "decimals": lambda: cast(lon=pa.decimal128(12, 7), lat=pa.decimal128(9, 7)),
+    "small batches": lambda: pa.table(FRAME).to_reader(max_chunksize=7),
+    "slices": lambda: pa.concat_tables(
+        [pa.table(FRAME)[:0], pa.table(FRAME)[1:], pa.table(FRAME)[:1]]
+    ),
+    "geopandas": lambda: POINTS,
+    "projected": lambda: POINTS.to_crs(32660).rename_geometry("spot"),
+    "geoarrow": lambda: POINTS.to_arrow(),
+    "movingpandas": lambda: collection("UTC"),
+    "movingpandas with a zone": lambda: collection("Asia/Tokyo"),
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_each_kind_of_table_stores_the_same_fixes(new, kind):
+    assert stored(new(), TABLES[kind]()) == WANTED.to_numpy().tolist()
+
+
+def test_so_do_files_folders_and_lists_of_files(new, tmp_path):
+    folder = tmp_path / "tracks"
+    folder.mkdir()
+    FRAME[:100].to_csv(folder / "a.csv.gz", index=False)
+    POINTS[100:].to_parquet(folder / "b.parquet")
+    for data in [folder, str(folder), sorted(folder.iterdir())]:
+        assert stored(new(), data) == WANTED.to_numpy().tolist()
+
+
+def test_an_export_inserts_back_whole(db, new):
+    assert stored(new(coords="planar"), db.export()) == db.export().to_pandas().to_numpy().tolist()
+
+
+def test_the_table_is_left_as_it_was(new):
+    tracks, frame = collection("UTC"), POINTS.to_crs(32660)
+    before = tracks.to_point_gdf().copy(), frame.copy()
+    new().insert(tracks), new().insert(frame)
+    assert tracks.to_point_gdf().equals(before[0]) and frame.equals(before[1])
+
+
+def row(**columns):
+    return pa.table({"id": ["a"], "time": [START], "lon": [1.0], "lat": [2.0], **columns})
+
+
+@pytest.mark.parametrize(
+    ("id", "text"),
+    [
+        (367000140, "367000140"),
+        (367000140.0, "367000140"),
+        (pa.scalar(2**64 - 1, pa.uint64()), str(2**64 - 1)),
+        (decimal.Decimal(12), "12"),
+        (pa.scalar(uuid.UUID(int=5).bytes, pa.uuid()), str(uuid.UUID(int=5))),
+        (" '=ñ\n", " '=ñ\n"),
+    ],
+)
+def test_an_id_is_its_text(new, id, text):
+    db = new()
+    db.insert(row(id=pa.repeat(id, 1)))
+    assert db.list().to_arrow()["id"].to_pylist() == [text]
+    assert len(db.get(id if isinstance(id, int | float) else text)) == 1
+
+
+def test_columns_may_have_any_names(new):
+    frame = pd.DataFrame({3: [7, "b"], "when, UTC": [START, START], 1: [5.0, 6.0], 0: [50, 51]})
+    rows = stored(new(), frame, id="3", time="when, UTC", lon="1", lat="0")
+    assert rows == [["7", START, 5, 50, "7"], ["b", START, 6, 51, "b"]]
+
+
+def test_times_without_a_zone_take_the_one_given_also_when_clocks_go_back(new):
+    utc = pd.date_range("2024-10-26 23:40", periods=12, freq="20min", tz="UTC")
+    local = utc.tz_convert("Europe/Oslo").tz_localize(None)
+    frame = pd.DataFrame({"id": "a", "time": local, "lon": 10.0, "lat": 60.0})
+    with pytest.warns(stsdb.InputWarning, match="came twice"):
+        assert [row[1] for row in stored(new(), frame, timezone="Europe/Oslo")] == list(utc)
+
+
+def test_rows_without_a_fix_are_counted_and_warned_of_at_the_callers_line(new):
+    frame = pd.DataFrame(
+        {
+            "mmsi": [1, 1, 1, 1, 1, None, 1],
+            "time": [START, None, START, START, START, START, START],
+            "lon": [5, 5, None, 0, 181, 5, 6],
+            "lat": [5, 5, 5, 0, 91, 5, 6],
+        }
+    )
+    with pytest.warns(
+        stsdb.InputWarning, match="(?s)keep_zero=True.*row 5: the id is empty"
+    ) as seen:
+        done = new().insert(frame)
+    assert (done.fixes, done.duplicates, done.skipped, done.unreadable) == (1, 1, 4, 1)
+    assert seen[0].filename == __file__
+    with pytest.raises(stsdb.InputError, match="row 5: .*strict=True"):
+        new().insert(frame, strict=True)
+
+
+def test_steps_longer_than_the_max_gap_are_warned_of(new):
+    with pytest.warns(stsdb.InputWarning, match='try max_gap="10m"'):
+        new(max_gap="1s").insert(FRAME)
+
+
+def test_a_jump_is_dropped_at_a_max_speed(new):
+    times = [START + dt.timedelta(minutes=n) for n in range(9)]
+    frame = pl.DataFrame({"id": "a", "t": times, "lon": [5.0] * 4 + [9.0] + [5.0] * 4, "lat": 5.0})
+    with pytest.warns(stsdb.InputWarning, match="faster than max_speed"):
+        assert new().insert(frame, max_speed="100km/h").fixes == 8
+
+
+def test_an_empty_table_inserts_nothing(new):
+    for empty in [FRAME[:0], pl.from_pandas(FRAME)[:0], POINTS[:0], mpd.TrajectoryCollection([])]:
+        assert new().insert(empty).fixes == 0
+
+
+def test_true_metres_go_into_a_planar_database_as_they_are(new):
+    points = POINTS.to_crs(32660)
+    first = points.sort_values(["id", "time"]).geometry.iloc[0]
+    assert stored(new(coords="planar"), points)[0][2:4] == [round(first.x, 3), round(first.y, 3)]
+
+
+def failing_source():
+    def batches():
+        yield from pa.table(FRAME).to_batches()
+        raise RuntimeError("the line went dead")
+
+    return pa.RecordBatchReader.from_batches(pa.table(FRAME).schema, batches())
+
+
+def mercator_parquet():
+    sink = pa.BufferOutputStream()
+    POINTS.to_crs(3857).to_parquet(sink)
+    return pq.read_table(sink.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("data", "coords", "words"),
+    [
+        (lambda: FRAME.drop(columns="id"), "lonlat", "no id column among .*name it with id=NAME"),
+        (lambda: FRAME.drop(columns="time"), "lonlat", "no time column .* with time="),
+        (lambda: FRAME.assign(lat=FRAME.lon), "lonlat", "4800 of 4800|no row is usable.*row 0"),
+        (lambda: walks(1), "lonlat", 'degrees or metres; pass coords="lonlat" or coords="planar"'),
+        (lambda: FRAME, "planar", "the input is lon/lat and the database is planar"),
+        (lambda: POINTS, "planar", "the input is lon/lat"),
+        (lambda: POINTS.to_crs(3857), "planar", "Mercator"),
+        (mercator_parquet, "planar", "Mercator"),
+        (lambda: POINTS.set_crs(2263, allow_override=True), "planar", "degrees or metres"),
+        (lambda: POINTS.assign(geometry=shapely.box(0, 0, 1, 1)), "lonlat", "not points"),
+        (lambda: row(time=[dt.timedelta(1)]), "lonlat", '"time" holds "Duration'),
+        (lambda: row(time=["01/02/2024"]), "lonlat", 'time_format="day-first"'),
+        (lambda: row(time=pa.array([2**62], pa.timestamp("s"))), "lonlat", "beyond the calendar"),
+        (lambda: row(id=["x" * 1001]), "lonlat", "longer than the limit"),
+        (lambda: row(id=[b"\xff"]), "lonlat", "not valid UTF-8"),
+        (lambda: row(lon=["--coords planar"]), "lonlat", '"--coords planar" is not a number'),
+        (failing_source, "lonlat", "the line went dead"),
+    ],
+)
+def test_what_cannot_be_read_rightly_is_refused_whole(new, data, coords, words):
+    db = new(coords=coords)
+    with pytest.raises(stsdb.InputError, match=words):
+        db.insert(data())
+    assert db.info().fixes == 0
+
+
+def test_what_is_no_table_is_refused(db, tmp_path):
+    with pytest.raises(TypeError, match="cannot read fixes from a dict"):
+        db.insert({"id": [1]})
+    with pytest.raises(FileNotFoundError, match="missing.csv"):
+        db.insert(tmp_path / "missing.csv")
+    with pytest.raises(stsdb.InputError, match='names "ship", but the columns are "id"'):
+        db.insert(walks(1), id="ship")
