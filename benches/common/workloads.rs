@@ -73,8 +73,7 @@ pub fn each(flags: &Flags, mut run: impl FnMut(Workload) -> Result<()>) -> Resul
         run(Workload::new(name, read(&file)?, 0, 100.0))?;
     }
     if wanted("fleet") {
-        let ships = Fleet::new(1, size(4, 24) as u32).ships(0..3000 + QUERIES as u64).collect();
-        run(Workload::new("World-wide fleet, generated", ships, QUERIES, 100.0))?;
+        run(fleet(3000, size(4, 24) as u32))?;
     }
     if wanted("sparse") {
         let years = city(size(5_000, 20_000), WEEK * 52 * size(1, 4) as u32);
@@ -86,6 +85,11 @@ pub fn each(flags: &Flags, mut run: impl FnMut(Workload) -> Result<()>) -> Resul
 pub fn city(trips: usize, period: Duration) -> Workload {
     let all = City::new(1).period(period).trips(0..(trips + QUERIES) as u64).collect();
     Workload::new("City trips, generated", all, QUERIES, 20.0)
+}
+
+pub fn fleet(ships: usize, hours: u32) -> Workload {
+    let all = Fleet::new(1, hours).ships(0..(ships + QUERIES) as u64).collect();
+    Workload::new("World-wide fleet, generated", all, QUERIES, 100.0)
 }
 
 /// As in the paper: the trajectories inside Beijing's Fifth Ring Road, each moved by whole weeks

@@ -10,7 +10,9 @@ import time
 
 import duckdb
 
-COLUMNS = ", ".join(f"'{name}': 'DOUBLE'" for name in ["t0", "t1", "x0", "y0", "z0", "x1", "y1", "z1"])
+COLUMNS = ", ".join(
+    f"'{name}': 'DOUBLE'" for name in ["t0", "t1", "x0", "y0", "z0", "x1", "y1", "z1"]
+)
 
 BUCKETS = """
 SELECT *, (cx + 1000000) * 2000000 + cy AS square FROM (
@@ -52,7 +54,9 @@ def main(distance: float, seconds: float) -> None:
     db.execute("SET enable_progress_bar = false")
     for table in ["data", "queries"]:
         columns = f"{{'track': 'INTEGER', {COLUMNS}}}"
-        db.execute(f"CREATE TABLE {table} AS FROM read_csv('{table}.csv', columns = {columns}, auto_detect = false)")
+        db.execute(
+            f"CREATE TABLE {table} AS FROM read_csv('{table}.csv', columns = {columns}, auto_detect = false)"
+        )
     [(step,)] = db.execute("SELECT avg(t1 - t0) FROM data").fetchall()
     joins = [
         JOIN.format(left=f"({BUCKETS.format(table='queries')})", pairs="true"),
@@ -64,7 +68,11 @@ def main(distance: float, seconds: float) -> None:
         sizes = {"span": step * steps, "side": distance * widths, "half": distance / 2}
         wanted = {"half": distance / 2, "seconds": seconds - 0.02}
         build = f"CREATE OR REPLACE TABLE buckets AS {BUCKETS.format(table='data')}"
-        for name, sql, values in [("build", build, sizes), ("0", joins[0], sizes | wanted), ("1", joins[1], wanted)]:
+        for name, sql, values in [
+            ("build", build, sizes),
+            ("0", joins[0], sizes | wanted),
+            ("1", joins[1], wanted),
+        ]:
             began = time.perf_counter()
             answers[name] = db.execute(sql, values).fetchall()
             best[name] = min(best[name], time.perf_counter() - began)

@@ -58,12 +58,17 @@ fn a_snapshot_sees_neither_an_open_transaction_nor_later_commits() {
 #[test]
 fn rolling_back_a_load_larger_than_the_write_buffer_gives_its_space_back() {
     let (_folder, path) = scratch();
-    let db = OpenOptions::new().write_buffer(8192).create(&path, Options::planar()).unwrap();
+    let mut db = OpenOptions::new().write_buffer(8192).create(&path, Options::planar()).unwrap();
     let mut tx = db.write().unwrap();
     tx.insert("big", &(0..50_000).map(|n| fix(n, (n * n % 977) as f64, 0.0)).collect::<Vec<_>>())
         .unwrap();
     assert!(std::fs::metadata(&path).unwrap().len() > 100_000);
     drop(tx);
+    if cfg!(windows) {
+        // There a file shrinks only when nothing has it mapped.
+        drop(db);
+        db = Database::open(&path).unwrap();
+    }
     assert_eq!(std::fs::metadata(&path).unwrap().len(), 8192);
     add(&db, "small");
     assert_eq!(ids(&db.read().unwrap()), ["small"]);

@@ -80,8 +80,11 @@ fn after_a_delete_and_compact_no_byte_of_the_ids_or_positions_remains() {
     assert!(db.compact().unwrap());
     assert!(!traces.iter().any(|trace| holds(&files(), trace)));
     let info = db.read().unwrap().info().unwrap();
-    assert_eq!((info.free_pages, files().len() as u64), (0, info.pages * 4096 + 64));
-    assert_eq!(db.read().unwrap().iter().count(), 1);
+    assert_eq!((info.free_pages, db.read().unwrap().iter().count()), (0, 1));
+    // On Windows a file shrinks only when nothing has it mapped.
+    assert!(cfg!(windows) || files().len() as u64 == info.pages * 4096 + 64);
+    db.close().unwrap();
+    assert_eq!(files().len() as u64, info.pages * 4096);
 }
 
 #[test]

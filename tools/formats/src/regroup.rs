@@ -22,7 +22,7 @@ pub fn is_large_and_shuffled(batch: &[Trajectory]) -> bool {
 }
 
 /// Whether over a quarter of the steps go back in time.
-fn is_shuffled(batch: &[Trajectory]) -> bool {
+pub fn is_shuffled(batch: &[Trajectory]) -> bool {
     let steps = || batch.iter().flat_map(|trajectory| trajectory.fixes.windows(2));
     steps().filter(|step| step[1].time < step[0].time).count() * 4 > steps().count()
 }

@@ -71,9 +71,12 @@ impl Report {
     pub(crate) fn include(&mut self, fixes: &[Fix]) {
         let Some(&first) = fixes.first() else { return };
         let (mut low, mut high) = self.bounds.unwrap_or((first, first));
+        // No fix has a NaN, so these need not pay for the care that `f64::min` takes of one.
+        let (least, most) =
+            (|a: f64, b| if a < b { a } else { b }, |a: f64, b| if a > b { a } else { b });
         for fix in fixes {
-            low = Fix::new(low.time.min(fix.time), low.x.min(fix.x), low.y.min(fix.y));
-            high = Fix::new(high.time.max(fix.time), high.x.max(fix.x), high.y.max(fix.y));
+            low = Fix::new(low.time.min(fix.time), least(low.x, fix.x), least(low.y, fix.y));
+            high = Fix::new(high.time.max(fix.time), most(high.x, fix.x), most(high.y, fix.y));
         }
         self.bounds = Some((low, high));
         self.fixes += fixes.len() as u64;

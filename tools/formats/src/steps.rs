@@ -11,29 +11,58 @@ const DAY: u64 = 24 * HOUR;
 /// The longest max gap that a database takes.
 const LONGEST_GAP: u64 = 31 * DAY;
 
+/// The places in [`Steps::short`] for each power of ten.
+const DECADE: u64 = 10_000;
+
 /// A count of steps by their milliseconds, kept to four digits so that it stays small.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Steps(BTreeMap<u64, u64>);
+pub(crate) struct Steps {
+    /// Those under 10,000 seconds, by their dropped digits and then by their kept ones.
+    short: Vec<u64>,
+    long: BTreeMap<u64, u64>,
+}
 
 impl Steps {
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.counts().next().is_none()
     }
 
     pub(crate) fn include(&mut self, fixes: &[Fix]) {
-        let mut times: Vec<i64> = fixes.iter().map(|fix| fix.time.as_millis()).collect();
-        times.sort_unstable();
-        let steps: Vec<u64> = times.windows(2).map(|pair| pair[1].abs_diff(pair[0])).collect();
-        for equal in steps.chunk_by(u64::eq).filter(|equal| equal[0] > 0) {
-            let unit = 10u64.pow(equal[0].ilog10().saturating_sub(3));
-            *self.0.entry(equal[0] / unit * unit).or_default() += equal.len() as u64;
+        if !fixes.is_sorted_by_key(|fix| fix.time) {
+            let mut sorted = fixes.to_vec();
+            sorted.sort_unstable_by_key(|fix| fix.time);
+            return self.include(&sorted);
         }
+        self.short.resize(4 * DECADE as usize, 0);
+        for pair in fixes.windows(2) {
+            let place = match pair[1].time.as_millis().abs_diff(pair[0].time.as_millis()) {
+                step @ ..10_000 => step,
+                step @ ..100_000 => DECADE + step / 10,
+                step @ ..1_000_000 => 2 * DECADE + step / 100,
+                step @ ..10_000_000 => 3 * DECADE + step / 1000,
+                step => {
+                    let unit = 10u64.pow(step.ilog10() - 3);
+                    *self.long.entry(step / unit * unit).or_default() += 1;
+                    continue;
+                }
+            };
+            self.short[place as usize] += 1;
+        }
+    }
+
+    /// Each length above zero that there is, shortest first, with its count.
+    fn counts(&self) -> impl Iterator<Item = (u64, u64)> {
+        let short = (0..).zip(&self.short).skip(1).filter(|&(_, &count)| count > 0);
+        let length = |place: u64| place % DECADE * 10u64.pow((place / DECADE) as u32);
+        let long = self.long.iter().map(|(&step, &count)| (step, count));
+        short.map(move |(place, &count)| (length(place), count)).chain(long)
     }
 
     pub(crate) fn warning(&self, max_gap: Duration) -> Option<String> {
         let max_gap = u64::try_from(max_gap.as_millis()).ok()?;
-        let total: u64 = self.0.values().sum();
-        let over: u64 = self.0.range(max_gap.checked_add(1)?..).map(|(_, count)| count).sum();
+        let total: u64 = self.counts().map(|(_, count)| count).sum();
+        let over: u64 =
+            self.counts().filter(|&(step, _)| step > max_gap).map(|(_, count)| count).sum();
         if over * 2 <= total {
             return None;
         }
@@ -54,11 +83,11 @@ impl Steps {
 
     fn step_of_rank(&self, rank: u64) -> u64 {
         let mut seen = 0;
-        let reached = self.0.iter().find(|&(_, count)| {
+        let reached = self.counts().find(|&(_, count)| {
             seen += count;
             seen >= rank
         });
-        reached.map_or(0, |(&step, _)| step)
+        reached.map_or(0, |(step, _)| step)
     }
 }
 

@@ -6,6 +6,7 @@ import uuid
 import warnings
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -119,6 +120,46 @@ def test_an_id_is_its_text(new, id, text):
     db.insert(row(id=pa.repeat(id, 1)))
     assert db.list().to_arrow()["id"].to_pylist() == [text]
     assert len(db.get(id if isinstance(id, int | float) else text)) == 1
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view()])
+def test_ids_and_owners_that_differ_in_any_one_byte_stay_apart(new, kind):
+    ids = [
+        "a" * n + end for length in range(20) for n in range(length + 1) for end in ends(length - n)
+    ]
+    ids = sorted(set(ids) - {""})
+    names = pa.array(ids * 2, kind)
+    seconds = [10**9] * len(ids) + [10**9 + 1] * len(ids)
+    table = {"id": names, "owner": pa.array(ids[::-1] * 2, kind), "t": seconds}
+    db = new()
+    db.insert(pa.table({**table, "lon": [1] * len(names), "lat": [2] * len(names)}))
+    listed = db.list().to_arrow().to_pydict()
+    assert (listed["id"], set(listed["fixes"])) == (ids, {2})
+    assert listed["owner"] == table["owner"].to_pylist()[: len(ids)]
+
+
+def ends(length):
+    return ["a" * length, "b" + "a" * length, "\0" * length]
+
+
+def test_an_id_with_two_owners_is_refused(new):
+    with pytest.raises(stsdb.InputError, match="row 1: .* two owners"):
+        new().insert(pa.concat_tables([row(owner=["ann"]), row(owner=["bo"])]))
+
+
+@pytest.mark.parametrize("order", ["id", "time", "lon"])
+def test_a_table_of_many_batches_is_stored_whole_in_any_order(new, order):
+    step = np.arange(300_000)
+    time = START + pd.to_timedelta(step // 100, "s")
+    lon = np.random.default_rng(1).integers(1, 10**4, len(step)) / 1e7
+    frame = pd.DataFrame({"id": 100 + step % 100, "time": time, "lon": lon, "lat": 5.0})
+    frame["lon"] = frame["lon"].where(step % 70_001 > 0)
+    db = new()
+    with pytest.warns(stsdb.InputWarning, match="skipped 5 rows"):
+        db.insert(frame.sort_values(order, kind="stable"))
+    found, wanted = db.export().to_pandas(), frame.dropna().sort_values(["id", "time"])
+    assert (found["id"].astype(int).to_numpy() == wanted["id"].to_numpy()).all()
+    assert (found["lon"].to_numpy() == wanted["lon"].to_numpy()).all()
 
 
 def test_columns_may_have_any_names(new):

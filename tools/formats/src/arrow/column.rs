@@ -1,7 +1,10 @@
 //! One column of an Arrow batch, whatever its type.
 
+use std::any::TypeId;
+use std::ops::Range;
+
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayAccessor, ArrowPrimitiveType, types::*};
+use arrow_array::{Array, ArrayAccessor, ArrowPrimitiveType, StringViewArray, types::*};
 use arrow_schema::{DataType, Field, TimeUnit};
 
 use crate::table::{Cells, Meaning};
@@ -16,10 +19,64 @@ pub(super) enum Value<'a> {
 
 pub(super) struct Column<'a> {
     pub meaning: Meaning,
-    pub get: Box<dyn Fn(usize) -> Value<'a> + 'a>,
+    values: Values<'a>,
+}
+
+/// The commonest layouts are read without a call for each value.
+enum Values<'a> {
+    Floats(&'a [f64]),
+    Integers(&'a [i64]),
+    Text(&'a [i64], &'a [u8]),
+    Views(&'a StringViewArray),
+    Other(Box<dyn Fn(usize) -> Value<'a> + 'a>),
 }
 
 impl<'a> Column<'a> {
+    pub fn get(&self, row: usize) -> Value<'a> {
+        let mut found = Value::Null;
+        self.each(row..row + 1, |value| found = value);
+        found
+    }
+
+    #[inline(always)]
+    fn each(&self, rows: Range<usize>, mut visit: impl FnMut(Value<'a>)) {
+        let text = |text: &'a str| Value::Bytes(text.as_bytes());
+        match &self.values {
+            Values::Floats(values) => values[rows].iter().for_each(|&v| visit(float(v))),
+            Values::Integers(values) => {
+                values[rows].iter().for_each(|&v| visit(Value::Integer(v.into())))
+            }
+            Values::Text(offsets, bytes) => {
+                for ends in offsets[rows.start..=rows.end].windows(2) {
+                    visit(Value::Bytes(&bytes[ends[0] as usize..ends[1] as usize]));
+                }
+            }
+            Values::Views(values) => rows.for_each(|row| visit(text(values.value(row)))),
+            Values::Other(get) => rows.for_each(|row| visit(get(row))),
+        }
+    }
+
+    /// Converts some rows, in a loop that is compiled for each layout.
+    #[inline(always)]
+    pub fn map<T: Copy + Default>(
+        &self,
+        rows: Range<usize>,
+        convert: impl Fn(Value<'a>) -> T,
+    ) -> Vec<T> {
+        let mut converted = vec![T::default(); rows.len()];
+        let mut slots = converted.iter_mut();
+        self.each(
+            rows,
+            #[inline(always)]
+            |value| {
+                if let Some(slot) = slots.next() {
+                    *slot = convert(value);
+                }
+            },
+        );
+        converted
+    }
+
     /// `None` for a type that can hold no part of a fix.
     pub fn of(field: &Field, array: &'a dyn Array) -> Option<Self> {
         let bytes = match field.extension_type_name() {
@@ -31,7 +88,9 @@ impl<'a> Column<'a> {
         let (plain, text) = (Meaning::Plain, |text: &'a str| Value::Bytes(text.as_bytes()));
         let decimal = |scale: i8| Meaning::Decimal { scale: scale.into() };
         Some(match array.data_type() {
-            DataType::Null => Self { meaning: plain, get: Box::new(|_| Value::Null) },
+            DataType::Null => {
+                Self { meaning: plain, values: Values::Other(Box::new(|_| Value::Null)) }
+            }
             DataType::Boolean => Self::new(plain, array.as_boolean(), |v| Value::Integer(v.into())),
             DataType::Int8 => Self::integers::<Int8Type>(plain, array, 1),
             DataType::Int16 => Self::integers::<Int16Type>(plain, array, 1),
@@ -41,13 +100,29 @@ impl<'a> Column<'a> {
             DataType::UInt16 => Self::integers::<UInt16Type>(plain, array, 1),
             DataType::UInt32 => Self::integers::<UInt32Type>(plain, array, 1),
             DataType::UInt64 => Self::integers::<UInt64Type>(plain, array, 1),
-            DataType::Float32 => Self::floats::<Float32Type>(array),
-            DataType::Float64 => Self::floats::<Float64Type>(array),
+            DataType::Float32 => {
+                Self::new(plain, array.as_primitive::<Float32Type>(), |v| float(v.into()))
+            }
+            DataType::Float64 if array.null_count() == 0 => Self {
+                meaning: plain,
+                values: Values::Floats(array.as_primitive::<Float64Type>().values()),
+            },
+            DataType::Float64 => Self::new(plain, array.as_primitive::<Float64Type>(), float),
             &DataType::Decimal32(_, s) => Self::integers::<Decimal32Type>(decimal(s), array, 1),
             &DataType::Decimal64(_, s) => Self::integers::<Decimal64Type>(decimal(s), array, 1),
             &DataType::Decimal128(_, s) => Self::integers::<Decimal128Type>(decimal(s), array, 1),
             DataType::Utf8 => Self::new(plain, array.as_string::<i32>(), text),
+            DataType::LargeUtf8 if array.null_count() == 0 => {
+                let array = array.as_string::<i64>();
+                Self {
+                    meaning: plain,
+                    values: Values::Text(array.value_offsets(), array.value_data()),
+                }
+            }
             DataType::LargeUtf8 => Self::new(plain, array.as_string::<i64>(), text),
+            DataType::Utf8View if array.null_count() == 0 => {
+                Self { meaning: plain, values: Values::Views(array.as_string_view()) }
+            }
             DataType::Utf8View => Self::new(plain, array.as_string_view(), text),
             DataType::Binary => Self::new(bytes, array.as_binary::<i32>(), Value::Bytes),
             DataType::LargeBinary => Self::new(bytes, array.as_binary::<i64>(), Value::Bytes),
@@ -101,31 +176,34 @@ impl<'a> Column<'a> {
         value: impl Fn(A::Item) -> Value<'a> + 'a,
     ) -> Self {
         let get = move |row| if array.is_null(row) { Value::Null } else { value(array.value(row)) };
-        Self { meaning, get: Box::new(get) }
+        Self { meaning, values: Values::Other(Box::new(get)) }
     }
 
     fn integers<T>(meaning: Meaning, array: &'a dyn Array, factor: i128) -> Self
     where
         T: ArrowPrimitiveType<Native: Into<i128>>,
     {
-        Self::new(meaning, array.as_primitive::<T>(), move |v| Value::Integer(v.into() * factor))
-    }
-
-    /// NaN is how pandas says that a value is missing.
-    fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &'a dyn Array) -> Self {
-        let value = |v: f64| if v.is_nan() { Value::Null } else { Value::Float(v) };
-        Self::new(Meaning::Plain, array.as_primitive::<T>(), move |v| value(v.into()))
+        let array = array.as_primitive::<T>();
+        let values = array.values();
+        if TypeId::of::<T::Native>() == TypeId::of::<i64>()
+            && factor == 1
+            && array.null_count() == 0
+        {
+            return Self { meaning, values: Values::Integers(values.inner().typed_data()) };
+        }
+        Self::new(meaning, array, move |v| Value::Integer(v.into() * factor))
     }
 
     fn dictionary(field: &Field, array: &'a dyn Array) -> Option<Self> {
         let dictionary = array.as_any_dictionary();
-        let keys = Self::of(field, dictionary.keys())?.get;
+        let keys = Self::of(field, dictionary.keys())?;
         let (values, count) = (Self::of(field, dictionary.values())?, dictionary.values().len());
-        let get = move |row| match keys(row) {
-            Value::Integer(key) if (0..count as i128).contains(&key) => (values.get)(key as usize),
+        let meaning = values.meaning;
+        let get = move |row| match keys.get(row) {
+            Value::Integer(key) if (0..count as i128).contains(&key) => values.get(key as usize),
             _ => Value::Null,
         };
-        Some(Self { meaning: values.meaning, get: Box::new(get) })
+        Some(Self { meaning, values: Values::Other(Box::new(get)) })
     }
 
     /// Writes a value of this column into the open cell.
@@ -138,4 +216,10 @@ impl<'a> Column<'a> {
             Value::Bytes(bytes) => self.meaning.write_bytes(bytes, usize::MAX, cells),
         }
     }
+}
+
+/// NaN is how pandas says that a value is missing.
+#[inline(always)]
+fn float<'a>(value: f64) -> Value<'a> {
+    if value.is_nan() { Value::Null } else { Value::Float(value) }
 }

@@ -10,6 +10,7 @@ use arrow_schema::Schema;
 use serde_json::Value as Json;
 
 use self::column::Column;
+use self::direct::Direct;
 use crate::gather::Collector;
 use crate::table::{Header, Meaning, Place, Rows, SAMPLE_ROWS, Table};
 use crate::text::{FRAME, shown};
@@ -22,6 +23,7 @@ pub(crate) fn read(batches: impl RecordBatchReader, out: &mut Collector) -> Resu
 
 fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
     let (schema, mut known, mut first_row) = (batches.schema(), None, 0);
+    let mut direct = Direct::default();
     for batch in batches {
         let batch = batch.map_err(|cause| {
             Error::invalid(format!("the source of the table failed: {:.1000}", cause.to_string()))
@@ -34,11 +36,10 @@ fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<
                 Some(table) => table,
                 None => known.insert(survey(&schema, &columns, rows.clone(), out)?),
             };
-            match direct::read(table, &columns, rows.clone()) {
-                Some(block) => out.take(&block, first_row)?,
-                None => {
-                    as_text(&columns, table.mapping.used(), rows, first_row).deliver(table, out)?
-                }
+            let left = direct.read(table, &columns, rows, first_row, out)?;
+            if !left.is_empty() {
+                as_text(&columns, table.mapping.used(), left, first_row).deliver(table, out)?;
+                direct.forget();
             }
         }
         first_row += batch.num_rows() as u64;
@@ -57,7 +58,7 @@ fn as_text(
     for at in wanted.collect::<std::collections::BTreeSet<_>>() {
         let (Some(column), cells) = (&columns[at], &mut text.columns[at]) else { continue };
         for row in rows.clone() {
-            column.write((column.get)(row), cells);
+            column.write(column.get(row), cells);
             cells.end_cell();
         }
     }

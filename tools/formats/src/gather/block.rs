@@ -26,6 +26,17 @@ impl Rules {
         Self { coordinates, keep_zero, ais: false }
     }
 
+    /// A quick sign that [`check`](Self::check) would leave a position as it is.
+    #[cfg(feature = "arrow")]
+    #[inline(always)]
+    pub(crate) fn is_usual(self, x: f64, y: f64) -> bool {
+        let (most_x, most_y) = match self.coordinates {
+            Coordinates::LonLat => (180.0, 90.0),
+            Coordinates::Planar => (Coordinates::MAX_PLANAR_METRES, Coordinates::MAX_PLANAR_METRES),
+        };
+        x.abs() <= most_x && y.abs() <= most_y && x != 0.0
+    }
+
     /// The position within the limits of a fix. NaN stands for a missing value.
     #[inline]
     pub(crate) fn check(self, x: f64, y: f64) -> Result<(f64, f64), Fault> {

@@ -123,17 +123,37 @@ impl Collector {
                 }
                 self.held_fixes += stop - at;
                 at = stop;
-                if self.room() == 0 || self.held_name_bytes > Self::MAX_NAME_BYTES {
-                    self.send()?;
-                }
+                self.send_if(false)?;
             }
         }
         self.taken += block.fixes.len() as u64;
         Ok(())
     }
 
+    /// Adds fixes straight to their [`place`](Self::place)s in this batch, however full that is.
+    #[cfg(feature = "arrow")]
+    pub(crate) fn scatter(&mut self, fixes: &[(usize, Fix)]) {
+        for run in fixes.chunk_by(|a, b| a.0 == b.0) {
+            self.trajectories[run[0].0].fixes.extend(run.iter().map(|&(_, fix)| fix));
+        }
+        self.held_fixes += fixes.len();
+        self.taken += fixes.len() as u64;
+    }
+
+    /// The trajectories in this batch, and how many fixes they have.
+    #[cfg(feature = "arrow")]
+    pub(crate) fn held(&self) -> (&[Trajectory], usize) {
+        (&self.trajectories, self.held_fixes)
+    }
+
+    /// Sends the batch if that is wanted or it is full, and says so: no earlier place then holds.
+    pub(crate) fn send_if(&mut self, wanted: bool) -> Result<bool> {
+        let is_full = self.room() == 0 || self.held_name_bytes > Self::MAX_NAME_BYTES;
+        if wanted || is_full { self.send().map(|()| true) } else { Ok(false) }
+    }
+
     fn room(&self) -> usize {
-        self.options.batch_fixes - self.held_fixes
+        self.options.batch_fixes.saturating_sub(self.held_fixes)
     }
 
     fn take_faults(&mut self, block: &Block, base_line: u64) -> Result<()> {
@@ -157,7 +177,7 @@ impl Collector {
     }
 
     /// Where the id's trajectory is in this batch.
-    fn place(&mut self, id: &str, owner: &str) -> Result<usize> {
+    pub(crate) fn place(&mut self, id: &str, owner: &str) -> Result<usize> {
         let place = self.places.get(id).copied().unwrap_or_else(|| {
             self.held_name_bytes += 2 * id.len() + owner.len() + Self::NAME_OVERHEAD;
             self.places.insert(id.to_owned(), self.trajectories.len());

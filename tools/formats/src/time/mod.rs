@@ -172,7 +172,7 @@ impl TimeParser {
 
     /// What [`parse`](Self::parse) makes of a typed time, or `None` where it has more to say.
     #[cfg(feature = "arrow")]
-    #[inline]
+    #[inline(always)]
     pub(crate) fn instant(&self, millis: i64, is_utc: bool) -> Option<When> {
         let when = When::checked(Timestamp::from_millis(millis), 0).ok()?;
         let Some(zone) = self.zone.as_ref().filter(|_| !is_utc) else { return Some(when) };

@@ -84,7 +84,8 @@ def _needed(names: list[str], options: Options) -> set[str]:
 
 def _array(column: Any) -> pyarrow.Array:
     try:
-        return pyarrow.array(column, from_pandas=True)
+        # The reader knows that NaN is no value, so floats need no pass to look for it.
+        return pyarrow.array(column, from_pandas=column.dtype != float)
     except (pyarrow.ArrowException, OverflowError):
         # Objects of several types, such as ids that are partly numbers.
         return pyarrow.array(column.astype("string"), from_pandas=True)
