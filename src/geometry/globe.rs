@@ -144,6 +144,23 @@ mod tests {
         }
     }
 
+    /// Stored index entries are found by working them out again, so these bits are part of the
+    /// format. This fails if a change to the arithmetic, or a new `libm`, moves any.
+    #[test]
+    fn positions_and_arcs_have_the_bits_that_released_files_were_indexed_with() {
+        let mut hasher = crc32fast::Hasher::new();
+        for n in 0..100_000_i32 {
+            let (x, y) = (n * 17_999 - 900_000_000, n * 15_331 - 800_000_000);
+            let stride = 1 << (10 + n % 17);
+            let arc = Arc::between(surface_point(2 * x, y), surface_point(x + stride, y + stride));
+            let near = Arc::between(surface_point(x, y), surface_point(x + stride, y - stride));
+            for Vector { x, y, z } in [arc.at(0.3), near.at(0.75)] {
+                hasher.update(bytemuck::bytes_of(&[x, y, z]));
+            }
+        }
+        assert_eq!(hasher.finalize(), 2_800_945_969);
+    }
+
     #[test]
     fn both_names_of_the_antimeridian_and_every_name_of_a_pole_are_one_point() {
         assert_eq!(surface_point(1_800_000_000, 12_345), surface_point(-1_800_000_000, 12_345));
