@@ -40,7 +40,8 @@ WITH near AS (
     AND a.cx = greatest(a.first_x, b.first_x) AND a.cy = greatest(a.first_y, b.first_y)
 ), solved AS (
   SELECT a, b, length, wx * wx + wy * wy + wz * wz AS qa, px * wx + py * wy + pz * wz AS qb,
-    px * px + py * py + pz * pz - 4 * $half * $half AS qc, sqrt(greatest(qb * qb - qa * qc, 0)) AS root
+    px * px + py * py + pz * pz - 4 * $half * $half AS qc,
+    sqrt(greatest(qb * qb - qa * qc, 0)) AS root
   FROM near
 )
 SELECT a, b, sum(CASE WHEN qa < 1e-14 THEN (CASE WHEN qc <= 0 THEN length ELSE 0 END)
@@ -54,9 +55,8 @@ def main(distance: float, seconds: float) -> None:
     db.execute("SET enable_progress_bar = false")
     for table in ["data", "queries"]:
         columns = f"{{'track': 'INTEGER', {COLUMNS}}}"
-        db.execute(
-            f"CREATE TABLE {table} AS FROM read_csv('{table}.csv', columns = {columns}, auto_detect = false)"
-        )
+        rows = f"read_csv('{table}.csv', columns = {columns}, auto_detect = false)"
+        db.execute(f"CREATE TABLE {table} AS FROM {rows}")
     [(step,)] = db.execute("SELECT avg(t1 - t0) FROM data").fetchall()
     joins = [
         JOIN.format(left=f"({BUCKETS.format(table='queries')})", pairs="true"),

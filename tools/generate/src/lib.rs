@@ -1,4 +1,7 @@
 //! Seeded, made-up trajectories for stsdb's demo, tests and benchmarks.
+//!
+//! This is a part of the `stsdb` tool, and is outside the stable API.
+#![doc(hidden)]
 
 mod city;
 mod fleet;

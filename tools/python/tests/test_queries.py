@@ -26,9 +26,8 @@ def test_the_join_equals_brute_force(new, seed):
 
 
 def tool(*words):
-    done = subprocess.run([os.environ["STSDB_TOOL"], *words], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done
+    command = [os.environ["STSDB_TOOL"], *words]
+    return subprocess.run(command, capture_output=True, text=True, check=True)
 
 
 def as_flags(arguments):

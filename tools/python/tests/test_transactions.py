@@ -133,8 +133,7 @@ def test_damage_is_reported_and_the_rest_is_salvaged(db, tmp_path):
 def run_script(tmp_path, script):
     MORE.to_csv(tmp_path / "more.csv", index=False)
     opening = "import os, sys, stsdb\ndb = stsdb.create('a.db', coords='planar')\n"
-    done = subprocess.run([sys.executable, "-c", opening + script], cwd=tmp_path, timeout=60)
-    assert done.returncode == 0
+    subprocess.run([sys.executable, "-c", opening + script], cwd=tmp_path, timeout=60, check=True)
     with stsdb.open(tmp_path / "a.db") as db:
         return db.info().fixes
 

@@ -229,7 +229,10 @@ impl Collector {
                 let dropped = speed::drop_jumps(fixes, coordinates, limit);
                 self.report.skipped[Skip::TooFast as usize] += dropped as u64;
             }
-            fixes.shrink_to_fit();
+            // Beside a table in memory the spare room is small, and not worth moving the fixes.
+            if !self.report.is_frame {
+                fixes.shrink_to_fit();
+            }
             self.report.include(fixes);
         }
         let sent = self.sender.send(Batch { coordinates, trajectories });
