@@ -3,6 +3,9 @@
 //! What differs is in `unix.rs`, for Linux and macOS, and in `windows.rs`.
 #![allow(unsafe_code)]
 
+#[cfg(not(target_pointer_width = "64"))]
+compile_error!("stsdb maps whole files and locks bytes past 2^62, which needs a 64-bit system");
+
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod platform;

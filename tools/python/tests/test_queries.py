@@ -1,7 +1,10 @@
 import datetime as dt
 import io
 import os
+import pathlib
+import re
 import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -141,6 +144,16 @@ def test_durations_and_times_come_in_each_usual_type(db):
 def test_a_wrong_argument_is_named(db, arguments, error, words):
     with pytest.raises(error, match=words):
         db.join(**arguments)
+
+
+def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
+    manual = (pathlib.Path(__file__).parents[3] / "docs/python.md").read_text()
+    examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    subprocess.run(
+        [sys.executable, "-W", "error::UserWarning", "-c", "".join(examples)], check=True
+    )
+    assert sorted(os.listdir()) == ["phone.db", "server.db", "ships.db"]
 
 
 def test_an_id_reaches_a_terminal_as_text(new):
