@@ -8,6 +8,18 @@ use std::time::Duration;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong. Each message names the cause and what to do about it.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("ships.db");
+/// use stsdb::{Database, Error, Options};
+///
+/// let db = match Database::open(&path) {
+///     Err(Error::NotFound { .. }) => Database::create(&path, Options::lon_lat())?,
+///     opened => opened?,
+/// };
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message says what its fields mean")]

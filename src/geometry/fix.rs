@@ -3,6 +3,12 @@
 use std::fmt;
 
 /// An instant, in whole milliseconds since 1970-01-01T00:00:00Z.
+///
+/// ```
+/// use stsdb::Timestamp;
+///
+/// assert!(Timestamp::from_seconds(1_700_000_000) < Timestamp::from_millis(1_700_000_000_001));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Timestamp(i64);
 

@@ -23,6 +23,14 @@ const QUERY_FIXES: u64 = 4_000_000;
 pub(crate) type Timelines = BTreeMap<(Arc<str>, Arc<str>), Vec<Encounter>>;
 
 /// One stretch in which a pair was close.
+///
+/// ```no_run
+/// let at_rest = stsdb::Join::within(500.0).slower_than(1.0);
+/// for episode in stsdb::Database::open("ships.db")?.read()?.episodes(&at_rest)?.episodes {
+///     println!("{} m apart at {:?}", episode.closest_metres, episode.closest_at);
+/// }
+/// # Ok::<(), stsdb::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Episode {

@@ -12,6 +12,14 @@ use crate::storage::{Pages, Stats};
 use crate::tracks::{Directory, TrackId};
 
 /// The answer to a [`Join`](crate::Join).
+///
+/// ```no_run
+/// let found = stsdb::Database::open("ships.db")?.read()?.join(&stsdb::Join::within(100.0))?;
+/// for pair in found.top(10).pairs {
+///     println!("{:?} and {:?} for {:?}", pair.a(), pair.b(), pair.close_time());
+/// }
+/// # Ok::<(), stsdb::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Joined {

@@ -18,6 +18,19 @@ use crate::tracks::{Blocks, Directory};
 use crate::write::WriteTransaction;
 
 /// The party that has the true trajectories. Its database is an ordinary one.
+///
+/// ```no_run
+/// use stsdb::private::{Client, Policy, Publish};
+///
+/// let client = Client::new(stsdb::Database::open("phone.db")?)?;
+/// let published = client.publish(&Publish::as_client("ann").obfuscate(30.0))?;
+/// std::fs::write("ann-1.msg", published.message)?;
+///
+/// let request = std::fs::read("ann.request")?;
+/// let answered = client.answer(&request, &Policy::new().max_distance(50.0))?;
+/// std::fs::write("ann.reply", answered.message)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(super) database: Database,

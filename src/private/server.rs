@@ -21,6 +21,19 @@ use crate::write::{Addition, WriteTransaction};
 const TOLERANCE: f64 = 50.0;
 
 /// The party that has only noisy tracks, and finds which clients to ask.
+///
+/// ```no_run
+/// # use std::time::Duration;
+/// # let case = stsdb::Trajectory::new("case", Vec::new());
+/// let server = stsdb::private::Server::create("server.db", stsdb::Coordinates::LonLat)?;
+/// server.accept(&[std::fs::read("ann-1.msg")?])?;
+///
+/// let join = stsdb::Join::within(20.0).queries([case]);
+/// for request in server.ask(&join, Duration::from_secs(3600))?.requests {
+///     std::fs::write(request.client + ".request", request.message)?;
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Server {
     pub(super) database: Database,

@@ -50,6 +50,7 @@ impl From<stsdb::Error> for Failure {
                 Self::Damaged(error.to_string())
             }
             stsdb::Error::Locked { .. } => Self::Locked(error.to_string()),
+            stsdb::Error::Invalid(message) => Self::Usage(message),
             _ => Self::Failed(error.to_string()),
         }
     }
@@ -59,6 +60,7 @@ impl From<stsdb_formats::Error> for Failure {
     fn from(error: stsdb_formats::Error) -> Self {
         match error.kind() {
             stsdb_formats::ErrorKind::Io(ErrorKind::BrokenPipe) => Self::ClosedPipe,
+            stsdb_formats::ErrorKind::Usage => Self::Usage(error.to_string()),
             _ => Self::Failed(error.to_string()),
         }
     }

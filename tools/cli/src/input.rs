@@ -7,7 +7,7 @@ use stsdb::{Coordinates, Options, Trajectory};
 use stsdb_formats::internals::batches;
 use stsdb_formats::{ReadOptions, Reader};
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::say::say;
 use crate::units;
 
@@ -54,9 +54,7 @@ impl ReadFlags {
         known: Option<Coordinates>,
         threads: usize,
     ) -> Result<Reader> {
-        let options =
-            self.options(known, threads).map_err(|error| Failure::Usage(error.to_string()))?;
-        Ok(Reader::open(inputs, options)?)
+        Ok(Reader::open(inputs, self.options(known, threads)?)?)
     }
 
     fn options(

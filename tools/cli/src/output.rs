@@ -7,7 +7,8 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use clap::ValueEnum;
 use serde_json::Value as Json;
 use stsdb::{Coordinates, Fix, Timestamp};
-use stsdb_formats::{format_time, spreadsheet_safe, terminal_safe};
+use stsdb_formats::format_time;
+use stsdb_formats::internals::{spreadsheet_safe, terminal_safe};
 use unicode_width::UnicodeWidthStr;
 
 use crate::failure::Result;

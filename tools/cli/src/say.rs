@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use stsdb_formats::terminal_safe;
+use stsdb_formats::internals::terminal_safe;
 
 /// Writes lines to stderr. Unlike `eprintln!`, it does not panic if nobody is listening.
 pub fn say(message: impl Display) {

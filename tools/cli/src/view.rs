@@ -3,7 +3,8 @@
 use clap::{Args, ValueEnum};
 use serde_json::Value as Json;
 use stsdb::View;
-use stsdb_formats::{format_time, terminal_safe};
+use stsdb_formats::format_time;
+use stsdb_formats::internals::terminal_safe;
 
 use crate::failure::Result;
 use crate::output::{print, print_json, table};

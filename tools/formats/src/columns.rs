@@ -60,6 +60,17 @@ impl Columns {
         Ok(())
     }
 
+    pub(crate) fn gives_position(&self, position: usize) -> bool {
+        self.parts().any(|part| part == Some(position))
+    }
+
+    /// For each column that is given, its position if that is how it is given.
+    fn parts(&self) -> impl Iterator<Item = Option<usize>> {
+        let roles = [&self.id, &self.owner, &self.time, &self.x, &self.y, &self.geometry];
+        let parts = roles.into_iter().flatten().flat_map(|role| role.split_terminator('+'));
+        parts.map(|part| part.trim().parse().ok())
+    }
+
     /// Whether the user has said where the position is.
     pub(crate) fn names_place(&self) -> bool {
         self.geometry.is_some() || self.x.is_some() || self.y.is_some()
@@ -69,10 +80,7 @@ impl Columns {
     /// is needed.
     pub(crate) fn width_without_header(&self) -> Option<usize> {
         let has_place = self.geometry.is_some() || (self.x.is_some() && self.y.is_some());
-        let roles = [&self.id, &self.owner, &self.time, &self.x, &self.y, &self.geometry];
-        let parts = roles.into_iter().flatten().flat_map(|role| role.split_terminator('+'));
-        let mut positions = parts.map(|part| part.trim().parse::<usize>().ok());
-        let highest = positions.try_fold(0, |highest, position| Some(position?.max(highest)));
+        let highest = self.parts().try_fold(0, |highest, position| Some(position?.max(highest)));
         highest.filter(|_| has_place && self.time.is_some())
     }
 }

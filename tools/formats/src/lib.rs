@@ -57,7 +57,6 @@ pub use options::ReadOptions;
 pub use reader::Reader;
 pub use report::Report;
 pub use source::Progress;
-pub use text::{spreadsheet_safe, terminal_safe};
 pub use time::{format_time, parse_time};
 pub use write::{Format, Writer};
 
@@ -67,5 +66,6 @@ pub mod internals {
     pub use crate::store::{batches, insert, of_kind};
     #[cfg(feature = "arrow")]
     pub use crate::table::is_usual_name;
+    pub use crate::text::{spreadsheet_safe, terminal_safe};
     pub use crate::units::{distance, duration, show_duration, speed};
 }

@@ -12,6 +12,11 @@ use crate::time::{self, TimeFormat};
 use crate::{Error, Result};
 
 /// How to read. The defaults recognise what they can, and refuse what is ambiguous.
+///
+/// ```
+/// let options = stsdb_formats::ReadOptions::new().columns("id=bird")?.time_format("day-first")?;
+/// # Ok::<(), stsdb_formats::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ReadOptions {

@@ -13,6 +13,19 @@ use crate::{Error, ReadOptions, Report, Result, dispatch};
 /// The work runs on a thread of its own, one batch ahead of the caller. Whether too many rows were
 /// unreadable is known only at the end, so commit nothing until [`Reader::next_batch`] has
 /// returned `Ok(None)`.
+///
+/// ```no_run
+/// use stsdb_formats::{ReadOptions, Reader};
+///
+/// let mut tx = stsdb::Database::open("ships.db")?.write()?;
+/// let mut reader = Reader::open(["ais.csv.gz"], ReadOptions::new())?;
+/// while let Some(batch) = reader.next_batch()? {
+///     assert_eq!(batch.coordinates, stsdb::Coordinates::LonLat);
+///     tx.insert_all(&batch.trajectories)?;
+/// }
+/// tx.commit()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug)]
 pub struct Reader {
     batches: Receiver<Batch>,

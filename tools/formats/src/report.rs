@@ -7,8 +7,8 @@ use stsdb::{Coordinates, Fix, Timestamp};
 
 use crate::fault::Skip;
 use crate::steps::Steps;
-use crate::text::counted;
-use crate::{format_time, terminal_safe};
+use crate::text::{counted, terminal_safe};
+use crate::time::format_time;
 
 /// What was recognised, read and left out. Its `Display` is a summary of several lines, with no
 /// final line end, that is safe to print on a terminal.
@@ -55,7 +55,7 @@ impl Report {
     }
 
     /// The earliest and the latest time handed out.
-    pub fn time_span(&self) -> Option<(Timestamp, Timestamp)> {
+    pub(crate) fn time_span(&self) -> Option<(Timestamp, Timestamp)> {
         self.bounds.map(|(low, high)| (low.time, high.time))
     }
 

@@ -8,8 +8,8 @@ use std::borrow::Cow;
 /// is a separate, later step.
 ///
 /// ```
-/// assert_eq!(stsdb_formats::spreadsheet_safe("=1+1"), "'=1+1");
-/// assert_eq!(stsdb_formats::spreadsheet_safe("-5"), "-5");
+/// assert_eq!(stsdb_formats::internals::spreadsheet_safe("=1+1"), "'=1+1");
+/// assert_eq!(stsdb_formats::internals::spreadsheet_safe("-5"), "-5");
 /// ```
 pub fn spreadsheet_safe(text: &str) -> Cow<'_, str> {
     if needs_guard(text) { format!("'{text}").into() } else { text.into() }
@@ -34,7 +34,7 @@ fn needs_guard(text: &str) -> bool {
 /// text become escapes.
 ///
 /// ```
-/// assert_eq!(stsdb_formats::terminal_safe("a\x1b[2J\n"), r"a\u{1b}[2J\n");
+/// assert_eq!(stsdb_formats::internals::terminal_safe("a\x1b[2J\n"), r"a\u{1b}[2J\n");
 /// ```
 pub fn terminal_safe(text: &str) -> Cow<'_, str> {
     if !text.contains(steers_terminal) {

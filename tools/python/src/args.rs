@@ -58,6 +58,10 @@ impl<'py> Args<'py> {
         parse(&text).map(Some).map_err(|why| refused(name, &value, why))
     }
 
+    pub fn text(&self, name: &str) -> PyResult<Option<String>> {
+        self.parsed(name, str::parse)
+    }
+
     pub fn distance(&self, name: &str) -> PyResult<Option<f64>> {
         self.parsed(name, units::distance)
     }

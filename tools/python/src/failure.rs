@@ -24,6 +24,7 @@ impl From<stsdb::Error> for Failure {
     fn from(error: stsdb::Error) -> Self {
         use stsdb::Error::*;
         let class = match error {
+            Io { ref cause, .. } if cause.kind() == std::io::ErrorKind::NotFound => "NotFoundError",
             Io { .. } => "IoError",
             NotFound { .. } => "NotFoundError",
             AlreadyExists { .. } => "AlreadyExistsError",

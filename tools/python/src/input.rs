@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_pyarrow::FromPyArrow;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 use stsdb::{Coordinates, Options, Progress, Trajectory};
@@ -32,9 +33,19 @@ impl Source {
     #[new]
     fn new(data: &Bound<PyAny>, options: &Bound<PyDict>) -> PyResult<Self> {
         let options = Args::read(options, read_options)?;
+        let no_table = |error: PyErr| match error.is_instance_of::<PyValueError>(data.py()) {
+            true => Failure::new(
+                "InputError",
+                format!("cannot read this as a table of fixes ({error})"),
+            )
+            .into(),
+            false => error,
+        };
         let data = match data.is_instance_of::<PyList>() {
             true => Data::Files(data.extract()?),
-            false => Data::Stream(RecordBatchStreamReader::from_pyarrow_bound(data)?),
+            false => {
+                Data::Stream(RecordBatchStreamReader::from_pyarrow_bound(data).map_err(no_table)?)
+            }
         };
         Ok(Self(Slot::new("input", Unread(data, options))))
     }
@@ -63,7 +74,7 @@ fn read_options(args: &Args) -> PyResult<ReadOptions> {
         }
     }
     for (name, set) in texts {
-        if let Some(text) = args.get::<String>(name)? {
+        if let Some(text) = args.text(name)? {
             options = set(options, &text).map_err(Failure::from)?;
         }
     }

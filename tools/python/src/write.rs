@@ -1,5 +1,6 @@
 //! A write transaction.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
@@ -69,8 +70,15 @@ impl Writer {
         let before = Args::read(args, |args| args.time("before"))?;
         let deleted = self.run(py, move |tx, _| {
             let mut deleted = Deleted::default();
-            for id in &ids {
-                deleted += tx.delete(id)?;
+            for id in ids.iter().collect::<BTreeSet<_>>() {
+                let unknown = || {
+                    Failure::new(
+                        "UnknownIdError",
+                        format!("no trajectory has the id {id:?}, so nothing was deleted"),
+                    )
+                };
+                deleted +=
+                    Some(tx.delete(id)?).filter(|one| one.trajectories > 0).ok_or_else(unknown)?;
             }
             for owner in &owners {
                 deleted += tx.delete_owner(owner)?;

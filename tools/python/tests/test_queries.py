@@ -135,6 +135,7 @@ def test_durations_and_times_come_in_each_usual_type(db):
         ({"distance": 1, "duration": dt.timedelta(-1)}, stsdb.InvalidError, "duration="),
         ({"distance": 1, "slower_than": 2}, stsdb.InvalidError, "with its unit"),
         ({"distance": 1, "to": pd.NaT}, stsdb.InvalidError, "not a time"),
+        ({"distance": 1, "from_": 2025}, stsdb.InvalidError, "could be a year"),
         ({"distance": 1, "by": "ship"}, stsdb.InvalidError, '"id", "owner"'),
         ({"distance": 1, "top": -1}, stsdb.InvalidError, "top=-1"),
         ({"distance": 1, "durration": 5}, TypeError, "unexpected argument 'durration'"),
@@ -154,6 +155,12 @@ def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
         [sys.executable, "-W", "error::UserWarning", "-c", "".join(examples)], check=True
     )
     assert sorted(os.listdir()) == ["phone.db", "server.db", "ships.db"]
+
+
+def test_a_place_may_be_a_row_of_a_frame(db):
+    fix = walks(1).iloc[0]
+    assert db.nearest(to=fix[["x", "y"]], at=fix["time"]).to_pandas()["id"][0] == fix["id"]
+    assert fix["id"] in set(db.within(centre=fix[["x", "y"]], radius=9).to_pandas()["id"])
 
 
 def test_an_id_reaches_a_terminal_as_text(new):

@@ -4,6 +4,7 @@ import datetime as dt
 import decimal
 import uuid
 import warnings
+import zoneinfo
 
 import geopandas as gpd
 import numpy as np
@@ -60,6 +61,11 @@ TABLES = {
     "all text": lambda: FRAME.astype(str),
     "date and clock": lambda: FRAME.assign(date=FRAME.time.dt.date, time=FRAME.time.dt.time),
     "polars": lambda: pl.from_pandas(FRAME),
+    "polars with odd types": lambda: pl.from_pandas(FRAME).with_columns(
+        note=None, big=pl.lit(1, pl.Int128), nested=pl.struct(a=None)
+    ),
+    "row ids": lambda: FRAME.assign(_id=range(len(FRAME)))[["_id", *FRAME]],
+    "plain frame of points": lambda: pd.DataFrame(POINTS),
     "polars categories": lambda: pl.from_pandas(FRAME).cast({"id": pl.Categorical}),
     "arrow": lambda: cast(id=pa.string(), time=pa.timestamp("ns", "UTC")),
     "decimals": lambda: cast(lon=pa.decimal128(12, 7), lat=pa.decimal128(9, 7)),
@@ -85,7 +91,7 @@ def test_so_do_files_folders_and_lists_of_files(new, tmp_path):
     folder.mkdir()
     FRAME[:100].to_csv(folder / "a.csv.gz", index=False)
     POINTS[100:].to_parquet(folder / "b.parquet")
-    for data in [folder, str(folder), sorted(folder.iterdir())]:
+    for data in [folder, str(folder), sorted(folder.iterdir()), folder.glob("*")]:
         assert stored(new(), data) == WANTED.to_numpy().tolist()
 
 
@@ -95,9 +101,9 @@ def test_an_export_inserts_back_whole(db, new):
 
 def test_the_table_is_left_as_it_was(new):
     tracks, frame = collection("UTC"), POINTS.to_crs(32660)
-    before = tracks.to_point_gdf().copy(), frame.copy()
+    before = tracks.trajectories[0].df.copy(), frame.copy()
     new().insert(tracks), new().insert(frame)
-    assert tracks.to_point_gdf().equals(before[0]) and frame.equals(before[1])
+    assert tracks.trajectories[0].df.equals(before[0]) and frame.equals(before[1])
 
 
 def row(**columns):
@@ -170,10 +176,11 @@ def test_columns_may_have_any_names(new):
 
 def test_times_without_a_zone_take_the_one_given_also_when_clocks_go_back(new):
     utc = pd.date_range("2024-10-26 23:40", periods=12, freq="20min", tz="UTC")
-    local = utc.tz_convert("Europe/Oslo").tz_localize(None)
+    zone = zoneinfo.ZoneInfo("Europe/Oslo")
+    local = utc.tz_convert(zone).tz_localize(None)
     frame = pd.DataFrame({"id": "a", "time": local, "lon": 10.0, "lat": 60.0})
     with pytest.warns(stsdb.InputWarning, match="came twice"):
-        assert [row[1] for row in stored(new(), frame, timezone="Europe/Oslo")] == list(utc)
+        assert [row[1] for row in stored(new(), frame, timezone=zone)] == list(utc)
 
 
 def test_rows_without_a_fix_are_counted_and_warned_of_at_the_callers_line(new):
@@ -193,6 +200,13 @@ def test_rows_without_a_fix_are_counted_and_warned_of_at_the_callers_line(new):
     assert seen[0].filename == __file__
     with pytest.raises(stsdb.InputError, match="row 5: .*strict=True"):
         new().insert(frame, strict=True)
+
+
+def test_one_fix_for_each_id_is_doubted_only_if_the_id_was_guessed(new):
+    feed = FRAME.drop_duplicates("id")
+    assert new().insert(feed, id="id").fixes == 12
+    with pytest.warns(stsdb.InputWarning, match="nothing moves"):
+        new().insert(feed)
 
 
 def test_steps_longer_than_the_max_gap_are_warned_of(new):
@@ -251,6 +265,12 @@ def mercator_parquet():
         (lambda: row(id=["x" * 1001]), "lonlat", "longer than the limit"),
         (lambda: row(id=[b"\xff"]), "lonlat", "not valid UTF-8"),
         (lambda: row(lon=["--coords planar"]), "lonlat", '"--coords planar" is not a number'),
+        (lambda: row(id=pa.array([367000140.0], pa.float32())), "lonlat", "too few digits"),
+        (lambda: row(time=pa.array([1.7e9], pa.float32())), "lonlat", "too few digits"),
+        (lambda: row(id=[2.0**53]), "lonlat", "too few digits"),
+        (lambda: FRAME.assign(time=pd.Period("2024-05-01", "min")), "lonlat", "pandas.period"),
+        (lambda: pd.concat([FRAME[["lat"]] + 1, FRAME], axis=1), "lonlat", 'both named "lat"'),
+        (lambda: FRAME["lon"], "lonlat", "cannot read this as a table"),
         (failing_source, "lonlat", "the line went dead"),
     ],
 )

@@ -58,12 +58,15 @@ def test_a_commit_says_what_it_cost_and_ends_the_transaction(db):
 def test_deleting_by_ids_owner_and_age(db):
     frame, time = walks(1), dt.datetime(2024, 5, 1, 2, tzinfo=dt.timezone.utc)
     assert db.delete(frame["id"][frame["id"] == "w0"]).trajectories == 1
-    assert db.delete(owner="o1").trajectories == 2 and db.delete("nobody").fixes == 0
+    assert db.delete(owner="o1").trajectories == 2
+    with pytest.raises(stsdb.UnknownIdError, match="nobody"):
+        db.delete(["w5", "nobody"])
     left = frame[~frame["id"].isin(["w0", "w2", "w3"])]
     assert db.delete(before=time).fixes == (left["time"] < time).sum() > 0
     assert db.export().to_pandas()["time"].min() >= time
-    with pytest.raises(TypeError, match="only one"):
-        db.delete("w5", before=time)
+    for wrong in [{"ids": "w5", "before": time}, {}, {"ids": frame["id"] == "w5"}]:
+        with pytest.raises(TypeError):
+            db.delete(**wrong)
 
 
 def test_upkeep_keeps_the_answers(db, tmp_path):
@@ -86,7 +89,7 @@ def test_closing_lets_go_of_the_file_whatever_was_left_open(db, tmp_path):
     snapshot, tx = db.read(), db.write()
     tx.insert(MORE)
     db.close()
-    for use in [db.list, snapshot.list, tx.commit]:
+    for use in [db.list, db.write, snapshot.list, tx.commit]:
         with pytest.raises(stsdb.ClosedError, match="closed"):
             use()
     assert os.listdir(tmp_path) == ["0.db"]
@@ -100,7 +103,7 @@ def test_each_refusal_has_its_own_exception(db, tmp_path):
     refusals = {
         stsdb.AlreadyExistsError: lambda: stsdb.create(path),
         stsdb.NotFoundError: lambda: stsdb.open(tmp_path / "none.db"),
-        stsdb.IoError: lambda: stsdb.create(tmp_path / "none" / "a.db"),
+        stsdb.IoError: lambda: stsdb.create(text / "a.db"),
         stsdb.NotADatabaseError: lambda: stsdb.open(text),
         stsdb.LockedError: lambda: stsdb.open(path, lock_wait=0),
         stsdb.ReadOnlyError: lambda: stsdb.open(path, read_only=True).delete("w0"),

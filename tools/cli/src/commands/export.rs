@@ -6,7 +6,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use stsdb::{ReadTransaction, Timestamp};
-use stsdb_formats::{Format, Writer, terminal_safe};
+use stsdb_formats::internals::terminal_safe;
+use stsdb_formats::{Format, Writer};
 
 use crate::failure::{Failure, Result};
 use crate::files::NewFile;

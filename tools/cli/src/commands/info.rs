@@ -1,7 +1,7 @@
 //! `stsdb info`
 
 use clap::Args;
-use stsdb::View;
+use stsdb::{Coordinates, View};
 
 use crate::failure::Result;
 use crate::settings::Source;
@@ -28,7 +28,10 @@ impl Info {
         let (options, seconds) =
             (info.options, |time: std::time::Duration| View::Number(time.as_secs_f64()));
         let settings = vec![
-            ("coordinates", text(options.coordinates)),
+            (
+                "coords",
+                text(if options.coordinates == Coordinates::LonLat { "lonlat" } else { "planar" }),
+            ),
             ("max_gap_seconds", seconds(options.max_gap)),
             ("slice_length_seconds", seconds(options.slice_length)),
             ("bitmap_interval_seconds", seconds(options.bitmap_interval)),

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use serde_json::{Value as Json, json};
 use stsdb::{Coordinates, Episode};
-use stsdb_formats::terminal_safe;
+use stsdb_formats::internals::terminal_safe;
 
 use super::clip::Span;
 use super::embed::Wanted;

@@ -49,7 +49,7 @@ fn a_page_is_decoded_down_to_its_fixes_and_its_bytes() {
     assert_eq!(folder.json("page t.db 1")["catalog"]["trajectories"], 4);
     assert!(folder.ok("page t.db 0 --hex").contains("0000  73 74 73 64 62 00 0d 0a"));
     assert!(folder.ok(&format!("page t.db {}", folder.leaves("index")[0])).contains("node: leaf"));
-    folder.says("page t.db 6", 1, "the last is 5");
+    folder.says("page t.db 6", 2, "the last is 5");
 }
 
 #[test]
@@ -72,7 +72,7 @@ fn the_tree_shows_slices_and_then_one_quadtree_with_its_bitmaps() {
     let svg = String::from_utf8(folder.read("cells.svg")).unwrap();
     assert_eq!(svg.matches("<line").count(), quadtree["shape"]["segments"]);
     folder.says("tree t.db --at 2024-06-03T00:10Z --svg cells.svg", 1, "already exists");
-    folder.says("tree t.db --at 2020-01-01", 1, "nothing moves");
+    folder.says("tree t.db --at 2020-01-01", 2, "nothing moves");
 }
 
 #[test]

@@ -41,7 +41,7 @@ fn the_commands_give_the_ordinary_joins_answer() {
     {
         folder.ok(words);
     }
-    folder.says("join s.db --distance 50m", 1, "private ask");
+    folder.says("join s.db --distance 50m", 2, "private ask");
     exchange(&folder);
     let collected = folder.ok("private collect asked c0.reply c1.reply c2.reply c3.reply");
     let ordinary = folder.ok("join t.db --query q.csv --distance 50m --duration 10s");
@@ -86,6 +86,6 @@ fn a_lost_publication_is_noticed_and_mended_and_a_client_can_leave() {
     folder.says("private accept s.db bye.msg q.csv", 1, "not an stsdb message");
     folder.ok("private accept s.db bye.msg");
     assert_eq!(folder.ok("list s.db --owner c1").lines().count(), 1);
-    folder.says("private publish t.db --client ../up --out x.msg", 1, "a client's name");
-    folder.says("private accept t.db c0.msg", 1, "ordinary database");
+    folder.says("private publish t.db --client ../up --out x.msg", 2, "a client's name");
+    folder.says("private accept t.db c0.msg", 2, "ordinary database");
 }

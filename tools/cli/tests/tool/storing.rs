@@ -56,7 +56,7 @@ fn contradicting_a_setting_or_the_coordinates_is_an_error() {
     folder.write("globe.csv", "id,time,lon,lat\nz,1700000000,10,55\n");
     folder.says("import t.db globe.csv", 1, "the input is lon/lat and the database is planar");
     folder.says("join t.db --query globe.csv --distance 1m", 1, "the input is lon/lat");
-    folder.says("import new.db walks.csv --max-gap 32d", 1, "31 days");
+    folder.says("import new.db walks.csv --max-gap 32d", 2, "31 days");
     folder.says("import walks.csv t.db", 1, "not an stsdb database");
     assert!(
         folder.names() == ["globe.csv", "t.db", "walks.csv"]

@@ -88,6 +88,8 @@ impl<'a> Column<'a> {
         let (plain, text) = (Meaning::Plain, |text: &'a str| Value::Bytes(text.as_bytes()));
         let decimal = |scale: i8| Meaning::Decimal { scale: scale.into() };
         Some(match array.data_type() {
+            // These numbers stand for something else, as those of a pandas Period do.
+            kind if kind.is_numeric() && field.extension_type_name().is_some() => return None,
             DataType::Null => {
                 Self { meaning: plain, values: Values::Other(Box::new(|_| Value::Null)) }
             }

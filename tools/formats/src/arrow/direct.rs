@@ -41,7 +41,6 @@ impl Direct {
     /// Forgets the places, as it must whenever the collector may have begun another batch.
     pub fn forget(&mut self) {
         self.places.clear();
-        self.doublings = 0;
     }
 
     /// Takes the first of some rows, and returns those that are left.
@@ -116,7 +115,10 @@ impl Direct {
     /// trajectory that goes on has its last block written again, and a shuffled one all its blocks.
     fn is_good_time_to_send(&mut self, latest: &[(usize, Fix)], out: &Collector) -> bool {
         let (trajectories, fixes) = out.held();
-        if fixes < EARLY_BATCH_FIXES << self.doublings {
+        if fixes < EARLY_BATCH_FIXES {
+            self.doublings = 0;
+        }
+        if latest.is_empty() || fixes < EARLY_BATCH_FIXES << self.doublings {
             return false;
         }
         self.doublings += 1;
@@ -229,7 +231,7 @@ impl<'c, 'a> Roles<'c, 'a> {
                     millis(count.try_into().ok().and_then(|n| parser.count(n)))
                 }
                 Value::Bytes(text) => millis(parser.parse(text.trim_ascii()).ok()),
-                Value::Float(_) => ODD_TIME,
+                Value::Float(count) => millis(parser.fraction(count)),
             }),
             _ => vec![ODD_TIME; rows.len()],
         }

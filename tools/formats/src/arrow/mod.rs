@@ -6,7 +6,7 @@ mod direct;
 use std::ops::Range;
 
 use arrow_array::RecordBatchReader;
-use arrow_schema::Schema;
+use arrow_schema::{DataType, Schema};
 use serde_json::Value as Json;
 
 use self::column::Column;
@@ -81,10 +81,11 @@ fn survey(
             "found no id column among {columns}; name it with --columns id=NAME"
         )));
     } else if let Some(at) = mapping.used().find(|&at| columns[at].is_none()) {
+        let kind = schema.field(at).extension_type_name();
         return Err(Error::invalid(format!(
             "the column {} holds {}; cast it to numbers, text or timestamps, or points to WKB",
             shown(schema.field(at).name()),
-            shown(schema.field(at).data_type().to_string())
+            shown(kind.map_or_else(|| schema.field(at).data_type().to_string(), String::from))
         )));
     }
     let (Place::Pair(at, _) | Place::Point(at) | Place::Polyline(at)) = mapping.place;
@@ -97,8 +98,18 @@ fn survey(
         table.times.format = TimeFormat::Auto;
     }
     table.settle_day_order(&sample)?;
+    table.require_whole_names_and_times(&sample, |at| float_bits(schema.field(at).data_type()))?;
     out.recognised(table.describe("a table"), table.rules.coordinates)?;
     Ok(table)
+}
+
+fn float_bits(kind: &DataType) -> Option<u32> {
+    match kind {
+        DataType::Float32 => Some(32),
+        DataType::Float64 => Some(64),
+        DataType::Dictionary(_, values) => float_bits(values),
+        _ => None,
+    }
 }
 
 /// The reference system of a column, as GeoArrow or GeoParquet declares it.
@@ -108,5 +119,7 @@ fn declared_crs(schema: &Schema, at: usize) -> Option<Json> {
     let own = field.extension_type_metadata().and_then(parse).map(|json| json["crs"].clone());
     let geo = schema.metadata().get("geo").and_then(|text| parse(text));
     let tables = geo.map(|geo| geo["columns"][field.name()]["crs"].clone());
-    own.into_iter().chain(tables).find(|crs| !crs.is_null())
+    let crs = own.into_iter().chain(tables).find(|crs| !crs.is_null())?;
+    // Some writers put the definition in a string.
+    crs.as_str().and_then(parse).filter(Json::is_object).or(Some(crs))
 }

@@ -273,7 +273,8 @@ impl Collector {
                         another unit pass --time-format epoch-s, epoch-ms or excel";
             report.notes.add(note.into());
         }
-        if report.fixes > 1 && report.steps.is_empty() && !report.is_frame {
+        let may_be_a_feed = report.is_frame && self.options.columns.id.is_some();
+        if report.fixes > 1 && report.steps.is_empty() && !may_be_a_feed {
             let note = "no id has fixes at two times, so nothing moves; \
                         check the id and time columns, or name them with --columns";
             report.notes.add(note.into());

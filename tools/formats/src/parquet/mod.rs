@@ -6,6 +6,7 @@ mod geo;
 use std::fs::File;
 use std::panic::{self, AssertUnwindSafe};
 
+use parquet::basic::Type;
 use parquet::errors::ParquetError;
 use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
 
@@ -117,6 +118,13 @@ impl Source<'_> {
             table.times.format = TimeFormat::Auto;
         }
         table.settle_day_order(&sample)?;
+        table.require_whole_names_and_times(&sample, |at| {
+            match schema.column(at).physical_type() {
+                Type::FLOAT => Some(32),
+                Type::DOUBLE => Some(64),
+                _ => None,
+            }
+        })?;
         table.rules.keep_zero |= metadata(self.file, KEEP_ZERO_KEY) == Some("true");
         let container = if geometry.is_some() { "GeoParquet" } else { "Parquet" };
         out.recognised(table.describe(container), table.rules.coordinates)?;

@@ -90,13 +90,36 @@ impl Header {
         let (place, coordinates) = self.place(columns, layout)?;
         let time = self.time(columns, sample)?;
         let repeats = |at| {
-            let mut seen = HashSet::new();
-            !values(sample, at).all(|value| seen.insert(value))
+            // A few rows that come twice do not make a column of row numbers an id.
+            let distinct = values(sample, at).collect::<HashSet<_>>().len();
+            distinct * 10 < values(sample, at).count() * 9
         };
         let (id, owner) = self.identity(columns, repeats)?;
         let visible = self.find("visible").filter(|_| layout == Layout::Movebank);
         let is_ais = self.find("mmsi").is_some();
-        Ok(Mapping { layout, id, owner, time, place, coordinates, visible, is_ais })
+        let mapping = Mapping { layout, id, owner, time, place, coordinates, visible, is_ais };
+        let chosen = |&at: &usize| columns.gives_position(at + 1);
+        mapping
+            .used()
+            .filter(|at| !chosen(at))
+            .try_for_each(|at| self.require_no_twin(at, sample))?;
+        Ok(mapping)
+    }
+
+    /// Two columns of one name are harmless only if they agree.
+    fn require_no_twin(&self, at: usize, sample: &[Vec<Field>]) -> Result<()> {
+        let differs = |&other: &usize| {
+            self.names[other] == self.names[at] && !values(sample, other).eq(values(sample, at))
+        };
+        (0..self.names.len()).find(differs).map_or(Ok(()), |other| {
+            Err(Error::ambiguous(format!(
+                "columns {} and {} are both named {}, and differ; drop one, or choose by position \
+                 with --columns",
+                at.min(other) + 1,
+                at.max(other) + 1,
+                shown(&self.names[at])
+            )))
+        })
     }
 
     /// How much this looks like a header, to choose the row to complain about.
@@ -107,7 +130,12 @@ impl Header {
     }
 
     pub(super) fn find(&self, list: &str) -> Option<usize> {
-        list.split(' ').find_map(|name| self.keys.iter().position(|key| key == name))
+        // `id` is a better match than `_id`.
+        let misfit = |at: usize, name| (self.names[at].len(), self.names[at] != name);
+        list.split(' ').find_map(|name| {
+            let matches = (0..self.keys.len()).filter(|&at| self.keys[at] == name);
+            matches.min_by_key(|&at| misfit(at, name))
+        })
     }
 
     fn layout(&self) -> Layout {

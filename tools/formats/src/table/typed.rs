@@ -69,6 +69,29 @@ impl Rows {
 }
 
 impl Table {
+    /// Refuses ids and times in floats that cannot have kept all their digits. `bits` gives the
+    /// size of a column's floats, if it holds any.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn require_whole_names_and_times(
+        &self,
+        sample: &[Vec<Field>],
+        bits: impl Fn(usize) -> Option<u32>,
+    ) -> Result<()> {
+        let names = || self.mapping.id.iter().chain(&self.mapping.owner).copied();
+        let is_huge = |text| fast_float2::parse(text).is_ok_and(|n: f64| n.abs() >= 2_f64.powi(53));
+        let single =
+            names().chain(self.mapping.time.iter().copied()).find(|&at| bits(at) == Some(32));
+        let double = names()
+            .find(|&at| bits(at) == Some(64) && super::mapping::values(sample, at).any(is_huge));
+        single.or(double).map_or(Ok(()), |at| {
+            Err(crate::Error::invalid(format!(
+                "the column {} holds floats with too few digits to keep ids or times apart; \
+                 load it from its source as whole numbers or text",
+                crate::text::shown(&self.header.names[at])
+            )))
+        })
+    }
+
     /// Takes the order of day and month from the sample, if it shows one.
     pub(crate) fn settle_day_order(&mut self, sample: &[Vec<Field>]) -> Result<()> {
         if self.times.format == TimeFormat::Auto {

@@ -20,6 +20,11 @@ const DAY_MILLIS: i64 = 86_400_000;
 /// Reads one time as a person types it: ISO 8601 or a near spelling, or seconds to nanoseconds
 /// since 1970. With no zone it is UTC, and a date alone is its midnight.
 pub fn parse_time(text: &str) -> Result<Timestamp> {
+    if let Ok(year @ 1900..=2100) = text.trim().parse::<u16>() {
+        return Err(Error::usage(format!(
+            "{year} could be a year or seconds since 1970; write it as {year}-01-01 or {year}.0"
+        )));
+    }
     let text = text.trim().as_bytes();
     let format = survey_numbers(&[text]).unwrap_or(TimeFormat::Auto);
     let read = TimeParser::new(format, None).parse(text);
@@ -180,17 +185,30 @@ impl TimeParser {
         When::checked(Timestamp::from_millis(millis), again_after).ok()
     }
 
-    /// The same for a whole number. One of 14 digits may be a date without separators.
+    /// The same for a whole number.
     #[cfg(feature = "arrow")]
     #[inline]
     pub(crate) fn count(&self, count: i64) -> Option<When> {
-        let unit = match self.format {
-            _ if count < 0 => return None,
-            TimeFormat::Epoch(nanos) => Some(nanos),
-            TimeFormat::Auto if !(10_i64.pow(13)..10_i64.pow(14)).contains(&count) => None,
-            _ => return None,
-        };
-        self.instant(number::millis_of(count, unit), true)
+        self.instant(number::millis_of(count, self.unit_for(count)?), true)
+    }
+
+    /// The same for a float.
+    #[cfg(feature = "arrow")]
+    #[inline]
+    pub(crate) fn fraction(&self, count: f64) -> Option<When> {
+        self.instant(number::millis_of_fraction(count, self.unit_for(count as i64)?), true)
+    }
+
+    /// The unit, known or not, if a number is a plain count. One of 14 digits may be a date.
+    #[cfg(feature = "arrow")]
+    #[inline]
+    fn unit_for(&self, count: i64) -> Option<Option<i64>> {
+        match self.format {
+            _ if count < 0 => None,
+            TimeFormat::Epoch(nanos) => Some(Some(nanos)),
+            TimeFormat::Auto if !(10_i64.pow(13)..10_i64.pow(14)).contains(&count) => Some(None),
+            _ => None,
+        }
     }
 
     #[inline]

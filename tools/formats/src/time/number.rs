@@ -29,8 +29,12 @@ pub(super) fn parse(text: &[u8], format: &TimeFormat) -> Option<Result<Written, 
     if text.len() <= 11 && count > 1e7 && text.windows(2).any(|pair| pair == b"E+") {
         return Some(Err(Unread::Rounded));
     }
-    let nanos = unit.unwrap_or_else(|| unit_of(count));
-    Some(Ok(Written::Utc((count * (nanos as f64 / 1e6)).round() as i64)))
+    Some(Ok(Written::Utc(millis_of_fraction(count, unit))))
+}
+
+#[inline]
+pub(super) fn millis_of_fraction(count: f64, unit: Option<i64>) -> i64 {
+    (count * (unit.unwrap_or_else(|| unit_of(count)) as f64 / 1e6)).round() as i64
 }
 
 /// `unit` is the nanoseconds in one of `count`, if that is known.

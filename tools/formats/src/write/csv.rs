@@ -3,9 +3,10 @@
 use stsdb::{Coordinates, Fix};
 
 use super::{Encoder, is_at_zero, write_coordinate};
+use crate::Result;
 use crate::table::ZERO;
+use crate::text::spreadsheet_safe;
 use crate::time::write_time;
-use crate::{Result, spreadsheet_safe};
 
 pub(super) struct Csv(Coordinates);
 

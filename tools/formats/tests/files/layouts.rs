@@ -165,3 +165,28 @@ fn longitudes_to_360_come_back_within_180() {
     let text = "id,time,lon,lat\nk,1600000000,350.5,1\nk,1600000001,181,1\nk,1600000002,180,1\n";
     assert_eq!(read("t.csv", text).xs(), [-9.5, -179.0, 180.0]);
 }
+
+#[test]
+fn a_row_that_comes_twice_does_not_make_row_numbers_the_id() {
+    let rows =
+        (0..30).chain([0]).map(|n| format!("{n},{},{},10,55\n", 7 + n % 2, 1_700_000_000 + n));
+    let found = read("t.csv", "id,mmsi,time,lon,lat\n".to_owned() + &rows.collect::<String>());
+    assert_eq!(found.ids(), ["7", "8"]);
+}
+
+#[test]
+fn of_columns_that_match_the_plainest_wins_and_twins_must_agree() {
+    let table = |header: &str, cells: &str| format!("{header},time,lat\n{cells},1700000000,55\n");
+    let found = read("t.csv", table("_id,id,Lon,lon", "5f3a,tug,9,10"));
+    assert_eq!((found.ids(), found.xs()), (vec!["tug"], vec![10.0]));
+    assert_eq!(read("t.csv", table("id,lon,lon", "tug,10,10")).xs(), [10.0]);
+
+    let twins = table("id,lon,lon", "tug,9,10");
+    assert_refused(
+        "t.csv",
+        &twins,
+        ErrorKind::Ambiguous,
+        &["columns 2 and 3 are both named \"lon\""],
+    );
+    assert_eq!(read_with("t.csv", &twins, columns("lon=3")).unwrap().xs(), [10.0]);
+}

@@ -37,6 +37,9 @@ fn file(fields: &str, columns: &[Values], present: &[i16], geo: Option<&str>) ->
             (ColumnWriter::Int64ColumnWriter(out), Whole(values)) => {
                 out.write_batch(values, levels, None)
             }
+            (ColumnWriter::FloatColumnWriter(out), Real(values)) => {
+                out.write_batch(&values.iter().map(|&v| v as f32).collect::<Vec<_>>(), levels, None)
+            }
             (ColumnWriter::DoubleColumnWriter(out), Real(values)) => {
                 out.write_batch(values, levels, None)
             }
@@ -155,4 +158,25 @@ fn only_a_projection_in_metres_is_planar() {
 #[test]
 fn a_file_that_is_cut_short_fails() {
     assert_refused("t.parquet", &with_points("")[..60], ErrorKind::Invalid, &["Parquet"]);
+}
+
+#[test]
+fn ids_and_times_in_floats_that_have_lost_digits_are_refused() {
+    let table = |id: &str, time: &str, number: f64| {
+        let fields = format!(
+            "required {id} id; required {time} time; required float lon; required float lat;"
+        );
+        file(&fields, &[number, 1.7e9, 10.0, 55.0].map(|value| Real(vec![value])), &[], None)
+    };
+    assert_eq!(read("t.parquet", table("double", "double", 367_000_141.0)).ids(), ["367000141"]);
+    for (id, time, number) in
+        [("float", "double", 367_000_141.0), ("double", "float", 1.0), ("double", "double", 1e17)]
+    {
+        assert_refused(
+            "t.parquet",
+            table(id, time, number),
+            ErrorKind::Invalid,
+            &["too few digits"],
+        );
+    }
 }

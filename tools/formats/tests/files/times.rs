@@ -63,7 +63,7 @@ fn fractions_midnight_and_noon_are_exact() {
 
 #[test]
 fn what_is_no_time_is_refused() {
-    let texts = "|soon|2023-02-29 00:00:00|2023-11-14 25:00:00|2023-11-14 13:00 PM|08:00|inf|1e300|\
+    let texts = "|soon|2021|2023-02-29 00:00:00|2023-11-14 25:00:00|2023-11-14 13:00 PM|08:00|inf|1e300|\
                  2023-11-14 22:13:20 EST|2023-11-14T22:13:20+99|03/04/2023|0000-01-01|9999-12-31|1.70001E+09";
     for text in texts.split('|') {
         assert_eq!(parse_time(text).map_err(|e| e.kind()), Err(ErrorKind::Usage), "{text}");

@@ -36,6 +36,14 @@ class Database(Questions):
         with closing(self._handle.read()) as snapshot:
             yield snapshot
 
+    def _to_write(self) -> _native.Handle:
+        """A thread that waited for its own transaction would wait in vain."""
+        with self._lock:
+            live = [by for tx, by in self._writes.items() if not (tx._ended or tx._failed)]
+        if threading.current_thread() in live:
+            raise LockedError("this thread has a transaction open; use that, or end it first")
+        return self._handle
+
     def read(self) -> ReadTransaction:
         """A snapshot of the newest commit, for several questions that must agree."""
         snapshot = ReadTransaction(self._handle.read())
@@ -45,15 +53,9 @@ class Database(Questions):
 
     def write(self) -> WriteTransaction:
         """Begins a transaction, once any other has ended."""
-        thread = threading.current_thread()
+        tx = WriteTransaction(self._to_write().write(), self._coords)
         with self._lock:
-            if any(
-                by is thread and not (tx._ended or tx._failed) for tx, by in self._writes.items()
-            ):
-                raise LockedError("this thread has a transaction open; use that, or end it first")
-        tx = WriteTransaction(self._handle.write(), self._coords)
-        with self._lock:
-            self._writes[tx] = thread
+            self._writes[tx] = threading.current_thread()
         return tx
 
     def insert(self, data: object, **options: Unpack[Reading]) -> Inserted:
@@ -64,14 +66,16 @@ class Database(Questions):
         with self.write() as tx:
             return tx.insert(data, **options)
 
-    def delete(self, ids: Ids = (), *, owner: Ids = (), before: Time | None = None) -> Deleted:
+    def delete(
+        self, ids: Ids | None = None, *, owner: Ids | None = None, before: Time | None = None
+    ) -> Deleted:
         """Does what `WriteTransaction.delete` does, and commits."""
         with self.write() as tx:
             return tx.delete(ids, owner=owner, before=before)
 
     def checkpoint(self) -> bool:
         """Moves the log into the main file. Returns False if an older snapshot is still open."""
-        return self._handle.checkpoint()
+        return self._to_write().checkpoint()
 
     def compact(self) -> bool:
         """Repacks and shrinks the file, and leaves nothing in it of what was deleted.
@@ -79,16 +83,17 @@ class Database(Questions):
         Returns False if an older snapshot is still open. The old pages then stay until a
         checkpoint.
         """
-        return self._handle.compact()
+        return self._to_write().compact()
 
     def reindex(self, **settings: Unpack[Settings]) -> bool:
         """Does what `compact` does, and changes the settings of `create` that are given."""
-        return self._handle.reindex(dict(settings))
+        return self._to_write().reindex(dict(settings))
 
     def close(self) -> None:
         """Ends its snapshots, rolls back what is not committed, and lets go of the file."""
         with self._lock:
             reads, writes = [*self._reads], [*self._writes]
+            self._writes.clear()
         for snapshot in reads:
             snapshot.close()
         for tx in writes:

@@ -15,7 +15,7 @@ class IoError(Error, OSError):
 
 
 class NotFoundError(IoError, FileNotFoundError):
-    """There is no such database or input file."""
+    """There is no such database, input file or folder."""
 
 
 class AlreadyExistsError(IoError, FileExistsError):

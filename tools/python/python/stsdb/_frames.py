@@ -1,7 +1,8 @@
-"""From pandas, GeoPandas and MovingPandas to Arrow, a column at a time."""
+"""From pandas, Polars, GeoPandas and MovingPandas to Arrow, a column at a time."""
 
 from __future__ import annotations
 
+import copy
 import json
 import sys
 from typing import Any
@@ -44,6 +45,23 @@ def from_pandas(frame: Any, options: Options, database: Coords) -> tuple[pyarrow
     return pyarrow.table(arrays, schema=pyarrow.schema(fields)), options
 
 
+def from_polars(frame: Any, options: Options) -> object:
+    """Polars has types that Arrow lacks. Those that are needed become text, and the rest blank."""
+    import polars
+
+    needed = _needed(frame.columns, options)
+    columns = []
+    for column in frame.get_columns():
+        if column.name not in needed:
+            column = polars.repeat(None, len(frame), dtype=polars.Boolean, eager=True).alias(
+                column.name
+            )
+        elif str(column.dtype) in ("Null", "Int128", "UInt128"):
+            column = column.cast(polars.String)
+        columns.append(column)
+    return polars.DataFrame(columns)
+
+
 def from_movingpandas(
     tracks: Any, options: Options, database: Coords
 ) -> tuple[pyarrow.Table, Options]:
@@ -53,7 +71,7 @@ def from_movingpandas(
     trajectories = list(getattr(tracks, "trajectories", [tracks]))
     if not trajectories:
         return pyarrow.table({}), options
-    frames = [one.to_point_gdf(return_orig_tz=True) for one in trajectories]
+    frames = [_points_of(one) for one in trajectories]
     zoned = [frame.tz_convert("UTC") if frame.index.tz else frame for frame in frames]
     frame = pandas.concat(zoned).rename_axis("trajectory.time")
     own = {"time": "trajectory.time", "id": "trajectory.id", "owner": "trajectory.obj_id"}
@@ -63,6 +81,13 @@ def from_movingpandas(
         frame[own[key]] = texts.repeat([len(part) for part in frames])
     given = {key: value for key, value in options.items() if value is not None}
     return from_pandas(frame, {**own, **given}, database)
+
+
+def _points_of(trajectory: Any) -> Any:
+    """Asking for its points makes a trajectory drop its x and y columns, so a copy is asked."""
+    twin = copy.copy(trajectory)
+    twin.df = trajectory.df.copy()
+    return twin.to_point_gdf(return_orig_tz=True)
 
 
 def _index_columns(frame: Any) -> list[tuple[str, Any]]:
@@ -95,10 +120,10 @@ def _geometry(frame: Any, options: Options) -> Any:
     """The GeoSeries that has the positions, if they are in one."""
     if any(options.get(key) for key in ("lon", "lat", "x", "y")):
         return None
-    name = options.get("geometry")
-    if name is None and is_a(frame, "geopandas", "GeoDataFrame"):
-        name = frame.active_geometry_name
-    if name not in frame or str(frame[name].dtype) != "geometry":
+    shapes = [name for name, kind in frame.dtypes.items() if str(kind) == "geometry"]
+    active = getattr(frame, "active_geometry_name", None)
+    name = options.get("geometry") or active or next(iter(shapes), None)
+    if name not in shapes:
         return None
     return sys.modules["geopandas"].GeoSeries(frame[name])
 

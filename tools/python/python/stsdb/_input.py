@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from typing import Any
 
 from typing_extensions import Unpack
 
 from stsdb import _native
 from stsdb._errors import InputWarning, warn
-from stsdb._frames import from_movingpandas, from_pandas, is_a
+from stsdb._frames import from_movingpandas, from_pandas, from_polars, is_a
 from stsdb._options import Coords, Reading
 
 
@@ -46,10 +47,16 @@ def source_of(data: object, options: Reading, database: Coords) -> _native.Sourc
         given, data = {**data._options, **given}, data._data
     if isinstance(data, str | os.PathLike):
         data = [data]
+    elif isinstance(data, Iterator) and not hasattr(data, "__arrow_c_stream__"):
+        data = [*data]
     if is_a(data, "movingpandas", "Trajectory", "TrajectoryCollection"):
         data, given = from_movingpandas(data, given, database)
     elif is_a(data, "pandas", "DataFrame"):
         data, given = from_pandas(data, given, database)
+    elif is_a(data, "polars", "DataFrame"):
+        data = from_polars(data, given)
+    elif is_a(data, "polars", "LazyFrame"):
+        raise TypeError("cannot read fixes from a LazyFrame; call its collect() first")
     elif isinstance(data, list | tuple) and all(isinstance(p, str | os.PathLike) for p in data):
         data = list(data)
     elif not hasattr(data, "__arrow_c_stream__"):

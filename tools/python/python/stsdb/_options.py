@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterable
-from datetime import date, timedelta
-from typing import Literal, TypeAlias, TypedDict
+from datetime import date, timedelta, tzinfo
+from typing import Literal, SupportsIndex, TypeAlias, TypedDict
 
 Path: TypeAlias = str | os.PathLike[str]
 Distance: TypeAlias = float | str
 Duration: TypeAlias = float | str | timedelta
 Time: TypeAlias = float | str | date
-Id: TypeAlias = str | int
+Id: TypeAlias = str | SupportsIndex
 Ids: TypeAlias = Id | Iterable[Id]
 Coords: TypeAlias = Literal["lonlat", "planar"]
 
@@ -43,7 +43,7 @@ class Reading(TypedDict, total=False):
     geometry: str
     coords: Coords
     time_format: str
-    timezone: str
+    timezone: str | tzinfo
     encoding: str
     strict: bool
     keep_zero: bool
@@ -69,7 +69,7 @@ class Joining(Searching, total=False):
 
 def id_text(id: object) -> str:
     """An id as a table's cell would give it: 367000140.0, as pandas may have it, is 367000140."""
-    if id is None or isinstance(id, bytes):
+    if id is None or isinstance(id, bytes | bool) or getattr(id, "dtype", None) == "bool":
         raise TypeError(f"an id is text or a number, not {id!r}")
     return str(int(id) if isinstance(id, float) and id.is_integer() else id)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -27,6 +27,11 @@ from stsdb._results import Fault, Info, Joined, Rows, stats_of
 
 # In the class below, `list` is a method.
 _Faults = list[Fault]
+
+
+def _numbers(values: object) -> object:
+    """A labelled pandas Series cannot be indexed by position."""
+    return [*values] if isinstance(values, Iterable) and not isinstance(values, str) else values
 
 
 class Questions(ABC):
@@ -118,8 +123,8 @@ class Questions(ABC):
     def within(
         self,
         *,
-        box: Sequence[float] | None = None,
-        centre: Sequence[float] | None = None,
+        box: Iterable[float] | None = None,
+        centre: Iterable[float] | None = None,
         radius: Distance | None = None,
         from_: Time | None = None,
         to: Time | None = None,
@@ -128,19 +133,19 @@ class Questions(ABC):
 
         The area is a box of (west, south, east, north), or a centre (x, y) with a radius.
         """
-        args = {"box": box, "centre": centre, "radius": radius, "from_": from_, "to": to}
+        area = {"box": _numbers(box), "centre": _numbers(centre), "radius": radius}
         with self._snapshot() as snapshot:
-            return Rows(snapshot.within(args))
+            return Rows(snapshot.within({**area, "from_": from_, "to": to}))
 
     def at(self, time: Time) -> Rows:
         """Where everyone was at an instant, as rows of `id`, `time` and the place."""
         with self._snapshot() as snapshot:
             return Rows(snapshot.at({"time": time}))
 
-    def nearest(self, *, to: Sequence[float], at: Time, count: int = 10) -> Rows:
+    def nearest(self, *, to: Iterable[float], at: Time, count: int = 10) -> Rows:
         """Who was nearest to (x, y) at an instant, as rows of `id`, `metres` and the place."""
         with self._snapshot() as snapshot:
-            return Rows(snapshot.nearest({"to": to, "at": at, "count": count}))
+            return Rows(snapshot.nearest({"to": _numbers(to), "at": at, "count": count}))
 
     def list(self) -> Rows:
         """Each trajectory, as rows of `id`, `owner`, `fixes`, `start` and `end`."""

@@ -55,15 +55,17 @@ class WriteTransaction:
             account["report"] = in_python_terms(account["report"])
             return Inserted(**counts, **account)
 
-    def delete(self, ids: Ids = (), *, owner: Ids = (), before: Time | None = None) -> Deleted:
+    def delete(
+        self, ids: Ids | None = None, *, owner: Ids | None = None, before: Time | None = None
+    ) -> Deleted:
         """Deletes trajectories by id or by owner, or every fix from before a time.
 
-        Give one of the three. An id or owner that is not stored deletes nothing.
+        Give one of the three. An id that is not stored raises `UnknownIdError`.
         """
         with self._step() as writer:
-            named, owners = id_list(ids), id_list(owner)
-            if bool(named) + bool(owners) + (before is not None) > 1:
-                raise TypeError("give only one of ids, owner and before")
+            if [ids is None, owner is None, before is None].count(False) != 1:
+                raise TypeError("give exactly one of ids, owner and before")
+            named, owners = (id_list(() if some is None else some) for some in (ids, owner))
             return Deleted(**writer.delete(named, owners, {"before": before}))
 
     def get(self, id: Id) -> Rows | None:

@@ -116,11 +116,11 @@ class Client:
         noise = {"simplify": simplify, "obfuscate": obfuscate, "scale": scale}
         ids = {"withhold": id_list(withhold), "release": id_list(release)}
         args = {"client": client, "full": full, **noise, **ids}
-        return Published(**_native.publish(self.database._handle, args))
+        return Published(**_native.publish(self.database._to_write(), args))
 
     def withdraw(self) -> Published:
         """Makes a message that takes everything off the server."""
-        return Published(**_native.withdraw(self.database._handle))
+        return Published(**_native.withdraw(self.database._to_write()))
 
     def answer(
         self, request: bytes, *, max_distance: Distance | None = None, min_duration: Duration = 0
@@ -147,7 +147,7 @@ class Server:
 
     def accept(self, publications: Iterable[bytes]) -> list[Accepted]:
         """Stores publications, given in any order: all of them or none."""
-        outcomes = _native.accept(self.database._handle, _messages(publications))
+        outcomes = _native.accept(self.database._to_write(), _messages(publications))
         return [Accepted(client=client, is_new=is_new) for client, is_new in outcomes]
 
     def ask(

@@ -146,6 +146,11 @@ def _floor(dividend: str, divisor: int) -> Column:
 def _column(frame: DataFrame, key: str, name: str) -> Column:
     if name not in frame.columns:
         raise InputError(f"found no column {name!r} among {frame.columns}; name it with {key}=NAME")
+    if key in ("id", "owner", "time") and frame.schema[name].dataType == types.FloatType():
+        raise InputError(
+            f"the column {name!r} holds floats with too few digits to keep ids or times apart; "
+            "load it from its source as whole numbers or text"
+        )
     return frame["`" + name.replace("`", "``") + "`"]
 
 
@@ -173,7 +178,7 @@ def _fixes(
 def _name(frame: DataFrame, key: str, name: str) -> Column:
     """An id or owner as text. Spark would spell 367000140.0 as 3.6700014E8."""
     column = _column(frame, key, name)
-    if not isinstance(frame.schema[name].dataType, types.FloatType | types.DoubleType):
+    if not isinstance(frame.schema[name].dataType, types.DoubleType):
         return column.cast("string")
     whole = column.try_cast("long")
     text = functions.when(whole == column, whole.cast("string")).otherwise(column.cast("string"))
