@@ -221,6 +221,14 @@ def test_a_jump_is_dropped_at_a_max_speed(new):
         assert new().insert(frame, max_speed="100km/h").fixes == 8
 
 
+def test_a_jump_is_judged_with_all_its_neighbours_in_a_large_table(new):
+    step = np.arange(70_000)
+    away = (65_990 <= step) & (step < 66_010)
+    table = pa.table({"id": step * 0, "t": 10**9 + step, "lon": 5.0 + away, "lat": step * 0 + 5})
+    with pytest.warns(stsdb.InputWarning, match="skipped 20 rows"):
+        assert new().insert(table, max_speed="100km/h").fixes == 69_980
+
+
 def test_an_empty_table_inserts_nothing(new):
     for empty in [FRAME[:0], pl.from_pandas(FRAME)[:0], POINTS[:0], mpd.TrajectoryCollection([])]:
         assert new().insert(empty).fixes == 0

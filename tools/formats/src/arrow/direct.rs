@@ -118,7 +118,9 @@ impl Direct {
         if fixes < EARLY_BATCH_FIXES {
             self.doublings = 0;
         }
-        if latest.is_empty() || fixes < EARLY_BATCH_FIXES << self.doublings {
+        // Jumps are judged within a batch.
+        let wants_whole = out.options.max_speed.is_some();
+        if wants_whole || latest.is_empty() || fixes < EARLY_BATCH_FIXES << self.doublings {
             return false;
         }
         self.doublings += 1;

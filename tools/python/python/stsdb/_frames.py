@@ -121,7 +121,8 @@ def _geometry(frame: Any, options: Options) -> Any:
     if any(options.get(key) for key in ("lon", "lat", "x", "y")):
         return None
     shapes = [name for name, kind in frame.dtypes.items() if str(kind) == "geometry"]
-    active = getattr(frame, "active_geometry_name", None)
+    # GeoPandas had no public name for this before 1.0.
+    active = getattr(frame, "active_geometry_name", getattr(frame, "_geometry_column_name", None))
     name = options.get("geometry") or active or next(iter(shapes), None)
     if name not in shapes:
         return None
