@@ -63,7 +63,7 @@ pub use write::{Format, Writer};
 /// What the `stsdb` tool and the Python package share. It is outside the stable API.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::store::{batches, insert, of_kind};
+    pub use crate::store::{batches, delete, insert, of_kind};
     #[cfg(feature = "arrow")]
     pub use crate::table::is_usual_name;
     pub use crate::text::{spreadsheet_safe, terminal_safe};

@@ -1,6 +1,18 @@
 //! Coordinates as files write them. NaN stands for a missing value.
 
+use stsdb::Coordinates;
+
 use crate::text::is_missing;
+
+/// Whether a fix may have this position.
+#[inline(always)]
+pub(crate) fn is_in_range(x: f64, y: f64, coordinates: Coordinates) -> bool {
+    let (most_x, most_y) = match coordinates {
+        Coordinates::LonLat => (180.0, 90.0),
+        Coordinates::Planar => (Coordinates::MAX_PLANAR_METRES, Coordinates::MAX_PLANAR_METRES),
+    };
+    x.abs() <= most_x && y.abs() <= most_y
+}
 
 /// Degrees with a decimal point or comma, or with minutes and seconds, and perhaps a hemisphere.
 /// `hemispheres` is `EW` or `NS`.

@@ -1,8 +1,9 @@
-//! From a reader into a database.
+//! Changing a database as users ask to: from a reader, and by lists of ids.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use stsdb::{Coordinates, Inserted, Trajectory, WriteTransaction};
+use stsdb::{Coordinates, Deleted, Inserted, Timestamp, Trajectory, WriteTransaction};
 
 use crate::regroup::{Regrouper, is_large_and_shuffled};
 use crate::{Batch, Error, ErrorKind, Reader, Result};
@@ -52,4 +53,29 @@ pub fn insert<E: From<Error> + From<stsdb::Error>>(
         inserted += tx.insert_all(&trajectories.map_err(no_room)?)?;
     }
     Ok(inserted)
+}
+
+/// Deletes by id, by owner and by age. After an `unknown` id, the transaction must be dropped.
+pub fn delete<E: From<stsdb::Error>>(
+    tx: &mut WriteTransaction,
+    ids: &[String],
+    owners: &[String],
+    before: Option<Timestamp>,
+    unknown: impl Fn(&str) -> E,
+) -> Result<Deleted, E> {
+    let mut deleted = Deleted::default();
+    for id in ids.iter().collect::<BTreeSet<_>>() {
+        let found = tx.delete(id)?;
+        if found.trajectories == 0 {
+            return Err(unknown(id));
+        }
+        deleted += found;
+    }
+    for owner in owners {
+        deleted += tx.delete_owner(owner)?;
+    }
+    if let Some(time) = before {
+        deleted += tx.delete_before(time)?;
+    }
+    Ok(deleted)
 }

@@ -1,11 +1,10 @@
 //! A write transaction.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use stsdb::{Database, Deleted, Options, Progress, WriteTransaction};
-use stsdb_formats::internals::{batches, insert};
+use stsdb::{Database, Options, Progress, WriteTransaction};
+use stsdb_formats::internals::{batches, delete, insert};
 
 use crate::args::Args;
 use crate::call::run_with;
@@ -68,26 +67,11 @@ impl Writer {
         args: &Dict,
     ) -> PyResult<Dict<'py>> {
         let before = Args::read(args, |args| args.time("before"))?;
-        let deleted = self.run(py, move |tx, _| {
-            let mut deleted = Deleted::default();
-            for id in ids.iter().collect::<BTreeSet<_>>() {
-                let unknown = || {
-                    Failure::new(
-                        "UnknownIdError",
-                        format!("no trajectory has the id {id:?}, so nothing was deleted"),
-                    )
-                };
-                deleted +=
-                    Some(tx.delete(id)?).filter(|one| one.trajectories > 0).ok_or_else(unknown)?;
-            }
-            for owner in &owners {
-                deleted += tx.delete_owner(owner)?;
-            }
-            if let Some(time) = before {
-                deleted += tx.delete_before(time)?;
-            }
-            Ok(deleted)
-        })?;
+        let unknown = |id: &str| {
+            let message = format!("no trajectory has the id {id:?}, so nothing was deleted");
+            Failure::new("UnknownIdError", message)
+        };
+        let deleted = self.run(py, move |tx, _| delete(tx, &ids, &owners, before, unknown))?;
         Ok(dict! { py, trajectories: deleted.trajectories, fixes: deleted.fixes })
     }
 

@@ -1,9 +1,8 @@
 //! `stsdb delete`
 
-use std::collections::BTreeSet;
-
 use clap::{ArgGroup, Args};
-use stsdb::{Deleted, Timestamp};
+use stsdb::Timestamp;
+use stsdb_formats::internals::delete;
 
 use crate::failure::{Failure, Result};
 use crate::say::{counted, say};
@@ -31,21 +30,14 @@ pub struct Delete {
 impl Delete {
     pub fn run(self) -> Result {
         let database = self.database.open()?;
-        let (mut tx, mut deleted) = (database.write()?, Deleted::default());
-        let delete = || -> Result {
-            for id in self.ids.iter().collect::<BTreeSet<_>>() {
-                let found = Some(tx.delete(id)?).filter(|found| found.trajectories > 0);
-                deleted += found.ok_or_else(|| Failure::unknown_id(id))?;
-            }
-            for owner in &self.owners {
-                deleted += tx.delete_owner(owner)?;
-            }
-            if let Some(time) = self.before {
-                deleted += tx.delete_before(time)?;
-            }
-            Ok(tx.commit().map(drop)?)
+        let mut tx = database.write()?;
+        let work = || -> Result<_> {
+            let deleted =
+                delete(&mut tx, &self.ids, &self.owners, self.before, Failure::unknown_id)?;
+            tx.commit()?;
+            Ok(deleted)
         };
-        progress::watch("deleting", || None, delete)?;
+        let deleted = progress::watch("deleting", || None, work)?;
         let whole = counted(deleted.trajectories, "whole trajectory", "whole trajectories");
         say(format_args!("deleted {}, with {whole}", counted(deleted.fixes, "fix", "fixes")));
         Ok(database.close()?)

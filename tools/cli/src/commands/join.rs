@@ -286,21 +286,14 @@ fn pair_values(pair: &Pair) -> [Value<'_>; 3] {
 }
 
 fn episode_values(episode: &Episode, coordinates: Coordinates) -> Vec<Value<'_>> {
-    let Episode {
-        pair,
-        start,
-        end,
-        closest_metres: closest,
-        closest_at,
-        metres_per_second: mean_speed,
-        ..
-    } = episode;
+    let Episode { pair, start, end, closest_metres, closest_at, metres_per_second, .. } = episode;
     let [x, y] = Value::place(closest_at, coordinates);
     let (times, closest) = (
         [Value::Time(*start), Value::Time(*end)],
-        [Value::Number(*closest, 3), Value::Time(closest_at.time)],
+        [Value::Number(*closest_metres, 3), Value::Time(closest_at.time)],
     );
-    [&pair_values(pair)[..], &times, &closest, &[x, y, Value::Number(*mean_speed, 3)]].concat()
+    [&pair_values(pair)[..], &times, &closest, &[x, y, Value::Number(*metres_per_second, 3)]]
+        .concat()
 }
 
 /// Runs a join with a progress bar, and times it.

@@ -12,9 +12,8 @@ use serde_json::Value as Json;
 use self::column::Column;
 use self::direct::Direct;
 use crate::gather::Collector;
-use crate::table::{Header, Meaning, Place, Rows, SAMPLE_ROWS, Table};
+use crate::table::{Header, Place, Rows, SAMPLE_ROWS, Table};
 use crate::text::{FRAME, shown};
-use crate::time::TimeFormat;
 use crate::{Error, Result, crs};
 
 pub(crate) fn read(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
@@ -94,11 +93,7 @@ fn survey(
     }
     let time = columns[mapping.time[0]].as_ref().map(|time| time.meaning);
     let mut table = Table::survey(header, mapping, &sample, FRAME, out)?;
-    if matches!(time, Some(Meaning::Instant { .. } | Meaning::Date)) {
-        table.times.format = TimeFormat::Auto;
-    }
-    table.settle_day_order(&sample)?;
-    table.require_whole_names_and_times(&sample, |at| float_bits(schema.field(at).data_type()))?;
+    table.settle_types(&sample, time, |at| float_bits(schema.field(at).data_type()))?;
     out.recognised(table.describe("a table"), table.rules.coordinates)?;
     Ok(table)
 }

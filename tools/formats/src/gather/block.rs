@@ -30,11 +30,7 @@ impl Rules {
     #[cfg(feature = "arrow")]
     #[inline(always)]
     pub(crate) fn is_usual(self, x: f64, y: f64) -> bool {
-        let (most_x, most_y) = match self.coordinates {
-            Coordinates::LonLat => (180.0, 90.0),
-            Coordinates::Planar => (Coordinates::MAX_PLANAR_METRES, Coordinates::MAX_PLANAR_METRES),
-        };
-        x.abs() <= most_x && y.abs() <= most_y && x != 0.0
+        crate::position::is_in_range(x, y, self.coordinates) && x != 0.0
     }
 
     /// The position within the limits of a fix. NaN stands for a missing value.

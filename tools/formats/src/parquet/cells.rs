@@ -12,7 +12,7 @@ use crate::text::shown;
 use crate::{Error, Result, limits};
 
 impl Meaning {
-    fn of(column: &ColumnDescriptor) -> Self {
+    pub(super) fn of(column: &ColumnDescriptor) -> Self {
         let per_milli = |unit: &TimeUnit| match unit {
             TimeUnit::MILLIS => 1,
             TimeUnit::MICROS => 1000,
@@ -40,10 +40,6 @@ impl Meaning {
             _ => Self::Plain,
         }
     }
-}
-
-pub(super) fn is_time(column: &ColumnDescriptor) -> bool {
-    matches!(Meaning::of(column), Meaning::Instant { .. } | Meaning::Date)
 }
 
 /// One column of one row group.

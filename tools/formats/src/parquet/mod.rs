@@ -12,8 +12,7 @@ use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
 
 use crate::gather::Collector;
 use crate::source::{Meter, Name};
-use crate::table::{Header, Rows, SAMPLE_ROWS, Table};
-use crate::time::TimeFormat;
+use crate::table::{Header, Meaning, Rows, SAMPLE_ROWS, Table};
 use crate::{Error, Result, limits};
 use cells::Column;
 use geo::Geometry;
@@ -112,18 +111,12 @@ impl Source<'_> {
         if let Some(geometry) = geometry {
             mapping.coordinates = geometry.coordinates;
         }
-        let is_typed = cells::is_time(&schema.column(mapping.time[0]));
+        let time = Meaning::of(&schema.column(mapping.time[0]));
         let mut table = Table::survey(header, mapping, &sample, &name.id, out)?;
-        if is_typed {
-            table.times.format = TimeFormat::Auto;
-        }
-        table.settle_day_order(&sample)?;
-        table.require_whole_names_and_times(&sample, |at| {
-            match schema.column(at).physical_type() {
-                Type::FLOAT => Some(32),
-                Type::DOUBLE => Some(64),
-                _ => None,
-            }
+        table.settle_types(&sample, Some(time), |at| match schema.column(at).physical_type() {
+            Type::FLOAT => Some(32),
+            Type::DOUBLE => Some(64),
+            _ => None,
         })?;
         table.rules.keep_zero |= metadata(self.file, KEEP_ZERO_KEY) == Some("true");
         let container = if geometry.is_some() { "GeoParquet" } else { "Parquet" };

@@ -69,14 +69,19 @@ impl Rows {
 }
 
 impl Table {
-    /// Refuses ids and times in floats that cannot have kept all their digits. `bits` gives the
-    /// size of a column's floats, if it holds any.
+    /// Settles what typed columns show: a typed time needs no format, and floats may have lost
+    /// digits of ids or times. `bits` gives the size of a column's floats, if it holds any.
     #[cfg(feature = "parquet")]
-    pub(crate) fn require_whole_names_and_times(
-        &self,
+    pub(crate) fn settle_types(
+        &mut self,
         sample: &[Vec<Field>],
+        time: Option<super::Meaning>,
         bits: impl Fn(usize) -> Option<u32>,
     ) -> Result<()> {
+        if matches!(time, Some(super::Meaning::Instant { .. } | super::Meaning::Date)) {
+            self.times.format = TimeFormat::Auto;
+        }
+        self.settle_day_order(sample)?;
         let names = || self.mapping.id.iter().chain(&self.mapping.owner).copied();
         let is_huge = |text| fast_float2::parse(text).is_ok_and(|n: f64| n.abs() >= 2_f64.powi(53));
         let single =

@@ -12,6 +12,7 @@ use std::str::FromStr;
 
 use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
 
+use crate::position::is_in_range;
 use crate::text::shown;
 use crate::{Error, Result};
 
@@ -133,13 +134,7 @@ impl<W: Write> Writer<W> {
 }
 
 fn is_storable(fix: &Fix, coordinates: Coordinates) -> bool {
-    let (most_x, most_y) = match coordinates {
-        Coordinates::LonLat => (180.0, 90.0),
-        Coordinates::Planar => (Coordinates::MAX_PLANAR_METRES, Coordinates::MAX_PLANAR_METRES),
-    };
-    (Timestamp::MIN..=Timestamp::MAX).contains(&fix.time)
-        && fix.x.abs() <= most_x
-        && fix.y.abs() <= most_y
+    (Timestamp::MIN..=Timestamp::MAX).contains(&fix.time) && is_in_range(fix.x, fix.y, coordinates)
 }
 
 /// A coordinate in the units that a database stores, and the decimals of one such unit.
