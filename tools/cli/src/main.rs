@@ -10,12 +10,14 @@ mod progress;
 mod question;
 mod say;
 mod settings;
+mod times;
 mod units;
 mod view;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 /// An embedded database for moving things: who was within D metres of whom, for at least T?
 #[derive(Parser)]
@@ -25,6 +27,20 @@ struct Tool {
     command: commands::Command,
 }
 
+impl Tool {
+    /// Every command with all of its flags.
+    fn grammar() -> clap::Command {
+        times::with_zone_flags(Self::command())
+    }
+
+    /// Runs a command line, whose first word is the tool's name.
+    fn run(words: impl Iterator<Item = impl Into<OsString>>) -> failure::Result {
+        let words: Vec<OsString> = words.map(Into::into).collect();
+        let matches = times::matches(Self::grammar(), &words)?;
+        Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command.run()
+    }
+}
+
 fn main() -> ExitCode {
-    Tool::parse().command.run().map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    Tool::run(std::env::args_os()).map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }

@@ -12,6 +12,7 @@ pub fn numbers<const N: usize>(text: &str) -> Result<[f64; N], String> {
         .ok_or(format!("give {N} numbers with commas between them"))
 }
 
+/// Marks an argument as a time. The module `times` has it read in the zone of `--timezone`.
 pub fn time(text: &str) -> Result<Timestamp, String> {
     stsdb_formats::parse_time(text).map_err(|error| error.to_string())
 }

@@ -67,5 +67,6 @@ pub mod internals {
     #[cfg(feature = "arrow")]
     pub use crate::table::is_usual_name;
     pub use crate::text::{spreadsheet_safe, terminal_safe};
+    pub use crate::time::TypedZone;
     pub use crate::units::{distance, duration, show_duration, speed};
 }

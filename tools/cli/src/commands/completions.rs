@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use clap::{Args, CommandFactory};
+use clap::Args;
 use clap_complete::Shell;
 
 use crate::Tool;
@@ -21,7 +21,7 @@ pub struct Completions {
 impl Completions {
     pub fn run(self) -> Result {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Tool::command(), "stsdb", &mut script);
+        clap_complete::generate(self.shell, &mut Tool::grammar(), "stsdb", &mut script);
         Ok(std::io::stdout().write_all(&script)?)
     }
 }

@@ -2,6 +2,7 @@
 
 use clap::{ArgGroup, Args};
 use stsdb::Timestamp;
+use stsdb_formats::format_time;
 use stsdb_formats::internals::delete;
 
 use crate::failure::{Failure, Result};
@@ -25,21 +26,32 @@ pub struct Delete {
     /// Every fix from before this time
     #[arg(long, value_name = "TIME", group = "what", value_parser = units::time)]
     before: Option<Timestamp>,
+    /// Say what would be deleted, and delete nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 impl Delete {
     pub fn run(self) -> Result {
         let database = self.database.open()?;
         let mut tx = database.write()?;
+        if let Some(time) = self.before {
+            say(format_args!("the cut-off is {}", format_time(time)));
+        }
         let work = || -> Result<_> {
             let deleted =
                 delete(&mut tx, &self.ids, &self.owners, self.before, Failure::unknown_id)?;
-            tx.commit()?;
+            // A dry run does the same work and rolls it back, so its counts are the real ones.
+            if !self.dry_run {
+                tx.commit()?;
+            }
             Ok(deleted)
         };
         let deleted = progress::watch("deleting", || None, work)?;
         let whole = counted(deleted.trajectories, "whole trajectory", "whole trajectories");
-        say(format_args!("deleted {}, with {whole}", counted(deleted.fixes, "fix", "fixes")));
+        let fixes = counted(deleted.fixes, "fix", "fixes");
+        let verb = if self.dry_run { "dry run: would delete" } else { "deleted" };
+        say(format_args!("{verb} {fixes}, with {whole}"));
         Ok(database.close()?)
     }
 }

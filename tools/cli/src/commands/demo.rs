@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clap::{Args, Parser};
+use clap::Args;
 use stsdb::{Coordinates, Trajectory};
 use stsdb_formats::{Format, Writer};
 use stsdb_generate::City;
@@ -100,5 +100,5 @@ fn private_join(trips: &[Trajectory]) -> Result {
 /// Prints a command and runs it, just as if it had been typed.
 fn step(purpose: &str, words: &str) -> Result {
     print(format_args!("\n# {purpose}\n$ stsdb {words}"))?;
-    Tool::parse_from(["stsdb"].into_iter().chain(words.split(' '))).command.run()
+    Tool::run(["stsdb"].into_iter().chain(words.split(' ')))
 }

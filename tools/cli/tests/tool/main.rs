@@ -6,3 +6,4 @@ mod manners;
 mod private;
 mod storing;
 mod support;
+mod times;

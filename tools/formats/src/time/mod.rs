@@ -3,6 +3,7 @@
 mod calendar;
 mod number;
 mod survey;
+mod typed;
 
 use jiff::civil::DateTime;
 use jiff::fmt::strtime;
@@ -14,28 +15,9 @@ use crate::text::{is_missing, shown};
 use crate::{Error, Result};
 pub(crate) use calendar::{DayOrder, is_clock};
 pub(crate) use survey::{OrderSurvey, survey_numbers};
+pub use typed::{TypedZone, parse_time};
 
 const DAY_MILLIS: i64 = 86_400_000;
-
-/// Reads one time as a person types it: ISO 8601 or a near spelling, or seconds to nanoseconds
-/// since 1970. With no zone it is UTC, and a date alone is its midnight.
-pub fn parse_time(text: &str) -> Result<Timestamp> {
-    if let Ok(year @ 1900..=2100) = text.trim().parse::<u16>() {
-        return Err(Error::usage(format!(
-            "{year} could be a year or seconds since 1970; write it as {year}-01-01 or {year}.0"
-        )));
-    }
-    let text = text.trim().as_bytes();
-    let format = survey_numbers(&[text]).unwrap_or(TimeFormat::Auto);
-    let read = TimeParser::new(format, None).parse(text);
-    read.map(|when| when.time).map_err(|_| {
-        Error::usage(format!(
-            "{} is not a time from the years 1 to 9998; write it as 2024-05-01T08:00:00Z, \
-             2024-05-01 or seconds since 1970",
-            shown(text)
-        ))
-    })
-}
 
 /// Writes a time as ISO 8601 in UTC, with milliseconds if it has any: `2024-05-01T08:00:00.500Z`.
 pub fn format_time(time: Timestamp) -> String {

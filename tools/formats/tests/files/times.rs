@@ -52,8 +52,7 @@ fn fractions_midnight_and_noon_are_exact() {
         ("2023-11-14T24:00:00", "2023-11-15T00:00:00Z"),
         ("2016-12-31T23:59:60Z", "2017-01-01T00:00:00Z"),
         ("2024-2-29", "2024-02-29T00:00:00Z"),
-        ("20240229", "2024-02-29T00:00:00Z"),
-        ("202402291305", "2024-02-29T13:05:00Z"),
+        ("20240229T1305", "2024-02-29T13:05:00Z"),
         ("-86400", "1969-12-31T00:00:00Z"),
     ];
     for (text, time) in cases {
@@ -68,6 +67,40 @@ fn what_is_no_time_is_refused() {
     for text in texts.split('|') {
         assert_eq!(parse_time(text).map_err(|e| e.kind()), Err(ErrorKind::Usage), "{text}");
     }
+}
+
+#[test]
+fn a_typed_number_that_spells_a_date_is_refused_with_a_spelling_for_each_meaning() {
+    let cases = [
+        ("2024", "2024-01-01T00:00:00", "1970-01-01T00:33:44Z"),
+        ("202404", "2024-04-01T00:00:00", "1970-01-03T08:13:24Z"),
+        ("20240401", "2024-04-01T00:00:00", "1970-08-23T06:20:01Z"),
+        ("25122024", "2024-12-25T00:00:00", "1970-10-18T18:20:24Z"),
+        ("12252024", "2024-12-25T00:00:00", "1970-05-22T19:20:24Z"),
+        ("2024040100", "2024-04-01T00:00:00", "2034-02-20T09:21:40Z"),
+        ("2404010830", "2024-04-01T08:30:00", "2046-03-07T04:47:10Z"),
+        ("202404010000", "2024-04-01T00:00:00", "1976-05-31T15:20:10Z"),
+        ("20240401083015", "2024-04-01T08:30:15", "1970-08-23T06:20:01.083Z"),
+        ("20240401083015250", "2024-04-01T08:30:15.25", "1970-08-23T06:20:01.083Z"),
+    ];
+    for (digits, date, count) in cases {
+        let error = parse_time(digits).unwrap_err();
+        let message = error.to_string();
+        assert_eq!(error.kind(), ErrorKind::Usage);
+        assert!(message.contains(&format!("write {date} for the date")), "{message}");
+        assert!(message.contains(&format!("{count} for the count")), "{message}");
+        assert!(parse_time(date).is_ok(), "{date}");
+    }
+    assert_eq!(parse_time("2024040100.0").unwrap(), Timestamp::from_seconds(2_024_040_100));
+    for seconds in [0, 3600, 86_400, 20_241_301, 1_701_011_200, 2_024_043_100] {
+        assert_eq!(parse_time(&seconds.to_string()).unwrap(), Timestamp::from_seconds(seconds));
+    }
+}
+
+#[test]
+fn a_file_of_dates_without_separators_is_read_as_dates() {
+    assert_eq!(times_with(&["20240229"], ReadOptions::new()), ["2024-02-29T00:00:00Z"]);
+    assert_eq!(times_with(&["202402291305"], ReadOptions::new()), ["2024-02-29T13:05:00Z"]);
 }
 
 #[test]

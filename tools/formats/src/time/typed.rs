@@ -1,0 +1,143 @@
+//! Times as people type them, in flags and arguments.
+//!
+//! A file's other rows show what its times mean. A typed time stands alone, so one that has two
+//! meanings is refused.
+
+use jiff::civil::DateTime;
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+use stsdb::Timestamp;
+
+use super::{TimeFormat, TimeParser, When, Written, civil, format_time, parse_zone};
+use crate::text::shown;
+use crate::{Error, Result};
+
+/// The ways to write a date with digits alone. Each letter stands for one digit: `Y`ear, `M`onth,
+/// `D`ay, `h`our, `m`inute, `s`econd and `f`raction. `y` is a year without its century.
+const DIGIT_LAYOUTS: [&str; 10] = [
+    "YYYY",
+    "YYYYMM",
+    "YYYYMMDD",
+    "DDMMYYYY",
+    "MMDDYYYY",
+    "YYYYMMDDhh",
+    "yyMMDDhhmm",
+    "YYYYMMDDhhmm",
+    "YYYYMMDDhhmmss",
+    "YYYYMMDDhhmmssfff",
+];
+
+/// Reads one time as a person types it: ISO 8601 or a near spelling, or seconds to nanoseconds
+/// since 1970. With no zone it is UTC, and a date alone is its midnight.
+///
+/// A whole number that also spells a date, such as 2024 or 2024040100, is refused.
+pub fn parse_time(text: &str) -> Result<Timestamp> {
+    TypedZone::UTC.parse_time(text)
+}
+
+/// The zone of typed times that name none.
+#[derive(Clone, Debug)]
+pub struct TypedZone(TimeZone);
+
+impl TypedZone {
+    /// The zone when none is given.
+    pub const UTC: Self = Self(TimeZone::UTC);
+
+    /// Takes a name such as `Europe/Copenhagen`, or an offset.
+    pub fn named(name: &str) -> Result<Self> {
+        parse_zone(name).map(Self)
+    }
+
+    /// Does what [`parse_time`] does, in this zone.
+    pub fn parse_time(&self, text: &str) -> Result<Timestamp> {
+        let text = text.trim();
+        if let Some(date) = date_in_digits(text) {
+            return Err(date_or_count(text, date));
+        }
+        let millis = match TimeParser::new(TimeFormat::Auto, None).written(text.as_bytes()) {
+            Ok(Written::Utc(millis)) => millis,
+            Ok(Written::Local(millis)) => millis - self.offset_millis(text, civil(millis))?,
+            Err(_) => return Err(no_time(text)),
+        };
+        let when = When::checked(Timestamp::from_millis(millis), 0).map_err(|_| no_time(text))?;
+        Ok(when.time)
+    }
+
+    /// How far the zone's clocks were ahead of UTC when they showed `local`.
+    fn offset_millis(&self, text: &str, local: DateTime) -> Result<i64> {
+        let (what, before, after) = match self.0.to_ambiguous_timestamp(local).offset() {
+            AmbiguousOffset::Unambiguous { offset } => {
+                return Ok(i64::from(offset.seconds()) * 1000);
+            }
+            AmbiguousOffset::Gap { before, after } => ("went forward past", before, after),
+            AmbiguousOffset::Fold { before, after } => {
+                ("went back and twice showed", before, after)
+            }
+        };
+        let zone = self.0.iana_name().unwrap_or("this zone");
+        Err(Error::usage(format!(
+            "clocks in {zone} {what} {}; write it with its offset, as {} (before the change) or {} \
+             (after it)",
+            shown(text),
+            with_offset(local, before),
+            with_offset(local, after)
+        )))
+    }
+}
+
+fn with_offset(local: DateTime, offset: Offset) -> String {
+    let sign = if offset.is_negative() { '-' } else { '+' };
+    let minutes = offset.seconds().abs() / 60;
+    format!("{local}{sign}{:02}:{:02}", minutes / 60, minutes % 60)
+}
+
+fn no_time(text: &str) -> Error {
+    Error::usage(format!(
+        "{} is not a time from the years 1 to 9998; write it as 2024-05-01T08:00:00Z, \
+         2024-05-01 or seconds since 1970",
+        shown(text)
+    ))
+}
+
+/// The date that a whole number spells, if it spells one.
+fn date_in_digits(text: &str) -> Option<DateTime> {
+    if !text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    DIGIT_LAYOUTS.iter().find_map(|layout| date_in_layout(text, layout))
+}
+
+fn date_in_layout(digits: &str, layout: &str) -> Option<DateTime> {
+    if digits.len() != layout.len() {
+        return None;
+    }
+    let field = |letter: char| -> Option<i16> {
+        digits[layout.find(letter)?..=layout.rfind(letter)?].parse().ok()
+    };
+    let small_field = |letter: char, absent: i8| field(letter).map_or(absent, |value| value as i8);
+    let year = match field('y') {
+        // Ten digits that begin with 20 or less are the seconds of dates in use, up to 2036.
+        Some(short_year @ 21..) => 2000 + short_year,
+        Some(_) => return None,
+        None => field('Y').filter(|year| (1900..=2100).contains(year))?,
+    };
+    let date = DateTime::new(
+        year,
+        small_field('M', 1),
+        small_field('D', 1),
+        small_field('h', 0),
+        small_field('m', 0),
+        small_field('s', 0),
+        i32::from(field('f').unwrap_or(0)) * 1_000_000,
+    );
+    date.ok()
+}
+
+fn date_or_count(digits: &str, date: DateTime) -> Error {
+    let count = digits.parse().expect("a layout has at most 17 digits");
+    let counted = format_time(Timestamp::from_millis(super::number::millis_of(count, None)));
+    let as_seconds = if digits.len() <= 10 { format!("{digits}.0 or ") } else { String::new() };
+    Error::usage(format!(
+        "{digits} could be a date, or a count of time since 1970; write {date} for the date, and \
+         {as_seconds}{counted} for the count"
+    ))
+}
