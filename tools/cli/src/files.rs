@@ -1,8 +1,8 @@
 //! Files other than databases and inputs: results that are written whole, and messages.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
-use std::path::Path;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
 
 use stsdb::private::MAX_MESSAGE_BYTES;
 use tempfile::NamedTempFile;
@@ -10,9 +10,9 @@ use tempfile::NamedTempFile;
 use crate::failure::{Failure, Result};
 
 /// A file that appears whole, when it is kept, or not at all.
-pub struct NewFile<'a> {
+pub struct NewFile {
     draft: NamedTempFile,
-    path: &'a Path,
+    path: PathBuf,
     replace: bool,
 }
 
@@ -24,43 +24,104 @@ fn cannot(action: &str, path: &Path, error: &io::Error) -> Failure {
     Failure::Failed(format!("could not {action} {path:?}: {error}"))
 }
 
-impl<'a> NewFile<'a> {
+fn unfit_name(path: &Path, why: &str) -> Failure {
+    Failure::Failed(format!("{path:?} {why}; choose another name"))
+}
+
+/// Whether a path leads to a database or a log. Pipes and devices are not read.
+fn is_database(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let is_read = path.is_file()
+        && File::open(path).and_then(|file| file.take(8).read_to_end(&mut start)).is_ok();
+    is_read && (start.starts_with(b"stsdb\0") || start == b"stsdblog")
+}
+
+/// Whether a database would take a file of this name for its log.
+fn is_name_of_log(path: &Path) -> bool {
+    let main = path.to_str().and_then(|name| name.strip_suffix("-wal"));
+    main.is_some_and(|main| is_database(Path::new(main)))
+}
+
+impl NewFile {
     /// Fails before any work is done if the file cannot be made, or exists and may not be replaced.
-    pub fn begin(path: &'a Path, replace: bool) -> Result<Self> {
-        let mut start = Vec::new();
-        // A database is never what `--force` was meant for. Pipes and devices are not read.
-        let existing = path
-            .is_file()
-            .then(|| File::open(path).and_then(|file| file.take(8).read_to_end(&mut start)));
-        if start.starts_with(b"stsdb\0") || start == b"stsdblog" {
-            return Err(Failure::Failed(format!("{path:?} is a database; choose another name")));
-        } else if path.exists() && existing.is_none() {
-            return Err(Failure::Failed(format!(
-                "{path:?} is not a plain file; choose another name"
-            )));
+    pub fn begin(path: &Path, replace: bool) -> Result<Self> {
+        Self::begin_apart_from([], path, replace)
+    }
+
+    /// Also refuses to replace one of the command's `inputs`, or a file in one that is a folder.
+    pub fn begin_apart_from<'a>(
+        inputs: impl IntoIterator<Item = &'a PathBuf>,
+        path: &Path,
+        replace: bool,
+    ) -> Result<Self> {
+        let is_input = path.canonicalize().is_ok_and(|real| {
+            let mut inputs = inputs.into_iter().filter_map(|input| input.canonicalize().ok());
+            inputs.any(|input| real.starts_with(input))
+        });
+        if is_database(path) {
+            return Err(unfit_name(path, "is a database"));
+        } else if is_name_of_log(path) {
+            return Err(unfit_name(path, "is the name of a database's log"));
+        } else if path.exists() && !path.is_file() {
+            return Err(unfit_name(path, "is not a plain file"));
+        } else if is_input {
+            return Err(unfit_name(path, "is an input of this command"));
         } else if !replace && path.symlink_metadata().is_ok() {
             return Err(Failure::Failed(format!(
                 "{path:?} already exists; choose another name, or add --force"
             )));
         }
-        let draft =
-            tempfile::Builder::new().make_in(folder_of(path), |path| File::create_new(path));
-        Ok(Self { draft: draft.map_err(|error| cannot("write", path, &error))?, path, replace })
+        let draft = tempfile::Builder::new()
+            .make_in(folder_of(path), |path| File::create_new(path))
+            .map_err(|error| cannot("write", path, &error))?;
+        Ok(Self { draft, path: path.into(), replace })
+    }
+
+    /// Has Ctrl-C remove the draft. A process has one handler, so only its first call counts.
+    pub fn remove_if_interrupted(&self) {
+        let draft = self.draft.path().to_owned();
+        // Without the handler, all that stays is a hidden draft.
+        let _ = ctrlc::set_handler(move || {
+            let _ = fs::remove_file(&draft);
+            std::process::exit(130);
+        });
+    }
+
+    pub fn draft(&mut self) -> &mut File {
+        self.draft.as_file_mut()
+    }
+
+    /// Gives the draft its name.
+    pub fn keep(self) -> Result {
+        let kept = if self.replace {
+            self.draft.persist(&self.path).map(drop).map_err(|fault| fault.error)
+        } else {
+            persist_new(self.draft, &self.path)
+        };
+        kept.map_err(|error| cannot("write", &self.path, &error))
     }
 
     pub fn fill(mut self, fill: impl FnOnce(&mut dyn Write) -> Result) -> Result {
-        fill(&mut self.draft)?;
-        let kept = if self.replace {
-            self.draft.persist(self.path)
-        } else {
-            self.draft.persist_noclobber(self.path)
-        };
-        kept.map(drop).map_err(|fault| cannot("write", self.path, &fault.error))
+        fill(self.draft())?;
+        self.keep()
     }
 
     pub fn write(self, bytes: &[u8]) -> Result {
         self.fill(|file| Ok(file.write_all(bytes)?))
     }
+}
+
+/// Renames without replacing. Where the volume has no such rename, an empty file claims the name.
+fn persist_new(draft: NamedTempFile, path: &Path) -> io::Result<()> {
+    let Err(fault) = draft.persist_noclobber(path) else { return Ok(()) };
+    if fault.error.kind() == ErrorKind::AlreadyExists {
+        return Err(fault.error);
+    }
+    File::create_new(path)?;
+    fault.file.persist(path).map(drop).map_err(|fault| {
+        let _ = fs::remove_file(path);
+        fault.error
+    })
 }
 
 /// Reads no more than it takes to see that a message is too large.

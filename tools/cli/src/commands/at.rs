@@ -4,7 +4,7 @@ use clap::Args;
 use stsdb::{Position, Timestamp};
 
 use crate::failure::Result;
-use crate::output::{RowFormat, Rows, Value, axes};
+use crate::output::{Column, RowFlags, Value};
 use crate::settings::Source;
 use crate::units;
 
@@ -17,17 +17,18 @@ pub struct At {
     /// The instant
     #[arg(value_parser = units::time)]
     time: Timestamp,
-    /// [default: a table on a terminal, CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowFormat>,
+    #[command(flatten)]
+    output: RowFlags,
 }
 
 impl At {
     pub fn run(self) -> Result {
         let snapshot = self.database.read()?;
-        let (positions, coordinates) = (snapshot.at(self.time)?, snapshot.options().coordinates);
-        let [x, y] = axes(coordinates);
-        let mut rows = Rows::start(self.format, &["id", "time", x, y])?;
+        let output = self.output.begin([&self.database.path])?;
+        let positions = snapshot.at(self.time)?;
+        let coordinates = snapshot.options().coordinates;
+        let [x, y] = Column::place(coordinates);
+        let mut rows = output.start(&[Column::Text("id"), Column::Time("time"), x, y])?;
         for Position { id, fix, .. } in &positions {
             let [x, y] = Value::place(fix, coordinates);
             rows.push(&[Value::Text(id), Value::Time(fix.time), x, y])?;

@@ -10,7 +10,7 @@ use stsdb_formats::internals::terminal_safe;
 use stsdb_formats::{Format, Writer};
 
 use crate::failure::{Failure, Result};
-use crate::files::NewFile;
+use crate::output::Destination;
 use crate::settings::Source;
 use crate::{progress, units};
 
@@ -49,9 +49,15 @@ impl Export {
         let format =
             self.format.or(self.out.as_ref().and_then(Format::from_path)).unwrap_or(Format::Csv);
         match &self.out {
-            Some(path) => NewFile::begin(path, self.force)?.fill(|file| {
-                progress::watch("exporting", || None, || self.write(&snapshot, format, file, false))
-            }),
+            Some(path) => {
+                Destination::file(path, self.force, [&self.database.path])?.fill(|file| {
+                    progress::watch(
+                        "exporting",
+                        || None,
+                        || self.write(&snapshot, format, file, false),
+                    )
+                })
+            }
             None if format == Format::Parquet && io::stdout().is_terminal() => {
                 Err(Failure::Usage("Parquet is not text; name a file with --out".into()))
             }

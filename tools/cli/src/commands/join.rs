@@ -10,8 +10,8 @@ use stsdb_formats::format_time;
 
 use crate::failure::{Failure, Result};
 use crate::input::ReadFlags;
-use crate::output::{RowFormat, Rows, Value, axes};
-use crate::pictures::{OutFlags, Scene, Tracks, geojson, page};
+use crate::output::{Column, Destination, OutFlags, RowFormat, RowOutput, Value};
+use crate::pictures::{Scene, Tracks, geojson, page};
 use crate::question::{Closeness, explanation, statistics};
 use crate::say::say;
 use crate::settings::Source;
@@ -28,9 +28,13 @@ enum Format {
     Table,
     Csv,
     Json,
+    #[value(alias = "ndjson")]
+    Jsonl,
+    Parquet,
     /// Episodes with their paths, for QGIS or kepler.gl
     Geojson,
     /// One web page with a table, a timeline and a map
+    #[value(alias = "htm")]
     Html,
 }
 
@@ -69,7 +73,7 @@ pub struct Join {
     /// Print what is left after each step of the join, with its pages and time, on stderr
     #[arg(long)]
     explain: bool,
-    /// [default: a table on a terminal, CSV in a pipe]
+    /// [default: by the ending of --out, else a table on a terminal and CSV in a pipe]
     #[arg(long)]
     format: Option<Format>,
     #[command(flatten)]
@@ -101,7 +105,8 @@ struct EpisodeFlags {
 }
 
 impl Join {
-    pub fn run(self) -> Result {
+    pub fn run(mut self) -> Result {
+        self.format = self.out.format(self.format)?;
         self.require_fitting_format()?;
         let snapshot = self.database.read()?;
         let queries = match self.queries.is_empty() {
@@ -111,11 +116,12 @@ impl Join {
             }
         };
         let asked = time_span(&queries);
+        let out = self.out.begin(self.queries.iter().chain([&self.database.path]))?;
         let (stats, rows, time) = match (self.is_picture(), self.stream, self.episodes.episodes) {
-            (true, ..) => self.draw(&snapshot, queries)?,
-            (_, true, _) => self.stream(&snapshot, &self.request(queries))?,
-            (.., true) => self.print_episodes(&snapshot, self.request(queries))?,
-            _ => self.print_pairs(&snapshot, self.request(queries))?,
+            (true, ..) => self.draw(&snapshot, queries, out)?,
+            (_, true, _) => self.stream(&snapshot, &self.request(queries), out)?,
+            (.., true) => self.print_episodes(&snapshot, self.request(queries), out)?,
+            _ => self.print_pairs(&snapshot, self.request(queries), out)?,
         };
         if self.stats {
             say(statistics(&stats, &[("rows", rows as u64)], time));
@@ -138,13 +144,15 @@ impl Join {
             Format::Table => Some(RowFormat::Table),
             Format::Csv => Some(RowFormat::Csv),
             Format::Json => Some(RowFormat::Json),
+            Format::Jsonl => Some(RowFormat::Jsonl),
+            Format::Parquet => Some(RowFormat::Parquet),
             Format::Geojson | Format::Html => None,
         }
     }
 
     fn require_fitting_format(&self) -> Result {
         if !self.is_picture() {
-            return self.out.require_unused();
+            return Ok(());
         }
         let fault = if self.stream {
             "a picture needs all its episodes at once; leave out --stream, or use --format csv"
@@ -172,16 +180,28 @@ impl Join {
         if self.ids.is_empty() { join } else { join.ids(&self.ids) }
     }
 
-    fn print_pairs(&self, snapshot: &ReadTransaction, join: stsdb::Join) -> Result<Outcome> {
+    fn print_pairs(
+        &self,
+        snapshot: &ReadTransaction,
+        join: stsdb::Join,
+        out: Destination,
+    ) -> Result<Outcome> {
+        let output = RowOutput::new(out, self.row_format())?;
         let (found, time) = timed(snapshot, |snapshot| snapshot.join(&join))?;
         let found = self.top.into_iter().fold(found, stsdb::Joined::top);
-        let mut rows = Rows::start(self.row_format(), &PAIR_COLUMNS)?;
+        let mut rows = output.start(&PAIR_COLUMNS)?;
         found.pairs.iter().try_for_each(|pair| rows.push(&pair_values(pair)))?;
         rows.finish().map(|()| (found.stats, found.pairs.len(), time))
     }
 
-    fn stream(&self, snapshot: &ReadTransaction, join: &stsdb::Join) -> Result<Outcome> {
-        let mut rows = Rows::start(self.row_format().or(Some(RowFormat::Csv)), &PAIR_COLUMNS)?;
+    fn stream(
+        &self,
+        snapshot: &ReadTransaction,
+        join: &stsdb::Join,
+        out: Destination,
+    ) -> Result<Outcome> {
+        let output = RowOutput::new(out, self.row_format().or(Some(RowFormat::Csv)))?;
+        let mut rows = output.start(&PAIR_COLUMNS)?;
         let (began, mut count, mut written) = (Instant::now(), 0, Ok(()));
         let stats = snapshot.join_each(join, |pair| {
             (count, written) = (count + 1, rows.push(&pair_values(&pair)));
@@ -190,11 +210,17 @@ impl Join {
         written.and_then(|()| rows.finish()).map(|()| (stats, count, began.elapsed()))
     }
 
-    fn print_episodes(&self, snapshot: &ReadTransaction, join: stsdb::Join) -> Result<Outcome> {
+    fn print_episodes(
+        &self,
+        snapshot: &ReadTransaction,
+        join: stsdb::Join,
+        out: Destination,
+    ) -> Result<Outcome> {
+        let output = RowOutput::new(out, self.row_format())?;
         let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
         let found = self.top.into_iter().fold(found, Episodes::top);
         let coordinates = snapshot.options().coordinates;
-        let mut rows = Rows::start(self.row_format(), &episode_columns(coordinates))?;
+        let mut rows = output.start(&episode_columns(coordinates))?;
         found
             .episodes
             .iter()
@@ -202,13 +228,18 @@ impl Join {
         rows.finish().map(|()| (found.stats, found.episodes.len(), time))
     }
 
-    fn draw(&self, snapshot: &ReadTransaction, queries: Vec<Trajectory>) -> Result<Outcome> {
+    fn draw(
+        &self,
+        snapshot: &ReadTransaction,
+        queries: Vec<Trajectory>,
+        out: Destination,
+    ) -> Result<Outcome> {
         let (coordinates, is_page) =
             (snapshot.options().coordinates, self.format == Some(Format::Html));
         if !is_page {
             geojson::require_lon_lat(coordinates)?;
         }
-        let (out, mut tracks) = (self.out.begin()?, self.tracks(snapshot, &queries)?);
+        let mut tracks = self.tracks(snapshot, &queries)?;
         let join = self.request(queries);
         let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
         let top_pairs = self.top.filter(|_| is_page && !self.episodes.episodes);
@@ -218,7 +249,7 @@ impl Join {
                 Scene::of_join(&self.database.path, &self.closeness, &found.episodes, top_pairs);
             page::write(out, &mut tracks, scene.with_terms(self.terms()))?;
         } else {
-            let columns = episode_columns(coordinates);
+            let columns: Vec<_> = episode_columns(coordinates).iter().map(Column::name).collect();
             geojson::write(out, &mut tracks, &found.episodes, &columns, |episode| {
                 episode_values(episode, coordinates)
             })?;
@@ -273,11 +304,19 @@ impl Join {
     }
 }
 
-const PAIR_COLUMNS: [&str; 3] = ["a", "b", "seconds"];
+const PAIR_COLUMNS: [Column; 3] = [Column::Text("a"), Column::Text("b"), Column::Number("seconds")];
 
-fn episode_columns(coordinates: Coordinates) -> Vec<&'static str> {
-    let [x, y] = axes(coordinates);
-    let own = ["start", "end", "closest_metres", "closest_time", x, y, "metres_per_second"];
+fn episode_columns(coordinates: Coordinates) -> Vec<Column> {
+    let [x, y] = Column::place(coordinates);
+    let own = [
+        Column::Time("start"),
+        Column::Time("end"),
+        Column::Number("closest_metres"),
+        Column::Time("closest_time"),
+        x,
+        y,
+        Column::Number("metres_per_second"),
+    ];
     [&PAIR_COLUMNS[..], &own].concat()
 }
 

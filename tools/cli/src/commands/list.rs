@@ -4,7 +4,7 @@ use clap::Args;
 use stsdb::{Summary, Timestamp};
 
 use crate::failure::{Failure, Result};
-use crate::output::{RowFormat, Rows, Value};
+use crate::output::{Column, RowFlags, Value};
 use crate::say::say;
 use crate::settings::Source;
 use crate::units;
@@ -24,13 +24,13 @@ pub struct List {
     /// Only those that begin at or before this time
     #[arg(long, value_name = "TIME", value_parser = units::time)]
     to: Option<Timestamp>,
-    /// [default: a table on a terminal, CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowFormat>,
+    #[command(flatten)]
+    output: RowFlags,
 }
 
 impl List {
     pub fn run(self) -> Result {
+        let output = self.output.begin([&self.database.path])?;
         let (listed, faults) = self.database.inspect("listing", |inspector| {
             let (summaries, faults) = inspector.list()?;
             let wanted = summaries.into_iter().filter(|summary| self.wants(summary));
@@ -39,8 +39,14 @@ impl List {
                 faults,
             ))
         })?;
-        let mut rows =
-            Rows::start(self.format, &["id", "owner", "fixes", "start", "end", "metres"])?;
+        let mut rows = output.start(&[
+            Column::Text("id"),
+            Column::Text("owner"),
+            Column::Count("fixes"),
+            Column::Time("start"),
+            Column::Time("end"),
+            Column::Number("metres"),
+        ])?;
         for (metres, Summary { id, owner, fixes, start, end, .. }) in &listed {
             let metres = metres.as_ref().map_or(Value::Nothing, |&metres| Value::Number(metres, 1));
             rows.push(&[

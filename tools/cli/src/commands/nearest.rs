@@ -4,7 +4,7 @@ use clap::Args;
 use stsdb::{Fix, Neighbour, Timestamp};
 
 use crate::failure::Result;
-use crate::output::{RowFormat, Rows, Value, axes};
+use crate::output::{Column, RowFlags, Value};
 use crate::settings::Source;
 use crate::units;
 
@@ -25,20 +25,18 @@ pub struct Nearest {
     /// How many
     #[arg(short = 'k', long, value_name = "K", default_value_t = 10)]
     count: usize,
-    /// [default: a table on a terminal, CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowFormat>,
+    #[command(flatten)]
+    output: RowFlags,
 }
 
 impl Nearest {
     pub fn run(self) -> Result {
         let snapshot = self.database.read()?;
-        let (found, coordinates) = (
-            snapshot.nearest(Fix::new(self.at, self.to[0], self.to[1]), self.count)?,
-            snapshot.options().coordinates,
-        );
-        let [x, y] = axes(coordinates);
-        let mut rows = Rows::start(self.format, &["id", "metres", x, y])?;
+        let output = self.output.begin([&self.database.path])?;
+        let found = snapshot.nearest(Fix::new(self.at, self.to[0], self.to[1]), self.count)?;
+        let coordinates = snapshot.options().coordinates;
+        let [x, y] = Column::place(coordinates);
+        let mut rows = output.start(&[Column::Text("id"), Column::Number("metres"), x, y])?;
         for Neighbour { id, fix, metres, .. } in &found {
             let [x, y] = Value::place(fix, coordinates);
             rows.push(&[Value::Text(id), Value::Number(*metres, 3), x, y])?;

@@ -7,8 +7,8 @@ use clap::{Args, ValueEnum};
 use stsdb::{Reached, ReadTransaction};
 
 use crate::failure::Result;
-use crate::output::{RowFormat, Rows, Value};
-use crate::pictures::{OutFlags, Scene, Tracks, page};
+use crate::output::{Column, OutFlags, RowFormat, RowOutput, Value};
+use crate::pictures::{Scene, Tracks, page};
 use crate::question::Closeness;
 use crate::settings::Source;
 use crate::{progress, units};
@@ -18,7 +18,11 @@ enum Format {
     Table,
     Csv,
     Json,
+    #[value(alias = "ndjson")]
+    Jsonl,
+    Parquet,
     /// One web page with the chains, a timeline and a map
+    #[value(alias = "htm")]
     Html,
 }
 
@@ -44,7 +48,7 @@ pub struct Trace {
     lag: Duration,
     #[command(flatten)]
     closeness: Closeness,
-    /// [default: a table on a terminal, CSV in a pipe]
+    /// [default: by the ending of --out, else a table on a terminal and CSV in a pipe]
     #[arg(long)]
     format: Option<Format>,
     #[command(flatten)]
@@ -53,16 +57,24 @@ pub struct Trace {
 
 impl Trace {
     pub fn run(self) -> Result {
-        let format = match self.format {
+        let format = match self.out.format(self.format)? {
             Some(Format::Html) => return self.draw(),
             Some(Format::Table) => Some(RowFormat::Table),
             Some(Format::Csv) => Some(RowFormat::Csv),
             Some(Format::Json) => Some(RowFormat::Json),
+            Some(Format::Jsonl) => Some(RowFormat::Jsonl),
+            Some(Format::Parquet) => Some(RowFormat::Parquet),
             None => None,
         };
-        self.out.require_unused()?;
-        let reached = self.follow(&self.database.read()?)?;
-        let mut rows = Rows::start(format, &["id", "depth", "source", "time"])?;
+        let snapshot = self.database.read()?;
+        let output = RowOutput::new(self.out.begin([&self.database.path])?, format)?;
+        let reached = self.follow(&snapshot)?;
+        let mut rows = output.start(&[
+            Column::Text("id"),
+            Column::Count("depth"),
+            Column::Text("source"),
+            Column::Time("time"),
+        ])?;
         for Reached { id, depth, source, time, .. } in &reached {
             let source = source.as_deref().map_or(Value::Nothing, Value::Text);
             rows.push(&[
@@ -83,7 +95,8 @@ impl Trace {
     }
 
     fn draw(&self) -> Result {
-        let (snapshot, out) = (self.database.read()?, self.out.begin()?);
+        let snapshot = self.database.read()?;
+        let out = self.out.begin([&self.database.path])?;
         let reached = self.follow(&snapshot)?;
         let sources: BTreeSet<_> = reached.iter().filter_map(|one| one.source.as_ref()).collect();
         let mut episodes = Vec::new();

@@ -4,7 +4,7 @@ use clap::{ArgGroup, Args};
 use stsdb::{Area, Timestamp, Visit};
 
 use crate::failure::{Failure, Result};
-use crate::output::{RowFormat, Rows, Value};
+use crate::output::{Column, RowFlags, Value};
 use crate::question::Window;
 use crate::settings::Source;
 use crate::{progress, units};
@@ -29,9 +29,8 @@ pub struct Within {
     radius: Option<f64>,
     #[command(flatten)]
     window: Window,
-    /// [default: a table on a terminal, CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowFormat>,
+    #[command(flatten)]
+    output: RowFlags,
 }
 
 impl Within {
@@ -41,12 +40,17 @@ impl Within {
             (_, Some(([x, y], radius))) => Area::Circle { x, y, radius },
             _ => return Err(Failure::Usage("give --box, or --centre with --radius".into())),
         };
-        let (snapshot, during) = (
-            self.database.read()?,
-            self.window.from.unwrap_or(Timestamp::MIN)..self.window.to.unwrap_or(Timestamp::MAX),
-        );
+        let snapshot = self.database.read()?;
+        let output = self.output.begin([&self.database.path])?;
+        let during =
+            self.window.from.unwrap_or(Timestamp::MIN)..self.window.to.unwrap_or(Timestamp::MAX);
         let visits = progress::watch("searching", || None, || snapshot.within(area, during))?;
-        let mut rows = Rows::start(self.format, &["id", "seconds", "first", "last"])?;
+        let mut rows = output.start(&[
+            Column::Text("id"),
+            Column::Number("seconds"),
+            Column::Time("first"),
+            Column::Time("last"),
+        ])?;
         for Visit { id, time_inside, first, last, .. } in &visits {
             rows.push(&[
                 Value::Text(id),

@@ -16,11 +16,11 @@ fn what_cannot_be_drawn_is_a_usage_error_with_a_remedy() {
         ("--format html --stream", "leave out --stream"),
         ("--format geojson --stream", "leave out --stream"),
         ("--format html --lag 1m", "leave out --lag"),
-        ("--out rows.csv", "--out is for pictures"),
+        ("--out map.geojson", "planar; use --format html"),
     ] {
         folder.assert_refuses(&format!("join db --distance 5m {flags}"), 2, message);
     }
-    folder.assert_refuses("trace db --id a --depth 1 --distance 5m --out x", 2, "for pictures");
+    folder.assert_refuses("trace db --id a --depth 1 --distance 5m --out x", 2, ".html, or add");
 }
 
 #[test]

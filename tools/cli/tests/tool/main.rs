@@ -4,6 +4,7 @@ mod inspecting;
 mod joining;
 mod manners;
 mod private;
+mod saving;
 mod storing;
 mod support;
 mod times;

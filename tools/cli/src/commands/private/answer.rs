@@ -44,7 +44,8 @@ impl Answer {
             .fold(Policy::new().min_duration(self.min_duration), Policy::max_distance);
         let answered =
             Client::new(self.database.open()?)?.answer(&read_message(&self.request)?, &policy)?;
-        NewFile::begin(&self.out, self.force)?.write(&answered.message)?;
+        NewFile::begin_apart_from([&self.request], &self.out, self.force)?
+            .write(&answered.message)?;
         let revealed = format!("the reply reveals {}", counted(answered.pairs, "pair", "pairs"));
         say(match answered.standing {
             Standing::Refused => {

@@ -7,7 +7,7 @@ use stsdb::private::{ClientPair, Standing, collect};
 
 use crate::failure::{Failure, Result};
 use crate::files::read_message;
-use crate::output::{RowFormat, Rows, Value};
+use crate::output::{Column, RowFlags, Value};
 use crate::say::say;
 
 /// Asker: merge the clients' replies into the join's answer
@@ -20,17 +20,23 @@ pub struct Collect {
     /// The replies that have come
     #[arg(value_name = "REPLY")]
     replies: Vec<PathBuf>,
-    /// [default: a table on a terminal, CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowFormat>,
+    #[command(flatten)]
+    output: RowFlags,
 }
 
 impl Collect {
     pub fn run(self) -> Result {
+        let inquiry = self.folder.join(super::INQUIRY);
+        let output = self.output.begin(self.replies.iter().chain([&inquiry]))?;
         let replies =
             self.replies.iter().map(|path| read_message(path)).collect::<Result<Vec<_>>>()?;
-        let collected = collect(&read_message(&self.folder.join(super::INQUIRY))?, &replies)?;
-        let mut rows = Rows::start(self.format, &["a", "b", "seconds", "client"])?;
+        let collected = collect(&read_message(&inquiry)?, &replies)?;
+        let mut rows = output.start(&[
+            Column::Text("a"),
+            Column::Text("b"),
+            Column::Number("seconds"),
+            Column::Text("client"),
+        ])?;
         for ClientPair { pair, client, .. } in &collected.pairs {
             rows.push(&[
                 Value::Text(pair.a()),
