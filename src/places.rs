@@ -182,7 +182,11 @@ impl ReadTransaction {
                 Ok(Region::circle(space.knots(&self.corners(&[(x, y)])?)[0].at, space.reach(radius)))
             }
             Area::Box { west, south, east, north } if south <= north && (west <= east || space.coordinates == Coordinates::LonLat) => {
-                let corners = self.corners(&[(west, south), (east, north)])?;
+                let mut corners = self.corners(&[(west, south), (east, north)])?;
+                if west > east && corners[0].x == corners[1].x {
+                    // Rounding has closed the gap in a box that goes nearly all the way round.
+                    corners = self.corners(&[(-180.0, south), (180.0, north)])?;
+                }
                 Ok(Region::between(space, corners[0], corners[1]))
             }
             _ => Err(Error::Invalid("an area needs a radius of 0 or more, or its edges in the order west, south, east, north".into())),

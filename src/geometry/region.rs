@@ -6,6 +6,9 @@ use super::{Coordinates, Knot, Motion, Space, Span, StoredFix, Stretch, Vector, 
 
 /// In millimetres: what stands on an edge is inside.
 const EDGE: f64 = 1e-3;
+/// In stored units of 1e-7 degree.
+const FULL_TURN: i64 = 3_600_000_000;
+const POLE_LATITUDE: i64 = FULL_TURN / 4;
 
 /// One side of a box. A position is inside where its `value` is not negative.
 #[derive(Clone, Copy)]
@@ -17,29 +20,67 @@ struct Side {
 }
 
 impl Side {
+    fn plane(origin: Vector, normal: Vector) -> Self {
+        Self { origin, normal, flare: 0.0 }
+    }
+
+    /// The half of the globe that lies within 180° to the east of a meridian.
+    fn east_of(lon: i64) -> Self {
+        let (_, [east, ..]) = local_axes(lon as i32, 0);
+        Self::plane(Vector::default(), east)
+    }
+
+    /// The half of the globe that lies within 90° of a meridian.
+    fn facing(lon: i64) -> Self {
+        let (_, [.., up]) = local_axes(lon as i32, 0);
+        Self::plane(Vector::default(), up)
+    }
+
+    /// All that is north of a parallel, which is not a pole.
+    fn north_of(lat: i64) -> Self {
+        debug_assert!(lat.abs() < POLE_LATITUDE);
+        // The normals of the ellipsoid along a parallel meet in one point of the axis.
+        let (point, [.., up]) = local_axes(0, lat as i32);
+        let apex = Vector::new(0.0, 0.0, point.z - point.x * up.z / up.x);
+        Self { origin: apex, normal: Vector::new(0.0, 0.0, up.x), flare: -up.z }
+    }
+
+    /// The other side of the same edge.
+    fn reversed(self) -> Self {
+        Self { origin: self.origin, normal: self.normal * -1.0, flare: -self.flare }
+    }
+
+    fn holds(&self, at: Vector) -> bool {
+        self.value(at) >= -EDGE
+    }
+
     fn value(&self, at: Vector) -> f64 {
         self.normal.dot(at - self.origin) + self.flare * (at.x * at.x + at.y * at.y).sqrt()
     }
 
     /// Times that include those at which a leg crosses. Any others do no harm.
-    fn crossings(&self, leg: &Leg) -> [f64; 3] {
+    fn crossings(&self, leg: &Leg) -> [f64; 2] {
         let (value, slope) =
             (self.normal.dot(leg.from - self.origin), self.normal.dot(leg.velocity));
+        if self.flare == 0.0 {
+            return [-value / slope; 2];
+        }
         let across = |p: Vector, q: Vector| self.flare * self.flare * (p.x * q.x + p.y * q.y);
         let a = slope * slope - across(leg.velocity, leg.velocity);
         let b = value * slope - across(leg.from, leg.velocity);
         let c = value * value - across(leg.from, leg.from);
         let q = -(b + (b * b - a * c).max(0.0).sqrt().copysign(b));
-        [-value / slope, q / a, c / q]
+        [q / a, c / q]
     }
 }
 
 enum Shape {
     Circle,
-    /// West, east, south and north. A box more than half way round needs only one of the first two.
+    /// What is inside all of `every` and, if there are any, one of `either`. Only a box that
+    /// reaches more than half way round the globe has `either`: its west and east sides.
     Box {
-        sides: Box<[Side; 4]>,
-        wide: bool,
+        every: Vec<Side>,
+        either: Vec<Side>,
     },
 }
 
@@ -57,45 +98,51 @@ impl Region {
 
     /// On the globe it runs east from `low`, across the antimeridian if need be.
     pub fn between(space: Space, low: StoredFix, high: StoredFix) -> Self {
-        const TURN: i64 = 3_600_000_000;
-        let on_globe = space.coordinates == Coordinates::LonLat;
-        let width = high.x - low.x + if high.x < low.x { TURN } else { 0 };
-        let middle = low.x + width / 2;
-        let middle = if on_globe && middle > TURN / 2 { middle - TURN } else { middle };
-        let at = |x: i64, y: i64| space.knots(&[StoredFix { time: 0, x, y }])[0].at;
-        let centre = at(middle, low.y.midpoint(high.y));
-        let corners = [at(low.x, low.y), at(low.x, high.y), at(high.x, low.y), at(high.x, high.y)];
-        // Up to half way round a sphere a corner is farthest, and 1% covers the flattening.
-        let farthest =
-            corners.iter().fold(0.0, |most, &corner| (corner - centre).length().max(most));
-        let wide = on_globe && width > TURN / 2;
-        let reach = if wide { space.reach(f64::MAX) } else { farthest * 1.01 + 100.0 };
+        match space.coordinates {
+            Coordinates::Planar => Self::on_plane(space, low, high),
+            Coordinates::LonLat => Self::on_globe(space, low, high),
+        }
+    }
 
-        let sides = [(low, 1.0, 0), (high, -1.0, 0), (low, 1.0, 1), (high, -1.0, 1)].map(
-            |(corner, inward, axis)| {
-                if !on_globe {
-                    let normal =
-                        [Vector::new(inward, 0.0, 0.0), Vector::new(0.0, inward, 0.0)][axis];
-                    return Side { origin: at(corner.x, corner.y), normal, flare: 0.0 };
-                } else if axis == 0 {
-                    return Side {
-                        origin: Vector::default(),
-                        normal: local_axes(corner.x as i32, 0).1[0] * inward,
-                        flare: 0.0,
-                    };
-                }
-                // The normals of the ellipsoid along a parallel meet in one point of the axis.
-                let (point, [.., up]) = local_axes(0, corner.y as i32);
-                let apex = if up.x > 0.0 { point.z - point.x * up.z / up.x } else { 0.0 };
-                let flare = if up.x > 0.0 { -up.z * inward } else { 1.0 };
-                Side {
-                    origin: Vector::new(0.0, 0.0, apex),
-                    normal: Vector::new(0.0, 0.0, up.x * inward),
-                    flare,
-                }
-            },
-        );
-        Self { centre, reach, shape: Shape::Box { sides: Box::new(sides), wide } }
+    fn on_plane(space: Space, low: StoredFix, high: StoredFix) -> Self {
+        let centre = position(space, low.x.midpoint(high.x), low.y.midpoint(high.y));
+        let mut every = Vec::new();
+        for axis in [Vector::new(1.0, 0.0, 0.0), Vector::new(0.0, 1.0, 0.0)] {
+            every.push(Side::plane(position(space, low.x, low.y), axis));
+            every.push(Side::plane(position(space, high.x, high.y), axis).reversed());
+        }
+        let reach = reach_to_corners(space, centre, low, high);
+        Self { centre, reach, shape: Shape::Box { every, either: Vec::new() } }
+    }
+
+    fn on_globe(space: Space, low: StoredFix, high: StoredFix) -> Self {
+        if low.y == POLE_LATITUDE || high.y == -POLE_LATITUDE {
+            return Self::circle(position(space, 0, low.y), EDGE);
+        }
+        let width = high.x - low.x + if high.x < low.x { FULL_TURN } else { 0 };
+        let mut middle = low.x + width / 2;
+        if middle > FULL_TURN / 2 {
+            middle -= FULL_TURN;
+        }
+        let centre = position(space, middle, low.y.midpoint(high.y));
+
+        let mut every = Vec::new();
+        if low.y > -POLE_LATITUDE {
+            every.push(Side::north_of(low.y));
+        }
+        if high.y < POLE_LATITUDE {
+            every.push(Side::north_of(high.y).reversed());
+        }
+        let meridians = [Side::east_of(low.x), Side::east_of(high.x).reversed()];
+        if width > FULL_TURN / 2 {
+            let shape = Shape::Box { every, either: meridians.into() };
+            return Self { centre, reach: space.reach(f64::MAX), shape };
+        }
+        every.extend(meridians);
+        // The two planes of a box with no width also share the opposite meridian.
+        every.push(Side::facing(middle));
+        let reach = reach_to_corners(space, centre, low, high);
+        Self { centre, reach, shape: Shape::Box { every, either: Vec::new() } }
     }
 
     /// Emits, in order, the stretches of `window` that a path spends inside.
@@ -112,26 +159,39 @@ impl Region {
                 let [start, end] = [enter, leave].map(|after| nanos_after(leg.span.start, after));
                 Stretch { start, end }.within(window).into_iter().for_each(&mut emit);
             };
-            let Shape::Box { sides, wide } = &self.shape else {
+            let Shape::Box { every, either } = &self.shape else {
                 Motion { offset: leg.from - self.centre, velocity: leg.velocity, length }
                     .within(self.reach)
                     .into_iter()
                     .for_each(inside);
                 continue;
             };
-            let crossings = sides
+            let crossings = every
                 .iter()
+                .chain(either)
                 .flat_map(|side| side.crossings(&leg))
                 .filter(|&time| 0.0 < time && time < length);
             let mut times: Vec<_> = crossings.chain([0.0, length]).collect();
             times.sort_by(f64::total_cmp);
             for part in times.windows(2) {
-                let [west, east, south, north] =
-                    sides.map(|side| side.value(leg.at(part[0].midpoint(part[1]))) >= -EDGE);
-                if south && north && (if *wide { west || east } else { west && east }) {
+                let at = leg.at(part[0].midpoint(part[1]));
+                let holds = |side: &Side| side.holds(at);
+                if every.iter().all(holds) && (either.is_empty() || either.iter().any(holds)) {
                     inside((part[0], part[1]));
                 }
             }
         }
     }
+}
+
+fn position(space: Space, x: i64, y: i64) -> Vector {
+    space.knots(&[StoredFix { time: 0, x, y }])[0].at
+}
+
+/// The radius of a ball that holds a box. Up to half way round a sphere a corner is farthest from
+/// the centre, and 1% covers the flattening.
+fn reach_to_corners(space: Space, centre: Vector, low: StoredFix, high: StoredFix) -> f64 {
+    let corners = [(low.x, low.y), (low.x, high.y), (high.x, low.y), (high.x, high.y)];
+    let distances = corners.map(|(x, y)| (position(space, x, y) - centre).length());
+    distances.into_iter().fold(0.0, f64::max) * 1.01 + 100.0
 }

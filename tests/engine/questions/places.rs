@@ -121,6 +121,91 @@ fn a_box_holds_its_edges_and_may_span_the_globe() {
     );
 }
 
+/// Stored units in a degree.
+const DEGREE: i64 = 10_000_000;
+
+fn in_degrees(units: i64) -> f64 {
+    units as f64 / DEGREE as f64
+}
+
+fn seconds_in_box(snapshot: &ReadTransaction, edges: [f64; 4]) -> BTreeMap<String, f64> {
+    let [west, south, east, north] = edges;
+    let visits =
+        snapshot.within(Area::Box { west, south, east, north }, Timestamp::MIN..Timestamp::MAX);
+    visits.unwrap().into_iter().map(|visit| (visit.id, visit.time_inside.as_secs_f64())).collect()
+}
+
+#[test]
+fn boxes_of_every_extreme_shape_hold_just_what_whole_numbers_say() {
+    const HALF_TURN: i64 = 180 * DEGREE;
+    const POLE: i64 = 90 * DEGREE;
+    let beside = |degrees: i64| [-1, 0, 1].map(|units| degrees * DEGREE + units);
+    let lons = [
+        &[-HALF_TURN, 1 - HALF_TURN, 0, 100 * DEGREE, HALF_TURN - 1, HALF_TURN][..],
+        &beside(10),
+        &beside(-170),
+    ]
+    .concat();
+    let lats = [-POLE, 1 - POLE, -50 * DEGREE, 0, 1, 50 * DEGREE, 50 * DEGREE + 1, POLE - 1, POLE];
+    let places: Vec<_> = lons.iter().flat_map(|&lon| lats.map(|lat| (lon, lat))).collect();
+    let parked = |&(lon, lat): &(i64, i64)| {
+        let fixes = [0, 60].map(|time| fix(time, in_degrees(lon), in_degrees(lat)));
+        Trajectory::new(format!("{lon} {lat}"), fixes.into())
+    };
+    let snapshot = stored(Options::lon_lat(), &places.iter().map(parked).collect::<Vec<_>>());
+
+    for &(west, south) in &places {
+        for &(east, north) in places.iter().filter(|(_, north)| south <= *north) {
+            let found = seconds_in_box(&snapshot, [west, south, east, north].map(in_degrees));
+            let width = if west <= east { east - west } else { east - west + 2 * HALF_TURN };
+            for &(lon, lat) in &places {
+                let is_between = (lon - west).rem_euclid(2 * HALF_TURN) <= width;
+                let is_inside = (south..=north).contains(&lat) && (is_between || lat.abs() == POLE);
+                // A centimetre from a pole, neighbouring meridians are less than a nanometre apart.
+                let touches = |edge: i64| (lon - edge + 2).rem_euclid(2 * HALF_TURN) <= 4;
+                if lat.abs() == POLE - 1 && !is_between && (touches(west) || touches(east)) {
+                    continue;
+                }
+                assert_eq!(
+                    found.get(&format!("{lon} {lat}")),
+                    is_inside.then_some(&60.0),
+                    "{lon} {lat} in {west} {south} {east} {north}"
+                );
+            }
+        }
+    }
+    let nearly_all_round = seconds_in_box(&snapshot, [10.000_000_02, -90.0, 10.000_000_01, 90.0]);
+    assert_eq!(nearly_all_round.len(), places.len());
+}
+
+#[test]
+fn a_box_that_is_a_line_holds_those_who_follow_it_and_not_those_who_cross_it() {
+    let moving = |id: &str, from: [f64; 2], to: [f64; 2]| {
+        Trajectory::new(id, vec![fix(0, from[0], from[1]), fix(600, to[0], to[1])])
+    };
+    let mut trips = vec![
+        moving("over the pole", [10.0, 89.99], [-170.0, 89.99]),
+        moving("along the equator", [179.99, 0.0], [-179.99, 0.0]),
+    ];
+    trips.extend((1..40).map(|number| {
+        let offset = f64::from(number) * 1e-6;
+        moving(&format!("across {number}"), [10.0 - offset, 50.0 - offset], [10.000_01, 50.000_02])
+    }));
+    let snapshot = stored(Options::lon_lat(), &trips);
+    for (edges, wanted) in [
+        ([10.0, -90.0, 10.0, 90.0], Some(("over the pole", 300.0))),
+        ([-170.0, 0.0, -170.0, 90.0], Some(("over the pole", 300.0))),
+        ([-180.0, 0.0, 180.0, 0.0], Some(("along the equator", 600.0))),
+        ([180.0, 0.0, -90.0, 0.0], Some(("along the equator", 300.0))),
+        ([180.0, -10.0, -180.0, 10.0], None),
+        ([0.0, 50.0, 20.0, 50.0], None),
+    ] {
+        let found = seconds_in_box(&snapshot, edges);
+        let found: Vec<_> = found.iter().map(|(id, seconds)| (&**id, seconds.round())).collect();
+        assert_eq!(found, Vec::from_iter(wanted), "{edges:?}");
+    }
+}
+
 #[test]
 fn positions_and_the_nearest_at_an_instant_include_first_last_and_lone_fixes() {
     for_seeds(30, |seed| {
