@@ -6,10 +6,10 @@ use foldhash::HashMap;
 
 use super::LONGEST;
 use super::client::{Client, never_published};
-use super::messages::{Reply, Request};
+use super::messages::{Question, Reply, Request};
 use super::notes::Notes;
 use crate::error::{Error, Result};
-use crate::geometry::{Space, Span, close_time};
+use crate::geometry::{Space, Span, StoredFix, close_time};
 use crate::join::needed_nanos;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
@@ -113,6 +113,7 @@ fn qualifying<'a>(
     let (unbroken, reach) =
         (Space { max_gap: LONGEST.as_millis() as i64, ..space }, space.reach(request.distance));
     for (question, place) in request.questions.iter().zip(0..) {
+        let has_echo = request.questions.get(place as usize + 1).is_some_and(Question::is_echo);
         let runs: Vec<_> = question.runs.iter().map(|run| space.knots(run)).collect();
         for &number in &question.numbers {
             let Some(record) = records.get(&number) else { continue };
@@ -136,10 +137,31 @@ fn qualifying<'a>(
                 }
             }
             if nanos >= needed_nanos(request.duration) {
+                let is_copy = has_echo && is_copy_of(question, record, &mut blocks)?;
+                let place = if is_copy { place + 1 } else { place };
                 pairs.push((place, record.id, Duration::from_nanos_u128(nanos)));
             }
         }
     }
     pairs.sort_unstable();
     Ok(pairs)
+}
+
+/// Whether a question's fixes are a trajectory's own, for as long as that lasts. The query may be a
+/// part of it, or may go on where it ends. One fix in common could be chance.
+fn is_copy_of(question: &Question, record: &Record, blocks: &mut Blocks) -> Result<bool> {
+    let lifetime = record.first_time..=record.last_time;
+    let mut block: Vec<StoredFix> = Vec::new();
+    let mut shared = 0;
+    for fix in question.runs.iter().flatten().filter(|fix| lifetime.contains(&fix.time)) {
+        if block.last().is_none_or(|last| last.time < fix.time) {
+            block = blocks.at(record.track, fix.time)?;
+        }
+        let place = block.partition_point(|own| own.time < fix.time);
+        if block.get(place) != Some(fix) {
+            return Ok(false);
+        }
+        shared += 1;
+    }
+    Ok(shared > 1)
 }

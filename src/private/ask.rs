@@ -76,14 +76,17 @@ impl Server {
                     distance: join.distance,
                     duration: join.duration,
                     window: join.window,
-                    questions: queries.iter().map(question).collect(),
+                    questions: queries
+                        .iter()
+                        .flat_map(|query| [question(query), Question::ECHO])
+                        .collect(),
                 };
                 let runs = request.questions.iter().flat_map(|question| &question.runs);
                 segments_sent += runs.map(|run| run.len() as u64 - 1).sum::<u64>();
                 inquiry.0.push(Pending {
                     client,
                     token: request.token,
-                    queries: queries.keys().map(|&query| nearby.id(query)).collect(),
+                    queries: queries.keys().flat_map(|&query| [nearby.id(query); 2]).collect(),
                 });
                 requests.push(Request { client: client.into(), message: request.encode()? });
             }

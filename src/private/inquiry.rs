@@ -13,8 +13,15 @@ pub(super) struct Pending<'a> {
     pub client: &'a str,
     /// Random, and known only to the asker and this client.
     pub token: Token,
-    /// The id of the query behind each question.
+    /// The id of the query behind each question. An echo repeats the id before it.
     pub queries: Vec<&'a str>,
+}
+
+impl Pending<'_> {
+    /// See [`Question::ECHO`](super::messages::Question::ECHO).
+    fn is_echo(&self, question: usize) -> bool {
+        question > 0 && self.queries[question - 1] == self.queries[question]
+    }
 }
 
 pub(super) struct Inquiry<'a>(pub Vec<Pending<'a>>);
@@ -104,9 +111,9 @@ fn take(collected: &mut Collected, place: usize, pending: &Pending, reply: &Repl
     }
     *standing = reply.standing;
     for &(question, b, close_time) in &reply.pairs {
-        // The client cannot know that a query is its own trajectory, as it never sees the id.
         let a = pending.queries[question as usize];
-        if a != b {
+        let is_same_trajectory = a == b && pending.is_echo(question as usize);
+        if !is_same_trajectory {
             collected
                 .pairs
                 .push(ClientPair { pair: Pair::new(a, b, close_time), client: client.clone() });

@@ -79,6 +79,19 @@ pub(super) struct Question {
     pub runs: Vec<Vec<StoredFix>>,
 }
 
+impl Question {
+    /// A question that asks nothing. It follows a real one, and the client answers that one in the
+    /// echo's place for each trajectory whose very fixes the runs are.
+    ///
+    /// A query is a client's trajectory if it has the same id and the same fixes. Only the asker can
+    /// compare the ids and only the client the fixes, and this is how the client says what it found.
+    pub const ECHO: Self = Self { numbers: Vec::new(), runs: Vec::new() };
+
+    pub fn is_echo(&self) -> bool {
+        self.numbers.is_empty() && self.runs.is_empty()
+    }
+}
+
 /// From the server to one client.
 pub(super) struct Request {
     pub token: Token,

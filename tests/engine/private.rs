@@ -88,6 +88,38 @@ fn partners(found: &Collected) -> Vec<&str> {
 }
 
 #[test]
+fn a_query_is_paired_with_its_namesake_unless_it_has_the_same_fixes() {
+    // Moored for a day, which is many blocks.
+    let moored = |id: &str, minutes: std::ops::RangeInclusive<i64>, lat: f64| {
+        Trajectory::new(id, minutes.map(|minute| fix(minute * 60, 10.0, lat)).collect())
+    };
+    let town = Town::new(Options::lon_lat(), &["ann", "bo"]);
+    town.store("ann", &[moored("track", 0..=1440, 50.0), moored("twin", 0..=1440, 50.0)]);
+    town.store("bo", &[moored("track", 0..=2000, 50.000_01)]);
+    town.publish("ann");
+    town.publish("bo");
+    let rows = |query: Trajectory| {
+        let found = town.join(&Join::within(5.0).queries([query]), GAP);
+        assert!(found.is_complete());
+        let row = |found: &stsdb::private::ClientPair| {
+            let minutes = found.pair.close_time().as_secs() / 60;
+            format!("{}'s {} {minutes}", found.client, found.pair.b())
+        };
+        found.pairs.iter().map(row).collect::<Vec<_>>().join(", ")
+    };
+    let everyone = "ann's track 1440, bo's track 1440, ann's twin 1440";
+    assert_eq!(rows(moored("track", 0..=1440, 50.000_02)), everyone);
+    assert_eq!(rows(moored("copy", 0..=1440, 50.0)), everyone);
+    let mut nearly = moored("track", 0..=1440, 50.0);
+    nearly.fixes[1000].y += 1e-7;
+    assert_eq!(rows(nearly), everyone);
+
+    assert_eq!(rows(moored("track", 0..=1440, 50.0)), "bo's track 1440, ann's twin 1440");
+    assert_eq!(rows(moored("track", 200..=500, 50.0)), "bo's track 300, ann's twin 300");
+    assert_eq!(rows(moored("track", 0..=1500, 50.0)), "bo's track 1500, ann's twin 1440");
+}
+
+#[test]
 fn the_private_join_equals_brute_force_whatever_the_bounds() {
     const NAMES: [&str; 3] = ["ann", "bo", "cy"];
     let mut pairs = 0;
@@ -141,7 +173,9 @@ fn the_private_join_equals_brute_force_whatever_the_bounds() {
                 options.max_gap,
             );
             assert!(found.is_complete() && found.ignored.is_empty());
-            let found: Vec<_> = found.pairs.into_iter().map(|found| found.pair).collect();
+            // The ordinary join and the model have no row for a query and its namesake.
+            let found = found.pairs.into_iter().map(|found| found.pair);
+            let found: Vec<_> = found.filter(|pair| pair.a() != pair.b()).collect();
             model.assert_answer(&question, &found);
             assert_eq!(found, everything.read().unwrap().join(&join).unwrap().pairs);
             pairs += found.len();
