@@ -32,6 +32,9 @@ pub struct ReadFlags {
     /// Whether x and y are degrees or metres, when the file does not settle it
     #[arg(long)]
     coords: Option<Coords>,
+    /// The reference system to reproject the coordinates from, as in EPSG:3857
+    #[arg(long, value_name = "EPSG:N", conflicts_with = "coords")]
+    crs: Option<String>,
     /// The code page of text that is not Unicode, as in windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -73,6 +76,9 @@ impl ReadFlags {
         options =
             self.encoding.iter().try_fold(options, |options, label| options.encoding(label))?;
         options = self.max_speed.into_iter().try_fold(options, ReadOptions::max_speed)?;
+        if let Some(name) = &self.crs {
+            options = options.crs(name)?;
+        }
         options = known.into_iter().fold(options, ReadOptions::coords_hint);
         Ok(match self.coords {
             Some(Coords::Lonlat) => options.coords(Coordinates::LonLat),

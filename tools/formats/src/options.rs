@@ -7,6 +7,7 @@ use jiff::tz::TimeZone;
 use stsdb::Coordinates;
 
 use crate::columns::Columns;
+use crate::crs::{self, Crs};
 use crate::text::shown;
 use crate::time::{self, TimeFormat};
 use crate::{Error, Result};
@@ -25,6 +26,9 @@ pub struct ReadOptions {
     pub(crate) timezone: Option<TimeZone>,
     pub(crate) coords: Option<Coordinates>,
     pub(crate) coords_hint: Option<Coordinates>,
+    /// The kind of the database that the fixes are for, if it exists.
+    pub(crate) database: Option<Coordinates>,
+    pub(crate) crs: Option<Crs>,
     pub(crate) encoding: Option<&'static Encoding>,
     pub(crate) strict: bool,
     pub(crate) keep_zero: bool,
@@ -42,6 +46,8 @@ impl Default for ReadOptions {
             timezone: None,
             coords: None,
             coords_hint: None,
+            database: None,
+            crs: None,
             encoding: None,
             strict: false,
             keep_zero: false,
@@ -97,10 +103,35 @@ impl ReadOptions {
     }
 
     /// What `x` and `y` are where the file leaves it open: the kind of an existing database.
-    /// A file that is plainly of the other kind is still read as that kind.
+    /// A file that is plainly of the other kind is still read as that kind, unless it declares a
+    /// system that can be reprojected.
     pub fn coords_hint(mut self, coordinates: Coordinates) -> Self {
         self.coords_hint = Some(coordinates);
+        self.for_database(coordinates)
+    }
+
+    /// Says where declared systems must end up, and nothing about an `x` and `y` that have none.
+    #[doc(hidden)]
+    pub fn for_database(mut self, coordinates: Coordinates) -> Self {
+        self.database = Some(coordinates);
         self
+    }
+
+    /// `--crs`: the reference system of the coordinates, as in `EPSG:3857`, whatever the file
+    /// declares. They are reprojected to longitude and latitude.
+    pub fn crs(mut self, name: &str) -> Result<Self> {
+        let crs = crs::by_name(name).map_err(|_| {
+            Error::usage(format!(
+                "--crs {} is no system that can be reprojected; give an EPSG code, such as \
+                 EPSG:32633, or convert the input to WGS 84",
+                shown(name)
+            ))
+        })?;
+        self.crs = Some(match crs {
+            Crs::Grid(projection) => Crs::Mapped(projection),
+            other => other,
+        });
+        Ok(self)
     }
 
     /// `--encoding`: the code page of text that has no byte-order mark, such as `windows-1252`.

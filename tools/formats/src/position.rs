@@ -1,8 +1,21 @@
 //! Coordinates as files write them. NaN stands for a missing value.
 
-use stsdb::Coordinates;
+use stsdb::{Coordinates, Fix};
 
 use crate::text::is_missing;
+
+/// The mean radius. A sphere is within 0.6% of the ellipsoid, which is ample for judging input.
+const EARTH_RADIUS_METRES: f64 = 6_371_008.8;
+
+pub(crate) fn metres_between(a: &Fix, b: &Fix, coordinates: Coordinates) -> f64 {
+    if coordinates == Coordinates::Planar {
+        return (a.x - b.x).hypot(a.y - b.y);
+    }
+    let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
+    let shrink = a.y.to_radians().cos() * b.y.to_radians().cos();
+    let share = haversine(a.y - b.y) + shrink * haversine(a.x - b.x);
+    2.0 * EARTH_RADIUS_METRES * share.sqrt().min(1.0).asin()
+}
 
 /// Whether a fix may have this position.
 #[inline(always)]

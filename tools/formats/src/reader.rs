@@ -69,6 +69,9 @@ impl Reader {
         options: ReadOptions,
         read: impl FnOnce(&Progress, &mut Collector) -> Result<()> + Send + 'static,
     ) -> Result<Self> {
+        if options.crs.is_some() && options.coords.is_some() {
+            return Err(Error::usage("--crs says what the coordinates are, so leave out --coords"));
+        }
         let (progress, (sender, batches)) = (Progress::of(total_bytes), sync_channel(0));
         let shared = progress.clone();
         let worker = thread::Builder::new().name("stsdb-read".into()).spawn(move || {

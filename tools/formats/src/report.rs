@@ -19,6 +19,8 @@ pub struct Report {
     pub(crate) is_frame: bool,
     /// How files were understood, and how many in each way.
     pub(crate) layouts: Listed,
+    /// The names of the systems that fixes were reprojected from.
+    pub(crate) reprojected: Listed,
     pub(crate) notes: Listed,
     /// The names of files of no known kind, and what was wrong with the first that was opened.
     pub(crate) passed_over: Listed,
@@ -105,6 +107,10 @@ impl Report {
             lines.push(format!("recognised {}{layout}", if self.is_frame { "" } else { &files }));
         }
         lines.extend(self.layouts.rest("recognised", "more file", "more files"));
+        if !self.reprojected.first.is_empty() {
+            let names: Vec<&str> = self.reprojected.first.iter().map(|(name, _)| &**name).collect();
+            lines.push(format!("reprojected to lon/lat from {}", names.join(", ")));
+        }
         let (rows, fixes) =
             (counted(self.rows(), "row", "rows"), counted(self.fixes, "fix", "fixes"));
         lines.push(format!("read {rows}, giving {fixes}"));

@@ -55,6 +55,9 @@ impl Direct {
         let Some(roles) = Roles::of(table, columns) else { return Ok(rows) };
         let ([xs, ys], times) =
             (roles.positions(rows.clone()), roles.times(&table.times, rows.clone()));
+        if out.projection().is_some() && !out.takes_as_written(&known_places(&xs, &ys))? {
+            return Ok(rows);
+        }
         let ids = roles.id.map(rows.clone(), packed);
         let owners = roles.owner.map(|owner| owner.map(rows.clone(), packed));
         let key = |at: usize| (ids[at], owners.as_ref().map_or((0, 0), |owners| owners[at]));
@@ -138,6 +141,13 @@ impl Direct {
         let is_usual = !id.is_empty() && id.len().max(owner.len()) <= Trajectory::MAX_NAME_BYTES;
         is_usual.then(|| out.place(id, if owner == id { "" } else { owner }).ok())?
     }
+}
+
+/// Some of the positions that are there, as fixes of no particular time.
+fn known_places(xs: &[f64], ys: &[f64]) -> Vec<Fix> {
+    let known = xs.iter().zip(ys).filter(|(x, y)| x.is_finite() && y.is_finite());
+    let spread = known.step_by(xs.len().div_ceil(8));
+    spread.map(|(&x, &y)| Fix::new(Timestamp::MIN, x, y)).collect()
 }
 
 /// The lowest byte of the second word tells the kinds of value, and the lengths of text, apart.

@@ -88,8 +88,8 @@ fn survey(
         )));
     }
     let (Place::Pair(at, _) | Place::Point(at) | Place::Polyline(at)) = mapping.place;
-    if let Some(crs) = declared_crs(schema, at).filter(|_| out.options.coords.is_none()) {
-        mapping.coordinates = Some(crs::by_definition(&crs)?);
+    if let Some(crs) = declared_crs(schema, at) {
+        mapping.coordinates = Some(out.declare(crs::by_definition(&crs))?);
     }
     let time = columns[mapping.time[0]].as_ref().map(|time| time.meaning);
     let mut table = Table::survey(header, mapping, &sample, FRAME, out)?;
@@ -113,7 +113,9 @@ fn declared_crs(schema: &Schema, at: usize) -> Option<Json> {
     let parse = |text: &str| serde_json::from_str::<Json>(text).ok();
     let own = field.extension_type_metadata().and_then(parse).map(|json| json["crs"].clone());
     let geo = schema.metadata().get("geo").and_then(|text| parse(text));
-    let tables = geo.map(|geo| geo["columns"][field.name()]["crs"].clone());
+    // In GeoParquet's metadata a missing `crs` means lon/lat, and a null one means unknown.
+    let described = geo.as_ref().and_then(|geo| geo["columns"].get(field.name()));
+    let tables = described.map(|column| column.get("crs").cloned().unwrap_or("OGC:CRS84".into()));
     let crs = own.into_iter().chain(tables).find(|crs| !crs.is_null())?;
     // Some writers put the definition in a string.
     crs.as_str().and_then(parse).filter(Json::is_object).or(Some(crs))

@@ -68,13 +68,13 @@ fn off_the_globe(lon: f64, lat: f64) -> Fault {
     } else {
         format!(
             "longitude {lon:?}, latitude {lat:?} is not on the globe; \
-             if these are metres, pass --coords planar"
+             if these are metres, pass --coords planar, or name their system with --crs EPSG:N"
         )
     })
 }
 
 /// Consecutive fixes of one id.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Run {
     pub(super) id: Range<usize>,
     /// Empty if there is none.
@@ -92,6 +92,8 @@ pub(crate) struct Block {
     pub(super) fixes: Vec<Fix>,
     /// Fixes whose local time came twice: the index, and the milliseconds to the second coming.
     pub(super) repeated: Vec<(usize, i64)>,
+    /// Where rows name their reference system: the index from which each EPSG code holds.
+    pub(super) systems: Vec<(usize, u32)>,
     pub(super) skipped: [u64; Skip::ALL.len()],
     pub(super) unreadable: u64,
     pub(super) examples: Vec<(u64, String)>,
@@ -139,6 +141,12 @@ impl Block {
                 self.reject_many(line, fault, rows);
             }
         }
+    }
+
+    /// Each run, with the indices of its fixes.
+    pub(super) fn runs(&self) -> impl Iterator<Item = (&Run, Range<usize>)> {
+        let ends = self.runs.iter().skip(1).map(|next| next.first_fix).chain([self.fixes.len()]);
+        self.runs.iter().zip(ends).map(|(run, end)| (run, run.first_fix..end))
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
 
 use super::block::EXAMPLES;
+use super::ground::Ground;
 use super::{Block, speed};
 use crate::fault::Skip;
 use crate::text::{FRAME, counted, located, shown};
@@ -27,6 +28,7 @@ pub struct Batch {
 pub(crate) struct Collector {
     pub(crate) options: ReadOptions,
     pub(crate) report: Report,
+    pub(super) ground: Ground,
     sender: SyncSender<Batch>,
     /// The name of the file being read.
     file: String,
@@ -51,6 +53,7 @@ impl Collector {
         Self {
             options,
             report: Report::default(),
+            ground: Ground::default(),
             sender,
             file: String::new(),
             trajectories: Vec::new(),
@@ -71,6 +74,7 @@ impl Collector {
     ) -> Result<()> {
         name.clone_into(&mut self.file);
         self.report.is_frame = name == FRAME;
+        self.ground.start_file();
         let before = self.taken;
         read(self)?;
         if self.taken == before && !self.report.is_frame {
@@ -81,13 +85,7 @@ impl Collector {
 
     /// Records how the file is understood. It must come before the file's first block.
     pub(crate) fn recognised(&mut self, layout: String, coordinates: Coordinates) -> Result<()> {
-        let earlier = *self.report.coordinates.get_or_insert(coordinates);
-        if earlier != coordinates {
-            return Err(Error::invalid(format!(
-                "this file is {coordinates}, but those before it are {earlier}; import them into \
-                 separate databases, or pass --coords if they are of one kind"
-            )));
-        }
+        self.expect(coordinates)?;
         self.report.layouts.add(layout);
         Ok(())
     }
@@ -106,11 +104,16 @@ impl Collector {
             return Err(Error::usage("the reading was cancelled"));
         }
         self.take_faults(block, base_line)?;
+        let reprojected = self.reprojected(block)?;
+        if let Some(block) = &reprojected {
+            self.take_faults(block, base_line)?;
+        }
+        let block = reprojected.as_ref().unwrap_or(block);
         let mut repeated = block.repeated.iter().peekable();
-        for (index, run) in block.runs.iter().enumerate() {
+        for (run, fixes) in block.runs() {
             let (id, owner) = (&block.names[run.id.clone()], &block.names[run.owner.clone()]);
-            let end = block.runs.get(index + 1).map_or(block.fixes.len(), |next| next.first_fix);
-            let mut at = run.first_fix;
+            let end = fixes.end;
+            let mut at = fixes.start;
             while at < end {
                 let place = self.place(id, owner).map_err(|e| e.at_line(base_line + run.line))?;
                 let mut stop = end.min(at.saturating_add(self.room()));
@@ -150,6 +153,17 @@ impl Collector {
     pub(crate) fn send_if(&mut self, wanted: bool) -> Result<bool> {
         let is_full = self.room() == 0 || self.held_name_bytes > Self::MAX_NAME_BYTES;
         if wanted || is_full { self.send().map(|()| true) } else { Ok(false) }
+    }
+
+    /// Gives each held fix another position, and returns how many got none and were dropped.
+    pub(super) fn move_held(&mut self, moved: impl Fn(&Fix) -> Option<(f64, f64)>) -> u64 {
+        let before = self.held_fixes;
+        for Trajectory { fixes, .. } in &mut self.trajectories {
+            self.held_fixes -= fixes.len();
+            fixes.retain_mut(|fix| moved(fix).map(|position| (fix.x, fix.y) = position).is_some());
+            self.held_fixes += fixes.len();
+        }
+        (before - self.held_fixes) as u64
     }
 
     fn room(&self) -> usize {
@@ -218,6 +232,7 @@ impl Collector {
         let Some(coordinates) = self.report.coordinates.filter(|_| self.held_fixes > 0) else {
             return Ok(());
         };
+        self.ground.is_fixed = true;
         self.places.clear();
         self.tails.clear();
         (self.held_fixes, self.held_name_bytes) = (0, 0);

@@ -2,6 +2,7 @@
 
 mod block;
 mod collector;
+mod ground;
 mod speed;
 mod tracks;
 

@@ -6,8 +6,8 @@
 
 use stsdb::{Coordinates, Fix};
 
-/// The mean radius. A sphere is within 0.6% of the ellipsoid, which is ample for a speed limit.
-const EARTH_RADIUS: f64 = 6_371_008.8;
+use crate::position::metres_between;
+
 /// How many stretches ahead a return is looked for.
 const REACH: usize = 32;
 /// The most fixes at an end of a trajectory that can be dropped with no return to show for it.
@@ -45,7 +45,7 @@ struct Limit {
 impl Limit {
     fn allows(&self, a: &Fix, b: &Fix) -> bool {
         let seconds = a.time.as_millis().abs_diff(b.time.as_millis()) as f64 / 1000.0;
-        metres(a, b, self.coordinates) <= self.metres_per_second * seconds
+        metres_between(a, b, self.coordinates) <= self.metres_per_second * seconds
     }
 
     fn without_excursions(&self, sorted: &[Fix]) -> Vec<Fix> {
@@ -64,7 +64,7 @@ impl Limit {
         let mut good: Vec<Fix> = Vec::with_capacity(sorted.len());
         for (at, fix) in sorted.iter().enumerate() {
             let is_spike = good.last().zip(sorted.get(at + 1)).is_some_and(|(before, after)| {
-                let apart = |a, b| metres(a, b, self.coordinates);
+                let apart = |a, b| metres_between(a, b, self.coordinates);
                 !(self.allows(before, fix) && self.allows(fix, after))
                     && self.allows(before, after)
                     && 2.0 * apart(before, after) < apart(before, fix).min(apart(fix, after))
@@ -94,14 +94,4 @@ fn onward<'a>(stretches: &[&'a [Fix]], joins: impl Fn(&[Fix], &[Fix]) -> bool) -
         rest = &rest[next + 1..];
     }
     kept
-}
-
-fn metres(a: &Fix, b: &Fix, coordinates: Coordinates) -> f64 {
-    if coordinates == Coordinates::Planar {
-        return (a.x - b.x).hypot(a.y - b.y);
-    }
-    let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
-    let shrink = a.y.to_radians().cos() * b.y.to_radians().cos();
-    let share = haversine(a.y - b.y) + shrink * haversine(a.x - b.x);
-    2.0 * EARTH_RADIUS * share.sqrt().min(1.0).asin()
 }

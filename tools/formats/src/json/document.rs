@@ -34,7 +34,7 @@ impl<'a> Document<'a> {
     pub fn new(name: &'a Name, out: &'a mut Collector) -> Self {
         Self {
             times: TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone()),
-            coordinates: out.options.coords.unwrap_or(Coordinates::LonLat),
+            coordinates: out.declare(Ok(crs::Crs::Degrees)).unwrap_or(Coordinates::LonLat),
             out,
             points: Points::new(&name.id),
             tracks: Tracks::new(&name.id),
@@ -54,12 +54,14 @@ impl<'a> Document<'a> {
         let name = value.any(&["properties.name", "properties.href", "properties.code"]);
         let name = if value.is_scalar() { value } else { name };
         match &**key {
-            "crs" if value.is_some() && self.out.options.coords.is_none() => {
-                let declared = crs::by_name(&name.to_string())?;
-                if mem::replace(&mut self.coordinates, declared) != declared && self.has_features {
+            "crs" if value.is_some() => {
+                let before = self.out.projection().map(|projection| projection.name.clone());
+                self.coordinates = self.out.declare(crs::by_name(&name.to_string()))?;
+                let after = self.out.projection().map(|projection| &projection.name);
+                if before.as_ref() != after && self.has_features {
                     return Err(Error::ambiguous(
                         "a \"crs\" changes the meaning of features before it; \
-                         pass --coords lonlat or --coords planar",
+                         pass --crs EPSG:N, --coords lonlat or --coords planar",
                     ));
                 }
             }

@@ -8,6 +8,7 @@ use serde_json::Value;
 use stsdb::Coordinates;
 
 use crate::columns::Columns;
+use crate::crs::Crs;
 use crate::gather::Collector;
 use crate::table::Place;
 use crate::{Result, crs};
@@ -21,15 +22,18 @@ pub(super) struct Geometry {
 
 impl Geometry {
     /// Reads the `geo` metadata, or else Parquet's own geometry types.
-    pub(super) fn of(file: &SerializedFileReader<File>, out: &Collector) -> Result<Option<Self>> {
+    pub(super) fn of(
+        file: &SerializedFileReader<File>,
+        out: &mut Collector,
+    ) -> Result<Option<Self>> {
         let Some((place, declared)) = from_metadata(file).or_else(|| from_types(file)) else {
             return Ok(None);
         };
-        let is_settled = out.options.coords.is_some() || out.options.columns.x.is_some();
         let coordinates = match declared {
-            None => Some(Coordinates::LonLat),
-            Some(definition) if is_settled || definition.is_null() => None,
-            Some(definition) => Some(crs::by_definition(&definition)?),
+            _ if out.options.columns.names_place() && !is_named(place, file, out) => None,
+            None => Some(out.declare(Ok(Crs::Degrees))?),
+            Some(definition) if definition.is_null() => None,
+            Some(definition) => Some(out.declare(crs::by_definition(&definition))?),
         };
         Ok(Some(Self { place, coordinates }))
     }
@@ -45,6 +49,15 @@ impl Geometry {
             Place::Point(at) | Place::Polyline(at) => columns.geometry = position(at),
         }
     }
+}
+
+/// Whether `--columns geometry=` names this very column.
+fn is_named(place: Place, file: &SerializedFileReader<File>, out: &Collector) -> bool {
+    let (Place::Point(at), Some(given)) = (place, &out.options.columns.geometry) else {
+        return false;
+    };
+    let column = file.metadata().file_metadata().schema_descr().column(at);
+    given.eq_ignore_ascii_case(column.name()) || *given == (at + 1).to_string()
 }
 
 /// A missing `crs` means lon/lat, and a null one means unknown.

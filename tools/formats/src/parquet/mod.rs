@@ -108,8 +108,8 @@ impl Source<'_> {
         let geometry = self.geometry.as_ref().filter(|_| !columns.names_place());
         geometry.inspect(|geometry| geometry.name_in(&mut columns));
         let mut mapping = header.map(&columns, &sample)?;
-        if let Some(geometry) = geometry {
-            mapping.coordinates = geometry.coordinates;
+        if let Some(declared) = self.geometry.as_ref().and_then(|geometry| geometry.coordinates) {
+            mapping.coordinates = Some(declared);
         }
         let time = Meaning::of(&schema.column(mapping.time[0]));
         let mut table = Table::survey(header, mapping, &sample, &name.id, out)?;

@@ -20,8 +20,10 @@ impl Table {
         file_id: &str,
         out: &mut Collector,
     ) -> Result<Self> {
+        let given = out.options.crs.clone().filter(|_| mapping.layout != Layout::GeoLife);
+        let given = given.map(|crs| out.declare(Ok(crs))).transpose()?;
         let options = &out.options;
-        let coordinates = options.coords.or(mapping.coordinates);
+        let coordinates = given.or(options.coords).or(mapping.coordinates);
         let mut table = Self {
             times: TimeParser::new(options.time_format.clone(), options.timezone.clone()),
             rules: Rules {

@@ -12,4 +12,5 @@ mod parquet;
 mod round_trip;
 mod saved;
 mod support;
+mod systems;
 mod times;
