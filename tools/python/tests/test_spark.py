@@ -2,6 +2,7 @@
 
 import os
 import sys
+from datetime import date, datetime
 
 import pandas as pd
 import pyspark
@@ -138,6 +139,37 @@ def test_each_type_of_time_and_id_across_1970(spark, new):
             rows, time="t.utc", time_format=unit, distance=30, window="9m", **PLANAR
         )
         assert by_pair(pairs.toPandas()) == wanted
+
+
+@pytest.mark.parametrize(
+    ("kind", "start", "end", "limits"),
+    [
+        ("timestamp_ntz", "2024-03-10 01:00", "2024-03-10 04:00", {}),
+        ("timestamp_ntz", "2024-03-10 02:00:00.0006", "2024-03-10 02:30:59.9994", {}),
+        ("timestamp_ntz", "2024-11-03 00:30", "2024-11-03 02:30", {}),
+        ("timestamp_ntz", "1883-11-18 11:00", "1883-11-18 13:00", {}),
+        ("timestamp_ntz", "2024-03-10 01:00", "2024-03-10 04:00", {"from_": "2024-03-10 02:30"}),
+        ("timestamp_ntz", "2024-07-01 01:00", "2024-07-01 04:00", {"to": datetime(2024, 7, 1, 2)}),
+        ("timestamp", "2024-03-10 01:00:00-05:00", "2024-03-10 04:00:00-04:00", {}),
+        ("date", "2024-03-09", "2024-03-11", {"from_": date(2024, 3, 10)}),
+    ],
+)
+def test_the_zone_of_the_session_changes_no_time(spark, new, kind, start, end, limits):
+    rows = [(id, time, 0.0, 0.0) for id in "ab" for time in (start, end)]
+    db = new(coords="planar", max_gap="2d")
+    db.insert(pd.DataFrame(rows, columns=["id", "time", "x", "y"]))
+    wanted = by_pair(db.join(distance=1, **limits))
+    assert wanted
+
+    usual = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", "America/New_York")
+    try:
+        frame = spark.createDataFrame(rows, "id string, time string, x double, y double")
+        frame = frame.withColumn("time", frame["time"].cast(kind))
+        pairs = stsdb.spark.join(frame, x="x", y="y", max_gap="2d", distance=1, **limits)
+        assert by_pair(pairs.toPandas()) == wanted
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", usual)
 
 
 def test_rows_without_a_fix_are_left_out_and_an_unreadable_one_fails_the_job(spark):

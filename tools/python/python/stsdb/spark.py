@@ -66,7 +66,8 @@ def join(
         window: The time that one database covers, which changes no answer. By default it is 24
             times the max gap and the lag together, and at least an hour.
         queries: Trajectories to join with those of `frame`, in columns of the same names.
-        id, time, lon, lat: The names of these columns. A time with no zone is UTC.
+        id, time, lon, lat: The names of these columns. A time with no zone is UTC, whatever the
+            session's zone.
         x, y: The names of columns of planar metres, in place of `lon` and `lat`.
         owner: For `by="owner"`, the column that has each row's owner.
         time_format: The unit of a time column that holds numbers.
@@ -190,12 +191,17 @@ def _time_in_millis(name: str, kind: types.DataType, time_format: str | None) ->
     if isinstance(kind, types.TimestampType):
         return _floor("unix_micros(time) + 500", 1000)
     if isinstance(kind, types.TimestampNTZType):
-        return _floor("timestampdiff(MICROSECOND, TIMESTAMP_NTZ'1970-01-01', time) + 500", 1000)
+        # Casts and timestampdiff go through the session's zone, whose clocks skip and repeat
+        # hours. The fields of a zoneless time do not.
+        minutes = "unix_date(cast(time as date)) * 1440L + hour(time) * 60 + minute(time)"
+        micros = f"({minutes}) * 60000000L + cast(extract(SECOND from time) * 1000000 as long)"
+        return _floor(f"{micros} + 500", 1000)
     if isinstance(kind, types.DateType):
         return functions.expr(f"unix_date(time) * {24 * _HOUR}L")
     if not isinstance(kind, types.NumericType):
         raise InputError(
-            f"the column {name!r} holds {kind.simpleString()}; convert it with to_timestamp"
+            f"the column {name!r} holds {kind.simpleString()}; convert it with to_timestamp_ntz, "
+            "or with to_timestamp if it names its zone"
         )
     if time_format not in _NANOS_IN:
         raise InputError(
