@@ -161,3 +161,17 @@ db.delete('new')
 os._exit(0)
 """
     assert run_script(tmp_path, script) == 0
+
+
+@pytest.mark.parametrize("before", [2024040100, "2024040100", 20240401, "202404010000"])
+def test_a_number_that_spells_a_date_deletes_nothing(db, before):
+    fixes = db.info().fixes
+    with pytest.raises(stsdb.InvalidError, match="write 2024-04-01T00:00:00 for the date"):
+        db.delete(before=before)
+    assert db.info().fixes == fixes
+    assert db.delete(before=2024040100.0).fixes == fixes
+
+
+def test_a_question_refuses_a_timezone_that_it_would_not_apply(db):
+    with pytest.raises(TypeError, match="timezone"):
+        db.join(distance=30, from_="2024-05-01 02:30", timezone="Europe/Copenhagen")
