@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 use crate::catalog::{Catalog, Role};
 use crate::error::{Error, Result};
 use crate::options::{OpenOptions, Options};
 use crate::progress::Progress;
 use crate::read::ReadTransaction;
-use crate::storage::{self, Pager};
+use crate::storage::{self, Pager, Reader};
 use crate::write::WriteTransaction;
 
 /// An open database. Share it between threads by reference, or clone it.
@@ -28,19 +30,20 @@ use crate::write::WriteTransaction;
 /// ```
 #[derive(Clone)]
 pub struct Database {
-    pager: Arc<Pager>,
+    /// A read-only handle changes it, for all its clones, when another file takes the name.
+    pager: Arc<Mutex<Arc<Pager>>>,
     threads: usize,
     progress: Option<Progress>,
 }
 
 impl std::fmt::Debug for Database {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Database").field(&self.pager.files.path).finish()
+        f.debug_tuple("Database").field(&self.pager().files.path).finish()
     }
 }
 
 impl OpenOptions {
-    /// Creates a database where there is no file yet, and opens it.
+    /// Creates a database where there is no file yet, and opens it. A failure leaves no file.
     pub fn create(&self, path: impl AsRef<Path>, options: Options) -> Result<Database> {
         self.create_as(path.as_ref(), Catalog::new(&options, Role::Ordinary)?, None)
     }
@@ -56,13 +59,13 @@ impl OpenOptions {
             return Err(Error::ReadOnly { path: path.into() });
         }
         storage::create(&*self.disk(), path, catalog.to_bytes(), like)?;
-        self.open(path)
+        self.open(path).inspect_err(|_| storage::discard_empty(&*self.disk(), path))
     }
 
     /// Opens a database, with every commit that a crash left in its log.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let pager = Pager::open(self.disk(), &self.resolve(path.as_ref()), self.pager)?;
-        Ok(Database { pager, threads: self.threads, progress: None })
+        Ok(Database { pager: Arc::new(Mutex::new(pager)), threads: self.threads, progress: None })
     }
 
     /// The log lies beside the real file, whatever link or working directory led there.
@@ -93,19 +96,42 @@ impl Database {
     }
 
     /// A snapshot of the newest commit.
+    ///
+    /// If another file has taken the database's name, a read-only handle moves on to that file, and
+    /// a handle that writes fails. Earlier snapshots stay as they were.
     pub fn read(&self) -> Result<ReadTransaction> {
-        ReadTransaction::over(self.pager.read()?, self.threads, self.progress.clone())
+        ReadTransaction::over(self.newest()?, self.threads, self.progress.clone())
     }
 
-    /// Begins a transaction, once any other has ended.
+    fn pager(&self) -> Arc<Pager> {
+        self.pager.lock().clone()
+    }
+
+    fn newest(&self) -> Result<Reader> {
+        loop {
+            let pager = self.pager();
+            let newest = pager.read();
+            // Asking afterwards shows that the log which was read, by its name, was this file's.
+            if !pager.options.read_only || !pager.files.is_replaced()? {
+                return newest;
+            }
+            let reopened = pager.reopen()?;
+            *self.pager.lock() = reopened;
+        }
+    }
+
+    /// Begins a transaction. There is one at a time, among all clones of this handle.
+    ///
+    /// It waits for an open one to end, and fails with [`Error::Locked`] if that takes longer than
+    /// [`OpenOptions::lock_wait`]. That is always so if the calling thread holds the open one.
     pub fn write(&self) -> Result<WriteTransaction> {
-        WriteTransaction::begin(&self.pager, self.threads, self.progress.clone())
+        WriteTransaction::begin(&self.pager(), self.threads, self.progress.clone())
     }
 
     /// Moves all commits from the log into the main file, as happens by itself when the log grows.
     /// Returns `false` if a reader of an older commit outlasts [`OpenOptions::lock_wait`].
     pub fn checkpoint(&self) -> Result<bool> {
-        self.pager.checkpoint()
+        self.pager().checkpoint()
     }
 
     /// Repacks the database in one transaction, and gives the spare space back to the file system.
@@ -127,12 +153,12 @@ impl Database {
         let mut tx = self.write()?;
         tx.rebuild(&self.read()?, options)?;
         tx.commit()?;
-        self.pager.purge()
+        self.pager().purge()
     }
 
     /// Does what dropping does, and reports any error. This leaves one file, unless someone is
     /// still reading an older commit. Commits are safe either way.
     pub fn close(self) -> Result<()> {
-        self.pager.close()
+        self.pager().close()
     }
 }

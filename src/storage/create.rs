@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 
 use bytemuck::Zeroable;
 
-use super::disk::{Disk, File, Mode};
-use super::files::{PageRun, beside};
+use super::disk::{Disk, File, Lock, Mode};
+use super::files::{PageRun, beside, open_if_any};
 use super::header::{CATALOG_BYTES, STATE_PAGE, State, file_header};
 use super::meter::Pages;
 use super::page::PageId;
+use super::pins::WRITER_BYTE;
 use super::recovery::has_frames;
 use crate::error::{Error, IoContext, Result};
 
@@ -82,20 +83,41 @@ pub(crate) fn promote<T>(
     });
     // The first error is the one to report, and a draft that stays behind is harmless.
     let result = named.inspect_err(|_| drop(disk.remove(draft)))?;
-    disk.sync_directory(path).during("sync the directory of", path)?;
+    let synced = disk.sync_directory(path).during("sync the directory of", path);
+    synced.inspect_err(|_| discard(disk, path, |_| true))?;
     Ok(result)
 }
 
-/// A log with no database may hold the newest commits of one that was moved without it.
-pub(crate) fn refuse_leftovers(disk: &dyn Disk, path: &Path) -> Result<()> {
-    for (taken, is_log) in [(path.to_owned(), false), (beside(path, "-wal"), true)] {
-        let file = match disk.open(&taken, Mode::Read) {
-            Err(error) if error.kind() == ErrorKind::NotFound => continue,
-            opened => opened.during("open", &taken)?,
-        };
-        if !is_log || has_frames(&*file).during("read", &taken)? {
-            return Err(Error::AlreadyExists { path: taken });
-        }
+/// Removes a database that was just created and then could not be opened.
+pub(crate) fn discard_empty(disk: &dyn Disk, path: &Path) {
+    let empty_size = PageId(STATE_PAGE.0 + 1).offset();
+    discard(disk, path, |file| file.size().is_ok_and(|size| size == empty_size));
+}
+
+/// Removes a new database whose making has failed, unless another process has begun to use it.
+/// The error that led here is the one to report.
+fn discard(disk: &dyn Disk, path: &Path, is_unchanged: impl FnOnce(&dyn File) -> bool) {
+    let Ok(file) = disk.open(path, Mode::Write) else { return };
+    // Where locking fails outright, no writer can have opened it either.
+    let has_writer = matches!(file.lock(WRITER_BYTE, Lock::Exclusive), Ok(false));
+    if !has_writer && refuse_log(disk, path).is_ok() && is_unchanged(&*file) {
+        let _ = disk.remove(path);
     }
-    Ok(())
+}
+
+/// Fails if there is a file at `path`, or a log for one.
+pub(crate) fn refuse_leftovers(disk: &dyn Disk, path: &Path) -> Result<()> {
+    match open_if_any(disk, path)? {
+        Some(_) => Err(Error::AlreadyExists { path: path.into() }),
+        None => refuse_log(disk, path),
+    }
+}
+
+/// A log with no database may hold the newest commits of one that was moved without it.
+fn refuse_log(disk: &dyn Disk, path: &Path) -> Result<()> {
+    let path = beside(path, "-wal");
+    match open_if_any(disk, &path)? {
+        Some(log) if has_frames(&*log).during("read", &path)? => Err(Error::AlreadyExists { path }),
+        _ => Ok(()),
+    }
 }

@@ -34,7 +34,8 @@ pub enum Lock {
     Release,
 }
 
-/// A read-only view of the start of a file, which follows later writes to it.
+/// A read-only view of the start of a file, which follows later writes to it. On overlayfs it does
+/// so only if the file had been opened for writing, by anyone, before this [`File`] was opened.
 pub type Mapping = Box<dyn AsRef<[u8]> + Send + Sync>;
 
 /// A directory of files.
@@ -58,6 +59,8 @@ pub trait Disk: Send + Sync {
 pub trait File: Send + Sync {
     /// The length in bytes.
     fn size(&self) -> io::Result<u64>;
+    /// Whether `path` leads to another file than this one. It does not if it leads nowhere.
+    fn is_replaced_at(&self, path: &Path) -> io::Result<bool>;
     /// Cuts the file to a length. Fails with `ResourceBusy` if a mapping prevents that.
     fn truncate(&self, size: u64) -> io::Result<()>;
     /// Fills `bytes`, or returns `false` if the file ends first.

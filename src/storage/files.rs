@@ -1,10 +1,10 @@
 //! The files of an open database, and plain reads and writes of them.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::disk::{Disk, File};
+use super::disk::{Disk, File, Mode};
 use super::page::{PAGE_SIZE, Page, PageId};
 use crate::error::{Error, IoContext, Result};
 
@@ -14,7 +14,10 @@ pub(crate) struct Files {
     pub path: PathBuf,
     pub(super) log_path: PathBuf,
     pub(super) main: Box<dyn File>,
+    pub(super) mode: Mode,
     pub(super) database: u64,
+    /// Whether the volume gives an open file the same identity as its path. Some FUSE ones do not.
+    pub(super) has_identities: bool,
 }
 
 /// The name of a database's file with something added to its end.
@@ -22,6 +25,14 @@ pub(super) fn beside(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(suffix);
     name.into()
+}
+
+/// Opens a file to read, if there is one.
+pub(super) fn open_if_any(disk: &dyn Disk, path: &Path) -> Result<Option<Box<dyn File>>> {
+    match disk.open(path, Mode::Read) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        opened => opened.during("open", path).map(Some),
+    }
 }
 
 impl Files {
@@ -33,6 +44,35 @@ impl Files {
     #[cold]
     pub(super) fn damaged_log(&self, cause: impl Into<String>) -> Error {
         Error::DamagedLog { path: self.log_path.clone(), cause: cause.into() }
+    }
+
+    /// Whether another file has taken the main file's name. The log and the locks that others use
+    /// are then that file's.
+    pub fn is_replaced(&self) -> Result<bool> {
+        self.has_lost_name(&*self.main, &self.path)
+    }
+
+    pub(super) fn has_lost_name(&self, file: &dyn File, path: &Path) -> Result<bool> {
+        Ok(self.has_identities && file.is_replaced_at(path).during("look up", path)?)
+    }
+
+    /// Fails if another file has taken the name of one that a writer has open.
+    pub(super) fn require_name(&self, file: &dyn File, path: &Path) -> Result<()> {
+        if self.has_lost_name(file, path)? {
+            let cause = "another file has taken its name; open the database again";
+            return Err(io::Error::other(cause)).during("go on with", path);
+        }
+        Ok(())
+    }
+
+    /// The main file opened anew, if `main` may not be fit to map. On overlayfs, a file that was
+    /// opened read-only in a lower layer reads from its upper copy, and still maps the lower one.
+    pub(super) fn reopen_main(&self) -> Result<Option<Box<dyn File>>> {
+        if self.mode == Mode::Write || !self.has_identities {
+            return Ok(None);
+        }
+        let reopened = open_if_any(&*self.disk, &self.path)?;
+        Ok(if self.is_replaced()? { None } else { reopened })
     }
 
     /// Copies a page of the main file, unverified, if the file is long enough.

@@ -22,7 +22,7 @@ mod stats;
 pub(crate) mod views;
 mod writer;
 
-pub(crate) use create::{copy, create, draft_path, promote, refuse_leftovers};
+pub(crate) use create::{copy, create, discard_empty, draft_path, promote, refuse_leftovers};
 pub(crate) use header::{CATALOG_BYTES, FORMAT_VERSION, STATE_PAGE};
 pub(crate) use meter::{Meter, PageSource, Pages};
 pub use page::PageKind;

@@ -73,10 +73,18 @@ impl Pager {
             opened => opened.during("open", path),
         };
         let main = open(mode)?;
+        let has_identities = !main.is_replaced_at(path).during("look up", path)?;
         let database = identify(&*main, path, !options.read_only, tolerance)?;
         let log_path = beside(path, "-wal");
-        let files =
-            Arc::new(Files { disk: disk.clone(), path: path.into(), log_path, main, database });
+        let files = Arc::new(Files {
+            disk: disk.clone(),
+            path: path.into(),
+            log_path,
+            main,
+            mode,
+            database,
+            has_identities,
+        });
         let newest = if options.read_only {
             let newest = follow(&files, None, tolerance)?;
             if tolerance.0.is_none() {
@@ -85,7 +93,9 @@ impl Pager {
             newest
         } else if files.lock(WRITER_BYTE, Lock::Exclusive, options.lock_wait)? {
             // If the file was removed or replaced during the wait, commits to it would go nowhere.
-            if identify(&*open(Mode::Read)?, path, true, tolerance)? != database {
+            if identify(&*open(Mode::Read)?, path, true, tolerance)? != database
+                || files.is_replaced()?
+            {
                 return Self::open_with(disk, path, options, tolerance);
             }
             recover(&files, mode, None, tolerance)?
@@ -101,8 +111,17 @@ impl Pager {
         }))
     }
 
-    /// A stable view of the newest commit.
+    /// Opens, with the same options, the file that the path now leads to.
+    pub fn reopen(&self) -> Result<Arc<Self>> {
+        Self::open(self.files.disk.clone(), &self.files.path, self.options)
+    }
+
+    /// A stable view of the newest commit. A read-only handle must then ask whether its file
+    /// [`is_replaced`](Files::is_replaced), and if so [`reopen`](Self::reopen).
     pub fn read(self: &Arc<Self>) -> Result<Reader> {
+        if !self.options.read_only {
+            self.files.require_name(&*self.files.main, &self.files.path)?;
+        }
         let mut current = self.current.lock();
         if self.options.read_only {
             current.newest = follow(&self.files, Some(&current.newest), &mut Tolerance(None))?;
@@ -116,7 +135,7 @@ impl Pager {
         Reader { pager: self.clone(), snapshot }
     }
 
-    /// Waits for the turn to write.
+    /// Waits for the turn to write, for at most the `lock_wait`.
     pub(super) fn take_turn(self: &Arc<Self>) -> Result<Turn> {
         let path = || self.files.path.clone();
         if self.options.read_only {
@@ -128,6 +147,7 @@ impl Pager {
         drop(slot);
         let mut turn = Turn { pager: self.clone(), journal };
         turn.journal.require_sound(self)?;
+        self.files.require_name(&*self.files.main, &self.files.path)?;
         Ok(turn)
     }
 
@@ -151,7 +171,10 @@ impl Drop for Pager {
     fn drop(&mut self) {
         if let Some(mut journal) = self.journal.get_mut().take() {
             // Whatever fails here, the log stays and the next open finds every commit in it.
-            let _ = journal.require_sound(self).and_then(|()| journal.close(self));
+            // Once the main file is replaced, the log may be in use by its successor.
+            if matches!(self.files.is_replaced(), Ok(false)) {
+                let _ = journal.require_sound(self).and_then(|()| journal.close(self));
+            }
             journal.cut_when_unmapped(self);
             // A child process that has been forked but not yet replaced shares the open file.
             self.files.unlock(WRITER_BYTE);

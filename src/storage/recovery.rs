@@ -60,7 +60,14 @@ pub(super) fn recover(
         Arc::make_mut(&mut frames).insert(id, Arc::new(frame));
     }
 
-    let map = MainMap::covering(files, state.page_count, known.map(|known| &known.snapshot.map))?;
+    // On overlayfs, a mapping of a lower file never shows what is written to its upper copy. So a
+    // mapping is kept only while no checkpoint can have changed the main file.
+    let is_idle = |known: &&Recovered| {
+        known.end.is_none() && end.is_none() && known.snapshot.state.stamp == state.stamp
+    };
+    let unchanged = continued.or(known.filter(is_idle));
+    let map =
+        MainMap::covering(files, state.page_count, unchanged.map(|known| &known.snapshot.map))?;
     let mut snapshot = Snapshot { files: files.clone(), state, map, log, frames };
     let logged = |id: &u32| snapshot.frames.contains_key(&PageId(*id));
     if let Some(missing) = (snapshot.map.pages..state.page_count).find(|id| !logged(id)) {

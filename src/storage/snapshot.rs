@@ -72,8 +72,9 @@ impl MainMap {
         if let Some(old) = old.filter(|old| old.pages == pages) {
             return Ok(old.clone());
         }
-        let map =
-            |access| files.main.map(PageId(pages).offset(), access).during("map", &files.path);
+        let reopened = files.reopen_main()?;
+        let main = reopened.as_deref().unwrap_or(&*files.main);
+        let map = |access| main.map(PageId(pages).offset(), access).during("map", &files.path);
         Ok(Arc::new(Self { pages, random: map(Access::Random)?, scan: map(Access::Scan)? }))
     }
 

@@ -155,6 +155,8 @@ impl PageWriter {
         }
         self.state.catalog = catalog;
         let (pager, files) = (self.turn.pager.clone(), self.base.files.clone());
+        files.require_name(&*files.main, &files.path)?;
+        files.require_name(&*self.log, &files.log_path)?;
         let new_pages = self.state.page_count.saturating_sub(self.fence);
         self.state.fence = self.fence.max(self.state.page_count);
         let mut pages = self.take_dirty(self.has_tail || new_pages >= BULK_PAGES)?;

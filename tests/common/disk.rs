@@ -158,6 +158,9 @@ pub struct State {
     pub sync_sites: BTreeSet<Site>,
     /// Whether a file cannot shrink while it is mapped, as on Windows.
     pub maps_prevent_shrinking: bool,
+    /// Whether the files are as in a lower layer of overlayfs, until one is opened to write. A handle
+    /// from before then always maps the file as it was.
+    pub is_lower_layer: bool,
     /// The file of each live mapping.
     mapped: Vec<usize>,
 }
@@ -258,6 +261,7 @@ impl SimDisk {
             skipped_sync: None,
             sync_sites: BTreeSet::new(),
             maps_prevent_shrinking: false,
+            is_lower_layer: false,
             mapped: Vec::new(),
         }))))
     }
@@ -278,6 +282,10 @@ impl SimDisk {
     pub fn file(&self, name: &str) -> Option<Vec<u8>> {
         let state = self.state();
         state.names.get(Path::new(name)).map(|&inode| state.cache[inode].to_vec())
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.state().names.keys().map(|name| name.display().to_string()).collect()
     }
 
     /// The program dies, and the kernel lives on with its cache.
@@ -301,8 +309,16 @@ impl SimDisk {
             state.platter.inodes.push(Arc::default());
             state.change(Unsynced::Name { remove: None, add: Some((path.into(), inode)) });
         }
+        state.is_lower_layer &= mode == Mode::Read;
+        let lower = state.is_lower_layer.then(|| state.cache[inode].clone());
         state.next_handle += 1;
-        Ok(Box::new(SimFile { state: self.0.clone(), handle: state.next_handle - 1, inode, mode }))
+        Ok(Box::new(SimFile {
+            state: self.0.clone(),
+            handle: state.next_handle - 1,
+            inode,
+            mode,
+            lower,
+        }))
     }
 }
 
@@ -347,6 +363,8 @@ struct SimFile {
     handle: u64,
     inode: usize,
     mode: Mode,
+    /// The content in the lower layer, if the file was opened there.
+    lower: Option<Arc<Vec<u8>>>,
 }
 
 impl SimFile {
@@ -365,6 +383,11 @@ impl SimFile {
 impl File for SimFile {
     fn size(&self) -> io::Result<u64> {
         Ok(self.attempt("size", false)?.cache[self.inode].len() as u64)
+    }
+
+    fn is_replaced_at(&self, path: &Path) -> io::Result<bool> {
+        let state = self.attempt("look up", false)?;
+        Ok(state.names.get(path).is_some_and(|&inode| inode != self.inode))
     }
 
     fn truncate(&self, size: u64) -> io::Result<()> {
@@ -412,6 +435,9 @@ impl File for SimFile {
             next: OnceLock::new(),
         };
         assert!(size as usize <= first.bytes.len(), "mapped past the end");
+        if let Some(lower) = &self.lower {
+            return Ok(Box::new(lower[..lower.len().min(size as usize)].to_vec()));
+        }
         self.alive(false)?.mapped.push(self.inode);
         Ok(Box::new(SimMap {
             state: self.state.clone(),

@@ -1,8 +1,9 @@
 //! Failing the Nth call to the disk, for every N.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use stsdb::{Durability, Error};
+use stsdb::{Durability, Error, Options};
 
 use crate::common::disk::{Failure, Luck, SimDisk};
 use crate::common::forge::trip;
@@ -90,4 +91,20 @@ fn the_disk_may_fail_for_good_at_any_call() {
 #[test]
 fn the_disk_may_fill_up_at_any_call() {
     fail_every_call(Failure::DiskFull);
+}
+
+#[test]
+fn a_create_that_fails_at_any_call_leaves_no_file_and_can_be_repeated() {
+    let mut failed_calls = BTreeSet::new();
+    for nth in 1.. {
+        let disk = SimDisk::new(nth);
+        disk.state().failure = Some((nth, Failure::Once));
+        if disk.options().create("t.db", Options::lon_lat()).is_ok() {
+            break;
+        }
+        assert_eq!(disk.names(), [""; 0], "call {nth}");
+        disk.options().create("t.db", Options::lon_lat()).unwrap();
+        failed_calls.extend(disk.state().failed.clone());
+    }
+    assert!(failed_calls.is_superset(&["sync", "rename", "lock", "map"].into()));
 }

@@ -129,8 +129,9 @@ fn a_state_that_is_ahead_of_the_files_length_is_caught_at_open() {
     assert!(error.to_string().contains("cut short"), "{error}");
 }
 
+/// That it is no fault in a mapping takes a real disk, in `mounts.rs`.
 #[test]
-fn a_full_disk_is_an_error_from_a_write_and_never_a_fault_in_a_mapping() {
+fn a_full_disk_is_an_error_from_the_commit_and_spares_the_earlier_ones() {
     let (disk, db) = with_commits(2);
     disk.state().failure = Some((0, Failure::DiskFull));
     let mut tx = db.write().unwrap();

@@ -8,5 +8,7 @@ mod damage;
 mod failing_io;
 mod killed;
 mod lessons;
+mod mounts;
 mod power_loss;
+mod replaced;
 mod script;

@@ -6,6 +6,7 @@
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("stsdb maps whole files and locks bytes past 2^62, which needs a 64-bit system");
 
+mod fallback;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod platform;
@@ -45,7 +46,9 @@ impl Disk for OsDisk {
     }
 
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
-        tempfile::TempPath::try_from_path(from)?.persist_noclobber(to).map_err(|fault| fault.error)
+        let mut draft = tempfile::TempPath::try_from_path(from)?;
+        draft.disable_cleanup(true);
+        fallback::renamed(draft.persist_noclobber(to).map_err(|fault| fault.error), from, to)
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
@@ -54,7 +57,10 @@ impl Disk for OsDisk {
 
     fn sync_directory(&self, path: &Path) -> io::Result<()> {
         let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-        platform::open_directory(parent.unwrap_or(Path::new(".")))?.sync_all()
+        let directory = platform::open_directory(parent.unwrap_or(Path::new(".")));
+        fallback::directory_synced(directory.and_then(|directory| {
+            fallback::file_synced(directory.sync_all(), || platform::sync_plainly(&directory))
+        }))
     }
 
     fn random(&self) -> u64 {
@@ -66,6 +72,13 @@ impl Disk for OsDisk {
 impl File for OsFile {
     fn size(&self) -> io::Result<u64> {
         Ok(self.file.metadata()?.len())
+    }
+
+    fn is_replaced_at(&self, path: &Path) -> io::Result<bool> {
+        match platform::is_same_file(&self.file, path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
+            is_same => Ok(!is_same?),
+        }
     }
 
     fn truncate(&self, size: u64) -> io::Result<()> {
@@ -84,8 +97,9 @@ impl File for OsFile {
     }
 
     /// On macOS the standard library asks for `F_FULLFSYNC`, which empties the drive's cache too.
+    /// Network and some external volumes lack it.
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        fallback::file_synced(self.file.sync_data(), || platform::sync_plainly(&self.file))
     }
 
     fn map(&self, size: u64, access: Access) -> io::Result<Mapping> {

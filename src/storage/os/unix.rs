@@ -25,6 +25,30 @@ pub(super) fn open_directory(path: &Path) -> io::Result<File> {
     File::open(path)
 }
 
+/// Whether an error says that the volume lacks a call, as opposed to having tried it.
+pub(super) fn is_unsupported(error: &io::Error) -> bool {
+    let codes = [libc::EINVAL, libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOSYS, libc::ENOTTY];
+    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
+/// `fsync` itself, which the standard library does not offer on macOS.
+pub(super) fn sync_plainly(file: &File) -> io::Result<()> {
+    // SAFETY: the call takes an open descriptor.
+    while unsafe { libc::fsync(file.as_raw_fd()) } != 0 {
+        let error = io::Error::last_os_error();
+        if error.kind() != io::ErrorKind::Interrupted {
+            return Err(error);
+        }
+    }
+    Ok(())
+}
+
+/// Both are asked afresh, as overlayfs may renumber a file when it copies it to the upper layer.
+pub(super) fn is_same_file(file: &File, path: &Path) -> io::Result<bool> {
+    let identity = |metadata: Metadata| (metadata.dev(), metadata.ino());
+    Ok(identity(path.metadata()?) == identity(file.metadata()?))
+}
+
 /// The new file's owner may write to it, even if the other file is read-only.
 pub(super) fn limit_readers(options: &mut OpenOptions, like: &Metadata) {
     options.mode(like.mode() & 0o666 | 0o600);

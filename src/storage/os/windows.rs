@@ -8,10 +8,13 @@ use std::os::windows::io::AsRawHandle;
 use std::path::Path;
 
 use parking_lot::Mutex;
-use windows_sys::Win32::Foundation::{ERROR_LOCK_VIOLATION, ERROR_USER_MAPPED_FILE};
+use windows_sys::Win32::Foundation::{
+    ERROR_INVALID_FUNCTION, ERROR_INVALID_PARAMETER, ERROR_LOCK_VIOLATION, ERROR_NOT_SUPPORTED,
+    ERROR_USER_MAPPED_FILE,
+};
 use windows_sys::Win32::Storage::FileSystem::{
-    FILE_FLAG_BACKUP_SEMANTICS, LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_FAIL_IMMEDIATELY, LockFileEx,
-    UnlockFileEx,
+    BY_HANDLE_FILE_INFORMATION, FILE_FLAG_BACKUP_SEMANTICS, GetFileInformationByHandle,
+    LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_FAIL_IMMEDIATELY, LockFileEx, UnlockFileEx,
 };
 use windows_sys::Win32::System::IO::OVERLAPPED;
 
@@ -32,6 +35,31 @@ pub(super) fn limit_readers(_: &mut OpenOptions, _: &Metadata) {}
 
 fn is(error: &io::Error, code: u32) -> bool {
     error.raw_os_error() == Some(code.cast_signed())
+}
+
+/// Whether an error says that the volume lacks a call, as opposed to having tried it.
+pub(super) fn is_unsupported(error: &io::Error) -> bool {
+    let codes = [ERROR_INVALID_FUNCTION, ERROR_INVALID_PARAMETER, ERROR_NOT_SUPPORTED];
+    codes.into_iter().any(|code| is(error, code))
+}
+
+/// Windows has one kind of sync, so this gives the same refusal again.
+pub(super) fn sync_plainly(file: &File) -> io::Result<()> {
+    file.sync_all()
+}
+
+pub(super) fn is_same_file(file: &File, path: &Path) -> io::Result<bool> {
+    Ok(identity(&File::open(path)?)? == identity(file)?)
+}
+
+/// The number of the volume, and the two halves of the file's number on it.
+fn identity(file: &File) -> io::Result<[u32; 3]> {
+    let mut found = BY_HANDLE_FILE_INFORMATION::default();
+    // SAFETY: the handle is open, and `found` outlives the call.
+    if unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut found) } == 0 {
+        return Err(io::Error::last_os_error());
+    }
+    Ok([found.dwVolumeSerialNumber, found.nFileIndexHigh, found.nFileIndexLow])
 }
 
 pub(super) fn truncate(file: &File, size: u64) -> io::Result<()> {

@@ -52,7 +52,10 @@ class Database(Questions):
         return snapshot
 
     def write(self) -> WriteTransaction:
-        """Begins a transaction, once any other has ended."""
+        """Begins a transaction. There is one at a time.
+
+        It waits for an open one to end, and raises `LockedError` if that outlasts `lock_wait`.
+        """
         tx = WriteTransaction(self._to_write().write(), self._coords)
         with self._lock:
             self._writes[tx] = threading.current_thread()
