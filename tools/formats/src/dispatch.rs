@@ -7,7 +7,7 @@ use std::io::{self, Cursor, Read, Seek};
 
 use crate::gather::Collector;
 use crate::source::{self, Input, Meter, Name, Progress, Text, read_head};
-use crate::{Error, ErrorKind, Result, delimited, gpx, json, limits};
+use crate::{Error, ErrorKind, Result, delimited, fit, foreign, igc, json, limits, nmea, xml};
 
 pub(crate) fn read_all(inputs: &[Input], progress: &Progress, out: &mut Collector) -> Result<()> {
     let ids = RefCell::new(source::ids(inputs));
@@ -33,16 +33,22 @@ fn offer(
     read: impl FnOnce(&mut Collector) -> Result<()>,
 ) -> Result<()> {
     if name.is_found && !name.may_hold_tracks() {
-        out.report.passed_over.add(name.shown.clone());
+        pass_over(name, foreign::by_ending(&name.ending), out);
         return Ok(());
     }
     match read(out).map_err(|error| error.in_file(&name.shown)) {
         Err(error) if name.is_found && error.kind() == ErrorKind::Unrecognised => {
-            out.report.passed_over.add(name.shown.clone());
-            out.report.passed_over_why.get_or_insert_with(|| error.to_string());
+            pass_over(name, Some(error), out);
             Ok(())
         }
         outcome => outcome,
+    }
+}
+
+fn pass_over(name: &Name, why: Option<Error>, out: &mut Collector) {
+    out.report.passed_over.add(name.shown.clone());
+    if let Some(why) = why {
+        out.report.passed_over_why.get_or_insert_with(|| why.in_file(&name.shown).to_string());
     }
 }
 
@@ -70,19 +76,41 @@ impl Source<'_> {
                 self.read_zip(seekable(&mut bytes, file)?, out)
             }
             [b'P', b'A', b'R', b'1', ..] => self.read_parquet(seekable(&mut bytes, file)?, out),
-            _ => {
-                let text = Text::decode(&head, &mut bytes, out.options.encoding)?;
-                let read = match &text.head {
-                    head if gpx::is_xml(head) => gpx::read,
-                    head if json::is_json(head) => json::read,
-                    head if self.name.ending.ends_with("json") && head.contains(&b'{') => {
-                        json::read
-                    }
-                    _ => delimited::read,
-                };
-                out.file(&self.name.shown, |out| read(text, self.name, out))
+            _ if fit::is_fit(&head) => {
+                out.file(&self.name.shown, |out| fit::read(&mut bytes, self.name, out))
             }
+            _ => match foreign::by_mark(&head, &self.name.ending) {
+                Some(refusal) => Err(refusal),
+                None => self
+                    .read_text(&head, &mut bytes, out)
+                    .map_err(|error| foreign::explain(error, &head, &self.name.ending)),
+            },
         }
+    }
+
+    /// `head` is the start of `bytes`.
+    fn read_text(self, head: &[u8], bytes: &mut dyn Read, out: &mut Collector) -> Result<()> {
+        let columns = &out.options.columns;
+        // A receiver may write binary messages between its sentences.
+        let text = if head.contains(&0) && nmea::is_nmea(head, columns) {
+            Text { head: head.to_vec(), all: Box::new(bytes), is_converted: false }
+        } else {
+            Text::decode(head, bytes, out.options.encoding)?
+        };
+        let ending = self.name.ending.as_str();
+        let read = match &text.head {
+            head if xml::is_xml(head) => xml::read,
+            head if json::is_json(head) => json::read,
+            head if ending.ends_with("json") && head.contains(&b'{') => json::read,
+            head if igc::is_igc(head) => igc::read,
+            head if nmea::is_nmea(head, columns) => nmea::read,
+            // All sorts of programs leave logs in a folder.
+            _ if ending == "log" && self.name.is_found => {
+                return Err(Error::unrecognised("this log is not NMEA"));
+            }
+            _ => delimited::read,
+        };
+        out.file(&self.name.shown, |out| read(text, self.name, out))
     }
 
     fn expand(self, expanded: impl Read, out: &mut Collector) -> Result<()> {

@@ -28,13 +28,19 @@ mod arrow;
 mod columns;
 mod crs;
 mod delimited;
+mod digits;
 mod dispatch;
 mod error;
 mod fault;
+mod fit;
+mod fixes;
+mod foreign;
 mod gather;
-mod gpx;
+mod igc;
 mod json;
 mod limits;
+mod lines;
+mod nmea;
 mod options;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -50,6 +56,7 @@ mod text;
 mod time;
 mod units;
 mod write;
+mod xml;
 
 pub use error::{Error, ErrorKind, Result};
 pub use gather::Batch;

@@ -26,9 +26,6 @@ impl<'a> Text<'a> {
         bytes: &'a mut dyn Read,
         named: Option<&'static Encoding>,
     ) -> Result<Self> {
-        if let Some(what) = foreign_kind(head) {
-            return Err(Error::unrecognised(what));
-        }
         let marked = Encoding::for_bom(head).map(|(encoding, _)| encoding);
         let encoding = marked.or_else(|| unmarked_utf16(head)).or(named).or_else(|| declared(head));
         let encoding = encoding.filter(|&encoding| encoding != UTF_8);
@@ -65,29 +62,6 @@ fn declared(head: &[u8]) -> Option<&'static Encoding> {
     let after = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
     let label = after.split(|byte| b"\"'".contains(byte)).nth(1)?;
     Encoding::for_label_no_replacement(label).map(Encoding::output_encoding)
-}
-
-/// What to tell the owner of a file that is easy to recognise but cannot be read.
-fn foreign_kind(head: &[u8]) -> Option<&'static str> {
-    let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(magic));
-    Some(match () {
-        () if has(0, b"\xff\xfe\0\0") || has(0, b"\0\0\xfe\xff") => {
-            "the encoding is UTF-32; save it as UTF-8"
-        }
-        () if has(0, b"\xd0\xcf\x11\xe0") => "this is a spreadsheet; save it as CSV",
-        () if has(0, b"BZh9")
-            || has(0, b"\xfd7zXZ")
-            || has(0, b"7z\xbc\xaf")
-            || has(0, b"Rar!") =>
-        {
-            "only gzip, zstd and zip compression are read; unpack it first"
-        }
-        () if has(257, b"ustar\0") || has(257, b"ustar  \0") => {
-            "this is a tar archive; unpack it first"
-        }
-        () if has(0, b"SQLite format 3") => "this is SQLite or GeoPackage; export it as CSV",
-        () => return None,
-    })
 }
 
 /// How much of a file is looked at to tell its kind.

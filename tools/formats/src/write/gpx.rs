@@ -6,9 +6,9 @@ use stsdb::{Coordinates, Fix};
 
 use super::{Encoder, write_coordinate};
 use crate::Result;
-use crate::gpx::LABEL_ELEMENT;
 use crate::text::percent_encoded;
 use crate::time::write_time;
+use crate::xml::LABEL_ELEMENT;
 
 const OPENING: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 <gpx version="1.1" creator="stsdb" xmlns="http://www.topografix.com/GPX/1/1" xmlns:stsdb="urn:stsdb:gpx:1">

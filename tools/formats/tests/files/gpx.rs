@@ -76,7 +76,7 @@ fn what_is_not_a_whole_timed_gpx_file_says_so() {
     let untimed = "<gpx><trk><trkseg><trkpt lat='1' lon='2'/></trkseg></trk></gpx>";
     assert_refused("a.gpx", untimed, ErrorKind::Invalid, &["1 row with no time"]);
     assert_refused("a.gpx", format!("<gpx>{}", track("a", 1)), ErrorKind::Invalid, &["cut short"]);
-    assert_refused("a.kml", "<kml><Document/></kml>", ErrorKind::Unrecognised, &["not GPX"]);
+    assert_refused("a.xml", "<rss xmlns='x'><item/></rss>", ErrorKind::Unrecognised, &["not GPX"]);
 }
 
 #[test]

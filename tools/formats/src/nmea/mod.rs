@@ -1,0 +1,166 @@
+//! NMEA 0183 logs: raw AIS, and the output of satellite receivers.
+//!
+//! [`Decoder`] makes fixes of lines, and this module gives them ids. The crates for NMEA decode
+//! bare sentences, whereas most of the work is in the times that logs put around them.
+
+mod ais;
+mod decoder;
+mod gps;
+mod line;
+
+use std::fmt::Write;
+
+use stsdb::{Coordinates, Timestamp};
+
+use self::decoder::{Decoder, Event, Mover};
+use self::line::{Checksum, Sentence};
+use crate::columns::Columns;
+use crate::fault::{Fault, Skip};
+use crate::fixes::Fixes;
+use crate::gather::Collector;
+use crate::source::{Name, Text};
+use crate::table::Header;
+use crate::text::counted;
+use crate::time::TimeParser;
+use crate::{Error, Result, lines};
+
+/// How many of the receiver's fixes are held until it is known whether they are a track.
+const HELD_FIXES: usize = 1_000_000;
+
+/// A table that has positions of its own, and raw sentences in another column, is no log.
+pub(crate) fn is_nmea(head: &[u8], columns: &Columns) -> bool {
+    for line in lines::of_head(head) {
+        let Some((sentence, _)) = Sentence::first(line) else {
+            if is_header(line, columns) {
+                return false;
+            }
+            continue;
+        };
+        if Decoder::reads(&sentence) || sentence.checksum == Checksum::Right {
+            return sentence.is_first_on_line() || !columns.names_place();
+        }
+    }
+    false
+}
+
+fn is_header(line: &[u8], columns: &Columns) -> bool {
+    let names = line.split(|byte| b",;\t|".contains(byte));
+    let names = names.map(|name| String::from_utf8_lossy(name).into_owned()).collect();
+    Header::new(names).map(columns, &[]).is_ok()
+}
+
+pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
+    let times = TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone());
+    let mut decoder = Decoder::new(times);
+    let mut log = Log::new(name, out);
+    let mut events = Vec::new();
+    out.recognised("NMEA".into(), Coordinates::LonLat)?;
+    lines::for_each(text.all, |number, line| {
+        decoder.feed(number, line, &mut events);
+        events.drain(..).for_each(|event| log.add(event));
+        log.ships.flush_if_full(out)?;
+        if log.receiver.len() >= HELD_FIXES {
+            log.flush_receiver(&decoder, out)?;
+        }
+        Ok(())
+    })?;
+    decoder.finish(&mut events);
+    events.into_iter().for_each(|event| log.add(event));
+    log.finish(&decoder, out)
+}
+
+/// The fixes of one file.
+struct Log<'a> {
+    file_id: &'a str,
+    /// Also counts the lines that gave no fix.
+    ships: Fixes,
+    receiver: Fixes,
+    mmsi: String,
+    has_ships: bool,
+    has_own_ship: bool,
+    has_times: bool,
+    untimed_ships: u64,
+    undated_fixes: u64,
+}
+
+impl<'a> Log<'a> {
+    fn new(name: &'a Name, out: &Collector) -> Self {
+        Self {
+            file_id: &name.id,
+            ships: Fixes::new(out),
+            receiver: Fixes::new(out),
+            mmsi: String::new(),
+            has_ships: false,
+            has_own_ship: false,
+            has_times: false,
+            untimed_ships: 0,
+            undated_fixes: 0,
+        }
+    }
+
+    fn add(&mut self, event: Event) {
+        let (line, mover, time, position) = match event {
+            Event::Fix { line, mover, time, position } => (line, mover, time, position),
+            Event::NoFix { line, fault } => return self.ships.reject(line, fault),
+        };
+        let Some(time) = time.map(Timestamp::from_millis) else {
+            match mover {
+                Mover::Receiver => self.undated_fixes += 1,
+                _ => self.untimed_ships += 1,
+            }
+            return self.ships.reject(line, Fault::Skip(Skip::NoTime));
+        };
+        self.has_times = true;
+        let (Mover::Ship(mmsi) | Mover::OwnShip(mmsi)) = mover else {
+            return self.receiver.add(line, self.file_id, time, position);
+        };
+        self.has_ships = true;
+        self.has_own_ship |= mover == Mover::OwnShip(mmsi);
+        self.mmsi.clear();
+        // Writing to a string cannot fail.
+        let _ = write!(self.mmsi, "{mmsi}");
+        self.ships.add(line, &self.mmsi, time, position);
+    }
+
+    /// Among ships, the receiver is a track only if it is neither one of them nor many stations.
+    fn flush_receiver(&mut self, decoder: &Decoder, out: &mut Collector) -> Result<()> {
+        if !self.has_ships || self.receiver.len() == 0 {
+            return self.receiver.flush(out);
+        }
+        let note = if self.has_own_ship {
+            "an AIS log's GPS sentences were left out, as its own ship's reports give that track"
+        } else if decoder.has_several_stations {
+            "an AIS log's GPS sentences were left out, as the log comes from several stations"
+        } else {
+            self.receiver.flush(out)?;
+            "an AIS log's GPS sentences were read as the receiver's track, with the file's name"
+        };
+        out.report.notes.add_once(note);
+        self.receiver = Fixes::new(out);
+        Ok(())
+    }
+
+    fn finish(mut self, decoder: &Decoder, out: &mut Collector) -> Result<()> {
+        self.ships.flush(out)?;
+        if self.untimed_ships > 0 && !self.has_ships && !decoder.has_gatehouse {
+            return Err(Error::invalid(format!(
+                "this is a raw AIS (NMEA) log with no times: it has {}, but AIS itself sends no \
+                 date or hour. Record it with a timestamp for each sentence: a tag block such as \
+                 \\c:1715594400*57\\, a $PGHP line, or seconds since 1970 at the line's end",
+                counted(self.untimed_ships, "position report", "position reports")
+            )));
+        }
+        if self.undated_fixes > 0 && !self.has_times {
+            return Err(Error::invalid(
+                "this NMEA log has times of day but no date, as it has no RMC or ZDA sentence; \
+                 add a first line with the date and time at which it began, such as \
+                 $GPZDA,100000,13,05,2024",
+            ));
+        }
+        if decoder.has_used_clock {
+            let note = "AIS reports with no time took that of the GPS sentence before them";
+            out.report.notes.add_once(note);
+        }
+        self.flush_receiver(decoder, out)
+    }
+}
