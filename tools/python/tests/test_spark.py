@@ -141,33 +141,40 @@ def test_each_type_of_time_and_id_across_1970(spark, new):
         assert by_pair(pairs.toPandas()) == wanted
 
 
+def every_ten_minutes(start, end, **zone):
+    return [str(time) for time in pd.date_range(start, end, freq="10min", **zone)]
+
+
+SPRING = every_ten_minutes("2024-03-10 01:00", "2024-03-10 04:00")
+AUTUMN = ("2024-11-03 00:30", "2024-11-03 02:30")
+
+
 @pytest.mark.parametrize(
-    ("kind", "start", "end", "limits"),
+    ("kind", "times", "arguments", "seconds"),
     [
-        ("timestamp_ntz", "2024-03-10 01:00", "2024-03-10 04:00", {}),
-        ("timestamp_ntz", "2024-03-10 02:00:00.0006", "2024-03-10 02:30:59.9994", {}),
-        ("timestamp_ntz", "2024-11-03 00:30", "2024-11-03 02:30", {}),
-        ("timestamp_ntz", "1883-11-18 11:00", "1883-11-18 13:00", {}),
-        ("timestamp_ntz", "2024-03-10 01:00", "2024-03-10 04:00", {"from_": "2024-03-10 02:30"}),
-        ("timestamp_ntz", "2024-07-01 01:00", "2024-07-01 04:00", {"to": datetime(2024, 7, 1, 2)}),
-        ("timestamp", "2024-03-10 01:00:00-05:00", "2024-03-10 04:00:00-04:00", {}),
-        ("date", "2024-03-09", "2024-03-11", {"from_": date(2024, 3, 10)}),
+        ("timestamp_ntz", SPRING, {}, 10_800),
+        ("timestamp_ntz", SPRING, {"from_": "2024-03-10 02:30"}, 5400),
+        ("timestamp_ntz", SPRING, {"to": datetime(2024, 3, 10, 2, 30)}, 5400),
+        ("timestamp_ntz", ["2024-03-10 01:59:59.9984", "2024-03-10 02:00:00.0006"], {}, 0.003),
+        ("timestamp_ntz", every_ten_minutes(*AUTUMN), {}, 7200),
+        ("timestamp", every_ten_minutes(*AUTUMN, tz="America/New_York"), {}, 10_800),
+        (
+            "date",
+            ["2024-03-09", "2024-03-11"],
+            {"from_": date(2024, 3, 10), "max_gap": "2d"},
+            86_400,
+        ),
     ],
 )
-def test_the_zone_of_the_session_changes_no_time(spark, new, kind, start, end, limits):
-    rows = [(id, time, 0.0, 0.0) for id in "ab" for time in (start, end)]
-    db = new(coords="planar", max_gap="2d")
-    db.insert(pd.DataFrame(rows, columns=["id", "time", "x", "y"]))
-    wanted = by_pair(db.join(distance=1, **limits))
-    assert wanted
-
+def test_the_zone_of_the_session_changes_no_time(spark, kind, times, arguments, seconds):
+    rows = [(id, time, 0.0, 0.0) for id in "ab" for time in times]
     usual = spark.conf.get("spark.sql.session.timeZone")
     spark.conf.set("spark.sql.session.timeZone", "America/New_York")
     try:
         frame = spark.createDataFrame(rows, "id string, time string, x double, y double")
         frame = frame.withColumn("time", frame["time"].cast(kind))
-        pairs = stsdb.spark.join(frame, x="x", y="y", max_gap="2d", distance=1, **limits)
-        assert by_pair(pairs.toPandas()) == wanted
+        pairs = stsdb.spark.join(frame, x="x", y="y", distance=1, **arguments)
+        assert by_pair(pairs.toPandas()) == {("a", "b"): seconds}
     finally:
         spark.conf.set("spark.sql.session.timeZone", usual)
 

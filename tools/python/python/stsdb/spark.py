@@ -191,8 +191,8 @@ def _time_in_millis(name: str, kind: types.DataType, time_format: str | None) ->
     if isinstance(kind, types.TimestampType):
         return _floor("unix_micros(time) + 500", 1000)
     if isinstance(kind, types.TimestampNTZType):
-        # Casts and timestampdiff go through the session's zone, whose clocks skip and repeat
-        # hours. The fields of a zoneless time do not.
+        # Casts and timestampdiff go through the session's zone, and so move a time that its
+        # clocks skipped. Taking the fields of a zoneless time involves no zone.
         minutes = "unix_date(cast(time as date)) * 1440L + hour(time) * 60 + minute(time)"
         micros = f"({minutes}) * 60000000L + cast(extract(SECOND from time) * 1000000 as long)"
         return _floor(f"{micros} + 500", 1000)
