@@ -5,9 +5,10 @@ use std::mem;
 use stsdb::Coordinates;
 
 use super::google::{self, History};
-use super::lines;
+use super::nested::{Finder, Unnested};
 use super::points::Points;
 use super::value::{Json, Record};
+use super::{aisstream, lines};
 use crate::fault::{Fault, Skip};
 use crate::gather::{Block, Collector, Tracks};
 use crate::source::Name;
@@ -51,10 +52,11 @@ impl<'a> Document<'a> {
 
     /// Takes a member of a collection or a feature that says how to read it.
     pub fn setting(&mut self, (key, value): &(Box<str>, Json)) -> Result<()> {
-        let name = value.any(&["properties.name", "properties.href", "properties.code"]);
+        let name = value.any(&["properties.name", "properties.href", "properties.code", "wkid"]);
         let name = if value.is_scalar() { value } else { name };
         match &**key {
-            "crs" if value.is_some() => {
+            // The second is Esri's name for it.
+            "crs" | "spatialReference" if value.is_some() => {
                 let before = self.out.projection().map(|projection| projection.name.clone());
                 self.coordinates = self.out.declare(crs::by_name(&name.to_string()))?;
                 let after = self.out.projection().map(|projection| &projection.name);
@@ -89,17 +91,56 @@ impl<'a> Document<'a> {
             self.feature(record)
         } else if google::is_history(json, list) {
             self.history.add(&record, self.out)
-        } else if let Json::List(features) = json.get("features") {
-            // Only a collection inside another list is held whole.
-            let cause = "a collection is nested in a list; save it as a file of its own";
-            self.left_out.reject_many(record.line, Fault::Unreadable(cause.into()), features.len());
-            Ok(())
+        } else if aisstream::is_message(json) && !self.out.options.columns.names_place() {
+            let Some(json) = aisstream::flattened(record.json) else { return Ok(()) };
+            self.points.container = "aisstream messages";
+            self.points.add(Record { json, ..record }, None, self.out)
         } else {
-            self.points.add(record, None, self.out)
+            self.plain_record(record)
         }
     }
 
-    fn feature(&mut self, record: Record) -> Result<()> {
+    /// Takes the settings of each collection of features that is wrapped in a record.
+    fn settings_of_collections(&mut self, json: &Json) -> Result<()> {
+        let is_collection = matches!(json.get("features"), Json::List(_));
+        for member in json.members() {
+            if is_collection {
+                self.setting(member)?;
+            } else if let Json::Object(_) = member.1 {
+                self.settings_of_collections(&member.1)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn plain_record(&mut self, record: Record) -> Result<()> {
+        self.settings_of_collections(&record.json)?;
+        let columns = &self.out.options.columns;
+        let place = columns.y.as_deref().or(columns.x.as_deref()).or(columns.geometry.as_deref());
+        match Finder(place).unnest(record) {
+            Unnested::Row(record) => self.points.add(record, None, self.out),
+            Unnested::RowBesideList(record, list) => {
+                self.out.report.notes.add_once(&format!(
+                    "each record was read as one fix, though it also lists positions; to read \
+                     those, name them as in --columns lon={list}NAME,lat={list}NAME"
+                ));
+                self.points.add(record, None, self.out)
+            }
+            Unnested::Lists { line, bytes, lists } => {
+                let bytes = bytes / lists.iter().map(|(_, items)| items.len()).sum::<usize>();
+                for (outer, items) in lists {
+                    for json in items {
+                        self.record(Record { json, line, bytes, outer: Some(outer.clone()) }, "")?;
+                    }
+                }
+                Ok(())
+            }
+        }
+    }
+
+    fn feature(&mut self, mut record: Record) -> Result<()> {
+        // A feature is whole in itself.
+        record.outer = None;
         let (feature, line) = (&record.json, record.line);
         let geometry = feature.any(&["temporalGeometry", "geometry"]);
         for member in feature.members().iter().chain(geometry.members()) {

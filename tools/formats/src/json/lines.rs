@@ -1,7 +1,10 @@
 //! Features that are whole tracks: GeoJSON lines with a time for each point, and moving points.
 
+use std::ptr;
+
 use stsdb::Coordinates;
 
+use super::nested;
 use super::value::{Json, Record};
 use crate::Result;
 use crate::columns::Columns;
@@ -41,8 +44,12 @@ pub(super) fn fixes(
     let parts = match geometry.get("type").text() {
         "LineString" | "MultiLineString" | "MultiPoint" => {
             let named = out.options.columns.time.as_deref().into_iter().chain(TIMES);
-            let mut lists = named.map(|path| feature.get("properties").any(&[path]));
-            let times = lists.find(|list| !list.items().is_empty());
+            let list_at = |path| feature.get("properties").any(&[path]);
+            let times = named.map(list_at).find(|list| !list.items().is_empty());
+            let datetimes = feature.any(&["properties.datetimes"]);
+            if times.is_some_and(|times| ptr::eq(times, datetimes)) {
+                track.count_as_moving_features(datetimes, out);
+            }
             return track.add_line(geometry.get("coordinates"), times).map(|()| track.block);
         }
         "MovingPoint" => std::slice::from_ref(geometry),
@@ -75,6 +82,25 @@ struct Track {
 }
 
 impl Track {
+    /// `datetimes` beside a line is the Trajectory encoding of Moving Features JSON, whose numbers
+    /// are milliseconds. Numbers of ten digits are the exception: they are seconds that a writer
+    /// put there against the standard, or else times in the spring of 1970.
+    fn count_as_moving_features(&mut self, datetimes: &Json, out: &mut Collector) {
+        let Some(Json::Whole(_) | Json::Number(_)) = datetimes.items().first() else { return };
+        if self.times.format != TimeFormat::Auto {
+            return;
+        }
+        let is_seconds = |time: &Json| time.number().is_some_and(|n| (1e9..1e10).contains(&n));
+        if datetimes.items().iter().all(is_seconds) {
+            out.report.notes.add_once(
+                "the numbers in \"datetimes\" were read as seconds, though Moving Features JSON \
+                 counts milliseconds; if they are times in 1970, pass --time-format epoch-ms",
+            );
+        } else {
+            self.times.format = TimeFormat::Epoch(1_000_000);
+        }
+    }
+
     /// With no `times`, a position's fourth number is its time. `None` if there is neither.
     fn add_line(&mut self, positions: &Json, times: Option<&Json>) -> Option<()> {
         let is_multiple = positions.items().iter().flat_map(Json::items).any(|n| !n.is_scalar());
@@ -127,6 +153,9 @@ pub(super) fn label(record: &Record, columns: &Columns) -> Result<Label> {
     let mut members: Vec<(&str, &Json)> =
         properties.members().iter().map(|(name, value)| (&**name, value)).collect();
     members.push(("id", record.json.any(&["id", "@id"])));
+    for path in nested::named(columns).filter(|path| path.contains('.')) {
+        members.push((path, properties.at(path).or(record.json.at(path))));
+    }
     members.retain(|(_, value)| value.is_some() && value.is_scalar());
     let header = Header::new(members.iter().map(|&(name, _)| name.to_owned()).collect());
     let (id, owner) =

@@ -1,8 +1,13 @@
-//! The JSON formats: GeoJSON, OGC Moving Features, Google location history, and plain records.
+//! The JSON formats: GeoJSON, OGC Moving Features, Google location history, aisstream,
+//! and plain or nested records.
 
+mod aisstream;
+mod columns;
 mod document;
 mod google;
 mod lines;
+mod nested;
+mod nonfinite;
 mod points;
 mod stream;
 mod value;
@@ -24,7 +29,7 @@ pub(crate) fn is_json(head: &[u8]) -> bool {
 
 pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     let mut document = Document::new(name, out);
-    match stream::walk(text.all, &mut document) {
+    match stream::walk(nonfinite::Nulled::new(text.all), &mut document) {
         Ok(()) => document.finish(),
         Err(error) if error.kind() == ErrorKind::Invalid && !document.has_content() => {
             let is_meant = [&b"\"Feature"[..], b"\"Moving", b"E7\"", b"\"semanticSegments\""]

@@ -1,23 +1,21 @@
 //! Records that are one fix each: GeoJSON points and plain objects. They are read as a table whose
 //! columns are their properties.
 
-use std::collections::HashSet;
 use std::mem;
 
 use stsdb::Coordinates;
 
-use super::value::{Json, Record};
+use super::columns::Layout;
+use super::nested;
+use super::value::Record;
+use crate::columns::Columns;
 use crate::gather::Collector;
 use crate::limits::MIB;
-use crate::table::{Header, Rows, SAMPLE_ROWS, Table};
+use crate::table::{Place, SAMPLE_ROWS, Table};
 use crate::{Error, Result};
 
 /// How much of the file is held at once, besides the latest record.
 const HELD_BYTES: usize = 4 * MIB;
-const MOST_COLUMNS: usize = 500;
-/// The columns that a feature has beside its properties. No property is likely to be called so.
-const X: &str = "geometry[0]";
-const Y: &str = "geometry[1]";
 
 pub(super) struct Points<'a> {
     file_id: &'a str,
@@ -25,15 +23,24 @@ pub(super) struct Points<'a> {
     held_bytes: usize,
     /// The kind of the features' coordinates. Plain objects do not say.
     coordinates: Option<Coordinates>,
-    table: Option<Table>,
+    /// What the summary calls plain objects.
+    pub(super) container: &'static str,
+    table: Option<(Table, Layout)>,
     /// How many records had no time or position to be found, and what the first ones lacked.
     pub(super) unmapped: Option<(usize, Error)>,
 }
 
 impl<'a> Points<'a> {
     pub(super) fn new(file_id: &'a str) -> Self {
-        let held = Vec::new();
-        Self { file_id, held, held_bytes: 0, coordinates: None, table: None, unmapped: None }
+        Self {
+            file_id,
+            container: "JSON records",
+            held: Vec::new(),
+            held_bytes: 0,
+            coordinates: None,
+            table: None,
+            unmapped: None,
+        }
     }
 
     pub(super) fn is_started(&self) -> bool {
@@ -41,7 +48,7 @@ impl<'a> Points<'a> {
     }
 
     pub(super) fn has_taken_file_id(&self) -> bool {
-        self.table.as_ref().is_some_and(|table| table.mapping.id.is_empty())
+        self.table.as_ref().is_some_and(|(table, _)| table.mapping.id.is_empty())
     }
 
     pub(super) fn add(
@@ -65,25 +72,28 @@ impl<'a> Points<'a> {
         if self.table.is_none() && !records.is_empty() {
             self.table = self.survey(&records, out)?;
         }
-        let Some(table) = &self.table else { return Ok(()) };
+        let Some((table, layout)) = &self.table else { return Ok(()) };
         let used: Vec<usize> = table.mapping.used().collect();
-        rows(&records, &table.header, |at| used.contains(&at)).deliver(table, out)
+        layout.rows(&records, |at| used.contains(&at)).deliver(table, out)
     }
 
-    fn survey(&mut self, records: &[Record], out: &mut Collector) -> Result<Option<Table>> {
-        let mut names = names(records);
+    fn survey(
+        &mut self,
+        records: &[Record],
+        out: &mut Collector,
+    ) -> Result<Option<(Table, Layout)>> {
         let mut columns = out.options.columns.clone();
         let has_geometry = self.coordinates.is_some() && !columns.names_place();
+        let mut layout = Layout::of_plain_members(records, &columns);
         if has_geometry {
-            names.extend([X, Y].map(String::from));
-            (columns.x, columns.y) = (Some(X.into()), Some(Y.into()));
+            layout.add_geometry(&mut columns);
         }
-        let header = Header::new(names);
-        let rows = rows(records, &header, |_| true);
+        widen(&mut layout, records, &mut columns);
+        let header = layout.header();
+        let rows = layout.rows(records, |_| true);
         let sample = rows.sample();
         let mut mapping = match header.map(&columns, &sample) {
             Ok(mapping) => mapping,
-
             Err(error) => {
                 self.unmapped.get_or_insert((0, error)).0 += records.len();
                 return Ok(None);
@@ -94,43 +104,45 @@ impl<'a> Points<'a> {
         }
         let mut table = Table::survey(header, mapping, &sample, self.file_id, out)?;
         table.settle_day_order(&sample)?;
-        let container = if self.coordinates.is_some() { "GeoJSON points" } else { "JSON records" };
+        let container = if self.coordinates.is_some() { "GeoJSON points" } else { self.container };
         out.recognised(table.describe(container), table.rules.coordinates)?;
-        Ok(Some(table))
+        Ok(Some((table, layout)))
     }
 }
 
-fn properties(record: &Json) -> &Json {
-    if record.get("geometry").get("type").is_some() { record.get("properties") } else { record }
-}
-
-/// The names of all properties, and `id` if the features' own ids repeat and so name tracks.
-fn names(records: &[Record]) -> Vec<String> {
-    let members = records.iter().flat_map(|record| properties(&record.json).members());
-    let scalars = members.filter(|(_, value)| value.is_scalar()).map(|(name, _)| &**name);
-    let mut ids = HashSet::new();
-    let own_ids = records.iter().map(|record| record.json.get("id")).filter(|id| id.is_some());
-    let repeats = !own_ids.into_iter().all(|id| ids.insert(id.to_string()));
-    let mut seen = HashSet::new();
-    let distinct = scalars.chain(repeats.then_some("id")).filter(|name| seen.insert(*name));
-    distinct.take(MOST_COLUMNS).map(String::from).collect()
-}
-
-fn rows(records: &[Record], header: &Header, is_wanted: impl Fn(usize) -> bool) -> Rows {
-    let mut rows = Rows::new(header.names.len());
-    rows.lines.extend(records.iter().map(|record| record.line));
-    for (at, name) in header.names.iter().enumerate().filter(|&(at, _)| is_wanted(at)) {
-        for Record { json, .. } in records {
-            let coordinate = |at| json.get("geometry").get("coordinates").items().get(at);
-            let value = match (name.as_str(), properties(json).get(name)) {
-                (X, _) => coordinate(0).unwrap_or(&Json::Null),
-                (Y, _) => coordinate(1).unwrap_or(&Json::Null),
-                ("id", Json::Null) => json.get("id"),
-                (_, value) => value,
-            };
-            rows.columns[at].write(value);
-            rows.columns[at].end_cell();
+/// Adds the nested columns where the plain members leave something open. What those do settle is
+/// written into `columns`, so that a nested name such as `trip.id` cannot outrank it.
+fn widen(layout: &mut Layout, records: &[Record], columns: &mut Columns) {
+    let header = layout.header();
+    let rows = layout.rows(records, |_| true);
+    let plain = header.map(columns, &rows.sample()).ok();
+    let is_whole = plain.as_ref().is_some_and(|mapping| !mapping.id.is_empty());
+    let names_a_path = nested::named(columns).any(|name| layout.is_new_path(name));
+    if is_whole && !names_a_path && records.iter().all(|record| record.outer.is_none()) {
+        return;
+    }
+    layout.add_nested(records, columns);
+    let wide = layout.header().map(columns, &layout.rows(records, |_| true).sample());
+    let name = |at: usize| header.names[at].clone();
+    match (plain, wide) {
+        (Some(plain), Ok(wide)) => {
+            if plain.time != wide.time {
+                let names: Vec<String> = plain.time.into_iter().map(name).collect();
+                columns.time = Some(names.join("+"));
+            }
+            if let (Place::Pair(x, y), true) = (plain.place, plain.place != wide.place) {
+                columns.x = Some(name(x));
+                columns.y = Some(name(y));
+                columns.coordinates = plain.coordinates;
+            }
         }
+        (None, Err(_)) if !columns.names_place() => {
+            if let Some((lon, lat)) = nested::only_place(&layout.header().names) {
+                columns.x = Some(lon.clone());
+                columns.y = Some(lat.clone());
+                columns.coordinates = Some(Coordinates::LonLat);
+            }
+        }
+        _ => {}
     }
-    rows
 }

@@ -3,10 +3,12 @@
 use std::cell::Cell;
 use std::fmt;
 use std::io::Read;
+use std::rc::Rc;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
 use super::document::Document;
+use super::nested::Outer;
 use super::value::{Counted, Json, Record};
 use crate::source::Gauge;
 use crate::{Error, Result, limits};
@@ -24,7 +26,9 @@ pub(super) fn walk(text: impl Read, document: &mut Document) -> Result<()> {
         let outcome = match parser.end() {
             Ok(()) => return Ok(()),
             Err(error) if error.is_io() => Err(error),
-            Err(_) => Outer { walk: &mut walk, list: None }.deserialize(&mut parser),
+            Err(_) => {
+                Outermost { walk: &mut walk, list: None, outer: None }.deserialize(&mut parser)
+            }
         };
         if let Err(error) = outcome {
             return Err(walk.explain(error));
@@ -48,8 +52,9 @@ impl Walk<'_, '_> {
         })
     }
 
-    fn hand_over<E: de::Error>(&mut self, json: Json, list: &str, line: u64) -> Result<(), E> {
-        let outcome = self.document.record(Record { json, line, bytes: self.gauge.taken() }, list);
+    fn hand_over<E: de::Error>(&mut self, record: Record, list: &str) -> Result<(), E> {
+        let line = record.line;
+        let outcome = self.document.record(record, list);
         self.restart();
         self.check(outcome, line)
     }
@@ -81,12 +86,14 @@ impl Walk<'_, '_> {
 }
 
 /// An outermost value, or the list of records that is its member `list`.
-struct Outer<'a, 'b, 'c> {
+struct Outermost<'a, 'b, 'c> {
     walk: &'a mut Walk<'b, 'c>,
     list: Option<&'static str>,
+    /// The members before the list.
+    outer: Option<Rc<Outer>>,
 }
 
-impl<'de> DeserializeSeed<'de> for Outer<'_, '_, '_> {
+impl<'de> DeserializeSeed<'de> for Outermost<'_, '_, '_> {
     type Value = ();
 
     fn deserialize<D: de::Deserializer<'de>>(self, parser: D) -> Result<(), D::Error> {
@@ -94,7 +101,7 @@ impl<'de> DeserializeSeed<'de> for Outer<'_, '_, '_> {
     }
 }
 
-impl<'de> Visitor<'de> for Outer<'_, '_, '_> {
+impl<'de> Visitor<'de> for Outermost<'_, '_, '_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -107,7 +114,9 @@ impl<'de> Visitor<'de> for Outer<'_, '_, '_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut records: A) -> Result<(), A::Error> {
         while let Some((line, json)) = records.next_element_seed(Located(self.walk))? {
-            self.walk.hand_over(json, self.list.unwrap_or(""), line)?;
+            let bytes = self.walk.gauge.taken();
+            let record = Record { json, line, bytes, outer: self.outer.clone() };
+            self.walk.hand_over(record, self.list.unwrap_or(""))?;
         }
         Ok(())
     }
@@ -118,16 +127,21 @@ impl<'de> Visitor<'de> for Outer<'_, '_, '_> {
         let (line, mut members, mut has_list) = (walk.gauge.line(), Vec::new(), false);
         while let Some(key) = object.next_key::<Box<str>>()? {
             if let Some(list) = LISTS.into_iter().find(|list| **list == *key) {
-                let outcome = members.drain(..).try_for_each(|m| walk.document.setting(&m));
+                let before = Json::Object(std::mem::take(&mut members).into());
+                let outcome = before.members().iter().try_for_each(|m| walk.document.setting(m));
                 walk.check(outcome, line)?;
                 has_list = true;
-                object.next_value_seed(Outer { walk, list: Some(list) })?;
+                // A record for each mover may list its locations. The other lists have set shapes.
+                let outer = (list == "locations").then(|| Rc::new(Outer::new(&before, list)));
+                object.next_value_seed(Outermost { walk, list: Some(list), outer })?;
                 continue;
             }
             members.push((key, object.next_value_seed(Counted(&walk.values))?));
         }
         if !has_list {
-            return walk.hand_over(Json::Object(members.into()), "", line);
+            let json = Json::Object(members.into());
+            let bytes = walk.gauge.taken();
+            return walk.hand_over(Record { json, line, bytes, outer: None }, "");
         }
         walk.restart();
         let outcome = members.iter().try_for_each(|member| walk.document.setting(member));

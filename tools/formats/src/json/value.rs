@@ -3,12 +3,14 @@
 
 use std::cell::Cell;
 use std::fmt;
+use std::rc::Rc;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
+use super::nested::Outer;
 use crate::limits;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Json {
     Null,
     Bool(bool),
@@ -30,6 +32,32 @@ impl Json {
     pub(super) fn any(&self, paths: &[&str]) -> &Self {
         let mut values = paths.iter().map(|path| path.split('.').fold(self, Self::get));
         values.find(|value| value.is_some()).unwrap_or(&Self::Null)
+    }
+
+    /// The value at a path that a user wrote. Keys may have dots, and a number is a place in a list.
+    pub(super) fn at(&self, path: &str) -> &Self {
+        if let Self::List(items) = self {
+            let (index, rest) = path.split_once('.').unwrap_or((path, ""));
+            let item = index.parse().ok().and_then(|index: usize| items.get(index));
+            return item
+                .map_or(&Self::Null, |item| if rest.is_empty() { item } else { item.at(rest) });
+        }
+        for (key, value) in self.members() {
+            let found = match path.strip_prefix(&**key) {
+                Some("") => value,
+                Some(rest) if rest.starts_with('.') => value.at(&rest[1..]),
+                _ => continue,
+            };
+            if found.is_some() {
+                return found;
+            }
+        }
+        &Self::Null
+    }
+
+    /// This value, or `other` if it is null.
+    pub(super) fn or<'a>(&'a self, other: &'a Self) -> &'a Self {
+        if self.is_some() { self } else { other }
     }
 
     pub(super) fn members(&self) -> &[(Box<str>, Self)] {
@@ -152,4 +180,6 @@ pub(super) struct Record {
     pub line: u64,
     /// Its length in the file.
     pub bytes: usize,
+    /// What surrounds it, if it is in a list inside another record.
+    pub outer: Option<Rc<Outer>>,
 }

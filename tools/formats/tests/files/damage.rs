@@ -61,5 +61,6 @@ fn damaged_logs_with_repaired_checksums_are_survived() {
 fn damaged_files_are_survived() {
     assert_survives(&samples::fit(&samples::fit_messages()), plainly);
     assert_survives(samples::IGC.as_bytes(), plainly);
+    assert_survives(samples::NESTED_JSON.as_bytes(), plainly);
     assert_survives(samples::TCX.as_bytes(), plainly);
 }

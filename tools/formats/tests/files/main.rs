@@ -9,6 +9,7 @@ mod inputs;
 mod json;
 mod layouts;
 mod limits;
+mod nested;
 mod nmea;
 #[cfg(feature = "parquet")]
 mod parquet;

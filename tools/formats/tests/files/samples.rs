@@ -91,6 +91,10 @@ pub const TCX: &str = r#"   <?xml version="1.0"?>
 <Position><LatitudeDegrees>47.5</LatitudeDegrees><LongitudeDegrees>-14.5</LongitudeDegrees></Position></Trackpoint>
 </Track></Lap></Activity></Activities></TrainingCenterDatabase>"#;
 
+pub const NESTED_JSON: &str = r#"{"status":"ok","timestamp":1999999999,"data":{"fleet":[
+{"device_id":"a","speed":NaN,"points":[{"time":1715594400,"lat":2,"lon":1},{"lat":2,"lon":5}]},
+{"points":[{"time":1715594400,"lat":4,"lon":3}],"device_id":"b"}]}}"#;
+
 /// Puts a FIT header and checksum around `messages`.
 pub fn fit(messages: &[u8]) -> Vec<u8> {
     let length = (messages.len() as u32).to_le_bytes();
