@@ -163,7 +163,7 @@ os._exit(0)
     assert run_script(tmp_path, script) == 0
 
 
-@pytest.mark.parametrize("before", [2024040100, "2024040100", 20240401, "202404010000"])
+@pytest.mark.parametrize("before", [2024040100, "2024040100", 202404])
 def test_a_number_that_spells_a_date_deletes_nothing(db, before):
     fixes = db.info().fixes
     with pytest.raises(stsdb.InvalidError, match="write 2024-04-01T00:00:00 for the date"):

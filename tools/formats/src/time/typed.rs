@@ -13,23 +13,16 @@ use crate::{Error, Result};
 
 /// The ways to write a date with digits alone. Each letter stands for one digit: `Y`ear, `M`onth,
 /// `D`ay, `h`our, `m`inute, `s`econd and `f`raction. `y` is a year without its century.
-const DIGIT_LAYOUTS: [&str; 10] = [
-    "YYYY",
-    "YYYYMM",
-    "YYYYMMDD",
-    "DDMMYYYY",
-    "MMDDYYYY",
-    "YYYYMMDDhh",
-    "yyMMDDhhmm",
-    "YYYYMMDDhhmm",
-    "YYYYMMDDhhmmss",
-    "YYYYMMDDhhmmssfff",
-];
+const DOUBTFUL_LAYOUTS: [&str; 7] =
+    ["YYYY", "YYYYMM", "DDMMYYYY", "MMDDYYYY", "YYYYMMDDhh", "yyMMDDhhmm", "YYYYMMDDhhmmssfff"];
+/// The forms of ISO 8601 without separators, which are read as dates, as they are in a file.
+const COMPACT_LAYOUTS: [&str; 3] = ["YYYYMMDD", "YYYYMMDDhhmm", "YYYYMMDDhhmmss"];
 
 /// Reads one time as a person types it: ISO 8601 or a near spelling, or seconds to nanoseconds
 /// since 1970. With no zone it is UTC, and a date alone is its midnight.
 ///
-/// A whole number that also spells a date, such as 2024 or 2024040100, is refused.
+/// 20240401, 202404010830 and 20240401083015 are dates. Any other whole number that also spells a
+/// date, such as 2024 or 2024040100, is refused.
 pub fn parse_time(text: &str) -> Result<Timestamp> {
     TypedZone::UTC.parse_time(text)
 }
@@ -50,10 +43,13 @@ impl TypedZone {
     /// Does what [`parse_time`] does, in this zone.
     pub fn parse_time(&self, text: &str) -> Result<Timestamp> {
         let text = text.trim();
-        if let Some(date) = date_in_digits(text) {
+        let mut format = TimeFormat::Auto;
+        if date_in_digits(text, &COMPACT_LAYOUTS).is_some() {
+            format = TimeFormat::Compact;
+        } else if let Some(date) = date_in_digits(text, &DOUBTFUL_LAYOUTS) {
             return Err(date_or_count(text, date));
         }
-        let millis = match TimeParser::new(TimeFormat::Auto, None).written(text.as_bytes()) {
+        let millis = match TimeParser::new(format, None).written(text.as_bytes()) {
             Ok(Written::Utc(millis)) => millis,
             Ok(Written::Local(millis)) => millis - self.offset_millis(text, civil(millis))?,
             Err(_) => return Err(no_time(text)),
@@ -99,11 +95,11 @@ fn no_time(text: &str) -> Error {
 }
 
 /// The date that a whole number spells, if it spells one.
-fn date_in_digits(text: &str) -> Option<DateTime> {
+fn date_in_digits(text: &str, layouts: &[&str]) -> Option<DateTime> {
     if !text.bytes().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    DIGIT_LAYOUTS.iter().find_map(|layout| date_in_layout(text, layout))
+    layouts.iter().find_map(|layout| date_in_layout(text, layout))
 }
 
 fn date_in_layout(digits: &str, layout: &str) -> Option<DateTime> {
