@@ -99,6 +99,13 @@ pub enum Error {
     #[non_exhaustive]
     UnknownId { id: String },
 
+    /// No trajectory has this owner.
+    #[error(
+        "no trajectory has the owner {owner:?}; names are exact text, so check case and spaces"
+    )]
+    #[non_exhaustive]
+    UnknownOwner { owner: String },
+
     /// The operation was cancelled through its [`Progress`](crate::Progress).
     #[error("cancelled; nothing was changed")]
     Cancelled,

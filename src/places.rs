@@ -1,6 +1,6 @@
 //! Questions about one place or one instant: who was there, and where everyone was.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::time::Duration;
 
@@ -77,39 +77,19 @@ pub struct Neighbour {
 impl ReadTransaction {
     /// Who was in an area during some time, and for how long, in the order of their ids.
     pub fn within(&self, area: Area, during: Range<Timestamp>) -> Result<Vec<Visit>> {
-        let (space, region) = (self.catalog.space(), self.region(area)?);
+        let region = self.region(area)?;
         let window =
             Span { start: during.start.as_millis(), end: during.end.as_millis() }.validated()?;
         let mut visits = self.at_places(|pages, layout| {
-            let (mut directory, mut blocks, mut visits) =
-                (Directory::new(pages), Blocks::new(pages, space.coordinates), Vec::new());
-            for (track, spans) in suspects(pages, layout, &region, window)? {
-                pages.meter.progress.go_on()?;
-                let (record, mut whole, mut nanos) = (directory.record(track)?, None::<Stretch>, 0);
-                for span in spans {
-                    region.stretches(
-                        space,
-                        &space.knots(&blocks.fixes(&record, span)?),
-                        span,
-                        |stretch| {
-                            whole = Some(Stretch {
-                                start: whole.unwrap_or(stretch).start,
-                                end: stretch.end,
-                            });
-                            nanos += stretch.nanos();
-                        },
-                    );
-                }
-                visits.extend(whole.map(|whole| {
-                    let [first, last] =
-                        [whole.start, whole.end].map(|time| Timestamp::from_millis(millis(time)));
-                    Visit {
-                        id: record.id.into(),
-                        time_inside: Duration::from_nanos_u128(nanos),
-                        first,
-                        last,
-                    }
-                }));
+            let mut directory = Directory::new(pages);
+            let mut visits = Vec::new();
+            for (track, stay) in stays(pages, layout, &region, window)? {
+                visits.push(Visit {
+                    id: directory.record(track)?.id.into(),
+                    time_inside: Duration::from_nanos_u128(stay.nanos),
+                    first: Timestamp::from_millis(millis(stay.whole.start)),
+                    last: Timestamp::from_millis(millis(stay.whole.end)),
+                });
             }
             Ok(visits)
         })?;
@@ -194,42 +174,73 @@ impl ReadTransaction {
     }
 }
 
-/// For each trajectory, the separate spans of `window` in which the index has it near a region.
-fn suspects(
+/// All of one trajectory's time in a region.
+struct Stay {
+    /// From when it was first there to when it was last there.
+    whole: Stretch,
+    nanos: u128,
+}
+
+/// It holds one block at a time, however long a stay is.
+fn stays(
     pages: &Pages,
     layout: &Layout,
     region: &Region,
     window: Span,
-) -> Result<BTreeMap<TrackId, Vec<Span>>> {
-    let (mut prober, mut entries, mut found) =
-        (Prober::new(pages, layout, true), Vec::new(), BTreeMap::<_, Vec<Span>>::new());
-    let (centre, reach) =
-        (Entry::standing(layout, region.centre), (region.reach / UNIT) as i64 + 1);
+) -> Result<BTreeMap<TrackId, Stay>> {
+    let space = layout.space;
+    let mut directory = Directory::new(pages);
+    let mut blocks = Blocks::new(pages, space.coordinates);
+    let mut stays = BTreeMap::new();
+    each_suspect(pages, layout, region, window, |track, span| {
+        pages.meter.progress.go_on()?;
+        blocks.each(&directory.record(track)?, span, |block| {
+            let knots = space.knots(&block[span.covered_by(&block, |fix| fix.time)]);
+            region.stretches(space, &knots, span, |stretch| {
+                let stay = stays.entry(track).or_insert(Stay { whole: stretch, nanos: 0 });
+                stay.whole.end = stretch.end;
+                stay.nanos += stretch.nanos();
+            });
+        })
+    })?;
+    Ok(stays)
+}
+
+/// Visits the separate spans of `window` in which the index has a trajectory near a region. Those
+/// of one trajectory come in order.
+fn each_suspect(
+    pages: &Pages,
+    layout: &Layout,
+    region: &Region,
+    window: Span,
+    mut visit: impl FnMut(TrackId, Span) -> Result<()>,
+) -> Result<()> {
+    let centre = Entry::standing(layout, region.centre);
+    let reach = (region.reach / UNIT) as i64 + 1;
+    let mut prober = Prober::new(pages, layout, true);
+    let mut entries = Vec::new();
+    // Each trajectory's latest span, which the next slice may extend.
+    let mut latest = BTreeMap::<TrackId, Span>::new();
     for slice in index::slices(pages, layout, window)? {
+        pages.meter.progress.go_on()?;
         let start = layout.slice_start(slice);
-        let during = window.overlap(Span { start, end: start + i64::from(layout.slice_length) });
+        let during = window.overlap(layout.slice_span(slice));
+        let in_slice = (during.start - start) as u32..(during.end - start) as u32;
         prober.open(slice)?;
-        prober.probe(
-            &centre,
-            (during.start - start) as u32..(during.end - start) as u32,
-            reach,
-            0,
-            &mut entries,
-        )?;
+        prober.probe(&centre, in_slice, reach, 0, &mut entries)?;
         entries.sort_unstable();
         for entry in entries.drain(..) {
-            let span = during.overlap(Span {
-                start: start + i64::from(entry.start),
-                end: start + i64::from(entry.end),
-            });
-            let spans = found.entry(entry.track).or_default();
-            match spans.last_mut() {
-                Some(last) if last.end >= span.start => last.end = last.end.max(span.end),
-                _ => spans.push(span),
+            let [start, end] = [entry.start, entry.end].map(|time| start + i64::from(time));
+            let span = during.overlap(Span { start, end });
+            let last = latest.entry(entry.track).or_insert(span);
+            if last.end >= span.start {
+                last.end = last.end.max(span.end);
+            } else {
+                visit(entry.track, std::mem::replace(last, span))?;
             }
         }
     }
-    Ok(found)
+    latest.into_iter().try_for_each(|(track, span)| visit(track, span))
 }
 
 /// Those who may be in a region at an instant, each also as a position in space.
@@ -244,7 +255,12 @@ fn positions(
         (Directory::new(pages), Blocks::new(pages, space.coordinates), Vec::new());
     // An entry does not hold its last instant, so the millisecond before counts too.
     let around = Span { start: time.saturating_sub(1), end: time.saturating_add(1) };
-    for track in suspects(pages, layout, region, around.overlap(Span::ALWAYS))?.into_keys() {
+    let mut tracks = BTreeSet::new();
+    each_suspect(pages, layout, region, around.overlap(Span::ALWAYS), |track, _| {
+        tracks.insert(track);
+        Ok(())
+    })?;
+    for track in tracks {
         let block = blocks.at(track, time)?;
         let Some(knot) = space.position(&space.knots(&block), time) else { continue };
         let fix = block

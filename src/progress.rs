@@ -59,6 +59,11 @@ impl Progress {
         self.0.total.store(total, Relaxed);
     }
 
+    /// Adds to the work, when an operation finds that it has more to do.
+    pub(crate) fn expect(&self, more: u64) {
+        self.0.total.fetch_add(more, Relaxed);
+    }
+
     pub(crate) fn advance(&self, units: u64) -> Result<()> {
         if units > 0 {
             self.0.done.fetch_add(units, Relaxed);

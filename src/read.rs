@@ -1,8 +1,10 @@
 //! Reading a snapshot.
 
+use std::ops::Range;
+
 use crate::catalog::Catalog;
-use crate::error::Result;
-use crate::geometry::{Coordinates, Span, Timestamp, Trajectory};
+use crate::error::{Error, Result};
+use crate::geometry::{Coordinates, Fix, Span, StoredFix, Timestamp, Trajectory};
 use crate::options::Options;
 use crate::progress::Progress;
 use crate::storage::disk::Access;
@@ -117,6 +119,49 @@ impl ReadTransaction {
     /// A stored trajectory, with its fixes exactly as stored.
     pub fn get(&self, id: &str) -> Result<Option<Trajectory>> {
         Ok(self.metered(Access::Random, |pages| get(pages, self.catalog.coordinates(), id))?.0)
+    }
+
+    /// The fixes that give a trajectory's path during some time: those within it, and the nearest
+    /// on either side. They are read as they are asked for, so a long trajectory need not fit in
+    /// memory. An id that is not stored gives [`Error::UnknownId`]. It ends after an error.
+    pub fn fixes(
+        &self,
+        id: &str,
+        during: Range<Timestamp>,
+    ) -> impl Iterator<Item = Result<Fix>> + use<'_> {
+        let id = id.to_owned();
+        let wanted = Span { start: during.start.as_millis(), end: during.end.as_millis() };
+        let mut rest = Some(wanted);
+        let mut ready = Vec::new().into_iter();
+        std::iter::from_fn(move || {
+            if ready.as_slice().is_empty() {
+                let span = rest.take()?;
+                match self.metered(Access::Random, |pages| self.some_fixes(pages, &id, span)) {
+                    Ok(((fixes, later), _)) => (ready, rest) = (fixes.into_iter(), later),
+                    Err(error) => return Some(Err(error)),
+                }
+            }
+            ready.next().map(|fix| Ok(fix.to_fix(self.catalog.coordinates())))
+        })
+    }
+
+    /// The first few thousand of [`Self::fixes`], and the span that gives the others.
+    fn some_fixes(
+        &self,
+        pages: &Pages,
+        id: &str,
+        span: Span,
+    ) -> Result<(Vec<StoredFix>, Option<Span>)> {
+        const AT_A_TIME: usize = 8192;
+        let span = span.validated()?;
+        let record = Directory::new(pages).find(id)?;
+        let record = record.ok_or_else(|| Error::UnknownId { id: id.into() })?;
+        let mut blocks = Blocks::new(pages, self.catalog.coordinates());
+        let mut fixes = blocks.first_fixes(&record, span, AT_A_TIME)?;
+        fixes.truncate(span.covered_by(&fixes, |fix| fix.time).end);
+        fixes.drain(..span.covered_by(&fixes, |fix| fix.time).start);
+        let next = fixes.pop_if(|last| last.time < span.end.min(record.last_time));
+        Ok((fixes, next.map(|next| Span { start: next.time, ..span })))
     }
 
     /// A summary of every trajectory, in the byte order of their ids. It ends after an error.

@@ -1,5 +1,7 @@
 //! The exact time that two paths spend near each other.
 
+use std::ops::Range;
+
 use super::path::{Leg, Legs};
 use super::{Knot, Space, Span, Vector};
 
@@ -47,26 +49,28 @@ impl Motion {
 
 /// The nanosecond since 1970 that is some milliseconds after a time.
 pub(super) fn nanos_after(time: i64, millis: f64) -> i128 {
-    i128::from(time) * i128::from(NANOS_PER_MILLI) + i128::from(whole_nanos(millis))
+    super::nanos(time) + i128::from(whole_nanos(millis))
 }
 
+/// Milliseconds, of 0 or more, to the nearest nanosecond.
 #[inline(always)]
-fn whole_nanos(millis: f64) -> i64 {
+pub(super) fn whole_nanos(millis: f64) -> i64 {
     (millis * NANOS_PER_MILLI as f64 + 0.5) as i64
 }
 
-/// Two legs that are close for a while.
-pub(super) struct Close<'a> {
-    pub legs: [&'a Leg; 2],
-    /// The time that they share, and how they move in it.
+/// A leg of each of two paths.
+#[derive(Clone, Copy)]
+pub(super) struct LegPair<'a> {
+    pub a: &'a Leg,
+    pub b: &'a Leg,
+    /// The time that they share.
     pub both: Span,
+    /// How `a` moves in that time, as seen from `b`.
     pub motion: Motion,
-    /// In nanoseconds from the start of `both`.
-    pub enter: i64,
-    pub leave: i64,
 }
 
-/// The nanoseconds of `window`, which is under 500 years, in which two paths are at most `reach` apart.
+/// The nanoseconds of `window` in which two paths are at most `reach` apart. They must share less
+/// than 500 years of it.
 pub(crate) fn close_time(
     a: (Space, &[Knot]),
     b: (Space, &[Knot]),
@@ -74,31 +78,56 @@ pub(crate) fn close_time(
     window: Span,
 ) -> u64 {
     let mut total = 0;
-    each_close(a, b, reach, window, |close| total += (close.leave - close.enter) as u64);
+    each_close(a, b, reach, window, |_, nanos| total += (nanos.end - nanos.start) as u64);
     total
 }
 
-/// Visits, in order, the parts of `window` in which two paths are at most `reach` apart.
+/// Visits, in order, the parts of `window` in which two paths are at most `reach` apart. Each is
+/// given as a millisecond since 1970, and the nanoseconds after that.
 ///
 /// Each pair of legs is solved whole and rounded before it is cut to the window. The results for
 /// adjoining windows therefore add up exactly, however the index happened to divide the time.
 #[inline(always)]
-pub(super) fn each_close(
+pub(crate) fn each_close(
     a: (Space, &[Knot]),
     b: (Space, &[Knot]),
     reach: f64,
     window: Span,
-    mut visit: impl FnMut(Close),
+    mut visit: impl FnMut(i64, Range<i64>),
+) {
+    each_leg_pair(a, b, window, |LegPair { both, motion, .. }| {
+        let Some((enter, leave)) = motion.within(reach) else { return };
+        let wanted = both.overlap(window);
+        let enter = whole_nanos(enter).max((wanted.start - both.start) * NANOS_PER_MILLI);
+        let leave = whole_nanos(leave).min((wanted.end - both.start) * NANOS_PER_MILLI);
+        if enter < leave {
+            visit(both.start, enter..leave);
+        }
+    });
+}
+
+/// Visits, in order, the pairs of legs that share some of `window`.
+#[inline(always)]
+pub(super) fn each_leg_pair(
+    a: (Space, &[Knot]),
+    b: (Space, &[Knot]),
+    window: Span,
+    mut visit: impl FnMut(LegPair),
 ) {
     let mut time = window.start;
-    let (mut legs_a, mut legs_b) = (Legs::new(a.0, a.1, time), Legs::new(b.0, b.1, time));
+    let mut legs_a = Legs::new(a.0, a.1, time);
+    let mut legs_b = Legs::new(b.0, b.1, time);
     let (Some(mut a), Some(mut b)) = (legs_a.after(time), legs_b.after(time)) else { return };
     loop {
         let both = a.span.overlap(b.span);
-        if !both.overlap(window).is_empty()
-            && let Some(close) = close_legs(&a, &b, reach, window)
-        {
-            visit(close);
+        if !both.overlap(window).is_empty() {
+            let moved = |leg: &Leg| leg.velocity * (both.start - leg.span.start) as f64;
+            let motion = Motion {
+                offset: (a.from - b.from) + (moved(&a) - moved(&b)),
+                velocity: a.velocity - b.velocity,
+                length: both.length() as f64,
+            };
+            visit(LegPair { a: &a, b: &b, both, motion });
         }
         time = both.end.max(both.start);
         if time >= window.end {
@@ -113,22 +142,6 @@ pub(super) fn each_close(
             b = next;
         }
     }
-}
-
-#[inline(always)]
-fn close_legs<'a>(a: &'a Leg, b: &'a Leg, reach: f64, window: Span) -> Option<Close<'a>> {
-    let both = a.span.overlap(b.span);
-    let moved = |leg: &Leg| leg.velocity * (both.start - leg.span.start) as f64;
-    let motion = Motion {
-        offset: (a.from - b.from) + (moved(a) - moved(b)),
-        velocity: a.velocity - b.velocity,
-        length: both.length() as f64,
-    };
-    let (enter, leave) = motion.within(reach)?;
-    let wanted = both.overlap(window);
-    let enter = whole_nanos(enter).max((wanted.start - both.start) * NANOS_PER_MILLI);
-    let leave = whole_nanos(leave).min((wanted.end - both.start) * NANOS_PER_MILLI);
-    (enter < leave).then_some(Close { legs: [a, b], both, motion, enter, leave })
 }
 
 #[cfg(test)]

@@ -1,114 +1,406 @@
 //! The exact time that one path is near where another has lately been.
 //!
-//! For a leg of each, the pairs of instants (s on a, t on b) that are within the distance and the
-//! lag form a convex set, so the t among them form one stretch. For each t the best s is the
-//! nearest point of a's line, or else one of the four limits on s. Each of those five choices is
-//! steady movement, which the ordinary quadratic solves.
+//! The recent part of the source's path is its *trail*. Each leg of the other path is *covered* by
+//! the stretches in which it is near some leg of the trail. Most legs are covered whole by one fix
+//! of the trail, a *witness*, or are far from whole boxes of it. Only the rest need solving.
+//!
+//! For a leg of each, the pairs of instants (s on the trail, t on the other) that are within the
+//! distance and the lag form a convex set, so the t among them form one stretch. For each t the best
+//! s is the nearest point of the trail's line, or else one of the four limits on s. Each of those
+//! five choices is steady movement, which the ordinary quadratic solves.
 
-use super::close_time::nanos_after;
-use super::path::{Leg, Legs};
-use super::{Knot, Motion, Space, Span, Stretch, Vector};
+use std::ops::Range;
 
-/// Legs of `a` are passed over this many at a time.
-const GROUP: usize = 16;
+use super::close_time::whole_nanos;
+use super::globe::Arc;
+use super::path::{LEG_LENGTH, LEG_SAG, Leg};
+use super::{
+    Cuboid, Knot, Legs, Motion, NANOS_PER_MILLI, Space, Span, Vector, millis_before, nanos,
+};
 
-/// Emits stretches of `window` in which `b` is within `reach` of a place where `a` was at most `lag`
-/// milliseconds before. They overlap, and are in no order.
-pub(crate) fn lagged(
+/// Steps of a trail are passed over this many at a time.
+const RUN_STEPS: usize = 8;
+/// Every shortcut leaves this many millimetres to spare, which is far above rounding error. So the
+/// shortcuts never disagree with the solving, and the order of a search does not show in its result.
+const SPARE: f64 = 0.01;
+
+/// What counts as being near a trail.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Lag {
     space: Space,
-    a: &[Knot],
-    b: &[Knot],
+    /// In millimetres.
     reach: f64,
-    lag: i64,
-    window: Span,
-    mut emit: impl FnMut(Stretch),
-) {
-    let past = Span { start: window.start - lag - 1, end: window.end };
-    let mut trail: Vec<_> = Legs::within(space, a, past).collect();
-    // A lone fix lasts no time, but with a lag it leaves a trace.
-    let first = a.partition_point(|knot| knot.time <= past.start);
-    let lone =
-        (first..a.partition_point(|knot| knot.time < past.end)).filter(|&at| space.is_lone(a, at));
-    trail.extend(lone.map(|at| Leg {
-        span: Span { start: a[at].time, end: a[at].time },
-        from: a[at].at,
-        velocity: Vector::default(),
-    }));
-    trail.sort_by_key(|leg| leg.span.start);
-    let groups: Vec<_> = trail.chunks(GROUP).map(|legs| (legs, ball(legs))).collect();
+    millis: i64,
+    /// The trail begins at this millisecond, and `since_fraction` of one more.
+    since: i64,
+    since_fraction: f64,
+}
 
-    for leg in Legs::within(space, b, window) {
-        let (centre, radius) = ball(&[leg]);
-        let first = groups
-            .partition_point(|(legs, _)| legs[legs.len() - 1].span.end + lag <= leg.span.start);
-        for (legs, around) in
-            groups[first..].iter().take_while(|(legs, _)| legs[0].span.start < leg.span.end)
-        {
-            if (around.0 - centre).length() <= around.1 + radius + reach + 1.0 {
-                let found = legs.iter().filter_map(|earlier| of_legs(earlier, &leg, reach, lag));
-                found.filter_map(|stretch| stretch.within(window)).for_each(&mut emit);
+impl Lag {
+    /// The trail holds nothing from before the nanosecond `since`.
+    pub fn new(space: Space, reach: f64, millis: i64, since: i128) -> Self {
+        let whole = millis_before(since);
+        let since_fraction = (since - nanos(whole)) as f64 / NANOS_PER_MILLI as f64;
+        Self { space, reach, millis, since: whole, since_fraction }
+    }
+
+    /// The time of the trail, with both ends included, that bears on a span of the other path.
+    #[inline]
+    pub fn trail_for(&self, span: Span) -> Span {
+        Span { start: (span.start - self.millis).max(self.since), end: span.end }
+    }
+
+    /// When a leg is near a leg of the trail, in nanoseconds from its start.
+    fn solve(&self, trail: &Leg, leg: &Leg) -> Option<Range<i64>> {
+        let lingers = Span { start: trail.span.start, end: trail.span.end + self.millis };
+        let both = leg.span.overlap(lingers);
+        if both.is_empty() {
+            return None;
+        }
+        // From here on t runs from the start of `both`, and s from the start of `trail`.
+        let begins = ((self.since - trail.span.start) as f64 + self.since_fraction).max(0.0);
+        let ends = trail.span.length() as f64;
+        if begins > ends {
+            return None;
+        }
+        let now = (both.start - trail.span.start) as f64;
+        let lag = self.millis as f64;
+        let waited = both.start - leg.span.start;
+        let offset = (leg.from - trail.from) + leg.velocity * waited as f64;
+        let speed_squared = trail.velocity.length_squared();
+        let along = |vector: Vector| vector.dot(trail.velocity) / speed_squared;
+        let nearest = (speed_squared > 0.0).then(|| (along(offset), along(leg.velocity)));
+
+        let mut enter = f64::MAX;
+        let mut leave = f64::MIN;
+        // Each choice is s = first + rate * t, and holds during some times.
+        let mut choose = |first: f64, rate: f64, times: Option<(f64, f64)>| {
+            let Some((from, to)) = times else { return };
+            let velocity = leg.velocity - trail.velocity * rate;
+            let offset = offset - trail.velocity * first + velocity * from;
+            let motion = Motion { offset, velocity, length: to - from };
+            if let Some(close) = motion.within(self.reach) {
+                enter = enter.min(from + close.0);
+                leave = leave.max(from + close.1);
+            }
+        };
+        // The limits are begins <= s <= ends, and now + t - lag <= s <= now + t.
+        let length = both.length() as f64;
+        let between = |from: f64, to: f64| {
+            let times = (from.max(0.0), to.min(length));
+            (times.0 < times.1).then_some(times)
+        };
+        for s in [begins, ends] {
+            choose(s, 0.0, between(s - now, s - (now - lag)));
+        }
+        for first in [now, now - lag] {
+            choose(first, 1.0, between(begins - first, ends - first));
+        }
+        if let Some((first, rate)) = nearest {
+            let limits = [
+                (first - begins, rate),
+                (ends - first, -rate),
+                (first - (now - lag), rate - 1.0),
+                (now - first, 1.0 - rate),
+            ];
+            choose(first, rate, while_not_negative(&limits, length));
+        }
+        let origin = waited * NANOS_PER_MILLI;
+        (enter < leave).then(|| origin + whole_nanos(enter)..origin + whole_nanos(leave))
+    }
+}
+
+/// A box around each run of a block's steps.
+pub(crate) struct Runs(Vec<Cuboid>);
+
+impl Runs {
+    pub fn of(space: Space, knots: &[Knot]) -> Self {
+        let count = (knots.len() - 1).div_ceil(RUN_STEPS).max(1);
+        Self((0..count).map(|run| Cuboid::around(space, Self::knots(knots, run))).collect())
+    }
+
+    pub fn around_all(&self) -> Cuboid {
+        self.0.iter().copied().fold(Cuboid::EMPTY, Cuboid::union)
+    }
+
+    #[inline]
+    fn knots(knots: &[Knot], run: usize) -> &[Knot] {
+        &knots[run * RUN_STEPS..knots.len().min((run + 1) * RUN_STEPS + 1)]
+    }
+}
+
+/// How much of one leg is known to be near a trail.
+pub(crate) struct Cover {
+    lag: Lag,
+    leg: Leg,
+    /// The part of the leg that is asked about.
+    wanted: Span,
+    /// Where that part begins and ends.
+    ends: [Vector; 2],
+    /// Its stretches that are not covered yet, in order, in nanoseconds from the leg's start.
+    bare: Vec<Range<i64>>,
+    /// The middle of the line that holds those, and the way from there to its end.
+    centre: Vector,
+    half: Vector,
+    /// Only what is this near to `centre` can cover any more.
+    radius: f64,
+}
+
+impl Cover {
+    pub fn new(lag: Lag) -> Self {
+        let nowhere = Vector::default();
+        let wanted = Span { start: 0, end: 0 };
+        let leg = Leg { span: wanted, from: nowhere, velocity: nowhere };
+        Self {
+            lag,
+            leg,
+            wanted,
+            ends: [nowhere; 2],
+            bare: Vec::new(),
+            centre: nowhere,
+            half: nowhere,
+            radius: 0.0,
+        }
+    }
+
+    /// Turns to the part of a leg that lies in `window`. [`Self::is_witness`] can then be asked.
+    #[inline]
+    pub fn turn_to(&mut self, leg: Leg, window: Span) {
+        self.leg = leg;
+        self.wanted = leg.span.overlap(window);
+        self.ends = leg.ends_of(self.wanted);
+    }
+
+    /// Whether one fix of the trail covers all that is wanted.
+    #[inline]
+    pub fn is_witness(&self, knot: &Knot) -> bool {
+        let reach = (self.lag.reach - SPARE).max(0.0);
+        self.is_timely(knot) && self.farther_end_squared(knot) < reach * reach
+    }
+
+    /// From one fix of a block of the trail, goes on to each next that is nearer, and returns the
+    /// last. That follows a path which is on the same road, with no search.
+    #[inline]
+    pub fn nearest_from(&self, knots: &[Knot], mut index: usize) -> usize {
+        while index + 1 < knots.len() && knots[index].time + self.lag.millis < self.wanted.end {
+            index += 1;
+        }
+        let mut least = self.farther_end_squared(&knots[index]);
+        for direction in [1, -1] {
+            while let Some(next) = index.checked_add_signed(direction)
+                && let Some(knot) = knots.get(next).filter(|knot| self.is_timely(knot))
+                && self.farther_end_squared(knot) < least
+            {
+                least = self.farther_end_squared(knot);
+                index = next;
+            }
+        }
+        index
+    }
+
+    #[inline]
+    fn is_timely(&self, knot: &Knot) -> bool {
+        let times = (self.wanted.end - self.lag.millis).max(self.lag.since + 1)..=self.wanted.start;
+        times.contains(&knot.time)
+    }
+
+    #[inline]
+    fn farther_end_squared(&self, knot: &Knot) -> f64 {
+        let [first, last] = self.ends.map(|end| (end - knot.at).length_squared());
+        if first > last { first } else { last }
+    }
+
+    /// Takes all as covered, which a witness has shown.
+    #[inline]
+    pub fn take_whole(&mut self) {
+        self.bare.clear();
+    }
+
+    /// Begins a search, with nothing covered.
+    #[inline]
+    pub fn begin(&mut self) {
+        self.bare.clear();
+        self.bare.push(self.wanted_nanos());
+        self.aim();
+    }
+
+    /// The time of the trail, with both ends included, that a search must look at.
+    #[inline]
+    pub fn trail(&self) -> Span {
+        self.lag.trail_for(self.wanted)
+    }
+
+    #[inline]
+    pub fn is_whole(&self) -> bool {
+        self.bare.is_empty()
+    }
+
+    /// Whether anything in a box could cover more.
+    #[inline]
+    pub fn may_gain_from(&self, cuboid: &Cuboid) -> bool {
+        self.may_gain_from_convex(cuboid.nearest_to(self.centre))
+    }
+
+    /// Covers what a block of the trail covers, newest steps first. Returns the place of a witness
+    /// among its knots, if it comes upon one.
+    pub fn search(&mut self, knots: &[Knot], runs: &Runs) -> Option<usize> {
+        let trail = self.trail();
+        for (run, cuboid) in runs.0.iter().enumerate().rev() {
+            let knots = Runs::knots(knots, run);
+            if knots[knots.len() - 1].time < trail.start || self.is_whole() {
+                break;
+            }
+            if knots[0].time >= trail.end || !self.may_gain_from(cuboid) {
+                continue;
+            }
+            if let Some(witness) = knots.iter().rposition(|knot| self.is_witness(knot)) {
+                self.take_whole();
+                return Some(run * RUN_STEPS + witness);
+            }
+            self.search_run(knots);
+        }
+        None
+    }
+
+    /// Visits the covered stretches in order, each as in [`each_close`](super::each_close).
+    #[inline]
+    pub fn each_covered(&self, mut visit: impl FnMut(i64, Range<i64>)) {
+        let Range { mut start, end } = self.wanted_nanos();
+        for bare in self.bare.iter().chain([&(end..end)]) {
+            if start < bare.start {
+                visit(self.leg.span.start, start..bare.start);
+            }
+            start = bare.end;
+        }
+    }
+
+    #[inline]
+    fn wanted_nanos(&self) -> Range<i64> {
+        let after_start = |time: i64| (time - self.leg.span.start) * NANOS_PER_MILLI;
+        after_start(self.wanted.start)..after_start(self.wanted.end)
+    }
+
+    /// Narrows the search to what is still bare.
+    #[inline]
+    fn aim(&mut self) {
+        const MILLIS_PER_NANO: f64 = 1.0 / NANOS_PER_MILLI as f64;
+        let (Some(first), Some(last)) = (self.bare.first(), self.bare.last()) else { return };
+        let middle = (first.start + last.end) as f64 * (0.5 * MILLIS_PER_NANO);
+        // The ends of what is bare are rounded, so a nanosecond more counts on each side.
+        let half = (last.end - first.start + 2) as f64 * (0.5 * MILLIS_PER_NANO);
+        self.centre = self.leg.at(middle);
+        self.half = self.leg.velocity * half;
+        self.radius = self.half.length() + self.lag.reach + SPARE;
+    }
+
+    /// Whether a convex set, of which this is the point nearest to the centre, could cover more.
+    /// All of the set lies beyond the plane through that point that faces the centre, so what is
+    /// bare must come within reach of that plane.
+    #[inline(always)]
+    fn may_gain_from_convex(&self, nearest: Vector) -> bool {
+        let way = nearest - self.centre;
+        let distance_squared = way.length_squared();
+        if distance_squared > self.radius * self.radius {
+            return false;
+        }
+        // This is the distance from the nearer end to the plane, times the length of `way`.
+        let clearance = distance_squared - way.dot(self.half).abs();
+        let reach = self.lag.reach + SPARE;
+        clearance * clearance.abs() <= reach * reach * distance_squared
+    }
+
+    fn search_run(&mut self, knots: &[Knot]) {
+        if let [only] = knots {
+            return self.add_fix(only);
+        }
+        let trail = self.trail();
+        for step in knots.windows(2).rev() {
+            let (from, to) = (step[0], step[1]);
+            if to.time < trail.start || self.is_whole() {
+                return;
+            }
+            if from.time >= trail.end {
+                continue;
+            }
+            if to.time - from.time > self.lag.space.max_gap {
+                // A fix beside a gap may have no step at all, but it still leaves a trace.
+                self.add_fix(&to);
+                self.add_fix(&from);
+            } else if let Some(arc) = self.lag.space.arc(from, to) {
+                self.search_arc(step, &arc, Span { start: from.time, end: to.time });
+            } else if self.may_gain_from_line(from.at, to.at) {
+                self.add_leg(&Leg::between(from, to));
             }
         }
     }
-}
 
-/// A centre and a radius that hold the legs.
-fn ball(legs: &[Leg]) -> (Vector, f64) {
-    let centre = legs[legs.len() / 2].from;
-    let ends = legs.iter().flat_map(|leg| [leg.from, leg.at(leg.span.length() as f64)]);
-    (centre, ends.fold(0.0, |most, end| (end - centre).length_squared().max(most)).sqrt())
-}
-
-fn of_legs(a: &Leg, b: &Leg, reach: f64, lag: i64) -> Option<Stretch> {
-    let both = b.span.overlap(Span { start: a.span.start, end: a.span.end + lag });
-    if both.is_empty() {
-        return None;
+    #[inline]
+    fn may_gain_from_line(&self, from: Vector, to: Vector) -> bool {
+        let way = to - from;
+        let along = (self.centre - from).dot(way);
+        self.may_gain_from_convex(if along <= 0.0 {
+            from
+        } else if along >= way.length_squared() {
+            to
+        } else {
+            from + way * (along / way.length_squared())
+        })
     }
-    // From here on t runs from the start of `both`, and s from the start of `a`.
-    let (length, lasts, lag) = (both.length() as f64, a.span.length() as f64, lag as f64);
-    let (now, offset) = (
-        (both.start - a.span.start) as f64,
-        (b.from - a.from) + b.velocity * (both.start - b.span.start) as f64,
-    );
-    let speed = a.velocity.length_squared();
-    let nearest =
-        (speed > 0.0).then(|| (offset.dot(a.velocity) / speed, b.velocity.dot(a.velocity) / speed));
 
-    let mut found: Option<(f64, f64)> = None;
-    // Each choice is s = first + rate * t.
-    for (first, rate) in
-        [(0.0, 0.0), (lasts, 0.0), (now, 1.0), (now - lag, 1.0)].into_iter().chain(nearest)
-    {
-        // It holds while 0 <= s <= lasts, and now + t - lag <= s <= now + t.
-        let limits = [
-            (first, rate),
-            (lasts - first, -rate),
-            (first - (now - lag), rate - 1.0),
-            (now - first, 1.0 - rate),
-        ];
-        let Some((from, to)) = while_not_negative(&limits, length) else { continue };
-        let velocity = b.velocity - a.velocity * rate;
-        let motion = Motion {
-            offset: offset - a.velocity * first + velocity * from,
-            velocity,
-            length: to - from,
-        };
-        if let Some((enter, leave)) = motion.within(reach) {
-            let (earliest, latest) = found.unwrap_or((f64::MAX, f64::MIN));
-            found = Some((earliest.min(from + enter), latest.max(from + leave)));
+    /// A wild jump has thousands of legs, so `part` of a long step is halved until it has few.
+    fn search_arc(&mut self, step: &[Knot], arc: &Arc, part: Span) {
+        let trail = self.trail();
+        if part.end < trail.start || part.start >= trail.end || self.is_whole() {
+            return;
+        }
+        let lasts = (step[1].time - step[0].time) as f64;
+        let length = arc.length() * part.length() as f64 / lasts;
+        let middle = (part.start - step[0].time) as f64 + part.length() as f64 / 2.0;
+        let distance = (arc.at(middle / lasts) - self.centre).length();
+        if distance > self.radius + length / 2.0 + LEG_SAG {
+            return;
+        }
+        if length > 2.0 * LEG_LENGTH && part.length() > 1 {
+            let half = part.start + part.length() / 2;
+            self.search_arc(step, arc, Span { start: half, ..part });
+            self.search_arc(step, arc, Span { end: half, ..part });
+        } else {
+            for leg in Legs::within(self.lag.space, step, part) {
+                self.add_leg(&leg);
+            }
         }
     }
-    found.map(|(enter, leave)| Stretch {
-        start: nanos_after(both.start, enter),
-        end: nanos_after(both.start, leave),
-    })
+
+    fn add_fix(&mut self, knot: &Knot) {
+        if self.may_gain_from_convex(knot.at) {
+            let span = Span { start: knot.time, end: knot.time };
+            self.add_leg(&Leg { span, from: knot.at, velocity: Vector::default() });
+        }
+    }
+
+    fn add_leg(&mut self, trail: &Leg) {
+        let Some(covered) = self.lag.solve(trail, &self.leg) else { return };
+        let first = self.bare.partition_point(|bare| bare.end <= covered.start);
+        let end = self.bare.partition_point(|bare| bare.start < covered.end);
+        if first >= end || covered.is_empty() {
+            return;
+        }
+        let before = self.bare[first].start..covered.start;
+        let after = covered.end..self.bare[end - 1].end;
+        self.bare.drain(first..end);
+        for left in [after, before].into_iter().filter(|left| !left.is_empty()) {
+            self.bare.insert(first, left);
+        }
+        self.aim();
+    }
 }
 
 /// The part of `0..length` in which each `value + slope * t` is at least 0.
+#[inline(always)]
 fn while_not_negative(limits: &[(f64, f64)], length: f64) -> Option<(f64, f64)> {
     let (mut from, mut to) = (0.0_f64, length);
     for &(value, slope) in limits {
-        if slope > 0.0 {
+        if slope > 0.0 && value < 0.0 {
             from = from.max(-value / slope);
         } else if slope < 0.0 {
             to = to.min(-value / slope);

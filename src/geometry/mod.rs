@@ -5,23 +5,27 @@
 //! planar positions whole numbers, whose differences are exact.
 
 mod close_time;
-mod encounter;
+mod cuboid;
 mod fix;
 mod globe;
 mod lag;
+mod measures;
 mod path;
 mod region;
 mod simplify;
 mod stored;
+mod stretch;
 mod vector;
 
-pub(crate) use close_time::{Motion, NANOS_PER_MILLI, close_time};
-pub(crate) use encounter::{Encounter, Stretch, encounters, millis};
+pub(crate) use close_time::{Motion, NANOS_PER_MILLI, close_time, each_close};
+pub(crate) use cuboid::Cuboid;
 pub use fix::{Coordinates, Fix, Timestamp, Trajectory};
 pub(crate) use globe::local_axes;
-pub(crate) use lag::lagged;
-pub(crate) use path::{Knot, Space, Span};
+pub(crate) use lag::{Cover, Lag, Runs};
+pub(crate) use measures::{Approach, Femtometres, MeanSpeed};
+pub(crate) use path::{Knot, Legs, Space, Span};
 pub(crate) use region::Region;
 pub(crate) use simplify::{Segment, Simplifier};
 pub(crate) use stored::{StoredFix, put_in_order, round_fixes, validate_fixes, validate_name};
+pub(crate) use stretch::{Stretch, millis, millis_before, nanos};
 pub(crate) use vector::Vector;

@@ -1,5 +1,7 @@
 //! Where an object is between its fixes.
 
+use std::ops::Range;
+
 use fearless_simd::{Level, dispatch};
 
 use super::globe::{self, Arc};
@@ -7,7 +9,7 @@ use super::{Coordinates, StoredFix, Timestamp, Vector};
 use crate::error::{Error, Result};
 
 /// On the globe a step is followed in straight legs no longer than this, which sink 2 cm.
-const LEG_LENGTH: f64 = 1_000_000.0;
+pub(super) const LEG_LENGTH: f64 = 1_000_000.0;
 /// How far such legs can lie from their arc, with some to spare.
 pub(super) const LEG_SAG: f64 = 25.0;
 
@@ -36,6 +38,18 @@ impl Span {
 
     pub fn overlap(self, other: Self) -> Self {
         Self { start: self.start.max(other.start), end: self.end.min(other.end) }
+    }
+
+    /// The shortest that holds both.
+    pub fn hull(self, other: Self) -> Self {
+        Self { start: self.start.min(other.start), end: self.end.max(other.end) }
+    }
+
+    /// The places, among fixes in time order, of those that the steps within this span need.
+    pub fn covered_by<T>(self, fixes: &[T], time: impl Fn(&T) -> i64) -> Range<usize> {
+        let first = fixes.partition_point(|fix| time(fix) <= self.start).saturating_sub(1);
+        let end = fixes.len().min(fixes.partition_point(|fix| time(fix) < self.end) + 1);
+        first.min(end)..end
     }
 
     pub fn is_empty(self) -> bool {
@@ -151,7 +165,7 @@ impl Space {
 
 /// A stretch of straight movement at constant speed.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Leg {
+pub(crate) struct Leg {
     pub span: Span,
     pub from: Vector,
     /// In millimetres a millisecond.
@@ -164,8 +178,14 @@ impl Leg {
         self.from + self.velocity * after
     }
 
+    /// Where a part of it begins and ends.
     #[inline]
-    fn between(from: Knot, to: Knot) -> Self {
+    pub fn ends_of(&self, part: Span) -> [Vector; 2] {
+        [part.start, part.end].map(|time| self.at((time - self.span.start) as f64))
+    }
+
+    #[inline]
+    pub(super) fn between(from: Knot, to: Knot) -> Self {
         let span = Span { start: from.time, end: to.time };
         Self { span, from: from.at, velocity: (to.at - from.at) * (1.0 / span.length() as f64) }
     }
@@ -173,7 +193,7 @@ impl Leg {
 
 /// Walks forward through the legs of a path. The legs depend on the fixes alone, and those of a
 /// long step are worked out only where the walk goes.
-pub(super) struct Legs<'a> {
+pub(crate) struct Legs<'a> {
     space: Space,
     knots: &'a [Knot],
 }
@@ -185,10 +205,9 @@ impl<'a> Legs<'a> {
     }
 
     /// The legs that overlap a span.
-    pub fn within(space: Space, knots: &'a [Knot], span: Span) -> impl Iterator<Item = Leg> {
-        let mut legs = Self::new(space, knots, span.start);
-        std::iter::successors(legs.after(span.start), move |leg| legs.after(leg.span.end))
-            .take_while(move |leg| leg.span.start < span.end)
+    #[inline(always)]
+    pub fn within(space: Space, knots: &'a [Knot], span: Span) -> LegsWithin<'a> {
+        LegsWithin { legs: Self::new(space, knots, span.start), rest: span }
     }
 
     /// The first leg that ends after `time`, which must not decrease from call to call.
@@ -204,6 +223,25 @@ impl<'a> Legs<'a> {
             self.knots = &self.knots[1..];
         }
         None
+    }
+}
+
+pub(crate) struct LegsWithin<'a> {
+    legs: Legs<'a>,
+    rest: Span,
+}
+
+impl Iterator for LegsWithin<'_> {
+    type Item = Leg;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Leg> {
+        if self.rest.is_empty() {
+            return None;
+        }
+        let leg = self.legs.after(self.rest.start)?;
+        self.rest.start = leg.span.end;
+        (leg.span.start < self.rest.end).then_some(leg)
     }
 }
 

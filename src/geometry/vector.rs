@@ -26,6 +26,20 @@ impl Vector {
     pub fn length(self) -> f64 {
         self.length_squared().sqrt()
     }
+
+    /// The smaller on each axis. Unlike `f64::min`, which allows for NaN, this is one instruction.
+    #[inline]
+    pub fn least(self, other: Self) -> Self {
+        let least = |a: f64, b: f64| if a < b { a } else { b };
+        Self::new(least(self.x, other.x), least(self.y, other.y), least(self.z, other.z))
+    }
+
+    /// The larger on each axis.
+    #[inline]
+    pub fn most(self, other: Self) -> Self {
+        let most = |a: f64, b: f64| if a > b { a } else { b };
+        Self::new(most(self.x, other.x), most(self.y, other.y), most(self.z, other.z))
+    }
 }
 
 impl Add for Vector {

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::grid::{Plane, Square, Stroke, UNIT};
-use crate::geometry::{Knot, Segment, Simplifier, Space, Vector};
+use crate::geometry::{Knot, Segment, Simplifier, Space, Span, Vector};
 use crate::tracks::TrackId;
 
 /// The settings that shape an index. Times are in milliseconds, and lengths in millimetres.
@@ -38,6 +38,11 @@ impl Layout {
 
     pub fn slice_start(&self, slice: i64) -> i64 {
         slice.saturating_mul(self.slice_length.into())
+    }
+
+    pub fn slice_span(&self, slice: i64) -> Span {
+        let start = self.slice_start(slice);
+        Span { start, end: start.saturating_add(self.slice_length.into()) }
     }
 
     pub fn slice_at(&self, time: i64) -> i64 {

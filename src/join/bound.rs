@@ -1,13 +1,20 @@
 //! Adding up each pair's time across slices, and dropping those that cannot reach the duration.
+//!
+//! A pair's close time is at most what it has so far, plus all the time of its contacts in this
+//! round, plus whatever comes after the round. Nothing comes after for a pair of which one side has
+//! ended by then. If such a pair falls short, its contacts need no refining.
 
 use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::filter::SliceContacts;
-use super::{Context, PairKey, Strategy};
+use super::Strategy;
+use super::contacts::SliceContacts;
+use super::context::{Context, PairKey};
+use super::owners::Party;
+use super::rounds::Clock;
 use crate::error::Result;
-use crate::geometry::NANOS_PER_MILLI;
+use crate::geometry::{NANOS_PER_MILLI, Span};
 use crate::storage::Pages;
 use crate::tracks::{Directory, TrackId};
 
@@ -22,127 +29,130 @@ pub(crate) fn needed_nanos(duration: Duration) -> u128 {
 
 #[derive(Default)]
 struct Account {
-    /// Nanoseconds known to be close.
-    exact: u128,
-    /// Milliseconds of this round that may be.
-    pending: u64,
+    /// What counts towards the duration so far.
+    nanos: u128,
+    /// What this round, and an episode that is open, may add.
+    pending_millis: u64,
 }
 
 /// The pairs that are in the answer or may yet be.
 pub(super) struct Ledger<'a> {
+    pages: &'a Pages<'a>,
     context: &'a Context,
-    /// In nanoseconds, and at least 1.
-    needed: u128,
+    /// At least 1.
+    needed_nanos: u128,
     accounts: HashMap<PairKey, Account>,
 }
 
 impl<'a> Ledger<'a> {
-    pub fn new(context: &'a Context, duration: Duration) -> Self {
-        Self { context, needed: needed_nanos(duration), accounts: HashMap::default() }
+    pub fn new(pages: &'a Pages<'a>, context: &'a Context, duration: Duration) -> Self {
+        Self { pages, context, needed_nanos: needed_nanos(duration), accounts: HashMap::default() }
     }
 
-    /// Takes from a round the contacts of pairs that cannot qualify. `later` is the start of the
-    /// next round, if there is one: a pair that is still about then must be kept.
-    pub fn bound(
-        &mut self,
-        pages: &Pages,
-        round: &mut [SliceContacts],
-        later: Option<i64>,
-    ) -> Result<()> {
-        let known = self.accounts.len();
-        for contact in round.iter().flat_map(|slice| &slice.contacts) {
-            self.accounts.entry(contact.pair).or_default().pending += u64::from(contact.at_most);
-        }
-        let (new, bounded) =
-            (self.accounts.len() - known, self.context.strategy == Strategy::StsBtb);
-
-        let mut ends = Ends::new(self.context, pages);
-        let (mut failure, mut pruned) = (Ok(()), 0);
-        self.accounts.retain(|&pair, account| {
-            let pending = u128::from(std::mem::take(&mut account.pending));
-            if account.exact + pending * NANOS_PER_MILLI as u128 >= self.needed
-                || (!bounded && pending > 0)
-            {
-                return true;
-            }
-            let goes_on = later.map_or(Ok(false), |later| Ok(ends.of(pair)? > later));
-            pruned += u64::from(pending > 0 && matches!(goes_on, Ok(false)));
-            goes_on.unwrap_or_else(|error| {
-                failure = Err(error);
-                false
-            })
-        });
-        if pruned > 0 {
-            for slice in round {
-                slice.contacts.retain(|contact| self.accounts.contains_key(&contact.pair));
-            }
-        }
-        pages.meter.record(|stats| {
-            stats.candidate_pairs += new as u64;
-            stats.pairs_pruned += pruned;
-        });
-        failure
-    }
-
-    pub fn add(&mut self, pair: PairKey, nanos: u128) {
-        if nanos > 0 {
-            self.accounts.entry(pair).or_default().exact += nanos;
-        }
+    pub fn len(&self) -> usize {
+        self.accounts.len()
     }
 
     pub fn holds(&self, pair: &PairKey) -> bool {
         self.accounts.contains_key(pair)
     }
 
-    /// Takes out the pairs that qualify and can gain nothing from `later` on.
-    pub fn take_final(
-        &mut self,
-        pages: &Pages,
-        later: Option<i64>,
-    ) -> Result<Vec<(PairKey, Duration)>> {
-        let (mut ends, mut found) = (Ends::new(self.context, pages), Vec::new());
-        for (&pair, account) in
-            self.accounts.iter().filter(|(_, account)| account.exact >= self.needed)
-        {
-            if later.map_or(Ok(true), |later| ends.of(pair).map(|end| end <= later))? {
-                found.push((pair, Duration::from_nanos_u128(account.exact)));
+    /// Tells the next [`Self::bound`] of close time that is found, but not added yet.
+    pub fn expect(&mut self, pair: PairKey, nanos: u128) {
+        let millis = nanos.div_ceil(NANOS_PER_MILLI as u128) as u64;
+        self.accounts.entry(pair).or_default().pending_millis += millis;
+    }
+
+    /// Takes from a round, which ends at `clock`, the contacts of pairs that cannot qualify.
+    pub fn bound(&mut self, round: &mut [SliceContacts], clock: Clock) -> Result<()> {
+        let known = self.accounts.len();
+        for contact in round.iter().flat_map(|slice| &slice.contacts) {
+            let account = self.accounts.entry(contact.pair).or_default();
+            account.pending_millis += u64::from(contact.at_most_millis);
+        }
+        let new = self.accounts.len() - known;
+
+        let prunes = self.context.strategy == Strategy::StsBtb;
+        let mut ends = Ends::new(self.pages, self.context, clock);
+        let mut pruned = 0;
+        self.accounts.retain(|&pair, account| {
+            let pending = u128::from(std::mem::take(&mut account.pending_millis));
+            let at_most = account.nanos + pending * NANOS_PER_MILLI as u128;
+            let is_pruned =
+                prunes && pending > 0 && at_most < self.needed_nanos && ends.has_ended(pair);
+            pruned += u64::from(is_pruned);
+            !is_pruned
+        });
+        if pruned > 0 {
+            for slice in round {
+                slice.contacts.retain(|contact| self.accounts.contains_key(&contact.pair));
             }
         }
-        found
-            .iter()
-            .filter(|_| later.is_some())
-            .for_each(|(pair, _)| _ = self.accounts.remove(pair));
-        Ok(found)
+        self.pages.meter.record(|stats| {
+            stats.candidate_pairs += new as u64;
+            stats.pairs_pruned += pruned;
+        });
+        ends.outcome
+    }
+
+    /// Adds to a pair's close time, and returns what it was before.
+    #[inline]
+    pub fn add(&mut self, pair: PairKey, nanos: u128) -> u128 {
+        let account = self.accounts.entry(pair).or_default();
+        account.nanos += nanos;
+        account.nanos - nanos
+    }
+
+    /// Closes the accounts that hold nothing, and those that nothing can be added to from `clock`
+    /// on. Visits the ones among them that qualify.
+    pub fn settle(&mut self, clock: Clock, mut visit: impl FnMut(PairKey, u128)) -> Result<()> {
+        let mut ends = Ends::new(self.pages, self.context, clock);
+        self.accounts.retain(|&pair, account| {
+            let is_closed = account.nanos == 0 || ends.has_ended(pair);
+            if is_closed && account.nanos >= self.needed_nanos {
+                visit(pair, account.nanos);
+            }
+            !is_closed
+        });
+        ends.outcome
     }
 }
 
-/// Finds when the first of a pair's two trajectories ends.
+/// Tells whether either side of a pair has ended by some time.
 struct Ends<'a> {
     context: &'a Context,
+    clock: Clock,
     directory: Directory<'a>,
-    known: HashMap<u32, i64>,
+    known: HashMap<Party, i64>,
+    /// A failure to read a record. That party is taken to go on.
+    outcome: Result<()>,
 }
 
 impl<'a> Ends<'a> {
-    fn new(context: &'a Context, pages: &'a Pages<'a>) -> Self {
-        Self { context, directory: Directory::new(pages), known: HashMap::default() }
+    fn new(pages: &'a Pages<'a>, context: &'a Context, clock: Clock) -> Self {
+        let directory = Directory::new(pages);
+        Self { context, clock, directory, known: HashMap::default(), outcome: Ok(()) }
     }
 
-    fn of(&mut self, (a, b): PairKey) -> Result<i64> {
-        let first = match &self.context.queries {
-            Some(queries) => {
-                queries.get(a).knots.last().map_or(i64::MIN, |knot| knot.time + self.context.lag)
-            }
-            None => self.stored(a)?,
-        };
-        Ok(first.min(self.stored(b)?))
-    }
-
-    fn stored(&mut self, track: u32) -> Result<i64> {
-        if let Some(&end) = self.known.get(&track) {
-            return Ok(end);
+    #[inline]
+    fn has_ended(&mut self, pair: PairKey) -> bool {
+        if self.clock == Clock::END {
+            return true;
         }
-        let end = self.directory.record(TrackId(track))?.last_time;
-        Ok(*self.known.entry(track).or_insert(end))
+        let source_end = match &self.context.queries {
+            Some(queries) => queries.asker(pair.a).end,
+            None => self.end(Party(TrackId(pair.a))),
+        };
+        source_end + self.context.lag_millis <= self.clock.0 || self.end(pair.b) <= self.clock.0
+    }
+
+    #[inline]
+    fn end(&mut self, party: Party) -> i64 {
+        *self.known.entry(party).or_insert_with(|| {
+            self.context.parties.end(&mut self.directory, party).unwrap_or_else(|error| {
+                self.outcome = Err(error);
+                Span::ALWAYS.end
+            })
+        })
     }
 }

@@ -1,182 +1,235 @@
-//! Joins that need to know when each pair was close: episodes, owners and lag.
+//! The episodes of the pairs that a join finds.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::time::Duration;
+use std::ops::ControlFlow;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
-use super::bound::{Ledger, TIE_NANOS};
-use super::refine::Refiner;
-use super::{Context, Join, Pair, PairKey, needed_nanos};
+use super::answer::{Answer, Row, named};
+use super::bound::{Ledger, needed_nanos};
+use super::context::{Context, PairKey};
+use super::measure::Measures;
+use super::merge::Encounter;
+use super::pairs::{Reply, find_pairs};
+use super::stream::Stream;
+use super::{Episode, Episodes, Join, Pair};
 use crate::error::{Error, Result};
-use crate::geometry::{Encounter, Fix, Timestamp, millis};
-use crate::parallel::spread;
+use crate::geometry::{Fix, Space, Timestamp, millis};
 use crate::read::ReadTransaction;
 use crate::storage::{Pages, Stats};
-use crate::tracks::{Directory, TrackId};
-
-/// A lagged self-join takes stored trajectories as queries, about this many fixes at a time.
-const QUERY_FIXES: u64 = 4_000_000;
-
-/// The encounters of each pair of ids or of owners.
-pub(crate) type Timelines = BTreeMap<(Arc<str>, Arc<str>), Vec<Encounter>>;
-
-/// One stretch in which a pair was close.
-///
-/// ```no_run
-/// let at_rest = stsdb::Join::within(500.0).slower_than(1.0);
-/// for episode in stsdb::Database::open("ships.db")?.read()?.episodes(&at_rest)?.episodes {
-///     println!("{} m apart at {:?}", episode.closest_metres, episode.closest_at);
-/// }
-/// # Ok::<(), stsdb::Error>(())
-/// ```
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Episode {
-    /// Who they were, and their close time in this episode alone.
-    pub pair: Pair,
-    /// When they came close.
-    pub start: Timestamp,
-    /// When they parted.
-    pub end: Timestamp,
-    /// The least distance between them.
-    pub closest_metres: f64,
-    /// When that first was, and the point half way between them.
-    pub closest_at: Fix,
-    /// The mean of their two speeds over the close time.
-    pub metres_per_second: f64,
-}
-
-/// The answer of [`ReadTransaction::episodes`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Episodes {
-    /// Sorted by `a`, `b` and start.
-    pub episodes: Vec<Episode>,
-    /// What it took to find them.
-    pub stats: Stats,
-}
-
-impl Episodes {
-    /// Keeps the `count` episodes with the longest close time, longest first. Ties stay in order.
-    #[must_use]
-    pub fn top(mut self, count: usize) -> Self {
-        self.episodes.sort_by_key(|episode| std::cmp::Reverse(episode.pair.close_time()));
-        self.episodes.truncate(count);
-        self
-    }
-}
 
 impl ReadTransaction {
     /// Finds each unbroken stretch of closeness of the pairs that the join finds.
+    ///
+    /// It fails as [`join`](Self::join) does, and also if the join has a lag.
     pub fn episodes(&self, join: &Join) -> Result<Episodes> {
-        if !join.lag.is_zero() {
-            return Err(Error::Invalid(
-                "with a lag there is no closest approach, so there are no episodes; leave one out"
-                    .into(),
-            ));
-        }
-        let (timelines, stats) = self.joining(join, |pages| self.qualifying(pages, join))?;
-        let (space, mut episodes) = (self.catalog.space(), Vec::new());
-        for ((a, b), encounters) in timelines {
-            episodes.extend(encounters.iter().map(|encounter| Episode {
-                pair: Pair::new(a.clone(), b.clone(), Duration::from_nanos_u128(encounter.close)),
-                start: Timestamp::from_millis(millis(encounter.stretch.start)),
-                end: Timestamp::from_millis(millis(encounter.stretch.end)),
-                closest_metres: (space.metres(encounter.closest.0 as f64) * 1000.0).round()
-                    / 1000.0,
-                closest_at: space.fix_at(encounter.closest.1).to_fix(space.coordinates),
-                metres_per_second: encounter.mean_speed(),
-            }));
-        }
+        require_no_lag(join)?;
+        let (episodes, stats) = self.joining(join, |pages| {
+            let context = self.context(pages, join)?;
+            let mut answer = Answer::new(pages, &context, join.top);
+            let deliver = |rows| answer.add(rows).map(ControlFlow::Continue);
+            find_episodes(pages, &context, join, deliver)?;
+            answer.finish(|pair, facts| facts.episode(pair))
+        })?;
         Ok(Episodes { episodes, stats })
     }
 
-    /// The episodes that pass the join's filters, of the pairs that meet its duration with them.
-    pub(super) fn qualifying(&self, pages: &Pages, join: &Join) -> Result<Timelines> {
-        let (mut timelines, needed) = (self.timelines(pages, join)?, needed_nanos(join.duration));
-        timelines.retain(|_, encounters| {
-            Encounter::merge(encounters, join.merge_gap.as_nanos() + TIE_NANOS);
-            encounters.retain(|encounter| {
-                let speed = encounter.mean_speed();
-                join.slower_than.is_none_or(|limit| speed < limit)
-                    && join.faster_than.is_none_or(|limit| speed > limit)
-                    && (!join.continuous || encounter.close >= needed)
-            });
-            encounters.iter().map(|encounter| encounter.close).sum::<u128>() >= needed
-        });
-        Ok(timelines)
-    }
-
-    /// The unbroken encounters, in no order, of at least the pairs that meet the join's duration.
-    pub(super) fn timelines(&self, pages: &Pages, join: &Join) -> Result<Timelines> {
-        let mut timelines = Timelines::new();
-        let mut run = |join: &Join| {
-            Context::new(pages, self.catalog.layout(), join, self.threads)?.timelines(
-                pages,
-                join,
-                &mut timelines,
-            )
-        };
-        if join.has_queries() || join.lag.is_zero() {
-            run(join)?;
-        } else {
-            let (mut batches, mut fixes) = (BTreeMap::<u64, Vec<&str>>::new(), 0);
-            Directory::new(pages).each(|record| {
-                batches.entry(fixes / QUERY_FIXES).or_default().push(record.id);
-                fixes = record.fixes.saturating_add(fixes);
-            })?;
-            batches.into_values().try_for_each(|ids| run(&join.clone().ids(ids)))?;
+    /// Finds the same episodes as [`episodes`](Self::episodes), but hands each over soon after it
+    /// ends, so the answer need not fit in memory.
+    ///
+    /// They come in the order of their ends, except that the first episodes of a pair may wait until
+    /// it has reached the duration. With a [`top`](Join::top), all come at the end.
+    ///
+    /// ```no_run
+    /// use std::ops::ControlFlow;
+    ///
+    /// let snapshot = stsdb::Database::open("ships.db")?.read()?;
+    /// snapshot.episodes_each(&stsdb::Join::within(100.0), |episode| {
+    ///     println!("{:?} parted from {:?}", episode.pair.a(), episode.pair.b());
+    ///     ControlFlow::Continue(())
+    /// })?;
+    /// # Ok::<(), stsdb::Error>(())
+    /// ```
+    pub fn episodes_each(
+        &self,
+        join: &Join,
+        mut visit: impl FnMut(Episode) -> ControlFlow<()>,
+    ) -> Result<Stats> {
+        if join.top.is_some() {
+            let Episodes { episodes, stats } = self.episodes(join)?;
+            let _ = episodes.into_iter().try_for_each(visit);
+            return Ok(stats);
         }
-        Ok(timelines)
+        require_no_lag(join)?;
+        let ((), stats) = self.joining(join, |pages| {
+            let mut context = self.context(pages, join)?;
+            context.limits = context.limits.prompt();
+            find_episodes(pages, &context, join, |rows| {
+                let mut rows = named(pages, &context, rows)?;
+                Ok(rows.try_for_each(|(pair, facts)| visit(facts.episode(pair))))
+            })
+        })?;
+        Ok(stats)
     }
 }
 
-impl Context {
-    fn timelines(mut self, pages: &Pages, join: &Join, timelines: &mut Timelines) -> Result<()> {
-        self.trust_index = false;
-        // An owner's short meetings on several trajectories may add up.
-        let mut ledger =
-            Ledger::new(&self, if join.by_owner { Duration::ZERO } else { join.duration });
-        let mut found = HashMap::<PairKey, Vec<Encounter>>::default();
-        self.rounds(pages, join.round_size, &mut ledger, |ledger, round, _| {
-            let refined = pages.step("refine", || {
-                spread(pages, self.threads, round, |pages, share| {
-                    let mut refiner = Refiner::new(pages, &self);
-                    share.map(|slice| refiner.encounters(slice))
-                })
-            })?;
-            for (pair, encounter) in refined.into_iter().flatten() {
-                ledger.add(pair, encounter.close);
-                found.entry(pair).or_default().push(encounter);
-            }
-            found.retain(|pair, _| ledger.holds(pair));
-            Ok(true)
-        })?;
+fn require_no_lag(join: &Join) -> Result<()> {
+    if join.lag.is_zero() {
+        return Ok(());
+    }
+    Err(Error::Invalid(
+        "with a lag there is no closest approach, so there are no episodes; leave one out".into(),
+    ))
+}
 
-        let (mut directory, mut names) =
-            (Directory::new(pages), HashMap::<u32, Arc<str>>::default());
-        let mut stored = |track: u32| -> Result<Arc<str>> {
-            if let Some(name) = names.get(&track) {
-                return Ok(name.clone());
-            }
-            let record = directory.record(TrackId(track))?;
-            Ok(names
-                .entry(track)
-                .or_insert(record.owner.filter(|_| join.by_owner).unwrap_or(record.id).into())
-                .clone())
+/// An [`Episode`] without its pair.
+struct Facts {
+    start: Timestamp,
+    end: Timestamp,
+    closest_metres: f64,
+    closest_at: Fix,
+    metres_per_second: f64,
+}
+
+impl Facts {
+    fn row(encounter: &Encounter, space: Space) -> Row<Self> {
+        let metres = space.metres(encounter.closest.millimetres as f64);
+        let facts = Self {
+            start: Timestamp::from_millis(millis(encounter.stretch.start)),
+            end: Timestamp::from_millis(millis(encounter.stretch.end)),
+            closest_metres: (metres * 1000.0).round() / 1000.0,
+            closest_at: space.fix_at(encounter.closest.midpoint).to_fix(space.coordinates),
+            metres_per_second: encounter.speed.metres_per_second(),
         };
-        for ((a, b), encounters) in found {
-            let (b, query) = (stored(b)?, self.queries.as_ref().map(|queries| queries.get(a)));
-            let pair = match query {
-                Some(query) => (if join.by_owner { &query.owner } else { &query.id }.clone(), b),
-                None => stored(a).map(|a| if a < b { (a, b) } else { (b, a) })?,
-            };
-            if pair.0 != pair.1 {
-                timelines.entry(pair).or_default().extend(encounters);
+        Row::new(encounter.pair, encounter.close_nanos, facts)
+    }
+
+    fn episode(self, pair: Pair) -> Episode {
+        let Self { start, end, closest_metres, closest_at, metres_per_second } = self;
+        Episode { pair, start, end, closest_metres, closest_at, metres_per_second }
+    }
+}
+
+/// Delivers the episodes of the pairs that qualify, batch by batch.
+fn find_episodes(
+    pages: &Pages,
+    context: &Context,
+    join: &Join,
+    mut deliver: impl FnMut(Vec<Row<Facts>>) -> Reply,
+) -> Result<()> {
+    let mut stream = Stream::new(pages, context, join, Measures::SpeedAndClosest)?;
+    let mut gate = Gate::new(join);
+    while let Some(encounters) = stream.next(|pair, _| gate.may_pass(pair))? {
+        let mut rows = Vec::new();
+        pages.step("report", || {
+            for encounter in &encounters {
+                gate.offer(encounter, context.layout.space, &mut stream.ledger, &mut rows);
             }
+        });
+        drop(encounters);
+        if stream.settle(|_, _| ())? {
+            gate.drop_closed(&stream.ledger);
         }
-        Ok(())
+        if gate.waiting_bytes() > context.limits.waiting {
+            gate.foresee(qualifying_pairs(pages, context, join)?, &mut rows);
+        }
+        if deliver(rows)?.is_break() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn qualifying_pairs(pages: &Pages, context: &Context, join: &Join) -> Result<HashSet<PairKey>> {
+    let mut pairs = HashSet::default();
+    find_pairs(pages, context, join, |rows| {
+        pairs.extend(rows.iter().map(|row| row.pair));
+        Ok(ControlFlow::Continue(()))
+    })?;
+    Ok(pairs)
+}
+
+/// Lets through the episodes of the pairs that reach the duration.
+///
+/// Until a pair has, its episodes wait. Two that hover at the distance for months can have any
+/// number, so if too many wait, a second join for the sums alone decides every pair in advance.
+struct Gate {
+    needed_nanos: u128,
+    /// Each episode that the stream gives reaches the duration by itself.
+    lets_all_through: bool,
+    waiting: HashMap<PairKey, Vec<Row<Facts>>>,
+    /// The rows that `waiting` has room for.
+    room: usize,
+    /// The pairs that qualify, once they are known in advance.
+    foreseen: Option<HashSet<PairKey>>,
+}
+
+impl Gate {
+    fn new(join: &Join) -> Self {
+        let needed_nanos = needed_nanos(join.duration);
+        Self {
+            needed_nanos,
+            lets_all_through: join.continuous || needed_nanos == 1,
+            waiting: HashMap::default(),
+            room: 0,
+            foreseen: None,
+        }
+    }
+
+    #[inline]
+    fn may_pass(&self, pair: PairKey) -> bool {
+        self.foreseen.as_ref().is_none_or(|pairs| pairs.contains(&pair))
+    }
+
+    /// Adds to `rows` the episodes that can go out now that this one is final.
+    fn offer(
+        &mut self,
+        encounter: &Encounter,
+        space: Space,
+        ledger: &mut Ledger,
+        rows: &mut Vec<Row<Facts>>,
+    ) {
+        let Encounter { pair, close_nanos, .. } = *encounter;
+        if !self.may_pass(pair) {
+            return;
+        }
+        let row = Facts::row(encounter, space);
+        if self.lets_all_through {
+            return rows.push(row);
+        }
+        // The bound needs the sum even of a pair that is known to qualify.
+        let so_far = ledger.add(pair, close_nanos) + close_nanos;
+        if so_far >= self.needed_nanos || self.foreseen.is_some() {
+            let waited = self.waiting.remove(&pair).unwrap_or_default();
+            self.room -= waited.capacity();
+            rows.extend(waited);
+            rows.push(row);
+        } else {
+            // Most pairs that wait have one episode.
+            let own = self.waiting.entry(pair).or_default();
+            self.room -= own.capacity();
+            own.reserve_exact(if own.len() == own.capacity() { own.len().max(1) } else { 0 });
+            own.push(row);
+            self.room += own.capacity();
+        }
+    }
+
+    fn waiting_bytes(&self) -> usize {
+        self.room * size_of::<Row<Facts>>()
+    }
+
+    /// Drops the episodes of the pairs that have ended short of the duration.
+    fn drop_closed(&mut self, ledger: &Ledger) {
+        self.waiting.retain(|pair, _| ledger.holds(pair));
+        self.room = self.waiting.values().map(Vec::capacity).sum();
+    }
+
+    fn foresee(&mut self, qualifying: HashSet<PairKey>, rows: &mut Vec<Row<Facts>>) {
+        let waiting = std::mem::take(&mut self.waiting);
+        let mut passing: Vec<_> = waiting.into_iter().collect();
+        passing.retain(|(pair, _)| qualifying.contains(pair));
+        passing.sort_unstable_by_key(|(pair, _)| *pair);
+        rows.extend(passing.into_iter().flat_map(|(_, own)| own));
+        self.room = 0;
+        self.foreseen = Some(qualifying);
     }
 }

@@ -6,229 +6,238 @@
 
 use std::ops::Range;
 
-use super::{Context, PairKey, Strategy};
+use super::Strategy;
+use super::contacts::{Piece, SliceContacts};
+use super::context::{Context, Source};
+use super::sources::Sources;
 use crate::error::Result;
 use crate::geometry::{Motion, Span, Vector};
 use crate::index::{Entry, Prober, UNIT};
 use crate::storage::Pages;
+use crate::tracks::TrackId;
 
-/// A pair that may be close in a slice. Times are milliseconds from the slice's start.
-pub(super) struct Contact {
-    pub pair: PairKey,
-    /// The time in which it is surely close.
-    pub sure: u32,
-    /// The time in which it may be close: an upper bound on its close time here.
-    pub at_most: u32,
-    /// Its part of [`SliceContacts::doubts`].
-    doubts: Range<usize>,
-}
-
-pub(super) struct SliceContacts {
-    pub start: i64,
-    pub contacts: Vec<Contact>,
-    /// The stretches to refine. Those of one contact are in order and do not overlap.
-    doubts: Vec<Range<u32>>,
-}
-
-impl SliceContacts {
-    pub fn size(&self) -> usize {
-        1 + self.contacts.len() + self.doubts.len()
-    }
-
-    pub fn doubts(&self, contact: &Contact) -> impl Iterator<Item = Span> {
-        let span = |doubt: &Range<u32>| Span {
-            start: self.start + i64::from(doubt.start),
-            end: self.start + i64::from(doubt.end),
-        };
-        self.doubts[contact.doubts.clone()].iter().map(span)
-    }
-
-    /// Adds the contact for what one pair's entries found, which is sorted by time.
-    fn add(&mut self, pair: PairKey, meetings: &[Meeting]) {
-        let (first, mut sure, mut at_most, mut covered) = (self.doubts.len(), 0, 0, 0);
-        for meeting in meetings {
-            // An entry is met again in each further leaf that it crosses. Its time counts once.
-            // With a lag, meetings also overlap in part, and have no sure time.
-            let near = meeting.near.start.max(covered)..meeting.near.end;
-            if near.is_empty() {
-                continue;
-            }
-            covered = near.end;
-            at_most += near.end - near.start;
-            sure += meeting.sure.end - meeting.sure.start;
-            for doubt in
-                [near.start..meeting.sure.start.max(near.start), meeting.sure.end..near.end]
-            {
-                match self.doubts[first..].last_mut() {
-                    Some(last) if last.end == doubt.start => last.end = doubt.end,
-                    _ if doubt.is_empty() => {}
-                    _ => self.doubts.push(doubt),
-                }
-            }
-        }
-        self.contacts.push(Contact { pair, sure, at_most, doubts: first..self.doubts.len() });
-    }
-}
-
-/// When a query's entry is near a stored one, and the part of that in which it is surely close.
+/// When a source's entry is near a stored one, and the part of that in which it is surely close.
 struct Meeting {
-    track: u32,
+    partner: TrackId,
     near: Range<u32>,
     sure: Range<u32>,
 }
 
+/// One thread's filter for a join with no lag.
 pub(super) struct Filter<'a> {
     pages: &'a Pages<'a>,
-    context: &'a Context,
-    prober: Prober<'a>,
-    own_entries: Vec<Entry>,
-    candidates: Vec<Entry>,
+    sources: Sources<'a>,
+    search: Search<'a>,
     meetings: Vec<Meeting>,
 }
 
 impl<'a> Filter<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
-        let prober = Prober::new(pages, &context.layout, context.strategy != Strategy::Sts);
-        Self {
-            pages,
-            context,
-            prober,
-            own_entries: Vec::new(),
-            candidates: Vec::new(),
-            meetings: Vec::new(),
-        }
+        let sources = Sources::new(pages, context);
+        Self { pages, sources, search: Search::new(pages, context), meetings: Vec::new() }
     }
 
     pub fn filter(&mut self, slice: i64) -> Result<SliceContacts> {
-        let start = self.context.layout.slice_start(slice);
-        let mut found = SliceContacts { start, contacts: Vec::new(), doubts: Vec::new() };
-        if !self.prober.open(slice)? {
+        let Self { sources, search, meetings, .. } = self;
+        let context = search.context;
+        let mut found = SliceContacts::new(context.layout.slice_start(slice));
+        // In a self-join, reading the sources opens the slice.
+        if context.queries.is_some() && !search.prober.open(slice)? {
             return Ok(found);
         }
-        let mut own_entries = std::mem::take(&mut self.own_entries);
-        let entries = match &self.context.queries {
-            Some(queries) => queries.entries(slice),
-            None => {
-                own_entries.clear();
-                self.prober.all_entries(&mut own_entries)?;
-                own_entries.sort_unstable_by_key(|entry| {
-                    u64::from(entry.track.0) << 32 | u64::from(entry.start)
-                });
-                &own_entries
+        for entries in
+            sources.entries(slice, &mut search.prober)?.chunk_by(|a, b| a.track == b.track)
+        {
+            context.progress.go_on()?;
+            let source = Source(entries[0].track.0);
+            meetings.clear();
+            follow(search, source, entries, found.start, meetings)?;
+            meetings.sort_unstable_by_key(|meeting| {
+                u64::from(meeting.partner.0) << 32 | u64::from(meeting.near.start)
+            });
+            for meetings in meetings.chunk_by(|a, b| a.partner == b.partner) {
+                let partner = meetings[0].partner;
+                if let Some(pair) = context.pair(source, partner) {
+                    add_pieces(meetings, &mut found);
+                    found.end_contact(source, partner, pair);
+                }
             }
-        };
-        let mut candidates = 0;
-        for entries in entries.chunk_by(|a, b| a.track == b.track) {
-            candidates += self.follow(entries, &mut found)?;
         }
-        self.own_entries = own_entries;
-
-        self.pages.meter.record(|stats| {
-            stats.slices += 1;
-            self.prober.report(stats);
-            stats.candidates += candidates;
-        });
+        search.report(self.pages);
         Ok(found)
     }
+}
 
-    /// Follows one query through the slice, and returns how many candidates it had.
-    fn follow(&mut self, entries: &[Entry], found: &mut SliceContacts) -> Result<u64> {
-        let (context, a) = (self.context, entries[0].track.0);
-        let (min_track, namesake) = match &context.queries {
-            Some(queries) => (0, queries.get(a).namesake),
-            None => (a + 1, None),
-        };
-        let (reach, mut candidates) = (context.reach / UNIT, 0);
-        self.meetings.clear();
-        context.progress.go_on()?;
-        for entry in entries {
-            let whole = Span { start: entry.start.into(), end: entry.end.into() };
-            let window = Span {
-                start: context.window.start - found.start,
-                end: context.window.end - found.start,
-            };
-            let span = whole.overlap(window);
-            if span.is_empty() {
-                continue;
-            }
-            let during = span.start as u32..span.end as u32;
-            self.candidates.clear();
-            self.prober.probe(
-                entry,
-                during.clone(),
-                reach as i64 + 1,
-                min_track,
-                &mut self.candidates,
-            )?;
-            if self.candidates.is_empty() {
-                continue;
-            }
-            let query = Movement::of(entry);
-            for other in self.candidates.iter().filter(|other| Some(other.track) != namesake) {
-                let both = during.start.max(other.start)..during.end.min(other.end);
-                candidates += 1;
-                self.meetings.extend(match context.strategy {
-                    Strategy::StsBtb if context.lag == 0 => {
-                        query.meeting(other, both, reach, context.trust_index)
-                    }
-                    _ => {
-                        Some(Meeting { track: other.track.0, sure: both.end..both.end, near: both })
-                    }
-                });
-            }
+/// Follows one source through the slice that begins at `slice_start`.
+#[inline]
+fn follow(
+    search: &mut Search,
+    source: Source,
+    entries: &[Entry],
+    slice_start: i64,
+    meetings: &mut Vec<Meeting>,
+) -> Result<()> {
+    let context = search.context;
+    let reach = context.reach / UNIT;
+    let counts_from = context.window.start.max(context.since_millis(source));
+    let window = Span { start: counts_from - slice_start, end: context.window.end - slice_start };
+    let namesake = context.namesake(source);
+    // A self-join finds each pair from its first trajectory.
+    let first_partner = if context.is_directed() { 0 } else { source.0 + 1 };
+    // A server has no originals, so it leaves all the time in doubt for its clients to solve.
+    let trust = !context.layout.noisy;
+    for entry in entries {
+        let span = Span { start: entry.start.into(), end: entry.end.into() }.overlap(window);
+        if span.is_empty() {
+            continue;
         }
-        self.meetings.sort_unstable_by_key(|meeting| {
-            u64::from(meeting.track) << 32 | u64::from(meeting.near.start)
+        let during = span.start as u32..span.end as u32;
+        let candidates = search.candidates(entry, during.clone(), first_partner)?;
+        if candidates.is_empty() {
+            continue;
+        }
+        let movement = Movement::of(entry);
+        for other in candidates.iter().filter(|other| Some(other.track) != namesake) {
+            let both = during.start.max(other.start)..during.end.min(other.end);
+            meetings.extend(match context.strategy {
+                Strategy::StsBtb => movement.meeting(other, both, reach, trust),
+                _ => Some(Meeting { partner: other.track, sure: both.end..both.end, near: both }),
+            });
+        }
+    }
+    Ok(())
+}
+
+/// Adds what one pair's entries found, which is sorted by time.
+#[inline]
+fn add_pieces(meetings: &[Meeting], found: &mut SliceContacts) {
+    let mut covered = 0;
+    for Meeting { near, sure, .. } in meetings {
+        // An entry is met again in each further leaf that it crosses. Its time counts once.
+        if near.end <= covered {
+            continue;
+        }
+        let sure = sure.start.max(covered)..sure.end.max(covered);
+        found.push(Piece::doubt(near.start.max(covered)..sure.start));
+        found.push(Piece::sure(sure.clone()));
+        found.push(Piece::doubt(sure.end..near.end));
+        covered = near.end;
+    }
+}
+
+/// One thread's searches of the index, and their counts.
+pub(super) struct Search<'a> {
+    context: &'a Context,
+    pub prober: Prober<'a>,
+    found: Vec<Entry>,
+    count: u64,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
+        let prober = Prober::new(pages, &context.layout, context.strategy != Strategy::Sts);
+        Self { context, prober, found: Vec::new(), count: 0 }
+    }
+
+    /// The entries of the open slice, from `first_partner` on, whose boxes are near that of `entry`
+    /// at some time in `during`. One that is in several leaves may repeat.
+    #[inline]
+    pub fn candidates(
+        &mut self,
+        entry: &Entry,
+        during: Range<u32>,
+        first_partner: u32,
+    ) -> Result<&[Entry]> {
+        let reach = (self.context.reach / UNIT) as i64 + 1;
+        self.found.clear();
+        self.prober.probe(entry, during, reach, first_partner, &mut self.found)?;
+        self.count += self.found.len() as u64;
+        Ok(&self.found)
+    }
+
+    /// Moves the counts of one slice to the operation's statistics.
+    pub fn report(&mut self, pages: &Pages) {
+        pages.meter.record(|stats| {
+            stats.slices += 1;
+            stats.candidates += std::mem::take(&mut self.count);
+            self.prober.report(stats);
         });
-        for meetings in self.meetings.chunk_by(|a, b| a.track == b.track) {
-            found.add((a, meetings[0].track), meetings);
-        }
-        Ok(candidates)
     }
 }
 
 /// An entry, ready for arithmetic, in grid units and milliseconds.
-struct Movement {
+pub(super) struct Movement {
     start: u32,
     from: Vector,
-    velocity: Vector,
-    radius: f64,
+    pub velocity: Vector,
+    pub radius: f64,
 }
 
 impl Movement {
     #[inline(always)]
-    fn of(entry: &Entry) -> Self {
-        let vector = |[x, y, z]: [i32; 3]| Vector::new(x.into(), y.into(), z.into());
-        let velocity =
-            (vector(entry.to) - vector(entry.from)) * (1.0 / f64::from(entry.end - entry.start));
-        Self { start: entry.start, from: vector(entry.from), velocity, radius: entry.radius.into() }
+    pub fn of(entry: &Entry) -> Self {
+        let from = grid_point(entry.from);
+        let velocity = (grid_point(entry.to) - from) * (1.0 / f64::from(entry.end - entry.start));
+        Self { start: entry.start, from, velocity, radius: entry.radius.into() }
     }
 
     #[inline(always)]
-    fn at(&self, time: u32) -> Vector {
+    pub fn at(&self, time: u32) -> Vector {
         self.from + self.velocity * f64::from(time - self.start)
     }
 
-    /// Rounds the near time outwards and the sure time inwards, to whole milliseconds.
     #[inline(always)]
     fn meeting(&self, entry: &Entry, both: Range<u32>, reach: f64, trust: bool) -> Option<Meeting> {
-        let (other, length) = (Self::of(entry), both.end - both.start);
+        let other = Self::of(entry);
+        let length = both.end - both.start;
         let motion = Motion {
             offset: self.at(both.start) - other.at(both.start),
             velocity: self.velocity - other.velocity,
             length: length.into(),
         };
         let slack = self.radius + other.radius;
-        let floor = |time: f64| both.start + (time as u32).min(length);
-        let ceil = |time: f64| both.end - ((motion.length - time) as u32).min(length);
-        let (enter, leave) = motion.within(reach + slack)?;
-        let near = floor(enter)..ceil(leave);
+        let near = round_out(&both, motion.within(reach + slack)?);
+        let mut sure = near.end..near.end;
         // One millisecond may be a lone fix, which lasts no time at all.
-        let sure =
-            (trust && length > 1 && reach > slack).then(|| motion.within(reach - slack)).flatten();
-        let sure =
-            sure.map(|(enter, leave)| ceil(enter).max(near.start)..floor(leave).min(near.end));
-        let sure = sure.filter(|sure| !sure.is_empty()).unwrap_or(near.end..near.end);
-        (!near.is_empty()).then_some(Meeting { track: entry.track.0, near, sure })
+        if trust
+            && length > 1
+            && reach > slack
+            && let Some(times) = motion.within(reach - slack)
+        {
+            let inner = round_in(&both, times);
+            let inner = inner.start.max(near.start)..inner.end.min(near.end);
+            if !inner.is_empty() {
+                sure = inner;
+            }
+        }
+        (!near.is_empty()).then_some(Meeting { partner: entry.track, near, sure })
     }
+}
+
+#[inline(always)]
+pub(super) fn grid_point([x, y, z]: [i32; 3]) -> Vector {
+    Vector::new(x.into(), y.into(), z.into())
+}
+
+/// The whole milliseconds that hold some times, which count from the start of `both`.
+#[inline(always)]
+pub(super) fn round_out(both: &Range<u32>, (enter, leave): (f64, f64)) -> Range<u32> {
+    floor(both, enter)..ceil(both, leave)
+}
+
+/// The whole milliseconds that lie within them.
+#[inline(always)]
+pub(super) fn round_in(both: &Range<u32>, (enter, leave): (f64, f64)) -> Range<u32> {
+    ceil(both, enter)..floor(both, leave)
+}
+
+#[inline(always)]
+fn floor(both: &Range<u32>, time: f64) -> u32 {
+    both.start + (time as u32).min(both.end - both.start)
+}
+
+#[inline(always)]
+fn ceil(both: &Range<u32>, time: f64) -> u32 {
+    let length = both.end - both.start;
+    both.end - ((f64::from(length) - time) as u32).min(length)
 }

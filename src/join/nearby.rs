@@ -1,7 +1,9 @@
 //! The filter alone, for a server that has no originals to refine on.
 
-use super::queries::Queries;
-use super::{Context, Join};
+use super::Join;
+use super::context::{Context, Source};
+use super::queries::{Path, Queries};
+use super::rounds::Rounds;
 use crate::error::{Error, Result};
 use crate::geometry::{Span, StoredFix};
 use crate::index::Layout;
@@ -22,31 +24,39 @@ pub(crate) struct Nearby {
 
 impl Nearby {
     pub fn find(pages: &Pages, layout: Layout, join: &Join, threads: usize) -> Result<Self> {
-        let refused = || {
-            Error::Invalid("a private join takes query trajectories, and no stored ids, owners, lag or filters on episodes".into())
-        };
-        if join.ids.is_some() || !join.is_plain() {
-            return Err(refused());
+        let has_stored = join.ids.is_some() || join.owners.is_some() || join.by_owner;
+        let has_more = !join.lag.is_zero() || join.top.is_some() || join.filters_episodes();
+        if has_stored || has_more || join.queries.is_none() {
+            return Err(Error::Invalid(
+                "a private join takes query trajectories, and no stored ids, owners, lag, top or \
+                 filters on episodes"
+                    .into(),
+            ));
         }
         join.validate()?;
         let context = Context::new(pages, layout, join, threads)?;
-        let slices = context.queries.as_ref().ok_or_else(refused)?.slices();
         let mut meetings = Vec::new();
-        for slice in pages.step("filter", || context.filter(pages, &slices, usize::MAX))? {
+        for slice in Rounds::new(pages, &context)?.next(usize::MAX)? {
             for contact in &slice.contacts {
-                let (query, track) = contact.pair;
-                meetings.extend(slice.doubts(contact).map(|span| Meeting { track, query, span }));
+                meetings.extend(slice.pieces(contact).iter().map(|piece| Meeting {
+                    track: contact.partner.0,
+                    query: contact.source.0,
+                    span: slice.span(piece),
+                }));
             }
         }
         meetings.sort_by_key(|meeting| meeting.track);
-        Ok(Self { queries: context.queries.ok_or_else(refused)?, meetings })
+        Ok(Self { queries: context.queries.expect("the join has queries"), meetings })
     }
 
     pub fn id(&self, query: u32) -> &str {
-        &self.queries.get(query).id
+        &self.queries.asker(self.queries.get(Source(query)).asker).name
     }
 
     pub fn fixes(&self, query: u32) -> &[StoredFix] {
-        &self.queries.get(query).fixes
+        match &self.queries.get(Source(query)).path {
+            Path::Given { fixes, .. } => fixes,
+            Path::Stored(_) => unreachable!("a private join has no stored queries"),
+        }
     }
 }

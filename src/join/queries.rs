@@ -1,148 +1,334 @@
-//! Query trajectories, simplified and cut into slices just as stored ones are.
+//! The queries of a join.
+//!
+//! Those that the caller gives are in memory already, so they are simplified and cut into slices at
+//! once, just as stored trajectories are. Stored ones may be years long, and there may be any number
+//! of them, so they stay on disk and are read a slice at a time by [`super::sources`].
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Context, Join};
+use foldhash::HashSet;
+use parking_lot::Mutex;
+
+use super::Join;
+use super::context::{Context, Source};
+use super::owners::Party;
 use crate::error::{Error, Result};
 use crate::geometry::{
-    Knot, Span, StoredFix, Trajectory, put_in_order, round_fixes, validate_fixes, validate_name,
+    Knot, Span, StoredFix, Trajectory, millis_before, put_in_order, round_fixes, validate_fixes,
+    validate_name,
 };
 use crate::index::{Entry, EntryMaker};
 use crate::parallel::spread;
 use crate::storage::Pages;
 use crate::tracks::block::MAX_STEPS;
-use crate::tracks::{Blocks, Directory, TrackId};
+use crate::tracks::{Blocks, Directory, Record, TrackId};
+
+/// Stored queries are looked up by time in groups of this many.
+const GROUP: usize = 64;
+
+/// Where the fixes of one query come from.
+#[derive(Default)]
+pub(super) struct Pick<'a> {
+    pub given: Vec<&'a Trajectory>,
+    pub stored: Option<Record<'a>>,
+    /// As in [`Context::since`].
+    pub since: Option<i128>,
+}
+
+/// By id.
+pub(super) struct Picks<'a>(pub BTreeMap<&'a str, Pick<'a>>);
+
+impl<'a> Picks<'a> {
+    pub fn of_join(pages: &'a Pages<'a>, join: &'a Join) -> Result<Self> {
+        let mut picks = BTreeMap::<&str, Pick>::new();
+        for query in join.queries.iter().flatten() {
+            validate_name("a query's id", &query.id)?;
+            picks.entry(&query.id).or_default().given.push(query);
+        }
+        let mut directory = Directory::new(pages);
+        for id in join.ids.iter().flatten() {
+            let record = directory.find(id)?.ok_or_else(|| Error::UnknownId { id: id.clone() })?;
+            picks.entry(id).or_default().stored = Some(record);
+        }
+        if let Some(owners) = &join.owners {
+            let mut is_found: BTreeMap<_, _> = owners.iter().map(|name| (&**name, false)).collect();
+            directory.each(|record| {
+                if let Some(found) = is_found.get_mut(record.owner.unwrap_or(record.id)) {
+                    *found = true;
+                    picks.entry(record.id).or_default().stored = Some(record);
+                }
+            })?;
+            if let Some((&owner, _)) = is_found.iter().find(|(_, found)| !**found) {
+                return Err(Error::UnknownOwner { owner: owner.into() });
+            }
+        }
+        Ok(Self(picks))
+    }
+}
+
+impl<'a> Pick<'a> {
+    /// The given fixes and the stored ones within `window`, as an insert would merge them.
+    pub fn fixes(&self, id: &str, blocks: &mut Blocks, window: Span) -> Result<Vec<StoredFix>> {
+        let coordinates = blocks.coordinates();
+        let mut fixes = Vec::new();
+        let mut add = |more: Vec<StoredFix>| match fixes.is_empty() {
+            true => fixes = more,
+            false => {
+                fixes.extend(more);
+                put_in_order(&mut fixes);
+            }
+        };
+        for given in &self.given {
+            validate_fixes(id, &given.fixes, coordinates)?;
+            add(round_fixes(&given.fixes, coordinates));
+        }
+        if let Some(record) = &self.stored {
+            add(blocks.fixes(record, window)?);
+        }
+        Ok(fixes)
+    }
+
+    fn owner(&self) -> Option<&'a str> {
+        let given = self.given.iter().rev().find_map(|given| given.owner.as_deref());
+        given.or(self.stored.and_then(|record| record.owner))
+    }
+}
+
+pub(super) enum Path {
+    Given {
+        knots: Vec<Knot>,
+        /// Kept only on a server, which passes them on.
+        fixes: Vec<StoredFix>,
+    },
+    Stored(TrackId),
+}
 
 pub(super) struct Query {
-    pub id: Arc<str>,
-    pub owner: Arc<str>,
-    /// The stored trajectory of the same id, which is no partner for it.
+    pub path: Path,
+    /// The times of its first and last fix.
+    pub extent: Span,
+    pub asker: u32,
+    /// As in [`Context::namesake`].
     pub namesake: Option<TrackId>,
-    pub knots: Vec<Knot>,
-    /// Kept only on a server, which passes them on.
-    pub fixes: Vec<StoredFix>,
+    /// As in [`Context::since`].
+    pub since: Option<i128>,
 }
 
-/// Queries are numbered in the order of their ids. Their entries carry that number as `track`.
+/// What a row's `a` names: a query, or in a join by owner the owner of some.
+pub(super) struct Asker {
+    pub name: Arc<str>,
+    /// The time of its last fix.
+    pub end: i64,
+    /// The stored party of the same name, which is no partner for it.
+    pub stored: Option<Party>,
+}
+
+/// Queries are numbered in the order of their ids, and askers in the order of their names.
 pub(super) struct Queries {
     queries: Vec<Query>,
-    /// For each slice, sorted by query and then by time.
-    entries: BTreeMap<i64, Vec<Entry>>,
-}
-
-/// Where the fixes for one id come from.
-#[derive(Default)]
-struct Sources<'a> {
-    given: Vec<&'a Trajectory>,
-    stored: bool,
+    askers: Vec<Asker>,
+    /// The entries of the given queries for each slice, sorted by query and then by time. An
+    /// entry's `track` is its query's number.
+    given: BTreeMap<i64, Vec<Entry>>,
+    /// The stored queries, in the order of their first fixes.
+    stored: Vec<Source>,
+    /// For each [`GROUP`] of those, the time from its first fix to its last.
+    groups: Vec<Span>,
+    /// The slices in which any query has an entry, in order.
+    slices: Vec<i64>,
 }
 
 impl Queries {
-    pub fn prepare(pages: &Pages, context: &Context, join: &Join) -> Result<Self> {
-        let mut sources = BTreeMap::<&str, Sources>::new();
-        for query in join.queries.iter().flatten() {
-            validate_name("a query's id", &query.id)?;
-            sources.entry(&query.id).or_default().given.push(query);
-        }
-        for id in join.ids.iter().flatten() {
-            sources.entry(id).or_default().stored = true;
-        }
-        let sources: Vec<_> = sources.into_iter().zip(0..).collect();
-        let prepared = spread(pages, context.threads, &sources, |pages, share| {
-            let mut maker = EntryMaker::new(context.layout);
-            let (mut directory, coordinates) =
-                (Directory::new(pages), context.layout.space.coordinates);
-            let mut blocks = Blocks::new(pages, coordinates);
-            share.map(|((id, sources), number)| {
-                let query = Query::load(context, id, sources, &mut directory, &mut blocks)?;
-                let entries = query.entries(context, *number, &mut maker);
-                Ok((query, entries))
-            })
+    pub fn prepare(pages: &Pages, context: &Context, picks: Picks) -> Result<Self> {
+        let picks: Vec<_> = picks.0.into_iter().zip((0..).map(Source)).collect();
+        let name = |id, pick: &Pick| -> Arc<str> {
+            pick.owner().filter(|_| context.parties.are_owners()).unwrap_or(id).into()
+        };
+        let names: Vec<_> = picks.iter().map(|((id, pick), _)| name(id, pick)).collect();
+        let slices = Mutex::new(HashSet::default());
+        let prepared = spread(pages, context.threads, &picks, |pages, share| {
+            let mut loader = Loader::new(pages, context);
+            share.map(|((id, pick), source)| loader.load(id, pick, *source))?;
+            slices.lock().extend(loader.slices);
+            Ok(())
         })?;
 
-        let mut queries = Self { queries: Vec::new(), entries: BTreeMap::new() };
+        let mut given = BTreeMap::<_, Vec<_>>::new();
+        let mut queries = Vec::with_capacity(prepared.len());
         for (query, entries) in prepared {
-            queries.queries.push(query);
+            queries.push(query);
             for run in entries.chunk_by(|a, b| a.0 == b.0) {
-                queries
-                    .entries
-                    .entry(run[0].0)
-                    .or_default()
-                    .extend(run.iter().map(|entry| entry.1));
+                given.entry(run[0].0).or_default().extend(run.iter().map(|entry| entry.1));
             }
         }
-        Ok(queries)
+        let mut slices: Vec<_> = slices.into_inner().into_iter().collect();
+        slices.extend(given.keys());
+        slices.sort_unstable();
+        slices.dedup();
+        let askers = askers(pages, context, &mut queries, names)?;
+        let (stored, groups) = by_time(&queries);
+        Ok(Self { queries, askers, given, stored, groups, slices })
     }
 
-    pub fn get(&self, number: u32) -> &Query {
-        &self.queries[number as usize]
+    #[inline]
+    pub fn get(&self, source: Source) -> &Query {
+        &self.queries[source.0 as usize]
     }
 
-    pub fn slices(&self) -> Vec<i64> {
-        self.entries.keys().copied().collect()
+    #[inline]
+    pub fn asker(&self, number: u32) -> &Asker {
+        &self.askers[number as usize]
     }
 
-    pub fn entries(&self, slice: i64) -> &[Entry] {
-        self.entries.get(&slice).map_or(&[], Vec::as_slice)
+    pub fn slices(&self) -> &[i64] {
+        &self.slices
+    }
+
+    pub fn given_entries(&self, slice: i64) -> &[Entry] {
+        self.given.get(&slice).map_or(&[], Vec::as_slice)
+    }
+
+    /// The stored queries that have begun before a span ends, and not ended before it begins.
+    pub fn stored_during(&self, span: Span) -> impl Iterator<Item = Source> {
+        let meets = move |extent: Span| extent.start < span.end && span.start <= extent.end;
+        let groups = self.groups.iter().zip(self.stored.chunks(GROUP));
+        let sources = groups.filter(move |(all, _)| meets(**all)).flat_map(|(_, group)| group);
+        sources.copied().filter(move |&source| meets(self.get(source).extent))
     }
 }
 
-impl Query {
-    fn load(
-        context: &Context,
-        id: &str,
-        sources: &Sources,
-        directory: &mut Directory,
-        blocks: &mut Blocks,
-    ) -> Result<Self> {
-        let (space, mut parts) = (context.layout.space, Vec::new());
-        let window = Span { start: context.window.start - context.lag, ..context.window };
-        let mut owner = sources.given.iter().rev().find_map(|given| given.owner.as_deref());
-        for given in &sources.given {
-            validate_fixes(id, &given.fixes, space.coordinates)?;
-            parts.push(round_fixes(&given.fixes, space.coordinates));
+/// Numbers the names, of which each query has one, and tells each query its number.
+fn askers(
+    pages: &Pages,
+    context: &Context,
+    queries: &mut [Query],
+    names: Vec<Arc<str>>,
+) -> Result<Vec<Asker>> {
+    let mut named: Vec<_> = names.into_iter().zip(queries).collect();
+    named.sort_by(|a, b| a.0.cmp(&b.0));
+    let mut directory = Directory::new(pages);
+    let mut askers = Vec::new();
+    for own in named.chunk_by_mut(|a, b| a.0 == b.0) {
+        let name = own[0].0.clone();
+        let stored = match context.parties.are_owners() {
+            true => context.parties.named(&mut directory, &name)?,
+            false => own[0].1.namesake.map(Party),
+        };
+        let mut end = Span::ALWAYS.start;
+        for (_, query) in own {
+            query.asker = askers.len() as u32;
+            end = end.max(query.extent.end);
         }
-        if sources.stored {
-            let record = directory.find(id)?.ok_or_else(|| Error::UnknownId { id: id.into() })?;
-            owner = owner.or(record.owner);
-            parts.push(blocks.fixes(&record, window)?);
+        askers.push(Asker { name, end, stored });
+    }
+    Ok(askers)
+}
+
+/// [`Queries::stored`] and [`Queries::groups`].
+fn by_time(queries: &[Query]) -> (Vec<Source>, Vec<Span>) {
+    let extent = |source: &Source| queries[source.0 as usize].extent;
+    let mut stored: Vec<_> = (0..queries.len() as u32).map(Source).collect();
+    stored.retain(|source| matches!(queries[source.0 as usize].path, Path::Stored(_)));
+    stored.sort_by_key(|source| extent(source).start);
+    let groups =
+        stored.chunks(GROUP).filter_map(|group| group.iter().map(extent).reduce(Span::hull));
+    let groups = groups.collect();
+    (stored, groups)
+}
+
+/// One thread's share of the preparing.
+struct Loader<'a> {
+    context: &'a Context,
+    directory: Directory<'a>,
+    blocks: Blocks<'a>,
+    maker: EntryMaker,
+    /// Those in which its stored queries are somewhere.
+    slices: HashSet<i64>,
+}
+
+impl<'a> Loader<'a> {
+    fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
+        Self {
+            context,
+            directory: Directory::new(pages),
+            blocks: Blocks::new(pages, context.layout.space.coordinates),
+            maker: EntryMaker::new(context.layout),
+            slices: HashSet::default(),
         }
-        let fixes = parts.into_iter().reduce(|mut fixes, more| {
-            fixes.extend(more);
-            put_in_order(&mut fixes);
-            fixes
-        });
-        let fixes = fixes.unwrap_or_default();
-        let first = fixes.partition_point(|fix| fix.time <= window.start).saturating_sub(1);
-        let end = fixes.len().min(fixes.partition_point(|fix| fix.time < window.end) + 1);
-        let knots = space.knots(&fixes[first.min(end)..end]);
-        let (namesake, fixes) =
-            if context.layout.noisy { (None, fixes) } else { (directory.track(id)?, Vec::new()) };
-        Ok(Self { id: id.into(), owner: owner.unwrap_or(id).into(), namesake, knots, fixes })
     }
 
-    fn entries(&self, context: &Context, number: u32, maker: &mut EntryMaker) -> Vec<(i64, Entry)> {
-        let (layout, window, mut entries) = (&context.layout, context.window, Vec::new());
+    /// The query, and if it is given its entries, each with its slice.
+    fn load(
+        &mut self,
+        id: &str,
+        pick: &Pick,
+        source: Source,
+    ) -> Result<(Query, Vec<(i64, Entry)>)> {
+        let layout = self.context.layout;
+        let mut window = self.context.source_window();
+        let since = pick.since;
+        if let Some(record) = pick.stored.filter(|_| pick.given.is_empty()) {
+            window.start = window.start.max(since.map_or(i64::MIN, millis_before));
+            self.note_slices(&record, window)?;
+            let extent = record.extent();
+            let path = Path::Stored(record.track);
+            let query = Query { path, extent, asker: 0, namesake: Some(record.track), since };
+            return Ok((query, Vec::new()));
+        }
+
+        let fixes = pick.fixes(id, &mut self.blocks, window)?;
+        let knots = layout.space.knots(&fixes[window.covered_by(&fixes, |fix| fix.time)]);
+        let entries = self.entries(&knots, source);
+        let time = |knot: Option<&Knot>| knot.map_or(Span::ALWAYS.start, |knot| knot.time);
+        let extent = Span { start: time(knots.first()), end: time(knots.last()) };
+        // A server's ids are those of its pieces, which have nothing to do with the queries'.
+        let namesake = if layout.noisy { None } else { self.directory.track(id)? };
+        let fixes = if layout.noisy { fixes } else { Vec::new() };
+        let path = Path::Given { knots, fixes };
+        Ok((Query { path, extent, asker: 0, namesake, since }, entries))
+    }
+
+    fn entries(&mut self, knots: &[Knot], source: Source) -> Vec<(i64, Entry)> {
+        let layout = &self.context.layout;
+        let window = self.context.source_window();
         let slices = layout.slice_at(window.start)..=layout.slice_at(window.end - 1);
-        for first in (0..self.knots.len()).step_by(MAX_STEPS) {
-            let block = &self.knots[first..self.knots.len().min(first + MAX_STEPS + 1)];
-            let is_last = first + MAX_STEPS >= self.knots.len();
-            maker.entries(TrackId(number), 0, block, is_last, |slice, entry| {
-                // With a lag, an entry's line is looked for in all the time that it lingers.
-                let [start, end] = [entry.start, entry.end]
-                    .map(|time| layout.slice_start(slice) + i64::from(time));
-                let end = end + context.lag;
-                let last = if context.lag == 0 { slice } else { layout.slice_at(end - 1) };
-                for slice in slice.max(*slices.start())..=last.min(*slices.end()) {
-                    let own = |time: i64| {
-                        (time - layout.slice_start(slice)).clamp(0, layout.slice_length.into())
-                            as u32
-                    };
-                    entries.push((slice, Entry { start: own(start), end: own(end), ..entry }));
+        let mut entries = Vec::new();
+        for first in (0..knots.len()).step_by(MAX_STEPS) {
+            let block = &knots[first..knots.len().min(first + MAX_STEPS + 1)];
+            let is_last = first + MAX_STEPS + 1 >= knots.len();
+            self.maker.entries(TrackId(source.0), 0, block, is_last, |slice, entry| {
+                if slices.contains(&slice) {
+                    entries.push((slice, entry));
                 }
             });
+            if is_last {
+                break;
+            }
         }
         entries
+    }
+
+    /// Notes the slices in which a stored query is somewhere, so that the join reads no others.
+    fn note_slices(&mut self, record: &Record, window: Span) -> Result<()> {
+        if window.is_empty() || record.last_time < window.start || window.end <= record.first_time {
+            return Ok(());
+        }
+        let layout = &self.context.layout;
+        let mut noted_until = i64::MIN;
+        self.blocks.each(record, window, |block| {
+            for (index, fix) in block.iter().enumerate() {
+                let next = block.get(index + 1).map(|next| next.time);
+                let step_end = next.filter(|next| next - fix.time <= layout.space.max_gap);
+                let span = Span { start: fix.time, end: step_end.unwrap_or(fix.time + 1) };
+                let span = span.overlap(window);
+                if span.end > noted_until && !span.is_empty() {
+                    let last = layout.slice_at(span.end - 1);
+                    self.slices.extend(layout.slice_at(span.start)..=last);
+                    noted_until = layout.slice_start(last + 1);
+                }
+            }
+        })?;
+        self.context.progress.go_on()
     }
 }

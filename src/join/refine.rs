@@ -1,151 +1,140 @@
 //! The refinement: exact close times from the original fixes, for the time that is in doubt.
 
-use std::rc::Rc;
+use std::ops::Range;
 
-use foldhash::HashMap;
-
-use super::filter::SliceContacts;
-use super::{Context, PairKey};
+use super::contacts::{Contact, SliceContacts};
+use super::context::{Context, PairKey, Source};
+use super::lag::Trails;
+use super::paths::{Mover, Paths};
 use crate::error::Result;
-use crate::geometry::{Encounter, Knot, NANOS_PER_MILLI, Span, close_time, encounters, lagged};
+use crate::geometry::{NANOS_PER_MILLI, Span, Stretch, each_close, nanos};
 use crate::storage::Pages;
-use crate::tracks::{Blocks, TrackId};
+use crate::tracks::TrackId;
 
-/// About 64 MiB of them.
-const MAX_CACHED_BLOCKS: usize = 16_000;
-
-/// A decoded block.
-#[derive(Clone)]
-struct Block {
-    span: Span,
-    knots: Rc<Vec<Knot>>,
+/// A stretch, within one slice, in which two trajectories are close without a break.
+pub(super) struct Fragment {
+    pub source: Source,
+    pub partner: TrackId,
+    pub pair: PairKey,
+    /// From the slice's start.
+    pub nanos: Range<i64>,
+    /// The place of the episode that it is a part of, once it is merged.
+    pub episode: u32,
 }
 
-/// Refines slices in time order, keeping the blocks that later contacts may need.
+pub(super) struct SliceFragments {
+    /// When the slice begins.
+    pub start: i64,
+    /// Those of one pair are in the order of their starts.
+    pub fragments: Vec<Fragment>,
+}
+
+impl SliceFragments {
+    #[inline]
+    pub fn stretch(&self, fragment: &Fragment) -> Stretch {
+        let after_start = |offset: i64| nanos(self.start) + i128::from(offset);
+        Stretch { start: after_start(fragment.nanos.start), end: after_start(fragment.nanos.end) }
+    }
+}
+
+/// One thread's refinement, of slices in time order.
 pub(super) struct Refiner<'a> {
     context: &'a Context,
-    blocks: Blocks<'a>,
-    /// For each trajectory, in time order.
-    cache: HashMap<u32, Vec<Block>>,
-    cached: usize,
+    paths: Paths<'a>,
+    trails: Trails<'a>,
 }
 
 impl<'a> Refiner<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
-        let blocks = Blocks::new(pages, context.layout.space.coordinates);
-        Self { context, blocks, cache: HashMap::default(), cached: 0 }
+        Self { context, paths: Paths::new(pages, context), trails: Trails::new(context) }
     }
 
     /// The nanoseconds that each contact of a slice is close.
     pub fn close_times(&mut self, slice: &SliceContacts) -> Result<Vec<u64>> {
-        let (space, reach) = (self.context.layout.space, self.context.reach);
-        let mut nanos: Vec<_> = slice
-            .contacts
-            .iter()
-            .map(|contact| u64::from(contact.sure) * NANOS_PER_MILLI as u64)
-            .collect();
-        self.each_doubt(slice, |contact, [a, b], part| {
-            nanos[contact] += close_time((space, a), (space, b), reach, part)
+        let mut totals = vec![0; slice.contacts.len()];
+        self.each_close(slice, |contact, nanos| {
+            totals[contact] += (nanos.end - nanos.start) as u64
         })?;
-        Ok(nanos)
+        Ok(totals)
     }
 
-    /// The unbroken encounters in a slice whose contacts have no sure time.
-    pub fn encounters(&mut self, slice: &SliceContacts) -> Result<Vec<(PairKey, Encounter)>> {
-        let Context { layout, reach, window, lag, .. } = *self.context;
-        let (mut found, mut own) = (Vec::new(), Vec::new());
-        self.each_doubt(slice, |contact, [a, b], part| {
-            if lag == 0 {
-                encounters(layout.space, [a, b], reach, window, part, |encounter| {
-                    own.push(encounter)
-                });
-            } else {
-                lagged(layout.space, a, b, reach, lag, part, |stretch| {
-                    own.push(Encounter::bare(stretch))
-                });
-                Encounter::merge(&mut own, 0);
+    pub fn fragments(&mut self, slice: &SliceContacts) -> Result<SliceFragments> {
+        let context = self.context;
+        let slice_nanos = i128::from(context.layout.slice_length) * i128::from(NANOS_PER_MILLI);
+        let mut fragments = Vec::<Fragment>::with_capacity(slice.contacts.len());
+        self.each_close(slice, |contact, Range { start, end }| {
+            let Contact { source, partner, pair, .. } = slice.contacts[contact];
+            let since = (context.since(source) - nanos(slice.start)).clamp(0, slice_nanos);
+            let start = start.max(since as i64);
+            match fragments.last_mut() {
+                _ if start >= end => {}
+                Some(last)
+                    if (last.source, last.partner, last.nanos.end) == (source, partner, start) =>
+                {
+                    last.nanos.end = end;
+                }
+                _ => {
+                    let nanos = start..end;
+                    fragments.push(Fragment { source, partner, pair, nanos, episode: 0 });
+                }
             }
-            found.extend(own.drain(..).map(|encounter| (slice.contacts[contact].pair, encounter)));
         })?;
-        Ok(found)
+        if context.parties.are_owners() {
+            fragments.sort_by_key(|fragment| (fragment.pair, fragment.nanos.start));
+        }
+        fragments.shrink_to_fit();
+        Ok(SliceFragments { start: slice.start, fragments })
     }
 
-    /// Visits each stretch in doubt, in parts, with its contact's place and knots that cover it.
+    /// Visits the close time of each contact, in order and in parts. Each is given as the contact's
+    /// place, and nanoseconds from the slice's start.
     #[inline(always)]
-    fn each_doubt(
+    fn each_close(
         &mut self,
         slice: &SliceContacts,
-        mut visit: impl FnMut(usize, [&[Knot]; 2], Span),
+        mut visit: impl FnMut(usize, Range<i64>),
     ) -> Result<()> {
-        self.forget_before(slice.start);
-        let (mut own_a, mut own_b) = (None, None);
-        for (index, contact) in slice.contacts.iter().enumerate() {
-            self.context.progress.go_on()?;
-            let (a, b) = contact.pair;
-            for Span { mut start, end } in slice.doubts(contact) {
-                while start < end {
-                    let (a, a_end) = match &self.context.queries {
-                        Some(queries) => (&queries.get(a).knots[..], end),
-                        None => self.block(&mut own_a, a, start)?,
-                    };
-                    let (b, b_end) = self.block(&mut own_b, b, start)?;
-                    let part = Span { start, end: end.min(a_end).min(b_end) };
-                    visit(index, [a, b], part);
-                    start = part.end;
+        let Context { reach, lag_millis, .. } = *self.context;
+        let space = self.context.layout.space;
+        self.paths.forget_before(slice.start - lag_millis);
+        let mut place = 0;
+        for contacts in slice.contacts.chunk_by(|a, b| a.source == b.source) {
+            let source = contacts[0].source;
+            let mut trail = None;
+            if lag_millis > 0
+                && let Some(span) = doubts_of(slice, contacts)
+            {
+                trail = Some(self.trails.trail(&mut self.paths, source, span)?);
+            }
+            let mover = Mover::of(source, self.context);
+            for contact in contacts {
+                self.context.progress.go_on()?;
+                let mut close = |millisecond: i64, after: Range<i64>| {
+                    let origin = (millisecond - slice.start) * NANOS_PER_MILLI;
+                    visit(place, origin + after.start..origin + after.end);
+                };
+                for piece in slice.pieces(contact) {
+                    let span = slice.span(piece);
+                    if piece.is_sure {
+                        close(span.start, 0..span.length() * NANOS_PER_MILLI);
+                    } else if let Some(trail) = &mut trail {
+                        trail.each_close(&mut self.paths, contact.partner, span, &mut close)?;
+                    } else {
+                        let movers = [mover, Mover::Stored(contact.partner)];
+                        self.paths.each_part(movers, span, |[a, b], part| {
+                            each_close((space, a), (space, b), reach, part, &mut close);
+                        })?;
+                    }
                 }
+                place += 1;
             }
         }
         self.context.progress.advance(1)
     }
+}
 
-    /// The knots of the block that holds a trajectory's step at `time`, and when they end. `held`
-    /// keeps the block, which is often the one wanted next.
-    #[inline]
-    fn block<'h>(
-        &mut self,
-        held: &'h mut Option<(u32, Block)>,
-        track: u32,
-        time: i64,
-    ) -> Result<(&'h [Knot], i64)> {
-        let holds = |(of, block): &(u32, Block)| {
-            *of == track && (block.span.start..block.span.end).contains(&time)
-        };
-        let found = match held.take().filter(holds) {
-            Some(found) => found,
-            None => (track, self.fetch(track, time)?),
-        };
-        let block = &held.insert(found).1;
-        Ok((&block.knots, block.span.end))
-    }
-
-    fn fetch(&mut self, track: u32, time: i64) -> Result<Block> {
-        if self.cached > MAX_CACHED_BLOCKS {
-            self.forget_before(i64::MAX);
-        }
-        let cached = self.cache.entry(track).or_default();
-        let place = cached.partition_point(|block| block.span.end <= time);
-        if let Some(block) = cached.get(place).filter(|block| block.span.start <= time) {
-            return Ok(block.clone());
-        }
-        let fixes = self.blocks.at(TrackId(track), time)?;
-        // The entry of a lone last fix lasts a millisecond longer than its block.
-        let last = fixes[fixes.len() - 1].time;
-        let span = Span { start: fixes[0].time, end: last + i64::from(time == last) };
-        if !(span.start..span.end).contains(&time) {
-            return Err(self.blocks.missing(TrackId(track)));
-        }
-        let block = Block { span, knots: Rc::new(self.context.layout.space.knots(&fixes)) };
-        cached.insert(place, block.clone());
-        self.cached += 1;
-        Ok(block)
-    }
-
-    fn forget_before(&mut self, time: i64) {
-        self.cached = 0;
-        self.cache.retain(|_, blocks| {
-            blocks.retain(|block| block.span.end > time);
-            self.cached += blocks.len();
-            !blocks.is_empty()
-        });
-    }
+/// From the first to the last moment that any of some contacts is in doubt.
+fn doubts_of(slice: &SliceContacts, contacts: &[Contact]) -> Option<Span> {
+    let pieces = contacts.iter().flat_map(|contact| slice.pieces(contact));
+    pieces.filter(|piece| !piece.is_sure).map(|piece| slice.span(piece)).reduce(Span::hull)
 }

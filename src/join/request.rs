@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::limits::Limits;
 use crate::error::{Error, Result};
 use crate::geometry::{Span, Timestamp, Trajectory};
 
@@ -21,7 +22,7 @@ pub enum Strategy {
 
 /// A question for [`ReadTransaction::join`](crate::ReadTransaction::join).
 ///
-/// With no queries and no ids it asks about all stored trajectories against each other.
+/// With no queries, ids or owners it asks about all stored trajectories against each other.
 ///
 /// ```
 /// # use std::time::Duration;
@@ -34,6 +35,7 @@ pub struct Join {
     pub(crate) duration: Duration,
     pub(super) queries: Option<Vec<Trajectory>>,
     pub(super) ids: Option<Vec<String>>,
+    pub(super) owners: Option<Vec<String>>,
     pub(crate) window: Span,
     pub(crate) strategy: Strategy,
     pub(super) lag: Duration,
@@ -43,8 +45,8 @@ pub struct Join {
     pub(super) slower_than: Option<f64>,
     pub(super) faster_than: Option<f64>,
     pub(super) threads: Option<usize>,
-    /// The contacts and windows that may wait to be refined.
-    pub(super) round_size: usize,
+    pub(super) top: Option<usize>,
+    pub(super) limits: Limits,
 }
 
 impl Join {
@@ -55,6 +57,7 @@ impl Join {
             duration: Duration::ZERO,
             queries: None,
             ids: None,
+            owners: None,
             window: Span::ALWAYS,
             strategy: Strategy::default(),
             lag: Duration::ZERO,
@@ -64,7 +67,8 @@ impl Join {
             slower_than: None,
             faster_than: None,
             threads: None,
-            round_size: 1 << 21,
+            top: None,
+            limits: Limits::USUAL,
         }
     }
 
@@ -74,7 +78,8 @@ impl Join {
     }
 
     /// Adds trajectories to join with the stored ones. They are read as an insert would read them,
-    /// and those with one id are merged. None is paired with a stored trajectory of its own id.
+    /// and those with one id are merged. Outside the private join, none is paired with a stored
+    /// trajectory of its own id: see [`namesakes`](crate::ReadTransaction::namesakes).
     pub fn queries(mut self, queries: impl IntoIterator<Item = Trajectory>) -> Self {
         self.queries.get_or_insert_default().extend(queries);
         self
@@ -83,6 +88,12 @@ impl Join {
     /// Adds stored trajectories as queries. Two that meet are reported once for each as the query.
     pub fn ids(mut self, ids: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.ids.get_or_insert_default().extend(ids.into_iter().map(Into::into));
+        self
+    }
+
+    /// Adds every stored trajectory of these owners, as [`ids`](Self::ids) would.
+    pub fn owners(mut self, owners: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.owners.get_or_insert_default().extend(owners.into_iter().map(Into::into));
         self
     }
 
@@ -131,6 +142,12 @@ impl Join {
         Self { faster_than: Some(speed), ..self }
     }
 
+    /// Keeps only the `count` rows with the longest close time, longest first. It gives what
+    /// [`Joined::top`](crate::Joined::top) does, but never holds the other rows.
+    pub fn top(self, count: usize) -> Self {
+        Self { top: Some(count), ..self }
+    }
+
     /// [`Strategy::StsBtb`] by default.
     pub fn strategy(self, strategy: Strategy) -> Self {
         Self { strategy, ..self }
@@ -141,24 +158,19 @@ impl Join {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Makes a small join take many rounds, as a very large one does.
+    /// Makes a small join take many rounds and fill its buffers, as a very large one does.
     #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn round_size(self, round_size: usize) -> Self {
-        Self { round_size, ..self }
+        Self { limits: Limits::tiny(round_size), ..self }
     }
 
     pub(super) fn has_queries(&self) -> bool {
-        self.queries.is_some() || self.ids.is_some()
+        self.queries.is_some() || self.ids.is_some() || self.owners.is_some()
     }
 
     pub(super) fn filters_episodes(&self) -> bool {
         self.continuous || self.slower_than.or(self.faster_than).is_some()
-    }
-
-    /// Whether a sum for each pair of trajectories is all that it needs.
-    pub(super) fn is_plain(&self) -> bool {
-        self.lag.is_zero() && !self.by_owner && !self.filters_episodes()
     }
 
     pub(super) fn validate(&self) -> Result<()> {

@@ -3,13 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use foldhash::HashMap;
-
-use super::PairKey;
-use super::queries::Queries;
-use crate::error::Result;
-use crate::storage::{Pages, Stats};
-use crate::tracks::{Directory, TrackId};
+use crate::geometry::{Fix, Timestamp};
+use crate::storage::Stats;
 
 /// The answer to a [`Join`](crate::Join).
 ///
@@ -23,7 +18,7 @@ use crate::tracks::{Directory, TrackId};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Joined {
-    /// Sorted by `a` and then `b`, in byte order.
+    /// Sorted by `a` and then `b`, in byte order, unless the join has a [`top`](crate::Join::top).
     pub pairs: Vec<Pair>,
     /// What it took to find them.
     pub stats: Stats,
@@ -72,37 +67,48 @@ impl Pair {
     }
 }
 
-/// Looks up the ids of pairs, each id once, and sorts the pairs by them.
-pub(super) fn name_pairs(
-    pages: &Pages,
-    queries: Option<&Queries>,
-    mut found: Vec<(PairKey, Duration)>,
-) -> Result<Vec<Pair>> {
-    let mut ranks = HashMap::default();
-    for &((a, b), _) in &found {
-        ranks.extend([(b, 0)].into_iter().chain(queries.is_none().then_some((a, 0))));
-    }
-    let mut tracks: Vec<u32> = ranks.keys().copied().collect();
-    tracks.sort_unstable();
-    let (mut directory, mut names) = (Directory::new(pages), Vec::with_capacity(tracks.len()));
-    for track in tracks {
-        names.push((Arc::<str>::from(directory.record(TrackId(track))?.id), track));
-    }
-    names.sort_unstable();
-    ranks.extend(names.iter().zip(0..).map(|(&(_, track), rank)| (track, rank)));
+/// One stretch in which a pair was close.
+///
+/// ```no_run
+/// let at_rest = stsdb::Join::within(500.0).slower_than(1.0);
+/// for episode in stsdb::Database::open("ships.db")?.read()?.episodes(&at_rest)?.episodes {
+///     println!("{} m apart at {:?}", episode.closest_metres, episode.closest_at);
+/// }
+/// # Ok::<(), stsdb::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Episode {
+    /// Who they were, and their close time in this episode alone.
+    pub pair: Pair,
+    /// When they came close.
+    pub start: Timestamp,
+    /// When they parted.
+    pub end: Timestamp,
+    /// The least distance between them.
+    pub closest_metres: f64,
+    /// When that first was, and the point half way between them.
+    pub closest_at: Fix,
+    /// The mean of their two speeds over the close time.
+    pub metres_per_second: f64,
+}
 
-    // Queries are numbered in the order of their ids already.
-    for ((a, b), _) in &mut found {
-        (*a, *b) = match queries {
-            Some(_) => (*a, ranks[b]),
-            None => (ranks[a].min(ranks[b]), ranks[a].max(ranks[b])),
-        };
+/// The answer of [`ReadTransaction::episodes`](crate::ReadTransaction::episodes).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Episodes {
+    /// Sorted by `a`, `b` and start, unless the join has a [`top`](crate::Join::top).
+    pub episodes: Vec<Episode>,
+    /// What it took to find them.
+    pub stats: Stats,
+}
+
+impl Episodes {
+    /// Keeps the `count` episodes with the longest close time, longest first. Ties stay in order.
+    #[must_use]
+    pub fn top(mut self, count: usize) -> Self {
+        self.episodes.sort_by_key(|episode| std::cmp::Reverse(episode.pair.close_time()));
+        self.episodes.truncate(count);
+        self
     }
-    found.sort_unstable_by_key(|&((a, b), _)| u64::from(a) << 32 | u64::from(b));
-    let stored = |rank: u32| names[rank as usize].0.clone();
-    let first = |a: u32| queries.map_or_else(|| stored(a), |queries| queries.get(a).id.clone());
-    Ok(found
-        .into_iter()
-        .map(|((a, b), close_time)| Pair { a: first(a), b: stored(b), close_time })
-        .collect())
 }

@@ -1,119 +1,201 @@
 //! Following chains of contact forward in time.
+//!
+//! Each hop is one join, from those whom the hop before reached sooner than any shorter chain had,
+//! as in the shortest paths of Bellman and Ford. A source counts from when it can pass a contact on,
+//! and with a lag its trail begins then too.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
+use foldhash::HashMap;
+
+use super::context::Context;
+use super::measure::Measures;
+use super::owners::Party;
+use super::queries::{Pick, Picks};
+use super::stream::Stream;
 use super::{Join, needed_nanos};
 use crate::error::{Error, Result};
-use crate::geometry::{Encounter, NANOS_PER_MILLI, Timestamp, millis};
+use crate::geometry::{Timestamp, millis, nanos};
 use crate::read::ReadTransaction;
-use crate::tracks::Directory;
+use crate::storage::Pages;
+use crate::tracks::{Directory, Record};
 
-/// A trajectory that a [`trace`](ReadTransaction::trace) has reached.
+/// A trajectory, or in a trace by owner an owner, that a [`trace`](ReadTransaction::trace) reached.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Reached {
-    /// Its id.
+    /// Its id, or the owner's name.
     pub id: String,
-    /// The hops in the chain that reached it earliest: 0 for an id that the trace began with.
+    /// The hops in the chain that reached it earliest: 0 for one that the trace began with.
     pub depth: u32,
-    /// The trajectory before it in that chain.
+    /// The one before it in that chain.
     pub source: Option<String>,
-    /// When it was reached. For the first ids, the window's start or else their first fix.
+    /// When it was reached. For the first ones, the window's start or else their first fix.
     pub time: Timestamp,
 }
 
+#[derive(Clone, Copy)]
 struct Arrival {
     /// In nanoseconds since 1970.
     time: i128,
     depth: u32,
-    source: Option<Arc<str>>,
+    source: Option<Party>,
+    /// The source's place in the order of its hop's names, which settles a tie.
+    source_rank: u32,
+}
+
+impl Arrival {
+    /// Whether a chain that comes at this time may still take its place.
+    fn is_open_to(&self, time: i128) -> bool {
+        self.depth > 0 && time <= self.time
+    }
+
+    fn is_before(&self, other: &Self) -> bool {
+        (self.time, self.depth, self.source_rank) < (other.time, other.depth, other.source_rank)
+    }
 }
 
 impl ReadTransaction {
-    /// Follows contacts from the join's [`ids`](Join::ids), for up to `depth` hops.
+    /// Follows contacts from the join's [`ids`](Join::ids) and [`owners`](Join::owners), for up to
+    /// `depth` hops.
     ///
     /// A trajectory is reached at the moment when its close time with one that is already reached
     /// comes to the join's duration, counting from `delay` after that one was reached. The first
-    /// ids count from the start of the join's window, with no delay. Each is reported at its
-    /// earliest moment, in order of time. The join's lag applies to every hop.
+    /// ones count from the start of the join's window, with no delay. Each is reported at its
+    /// earliest moment, in order of time.
+    ///
+    /// The join's lag applies to every hop, and only to places where the source was once it counted.
+    /// With [`by_owner`](Join::by_owner), owners are reached, and pass it on through all their
+    /// trajectories.
+    ///
+    /// It fails as [`join`](Self::join) does, and also if the join has no ids or owners, or has
+    /// queries, a top, or filters on episodes.
     pub fn trace(&self, join: &Join, depth: u32, delay: Duration) -> Result<Vec<Reached>> {
-        let plain = join.queries.is_none() && !join.by_owner && !join.filters_episodes();
-        let Some(first_ids) = join.ids.as_ref().filter(|_| plain) else {
+        let fits = join.queries.is_none() && join.top.is_none() && !join.filters_episodes();
+        if !fits || !join.has_queries() {
             return Err(Error::Invalid(
-                "a trace takes stored ids, and no queries, owners or filters on episodes".into(),
+                "a trace takes stored ids or owners, and no queries, top or filters on episodes"
+                    .into(),
             ));
-        };
-
-        let (best, _) = self.joining(join, |pages| {
-            let mut best = BTreeMap::<Arc<str>, Arrival>::new();
-            for id in first_ids {
-                let record = Directory::new(pages)
-                    .find(id)?
-                    .ok_or_else(|| Error::UnknownId { id: id.clone() })?;
-                let start = if join.window.start < Timestamp::MIN.as_millis() {
-                    record.first_time
-                } else {
-                    join.window.start
-                };
-                best.insert(
-                    record.id.into(),
-                    Arrival {
-                        time: i128::from(start) * i128::from(NANOS_PER_MILLI),
-                        depth: 0,
-                        source: None,
-                    },
-                );
-            }
-            // Each round extends the chains that the last one improved, as Bellman and Ford do.
+        }
+        let layout = self.catalog.layout();
+        let trace = |pages: &Pages| {
+            let context = Context::without_queries(pages, layout, join, self.threads)?;
+            let mut trace = Trace { pages, join, context, best: HashMap::default() };
+            let mut frontier = trace.begin()?;
             for hop in 1..=depth {
-                let wait = if hop == 1 { 0 } else { delay.as_nanos() as i128 };
-                let frontier = best.iter().filter(|(_, arrival)| arrival.depth == hop - 1);
-                let frontier: BTreeMap<_, _> =
-                    frontier.map(|(id, arrival)| (id.clone(), arrival.time + wait)).collect();
-                let Some(&earliest) = frontier.values().min() else { break };
-                let mut step = Join {
-                    ids: Some(frontier.keys().map(|id| id.to_string()).collect()),
-                    ..join.clone()
-                };
-                step.window.start = (earliest / i128::from(NANOS_PER_MILLI) - 1)
-                    .clamp(join.window.start.into(), join.window.end.into())
-                    as i64;
-                for ((source, id), encounters) in self.timelines(pages, &step)? {
-                    let Some(time) = reached_at(encounters, frontier[&source], join.duration)
-                    else {
-                        continue;
-                    };
-                    if best.get(&id).is_none_or(|known| known.depth > 0 && time < known.time) {
-                        best.insert(id, Arrival { time, depth: hop, source: Some(source) });
-                    }
+                if frontier.0.is_empty() {
+                    break;
                 }
+                trace.follow(frontier, hop)?;
+                frontier = trace.frontier(hop, delay)?;
             }
-            Ok(best)
-        })?;
-        let mut best: Vec<_> = best.into_iter().collect();
-        best.sort_by_key(|(_, arrival)| (arrival.time, arrival.depth));
-        let reached = |(id, arrival): (Arc<str>, Arrival)| Reached {
-            id: id.to_string(),
-            depth: arrival.depth,
-            source: arrival.source.map(|source| source.to_string()),
-            time: Timestamp::from_millis(millis(arrival.time)),
+            trace.finish()
         };
-        Ok(best.into_iter().map(reached).collect())
+        Ok(self.joining(join, trace)?.0)
     }
 }
 
-/// When the close time from `since` on comes to the duration.
-fn reached_at(mut encounters: Vec<Encounter>, since: i128, duration: Duration) -> Option<i128> {
-    Encounter::merge(&mut encounters, 0);
-    let (needed, mut so_far) = (needed_nanos(duration) as i128, 0);
-    for Encounter { stretch, .. } in encounters {
-        let start = stretch.start.max(since);
-        if so_far + stretch.end - start >= needed {
-            return Some(stretch.end.min(start + duration.as_nanos() as i128 - so_far));
+struct Trace<'a> {
+    pages: &'a Pages<'a>,
+    join: &'a Join,
+    context: Context,
+    best: HashMap<Party, Arrival>,
+}
+
+impl<'a> Trace<'a> {
+    /// Notes those whom the trace begins with, and returns their trajectories.
+    fn begin(&mut self) -> Result<Picks<'a>> {
+        let mut picks = Picks::of_join(self.pages, self.join)?;
+        let from = self.join.window.start;
+        let has_start = from >= Timestamp::MIN.as_millis();
+        for pick in picks.0.values_mut() {
+            let Some(record) = pick.stored else { continue };
+            let time = nanos(if has_start { from } else { record.first_time });
+            pick.since = Some(time);
+            let first = Arrival { time, depth: 0, source: None, source_rank: 0 };
+            let known = self.best.entry(self.context.parties.of(record.track)).or_insert(first);
+            known.time = known.time.min(time);
         }
-        so_far += (stretch.end - start).max(0);
+        Ok(picks)
     }
-    None
+
+    /// The trajectories of those whom a hop has reached.
+    fn frontier(&self, hop: u32, delay: Duration) -> Result<Picks<'a>> {
+        let parties = &self.context.parties;
+        let mut picks = BTreeMap::new();
+        let mut consider = |record: Record<'a>| {
+            let arrival = self.best.get(&parties.of(record.track));
+            let Some(arrival) = arrival.filter(|arrival| arrival.depth == hop) else { return };
+            let since = arrival.time + delay.as_nanos() as i128;
+            if since <= nanos(record.last_time) {
+                let pick = Pick { given: Vec::new(), stored: Some(record), since: Some(since) };
+                picks.insert(record.id, pick);
+            }
+        };
+        let mut directory = Directory::new(self.pages);
+        if parties.are_owners() {
+            directory.each(consider)?;
+        } else {
+            for (party, _) in self.best.iter().filter(|(_, arrival)| arrival.depth == hop) {
+                consider(directory.record(party.0)?);
+            }
+        }
+        Ok(Picks(picks))
+    }
+
+    /// Extends the chains that end in `frontier` by one hop.
+    fn follow(&mut self, frontier: Picks, hop: u32) -> Result<()> {
+        self.context.ask(self.pages, frontier)?;
+        let Self { pages, join, context, best } = self;
+        let queries = context.queries.as_ref().expect("they were just asked");
+        let needed = needed_nanos(join.duration);
+        let mut stream = Stream::new(pages, context, join, Measures::None)?.unbroken();
+        while let Some(encounters) = stream.next(|pair, from| {
+            best.get(&pair.b).is_none_or(|known| known.is_open_to(nanos(from)))
+        })? {
+            for encounter in encounters {
+                let before = stream.ledger.add(encounter.pair, encounter.close_nanos);
+                if before >= needed || before + encounter.close_nanos < needed {
+                    continue;
+                }
+                let lacking = join.duration.as_nanos() as i128 - before as i128;
+                let arrival = Arrival {
+                    time: encounter.stretch.end.min(encounter.stretch.start + lacking),
+                    depth: hop,
+                    source: queries.asker(encounter.pair.a).stored,
+                    source_rank: encounter.pair.a,
+                };
+                let known = best.entry(encounter.pair.b).or_insert(arrival);
+                if known.depth > 0 && arrival.is_before(known) {
+                    *known = arrival;
+                }
+            }
+            stream.settle(|_, _| ())?;
+        }
+        Ok(())
+    }
+
+    /// In order of time, depth and name.
+    fn finish(self) -> Result<Vec<Reached>> {
+        let mut directory = Directory::new(self.pages);
+        let mut name = |party: Party| -> Result<String> {
+            Ok(self.context.parties.name(&directory.record(party.0)?).into())
+        };
+        let mut rows = Vec::with_capacity(self.best.len());
+        for (&party, arrival) in &self.best {
+            let reached = Reached {
+                id: name(party)?,
+                depth: arrival.depth,
+                source: arrival.source.map(&mut name).transpose()?,
+                time: Timestamp::from_millis(millis(arrival.time)),
+            };
+            rows.push((arrival.time, reached));
+        }
+        rows.sort_unstable_by(|(p_time, p), (q_time, q)| {
+            (p_time, p.depth, &p.id).cmp(&(q_time, q.depth, &q.id))
+        });
+        Ok(rows.into_iter().map(|(_, reached)| reached).collect())
+    }
 }

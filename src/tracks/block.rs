@@ -3,6 +3,8 @@
 //! A block ends with the fix that the next one begins with. Each step therefore lies whole in one
 //! block, and a block's index entries depend on that block alone.
 
+use std::ops::ControlFlow;
+
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::{Record, TrackId};
@@ -97,6 +99,10 @@ impl<'a> Blocks<'a> {
         Self { cursor: Cursor::new(pages, PageKind::Fixes), coordinates, page: PageId::NONE }
     }
 
+    pub fn coordinates(&self) -> Coordinates {
+        self.coordinates
+    }
+
     /// The last block of a trajectory that begins at or before `time`, which must exist.
     pub fn at(&mut self, track: TrackId, time: i64) -> Result<Vec<StoredFix>> {
         let cell = self.cursor.floor(&key(track, time))?;
@@ -118,11 +124,22 @@ impl<'a> Blocks<'a> {
         span: Span,
         mut visit: impl FnMut(Vec<StoredFix>),
     ) -> Result<()> {
+        self.each_until(record, span, |block| {
+            visit(block);
+            ControlFlow::Continue(())
+        })
+    }
+
+    fn each_until(
+        &mut self,
+        record: &Record,
+        span: Span,
+        mut visit: impl FnMut(Vec<StoredFix>) -> ControlFlow<()>,
+    ) -> Result<()> {
         let mut block = self.at(record.track, span.start.max(record.first_time))?;
         loop {
             let last = block[block.len() - 1];
-            visit(block);
-            if last.time >= span.end.min(record.last_time) {
+            if visit(block).is_break() || last.time >= span.end.min(record.last_time) {
                 return Ok(());
             }
             block = self.at(record.track, last.time)?;
@@ -134,10 +151,21 @@ impl<'a> Blocks<'a> {
 
     /// The fixes of those blocks, each once.
     pub fn fixes(&mut self, record: &Record, span: Span) -> Result<Vec<StoredFix>> {
+        self.first_fixes(record, span, usize::MAX)
+    }
+
+    /// The same, but of no more blocks than it takes to have `enough`.
+    pub fn first_fixes(
+        &mut self,
+        record: &Record,
+        span: Span,
+        enough: usize,
+    ) -> Result<Vec<StoredFix>> {
         let mut fixes = Vec::new();
-        self.each(record, span, |block| {
+        self.each_until(record, span, |block| {
             fixes.pop();
             fixes.extend(block);
+            if fixes.len() < enough { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         })?;
         Ok(fixes)
     }

@@ -1,7 +1,7 @@
 //! The two B-trees that lead from an id to a trajectory's number, and from that to its record.
 
 use crate::error::Result;
-use crate::geometry::{Timestamp, Trajectory};
+use crate::geometry::{Span, Timestamp, Trajectory};
 use crate::storage::btree::{Cell, Changes, Cursor};
 use crate::storage::packing::{Unpacker, put_signed, put_varint};
 use crate::storage::{Damage, PageId, PageKind, Pages};
@@ -78,6 +78,11 @@ impl<'a> Record<'a> {
             last_time,
             blur,
         })
+    }
+
+    /// The times of its first and last fix.
+    pub fn extent(&self) -> Span {
+        Span { start: self.first_time, end: self.last_time }
     }
 
     pub fn put(&self, tracks: &mut Changes) {

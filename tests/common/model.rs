@@ -20,7 +20,14 @@ pub struct Step {
 }
 
 impl Step {
+    pub fn instant(time: f64, at: Point) -> Self {
+        Self { start: time, end: time, from: at, to: at }
+    }
+
     pub fn at(&self, time: f64) -> Point {
+        if self.start == self.end {
+            return self.from;
+        }
         [0, 1, 2].map(|i| {
             self.from[i]
                 + (self.to[i] - self.from[i]) * (time - self.start) / (self.end - self.start)
@@ -135,7 +142,7 @@ impl Model {
         if self.on_globe() { (y.atan2(x).to_degrees(), lat.to_degrees()) } else { (x, y) }
     }
 
-    fn steps(&self, stored: &Stored, origin: i64) -> Vec<Step> {
+    pub fn steps(&self, stored: &Stored, origin: i64) -> Vec<Step> {
         let (mut steps, globe) = (Vec::new(), Geodesic::wgs84());
         for ((&t0, &(x0, y0)), (&t1, &(x1, y1))) in
             stored.fixes.iter().zip(stored.fixes.iter().skip(1))

@@ -44,7 +44,7 @@ impl Model {
         for ((a, steps_a), (b, steps_b)) in
             paths.iter().flat_map(|a| paths.iter().map(move |b| (a, b))).filter(|(a, b)| a.0 != b.0)
         {
-            let pairs = steps_a.iter().flat_map(|p| steps_b.iter().map(move |q| (p, q)));
+            let pairs = steps_a.iter().flat_map(|p| during(steps_b, p, 0.0).map(move |q| (p, q)));
             let close = union(
                 pairs.filter_map(|(p, q)| close_part(p, q, question.distance, window)).collect(),
                 0.0,
@@ -55,6 +55,70 @@ impl Model {
         }
         timelines
     }
+
+    /// When `b` is within `reach` of a place where `a` was at most `lag` before, and not before `since`.
+    pub fn near_trail(&self, [a, b]: [&str; 2], reach: f64, lag: f64, since: f64) -> Vec<Interval> {
+        let origin = self.origin();
+        let mut trail = self.steps(&self.tracks[a], origin);
+        for fix in self.get(a).unwrap().fixes {
+            let time = (fix.time.as_millis() - origin) as f64;
+            trail.push(Step::instant(time, self.point(&fix)));
+        }
+        let steps_b = self.steps(&self.tracks[b], origin);
+        let mut close = Vec::<Interval>::new();
+        trail.sort_by(|p, q| p.start.total_cmp(&q.start));
+        for p in trail.iter().filter(|p| p.end >= since) {
+            close.extend(
+                during(&steps_b, p, lag).filter_map(|q| near_step(p, q, reach, lag, since)),
+            );
+        }
+        union(close, 0.0)
+    }
+}
+
+/// The steps that overlap another step, or the `lag` after it.
+fn during<'a>(steps: &'a [Step], other: &Step, lag: f64) -> impl Iterator<Item = &'a Step> {
+    let end = other.end + lag;
+    steps[steps.partition_point(|step| step.end <= other.start)..]
+        .iter()
+        .take_while(move |step| step.start < end)
+}
+
+/// When `q` is near the part of `p` that lies within the lag. That distance is convex in time, so it
+/// is found by searching for its least value, and then for the threshold on either side.
+fn near_step(p: &Step, q: &Step, reach: f64, lag: f64, since: f64) -> Option<Interval> {
+    let (first, last) = (q.start.max(p.start).max(since), q.end.min(p.end + lag));
+    let length = |step: &Step| distance(step.at(step.start), step.at(step.end));
+    if first >= last || distance(p.at(p.start), q.at(q.start)) > reach + length(p) + length(q) {
+        return None;
+    }
+    let apart = |time: f64| {
+        let lingering = ((time - lag).min(p.end).max(since), time);
+        trail_distance(std::slice::from_ref(p), &[], lingering, q.at(time))
+    };
+    let mut inside = [first, last].into_iter().find(|&time| apart(time) <= reach);
+    let (mut low, mut high) = (first, last);
+    while inside.is_none() && high - low > 0.01 {
+        let [left, right] = [0.4, 0.6].map(|share| low + (high - low) * share);
+        let [at_left, at_right] = [left, right].map(apart);
+        if at_left.min(at_right) <= reach {
+            inside = Some(if at_left < at_right { left } else { right });
+        } else if at_left < at_right {
+            high = right;
+        } else {
+            low = left;
+        }
+    }
+    let inside = inside?;
+    let edge = |mut outside: f64| {
+        let mut inside = if apart(outside) <= reach { outside } else { inside };
+        while (outside - inside).abs() > 1e-4 {
+            let middle = inside.midpoint(outside);
+            *(if apart(middle) <= reach { &mut inside } else { &mut outside }) = middle;
+        }
+        inside
+    };
+    Some((edge(first), edge(last)))
 }
 
 /// The least distance from a point to anywhere that a path was during an interval. `lone` has the

@@ -101,6 +101,31 @@ impl World {
         fixes
     }
 
+    /// A life of several blocks. It mostly stands at one of a few spots, exactly or with jitter, and
+    /// now and then walks to another or falls silent.
+    pub fn life(&mut self, start: i64, count: usize) -> Vec<Fix> {
+        const SPOTS: [[f64; 2]; 5] = [[0., 0.], [2.9, 0.4], [19., -6.], [-55., 20.], [260., 130.]];
+        let pause = self.pick(&[2000, 4500, 9000]);
+        let jitter = self.pick(&[0.0, 0.6, 0.6, 4.0]);
+        let mut goal = self.pick(&SPOTS);
+        let mut at = goal;
+        let mut time = start;
+        let mut fixes = Vec::new();
+        for _ in 0..count {
+            let [east, north] = at.map(|value| value + self.random.random_range(-jitter..=jitter));
+            fixes.push(self.place(0, time, east, north));
+            time += self.random.random_range(pause / 2..pause * 3 / 2);
+            if self.random.random_bool(0.006) {
+                time += 130_000;
+            }
+            if self.random.random_bool(0.01) {
+                goal = self.pick(&SPOTS);
+            }
+            at = [0, 1].map(|axis| at[axis] + (goal[axis] - at[axis]).clamp(-11.0, 11.0));
+        }
+        fixes
+    }
+
     /// New fixes for a random id: a fresh start, an append, a back-fill, or some it already has.
     pub fn trajectory(&mut self, model: &Model) -> Trajectory {
         let id = self.id();

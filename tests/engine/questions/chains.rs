@@ -8,7 +8,7 @@ fn a_lag_counts_the_time_near_where_the_other_has_been() {
     const TICK: f64 = 20.0;
     let mut pairs = 0;
     for_seeds(16, |seed| {
-        let (mut world, model, snapshot) = scene(seed);
+        let (mut world, model, snapshot) = short_scene(seed);
         let (reach, lag, origin) =
             (some_distance(&mut world), world.pick(&[1, 4000, 45_000]), model.origin());
         let (from, paths) = (

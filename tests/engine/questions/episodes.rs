@@ -146,7 +146,7 @@ fn by_owner_counts_overlapping_time_once_and_no_owner_with_itself() {
         let (mut world, model, snapshot) = scene(seed);
         let (question, least) =
             (Question::within(some_distance(&mut world)), world.pick(&[0.0, 30.3]));
-        let owner = |id: &String| model.tracks[id].owner.clone().unwrap();
+        let owner = |id: &String| model.tracks[id].owner.clone().unwrap_or(id.clone());
         let join =
             Join::within(question.distance).for_at_least(Duration::from_secs_f64(least)).by_owner();
         let queries: Vec<_> =

@@ -2,6 +2,7 @@
 
 mod chains;
 mod episodes;
+mod long_lived;
 mod places;
 
 use std::collections::BTreeMap;
@@ -28,8 +29,28 @@ fn stored(options: Options, trajectories: &[Trajectory]) -> ReadTransaction {
     db.read().unwrap()
 }
 
-/// Short walks with no wild jumps, so that the model is right to well under a millisecond.
+/// One seed in four has long tracks.
 fn scene(seed: u64) -> (World, Model, ReadTransaction) {
+    if seed % 8 < 6 { short_scene(seed) } else { long_scene(seed) }
+}
+
+/// Tracks that cross several blocks and mostly stand still. Two pairs of them have one owner each,
+/// and one of those owners is itself a track.
+fn long_scene(seed: u64) -> (World, Model, ReadTransaction) {
+    let mut world = World::new(seed);
+    let mut model = Model::new(world.options);
+    for (number, owner) in ["o0", "o1", "o0", "t3", "t3", "t5"].into_iter().enumerate() {
+        let start = world.time();
+        let count = world.pick(&[257, 300, 450]);
+        let fixes = world.life(start, count);
+        model.insert(&Trajectory::new(format!("t{number}"), fixes).owned_by(owner));
+    }
+    let snapshot = stored(world.options, &model.all());
+    (world, model, snapshot)
+}
+
+/// Short walks with no wild jumps, so that the model is right to well under a millisecond.
+fn short_scene(seed: u64) -> (World, Model, ReadTransaction) {
     let mut world = World::new(seed);
     let mut model = Model::new(world.options);
     for number in 0..9 {

@@ -18,6 +18,38 @@ enum Variant {
     StsBtb,
 }
 
+/// What the names in an answer stand for.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Grouping {
+    Id,
+    Owner,
+}
+
+impl Grouping {
+    pub fn apply(self, join: Join) -> Join {
+        match self {
+            Self::Id => join,
+            Self::Owner => join.by_owner(),
+        }
+    }
+
+    /// In words, unless it is the usual one.
+    pub fn term(self) -> Option<String> {
+        (self == Self::Owner).then(|| "by owner".into())
+    }
+}
+
+/// Adds the stored trajectories that `--id` and `--owner` pick to a join's queries.
+pub fn picking(mut join: Join, ids: &[String], owners: &[String]) -> Join {
+    if !ids.is_empty() {
+        join = join.ids(ids);
+    }
+    if !owners.is_empty() {
+        join = join.owners(owners);
+    }
+    join
+}
+
 #[derive(Args)]
 pub struct Window {
     /// Count only the time from here on, as in 2024-05-01T08:00Z

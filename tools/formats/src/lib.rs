@@ -40,6 +40,7 @@ mod igc;
 mod json;
 mod limits;
 mod lines;
+mod namesakes;
 mod nmea;
 mod options;
 #[cfg(feature = "parquet")]
@@ -70,6 +71,7 @@ pub use write::{Format, Writer};
 /// What the `stsdb` tool and the Python package share. It is outside the stable API.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::namesakes::namesake_warning;
     pub use crate::store::{batches, delete, insert, of_kind};
     #[cfg(feature = "arrow")]
     pub use crate::table::is_usual_name;

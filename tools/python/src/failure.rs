@@ -36,7 +36,7 @@ impl From<stsdb::Error> for Failure {
             WritesRefused { .. } => "WritesRefusedError",
             TransactionFailed => "TransactionFailedError",
             Full { .. } => "FullError",
-            UnknownId { .. } => "UnknownIdError",
+            UnknownId { .. } | UnknownOwner { .. } => "UnknownIdError",
             BadMessage(_) => "BadMessageError",
             Invalid(_) => "InvalidError",
             _ => "Error",

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use stsdb::{
-    Area, Coordinates, Episodes, Fix, Join, Joined, Options, Progress, ReadTransaction, Stats,
-    Strategy, Timestamp,
+    Area, Coordinates, Fix, Join, Options, Progress, ReadTransaction, Stats, Strategy, Timestamp,
 };
+use stsdb_formats::internals::namesake_warning;
 
 use crate::args::{Args, Maybe};
 use crate::call::run;
@@ -33,24 +33,23 @@ pub fn closeness(args: &Args) -> PyResult<Join> {
         .maybe(args.get("threads")?, Join::threads))
 }
 
+/// What a join and a trace share.
 fn chained(args: &Args) -> PyResult<Join> {
-    let ids = args.get::<Vec<String>>("ids")?;
-    Ok(closeness(args)?.maybe(ids, Join::ids).maybe(args.duration("lag")?, Join::lag))
+    let join = closeness(args)?
+        .maybe(args.get::<Vec<String>>("ids")?, Join::ids)
+        .maybe(args.get::<Vec<String>>("owners")?, Join::owners)
+        .maybe(args.duration("lag")?, Join::lag);
+    let by_owner = args.choice("by", &[("id", false), ("owner", true)])? == Some(true);
+    Ok(if by_owner { join.by_owner() } else { join })
 }
 
-/// The join, and how many of the longest rows to keep.
-fn request(args: &Args) -> PyResult<(Join, Option<usize>)> {
-    let mut join = chained(args)?
+fn request(args: &Args) -> PyResult<Join> {
+    let join = chained(args)?
         .maybe(args.duration("merge_gap")?, Join::merge_gap)
         .maybe(args.speed("slower_than")?, Join::slower_than)
-        .maybe(args.speed("faster_than")?, Join::faster_than);
-    if args.flag("continuous")? {
-        join = join.continuous();
-    }
-    if args.choice("by", &[("id", false), ("owner", true)])? == Some(true) {
-        join = join.by_owner();
-    }
-    Ok((join, args.get("top")?))
+        .maybe(args.speed("faster_than")?, Join::faster_than)
+        .maybe(args.get("top")?, Join::top);
+    Ok(if args.flag("continuous")? { join.continuous() } else { join })
 }
 
 /// Adds queries to a join, if there are any.
@@ -65,8 +64,9 @@ pub fn with_queries(
     Ok((join.maybe(queries, Join::queries), account))
 }
 
-type Find = fn(&ReadTransaction, &Join, Option<usize>) -> stsdb::Result<(Rows, Stats)>;
-type Answer<'py> = (Rows, Dict<'py>, Option<Account>);
+type Find = fn(&ReadTransaction, &Join) -> stsdb::Result<(Rows, Stats)>;
+/// The rows, their statistics, the account of reading the queries, and a warning of namesakes.
+type Answer<'py> = (Rows, Dict<'py>, Option<Account>, Option<String>);
 
 impl Snapshot {
     pub fn new(snapshot: ReadTransaction) -> Self {
@@ -91,14 +91,16 @@ impl Snapshot {
         args: &Dict,
         find: Find,
     ) -> PyResult<Answer<'py>> {
-        let (snapshot, (join, top)) = (self.0.get()?, Args::read(args, request)?);
+        let snapshot = self.0.get()?;
+        let join = Args::read(args, request)?;
         let queries = queries.map(Source::take).transpose()?;
-        let ((rows, stats), account) = run(py, move |progress| {
+        let ((rows, stats), account, warning) = run(py, move |progress| {
             let watched = snapshot.with_progress(progress.clone());
             let (join, account) = with_queries(join, queries, &watched.options(), progress)?;
-            Ok((find(&watched, &join, top)?, account))
+            let namesakes = if account.is_some() { watched.namesakes(&join)? } else { Vec::new() };
+            Ok((find(&watched, &join)?, account, namesake_warning(&namesakes)))
         })?;
-        Ok((rows, values::stats(py, &stats)?, account))
+        Ok((rows, values::stats(py, &stats)?, account, warning))
     }
 }
 
@@ -110,8 +112,8 @@ impl Snapshot {
         queries: Option<&Source>,
         args: &Dict,
     ) -> PyResult<Answer<'py>> {
-        self.joining(py, queries, args, |snapshot, join, top| {
-            let found = snapshot.join(join)?.maybe(top, Joined::top);
+        self.joining(py, queries, args, |snapshot, join| {
+            let found = snapshot.join(join)?;
             Ok((rows::pairs(&found.pairs), found.stats))
         })
     }
@@ -122,8 +124,8 @@ impl Snapshot {
         queries: Option<&Source>,
         args: &Dict,
     ) -> PyResult<Answer<'py>> {
-        self.joining(py, queries, args, |snapshot, join, top| {
-            let found = snapshot.episodes(join)?.maybe(top, Episodes::top);
+        self.joining(py, queries, args, |snapshot, join| {
+            let found = snapshot.episodes(join)?;
             Ok((rows::episodes(&found.episodes, snapshot.options().coordinates), found.stats))
         })
     }

@@ -167,3 +167,27 @@ def test_an_id_reaches_a_terminal_as_text(new):
     db = new(coords="planar")
     db.insert(pa.table({"id": ["\x1b[2J"], "time": [START], "x": [1], "y": [2]}))
     assert "\x1b" not in repr(db.list()) and r"\x1b[2J" in repr(db.list())
+
+
+def test_owners_pick_queries_and_a_trace_follows_them_across_trips(new):
+    stays = [("a1", "ann", 0, 0), ("b1", "bo", 0, 1), ("b2", "bo", 900, 500), ("c", "cy", 900, 501)]
+    rows = [(id, owner, START + t + dt, x, 0) for id, owner, t, x in stays for dt in (0, 100)]
+    db = new(coords="planar")
+    db.insert(pd.DataFrame(rows, columns=["id", "owner", "time", "x", "y"]))
+    assert by_pair(db.join(distance=2, owners="bo")) == {("b1", "a1"): 100, ("b2", "c"): 100}
+    reached = db.trace(owners="ann", by="owner", distance=2, duration=30, depth=2).to_pandas()
+    assert list(zip(reached["id"], reached["depth"], strict=True)) == [
+        ("ann", 0),
+        ("bo", 1),
+        ("cy", 2),
+    ]
+    with pytest.raises(stsdb.UnknownIdError, match='owner "Bo"'):
+        db.join(distance=2, owners=["Bo"])
+
+
+def test_a_query_that_only_shares_an_id_with_a_stored_trajectory_is_warned_of(new):
+    db, frame = new(coords="planar", max_gap="2m"), walks(0)
+    db.insert(frame)
+    own = frame[frame["id"] == "w0"]
+    with pytest.warns(stsdb.InputWarning, match='not the query.s for "w0"'):
+        db.join(distance=30, queries=own.assign(y=own["y"] + 1))

@@ -5,23 +5,18 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
-use stsdb::{Coordinates, Episode, Episodes, Pair, ReadTransaction, Stats, Trajectory};
+use stsdb::{Coordinates, Episode, Pair, ReadTransaction, Stats, Trajectory};
 use stsdb_formats::format_time;
+use stsdb_formats::internals::namesake_warning;
 
 use crate::failure::{Failure, Result};
 use crate::input::ReadFlags;
-use crate::output::{Column, Destination, OutFlags, RowFormat, RowOutput, Value};
-use crate::pictures::{Scene, Tracks, geojson, page};
-use crate::question::{Closeness, explanation, statistics};
+use crate::output::{Column, Destination, OutFlags, RowFormat, RowOutput, Rows, Value};
+use crate::pictures::{Gallery, Scene, Tracks, geojson, page};
+use crate::question::{Closeness, Grouping, explanation, picking, statistics};
 use crate::say::say;
 use crate::settings::Source;
 use crate::{progress, units};
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Grouping {
-    Id,
-    Owner,
-}
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Format {
@@ -53,6 +48,9 @@ pub struct Join {
     /// Join this stored trajectory with the others, instead of all with all
     #[arg(long = "id", value_name = "ID", allow_negative_numbers = true)]
     ids: Vec<String>,
+    /// Join all of this owner's trajectories with the others, instead of all with all
+    #[arg(long = "owner", value_name = "NAME", allow_negative_numbers = true)]
+    owners: Vec<String>,
     #[command(flatten)]
     closeness: Closeness,
     /// Count the time that b is near where a was at most this long before
@@ -64,8 +62,8 @@ pub struct Join {
     /// Keep only this many rows, those with the most seconds first
     #[arg(long, value_name = "K")]
     top: Option<usize>,
-    /// Print pairs as they are found, unsorted, instead of holding them all
-    #[arg(long, conflicts_with_all = ["top", "episodes"])]
+    /// Print rows as they are found, unsorted, instead of holding them all
+    #[arg(long, conflicts_with = "top")]
     stream: bool,
     /// Print what the join cost, on stderr
     #[arg(long)]
@@ -117,11 +115,10 @@ impl Join {
         };
         let asked = time_span(&queries);
         let out = self.out.begin(self.queries.iter().chain([&self.database.path]))?;
-        let (stats, rows, time) = match (self.is_picture(), self.stream, self.episodes.episodes) {
-            (true, ..) => self.draw(&snapshot, queries, out)?,
-            (_, true, _) => self.stream(&snapshot, &self.request(queries), out)?,
-            (.., true) => self.print_episodes(&snapshot, self.request(queries), out)?,
-            _ => self.print_pairs(&snapshot, self.request(queries), out)?,
+        let (stats, rows, time) = if self.is_picture() {
+            self.draw(&snapshot, queries, out)?
+        } else {
+            self.print(&snapshot, self.request(&snapshot, queries)?, out)?
         };
         if self.stats {
             say(statistics(&stats, &[("rows", rows as u64)], time));
@@ -165,67 +162,101 @@ impl Join {
         Err(Failure::Usage(fault.into()))
     }
 
-    fn request(&self, queries: Vec<Trajectory>) -> stsdb::Join {
-        let EpisodeFlags { merge_gap, continuous, slower_than, faster_than, .. } = self.episodes;
-        let mut join = self.closeness.join().lag(self.lag).merge_gap(merge_gap);
-        join = slower_than.into_iter().fold(join, stsdb::Join::slower_than);
-        join = faster_than.into_iter().fold(join, stsdb::Join::faster_than);
-        join = if continuous { join.continuous() } else { join };
-        join = if self.by == Grouping::Owner { join.by_owner() } else { join };
-        self.asking_about(join, queries)
+    /// The join without its top. It warns of queries that may miss a contact by their names.
+    fn request(&self, snapshot: &ReadTransaction, queries: Vec<Trajectory>) -> Result<stsdb::Join> {
+        let flags = &self.episodes;
+        let mut join = self.closeness.join().lag(self.lag).merge_gap(flags.merge_gap);
+        if let Some(speed) = flags.slower_than {
+            join = join.slower_than(speed);
+        }
+        if let Some(speed) = flags.faster_than {
+            join = join.faster_than(speed);
+        }
+        if flags.continuous {
+            join = join.continuous();
+        }
+        let join = self.asking_about(self.by.apply(join), queries);
+        if !self.queries.is_empty()
+            && let Some(warning) = namesake_warning(&snapshot.namesakes(&join)?)
+        {
+            say(format_args!("warning: {warning}"));
+        }
+        Ok(join)
     }
 
-    fn asking_about(&self, join: stsdb::Join, queries: Vec<Trajectory>) -> stsdb::Join {
-        let join = if self.queries.is_empty() { join } else { join.queries(queries) };
-        if self.ids.is_empty() { join } else { join.ids(&self.ids) }
+    fn asking_about(&self, mut join: stsdb::Join, queries: Vec<Trajectory>) -> stsdb::Join {
+        if !self.queries.is_empty() {
+            join = join.queries(queries);
+        }
+        picking(join, &self.ids, &self.owners)
     }
 
-    fn print_pairs(
+    fn with_top(&self, join: stsdb::Join) -> stsdb::Join {
+        match self.top {
+            Some(count) => join.top(count),
+            None => join,
+        }
+    }
+
+    fn print(
         &self,
         snapshot: &ReadTransaction,
         join: stsdb::Join,
         out: Destination,
     ) -> Result<Outcome> {
-        let output = RowOutput::new(out, self.row_format())?;
+        // A table must see all its rows before it prints one.
+        let format = self.row_format().or(self.stream.then_some(RowFormat::Csv));
+        let output = RowOutput::new(out, format)?;
+        let join = self.with_top(join);
+        let coordinates = snapshot.options().coordinates;
+        let columns = match self.episodes.episodes {
+            true => episode_columns(coordinates),
+            false => PAIR_COLUMNS.into(),
+        };
+        if self.stream {
+            return self.stream(snapshot, &join, output.start(&columns)?);
+        }
+        if self.episodes.episodes {
+            let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
+            let mut rows = output.start(&columns)?;
+            for episode in &found.episodes {
+                rows.push(&episode_values(episode, coordinates))?;
+            }
+            rows.finish()?;
+            return Ok((found.stats, found.episodes.len(), time));
+        }
         let (found, time) = timed(snapshot, |snapshot| snapshot.join(&join))?;
-        let found = self.top.into_iter().fold(found, stsdb::Joined::top);
-        let mut rows = output.start(&PAIR_COLUMNS)?;
-        found.pairs.iter().try_for_each(|pair| rows.push(&pair_values(pair)))?;
-        rows.finish().map(|()| (found.stats, found.pairs.len(), time))
+        let mut rows = output.start(&columns)?;
+        for pair in &found.pairs {
+            rows.push(&pair_values(pair))?;
+        }
+        rows.finish()?;
+        Ok((found.stats, found.pairs.len(), time))
     }
 
     fn stream(
         &self,
         snapshot: &ReadTransaction,
         join: &stsdb::Join,
-        out: Destination,
+        mut rows: Rows,
     ) -> Result<Outcome> {
-        let output = RowOutput::new(out, self.row_format().or(Some(RowFormat::Csv)))?;
-        let mut rows = output.start(&PAIR_COLUMNS)?;
-        let (began, mut count, mut written) = (Instant::now(), 0, Ok(()));
-        let stats = snapshot.join_each(join, |pair| {
-            (count, written) = (count + 1, rows.push(&pair_values(&pair)));
-            if written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })?;
-        written.and_then(|()| rows.finish()).map(|()| (stats, count, began.elapsed()))
-    }
-
-    fn print_episodes(
-        &self,
-        snapshot: &ReadTransaction,
-        join: stsdb::Join,
-        out: Destination,
-    ) -> Result<Outcome> {
-        let output = RowOutput::new(out, self.row_format())?;
-        let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
-        let found = self.top.into_iter().fold(found, Episodes::top);
+        let began = Instant::now();
         let coordinates = snapshot.options().coordinates;
-        let mut rows = output.start(&episode_columns(coordinates))?;
-        found
-            .episodes
-            .iter()
-            .try_for_each(|episode| rows.push(&episode_values(episode, coordinates)))?;
-        rows.finish().map(|()| (found.stats, found.episodes.len(), time))
+        let mut count = 0;
+        let mut written = Ok(());
+        let mut write = |values: &[Value]| {
+            count += 1;
+            written = rows.push(values);
+            if written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let stats = if self.episodes.episodes {
+            snapshot.episodes_each(join, |episode| write(&episode_values(&episode, coordinates)))?
+        } else {
+            snapshot.join_each(join, |pair| write(&pair_values(&pair)))?
+        };
+        written?;
+        rows.finish()?;
+        Ok((stats, count, began.elapsed()))
     }
 
     fn draw(
@@ -234,42 +265,53 @@ impl Join {
         queries: Vec<Trajectory>,
         out: Destination,
     ) -> Result<Outcome> {
-        let (coordinates, is_page) =
-            (snapshot.options().coordinates, self.format == Some(Format::Html));
-        if !is_page {
+        let coordinates = snapshot.options().coordinates;
+        if self.format == Some(Format::Geojson) {
             geojson::require_lon_lat(coordinates)?;
         }
-        let mut tracks = self.tracks(snapshot, &queries)?;
-        let join = self.request(queries);
-        let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
-        let top_pairs = self.top.filter(|_| is_page && !self.episodes.episodes);
-        let found = self.top.filter(|_| top_pairs.is_none()).into_iter().fold(found, Episodes::top);
-        if is_page {
-            let scene =
-                Scene::of_join(&self.database.path, &self.closeness, &found.episodes, top_pairs);
-            page::write(out, &mut tracks, scene.with_terms(self.terms()))?;
-        } else {
-            let columns: Vec<_> = episode_columns(coordinates).iter().map(Column::name).collect();
-            geojson::write(out, &mut tracks, &found.episodes, &columns, |episode| {
-                episode_values(episode, coordinates)
-            })?;
+        let mut tracks =
+            Tracks::stored(snapshot).with_queries(&queries, &self.ids, &self.owners)?;
+        let by_id = (self.by == Grouping::Owner).then(|| {
+            self.asking_about(self.closeness.join().for_at_least(Duration::ZERO), queries.clone())
+        });
+        let join = self.request(snapshot, queries)?;
+
+        if self.format == Some(Format::Html) {
+            let ((gallery, stats), time) =
+                timed(snapshot, |snapshot| self.gallery(snapshot, join))?;
+            let count = gallery.episode_count();
+            let scene = Scene::of_join(&self.database.path, &self.closeness, gallery);
+            if let Some(by_id) = by_id {
+                tracks.name_owners(scene.names(), scene.episodes(), &by_id)?;
+            }
+            page::write(out, &tracks, scene.with_terms(self.terms()))?;
+            return Ok((stats, count, time));
         }
+        let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&self.with_top(join)))?;
+        if let Some(by_id) = by_id {
+            let names = found.episodes.iter().flat_map(|one| [one.pair.a(), one.pair.b()]);
+            tracks.name_owners(names, found.episodes.iter(), &by_id)?;
+        }
+        let columns: Vec<_> = episode_columns(coordinates).iter().map(Column::name).collect();
+        geojson::write(out, &tracks, &found.episodes, &columns, |episode| {
+            episode_values(episode, coordinates)
+        })?;
         Ok((found.stats, found.episodes.len(), time))
     }
 
-    fn tracks<'a>(
+    /// On a page the top counts pairs, unless episodes are asked for.
+    fn gallery(
         &self,
-        snapshot: &'a ReadTransaction,
-        queries: &[Trajectory],
-    ) -> Result<Tracks<'a>> {
-        let mut tracks = Tracks::stored(snapshot).with_queries(queries, &self.ids)?;
-        if self.by == Grouping::Owner {
-            let join = self.closeness.join().for_at_least(Duration::ZERO);
-            let join = self.asking_about(join, queries.into());
-            let (by_id, _) = timed(snapshot, |snapshot| snapshot.episodes(&join))?;
-            tracks.name_owners(&by_id.episodes, self.queries.len() + self.ids.len() > 0)?;
+        snapshot: &ReadTransaction,
+        join: stsdb::Join,
+    ) -> stsdb::Result<(Gallery, Stats)> {
+        if self.top.is_none() || !self.episodes.episodes {
+            return Gallery::of_join(snapshot, &join, self.top);
         }
-        Ok(tracks)
+        let found = snapshot.episodes(&self.with_top(join))?;
+        let mut gallery = Gallery::default();
+        found.episodes.into_iter().for_each(|episode| gallery.add(episode));
+        Ok((gallery, found.stats))
     }
 
     /// The flags that shape the answer, in words.
@@ -281,7 +323,7 @@ impl Join {
                 .then(|| format!("joining breaks of up to {}", units::show_duration(merge_gap))),
             slower_than.map(|speed| format!("slower than {speed:.2} m/s")),
             faster_than.map(|speed| format!("faster than {speed:.2} m/s")),
-            (self.by == Grouping::Owner).then(|| "by owner".into()),
+            self.by.term(),
             self.top.map(|count| format!("top {count}")),
         ]
     }

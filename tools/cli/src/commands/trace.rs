@@ -1,15 +1,16 @@
 //! `stsdb trace`
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use stsdb::{Reached, ReadTransaction};
+use stsdb::{Join, Reached, ReadTransaction};
 
 use crate::failure::Result;
 use crate::output::{Column, OutFlags, RowFormat, RowOutput, Value};
-use crate::pictures::{Scene, Tracks, page};
-use crate::question::Closeness;
+use crate::pictures::{Gallery, Scene, Tracks, page};
+use crate::question::{Closeness, Grouping, picking};
 use crate::settings::Source;
 use crate::{progress, units};
 
@@ -35,8 +36,15 @@ pub struct Trace {
     #[command(flatten)]
     database: Source,
     /// The trajectories that the chains begin with
-    #[arg(long = "id", value_name = "ID", required = true, num_args = 1.., allow_negative_numbers = true)]
+    #[arg(long = "id", value_name = "ID", required_unless_present = "owners", num_args = 1..)]
+    #[arg(allow_negative_numbers = true)]
     ids: Vec<String>,
+    /// Begin with all the trajectories of these owners
+    #[arg(long = "owner", value_name = "NAME", num_args = 1.., allow_negative_numbers = true)]
+    owners: Vec<String>,
+    /// Follow trajectories, or their owners through all their trajectories
+    #[arg(long, default_value = "id")]
+    by: Grouping,
     /// The most hops in a chain
     #[arg(long, value_name = "N")]
     depth: u32,
@@ -88,7 +96,8 @@ impl Trace {
     }
 
     fn follow(&self, snapshot: &ReadTransaction) -> Result<Vec<Reached>> {
-        let join = self.closeness.join().ids(&self.ids).lag(self.lag);
+        let join = self.by.apply(self.closeness.join().lag(self.lag));
+        let join = picking(join, &self.ids, &self.owners);
         Ok(progress::follow("tracing", |progress| {
             snapshot.with_progress(progress).trace(&join, self.depth, self.delay)
         })?)
@@ -98,22 +107,47 @@ impl Trace {
         let snapshot = self.database.read()?;
         let out = self.out.begin([&self.database.path])?;
         let reached = self.follow(&snapshot)?;
-        let sources: BTreeSet<_> = reached.iter().filter_map(|one| one.source.as_ref()).collect();
-        let mut episodes = Vec::new();
-        if self.lag.is_zero() && !sources.is_empty() {
-            let join = self.closeness.join().ids(sources);
-            let found = progress::follow("joining", |progress| {
-                snapshot.with_progress(progress).episodes(&join)
-            });
-            episodes = found?.episodes;
-        }
+        let shown = Scene::shown(&reached);
+        let sources: BTreeSet<_> = shown.iter().filter_map(|one| one.source.as_ref()).collect();
+        let from_sources = match self.by {
+            Grouping::Id => self.closeness.join().ids(sources),
+            Grouping::Owner => self.closeness.join().owners(sources),
+        };
+        let gallery = match self.lag.is_zero() {
+            true => hops(&snapshot, &self.by.apply(from_sources.clone()), &reached)?,
+            false => Gallery::default(),
+        };
         let term = |name: &str, time: Duration| {
             (!time.is_zero()).then(|| format!("{name} {}", units::show_duration(time)))
         };
         let depth = Some(format!("depth {}", self.depth));
+        let terms = [depth, term("delay", self.delay), term("lag", self.lag), self.by.term()];
         let scene =
-            Scene::of_trace(&self.database.path, &self.closeness, &reached, &episodes, self.lag)
-                .with_terms([depth, term("delay", self.delay), term("lag", self.lag)]);
-        page::write(out, &mut Tracks::stored(&snapshot), scene)
+            Scene::of_trace(&self.database.path, &self.closeness, &reached, gallery, self.lag);
+        let mut tracks = Tracks::stored(&snapshot).with_queries(&[], &self.ids, &self.owners)?;
+        if self.by == Grouping::Owner {
+            let by_id = from_sources.for_at_least(Duration::ZERO);
+            tracks.name_owners(scene.names(), scene.episodes(), &by_id)?;
+        }
+        page::write(out, &tracks, scene.with_terms(terms))
     }
+}
+
+/// The episodes of each hop that a page shows, from when its source was reached.
+fn hops(snapshot: &ReadTransaction, from_sources: &Join, reached: &[Reached]) -> Result<Gallery> {
+    let times: HashMap<_, _> = reached.iter().map(|one| (one.id.as_str(), one.time)).collect();
+    let sources: HashMap<_, _> =
+        Scene::shown(reached).iter().map(|one| (one.id.as_str(), one.source.as_deref())).collect();
+    let mut gallery = Gallery::default();
+    progress::follow("joining", |progress| {
+        snapshot.with_progress(progress).episodes_each(from_sources, |episode| {
+            let source = episode.pair.a();
+            let is_hop = sources.get(episode.pair.b()) == Some(&Some(source));
+            if is_hop && times.get(source).is_some_and(|&time| time <= episode.end) {
+                gallery.add(episode);
+            }
+            ControlFlow::Continue(())
+        })
+    })?;
+    Ok(gallery)
 }

@@ -14,7 +14,7 @@ use stsdb_formats::internals::terminal_safe;
 use unicode_width::UnicodeWidthStr;
 
 pub use destination::{Destination, OutFlags};
-pub use rows::{RowFlags, RowFormat, RowOutput};
+pub use rows::{RowFlags, RowFormat, RowOutput, Rows};
 pub use value::{Column, Value};
 
 use crate::failure::Result;

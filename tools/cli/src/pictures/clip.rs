@@ -28,33 +28,55 @@ impl Span {
     }
 }
 
-/// The unbroken runs within a span, each of at least two fixes, interpolated where it cuts them.
-pub fn runs(fixes: &[Fix], span: Span, options: &Options) -> Vec<Vec<Fix>> {
-    let time = |fix: &Fix| fix.time.as_millis();
-    let first = fixes.partition_point(|fix| time(fix) < span.start).saturating_sub(1);
-    let last = (fixes.partition_point(|fix| time(fix) <= span.end) + 1).min(fixes.len());
-    let max_gap = options.max_gap.as_millis() as i64;
-    let clipped = |run: &[Fix]| {
-        let (start, end) = (span.start.max(time(run.first()?)), span.end.min(time(run.last()?)));
-        // A run that only touches the span has no part in it, unless the span is an instant.
-        if run.len() < 2 || start > end || (start == end && span.start < span.end) {
-            return None;
-        }
-        let inner = run.iter().filter(|fix| start < time(fix) && time(fix) < end).copied();
-        let [from, to] = [start, end].map(|end| at(run, end, options.coordinates));
-        Some([from].into_iter().chain(inner).chain([to]).collect())
-    };
-    fixes[first..last].chunk_by(|a, b| time(b) - time(a) <= max_gap).filter_map(clipped).collect()
+/// One point of a clipped path.
+pub struct Point {
+    pub fix: Fix,
+    /// Whether it is the first of an unbroken run. Each run has at least two points.
+    pub starts_run: bool,
 }
 
-/// The position at a time that lies within the run.
-fn at(run: &[Fix], time: i64, coordinates: Coordinates) -> Fix {
-    let next = run.partition_point(|fix| fix.time.as_millis() < time);
-    let to = run[next];
-    if to.time.as_millis() == time {
-        return to;
+/// Cuts a path to a span as its fixes come, and interpolates where it cuts a step.
+pub struct Clipper {
+    span: Span,
+    options: Options,
+    previous: Option<Fix>,
+    is_in_run: bool,
+}
+
+impl Clipper {
+    pub fn new(span: Span, options: Options) -> Self {
+        Self { span, options, previous: None, is_in_run: false }
     }
-    let from = run[next - 1];
+
+    /// Takes the next fix, in time order.
+    pub fn push(&mut self, to: Fix, visit: &mut impl FnMut(Point)) {
+        let Some(from) = self.previous.replace(to) else { return };
+        let step = Span { start: from.time.as_millis(), end: to.time.as_millis() };
+        if step.end - step.start > self.options.max_gap.as_millis() as i64 {
+            self.is_in_run = false;
+            return;
+        }
+        let start = step.start.max(self.span.start);
+        let end = step.end.min(self.span.end);
+        // A run that only touches the span has no part in it, unless the span is an instant.
+        let is_instant = self.span.start == self.span.end;
+        if start > end || (start == end && (self.is_in_run || !is_instant)) {
+            return;
+        }
+        let coordinates = self.options.coordinates;
+        if !self.is_in_run {
+            visit(Point { fix: at(from, to, start, coordinates), starts_run: true });
+        }
+        visit(Point { fix: at(from, to, end, coordinates), starts_run: false });
+        self.is_in_run = true;
+    }
+}
+
+/// The position at a time that lies within a step.
+fn at(from: Fix, to: Fix, time: i64, coordinates: Coordinates) -> Fix {
+    if let Some(end) = [from, to].into_iter().find(|end| end.time.as_millis() == time) {
+        return end;
+    }
     let began = from.time.as_millis();
     let fraction = (time - began) as f64 / (to.time.as_millis() - began) as f64;
     let [x, y] = match coordinates {

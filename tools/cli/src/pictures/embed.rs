@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use stsdb::{Coordinates, Fix};
 
-use super::clip::{self, Span};
+use super::clip::Span;
 use super::tracks::{Track, Tracks};
 use crate::failure::Result;
 
@@ -32,25 +32,18 @@ impl Wanted {
         number
     }
 
-    /// Thins the longest runs if there are too many fixes, and adds a note for what is lost.
-    pub fn pack(self, tracks: &mut Tracks, notes: &mut Vec<String>) -> Result<Packed> {
-        let (options, wanted) = (tracks.options(), self.spans.len());
-        let (mut kept, mut runs_so_far) = (Vec::<Vec<Vec<Fix>>>::new(), 0);
-        for (track, spans) in self.spans {
-            let fixes = tracks.fixes(&track)?;
-            let spans = Span::union(spans).into_iter();
-            let runs: Vec<_> = spans.flat_map(|span| clip::runs(&fixes, span, &options)).collect();
-            // Thinning keeps both ends of a run, so it cannot make room for any number of them.
-            runs_so_far += runs.len();
-            if runs_so_far > MOST_FIXES / 2 {
-                let left_out = wanted - kept.len();
-                notes.push(format!("The tracks of {left_out} trajectories are left out."));
-                break;
-            }
-            kept.push(runs);
+    /// Thins the longest runs if there are too many fixes, and adds a note for what is lost. It reads
+    /// the trajectories twice, first to count and then to pick, so that it holds only what it keeps.
+    pub fn pack(mut self, tracks: &Tracks, notes: &mut Vec<String>) -> Result<Packed> {
+        for (_, spans) in &mut self.spans {
+            *spans = Span::union(std::mem::take(spans));
         }
-        let count =
-            |each: usize| kept.iter().flatten().map(|run| run.len().min(each)).sum::<usize>();
+        let lengths = self.run_lengths(tracks)?;
+        let left_out = self.spans.len() - lengths.len();
+        if left_out > 0 {
+            notes.push(format!("The tracks of {left_out} trajectories are left out."));
+        }
+        let count = |each: usize| lengths.iter().flatten().map(|&run| each.min(run)).sum::<usize>();
         let each = largest(2, MOST_FIXES, |each| count(each) <= MOST_FIXES);
         if count(each) < count(usize::MAX) {
             notes.push(format!(
@@ -60,8 +53,46 @@ impl Wanted {
                 count(usize::MAX)
             ));
         }
-        let pack = |run: &Vec<Fix>| packed(run, each, options.coordinates);
-        Ok(kept.iter().map(|runs| runs.iter().map(pack).collect()).collect())
+
+        let coordinates = tracks.options().coordinates;
+        let mut packed = Packed::new();
+        for ((track, spans), lengths) in self.spans.iter().zip(lengths) {
+            let mut runs = Vec::<ThinnedRun>::new();
+            for &span in spans {
+                tracks.each_point(track, span, |point| {
+                    if point.starts_run {
+                        runs.push(ThinnedRun::new(lengths[runs.len()], each));
+                    }
+                    runs.last_mut()
+                        .expect("the first point starts a run")
+                        .offer(point.fix, coordinates);
+                })?;
+            }
+            packed.push(runs.into_iter().map(|run| run.packed).collect());
+        }
+        Ok(packed)
+    }
+
+    /// The number of fixes in each run of each trajectory, for as many as there is room for.
+    fn run_lengths(&self, tracks: &Tracks) -> Result<Vec<Vec<usize>>> {
+        let mut all = Vec::new();
+        let mut runs_so_far = 0;
+        for (track, spans) in &self.spans {
+            let mut lengths = Vec::new();
+            for &span in spans {
+                tracks.each_point(track, span, |point| match lengths.last_mut() {
+                    Some(length) if !point.starts_run => *length += 1,
+                    _ => lengths.push(1),
+                })?;
+            }
+            // Thinning keeps both ends of a run, so it cannot make room for any number of them.
+            runs_so_far += lengths.len();
+            if runs_so_far > MOST_FIXES / 2 {
+                break;
+            }
+            all.push(lengths);
+        }
+        Ok(all)
     }
 }
 
@@ -74,15 +105,30 @@ pub fn largest(mut low: usize, mut high: usize, fits: impl Fn(usize) -> bool) ->
     low
 }
 
-/// At most `most` fixes, evenly spread, with the first and the last among them.
-fn packed(run: &[Fix], most: usize, coordinates: Coordinates) -> Vec<i64> {
-    let units = if coordinates == Coordinates::LonLat { 1e7 } else { 1e3 };
-    let (count, mut before) = (run.len().min(most), [0; 3]);
-    let step = |index: usize| {
-        let Fix { time, x, y, .. } = run[index * (run.len() - 1) / (count - 1)];
-        let now = [time.as_millis(), (x * units).round() as i64, (y * units).round() as i64];
-        let before = std::mem::replace(&mut before, now);
-        [0, 1, 2].map(|part| now[part] - before[part])
-    };
-    (0..count).flat_map(step).collect()
+/// Some fixes of a run, evenly spread, with the first and the last among them.
+struct ThinnedRun {
+    length: usize,
+    kept: usize,
+    offered: usize,
+    /// The last that was kept, in stored units.
+    previous: [i64; 3],
+    packed: Vec<i64>,
+}
+
+impl ThinnedRun {
+    fn new(length: usize, most: usize) -> Self {
+        let kept = length.min(most);
+        Self { length, kept, offered: 0, previous: [0; 3], packed: Vec::with_capacity(3 * kept) }
+    }
+
+    fn offer(&mut self, Fix { time, x, y, .. }: Fix, coordinates: Coordinates) {
+        let wanted = self.packed.len() / 3 * (self.length - 1) / (self.kept - 1);
+        if self.offered == wanted {
+            let units = if coordinates == Coordinates::LonLat { 1e7 } else { 1e3 };
+            let now = [time.as_millis(), (x * units).round() as i64, (y * units).round() as i64];
+            self.packed.extend([0, 1, 2].map(|part| now[part] - self.previous[part]));
+            self.previous = now;
+        }
+        self.offered += 1;
+    }
 }

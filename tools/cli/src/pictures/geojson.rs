@@ -1,10 +1,12 @@
 //! Episodes as an RFC 7946 feature collection.
 
-use serde_json::{Map, Value as Json, json};
+use std::io::{self, Write};
+
+use serde_json::{Map, Value as Json};
 use stsdb::{Coordinates, Episode};
 use stsdb_formats::format_time;
 
-use super::clip::{self, Span};
+use super::clip::Span;
 use super::json::{inert, rounded};
 use super::{Destination, Tracks, globe};
 use crate::failure::{Failure, Result};
@@ -24,7 +26,7 @@ pub fn require_lon_lat(coordinates: Coordinates) -> Result {
 /// Writes a feature to a line. `row` gives the values of an episode's `columns`.
 pub fn write(
     destination: Destination,
-    tracks: &mut Tracks,
+    tracks: &Tracks,
     episodes: &[Episode],
     columns: &[&str],
     row: impl Fn(&Episode) -> Vec<Value<'_>>,
@@ -34,10 +36,14 @@ pub fn write(
         for (index, episode) in episodes.iter().enumerate() {
             let names = columns.iter().map(|&name| String::from(name));
             let properties: Map<_, _> = names.zip(row(episode).into_iter().map(property)).collect();
-            let geometry = geometry(tracks, episode)?;
-            let feature =
-                json!({"type": "Feature", "properties": properties, "geometry": geometry});
-            write!(out, "{}\n{}", if index == 0 { "" } else { "," }, inert(&feature))?;
+            let separator = if index == 0 { "" } else { "," };
+            write!(out, "{separator}\n{{\"geometry\":{{\"coordinates\":")?;
+            write_lines(out, tracks, episode)?;
+            let properties = inert(&properties.into());
+            write!(
+                out,
+                r#","type":"MultiLineString"}},"properties":{properties},"type":"Feature"}}"#
+            )?;
         }
         Ok(writeln!(out, "\n]}}")?)
     })
@@ -54,16 +60,21 @@ fn property(value: Value) -> Json {
 }
 
 /// The lines of `a`, then those of `b`.
-fn geometry(tracks: &mut Tracks, episode: &Episode) -> Result<Json> {
-    let (span, options, mut lines) = (Span::of(episode), tracks.options(), Vec::new());
+fn write_lines(out: &mut dyn Write, tracks: &Tracks, episode: &Episode) -> Result {
+    let span = Span::of(episode);
+    let mut runs = Vec::<Vec<[f64; 2]>>::new();
     for track in tracks.involved(episode.pair.a(), episode.pair.b(), span).iter().flatten() {
-        for run in clip::runs(&tracks.fixes(track)?, span, &options) {
-            let path: Vec<_> = run.iter().map(|fix| [fix.x, fix.y].map(stored)).collect();
-            lines.extend(globe::lines(&path));
-        }
+        tracks.each_point(track, span, |point| {
+            let place = [point.fix.x, point.fix.y].map(stored);
+            match runs.last_mut() {
+                Some(run) if !point.starts_run => run.push(place),
+                _ => runs.push(vec![place]),
+            }
+        })?;
     }
+    let mut lines: Vec<_> = runs.into_iter().flat_map(|run| globe::lines(&run)).collect();
     lines.iter_mut().flatten().for_each(|place| *place = place.map(stored));
-    Ok(json!({"type": "MultiLineString", "coordinates": lines}))
+    Ok(serde_json::to_writer(out, &lines).map_err(io::Error::from)?)
 }
 
 /// To the stored resolution.

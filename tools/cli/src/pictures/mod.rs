@@ -2,6 +2,7 @@
 
 mod clip;
 mod embed;
+mod gallery;
 pub mod geojson;
 mod globe;
 mod json;
@@ -9,6 +10,7 @@ pub mod page;
 mod scene;
 mod tracks;
 
+pub use gallery::Gallery;
 pub use scene::Scene;
 pub use tracks::Tracks;
 

@@ -29,7 +29,7 @@ const SCRIPTS: [&str; 10] = [
     include_str!("page/main.js"),
 ];
 
-pub fn write(destination: Destination, tracks: &mut Tracks, scene: Scene) -> Result {
+pub fn write(destination: Destination, tracks: &Tracks, scene: Scene) -> Result {
     let data = inert(&data(tracks, scene)?);
     destination.fill(|out| {
         write!(out, "{}", MARKUP.replace("<style></style>", &format!("<style>\n{STYLE}</style>")))?;
@@ -38,7 +38,7 @@ pub fn write(destination: Destination, tracks: &mut Tracks, scene: Scene) -> Res
     })
 }
 
-fn data(tracks: &mut Tracks, mut scene: Scene) -> Result<Json> {
+fn data(tracks: &Tracks, mut scene: Scene) -> Result<Json> {
     let (mut names, mut wanted) = (Names::default(), Wanted::default());
     let rows = scene.rows.iter().map(|row| row_data(row, tracks, &mut names, &mut wanted));
     let rows: Vec<_> = rows.collect();
@@ -73,33 +73,28 @@ impl<'a> Names<'a> {
 }
 
 /// `data.js` names the places of this array.
-fn row_data<'a>(
-    row: &Row<'a>,
-    tracks: &Tracks,
-    names: &mut Names<'a>,
-    wanted: &mut Wanted,
-) -> Json {
+fn row_data<'a>(row: &'a Row, tracks: &Tracks, names: &mut Names<'a>, wanted: &mut Wanted) -> Json {
     let mut view = |span: Span, facts: Json| {
         let shown = with_margin(span);
-        let sides = tracks.involved(row.a.unwrap_or_default(), row.b, span);
+        let sides = tracks.involved(row.a.as_deref().unwrap_or_default(), &row.b, span);
         let [a, b] = sides.map(|side: BTreeSet<_>| {
             side.into_iter().map(|track| wanted.add(track, shown)).collect::<Vec<_>>()
         });
         json!([span.start, span.end - span.start, span.start - shown.start, a, b, facts])
     };
     let mut views: Vec<_> =
-        row.episodes.iter().map(|episode| view(Span::of(episode), facts(episode))).collect();
+        row.own.episodes.iter().map(|episode| view(Span::of(episode), facts(episode))).collect();
     if views.is_empty() {
         views.extend(row.lead_up.map(|span| view(span, Json::Null)));
     }
     json!([
-        row.a.map(|name| names.number(name)),
-        names.number(row.b),
-        rounded(row.totals.close_time.as_secs_f64(), 3),
-        row.totals.episodes,
-        row.totals.closest,
+        row.a.as_deref().map(|name| names.number(name)),
+        names.number(&row.b),
+        rounded(row.own.totals.close_time.as_secs_f64(), 3),
+        row.own.totals.episodes,
+        row.own.totals.closest,
         views,
-        row.reached.map(|reached| json!([reached.depth, reached.time.as_millis()])),
+        row.reached.as_ref().map(|reached| json!([reached.depth, reached.time.as_millis()])),
     ])
 }
 

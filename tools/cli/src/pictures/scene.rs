@@ -1,7 +1,6 @@
 //! What a page shows: a row for each pair of a join, or for each trajectory that a trace reached.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
 use std::path::Path;
 use std::time::Duration;
 
@@ -9,56 +8,35 @@ use stsdb::{Episode, Reached};
 use stsdb_formats::format_time;
 
 use super::clip::Span;
+use super::gallery::{Gallery, Gathered, MOST, room_for_each};
 use super::json::rounded;
 use crate::question::Closeness;
 use crate::units::show_duration;
 
-/// The most rows, and the most episodes, on one page.
-const MOST: usize = 50_000;
-
-pub struct Scene<'a> {
+pub struct Scene {
     pub(super) title: String,
     pub(super) terms: Vec<String>,
     pub(super) distance: f64,
     pub(super) is_trace: bool,
-    pub(super) rows: Vec<Row<'a>>,
+    pub(super) rows: Vec<Row>,
     /// What the reader should know is missing.
     pub(super) notes: Vec<String>,
 }
 
-pub(super) struct Row<'a> {
+pub(super) struct Row {
     /// Nobody, for a trajectory that a trace begins with.
-    pub a: Option<&'a str>,
-    pub b: &'a str,
-    pub reached: Option<&'a Reached>,
-    /// Of all its episodes, whether the page has room for them or not.
-    pub totals: Totals,
-    /// In order of time.
-    pub episodes: Vec<&'a Episode>,
+    pub a: Option<String>,
+    pub b: String,
+    pub reached: Option<Reached>,
+    /// In a scene, its episodes are in order of time.
+    pub own: Gathered,
     /// What to show of a hop that has no episodes.
     pub lead_up: Option<Span>,
 }
 
-pub(super) struct Totals {
-    pub close_time: Duration,
-    pub episodes: usize,
-    pub closest: Option<f64>,
-}
-
-impl<'a> Row<'a> {
-    fn new(a: Option<&'a str>, b: &'a str, mut episodes: Vec<&'a Episode>) -> Self {
-        episodes.sort_by_key(|episode| episode.start);
-        let totals = Totals {
-            close_time: episodes.iter().map(|episode| episode.pair.close_time()).sum(),
-            episodes: episodes.len(),
-            closest: episodes.iter().map(|episode| episode.closest_metres).min_by(f64::total_cmp),
-        };
-        Self { a, b, reached: None, totals, episodes, lead_up: None }
-    }
-}
-
-impl<'a> Scene<'a> {
-    fn new(database: &Path, closeness: &Closeness, rows: Vec<Row<'a>>) -> Self {
+impl Scene {
+    /// The answer has `all_rows`, of which these are the first.
+    fn new(database: &Path, closeness: &Closeness, rows: Vec<Row>, all_rows: usize) -> Self {
         let name = database.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let mut terms = vec![format!("within {} m", rounded(closeness.distance, 3))];
         if !closeness.duration.is_zero() {
@@ -69,44 +47,47 @@ impl<'a> Scene<'a> {
         let distance = closeness.distance;
         let mut scene =
             Self { title: name, terms, distance, is_trace: false, rows, notes: Vec::new() };
-        scene.limit_rows();
+        scene.limit_rows(all_rows);
         scene.limit_episodes();
         scene
     }
 
-    /// The pairs with the most close time come first, and `top` keeps only so many.
-    pub fn of_join(
-        database: &Path,
-        closeness: &Closeness,
-        episodes: &'a [Episode],
-        top: Option<usize>,
-    ) -> Self {
-        let rows = by_pair(episodes).into_iter().map(|((a, b), own)| Row::new(Some(a), b, own));
-        let mut rows: Vec<_> = rows.collect();
-        rows.sort_by_key(|row| (Reverse(row.totals.close_time), row.a, row.b));
-        rows.truncate(top.unwrap_or(usize::MAX));
-        Self::new(database, closeness, rows)
+    /// The pairs with the most close time come first.
+    pub fn of_join(database: &Path, closeness: &Closeness, gallery: Gallery) -> Self {
+        let all_rows = gallery.all_pairs();
+        let row = |(a, b, own)| Row { a: Some(a), b, reached: None, own, lead_up: None };
+        let mut rows: Vec<_> = gallery.into_pairs().map(row).collect();
+        rows.sort_by(|p, q| p.order().cmp(&q.order()));
+        Self::new(database, closeness, rows, all_rows)
     }
 
-    /// `episodes` are those of the sources with anyone. With a lag there are none.
+    /// Those of a trace's rows that a page has room for.
+    pub fn shown(reached: &[Reached]) -> &[Reached] {
+        &reached[..reached.len().min(MOST)]
+    }
+
+    /// The gallery has the episodes of each hop. With a lag there are none.
     pub fn of_trace(
         database: &Path,
         closeness: &Closeness,
-        reached: &'a [Reached],
-        episodes: &'a [Episode],
+        reached: &[Reached],
+        mut gallery: Gallery,
         lag: Duration,
     ) -> Self {
-        let times: HashMap<_, _> = reached.iter().map(|one| (one.id.as_str(), one.time)).collect();
-        let mut pairs = by_pair(episodes);
         let lead = closeness.duration.saturating_add(lag).as_millis().min(1 << 50) as i64;
-        let row = |one: &'a Reached| {
-            let (source, end) = (one.source.as_deref(), one.time.as_millis());
-            let mut own = source.and_then(|a| pairs.remove(&(a, &one.id))).unwrap_or_default();
-            own.retain(|episode| times.get(episode.pair.a()).is_some_and(|&t| t <= episode.end));
-            let lead_up = source.map(|_| Span { start: end - lead, end });
-            Row { reached: Some(one), lead_up, ..Row::new(source, &one.id, own) }
+        let row = |one: &Reached| {
+            let source = one.source.as_deref();
+            let end = one.time.as_millis();
+            Row {
+                a: one.source.clone(),
+                b: one.id.clone(),
+                reached: Some(one.clone()),
+                own: source.map(|source| gallery.take(source, &one.id)).unwrap_or_default(),
+                lead_up: source.map(|_| Span { start: end - lead, end }),
+            }
         };
-        let mut scene = Self::new(database, closeness, reached.iter().map(row).collect());
+        let rows = Self::shown(reached).iter().map(row).collect();
+        let mut scene = Self::new(database, closeness, rows, reached.len());
         scene.is_trace = true;
         if !lag.is_zero() {
             scene.notes.push(
@@ -124,43 +105,44 @@ impl<'a> Scene<'a> {
         self
     }
 
-    fn limit_rows(&mut self) {
-        if self.rows.len() > MOST {
+    /// Every name in its rows.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.rows.iter().flat_map(|row| row.a.as_deref().into_iter().chain([row.b.as_str()]))
+    }
+
+    /// The episodes that it draws.
+    pub fn episodes(&self) -> impl Iterator<Item = &Episode> {
+        self.rows.iter().flat_map(|row| &row.own.episodes)
+    }
+
+    fn limit_rows(&mut self, all_rows: usize) {
+        if all_rows > MOST {
             self.notes.push(format!(
-                "Only the first {MOST} of {} rows are on this page. --format csv has them all.",
-                self.rows.len()
+                "Only the first {MOST} of {all_rows} rows are on this page. --format csv has them all."
             ));
             self.rows.truncate(MOST);
         }
     }
 
-    /// Each row keeps its longest episode before any keeps its second longest.
     fn limit_episodes(&mut self) {
-        let count = |rows: &[Row], each: usize| -> usize {
-            rows.iter().map(|row| row.episodes.len().min(each)).sum()
-        };
-        let all = count(&self.rows, usize::MAX);
-        if all <= MOST {
-            return;
+        let each = room_for_each(self.rows.iter().map(|row| &row.own));
+        for Row { own, .. } in &mut self.rows {
+            own.keep_longest(each);
+            own.episodes.sort_by_key(|episode| episode.start);
         }
-        let each = super::embed::largest(1, MOST, |each| count(&self.rows, each) <= MOST);
-        for Row { episodes, .. } in &mut self.rows {
-            episodes.sort_by_key(|episode| Reverse(episode.pair.close_time()));
-            episodes.truncate(each);
-            episodes.sort_by_key(|episode| episode.start);
+        let all: usize = self.rows.iter().map(|row| row.own.totals.episodes).sum();
+        let drawn = self.episodes().count();
+        if drawn < all {
+            self.notes.push(format!(
+                "Only {drawn} of {all} episodes are drawn, the longest {each} of each pair. The table \
+                 counts them all. Narrow the question with --from, --to or --top."
+            ));
         }
-        self.notes.push(format!(
-            "Only {} of {all} episodes are drawn, the longest {each} of each pair. The table \
-             counts them all. Narrow the question with --from, --to or --top.",
-            count(&self.rows, each)
-        ));
     }
 }
 
-fn by_pair(episodes: &[Episode]) -> HashMap<(&str, &str), Vec<&Episode>> {
-    let mut pairs = HashMap::<_, Vec<_>>::new();
-    for episode in episodes {
-        pairs.entry((episode.pair.a(), episode.pair.b())).or_default().push(episode);
+impl Row {
+    fn order(&self) -> impl Ord {
+        (Reverse(self.own.totals.close_time), &self.a, &self.b)
     }
-    pairs
 }

@@ -1,15 +1,13 @@
-//! Finding the trajectories behind the two names of a pair.
+//! Finding the trajectories behind the two names of a pair, and reading the parts that are drawn.
 
 use std::collections::{BTreeSet, HashMap};
-use std::rc::Rc;
+use std::ops::ControlFlow;
 
-use stsdb::{Episode, Fix, Options, ReadTransaction, Trajectory};
+use stsdb::{Episode, Fix, Join, Options, Pair, ReadTransaction, Timestamp, Trajectory};
 
-use super::clip::Span;
-use crate::failure::{Failure, Result};
-
-/// The most stored fixes that are kept for use by later episodes.
-const CACHED_FIXES: usize = 4_000_000;
+use super::clip::{Clipper, Point, Span};
+use crate::failure::Result;
+use crate::progress;
 
 /// A query may have the id of a stored trajectory, and other fixes.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -18,65 +16,127 @@ pub enum Track {
     Stored(String),
 }
 
+/// The trajectories of `a`, and those of `b`.
+pub type Sides = [BTreeSet<Track>; 2];
+
 struct Query {
     owner: Option<String>,
-    fixes: Rc<[Fix]>,
+    fixes: Vec<Fix>,
 }
 
-/// For each pair of owners, when a trajectory of the one was close to a trajectory of the other.
-type Meetings = HashMap<[String; 2], Vec<(Span, [Track; 2])>>;
+/// What a picture by owner knows of the owners that it draws.
+#[derive(Default)]
+struct Owners {
+    /// The stored trajectories of each, with the times of their first and last fix.
+    owned: HashMap<String, Vec<(String, Span)>>,
+    /// For each pair, its drawn episodes in time order, and who took part in each.
+    episodes: HashMap<[String; 2], Vec<(Span, Sides)>>,
+}
 
 pub struct Tracks<'a> {
     snapshot: &'a ReadTransaction,
     queries: HashMap<String, Query>,
-    meetings: Option<Meetings>,
-    cache: HashMap<String, Rc<[Fix]>>,
-    cached_fixes: usize,
+    /// Otherwise `a` is always a query.
+    is_self_join: bool,
+    owners: Option<Owners>,
 }
 
 impl<'a> Tracks<'a> {
     pub fn stored(snapshot: &'a ReadTransaction) -> Self {
-        let (queries, cache) = (HashMap::new(), HashMap::new());
-        Self { snapshot, queries, meetings: None, cache, cached_fixes: 0 }
+        Self { snapshot, queries: HashMap::new(), is_self_join: true, owners: None }
     }
 
     /// Reads queries as a join does: those of one id are merged, with the stored trajectory too
-    /// if that is among `ids`, and the first fix of a time wins.
-    pub fn with_queries(mut self, queries: &[Trajectory], ids: &[String]) -> Result<Self> {
+    /// if that is among `ids` or of one of `owners`, and the first fix of a time wins.
+    pub fn with_queries(
+        mut self,
+        queries: &[Trajectory],
+        ids: &[String],
+        owners: &[String],
+    ) -> Result<Self> {
+        self.is_self_join = queries.is_empty() && ids.is_empty() && owners.is_empty();
         let mut parts = HashMap::<&String, Vec<&Trajectory>>::new();
         queries.iter().for_each(|query| parts.entry(&query.id).or_default().push(query));
         for (id, given) in parts {
-            let stored = if ids.contains(id) { self.snapshot.get(id)? } else { None };
+            let may_be_picked = ids.contains(id) || !owners.is_empty();
+            let stored = if may_be_picked { self.snapshot.get(id)? } else { None };
+            let stored = stored.filter(|stored| {
+                ids.contains(id) || owners.contains(stored.owner.as_ref().unwrap_or(id))
+            });
             let all = given.iter().copied().chain(&stored);
             let mut fixes: Vec<Fix> = all.flat_map(|part| &part.fixes).copied().collect();
             fixes.sort_by_key(|fix| fix.time);
             fixes.dedup_by_key(|fix| fix.time);
             let owner = given.into_iter().rev().chain(&stored).find_map(|part| part.owner.clone());
-            self.queries.insert(id.clone(), Query { owner, fixes: fixes.into() });
+            self.queries.insert(id.clone(), Query { owner, fixes });
         }
         Ok(self)
     }
 
-    /// Takes names as those of owners. The episodes of the same join by id tell which of an
-    /// owner's trajectories took part. Unless it is `directed`, a join sorts each pair's names.
-    pub fn name_owners(&mut self, by_id: &[Episode], directed: bool) -> Result {
-        let stored = self.snapshot.list().map(|summary| summary.map(|s| (s.id, s.owner)));
-        let stored = stored.collect::<stsdb::Result<HashMap<_, _>>>()?;
-        let mut meetings = Meetings::new();
-        for episode in by_id {
-            let mut tracks = self.of_ids(episode.pair.a(), episode.pair.b());
-            let mut owners = tracks.each_ref().map(|track| match track {
-                Track::Query(id) => self.queries[id].owner.as_ref().unwrap_or(id).clone(),
-                Track::Stored(id) => stored.get(id).unwrap_or(id).clone(),
-            });
-            if !directed && owners[0] > owners[1] {
-                owners.reverse();
-                tracks.reverse();
+    /// Takes names as those of owners, of whom `names` are drawn. The join `by_id`, with no duration
+    /// and no filters, tells which of their trajectories took part in the `drawn` episodes.
+    pub fn name_owners<'e>(
+        &mut self,
+        names: impl Iterator<Item = &'e str>,
+        drawn: impl Iterator<Item = &'e Episode>,
+        by_id: &Join,
+    ) -> Result {
+        let mut owners = Owners::default();
+        owners.owned.extend(names.map(|name| (name.into(), Vec::new())));
+        for summary in self.snapshot.list() {
+            let summary = summary?;
+            if let Some(owned) = owners.owned.get_mut(&summary.owner) {
+                let life = Span { start: summary.start.as_millis(), end: summary.end.as_millis() };
+                owned.push((summary.id, life));
             }
-            meetings.entry(owners).or_default().push((Span::of(episode), tracks));
         }
-        meetings.values_mut().for_each(|all| all.sort_by_key(|(when, _)| *when));
-        self.meetings = Some(meetings);
+        let is_plain = self.queries.is_empty() && owners.owned.values().all(|own| own.len() == 1);
+        if !is_plain {
+            for episode in drawn {
+                let names = [episode.pair.a(), episode.pair.b()].map(String::from);
+                let own = owners.episodes.entry(names).or_default();
+                own.push((Span::of(episode), Sides::default()));
+            }
+            owners.episodes.values_mut().for_each(|own| own.sort_by_key(|(when, _)| *when));
+        }
+        if !owners.episodes.is_empty() {
+            self.find_who_took_part(&mut owners, by_id)?;
+        }
+        self.owners = Some(owners);
+        Ok(())
+    }
+
+    fn find_who_took_part(&self, owners: &mut Owners, by_id: &Join) -> Result {
+        let mut owner_of = HashMap::new();
+        for (owner, owned) in &owners.owned {
+            owner_of.extend(owned.iter().map(|(id, _)| (id, owner)));
+        }
+        let owner = |track: &Track| match track {
+            Track::Query(id) => Some(self.queries[id].owner.as_ref().unwrap_or(id).clone()),
+            Track::Stored(id) => owner_of.get(id).map(|&owner| owner.clone()),
+        };
+        let mut note = |tracks: [&Track; 2], start: i64| {
+            let [Some(a), Some(b)] = tracks.map(owner) else { return };
+            let Some(own) = owners.episodes.get_mut(&[a, b]) else { return };
+            // An episode of two owners is a union of whole meetings, so each starts within it.
+            let first = own.partition_point(|(when, _)| when.end < start);
+            for (_, sides) in own[first..].iter_mut().take_while(|(when, _)| when.start <= start) {
+                for (side, track) in sides.iter_mut().zip(tracks) {
+                    side.insert(track.clone());
+                }
+            }
+        };
+        progress::follow("joining", |progress| {
+            self.snapshot.with_progress(progress).episodes_each(by_id, |episode| {
+                let [a, b] = self.of_pair(&episode.pair);
+                // A self-join sorts ids, and their owners may sort the other way round.
+                note([&a, &b], episode.start.as_millis());
+                if self.is_self_join {
+                    note([&b, &a], episode.start.as_millis());
+                }
+                ControlFlow::Continue(())
+            })
+        })?;
         Ok(())
     }
 
@@ -84,37 +144,53 @@ impl<'a> Tracks<'a> {
         self.snapshot.options()
     }
 
+    fn of_pair(&self, pair: &Pair) -> [Track; 2] {
+        self.of_ids(pair.a(), pair.b())
+    }
+
     fn of_ids(&self, a: &str, b: &str) -> [Track; 2] {
         let first = if self.queries.contains_key(a) { Track::Query } else { Track::Stored };
         [first(a.into()), Track::Stored(b.into())]
     }
 
-    /// The trajectories of `a` and those of `b` that took part in the episode with this span.
-    pub fn involved(&self, a: &str, b: &str, span: Span) -> [BTreeSet<Track>; 2] {
-        let Some(meetings) = &self.meetings else {
+    /// The trajectories that took part in the episode with this span. Where that is not known of
+    /// two owners, they are all that either has at the time.
+    pub fn involved(&self, a: &str, b: &str, span: Span) -> Sides {
+        let Some(owners) = &self.owners else {
             return self.of_ids(a, b).map(|track| [track].into());
         };
-        let all = meetings.get(&[a.into(), b.into()]).map_or(&[][..], Vec::as_slice);
-        // An episode of two owners is a union of whole meetings, so each of them starts within it.
-        let first = all.partition_point(|(when, _)| when.start < span.start);
-        let during = all[first..].iter().take_while(|(when, _)| when.start <= span.end);
-        [0, 1].map(|side| during.clone().map(|(_, tracks)| tracks[side].clone()).collect())
+        if let Some(own) = owners.episodes.get(&[a.into(), b.into()])
+            && let Ok(place) = own.binary_search_by_key(&span, |(when, _)| *when)
+        {
+            return own[place].1.clone();
+        }
+        [a, b].map(|owner| {
+            let owned = owners.owned.get(owner).into_iter().flatten();
+            let alive = owned.filter(|(_, life)| life.start <= span.end && span.start <= life.end);
+            alive.map(|(id, _)| Track::Stored(id.clone())).collect()
+        })
     }
 
-    /// In order of time.
-    pub fn fixes(&mut self, track: &Track) -> Result<Rc<[Fix]>> {
-        let id = match track {
-            Track::Query(id) => return Ok(self.queries[id].fixes.clone()),
-            Track::Stored(id) => id,
-        };
-        if let Some(fixes) = self.cache.get(id) {
-            return Ok(fixes.clone());
+    /// Visits the part of a trajectory that lies within a span, without holding it.
+    pub fn each_point(&self, track: &Track, span: Span, mut visit: impl FnMut(Point)) -> Result {
+        let mut clipper = Clipper::new(span, self.options());
+        // At an instant that is a fix, the steps on both sides of it are wanted.
+        let around = Timestamp::from_millis(span.start - 1)..Timestamp::from_millis(span.end + 1);
+        match track {
+            Track::Query(id) => {
+                let fixes = &self.queries[id].fixes;
+                let first = fixes.partition_point(|fix| fix.time <= around.start).saturating_sub(1);
+                let end = fixes.partition_point(|fix| fix.time < around.end) + 1;
+                for &fix in &fixes[first..end.min(fixes.len())] {
+                    clipper.push(fix, &mut visit);
+                }
+            }
+            Track::Stored(id) => {
+                for fix in self.snapshot.fixes(id, around) {
+                    clipper.push(fix?, &mut visit);
+                }
+            }
         }
-        let found = self.snapshot.get(id)?.ok_or_else(|| Failure::unknown_id(id))?;
-        if self.cached_fixes > CACHED_FIXES {
-            (self.cache, self.cached_fixes) = (HashMap::new(), 0);
-        }
-        self.cached_fixes += found.fixes.len();
-        Ok(self.cache.entry(found.id).or_insert(found.fixes.into()).clone())
+        Ok(())
     }
 }

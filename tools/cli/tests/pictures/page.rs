@@ -200,3 +200,38 @@ fn fixes_far_from_any_episode_stay_out_of_the_page() {
     };
     assert_eq!(size(200), size(5000));
 }
+
+#[test]
+fn a_trace_by_owner_draws_the_trip_on_which_each_was_reached() {
+    let folder = Folder::planar(&[
+        owned("a1", "ann", &[(0, 0.0, 0.0), (100, 0.0, 0.0)]),
+        owned("b1", "bo", &[(0, 3.0, 0.0), (100, 3.0, 0.0)]),
+        owned("b2", "bo", &[(900, 500.0, 0.0), (1000, 500.0, 0.0)]),
+        owned("c1", "cy", &[(900, 507.0, 0.0), (1000, 507.0, 0.0)]),
+    ]);
+    for lag in ["0s", "1m"] {
+        let trace = "trace db --by owner --owner ann --depth 2 --distance 9m --duration 30s";
+        let page = folder.stdout(&format!("{trace} --lag {lag} --format html"));
+        let data = page_data(&page);
+        assert_eq!(data["names"], json!(["ann", "bo", "cy"]));
+        let first_x = |track: &serde_json::Value| track[0][1].as_i64().unwrap();
+        let drawn: Vec<_> = data["tracks"].as_array().unwrap().iter().map(first_x).collect();
+        assert_eq!(drawn, [0, 3000, 500_000, 507_000]);
+    }
+}
+
+#[test]
+fn a_page_of_a_crowd_keeps_the_longest_pairs_and_counts_them_all() {
+    let crowd: Vec<_> =
+        (0..460).map(|n| still(&format!("{n:03}"), [0, 100 + n], 0.0, 0.0)).collect();
+    let data = page_data(&Folder::planar(&crowd).stdout("join db --distance 1m --format html"));
+    let rows = data["rows"].as_array().unwrap();
+    assert!(data["notes"][0].as_str().unwrap().starts_with("Only the first 50000 of 105570 rows"));
+    // The 316 who stay longest make 49,770 pairs, so the last rows are of the one before them.
+    assert_eq!((rows.len(), &rows[0][2], &rows[49_999][2]), (50_000, &json!(558.0), &json!(243.0)));
+}
+
+fn page_data(page: &str) -> serde_json::Value {
+    let data = page.split_once(r#"id="data">"#).unwrap().1;
+    serde_json::from_str(data.split_once("</script>").unwrap().0).unwrap()
+}

@@ -124,3 +124,38 @@ fn trace_within_at_and_nearest_answer_in_rows() {
         assert_eq!(folder.ok(words), rows);
     }
 }
+
+#[test]
+fn an_owner_picks_all_its_trajectories_and_a_trace_can_follow_owners() {
+    let folder = Folder::with_walks();
+    let of_bo = folder.ok("join t.db --distance 10m --owner bo");
+    assert_eq!(of_bo, "a,b,seconds\nb,a,8.000\nc,a,100.000\nc,d,50.000\n");
+    assert_eq!(
+        folder.ok("trace t.db --by owner --owner ann --distance 10m --duration 5s --depth 2"),
+        "id,depth,source,time\nann,0,,2023-11-14T22:13:20Z\nbo,1,ann,2023-11-14T22:13:25Z\n\
+         cy,2,bo,2023-11-14T22:17:35Z\n"
+    );
+    folder.says("join t.db --distance 10m --owner Bo", 1, "no trajectory has the owner \"Bo\"");
+    folder.says("trace t.db --distance 10m --depth 1", 2, "--id");
+}
+
+#[test]
+fn streamed_episodes_are_the_same_rows_in_the_order_of_their_ends() {
+    let folder = Folder::with_city();
+    let join = "join t.db --distance 50m --episodes";
+    let streamed = folder.ok(&format!("{join} --stream"));
+    let mut rows: Vec<_> = streamed.lines().skip(1).collect();
+    let end = |row: &&str| row.split(',').nth(4).unwrap().parse::<jiff::Timestamp>().unwrap();
+    assert!(rows.len() > 20 && rows.iter().is_sorted_by_key(end));
+    rows.sort_by_key(|row| row.split(',').take(2).collect::<Vec<_>>());
+    assert!(rows.into_iter().eq(folder.ok(join).lines().skip(1)));
+}
+
+#[test]
+fn a_query_that_only_shares_an_id_with_a_stored_trajectory_is_warned_of() {
+    let folder = Folder::with_walks();
+    folder.write("other.csv", "id,time,x_m,y_m\na,1700000000,0,1\na,1700000100,100,1\n");
+    folder.says("join t.db --distance 10m --query other.csv", 0, "not the query's for \"a\"");
+    let (_, _, said) = folder.run("join t.db --distance 10m --query walks.csv");
+    assert!(!said.contains("warning"), "{said}");
+}

@@ -28,7 +28,7 @@ __all__ = [
 ]
 
 _Fields: TypeAlias = dict[str, Any]
-_Answer: TypeAlias = tuple[pyarrow.RecordBatch, _Fields, _Fields | None]
+_Answer: TypeAlias = tuple[pyarrow.RecordBatch, _Fields, _Fields | None, str | None]
 
 VERSION: str
 

@@ -58,6 +58,7 @@ class Searching(TypedDict, total=False):
 
 
 class Joining(Searching, total=False):
+    owners: Ids | None
     lag: Duration
     by: Literal["id", "owner"]
     merge_gap: Duration

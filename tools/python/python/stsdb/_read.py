@@ -5,11 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, Literal
 
 from typing_extensions import Self, Unpack
 
 from stsdb import _native
+from stsdb._errors import InputWarning, warn
 from stsdb._input import pass_on_warnings, source_of
 from stsdb._options import (
     Distance,
@@ -34,6 +35,14 @@ def _numbers(values: object) -> object:
     return [*values] if isinstance(values, Iterable) and not isinstance(values, str) else values
 
 
+def _picked(ids: Ids | None, owners: Ids | None) -> dict[str, object]:
+    """The arguments that make stored trajectories the queries."""
+    return {
+        "ids": None if ids is None else id_list(ids),
+        "owners": None if owners is None else id_list(owners),
+    }
+
+
 class Questions(ABC):
     """What a database answers from its newest commit, and a snapshot from its own."""
 
@@ -41,11 +50,13 @@ class Questions(ABC):
     def _snapshot(self) -> AbstractContextManager[_native.Snapshot]: ...
 
     def _joined(self, name: str, queries: object, ids: Ids | None, args: dict[str, Any]) -> Joined:
-        args["ids"] = None if ids is None else id_list(ids)
+        args.update(_picked(ids, args.get("owners")))
         with self._snapshot() as snapshot:
             source = None if queries is None else source_of(queries, {}, snapshot.info()["coords"])
-            batch, stats, account = getattr(snapshot, name)(source, args)
+            batch, stats, account, warning = getattr(snapshot, name)(source, args)
         pass_on_warnings(account)
+        if warning is not None:
+            warn(warning, InputWarning)
         return Joined(batch, stats_of(stats))
 
     def join(
@@ -59,14 +70,15 @@ class Questions(ABC):
     ) -> Joined:
         """Finds who was within a distance of whom, as rows of `a`, `b` and `seconds`.
 
-        With no queries and no ids it joins all with all, and `a` sorts before `b`. Otherwise `a`
-        is the query. Rows are sorted by `a` and then `b`.
+        With no queries, ids or owners it joins all with all, and `a` sorts before `b`. Otherwise
+        `a` is the query. Rows are sorted by `a` and then `b`.
 
         Args:
             distance: How near counts as close.
             duration: The least total close time of a pair.
             queries: Trajectories to join with the stored ones: an `Input`, or what it takes.
             ids: Stored trajectories to join with the others.
+            owners: Join all the stored trajectories of these owners with the others.
             from_, to: Count only this time.
             by: "owner" reports pairs of owners, and counts overlapping time once.
             lag: Count the time that `b` is near where `a` was at most this long before.
@@ -101,8 +113,10 @@ class Questions(ABC):
 
     def trace(
         self,
-        ids: Ids,
+        ids: Ids | None = None,
         *,
+        owners: Ids | None = None,
+        by: Literal["id", "owner"] = "id",
         distance: Distance,
         duration: Duration = 0,
         depth: int,
@@ -113,12 +127,14 @@ class Questions(ABC):
         """Follows chains of contact forward in time, as rows of `id`, `depth`, `source`, `time`.
 
         Someone is reached when their close time with one who is already reached comes to the
-        duration, and can reach others after the delay. A chain has at most `depth` hops. The
-        other arguments are those of `join`.
+        duration, and can reach others after the delay. A chain has at most `depth` hops, and
+        begins with `ids` or with the trajectories of `owners`. With `by="owner"`, owners are
+        reached, and pass it on through all their trajectories. The other arguments are those of
+        `join`.
         """
         args = dict(options, distance=distance, duration=duration, depth=depth, delay=delay)
         with self._snapshot() as snapshot:
-            return Rows(snapshot.trace(dict(args, ids=id_list(ids), lag=lag)))
+            return Rows(snapshot.trace(dict(args, **_picked(ids, owners), by=by, lag=lag)))
 
     def within(
         self,

@@ -1,0 +1,129 @@
+//! What an episode's row says beside its times: the closest approach and the mean speed.
+//!
+//! Each is a minimum or a sum of whole numbers, so it comes out the same however the time was cut
+//! into parts, and in whatever order the parts are put together.
+
+use std::ops::AddAssign;
+
+use super::close_time::{LegPair, each_leg_pair};
+use super::path::Leg;
+use super::{Knot, Legs, Space, Span, Stretch, Vector};
+
+/// The closest approach of two paths. It is the first, if several are as close.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Approach {
+    /// The straight distance, rounded.
+    pub millimetres: u64,
+    /// The time, and the point half way between the two.
+    pub midpoint: Knot,
+}
+
+impl Approach {
+    /// Farther than any real one.
+    pub const NONE: Self = Self {
+        millimetres: u64::MAX,
+        midpoint: Knot { time: i64::MAX, at: Vector::new(0.0, 0.0, 0.0) },
+    };
+
+    /// Takes `other` if that is closer, or as close and earlier. The place settles a tie between
+    /// two pairs of an owner's trajectories.
+    pub fn improve(&mut self, other: &Self) {
+        let rank = |approach: &Self| {
+            let Knot { time, at } = approach.midpoint;
+            (approach.millimetres, time, [at.x, at.y, at.z].map(f64::to_bits))
+        };
+        if rank(other) < rank(self) {
+            *self = *other;
+        }
+    }
+
+    /// The distance, in millimetres, that two paths must come below from `time` on to improve on
+    /// this. It allows for the rounding of distances and for rounding errors.
+    #[inline]
+    pub fn distance_to_beat(&self, time: i64) -> f64 {
+        const ERROR: f64 = 0.01;
+        let rounding = if self.midpoint.time < time { -0.5 } else { 0.5 };
+        self.millimetres as f64 + rounding + ERROR
+    }
+
+    /// Improves on this with each pair of legs that overlaps `part` of a join's `window`. A pair is
+    /// solved for all of its time in the window, so that the result does not depend on `part`.
+    pub fn improve_along(&mut self, space: Space, paths: [&[Knot]; 2], window: Span, part: Span) {
+        each_leg_pair((space, paths[0]), (space, paths[1]), part, |legs| {
+            self.improve_with(&legs, window);
+        });
+    }
+
+    #[inline(always)]
+    fn improve_with(&mut self, legs: &LegPair, window: Span) {
+        let LegPair { a, b, both, motion } = *legs;
+        let speed_squared = motion.velocity.length_squared();
+        // Side by side, rounding alone would choose between the ends.
+        let moves = speed_squared * motion.length * motion.length > 1e-6;
+        let nearest = if moves { -motion.offset.dot(motion.velocity) / speed_squared } else { 0.0 };
+        let seen = both.overlap(window);
+        let after =
+            nearest.max((seen.start - both.start) as f64).min((seen.end - both.start) as f64);
+
+        let distance = (motion.offset + motion.velocity * after).length();
+        if distance >= self.distance_to_beat(seen.start) {
+            return;
+        }
+        let [at_a, at_b] = [a, b].map(|leg| leg.at((both.start - leg.span.start) as f64 + after));
+        let midpoint = Knot { time: both.start + after.round() as i64, at: (at_a + at_b) * 0.5 };
+        self.improve(&Self { millimetres: distance.round() as u64, midpoint });
+    }
+}
+
+/// A length of path: micrometres a second, times nanoseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Femtometres(pub u128);
+
+impl Femtometres {
+    /// How far a path goes during a stretch, which lies within `part`.
+    pub fn along(space: Space, knots: &[Knot], part: Span, during: Stretch) -> Self {
+        let mut length = Self::default();
+        for leg in Legs::within(space, knots, part) {
+            if let Some(stretch) = during.within(leg.span.overlap(part)) {
+                length += Self::of_leg(&leg, stretch);
+            }
+        }
+        length
+    }
+
+    /// How far a leg goes during a part of it.
+    #[inline]
+    pub fn of_leg(leg: &Leg, during: Stretch) -> Self {
+        let micrometres_a_second = (leg.velocity.length() * 1e6 + 0.5) as u64;
+        Self(u128::from(micrometres_a_second) * during.nanos())
+    }
+}
+
+impl AddAssign for Femtometres {
+    fn add_assign(&mut self, other: Self) {
+        self.0 += other.0;
+    }
+}
+
+/// The mean of two objects' speeds, weighted by time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct MeanSpeed {
+    /// By both together.
+    travelled: Femtometres,
+    nanos: u128,
+}
+
+impl MeanSpeed {
+    pub fn add(&mut self, travelled_by_both: Femtometres, nanos: u128) {
+        self.travelled += travelled_by_both;
+        self.nanos += nanos;
+    }
+
+    pub fn metres_per_second(&self) -> f64 {
+        // Dividing in whole numbers first keeps a steady speed exact over any length of time.
+        let nanos = self.nanos.max(1);
+        let whole = (self.travelled.0 / nanos) as f64;
+        let fraction = (self.travelled.0 % nanos) as f64 / nanos as f64;
+        (whole + fraction) / 2e6
+    }
+}

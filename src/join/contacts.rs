@@ -1,0 +1,102 @@
+//! What the filter finds in one slice.
+
+use std::ops::Range;
+
+use super::context::{PairKey, Source};
+use crate::geometry::Span;
+use crate::tracks::TrackId;
+
+/// Two trajectories that may be close in a slice.
+pub(super) struct Contact {
+    pub source: Source,
+    pub partner: TrackId,
+    pub pair: PairKey,
+    /// The length of its pieces, which is an upper bound on its close time here.
+    pub at_most_millis: u32,
+    /// Its part of [`SliceContacts::pieces`].
+    pieces: Range<u32>,
+}
+
+/// Time in which a pair is surely close, or else in doubt, in milliseconds from the slice's start.
+#[derive(Clone, Copy)]
+pub(super) struct Piece {
+    pub start: u32,
+    pub end: u32,
+    pub is_sure: bool,
+}
+
+impl Piece {
+    #[inline]
+    pub fn sure(Range { start, end }: Range<u32>) -> Self {
+        Self { start, end, is_sure: true }
+    }
+
+    #[inline]
+    pub fn doubt(Range { start, end }: Range<u32>) -> Self {
+        Self { start, end, is_sure: false }
+    }
+}
+
+pub(super) struct SliceContacts {
+    /// When the slice begins.
+    pub start: i64,
+    /// Those of one source are together.
+    pub contacts: Vec<Contact>,
+    /// Those of one contact are in order and do not overlap.
+    pieces: Vec<Piece>,
+    /// The pieces from here on belong to the contact that is being added.
+    unclaimed: usize,
+}
+
+impl SliceContacts {
+    pub fn new(start: i64) -> Self {
+        Self { start, contacts: Vec::new(), pieces: Vec::new(), unclaimed: 0 }
+    }
+
+    /// Adds a piece, which may be empty, to the end of the next contact.
+    #[inline]
+    pub fn push(&mut self, piece: Piece) {
+        if piece.start >= piece.end {
+            return;
+        }
+        match self.pieces[self.unclaimed..].last_mut() {
+            Some(last) if last.end == piece.start && last.is_sure == piece.is_sure => {
+                last.end = piece.end;
+            }
+            last => {
+                debug_assert!(last.is_none_or(|last| last.end <= piece.start));
+                self.pieces.push(piece);
+            }
+        }
+    }
+
+    /// Makes a contact of the pieces since the last one, if there are any.
+    #[inline]
+    pub fn end_contact(&mut self, source: Source, partner: TrackId, pair: PairKey) {
+        let own = self.unclaimed..self.pieces.len();
+        self.unclaimed = own.end;
+        let at_most_millis = self.pieces[own.clone()].iter().map(|own| own.end - own.start).sum();
+        if at_most_millis > 0 {
+            let place = |index| u32::try_from(index).expect("2^32 pieces would fill 48 GiB");
+            let pieces = place(own.start)..place(own.end);
+            self.contacts.push(Contact { source, partner, pair, at_most_millis, pieces });
+        }
+    }
+
+    #[inline]
+    pub fn pieces(&self, contact: &Contact) -> &[Piece] {
+        &self.pieces[contact.pieces.start as usize..contact.pieces.end as usize]
+    }
+
+    #[inline]
+    pub fn span(&self, piece: &Piece) -> Span {
+        Span { start: self.start + i64::from(piece.start), end: self.start + i64::from(piece.end) }
+    }
+
+    /// Gives back the room that growing left over, and returns the bytes that it then holds.
+    pub fn shrink(&mut self) -> usize {
+        self.contacts.shrink_to_fit();
+        self.pieces.shrink_to_fit();
+        size_of::<Self>() + size_of_val(&self.contacts[..]) + size_of_val(&self.pieces[..])
+    }
+}

@@ -1,0 +1,183 @@
+//! The refinement with a lag: covering a partner's legs with a source's trail.
+//!
+//! The trail is a tree of boxes over the source's blocks, searched newest first until the leg is
+//! covered. Only the boxes are kept for the whole lag. A block is decoded when a search enters it.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use crate::error::Result;
+use crate::geometry::{Cover, Cuboid, Lag, Legs, Space, Span};
+use crate::join::context::{Context, Source};
+use crate::join::paths::{Block, Mover, Paths};
+use crate::tracks::TrackId;
+
+/// The children of a node of the tree.
+const FAN_OUT: usize = 8;
+
+/// A block of a trail, or several in a row.
+#[derive(Clone, Copy)]
+struct Node {
+    /// The times of its first and last fix.
+    span: Span,
+    around: Cuboid,
+}
+
+/// One thread's trails.
+pub(in crate::join) struct Trails<'a> {
+    context: &'a Context,
+    /// For each source, the nodes of the blocks that it last needed. The next slice needs nearly
+    /// the same.
+    kept: HashMap<Source, Vec<Node>>,
+    kept_bytes: usize,
+}
+
+impl<'a> Trails<'a> {
+    pub fn new(context: &'a Context) -> Self {
+        Self { context, kept: HashMap::default(), kept_bytes: 0 }
+    }
+
+    /// All of a source's trail that bears on `span`.
+    pub fn trail(&mut self, paths: &mut Paths, source: Source, span: Span) -> Result<Trail> {
+        let context = self.context;
+        let space = context.layout.space;
+        let lag = Lag::new(space, context.reach, context.lag_millis, context.since(source));
+        let mover = Mover::of(source, context);
+        let extent = paths.extent(source)?;
+        let wanted = lag.trail_for(span).overlap(extent);
+
+        let mut blocks = self.take(source);
+        blocks.drain(..blocks.partition_point(|node| node.span.end < wanted.start));
+        if blocks.first().is_some_and(|first| first.span.start > wanted.start) {
+            blocks.clear();
+        }
+        let known_until = blocks.last().map(|last| last.span.end);
+        if known_until.is_none_or(|end| end < wanted.end) {
+            let missing = Span { start: known_until.unwrap_or(wanted.start), end: wanted.end };
+            paths.each_block(mover, extent, missing, |block| {
+                let span = Span { start: block.knots[0].time, end: block.last_time() };
+                blocks.push(Node { span, around: block.runs(space).around_all() });
+            })?;
+        }
+        self.keep(source, blocks.clone());
+        Ok(Trail::new(space, mover, Cover::new(lag), blocks))
+    }
+
+    fn take(&mut self, source: Source) -> Vec<Node> {
+        let blocks = self.kept.remove(&source);
+        self.kept_bytes -= blocks.as_deref().map_or(0, Self::bytes);
+        blocks.unwrap_or_default()
+    }
+
+    fn keep(&mut self, source: Source, blocks: Vec<Node>) {
+        if self.kept_bytes > self.context.limits.summaries {
+            self.kept.clear();
+            self.kept_bytes = 0;
+        }
+        self.kept_bytes += Self::bytes(&blocks);
+        self.kept.insert(source, blocks);
+    }
+
+    fn bytes(blocks: &[Node]) -> usize {
+        size_of::<(Source, Vec<Node>)>() + size_of_val(blocks)
+    }
+}
+
+/// The trail of one source, for one slice.
+pub(in crate::join) struct Trail {
+    space: Space,
+    mover: Mover,
+    cover: Cover,
+    /// The blocks in time order, then their parents, and so on up to at most [`FAN_OUT`] nodes.
+    levels: Vec<Vec<Node>>,
+    /// The blocks last entered, each with its place in the first level.
+    entered: [Option<(usize, Rc<Block>)>; FAN_OUT],
+    /// A fix that covered the last leg whole, as a block and a place in it.
+    witness: Option<(Rc<Block>, usize)>,
+}
+
+impl Trail {
+    fn new(space: Space, mover: Mover, cover: Cover, blocks: Vec<Node>) -> Self {
+        let mut levels = vec![blocks];
+        while let Some(children) = levels.last().filter(|level| level.len() > FAN_OUT) {
+            let parent = |children: &[Node]| Node {
+                span: Span { end: children[children.len() - 1].span.end, ..children[0].span },
+                around: children.iter().fold(Cuboid::EMPTY, |all, child| all.union(child.around)),
+            };
+            levels.push(children.chunks(FAN_OUT).map(parent).collect());
+        }
+        Self { space, mover, cover, levels, entered: Default::default(), witness: None }
+    }
+
+    /// Visits, in order, the parts of `span` in which a partner is near the trail. Each is given as
+    /// a millisecond since 1970, and the nanoseconds after that.
+    pub fn each_close(
+        &mut self,
+        paths: &mut Paths,
+        partner: TrackId,
+        span: Span,
+        mut visit: impl FnMut(i64, Range<i64>),
+    ) -> Result<()> {
+        let mut start = span.start;
+        while start < span.end {
+            let block = paths.block(Mover::Stored(partner), start)?;
+            let part = Span { start, end: span.end.min(block.last_time().max(start + 1)) };
+            for leg in Legs::within(self.space, &block.knots, part) {
+                self.cover.turn_to(leg, part);
+                if self.has_witness() {
+                    self.cover.take_whole();
+                } else {
+                    self.cover.begin();
+                    let top = self.levels.len() - 1;
+                    self.search(paths, top, 0..self.levels[top].len())?;
+                }
+                self.cover.each_covered(&mut visit);
+            }
+            start = part.end;
+        }
+        Ok(())
+    }
+
+    /// Whether the last witness, or a fix near it, covers the leg whole.
+    #[inline]
+    fn has_witness(&mut self) -> bool {
+        let Some((block, index)) = &mut self.witness else { return false };
+        if self.cover.is_witness(&block.knots[*index]) {
+            return true;
+        }
+        *index = self.cover.nearest_from(&block.knots, *index);
+        if !self.cover.is_witness(&block.knots[*index]) {
+            self.witness = None;
+        }
+        self.witness.is_some()
+    }
+
+    /// Covers the leg with some nodes of a level, newest first.
+    fn search(&mut self, paths: &mut Paths, level: usize, nodes: Range<usize>) -> Result<()> {
+        let trail = self.cover.trail();
+        for index in nodes.rev() {
+            let node = &self.levels[level][index];
+            if node.span.end < trail.start || self.cover.is_whole() {
+                break;
+            }
+            if node.span.start >= trail.end || !self.cover.may_gain_from(&node.around) {
+                continue;
+            }
+            if level > 0 {
+                let end = self.levels[level - 1].len().min((index + 1) * FAN_OUT);
+                self.search(paths, level - 1, index * FAN_OUT..end)?;
+                continue;
+            }
+            let block = match &mut self.entered[index % FAN_OUT] {
+                Some((place, block)) if *place == index => block,
+                other => &other.insert((index, paths.block(self.mover, node.span.start)?)).1,
+            };
+            if let Some(witness) = self.cover.search(&block.knots, block.runs(self.space)) {
+                self.witness = Some((block.clone(), witness));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,113 @@
+//! Merging fragments into episodes as they arise.
+//!
+//! A pair's fragments come in the order of their starts. So only its latest episode can grow, and
+//! that is final once the clock is past its end by more than the merge gap.
+
+use foldhash::HashMap;
+
+use super::context::PairKey;
+use super::refine::SliceFragments;
+use super::rounds::Clock;
+use crate::geometry::{Approach, MeanSpeed, Stretch, nanos};
+
+/// An episode inside the engine: a stretch of closeness, or several with short breaks between.
+pub(super) struct Encounter {
+    pub pair: PairKey,
+    pub stretch: Stretch,
+    /// The time in it that was close. Where an owner's trajectories overlap, that counts once.
+    pub close_nanos: u128,
+    /// Only if it is measured.
+    pub speed: MeanSpeed,
+    /// Only if it is measured.
+    pub closest: Approach,
+}
+
+pub(super) struct Merger {
+    gap_nanos: i128,
+    /// The episodes that have not been taken yet.
+    pub encounters: Vec<Encounter>,
+    /// The place of each pair's latest among them.
+    latest: HashMap<PairKey, u32>,
+}
+
+impl Merger {
+    /// Joins fragments with a break of at most `gap_nanos` between them.
+    pub fn new(gap_nanos: u128) -> Self {
+        Self { gap_nanos: gap_nanos as i128, encounters: Vec::new(), latest: HashMap::default() }
+    }
+
+    /// Adds the fragments of the next slice, and notes in each the episode that it went to.
+    pub fn add(&mut self, slice: &mut SliceFragments) {
+        for index in 0..slice.fragments.len() {
+            let fragment = &slice.fragments[index];
+            slice.fragments[index].episode = self.add_one(fragment.pair, slice.stretch(fragment));
+        }
+    }
+
+    #[inline]
+    fn add_one(&mut self, pair: PairKey, stretch: Stretch) -> u32 {
+        let next = u32::try_from(self.encounters.len()).expect("2^32 episodes would fill 512 GiB");
+        let latest = self.latest.entry(pair).or_insert(next);
+        if let Some(open) = self.encounters.get_mut(*latest as usize)
+            && stretch.start - open.stretch.end <= self.gap_nanos
+        {
+            debug_assert!(open.stretch.start <= stretch.start);
+            let end = stretch.end.max(open.stretch.end);
+            open.close_nanos += (end - stretch.start.max(open.stretch.end)) as u128;
+            open.stretch.end = end;
+            return *latest;
+        }
+        *latest = next;
+        self.encounters.push(Encounter {
+            pair,
+            stretch,
+            close_nanos: stretch.nanos(),
+            speed: MeanSpeed::default(),
+            closest: Approach::NONE,
+        });
+        next
+    }
+
+    /// Whether nothing from `clock` on can extend an episode.
+    #[inline]
+    pub fn is_final(&self, encounter: &Encounter, clock: Clock) -> bool {
+        clock == Clock::END || encounter.stretch.end + self.gap_nanos < nanos(clock.0)
+    }
+
+    /// The clock by which a pair must have ended for all its episodes to be final at `clock`.
+    pub fn settled(&self, clock: Clock) -> Clock {
+        if clock == Clock::END {
+            return clock;
+        }
+        let gap_millis = self.gap_nanos / nanos(1) + 1;
+        Clock((i128::from(clock.0) - gap_millis).max(Clock::START.0.into()) as i64)
+    }
+
+    /// Takes out the final episodes, and returns those that `keep` likes in the order of their ends.
+    pub fn take_final(
+        &mut self,
+        clock: Clock,
+        keep: impl Fn(&Encounter) -> bool,
+    ) -> Vec<Encounter> {
+        let mut taken = Vec::new();
+        // Going backwards, the episode that fills a hole is always an open one.
+        for place in (0..self.encounters.len()).rev() {
+            if !self.is_final(&self.encounters[place], clock) {
+                continue;
+            }
+            let encounter = self.encounters.swap_remove(place);
+            if self.latest.get(&encounter.pair) == Some(&(place as u32)) {
+                self.latest.remove(&encounter.pair);
+            }
+            if let Some(moved) = self.encounters.get(place) {
+                self.latest.insert(moved.pair, place as u32);
+            }
+            if keep(&encounter) {
+                taken.push(encounter);
+            }
+        }
+        debug_assert_eq!(self.latest.len(), self.encounters.len());
+        taken.sort_unstable_by_key(|encounter| (encounter.stretch.end, encounter.pair));
+        taken
+    }
+}

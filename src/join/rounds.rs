@@ -1,0 +1,105 @@
+//! Walking the slices of a join in time order, and filtering a round of them at a time.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::contacts::SliceContacts;
+use super::context::Context;
+use super::filter::Filter;
+use super::lag::LagFilter;
+use crate::error::Result;
+use crate::geometry::Span;
+use crate::index;
+use crate::parallel::spread;
+use crate::storage::Pages;
+
+/// How far a join has come: all time before some millisecond is done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Clock(pub i64);
+
+impl Clock {
+    pub const START: Self = Self(Span::ALWAYS.start);
+    /// Nothing is left.
+    pub const END: Self = Self(i64::MAX);
+}
+
+pub(super) struct Rounds<'a> {
+    pages: &'a Pages<'a>,
+    context: &'a Context,
+    /// The slices to search, in order.
+    slices: Vec<i64>,
+    /// How many of them have been filtered.
+    done: usize,
+    /// With a lag, the slices in which any source is somewhere, in order.
+    source_slices: Vec<i64>,
+}
+
+impl<'a> Rounds<'a> {
+    /// Adds its slices to the work that the progress expects.
+    pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Result<Self> {
+        let stored =
+            |window| pages.step("prepare", || index::slices(pages, &context.layout, window));
+        let mut source_slices = match &context.queries {
+            Some(queries) => queries.slices().to_vec(),
+            None => stored(context.source_window())?,
+        };
+        let slices = if context.lag_millis == 0 {
+            std::mem::take(&mut source_slices)
+        } else if context.queries.is_none() {
+            stored(context.window)?
+        } else {
+            let mut slices = Vec::new();
+            for span in lingering(context, &source_slices) {
+                slices.extend(stored(span.overlap(context.window))?);
+            }
+            slices.dedup();
+            slices
+        };
+        context.progress.expect(2 * slices.len() as u64);
+        Ok(Self { pages, context, slices, done: 0, source_slices })
+    }
+
+    /// The start of the next round.
+    pub fn clock(&self) -> Clock {
+        let next = self.slices.get(self.done);
+        next.map_or(Clock::END, |&slice| Clock(self.context.layout.slice_start(slice)))
+    }
+
+    /// Filters the next slice, and more until their contacts take `bytes`.
+    pub fn next(&mut self, bytes: usize) -> Result<Vec<SliceContacts>> {
+        let Self { pages, context, .. } = *self;
+        let held = AtomicUsize::new(0);
+        let count = |mut found: SliceContacts| {
+            context.progress.advance(1)?;
+            let own = found.shrink();
+            let has_room = held.fetch_add(own, Relaxed) + own < bytes;
+            Ok((found, has_room))
+        };
+        let round = pages.step("filter", || {
+            spread(pages, context.threads, &self.slices[self.done..], |pages, share| {
+                if context.lag_millis == 0 {
+                    let mut filter = Filter::new(pages, context);
+                    share.map_while(|&slice| count(filter.filter(slice)?))
+                } else {
+                    let mut filter = LagFilter::new(pages, context, &self.source_slices);
+                    share.map_while(|&slice| count(filter.filter(slice)?))
+                }
+            })
+        })?;
+        self.done += round.len();
+        Ok(round)
+    }
+}
+
+/// The time of some slices and of the lag after each, as spans that are in order and apart.
+fn lingering(context: &Context, slices: &[i64]) -> Vec<Span> {
+    let mut spans = Vec::<Span>::new();
+    for &slice in slices {
+        let mut span = context.layout.slice_span(slice);
+        span.end += context.lag_millis;
+        match spans.last_mut() {
+            Some(last) if last.end >= span.start => last.end = span.end,
+            _ => spans.push(span),
+        }
+    }
+    spans
+}
