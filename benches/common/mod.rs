@@ -6,8 +6,8 @@ pub mod steps;
 pub mod workloads;
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::time::Instant;
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
 
 use clap::Parser;
 use stsdb::{Coordinates, Database, OpenOptions, Options, Trajectory};
@@ -110,6 +110,21 @@ pub fn tool() -> Result<PathBuf> {
         .status()?;
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("../release/stsdb");
     if built.success() { Ok(path) } else { Err("the tool did not build".into()) }
+}
+
+/// The most anonymous memory, in MiB, seen in a look every millisecond. Mapped pages are the kernel's.
+pub fn peak_heap(mut child: Child) -> Result<u64> {
+    let mut peak = 0;
+    while child.try_wait()?.is_none() {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let kibibytes = status.lines().find_map(|line| {
+            line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok()
+        });
+        peak = peak.max(kibibytes.unwrap_or(0));
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    if child.wait()?.success() { Ok(peak / 1024) } else { Err("the tool failed".into()) }
 }
 
 /// Makes a closed file cold, by asking the kernel to drop it from its cache.

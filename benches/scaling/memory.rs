@@ -1,30 +1,14 @@
 //! The heap of the tool during an import, in three row orders, and during the self-join.
 
 use std::io::{BufWriter, Write};
-use std::process::{Child, Command, Stdio};
-use std::time::Duration;
+use std::process::{Command, Stdio};
 
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use stsdb_generate::City;
 
-use crate::common::{self, Flags, Result, header, row, time, timed};
-
-/// The most anonymous memory, in MiB, seen in a look every 5 ms. Mapped pages are the kernel's.
-fn peak_heap(mut child: Child) -> Result<u64> {
-    let mut peak = 0;
-    while child.try_wait()?.is_none() {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let kibibytes = status.lines().find_map(|line| {
-            line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok()
-        });
-        peak = peak.max(kibibytes.unwrap_or(0));
-        std::thread::sleep(Duration::from_millis(5));
-    }
-    if child.wait()?.success() { Ok(peak / 1024) } else { Err("the tool failed".into()) }
-}
+use crate::common::{self, Flags, Result, header, peak_heap, row, time, timed};
 
 pub fn run(flags: &Flags) -> Result<()> {
     let (tool, folder, mut rows) = (common::tool()?, common::scratch()?, Vec::new());

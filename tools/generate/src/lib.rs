@@ -4,9 +4,11 @@
 #![doc(hidden)]
 
 mod city;
+mod crowd;
 mod fleet;
 
 pub use city::City;
+pub use crowd::Crowd;
 pub use fleet::Fleet;
 
 /// When everything begins: Monday 2024-06-03T00:00:00Z.
