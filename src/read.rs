@@ -199,3 +199,18 @@ pub(crate) fn get(pages: &Pages, coordinates: Coordinates, id: &str) -> Result<O
     let fixes = fixes.into_iter().map(|fix| fix.to_fix(coordinates)).collect();
     Ok(Some(Trajectory { id: id.into(), owner: record.owner.map(String::from), fixes }))
 }
+
+/// The fixes of the blocks that hold a trajectory's steps within `span`.
+pub(crate) fn around(
+    pages: &Pages,
+    coordinates: Coordinates,
+    id: &str,
+    span: Span,
+) -> Result<Vec<Fix>> {
+    let Some(record) = Directory::new(pages).find(id)? else { return Ok(Vec::new()) };
+    if record.last_time < span.start || record.first_time > span.end {
+        return Ok(Vec::new());
+    }
+    let fixes = Blocks::new(pages, coordinates).fixes(&record, span)?;
+    Ok(fixes.into_iter().map(|fix| fix.to_fix(coordinates)).collect())
+}

@@ -20,7 +20,7 @@ use self::plan::{Plan, Planner};
 pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
-use crate::geometry::{Fix, Trajectory, round_fixes};
+use crate::geometry::{Fix, Span, Timestamp, Trajectory, round_fixes};
 use crate::index::{Edit, edit_slice};
 use crate::parallel::{spread, thread_count};
 use crate::progress::Progress;
@@ -131,6 +131,18 @@ impl WriteTransaction {
         self.writer
             .meter
             .watch(|| crate::read::get(&self.writer.pages(), self.catalog.coordinates(), id))
+    }
+
+    /// An id's fixes from one time to another, with some before and after. There are none if it
+    /// ends before that period or begins after it. The importer checks new fixes against them.
+    #[doc(hidden)]
+    pub fn fixes_around(&self, id: &str, from: Timestamp, to: Timestamp) -> Result<Vec<Fix>> {
+        if self.half_done {
+            return Err(Error::TransactionFailed);
+        }
+        let span = Span { start: from.as_millis(), end: to.as_millis() };
+        let coordinates = self.catalog.coordinates();
+        self.writer.meter.watch(|| crate::read::around(&self.writer.pages(), coordinates, id, span))
     }
 
     /// Makes the changes visible, and durable before it returns, and says what they cost.

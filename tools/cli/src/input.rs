@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use stsdb::{Coordinates, Options, Trajectory};
-use stsdb_formats::internals::batches;
+use stsdb_formats::internals::queries;
 use stsdb_formats::{ReadOptions, Reader};
 
 use crate::failure::Result;
@@ -38,6 +38,12 @@ pub struct ReadFlags {
     /// The code page of text that is not Unicode, as in windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// The id of a track that has none of its own [default: its file's name]
+    #[arg(long, value_name = "ID")]
+    track_id: Option<String>,
+    /// Take each id as one mover, even if its fixes look like those of several
+    #[arg(long)]
+    trust_ids: bool,
     /// Fail on the first unreadable row
     #[arg(long)]
     strict: bool,
@@ -76,6 +82,10 @@ impl ReadFlags {
         options =
             self.encoding.iter().try_fold(options, |options, label| options.encoding(label))?;
         options = self.max_speed.into_iter().try_fold(options, ReadOptions::max_speed)?;
+        options = options.trust_ids(self.trust_ids);
+        if let Some(id) = &self.track_id {
+            options = options.track_id(id)?;
+        }
         if let Some(name) = &self.crs {
             options = options.crs(name)?;
         }
@@ -94,11 +104,10 @@ impl ReadFlags {
         database: &Options,
         threads: usize,
     ) -> Result<Vec<Trajectory>> {
-        let (mut reader, mut queries) =
-            (self.open(inputs, Some(database.coordinates), threads)?, Vec::new());
-        for batch in batches(&mut reader, database.coordinates) {
-            queries.extend(batch?);
-        }
+        // In one batch, all of an id's fixes are checked together.
+        let options = self.options(Some(database.coordinates), threads)?.batch_fixes(usize::MAX);
+        let mut reader = Reader::open(inputs, options)?;
+        let queries = queries(&mut reader, database.coordinates)?;
         let report = reader.report();
         if report.is_doubtful() {
             say(report);

@@ -16,6 +16,8 @@ pub(crate) struct Columns {
     pub(crate) geometry: Option<String>,
     /// What the keys `lon` and `lat` imply.
     pub(crate) coordinates: Option<Coordinates>,
+    /// Whether `--crs` names a projected system, so that x and y are meant before lon and lat.
+    pub(crate) is_projected: bool,
 }
 
 impl Columns {

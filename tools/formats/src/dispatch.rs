@@ -144,6 +144,7 @@ impl Source<'_> {
         if paths.iter().any(|path| path == "xl/workbook.xml" || path == "content.xml") {
             return Err(Error::unrecognised("this is a spreadsheet; save it as CSV"));
         }
+        source::require_no_lake(&paths)?;
         let members = source::members(self.name, &paths, &mut self.ids.borrow_mut());
         for (index, name) in members {
             offer(&name, out, |out| {

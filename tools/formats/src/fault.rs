@@ -11,6 +11,7 @@ pub(crate) enum Skip {
     Zero,
     Hidden,
     NoAnimal,
+    NoId,
     NotData,
     NotATrack,
     TooFast,
@@ -18,13 +19,14 @@ pub(crate) enum Skip {
 
 impl Skip {
     /// In the order of declaration, since a reason indexes the counts.
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::NoPosition,
         Self::NoTime,
         Self::NotAvailable,
         Self::Zero,
         Self::Hidden,
         Self::NoAnimal,
+        Self::NoId,
         Self::NotData,
         Self::NotATrack,
         Self::TooFast,
@@ -39,6 +41,7 @@ impl Skip {
             Self::Zero => "at exactly 0/0 (--keep-zero keeps such rows)",
             Self::Hidden => "marked as not visible",
             Self::NoAnimal => "from a tag that was on no animal",
+            Self::NoId => "with no id (NA or null)",
             Self::NotData => "holding a title, a comment or a header",
             Self::NotATrack => "of waypoints, routes or shapes, which are not timed tracks",
             Self::TooFast => "that jumped away faster than --max-speed",

@@ -72,9 +72,7 @@ pub use write::{Format, Writer};
 #[doc(hidden)]
 pub mod internals {
     pub use crate::namesakes::namesake_warning;
-    pub use crate::store::{batches, delete, insert, of_kind};
-    #[cfg(feature = "arrow")]
-    pub use crate::table::is_usual_name;
+    pub use crate::store::{Stored, batches, delete, insert, queries, rehearse};
     pub use crate::text::{spreadsheet_safe, terminal_safe};
     pub use crate::time::TypedZone;
     pub use crate::units::{distance, duration, show_duration, speed};

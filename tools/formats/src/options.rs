@@ -4,7 +4,7 @@ use std::num::NonZero;
 
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
-use stsdb::Coordinates;
+use stsdb::{Coordinates, Trajectory};
 
 use crate::columns::Columns;
 use crate::crs::{self, Crs};
@@ -30,6 +30,8 @@ pub struct ReadOptions {
     pub(crate) database: Option<Coordinates>,
     pub(crate) crs: Option<Crs>,
     pub(crate) encoding: Option<&'static Encoding>,
+    pub(crate) track_id: Option<String>,
+    pub(crate) trust_ids: bool,
     pub(crate) strict: bool,
     pub(crate) keep_zero: bool,
     pub(crate) max_speed: Option<f64>,
@@ -49,6 +51,8 @@ impl Default for ReadOptions {
             database: None,
             crs: None,
             encoding: None,
+            track_id: None,
+            trust_ids: false,
             strict: false,
             keep_zero: false,
             max_speed: None,
@@ -145,6 +149,22 @@ impl ReadOptions {
         })?;
         self.encoding = Some(encoding);
         Ok(self)
+    }
+
+    /// `--track-id`: the id of a track that has none of its own, in place of its file's name.
+    pub fn track_id(mut self, id: &str) -> Result<Self> {
+        if id.is_empty() || id.len() > Trajectory::MAX_NAME_BYTES {
+            let most = Trajectory::MAX_NAME_BYTES;
+            return Err(Error::usage(format!("--track-id needs a name of 1 to {most} bytes")));
+        }
+        self.track_id = Some(id.to_owned());
+        Ok(self)
+    }
+
+    /// `--trust-ids`: takes each id as one mover, even if its fixes look like those of several.
+    pub fn trust_ids(mut self, trust: bool) -> Self {
+        self.trust_ids = trust;
+        self
     }
 
     /// `--strict`: fails on the first unreadable row.

@@ -130,3 +130,57 @@ pub(crate) fn point(text: &[u8]) -> Option<[&[u8]; 2]> {
     let mut numbers = inside.split(|&byte| byte == b' ').filter(|number| !number.is_empty());
     Some([numbers.next()?, numbers.next()?])
 }
+
+/// A point in well-known binary.
+pub(crate) struct BinaryPoint {
+    pub(crate) x: f64,
+    pub(crate) y: f64,
+    /// The EPSG code that PostGIS gives it, or 0.
+    pub(crate) srid: u32,
+}
+
+/// Reads the ISO or the PostGIS form.
+pub(crate) fn binary_point(bytes: &[u8]) -> Option<BinaryPoint> {
+    const HAS_SRID: u32 = 0x2000_0000;
+    let (&order, rest) = bytes.split_first().filter(|&(&order, _)| order <= 1)?;
+    let word = if order == 0 { u32::from_be_bytes } else { u32::from_le_bytes };
+    let number = if order == 0 { f64::from_be_bytes } else { f64::from_le_bytes };
+    let (&kind, mut rest) = rest.split_first_chunk()?;
+    let mut srid = 0;
+    if word(kind) & HAS_SRID != 0 {
+        let (&code, numbers) = rest.split_first_chunk()?;
+        srid = word(code);
+        rest = numbers;
+    }
+    match *rest.as_chunks().0 {
+        [x, y, ..] if (word(kind) & 0xffff) % 1000 == 1 => {
+            Some(BinaryPoint { x: number(x), y: number(y), srid })
+        }
+        _ => None,
+    }
+}
+
+/// Reads well-known binary in hexadecimal, as PostGIS prints it.
+pub(crate) fn hex_point(text: &[u8]) -> Option<BinaryPoint> {
+    /// A point with an SRID, a height and a measure.
+    const MOST_BYTES: usize = 41;
+    let prefixes: [&[u8]; 3] = [b"\\x", b"\\\\x", b"0x"];
+    let digits = prefixes.iter().find_map(|prefix| text.strip_prefix(*prefix)).unwrap_or(text);
+    let (pairs, []) = digits.as_chunks::<2>() else { return None };
+    let mut bytes = [0; MOST_BYTES];
+    let bytes = bytes.get_mut(..pairs.len())?;
+    for (byte, pair) in bytes.iter_mut().zip(pairs) {
+        let digit = |at: usize| char::from(pair[at]).to_digit(16);
+        *byte = (digit(0)? * 16 + digit(1)?) as u8;
+    }
+    binary_point(bytes)
+}
+
+/// The EPSG code in `SRID=4326;POINT (x y)` or in a hexadecimal point.
+pub(crate) fn srid(text: &[u8]) -> Option<u32> {
+    let code = match text.strip_prefix(b"SRID=") {
+        Some(rest) => str::from_utf8(&rest[..memchr::memchr(b';', rest)?]).ok()?.parse().ok()?,
+        None => hex_point(text)?.srid,
+    };
+    (code != 0).then_some(code)
+}

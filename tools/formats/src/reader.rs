@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread::{self, JoinHandle};
 
+use crate::crs::Crs;
 use crate::gather::{Batch, Collector};
 use crate::source::{self, Input, Progress};
 use crate::{Error, ReadOptions, Report, Result, dispatch};
@@ -44,7 +45,10 @@ impl Reader {
         inputs: impl IntoIterator<Item = P>,
         options: ReadOptions,
     ) -> Result<Self> {
-        let inputs = source::list(inputs)?;
+        let mut inputs = source::list(inputs)?;
+        if let Some(id) = &options.track_id {
+            inputs.iter_mut().for_each(|input| input.name.give_id(id));
+        }
         if inputs.is_empty() {
             return Err(Error::usage("there are no files to read"));
         }
@@ -66,12 +70,14 @@ impl Reader {
 
     fn start(
         total_bytes: Option<u64>,
-        options: ReadOptions,
+        mut options: ReadOptions,
         read: impl FnOnce(&Progress, &mut Collector) -> Result<()> + Send + 'static,
     ) -> Result<Self> {
         if options.crs.is_some() && options.coords.is_some() {
             return Err(Error::usage("--crs says what the coordinates are, so leave out --coords"));
         }
+        let written = options.crs.as_ref().map(Crs::written);
+        options.columns.is_projected = written == Some(stsdb::Coordinates::Planar);
         let (progress, (sender, batches)) = (Progress::of(total_bytes), sync_channel(0));
         let shared = progress.clone();
         let worker = thread::Builder::new().name("stsdb-read".into()).spawn(move || {

@@ -1,5 +1,6 @@
 //! The account of a reading, for people.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use stsdb::{Coordinates, Fix, Timestamp};
 
 use crate::fault::Skip;
 use crate::steps::Steps;
-use crate::text::{counted, terminal_safe};
+use crate::text::{counted, shown, terminal_safe};
 use crate::time::format_time;
 
 /// What was recognised, read and left out. Its `Display` is a summary of several lines, with no
@@ -30,6 +31,11 @@ pub struct Report {
     pub(crate) fixes: u64,
     pub(crate) skipped: [u64; Skip::ALL.len()],
     pub(crate) unreadable: u64,
+    /// Fixes at a time that their id already has in their batch, but at another place.
+    pub(crate) moved_duplicates: u64,
+    pub(crate) first_moved_duplicate: Option<String>,
+    /// The ids that look like several movers, which nothing tells apart.
+    pub(crate) shared_ids: BTreeSet<String>,
     pub(crate) steps: Steps,
     /// The least and the greatest time, x and y.
     bounds: Option<(Fix, Fix)>,
@@ -53,7 +59,9 @@ impl Report {
 
     /// Whether anything was left out or looks wrong, so that the summary should be read.
     pub fn is_doubtful(&self) -> bool {
-        self.skipped() + self.unreadable > 0 || !self.notes.first.is_empty()
+        self.skipped() + self.unreadable > 0
+            || !self.notes.first.is_empty()
+            || !self.shared_ids.is_empty()
     }
 
     /// The earliest and the latest time handed out.
@@ -70,6 +78,7 @@ impl Report {
         self.fixes + self.skipped() + self.unreadable
     }
 
+    /// `fixes` are one id's, in time order.
     pub(crate) fn include(&mut self, fixes: &[Fix]) {
         let Some(&first) = fixes.first() else { return };
         let (mut low, mut high) = self.bounds.unwrap_or((first, first));
@@ -121,7 +130,12 @@ impl Report {
             lines.push(format!("skipped {rows}{}:", if all_shown { "" } else { ", first" }));
             lines.extend(self.examples.iter().map(|example| format!("  {example}")));
         }
+        if let Some(first) = &self.first_moved_duplicate {
+            let rows = counted(self.moved_duplicates, "row has", "rows have");
+            lines.push(format!("{rows} a duplicate time at a different place, first {first}"));
+        }
         lines.extend(self.passed_over());
+        lines.extend(shared_ids_warning(&self.shared_ids).map(|text| format!("warning: {text}")));
         lines.extend(self.notes.first.iter().map(|(note, _)| format!("note: {note}")));
         lines.extend(self.notes.rest("left out", "more note", "more notes"));
         if let Some((low, high)) = self.bounds {
@@ -139,6 +153,21 @@ impl Report {
         let range = |from: f64, to: f64| format!("{from:.digits$} to {to:.digits$}{unit}");
         format!("extent: {x} {}, {y} {}", range(low.x, high.x), range(low.y, high.y))
     }
+}
+
+/// Names the ids that look like several movers, if there are any.
+pub(crate) fn shared_ids_warning(ids: &BTreeSet<String>) -> Option<String> {
+    const MOST: usize = 20;
+    let names: Vec<String> = ids.iter().take(MOST).map(shown).collect();
+    let more = if ids.len() > MOST { ", …" } else { "" };
+    (!ids.is_empty()).then(|| {
+        format!(
+            "{} repeatedly in two places at about one time, as if shared by several movers or \
+             timed too coarsely: {}{more}",
+            counted(ids.len() as u64, "id is", "ids are"),
+            names.join(", ")
+        )
+    })
 }
 
 impl fmt::Display for Report {

@@ -23,16 +23,8 @@ pub(crate) struct Steps {
 }
 
 impl Steps {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.counts().next().is_none()
-    }
-
+    /// `fixes` are one id's, in time order.
     pub(crate) fn include(&mut self, fixes: &[Fix]) {
-        if !fixes.is_sorted_by_key(|fix| fix.time) {
-            let mut sorted = fixes.to_vec();
-            sorted.sort_unstable_by_key(|fix| fix.time);
-            return self.include(&sorted);
-        }
         self.short.resize(4 * DECADE as usize, 0);
         for pair in fixes.windows(2) {
             let place = match pair[1].time.as_millis().abs_diff(pair[0].time.as_millis()) {

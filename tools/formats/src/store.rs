@@ -3,56 +3,112 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use stsdb::{Coordinates, Deleted, Inserted, Timestamp, Trajectory, WriteTransaction};
+use stsdb::{
+    Coordinates, Deleted, Inserted, ReadTransaction, Timestamp, Trajectory, WriteTransaction,
+};
 
+use crate::gather::{Naming, StoredCheck};
 use crate::regroup::{Regrouper, is_large_and_shuffled};
-use crate::{Batch, Error, ErrorKind, Reader, Result};
+use crate::report::shared_ids_warning;
+use crate::{Batch, Error, ErrorKind, Reader, Report, Result};
 
-/// A batch's trajectories, if they are of the database's kind.
-pub fn of_kind(batch: Batch, database: Coordinates) -> Result<Vec<Trajectory>> {
+/// The rest of a reader's batches. Stop at the first error.
+pub fn batches(reader: &mut Reader) -> impl Iterator<Item = Result<Batch>> {
+    std::iter::from_fn(move || reader.next_batch().transpose())
+}
+
+/// Reads queries whole.
+pub fn queries(reader: &mut Reader, database: Coordinates) -> Result<Vec<Trajectory>> {
+    let mut queries = Vec::new();
+    for batch in batches(reader) {
+        queries.extend(of_kind(batch?, database)?.trajectories);
+    }
+    Ok(queries)
+}
+
+fn of_kind(batch: Batch, database: Coordinates) -> Result<Batch> {
     if batch.coordinates == database {
-        return Ok(batch.trajectories);
+        return Ok(batch);
     }
     Err(Error::invalid(format!(
-        "the input is {} and the database is {database}; convert the input, or use another database",
+        "the input is {} and the database is {database}; convert the input, name its reference \
+         system with --crs EPSG:N, or use another database",
         batch.coordinates
     )))
 }
 
-/// The rest of a reader's batches, each through [`of_kind`]. Stop at the first error.
-pub fn batches(
-    reader: &mut Reader,
-    database: Coordinates,
-) -> impl Iterator<Item = Result<Vec<Trajectory>>> {
-    let next = move || reader.next_batch().transpose();
-    std::iter::from_fn(next).map(move |batch| of_kind(batch?, database))
+/// What storing some input did.
+#[derive(Debug, Default)]
+pub struct Stored {
+    /// As the database counts it.
+    pub inserted: Inserted,
+    check: StoredCheck,
+}
+
+impl Stored {
+    /// How many of the duplicates were at another place than the fix that stays.
+    pub fn moved_duplicates(&self, report: &Report) -> u64 {
+        (report.moved_duplicates + self.check.moved_duplicates).min(self.inserted.duplicates)
+    }
+
+    /// Names the ids whose new fixes look like another mover's, unless the report has.
+    pub fn warning(&self, report: &Report) -> Option<String> {
+        shared_ids_warning(&(&self.check.shared_ids - &report.shared_ids))
+    }
 }
 
 /// Inserts batches into the database at `path`. After an error, the transaction has only some.
 pub fn insert<E: From<Error> + From<stsdb::Error>>(
     tx: &mut WriteTransaction,
     path: &Path,
-    batches: impl Iterator<Item = Result<Vec<Trajectory>>>,
-) -> Result<Inserted, E> {
+    database: Coordinates,
+    batches: impl Iterator<Item = Result<Batch>>,
+) -> Result<Stored, E> {
     let no_room = |error: std::io::Error| {
         let message = format!("could not sort the shuffled input beside {path:?}: {error}");
         Error::new(ErrorKind::Io(error.kind()), message)
     };
-    let (mut regrouper, mut inserted) = (None, Inserted::default());
-    for trajectories in batches {
-        let trajectories = trajectories?;
-        if regrouper.is_none() && is_large_and_shuffled(&trajectories) {
+    let mut stored = Stored::default();
+    let mut store = |trajectories: &[Trajectory], naming: Naming| -> Result<(), E> {
+        let around = |id: &str, from, to| Ok::<_, E>(tx.fixes_around(id, from, to)?);
+        stored.check.check(trajectories, naming, database, around)?;
+        stored.inserted += tx.insert_all(trajectories)?;
+        Ok(())
+    };
+    let mut regrouper = None;
+    let mut naming = Naming::default();
+    for batch in batches {
+        let batch = of_kind(batch?, database)?;
+        naming = batch.naming;
+        if regrouper.is_none() && is_large_and_shuffled(&batch.trajectories) {
             regrouper = Some(Regrouper::beside(path).map_err(no_room)?);
         }
         match &mut regrouper {
-            Some(regrouper) => regrouper.push(trajectories).map_err(no_room)?,
-            None => inserted += tx.insert_all(&trajectories)?,
+            Some(regrouper) => regrouper.push(batch.trajectories).map_err(no_room)?,
+            None => store(&batch.trajectories, naming)?,
         }
     }
     for trajectories in regrouper.iter().flat_map(Regrouper::merge) {
-        inserted += tx.insert_all(&trajectories.map_err(no_room)?)?;
+        store(&trajectories.map_err(no_room)?, naming)?;
     }
-    Ok(inserted)
+    Ok(stored)
+}
+
+/// Makes the checks of [`insert`] against a snapshot, if there is one, and stores nothing.
+pub fn rehearse<E: From<Error> + From<stsdb::Error>>(
+    snapshot: Option<&ReadTransaction>,
+    database: Coordinates,
+    batches: impl Iterator<Item = Result<Batch>>,
+) -> Result<Stored, E> {
+    let mut stored = Stored::default();
+    for batch in batches {
+        let batch = of_kind(batch?, database)?;
+        let Some(snapshot) = snapshot else { continue };
+        let whole =
+            |id: &str, _, _| Ok::<_, E>(snapshot.get(id)?.map_or(Vec::new(), |found| found.fixes));
+        stored.check.check(&batch.trajectories, batch.naming, database, whole)?;
+    }
+    Ok(stored)
 }
 
 /// Deletes by id, by owner and by age. After an `unknown` id, the transaction must be dropped.

@@ -100,6 +100,14 @@ pub(crate) fn is_missing(cell: &[u8]) -> bool {
     WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
+/// Whether a cell says that there is no id. The case counts, since Nan and Na are names.
+pub(crate) fn is_no_name(cell: &[u8]) -> bool {
+    matches!(
+        cell,
+        b"NA" | b"N/A" | b"n/a" | b"#N/A" | b"<NA>" | b"NaN" | b"nan" | b"NULL" | b"null" | b"\\N"
+    )
+}
+
 /// Stands for the name of a file, for a table in memory. Its lines are rows, counted from 0.
 pub(crate) const FRAME: &str = "";
 

@@ -9,7 +9,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 use stsdb::{Coordinates, Options, Progress, Trajectory};
-use stsdb_formats::internals::batches;
+use stsdb_formats::internals::queries;
 use stsdb_formats::{ReadOptions, Reader};
 
 use crate::args::{Args, Maybe};
@@ -59,13 +59,16 @@ impl Source {
 
 fn read_options(args: &Args) -> PyResult<ReadOptions> {
     type Setter = fn(ReadOptions, &str) -> stsdb_formats::Result<ReadOptions>;
-    let texts: [(&str, Setter); 3] = [
+    let texts: [(&str, Setter); 5] = [
+        ("crs", ReadOptions::crs),
+        ("track_id", ReadOptions::track_id),
         ("time_format", ReadOptions::time_format),
         ("timezone", ReadOptions::timezone),
         ("encoding", ReadOptions::encoding),
     ];
     let mut options = ReadOptions::new()
         .strict(args.flag("strict")?)
+        .trust_ids(args.flag("trust_ids")?)
         .keep_zero(args.flag("keep_zero")?)
         .maybe(args.coords()?, ReadOptions::coords);
     for key in ["id", "owner", "time", "lon", "lat", "x", "y", "geometry"] {
@@ -88,7 +91,7 @@ pub struct Account {
     skipped: u64,
     unreadable: u64,
     report: String,
-    warnings: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Account {
@@ -108,7 +111,8 @@ impl Unread {
     pub fn open(self, database: Coordinates, progress: Progress) -> Result<Reader> {
         // Lon/lat is only the default, so it does not show that a small x and y are degrees.
         let hint = Some(database).filter(|&kind| kind == Coordinates::Planar);
-        let options = self.1.cancelled_by(progress).maybe(hint, ReadOptions::coords_hint);
+        let options = self.1.cancelled_by(progress).for_database(database);
+        let options = options.maybe(hint, ReadOptions::coords_hint);
         Ok(match self.0 {
             Data::Files(paths) => Reader::open(paths, options)?,
             Data::Stream(stream) => Reader::from_arrow(stream, options)?,
@@ -121,15 +125,10 @@ impl Unread {
         database: &Options,
         progress: Progress,
     ) -> Result<(Vec<Trajectory>, Account)> {
-        let (mut reader, mut queries) = (self.open(database.coordinates, progress)?, Vec::new());
-        for batch in batches(&mut reader, database.coordinates) {
-            queries.extend(batch?);
-        }
+        // In one batch, all of an id's fixes are checked together.
+        let whole = Self(self.0, self.1.batch_fixes(usize::MAX));
+        let mut reader = whole.open(database.coordinates, progress)?;
+        let queries = queries(&mut reader, database.coordinates)?;
         Ok((queries, Account::of(&reader, database.max_gap)))
     }
-}
-
-#[pyfunction]
-pub fn is_usual_name(name: &str) -> bool {
-    stsdb_formats::internals::is_usual_name(name)
 }

@@ -22,7 +22,7 @@ mod _native {
     #[pymodule_export]
     use crate::database::{Handle, salvage};
     #[pymodule_export]
-    use crate::input::{Source, is_usual_name};
+    use crate::input::Source;
     #[pymodule_export]
     use crate::private::{accept, answer, ask, collect, publish, require_role, withdraw};
     #[pymodule_export]

@@ -46,15 +46,18 @@ impl Writer {
 impl Writer {
     fn insert<'py>(&self, py: Python<'py>, source: &Source) -> PyResult<(Dict<'py>, Account)> {
         let (input, path, options) = (source.take()?, self.path.clone(), self.options);
-        let (inserted, account) = self.run(py, move |tx, progress| {
+        let (inserted, moved_duplicates, account) = self.run(py, move |tx, progress| {
             let mut reader = input.open(options.coordinates, progress)?;
-            let inserted = insert::<Failure>(tx, &path, batches(&mut reader, options.coordinates))?;
-            Ok((inserted, Account::of(&reader, options.max_gap)))
+            let stored = insert::<Failure>(tx, &path, options.coordinates, batches(&mut reader))?;
+            let mut account = Account::of(&reader, options.max_gap);
+            account.warnings.extend(stored.warning(reader.report()));
+            Ok((stored.inserted, stored.moved_duplicates(reader.report()), account))
         })?;
         let inserted = dict! { py,
             new_trajectories: inserted.new_trajectories,
             fixes: inserted.fixes,
             duplicates: inserted.duplicates,
+            moved_duplicates: moved_duplicates,
         };
         Ok((inserted, account))
     }

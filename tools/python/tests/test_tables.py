@@ -202,11 +202,12 @@ def test_rows_without_a_fix_are_counted_and_warned_of_at_the_callers_line(new):
         new().insert(frame, strict=True)
 
 
-def test_one_fix_for_each_id_is_doubted_only_if_the_id_was_guessed(new):
-    feed = FRAME.drop_duplicates("id")
-    assert new().insert(feed, id="id").fixes == 12
+def test_one_fix_for_each_id_is_doubted_only_if_a_guessed_id_numbers_a_track(new):
+    step = np.arange(20)
+    track = pd.DataFrame({"id": step, "t": 10**9 + 60 * step, "lon": 5.0, "lat": 5.0})
+    assert new().insert(track, id="id").fixes == 20
     with pytest.warns(stsdb.InputWarning, match="nothing moves"):
-        new().insert(feed)
+        new().insert(track)
 
 
 def test_steps_longer_than_the_max_gap_are_warned_of(new):
@@ -296,3 +297,76 @@ def test_what_is_no_table_is_refused(db, tmp_path):
         db.insert(tmp_path / "missing.csv")
     with pytest.raises(stsdb.InputError, match='names "ship", but the columns are "id"'):
         db.insert(walks(1), id="ship")
+
+
+def two_collars(steps=3000):
+    """One animal id for two collars, the second of which begins late."""
+    step = np.concatenate([np.arange(steps), np.arange(steps - 5, steps)])
+    second = np.arange(len(step)) >= steps
+    columns = {"animal_id": 1, "t": 10**9 + 60 * step, "lon": 5.0 + second, "lat": 5.0}
+    return pd.DataFrame({**columns, "halsband": np.where(second, "b", "a")})
+
+
+@pytest.mark.parametrize(
+    "kind", [pd.DataFrame, lambda frame: frame.astype({"halsband": object}), pl.from_pandas]
+)
+def test_merged_movers_are_refused_in_tables_and_in_queries(new, kind):
+    db, table = new(), kind(two_collars(200_000))
+    with pytest.raises(stsdb.InputError, match=r"id=halsband\+animal_id.*trust_ids=True"):
+        db.insert(table)
+    assert db.info().fixes == 0
+    with pytest.raises(stsdb.InputError, match="halsband"):
+        db.join(distance=10, queries=table)
+    assert db.insert(table, trust_ids=True).moved_duplicates == 5
+
+
+def test_new_fixes_are_checked_against_stored_ones(new):
+    db, walk = new(), two_collars()[:9][["t", "lon", "lat"]]
+    db.insert(walk, track_id="ann")
+    with pytest.raises(stsdb.InputError, match='"ann" already has fixes.*track_id='):
+        db.insert(walk.assign(lon=6.0), track_id="ann")
+    assert db.insert(walk.assign(lon=6.0), track_id=7).new_trajectories == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_live_batch_gives_no_warning(new):
+    db = new()
+    for tick in range(3):
+        batch = {"id": np.arange(50), "t": 10**9 + 60 * tick + np.arange(50), "lat": 5.0}
+        assert db.insert(pd.DataFrame({**batch, "lon": 5 + np.arange(50) / 1e4})).fixes == 50
+
+
+TEN_UTC = pd.Timestamp("2024-05-13T10:00Z")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"date": pd.to_datetime(["2024-05-13"] * 2), "time": ["10:00:00"] * 2},
+        {"date": pd.to_datetime(["2024-05-13"] * 2), "klokke": [dt.time(10)] * 2},
+        {"date": [dt.date(2024, 5, 13)] * 2, "time": [dt.time(10)] * 2},
+        {"time": [TEN_UTC.tz_convert("Asia/Tokyo"), dt.datetime(2024, 5, 13, 10)]},
+        {"time": [dt.datetime(2024, 5, 13, 10), TEN_UTC.tz_convert("Asia/Tokyo")]},
+        {"Time (UTC+2)": pd.to_datetime(["2024-05-13 12:00"] * 2)},
+    ],
+)
+def test_times_mean_what_their_columns_say(new, columns):
+    db = new()
+    db.insert(pd.DataFrame({"id": ["a", "b"], "lon": 5.0, "lat": 5.0, **columns}))
+    assert [db.get(id).to_pandas().time[0] for id in "ab"] == [TEN_UTC] * 2
+
+
+def test_declared_and_named_systems_are_reprojected(new):
+    def through_parquet(points):
+        sink = pa.BufferOutputStream()
+        points.to_parquet(sink)
+        return pq.read_table(sink.getvalue())
+
+    mercator = POINTS.to_crs(3857)
+    plain = FRAME.drop(columns=["lon", "lat"]).assign(x=mercator.geometry.x, y=mercator.geometry.y)
+    geo = '{"primary_column": "geometry", "columns": {"geometry": {"encoding": "WKB"}}}'
+    no_crs = pa.table(POINTS.to_wkb()).replace_schema_metadata({"geo": geo})
+    wanted = stored(new(), FRAME)
+    for table in [through_parquet(mercator), through_parquet(POINTS.to_crs(32660)), no_crs]:
+        assert stored(new(), table) == wanted
+    assert stored(new(), plain, crs=3857) == wanted

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use clap::Args;
-use stsdb::{Database, Inserted, Options, Trajectory};
-use stsdb_formats::internals::{batches, insert, of_kind};
+use stsdb::{Coordinates, Database, Options};
+use stsdb_formats::internals::{Stored, batches, insert, rehearse};
+use stsdb_formats::{Batch, Report};
 
 use crate::failure::{Failure, Result};
 use crate::input::ReadFlags;
@@ -54,17 +55,19 @@ impl Import {
         let read = reader.progress();
         let position =
             || read.bytes_total().map(|total| read.bytes_read() as f64 / total.max(1) as f64);
-        let (options, inserted) = progress::watch("importing", position, || -> Result<_> {
+        let (options, outcome) = progress::watch("importing", position, || -> Result<_> {
             // The first batch says whether a new database is for degrees or metres.
             let first = reader.next_batch()?;
             let fresh =
                 first.as_ref().map_or(Options::lon_lat(), |batch| Options::new(batch.coordinates));
             let options = stored.unwrap_or_else(|| self.settings.apply(fresh));
-            let first = first.map(|batch| of_kind(batch, options.coordinates));
-            let mut all = first.into_iter().chain(batches(&mut reader, options.coordinates));
+            let all = first.map(Ok).into_iter().chain(batches(&mut reader));
             if self.dry_run {
-                all.try_for_each(|batch| batch.map(drop))?;
-                return Ok((options, None));
+                let snapshot = existing.as_ref().map(Database::read).transpose()?;
+                return Ok((
+                    options,
+                    rehearse::<Failure>(snapshot.as_ref(), options.coordinates, all)?,
+                ));
             }
             let (database, _draft) = match existing {
                 Some(database) => (database, None),
@@ -73,15 +76,21 @@ impl Import {
                     (database.clone(), Draft::of(database, &self.database.path)?)
                 }
             };
-            Ok((options, Some(store(database, &self.database.path, all)?)))
+            Ok((options, store(database, &self.database.path, options.coordinates, all)?))
         })?;
 
-        say(reader.report());
-        say(inserted.map_or("dry run: nothing was written".into(), summary));
-        reader
-            .report()
-            .max_gap_warning(options.max_gap)
-            .inspect(|warning| say(format_args!("warning: {warning}")));
+        let report = reader.report();
+        say(report);
+        if self.dry_run {
+            say("dry run: nothing was written");
+        } else {
+            say(summary(&outcome, report));
+        }
+        for warning in
+            outcome.warning(report).into_iter().chain(report.max_gap_warning(options.max_gap))
+        {
+            say(format_args!("warning: {warning}"));
+        }
         Ok(())
     }
 }
@@ -89,10 +98,11 @@ impl Import {
 fn store(
     database: Database,
     path: &Path,
-    batches: impl Iterator<Item = stsdb_formats::Result<Vec<Trajectory>>>,
-) -> Result<Inserted> {
+    coordinates: Coordinates,
+    batches: impl Iterator<Item = stsdb_formats::Result<Batch>>,
+) -> Result<Stored> {
     let mut tx = database.write()?;
-    let inserted = insert::<Failure>(&mut tx, path, batches)?;
+    let stored = insert::<Failure>(&mut tx, path, coordinates, batches)?;
     tx.commit()?;
     draft().take();
     if let Err(error) = database.close() {
@@ -100,17 +110,26 @@ fn store(
             "warning: the import is committed, and its log must stay beside the database: {error}"
         ));
     }
-    Ok(inserted)
+    Ok(stored)
 }
 
-fn summary(inserted: Inserted) -> String {
+fn summary(stored: &Stored, report: &Report) -> String {
+    let inserted = stored.inserted;
     let fixes = counted(inserted.fixes, "fix", "fixes");
     let new = counted(inserted.new_trajectories, "new trajectory", "new trajectories");
-    let dropped = match inserted.duplicates {
-        0 => String::new(),
-        count => format!("dropped {}\n", counted(count, "duplicate time", "duplicate times")),
-    };
-    format!("{dropped}stored {fixes}, with {new}")
+    let mut lines = Vec::new();
+    if inserted.duplicates > 0 {
+        let duplicates = counted(inserted.duplicates, "duplicate time", "duplicate times");
+        lines.push(format!("dropped {duplicates}"));
+    }
+    let moved = stored.moved_duplicates(report);
+    if moved > 0 {
+        let repeats = counted(inserted.duplicates - moved, "exact repeat", "exact repeats");
+        let moved = counted(moved, "was", "were");
+        lines.push(format!("  {moved} at a different place, beside {repeats}"));
+    }
+    lines.push(format!("stored {fixes}, with {new}"));
+    lines.join("\n")
 }
 
 /// The database that this import created, until it holds a commit.

@@ -185,3 +185,44 @@ fn a_live_database_can_be_read_and_backed_up_but_not_written() {
             && folder.ok("export crashed") == folder.ok("export copy.db")
     );
 }
+
+/// Three fixes a minute apart, on the plane.
+fn stroll(first_second: u32, x: u32) -> String {
+    let row =
+        |step: u32| format!("{},{},0\n", 1_700_000_000 + first_second + 60 * step, x + 70 * step);
+    format!("time,x_m,y_m\n{}{}{}", row(0), row(1), row(2))
+}
+
+#[test]
+fn another_movers_fixes_do_not_join_a_stored_track() {
+    let folder = Folder::new();
+    folder.write("walk.csv", stroll(0, 0));
+    folder.ok("import t.db walk.csv");
+    let before = folder.ok("export t.db");
+    for first_second in [0, 3] {
+        folder.write("walk.csv", stroll(first_second, 9000));
+        folder.says("import t.db walk.csv", 1, "--track-id");
+        folder.says("import t.db walk.csv --dry-run", 1, "--track-id");
+    }
+    assert_eq!(folder.ok("export t.db"), before);
+    folder.says("import t.db walk.csv --track-id bo", 0, "stored 3 fixes, with 1 new");
+    folder.says("import t.db walk.csv --trust-ids", 0, "stored 3 fixes, with 0 new");
+}
+
+#[test]
+fn more_of_the_same_track_is_stored_and_moved_duplicates_are_counted_apart() {
+    let folder = Folder::new();
+    folder.write("walk.csv", stroll(0, 0));
+    folder.ok("import t.db walk.csv");
+    folder.write("walk.csv", stroll(30, 35) + "1700000000,0,0\n1700000060,75,0\n");
+    let told = "1 was at a different place, beside 1 exact repeat\nstored 3 fixes";
+    folder.says("import t.db walk.csv", 0, told);
+}
+
+#[test]
+fn a_query_that_is_two_movers_is_refused() {
+    let folder = Folder::with_walks();
+    let rows = "p,1700000000,0,0\nq,1700000000,50,0\np,1700000060,0,0\nq,1700000060,50,0\n";
+    folder.write("q.csv", format!("who,time,x_m,y_m\n{rows}"));
+    folder.says("join t.db --query q.csv --distance 10m", 1, "--columns id=who");
+}

@@ -12,8 +12,9 @@ use super::column::{Column, Value};
 use crate::Result;
 use crate::fault::{Fault, Skip};
 use crate::gather::{Block, Collector};
+use crate::position::binary_point;
 use crate::regroup::is_shuffled;
-use crate::table::{Cells, Meaning, Place, Table, wkb_point};
+use crate::table::{Cells, Meaning, Place, Table};
 use crate::time::{TimeParser, When};
 
 /// The least batch that is sent before it is full.
@@ -121,8 +122,8 @@ impl Direct {
         if fixes < EARLY_BATCH_FIXES {
             self.doublings = 0;
         }
-        // Jumps are judged within a batch.
-        let wants_whole = out.options.max_speed.is_some();
+        // Jumps are judged within a batch, and queries are read as one.
+        let wants_whole = out.options.max_speed.is_some() || out.options.batch_fixes == usize::MAX;
         if wants_whole || latest.is_empty() || fixes < EARLY_BATCH_FIXES << self.doublings {
             return false;
         }
@@ -139,7 +140,7 @@ impl Direct {
         roles.owner.inspect(|column| column.write(owner, &mut self.names));
         let (id, owner) = str::from_utf8(&self.names.text).ok()?.split_at_checked(id_bytes)?;
         let is_usual = !id.is_empty() && id.len().max(owner.len()) <= Trajectory::MAX_NAME_BYTES;
-        is_usual.then(|| out.place(id, if owner == id { "" } else { owner }).ok())?
+        is_usual.then(|| out.place(id, owner).ok())?
     }
 }
 
@@ -188,6 +189,9 @@ impl<'c, 'a> Roles<'c, 'a> {
         else {
             return None;
         };
+        if !mapping.qualifiers.is_plain() {
+            return None;
+        }
         let (x, y) = match mapping.place {
             Place::Pair(x, y) => (column(x)?, Some(column(y)?)),
             Place::Point(at) => (column(at)?, None),
@@ -212,7 +216,9 @@ impl<'c, 'a> Roles<'c, 'a> {
         };
         let point = |value| match value {
             Value::Null => Some((f64::NAN, f64::NAN)),
-            Value::Bytes(bytes) if self.x.meaning == Meaning::Wkb => wkb_point(bytes),
+            Value::Bytes(bytes) if self.x.meaning == Meaning::Wkb => {
+                binary_point(bytes).map(|point| (point.x, point.y))
+            }
             _ => None,
         };
         match self.y {

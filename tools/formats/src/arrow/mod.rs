@@ -4,46 +4,88 @@ mod column;
 mod direct;
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use arrow_array::RecordBatchReader;
+use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{DataType, Schema};
 use serde_json::Value as Json;
 
 use self::column::Column;
 use self::direct::Direct;
-use crate::gather::Collector;
+use crate::gather::{Collector, Look, Piece};
+use crate::limits::MIB;
 use crate::table::{Header, Place, Rows, SAMPLE_ROWS, Table};
 use crate::text::{FRAME, shown};
 use crate::{Error, Result, crs};
+
+/// How many rows are held together for a second look.
+const PIECE_ROWS: usize = 2 * SAMPLE_ROWS;
 
 pub(crate) fn read(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
     out.file(FRAME, |out| read_batches(batches, out)).map_err(|error| error.in_file(FRAME))
 }
 
 fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
-    let (schema, mut known, mut first_row) = (batches.schema(), None, 0);
+    let (schema, mut known, mut first_row) = (batches.schema(), None::<Arc<Table>>, 0);
     let mut direct = Direct::default();
     for batch in batches {
         let batch = batch.map_err(|cause| {
             Error::invalid(format!("the source of the table failed: {:.1000}", cause.to_string()))
         })?;
-        let arrays = schema.fields().iter().zip(batch.columns());
-        let columns: Vec<_> = arrays.map(|(field, array)| Column::of(field, array)).collect();
+        let columns = columns_of(&batch);
         for start in (0..batch.num_rows()).step_by(SAMPLE_ROWS) {
             let rows = start..batch.num_rows().min(start + SAMPLE_ROWS);
             let table = match &known {
                 Some(table) => table,
-                None => known.insert(survey(&schema, &columns, rows.clone(), out)?),
+                None => known.insert(Arc::new(survey(&schema, &columns, rows.clone(), out)?)),
             };
+            if start % PIECE_ROWS == 0 {
+                let rows = start..batch.num_rows().min(start + PIECE_ROWS);
+                out.begin_piece(|| Slice {
+                    batch: batch.clone(),
+                    rows,
+                    is_first: first_row == 0,
+                    table: table.clone(),
+                });
+            }
             let left = direct.read(table, &columns, rows, first_row, out)?;
             if !left.is_empty() {
-                as_text(&columns, table.mapping.used(), left, first_row).deliver(table, out)?;
+                as_text(&columns, table.mapping.used(), left, first_row)
+                    .deliver_part(table, out)?;
                 direct.forget();
             }
         }
         first_row += batch.num_rows() as u64;
     }
     Ok(())
+}
+
+fn columns_of(batch: &RecordBatch) -> Vec<Option<Column<'_>>> {
+    let arrays = batch.schema_ref().fields().iter().zip(batch.columns());
+    arrays.map(|(field, array)| Column::of(field, array)).collect()
+}
+
+/// Rows that are held for a second look.
+struct Slice {
+    batch: RecordBatch,
+    rows: Range<usize>,
+    /// The first batch is most often the whole table, which its owner holds anyway.
+    is_first: bool,
+    table: Arc<Table>,
+}
+
+impl Piece for Slice {
+    /// It keeps its whole batch alive, as do the batch's other slices.
+    fn bytes(&self) -> usize {
+        let own = self.rows.len() * 64;
+        let share = self.batch.num_rows() * self.batch.num_columns() * 2;
+        if self.is_first { own } else { share.min(8 * MIB).max(own) }
+    }
+
+    fn look(&self, visit: &mut dyn FnMut(&Look)) {
+        let rows = as_text(&columns_of(&self.batch), self.table.looked_at(), self.rows.clone(), 0);
+        visit(&rows.look(&self.table));
+    }
 }
 
 fn as_text(
@@ -74,10 +116,10 @@ fn survey(
     let rows = as_text(columns, 0..columns.len(), rows, 0);
     let sample = rows.sample();
     let mut mapping = header.map(&out.options.columns, &sample)?;
-    if mapping.id.is_empty() {
+    if mapping.id.is_empty() && out.options.track_id.is_none() {
         let columns = header.listed();
         return Err(Error::ambiguous(format!(
-            "found no id column among {columns}; name it with --columns id=NAME"
+            "found no id column among {columns}; name it with --columns id=NAME, or give the one track its id with --track-id"
         )));
     } else if let Some(at) = mapping.used().find(|&at| columns[at].is_none()) {
         let kind = schema.field(at).extension_type_name();
@@ -91,8 +133,9 @@ fn survey(
     if let Some(crs) = declared_crs(schema, at) {
         mapping.coordinates = Some(out.declare(crs::by_definition(&crs))?);
     }
-    let time = columns[mapping.time[0]].as_ref().map(|time| time.meaning);
-    let mut table = Table::survey(header, mapping, &sample, FRAME, out)?;
+    let track_id = out.options.track_id.clone().unwrap_or_default();
+    let mut table = Table::survey(header, mapping, &sample, &track_id, out)?;
+    let time = columns[table.mapping.time[0]].as_ref().map(|time| time.meaning);
     table.settle_types(&sample, time, |at| float_bits(schema.field(at).data_type()))?;
     out.recognised(table.describe("a table"), table.rules.coordinates)?;
     Ok(table)

@@ -83,6 +83,8 @@ pub(crate) fn by_code(code: u32) -> Result<Crs> {
         4326 | 4979 | 4258 | 4269 => return Ok(Crs::Degrees),
         // Google's and Esri's numbers for Web Mercator.
         900_913 | 102_100 | 102_113 => 3857,
+        // These count south and west, and their PROJ strings do not say so.
+        2065 | 5513 => return Err(unknown(&format!("EPSG:{code}"))),
         _ => code,
     };
     let name = format!("EPSG:{code}");

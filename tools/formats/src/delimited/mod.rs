@@ -6,11 +6,12 @@ mod records;
 mod start;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::mpsc::sync_channel;
 use std::{iter, thread};
 
 use crate::fault::{Fault, Skip};
-use crate::gather::{Block, Collector};
+use crate::gather::{Block, Collector, Look, Piece};
 use crate::source::{Name, Text};
 use crate::table::{Field, RowReader, SAMPLE_ROWS, Table};
 use crate::time::{OrderSurvey, TimeFormat};
@@ -31,7 +32,7 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
         plt::start(&chunks.pending)
     } else {
         // A first line past the limit is the better explanation for finding no header.
-        start::find(&chunks.pending, &out.options.columns)
+        start::find(&chunks.pending, &out.options.columns, out.path())
             .or_else(|fault| chunks.next(b',').and(Err(fault)))?
     };
     chunks.pending.drain(..start.bytes);
@@ -44,8 +45,10 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     let mut table = if is_plt {
         plt::table(start.header, name, out)?
     } else {
-        let mapping = start.header.map(&out.options.columns, &sample)?;
-        Table::survey(start.header, mapping, &sample, &name.id, out)?
+        let header = start::with_row_names(start.header, &sample, &out.options.columns)
+            .in_folders(out.path());
+        let mapping = header.map(&out.options.columns, &sample)?;
+        Table::survey(header, mapping, &sample, &name.id, out)?
     };
     table.is_converted = text.is_converted;
     let mut parser = Parser::new(table, delimiter, usual_width(&sample));
@@ -57,7 +60,7 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     out.report.skipped[Skip::NotData as usize] += start.titles as u64;
     let threads = if chunks.is_drained() { 1 } else { out.options.threads.min(MOST_THREADS) };
     let all = ahead.into_iter().map(Ok).chain(iter::from_fn(|| chunks.next(delimiter).transpose()));
-    parser.parse_all(all, threads, start.lines, out)
+    Arc::new(parser).parse_all(all, threads, start.lines, out)
 }
 
 /// The number of fields that the middle row has.
@@ -65,6 +68,39 @@ fn usual_width(rows: &[Vec<Field>]) -> usize {
     let mut widths: Vec<usize> = rows.iter().map(Vec::len).collect();
     widths.sort_unstable();
     widths.get(widths.len() / 2).copied().unwrap_or(0)
+}
+
+/// Whole rows, held for a second look.
+struct Chunk {
+    text: Vec<u8>,
+    parser: Arc<Parser>,
+}
+
+impl Chunk {
+    fn new(mut text: Vec<u8>, parser: Arc<Parser>) -> Self {
+        if text.len() < text.capacity() / 4 {
+            text.shrink_to_fit();
+        }
+        Self { text, parser }
+    }
+}
+
+impl Piece for Chunk {
+    fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
+    fn look(&self, visit: &mut dyn FnMut(&Look)) {
+        let mut records = Records::new(&self.text, self.parser.delimiter);
+        visit(&self.parser.table.look(|row| {
+            while records.next_into(row).is_some() {
+                if self.parser.check_width(row).is_ok() {
+                    return true;
+                }
+            }
+            false
+        }));
+    }
 }
 
 /// Turns chunks of one file into blocks.
@@ -77,9 +113,10 @@ struct Parser {
 
 impl Parser {
     fn new(table: Table, delimiter: u8, usual_width: usize) -> Self {
-        let needed = table.mapping.needed().max().unwrap_or(0) + 1;
+        let in_file = table.mapping.needed().filter(|&at| !table.header.is_folder(at));
+        let needed = in_file.max().unwrap_or(0) + 1;
         let is_last = usual_width <= needed || table.mapping.owner == [needed];
-        let least_width = if is_last { needed } else { needed + 1 }.min(table.header.names.len());
+        let least_width = if is_last { needed } else { needed + 1 }.min(table.header.width());
         Self { table, delimiter, least_width }
     }
 
@@ -102,6 +139,7 @@ impl Parser {
         while let Some(chunk) = ahead.back() {
             let (mut records, mut row) = (Records::new(chunk, self.delimiter), Vec::new());
             while records.next_into(&mut row).is_some() {
+                self.table.header.complete(&mut row);
                 survey.observe(self.table.time_text(&row, &mut buffer));
             }
             held += chunk.len();
@@ -118,19 +156,20 @@ impl Parser {
     /// Deals the chunks to the threads in turn and takes the blocks back in the same turn, so the
     /// collector sees the file's order.
     fn parse_all(
-        &self,
+        self: &Arc<Self>,
         chunks: impl Iterator<Item = Result<Vec<u8>>>,
         threads: usize,
         mut lines: u64,
         out: &mut Collector,
     ) -> Result<()> {
-        let mut take = |parsed: Result<(Block, u64)>| {
-            let (block, count) = parsed.map_err(|error| error.at_line(lines + 1))?;
+        let mut take = |parsed: Result<((Block, u64), Vec<u8>)>| {
+            let ((block, count), text) = parsed.map_err(|error| error.at_line(lines + 1))?;
+            out.begin_piece(|| Chunk::new(text, self.clone()));
             out.take(&block, lines)?;
             lines += count;
             Ok(())
         };
-        let parse = |chunk: Result<Vec<u8>>| chunk.map(|chunk| self.parse(&chunk));
+        let parse = |chunk: Result<Vec<u8>>| chunk.map(|chunk| (self.parse(&chunk), chunk));
         if threads == 1 {
             return chunks.map(parse).try_for_each(take);
         }
@@ -181,7 +220,8 @@ impl Parser {
                     Fault::Unreadable(cause),
                     (records.lines - line + 1) as usize,
                 );
-            } else if let Err(fault) = self.check_width(&row).and_then(|()| reader.read(&row, line))
+            } else if let Err(fault) =
+                self.check_width(&row).and_then(|()| reader.read(&mut row, line))
             {
                 let is_data = !matches!(fault, Fault::Unreadable(_)) || self.is_data(&row);
                 reader.block.reject(line, if is_data { fault } else { Fault::Skip(Skip::NotData) });
@@ -200,14 +240,13 @@ impl Parser {
         let has_break = |field: &Field| memchr::memchr2(b'\n', b'\r', field.raw).is_some();
         let mut broken =
             row.iter().enumerate().filter(|&(at, field)| !is_name(at) && has_break(field));
-        broken
-            .any(|(_, field)| delimiters(field) as u64 == breaks * (header.names.len() as u64 - 1))
+        broken.any(|(_, field)| delimiters(field) as u64 == breaks * (header.width() as u64 - 1))
     }
 
     /// An unquoted delimiter in a value shifts the columns, so extra fields must be empty.
     #[inline]
     fn check_width(&self, row: &[Field]) -> Result<(), Fault> {
-        let width = self.table.header.names.len();
+        let width = self.table.header.width();
         if row.len() >= self.least_width && row.iter().skip(width).all(|f| f.value().is_empty()) {
             return Ok(());
         }
@@ -222,6 +261,6 @@ impl Parser {
             row.get(at).is_some_and(|field| field.value().ends_with(header.names[at].as_bytes()))
         };
         let is_comment = row[0].raw.starts_with(b"#") && row.len() < self.least_width;
-        !is_comment && !mapping.needed().all(is_name)
+        !is_comment && !mapping.needed().all(|at| header.is_folder(at) || is_name(at))
     }
 }

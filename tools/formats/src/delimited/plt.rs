@@ -45,11 +45,12 @@ pub(super) fn table(header: Header, name: &Name, out: &mut Collector) -> Result<
         coordinates: Some(Coordinates::LonLat),
         visible: None,
         is_ais: false,
+        qualifiers: Default::default(),
     };
     let mut table = Table::survey(header, mapping, &[], &name.id, out)?;
     table.times.format = TimeFormat::Auto;
-    table.rules.coordinates = Coordinates::LonLat;
     if let [.., user, folder] = &name.folders[..]
+        && !name.is_id_given
         && folder.eq_ignore_ascii_case("Trajectory")
     {
         table.file_id = format!("{user}/{}", name.stem);

@@ -1,8 +1,11 @@
 //! Finds the delimiter, the header and the first row of data.
 
+use std::collections::HashSet;
+
 use super::records::Records;
 use crate::columns::Columns;
-use crate::table::{Field, Header, Place};
+use crate::table::{Field, Header, Place, Quoting, shape};
+use crate::time::Shape;
 use crate::{Error, Result, limits};
 
 /// The space comes last, since it also parts a date from its time.
@@ -20,7 +23,7 @@ pub(super) struct Start {
 }
 
 /// The first row that can serve as a header. Failing that, says what the likeliest one lacks.
-pub(super) fn find(text: &[u8], columns: &Columns) -> Result<Start> {
+pub(super) fn find(text: &[u8], columns: &Columns, path: &str) -> Result<Start> {
     if let Some(width) = columns.width_without_header() {
         return find_first_row(text, columns, width.min(limits::COLUMNS));
     }
@@ -31,7 +34,7 @@ pub(super) fn find(text: &[u8], columns: &Columns) -> Result<Start> {
         for (delimiter, records) in &mut readers {
             let Some(line) = records.next_into(&mut row) else { continue };
             let header = header_of(&row, *delimiter);
-            let fault = match header.map(columns, &[]) {
+            let fault = match header.clone().in_folders(path).map(columns, &[]) {
                 Ok(_) if *delimiter != b' ' || is_followed_by_data(text, records.at, &header) => {
                     let (bytes, lines) = (records.at, records.lines);
                     return Ok(Start { delimiter: *delimiter, header, bytes, lines, titles: 0 });
@@ -56,6 +59,26 @@ fn header_of(row: &[Field], delimiter: u8) -> Header {
         names.retain(|name| name != "#" && !name.is_empty());
     }
     Header::new(names)
+}
+
+/// R begins each row with a name, and gives that column no heading.
+pub(super) fn with_row_names(header: Header, sample: &[Vec<Field>], columns: &Columns) -> Header {
+    let has_one_more = |row: &Vec<Field>| row.len() == header.names.len() + 1;
+    let is_filled = |row: &Vec<Field>| row.last().is_some_and(|field| !field.value().is_empty());
+    if !sample.iter().all(has_one_more) || !sample.iter().any(is_filled) {
+        return header;
+    }
+    let shifted = Header::new([&[String::new()], &header.names[..]].concat());
+    let are_distinct =
+        sample.iter().map(|row| row[0].raw).collect::<HashSet<_>>().len() == sample.len();
+    let are_quoted_numbers = sample
+        .iter()
+        .all(|row| row[0].quoting == Quoting::Quoted && row[0].raw.iter().all(u8::is_ascii_digit));
+    let has_times = shifted.map(columns, sample).is_ok_and(|mapping| {
+        shape(sample, mapping.time[0])
+            .is_some_and(|shape| shape.is_moment() || shape == Shape::Date)
+    });
+    if are_distinct && (are_quoted_numbers || has_times) { shifted } else { header }
 }
 
 /// Tells a header parted by spaces from a title that happens to mention time, lon and lat.
@@ -93,9 +116,19 @@ fn find_first_row(text: &[u8], columns: &Columns, width: usize) -> Result<Start>
             for _ in 0..first {
                 records.next_into(&mut Vec::new());
             }
-            let header = Header::numbered(super::usual_width(&rows[first..]).max(width));
+            let width = super::usual_width(&rows[first..]).max(width);
+            let is_word = |field: &Field| {
+                str::from_utf8(field.value()).ok().is_none_or(|text| text.parse::<f64>().is_err())
+            };
+            let headings =
+                rows[..first].last().filter(|row| row.len() == width && row.iter().all(is_word));
+            let header = headings
+                .map(|row| header_of(row, delimiter))
+                .filter(|header| header.names.len() == width);
+            let titles = first - usize::from(header.is_some());
+            let header = header.unwrap_or_else(|| Header::numbered(width));
             let (bytes, lines) = (records.at, records.lines);
-            best = Some((count, Start { delimiter, header, bytes, lines, titles: first }));
+            best = Some((count, Start { delimiter, header, bytes, lines, titles }));
         }
     }
     best.map(|(_, start)| start).ok_or_else(|| {

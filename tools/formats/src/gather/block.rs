@@ -118,7 +118,7 @@ impl Block {
             self.names.push_str(name);
             self.names.len() - name.len()..self.names.len()
         };
-        let (id, owner) = (store(id), store(if owner == id { "" } else { owner }));
+        let (id, owner) = (store(id), store(owner));
         self.runs.push(Run { id, owner, first_fix: self.fixes.len(), line });
         Ok(())
     }
@@ -130,6 +130,14 @@ impl Block {
             self.repeated.push((self.fixes.len(), when.again_after));
         }
         self.fixes.push(Fix::new(when.time, x, y));
+    }
+
+    /// Says that the following fixes are in the reference system of this EPSG code.
+    #[inline]
+    pub(crate) fn place_in(&mut self, code: u32) {
+        if self.systems.last().is_none_or(|&(_, last)| last != code) {
+            self.systems.push((self.fixes.len(), code));
+        }
     }
 
     /// Says whose all the fixes are, for formats that tell only after them.

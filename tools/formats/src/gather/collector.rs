@@ -1,6 +1,8 @@
 //! Groups the blocks of all files into batches, and judges the whole.
 
+use std::borrow::Cow;
 use std::mem;
+use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 
 use foldhash::HashMap;
@@ -8,7 +10,8 @@ use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
 
 use super::block::EXAMPLES;
 use super::ground::Ground;
-use super::{Block, speed};
+use super::movers::Movers;
+use super::{Block, Naming, Origin, Piece, doubts, speed};
 use crate::fault::Skip;
 use crate::text::{FRAME, counted, located, shown};
 use crate::{Error, ReadOptions, Report, Result};
@@ -22,6 +25,14 @@ pub struct Batch {
     /// Each id once, with its fixes in the order read, duplicate times included. An id may come
     /// again in a later batch.
     pub trajectories: Vec<Trajectory>,
+    pub(crate) naming: Naming,
+}
+
+/// Whether more batches may follow one.
+#[derive(Clone, Copy, PartialEq)]
+enum Turn {
+    NotLast,
+    Last,
 }
 
 /// Takes blocks in the order read, and sends batches as they fill.
@@ -29,6 +40,7 @@ pub(crate) struct Collector {
     pub(crate) options: ReadOptions,
     pub(crate) report: Report,
     pub(super) ground: Ground,
+    movers: Movers,
     sender: SyncSender<Batch>,
     /// The name of the file being read.
     file: String,
@@ -54,6 +66,7 @@ impl Collector {
             options,
             report: Report::default(),
             ground: Ground::default(),
+            movers: Movers::default(),
             sender,
             file: String::new(),
             trajectories: Vec::new(),
@@ -75,6 +88,8 @@ impl Collector {
         name.clone_into(&mut self.file);
         self.report.is_frame = name == FRAME;
         self.ground.start_file();
+        self.movers.pieces.end_file();
+        self.name_by(Origin::default());
         let before = self.taken;
         read(self)?;
         if self.taken == before && !self.report.is_frame {
@@ -88,6 +103,25 @@ impl Collector {
         self.expect(coordinates)?;
         self.report.layouts.add(layout);
         Ok(())
+    }
+
+    /// The path of the file being read, as the user would write it.
+    pub(crate) fn path(&self) -> &str {
+        &self.file
+    }
+
+    /// Records where the file's ids come from.
+    pub(crate) fn name_by(&mut self, origin: Origin) {
+        let naming = if self.options.trust_ids { Naming::Trusted } else { origin.naming };
+        self.movers.origin = Arc::new(Origin { file: self.file.clone(), naming, ..origin });
+    }
+
+    /// Holds the rows that the following fixes come from, in case they need a second look.
+    pub(crate) fn begin_piece<P: Piece + 'static>(&mut self, piece: impl FnOnce() -> P) {
+        let origin = &self.movers.origin;
+        if !origin.watched.is_empty() {
+            self.movers.pieces.begin(Box::new(piece()), origin.clone(), self.ground.file.clone());
+        }
     }
 
     /// What settles coordinates that could be degrees or metres. A track that stays near the
@@ -109,9 +143,11 @@ impl Collector {
             self.take_faults(block, base_line)?;
         }
         let block = reprojected.as_ref().unwrap_or(block);
+        self.movers.pieces.include_times(block.fixes.iter().map(|fix| fix.time));
         let mut repeated = block.repeated.iter().peekable();
         for (run, fixes) in block.runs() {
             let (id, owner) = (&block.names[run.id.clone()], &block.names[run.owner.clone()]);
+            self.movers.pieces.include_id(id);
             let end = fixes.end;
             let mut at = fixes.start;
             while at < end {
@@ -137,8 +173,11 @@ impl Collector {
     #[cfg(feature = "arrow")]
     pub(crate) fn scatter(&mut self, fixes: &[(usize, Fix)]) {
         for run in fixes.chunk_by(|a, b| a.0 == b.0) {
-            self.trajectories[run[0].0].fixes.extend(run.iter().map(|&(_, fix)| fix));
+            let trajectory = &mut self.trajectories[run[0].0];
+            trajectory.fixes.extend(run.iter().map(|&(_, fix)| fix));
+            self.movers.pieces.include_id(&trajectory.id);
         }
+        self.movers.pieces.include_times(fixes.iter().map(|(_, fix)| fix.time));
         self.held_fixes += fixes.len();
         self.taken += fixes.len() as u64;
     }
@@ -152,7 +191,7 @@ impl Collector {
     /// Sends the batch if that is wanted or it is full, and says so: no earlier place then holds.
     pub(crate) fn send_if(&mut self, wanted: bool) -> Result<bool> {
         let is_full = self.room() == 0 || self.held_name_bytes > Self::MAX_NAME_BYTES;
-        if wanted || is_full { self.send().map(|()| true) } else { Ok(false) }
+        if wanted || is_full { self.send(Turn::NotLast).map(|()| true) } else { Ok(false) }
     }
 
     /// Gives each held fix another position, and returns how many got none and were dropped.
@@ -198,17 +237,21 @@ impl Collector {
             self.trajectories.push(Trajectory::new(id, Vec::new()));
             self.trajectories.len() - 1
         });
-        if !owner.is_empty() {
-            let known = self.trajectories[place].owner.get_or_insert_with(|| owner.to_owned());
-            if known != owner {
-                return Err(Error::ambiguous(format!(
-                    "the id {} has two owners, {} and {}; if each owner numbers its own \
-                     trajectories, pass --columns id=OWNER+ID with those columns' names, \
-                     or ignore owners with --columns owner=",
-                    shown(id),
-                    shown(known),
-                    shown(owner)
-                )));
+        let trajectory = &mut self.trajectories[place];
+        self.movers.visit(place, trajectory);
+        if owner.is_empty() {
+            return Ok(place);
+        }
+        let first_owner = || self.movers.earlier_owner(id).unwrap_or(owner).to_owned();
+        let known = trajectory.owner.get_or_insert_with(first_owner);
+        if known != owner {
+            // A track that is its own owner may as well have none.
+            let has_own_column = !self.movers.origin.owner_columns.is_empty()
+                && self.movers.origin.owner_columns != "owner";
+            if has_own_column || (known != id && owner != id) {
+                return Err(self.movers.two_owners(id, known, owner));
+            } else if known == id {
+                owner.clone_into(known);
             }
         }
         Ok(place)
@@ -227,31 +270,82 @@ impl Collector {
         self.repeated_times += 1;
     }
 
-    fn send(&mut self) -> Result<()> {
-        let mut trajectories = mem::take(&mut self.trajectories);
+    fn send(&mut self, turn: Turn) -> Result<()> {
         let Some(coordinates) = self.report.coordinates.filter(|_| self.held_fixes > 0) else {
             return Ok(());
         };
+        let mut trajectories = mem::take(&mut self.trajectories);
+        self.check_ids(&trajectories, coordinates, turn)?;
         self.ground.is_fixed = true;
         self.places.clear();
         self.tails.clear();
-        (self.held_fixes, self.held_name_bytes) = (0, 0);
-        for Trajectory { id, fixes, .. } in &mut trajectories {
+        self.held_fixes = 0;
+        self.held_name_bytes = 0;
+        for Trajectory { id, owner, fixes, .. } in &mut trajectories {
+            owner.take_if(|owner| owner == id);
             if self.options.timezone.is_some() {
                 self.tails.insert(id.clone(), fixes[fixes.len().saturating_sub(2)..].to_vec());
             }
             if let Some(limit) = self.options.max_speed {
                 let dropped = speed::drop_jumps(fixes, coordinates, limit);
                 self.report.skipped[Skip::TooFast as usize] += dropped as u64;
+                self.report.include(&in_time_order(fixes));
             }
             // Beside a table in memory the spare room is small, and not worth moving the fixes.
             if !self.report.is_frame {
                 fixes.shrink_to_fit();
             }
-            self.report.include(fixes);
         }
-        let sent = self.sender.send(Batch { coordinates, trajectories });
+        let naming = self.movers.origin.naming;
+        let sent = self.sender.send(Batch { coordinates, trajectories, naming });
         sent.map_err(|_| Error::usage("the reader was dropped"))
+    }
+
+    /// Checks that each id of a batch is one mover, and each mover one id.
+    fn check_ids(
+        &mut self,
+        batch: &[Trajectory],
+        coordinates: Coordinates,
+        turn: Turn,
+    ) -> Result<()> {
+        let is_whole_input = turn == Turn::Last && self.report.fixes == 0;
+        for (place, trajectory) in batch.iter().enumerate() {
+            let sorted = in_time_order(&trajectory.fixes);
+            self.movers.scan(place, trajectory, &sorted, coordinates, &mut self.report);
+            if turn == Turn::NotLast {
+                self.movers.remember(trajectory, &sorted);
+            }
+            // Otherwise the jumps must go first.
+            if self.options.max_speed.is_none() {
+                self.report.include(&sorted);
+            }
+        }
+        self.movers.judge(batch, coordinates, &mut self.ground, &self.options, &mut self.report)?;
+        if self.options.trust_ids {
+            return Ok(());
+        }
+        if let Some([one, other]) = doubts::look_alikes(batch, &self.places) {
+            self.report.notes.add_once(&format!(
+                "the ids {} and {} differ only in their spaces, and are kept apart",
+                shown(one),
+                shown(other)
+            ));
+        }
+        let has_one_fix_each = batch.len() > 1 && batch.len() == self.held_fixes;
+        let is_guess =
+            self.options.columns.id.is_none() && self.movers.origin.naming != Naming::Broadcast;
+        let is_all_alike = is_whole_input || turn == Turn::NotLast;
+        if has_one_fix_each
+            && is_all_alike
+            && is_guess
+            && doubts::only_numbers_rows(batch, coordinates)
+        {
+            self.report.notes.add_once(
+                "no id has fixes at two times, so nothing moves; if the id only numbers the rows, \
+                 name another with --columns id=NAME, or none with --columns id=",
+            );
+        }
+        Ok(())
     }
 
     /// Sends the last batch, unless the input as a whole is too poor.
@@ -268,7 +362,7 @@ impl Collector {
                 self.report.examples[0]
             )));
         }
-        self.send()?;
+        self.send(Turn::Last)?;
         self.add_notes();
         Ok(())
     }
@@ -288,12 +382,6 @@ impl Collector {
                         another unit pass --time-format epoch-s, epoch-ms or excel";
             report.notes.add(note.into());
         }
-        let may_be_a_feed = report.is_frame && self.options.columns.id.is_some();
-        if report.fixes > 1 && report.steps.is_empty() && !may_be_a_feed {
-            let note = "no id has fixes at two times, so nothing moves; \
-                        check the id and time columns, or name them with --columns";
-            report.notes.add(note.into());
-        }
     }
 
     fn nothing_usable(&self) -> Error {
@@ -306,6 +394,15 @@ impl Collector {
         }
         Error::invalid(format!("no row is usable: {}", causes.join("; ")))
     }
+}
+
+/// Of two fixes at one time, the one that was read first stays first.
+fn in_time_order(fixes: &[Fix]) -> Cow<'_, [Fix]> {
+    let mut sorted = Cow::Borrowed(fixes);
+    if !fixes.is_sorted_by_key(|fix| fix.time) {
+        sorted.to_mut().sort_by_key(|fix| fix.time);
+    }
+    sorted
 }
 
 /// Whether a local time that came at `first` and again later means the later, given the times of

@@ -22,9 +22,11 @@ const SCALE_PROBES: usize = 8;
 #[derive(Default)]
 pub(super) struct Ground {
     /// The system of the file being read.
-    file: Option<Crs>,
+    pub(super) file: Option<Crs>,
     /// The systems that rows have named, by EPSG code.
     named: HashMap<u32, Crs>,
+    /// What to note if the file is reprojected.
+    doubt: Option<String>,
     /// The grid of the planar fixes so far, if any has named one.
     grid: Option<Arc<Projection>>,
     /// Whether planar fixes can no longer move to the globe: some are sent, or have no system.
@@ -34,15 +36,46 @@ pub(super) struct Ground {
 impl Ground {
     pub(super) fn start_file(&mut self) {
         self.file = None;
+        self.doubt = None;
+    }
+
+    /// The system of each fix of a block, from a file in the system `file`, if it has one.
+    pub(super) fn systems(&mut self, file: Option<&Crs>, block: &Block) -> Result<Systems> {
+        let mut stretches = vec![(0, file.cloned().unwrap_or(Crs::Metres))];
+        for &(first_fix, code) in block.systems.iter().filter(|_| file.is_some()) {
+            let crs = self.of_code(code)?;
+            let is_grid = matches!(file, Some(Crs::Grid(_)));
+            stretches.push((first_fix, if is_grid { crs.into_grid() } else { crs }));
+        }
+        Ok(Systems { stretches, rules: Rules::new(Coordinates::LonLat, false) })
     }
 
     fn of_code(&mut self, code: u32) -> Result<Crs> {
         if let Some(known) = self.named.get(&code) {
             return Ok(known.clone());
         }
-        let crs = crs::by_code(code)?.into_grid();
+        let crs = crs::by_code(code)?;
         self.named.insert(code, crs.clone());
         Ok(crs)
+    }
+}
+
+/// The systems of one block's fixes.
+pub(super) struct Systems {
+    /// The index from which each holds.
+    stretches: Vec<(usize, Crs)>,
+    rules: Rules,
+}
+
+impl Systems {
+    /// Where the block's fix of this index is, on the globe if its system has a tie to that.
+    pub(super) fn place(&self, index: usize, fix: &Fix) -> Result<(f64, f64), Fault> {
+        let stretch = self.stretches.partition_point(|(start, _)| *start <= index) - 1;
+        match &self.stretches[stretch].1 {
+            Crs::Mapped(projection) | Crs::Grid(projection) => place(projection, fix, self.rules),
+            Crs::Degrees => self.rules.check(fix.x, fix.y),
+            Crs::Metres => Ok((fix.x, fix.y)),
+        }
     }
 }
 
@@ -59,6 +92,16 @@ impl Collector {
         Ok(self.ground.file.insert(crs).written())
     }
 
+    /// Takes the system of the first row, in a file whose rows each name theirs.
+    pub(crate) fn declare_by_row(&mut self, first: Crs) -> Coordinates {
+        self.ground.file.insert(first).written()
+    }
+
+    /// Takes a doubt about the file's system that matters only on the globe.
+    pub(crate) fn doubt_if_reprojected(&mut self, doubt: Option<String>) {
+        self.ground.doubt = doubt;
+    }
+
     /// The projection that the file's coordinates are in, if it has one.
     pub(crate) fn projection(&self) -> Option<&Projection> {
         match &self.ground.file {
@@ -71,9 +114,10 @@ impl Collector {
     pub(super) fn expect(&mut self, written: Coordinates) -> Result<()> {
         self.ground.file.take_if(|crs| crs.written() != written);
         // The fixes of a projection show where they belong.
-        if self.projection().is_some() {
-            return Ok(());
-        }
+        if self.projection().is_some() { Ok(()) } else { self.expect_kind(written) }
+    }
+
+    fn expect_kind(&mut self, written: Coordinates) -> Result<()> {
         if written == Coordinates::LonLat && self.can_leave_plane() {
             return self.move_to_globe();
         }
@@ -91,26 +135,17 @@ impl Collector {
     /// The block in longitude and latitude, or `None` if its fixes are to stay as they are.
     pub(super) fn reprojected(&mut self, block: &Block) -> Result<Option<Block>> {
         let Some(file) = self.ground.file.clone() else { return Ok(None) };
-        let mut stretches = vec![(0, file)];
-        for &(first_fix, code) in &block.systems {
-            stretches.push((first_fix, self.ground.of_code(code)?));
-        }
-        for (index, (start, crs)) in stretches.iter().enumerate() {
-            let end = stretches.get(index + 1).map_or(block.len(), |next| next.0);
+        let mut systems = self.ground.systems(Some(&file), block)?;
+        for (index, (start, crs)) in systems.stretches.iter().enumerate() {
+            let end = systems.stretches.get(index + 1).map_or(block.len(), |next| next.0);
             self.stays_as_written(crs, &block.fixes[*start..end])?;
         }
-        let is_all_degrees = stretches.iter().all(|(_, crs)| matches!(crs, Crs::Degrees));
+        let is_all_degrees = systems.stretches.iter().all(|(_, crs)| matches!(crs, Crs::Degrees));
         if self.report.coordinates != Some(Coordinates::LonLat) || is_all_degrees {
             return Ok(None);
         }
-        let rules = Rules::new(Coordinates::LonLat, self.options.keep_zero);
-        Ok(Some(block.mapped(|index, fix| {
-            let (_, crs) = &stretches[stretches.partition_point(|(start, _)| *start <= index) - 1];
-            match crs {
-                Crs::Mapped(projection) | Crs::Grid(projection) => place(projection, fix, rules),
-                Crs::Degrees | Crs::Metres => rules.check(fix.x, fix.y),
-            }
-        })))
+        systems.rules.keep_zero = self.options.keep_zero;
+        Ok(Some(block.mapped(|index, fix| systems.place(index, fix))))
     }
 
     /// Whether these fixes of the file can go into the batch with no reprojection.
@@ -126,13 +161,13 @@ impl Collector {
     fn stays_as_written(&mut self, crs: &Crs, fixes: &[Fix]) -> Result<bool> {
         let Some(first) = fixes.first() else { return Ok(true) };
         let (Crs::Mapped(projection) | Crs::Grid(projection)) = crs else {
-            self.expect_on_ground(crs.written())?;
+            self.expect_kind(crs.written())?;
             return Ok(true);
         };
         let wanted = self.options.database.or(self.report.coordinates);
         let may_stay = match wanted {
             Some(kind) => kind == Coordinates::Planar,
-            None => matches!(crs, Crs::Grid(_)) && self.options.coords.is_none(),
+            None => matches!(crs, Crs::Grid(_)),
         };
         let other_grid =
             self.ground.grid.as_ref().filter(|grid| !grid.agrees_at(projection, first));
@@ -147,13 +182,6 @@ impl Collector {
         self.move_to_globe()?;
         self.note_reprojection(projection);
         Ok(false)
-    }
-
-    fn expect_on_ground(&mut self, written: Coordinates) -> Result<()> {
-        let file = self.ground.file.take();
-        let outcome = self.expect(written);
-        self.ground.file = file;
-        outcome
     }
 
     fn can_leave_plane(&self) -> bool {
@@ -180,6 +208,9 @@ impl Collector {
 
     fn note_reprojection(&mut self, projection: &Projection) {
         self.report.reprojected.add_once(&projection.name);
+        if let Some(doubt) = self.ground.doubt.take() {
+            self.report.notes.add_once(&doubt);
+        }
         if projection.has_doubtful_datum {
             self.report.notes.add_once(&format!(
                 "the datum of {} has no exact shift to WGS 84 here, so distances are true but \
@@ -226,8 +257,9 @@ fn fits_no_plane(projection: &Projection, other_grid: Option<&Projection>) -> Er
         None => format!("the coordinates of {name} are not true metres"),
     };
     Error::ambiguous(format!(
-        "{cause}, so they fit no plane; import them into a lon/lat database, or pass --coords \
-         planar to take them as they are"
+        "{cause}, so they fit no plane; import them into a lon/lat database (--crs, or --coords \
+         lonlat for a column of zones, makes a new one so), or pass --coords planar to take them \
+         as they are"
     ))
 }
 

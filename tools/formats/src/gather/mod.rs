@@ -2,11 +2,14 @@
 
 mod block;
 mod collector;
+mod doubts;
 mod ground;
+mod movers;
 mod speed;
 mod tracks;
 
 pub(crate) use block::{Block, Rules};
 pub use collector::Batch;
 pub(crate) use collector::Collector;
+pub(crate) use movers::{Hint, Look, Naming, Origin, Piece, StoredCheck, Watched, fingerprint};
 pub(crate) use tracks::{Label, Tracks};

@@ -73,7 +73,7 @@ impl<'a> Points<'a> {
             self.table = self.survey(&records, out)?;
         }
         let Some((table, layout)) = &self.table else { return Ok(()) };
-        let used: Vec<usize> = table.mapping.used().collect();
+        let used: Vec<usize> = table.looked_at().collect();
         layout.rows(&records, |at| used.contains(&at)).deliver(table, out)
     }
 
@@ -89,7 +89,7 @@ impl<'a> Points<'a> {
             layout.add_geometry(&mut columns);
         }
         widen(&mut layout, records, &mut columns);
-        let header = layout.header();
+        let header = layout.header().in_folders(out.path());
         let rows = layout.rows(records, |_| true);
         let sample = rows.sample();
         let mut mapping = match header.map(&columns, &sample) {

@@ -35,7 +35,7 @@ impl Meaning {
             (_, ConvertedType::DECIMAL) => Self::Decimal { scale: column.type_scale() },
             (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Self::Unsigned,
             _ if column.physical_type() == Type::INT96 => {
-                Self::Instant { per_milli: 1, is_utc: true }
+                Self::Instant { per_milli: 1, is_utc: false }
             }
             _ => Self::Plain,
         }
@@ -57,7 +57,7 @@ impl Column {
     pub(super) fn open(
         group: &dyn RowGroupReader,
         place: usize,
-        is_wkb: bool,
+        meaning: Meaning,
         cell_bytes: usize,
     ) -> Result<Self> {
         let column = group.metadata().schema_descr().column(place);
@@ -73,9 +73,23 @@ impl Column {
         if start < 0 || chunk.compressed_size() < 0 {
             return Err(Error::invalid("the Parquet directory is damaged; get a whole copy"));
         }
-        let meaning = if is_wkb { Meaning::Wkb } else { Meaning::of(&column) };
         let reader = guarded(|| group.get_column_reader(place))?;
         Ok(Self { place, reader, meaning, present: column.max_def_level(), cell_bytes })
+    }
+
+    /// Passes over the next `rows` cells.
+    pub(super) fn skip(&mut self, rows: usize) -> Result<()> {
+        let skipped = guarded(|| match &mut self.reader {
+            ColumnReader::BoolColumnReader(reader) => reader.skip_records(rows),
+            ColumnReader::FloatColumnReader(reader) => reader.skip_records(rows),
+            ColumnReader::DoubleColumnReader(reader) => reader.skip_records(rows),
+            ColumnReader::Int32ColumnReader(reader) => reader.skip_records(rows),
+            ColumnReader::Int64ColumnReader(reader) => reader.skip_records(rows),
+            ColumnReader::Int96ColumnReader(reader) => reader.skip_records(rows),
+            ColumnReader::ByteArrayColumnReader(reader) => reader.skip_records(rows),
+            ColumnReader::FixedLenByteArrayColumnReader(reader) => reader.skip_records(rows),
+        });
+        skipped.map(drop)
     }
 
     /// Appends the next `rows` cells.

@@ -37,12 +37,20 @@ impl<'a> Text<'a> {
         while head.starts_with("\u{feff}".as_bytes()) {
             head.drain(..3);
         }
-        if head.iter().take(256).filter(|&&byte| byte < b'\t').count() > 4 {
+        if is_binary(&head) {
             return Err(Error::unrecognised("this is neither text nor a known binary format"));
         }
         let all = Box::new(Cursor::new(head.clone()).chain(all));
         Ok(Self { head, all, is_converted: encoding.is_some() })
     }
+}
+
+/// Some loggers pad their fields with NUL, so those do not count below a first line of text.
+fn is_binary(head: &[u8]) -> bool {
+    let start = &head[..head.len().min(256)];
+    let first_line = start.split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or(start);
+    let may_be_padded = first_line.len() >= "t,x,y".len() && !first_line.contains(&0);
+    start.iter().filter(|&&byte| byte < b'\t' && !(byte == 0 && may_be_padded)).count() > 4
 }
 
 /// Digits and punctuation fill these files, and in UTF-16 every other byte of those is zero.

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::lakes;
 use crate::{Error, Result};
 
 const COMPRESSED: [&str; 4] = ["gz", "gzip", "zst", "zstd"];
@@ -41,6 +42,8 @@ pub(crate) struct Name {
     pub(crate) ending: String,
     /// Whether it turned up in a folder or archive, and was not asked for by name.
     pub(crate) is_found: bool,
+    /// Whether the user gave the id.
+    pub(crate) is_id_given: bool,
 }
 
 impl Name {
@@ -58,7 +61,12 @@ impl Name {
                 break;
             }
         }
-        Self { shown, id: stem.clone(), stem, folders: parts, ending, is_found }
+        Self { shown, id: stem.clone(), stem, folders: parts, ending, is_found, is_id_given: false }
+    }
+
+    pub(crate) fn give_id(&mut self, id: &str) {
+        id.clone_into(&mut self.id);
+        self.is_id_given = true;
     }
 
     fn of_path(path: &Path, is_found: bool) -> Self {
@@ -116,6 +124,11 @@ fn walk(
     if !visited.insert(path.canonicalize().map_err(named)?) {
         return Ok(());
     }
+    if let Some(files) =
+        lakes::live_files(path).map_err(|e| e.in_file(&path.display().to_string()))?
+    {
+        return files.iter().try_for_each(|file| walk(file, false, visited, inputs));
+    }
     let entries = fs::read_dir(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let mut names: Vec<_> = entries.map_err(named)?.iter().map(fs::DirEntry::file_name).collect();
     names.sort();
@@ -148,6 +161,10 @@ pub(crate) fn members(
         }
     }
     members.sort_by(|a, b| a.1.shown.cmp(&b.1.shown));
+    if archive.is_id_given {
+        members.iter_mut().for_each(|(_, name)| name.give_id(&archive.id));
+        return members;
+    }
     tell_apart(members.iter_mut().map(|(_, name)| name));
     for (_, name) in members.iter_mut().filter(|(_, name)| taken.contains(&name.id)) {
         name.id = format!("{}/{}", archive.id, name.id);
@@ -158,8 +175,10 @@ pub(crate) fn members(
     members
 }
 
+/// Data lakes keep logs and unfinished files under names that begin with `_`. A partition's column
+/// may begin with one too.
 fn is_hidden(name: &str) -> bool {
-    name.starts_with('.') || name == "__MACOSX"
+    name.starts_with('.') || (name.starts_with('_') && !name.contains('='))
 }
 
 /// Files of one name in different folders are different tracks, so their ids gain those folders.

@@ -27,7 +27,20 @@ impl<'a> Field<'a> {
     /// The cell as a number or a time.
     #[inline]
     pub(crate) fn value(self) -> &'a [u8] {
-        self.raw.trim_ascii()
+        // Some loggers pad their fields with NUL.
+        let is_padding = |byte: &u8| *byte <= b' ' && (*byte == 0 || byte.is_ascii_whitespace());
+        let mut value = self.raw;
+        while let [first, rest @ ..] = value
+            && is_padding(first)
+        {
+            value = rest;
+        }
+        while let [rest @ .., last] = value
+            && is_padding(last)
+        {
+            value = rest;
+        }
+        value
     }
 
     /// The cell as a name. Spaces around it count only if it was quoted.
@@ -37,7 +50,9 @@ impl<'a> Field<'a> {
             Quoting::Verbatim => text.into(),
             Quoting::Quoted if text.contains('"') => unguarded(text).replace("\"\"", "\"").into(),
             Quoting::Quoted => unguarded(text).into(),
-            Quoting::Bare | Quoting::Broken => unguarded(text.trim()).into(),
+            Quoting::Bare | Quoting::Broken => {
+                unguarded(text.trim_matches(|c: char| c == '\0' || c.is_whitespace())).into()
+            }
         })
     }
 }

@@ -1,15 +1,17 @@
 //! Finds which column plays which part.
 
-use std::collections::HashSet;
+use std::borrow::Cow;
+use std::sync::OnceLock;
 
 use stsdb::Coordinates;
 
-use super::field::Field;
+use super::field::{Field, Quoting};
+use super::heading::{self, Unit};
 use super::names;
+use super::place::Qualifiers;
 use crate::columns::Columns;
-use crate::position::unambiguous_number;
+use crate::source::partitions;
 use crate::text::{is_missing, shown};
-use crate::time::is_clock;
 use crate::{Error, ErrorKind, Result};
 
 /// A published layout with habits of its own.
@@ -48,6 +50,7 @@ pub(crate) struct Mapping {
     /// Movebank's mark on outliers.
     pub(crate) visible: Option<usize>,
     pub(crate) is_ais: bool,
+    pub(crate) qualifiers: Qualifiers,
 }
 
 impl Mapping {
@@ -62,7 +65,10 @@ impl Mapping {
 
     /// All columns that are read.
     pub(crate) fn used(&self) -> impl Iterator<Item = usize> {
-        self.needed().chain(self.owner.iter().copied()).chain(self.visible)
+        self.needed()
+            .chain(self.owner.iter().copied())
+            .chain(self.visible)
+            .chain(self.qualifiers.columns())
     }
 }
 
@@ -70,13 +76,59 @@ impl Mapping {
 #[derive(Clone, Debug)]
 pub(crate) struct Header {
     pub(crate) names: Vec<String>,
-    keys: Vec<String>,
+    pub(super) keys: Vec<String>,
+    stems: OnceLock<Vec<String>>,
+    /// The values of the last columns, which are the file's folders and are not in its rows.
+    folders: Vec<String>,
 }
 
 impl Header {
     pub(crate) fn new(names: Vec<String>) -> Self {
         let keys = names.iter().map(|name| names::key(name)).collect();
-        Self { names, keys }
+        Self { names, keys, stems: OnceLock::new(), folders: Vec::new() }
+    }
+
+    /// Adds a column for each folder of `path` that is a partition, such as `mmsi=101`.
+    pub(crate) fn in_folders(mut self, path: &str) -> Self {
+        for (name, value) in partitions(path) {
+            let key = names::key(&name);
+            if !self.keys.contains(&key) {
+                self.names.push(name);
+                self.keys.push(key);
+                self.folders.push(value);
+            }
+        }
+        Self { stems: OnceLock::new(), ..self }
+    }
+
+    /// How many of the columns are in the file itself.
+    pub(crate) fn width(&self) -> usize {
+        self.names.len() - self.folders.len()
+    }
+
+    pub(crate) fn is_folder(&self, at: usize) -> bool {
+        at >= self.width()
+    }
+
+    /// Gives a row of the file the cells of its folders.
+    #[inline]
+    pub(crate) fn complete<'a>(&'a self, row: &mut Vec<Field<'a>>) {
+        if !self.folders.is_empty() {
+            let field = |text: &'a str| Field { raw: text.as_bytes(), quoting: Quoting::Verbatim };
+            row.resize(self.width(), field(""));
+            row.extend(self.folders.iter().map(|value| field(value)));
+        }
+    }
+
+    pub(super) fn completed<'a, 'b>(
+        &'a self,
+        sample: &'b [Vec<Field<'a>>],
+    ) -> Cow<'b, [Vec<Field<'a>>]> {
+        let mut sample = Cow::Borrowed(sample);
+        if !self.folders.is_empty() {
+            sample.to_mut().iter_mut().for_each(|row| self.complete(row));
+        }
+        sample
     }
 
     /// For a table that has no header.
@@ -86,18 +138,16 @@ impl Header {
 
     /// Gives each role a column. The first rows, in `sample`, settle what names leave open.
     pub(crate) fn map(&self, columns: &Columns, sample: &[Vec<Field>]) -> Result<Mapping> {
+        let sample = &*self.completed(sample);
         let layout = self.layout();
         let (place, coordinates) = self.place(columns, layout)?;
         let time = self.time(columns, sample)?;
-        let repeats = |at| {
-            // A few rows that come twice do not make a column of row numbers an id.
-            let distinct = values(sample, at).collect::<HashSet<_>>().len();
-            distinct * 10 < values(sample, at).count() * 9
-        };
-        let (id, owner) = self.identity(columns, repeats)?;
+        let (id, owner) = self.identity_in(columns, sample)?;
         let visible = self.find("visible").filter(|_| layout == Layout::Movebank);
         let is_ais = self.find("mmsi").is_some();
-        let mapping = Mapping { layout, id, owner, time, place, coordinates, visible, is_ais };
+        let qualifiers = Qualifiers::default();
+        let mapping =
+            Mapping { layout, id, owner, time, place, coordinates, visible, is_ais, qualifiers };
         let chosen = |&at: &usize| columns.gives_position(at + 1);
         mapping
             .used()
@@ -129,16 +179,41 @@ impl Header {
         lists.into_iter().filter_map(|list| self.find(list)).count()
     }
 
+    /// The column with the earliest name in the list.
     pub(super) fn find(&self, list: &str) -> Option<usize> {
-        // `id` is a better match than `_id`.
-        let misfit = |at: usize, name| (self.names[at].len(), self.names[at] != name);
-        list.split(' ').find_map(|name| {
-            let matches = (0..self.keys.len()).filter(|&at| self.keys[at] == name);
-            matches.min_by_key(|&at| misfit(at, name))
-        })
+        list.split(' ').find_map(|name| self.best_named(&self.keys, name))
     }
 
-    fn layout(&self) -> Layout {
+    /// A column for each name in the list that has one.
+    pub(super) fn find_all(&self, list: &str) -> Vec<usize> {
+        list.split(' ').filter_map(|name| self.best_named(&self.keys, name)).collect()
+    }
+
+    /// As [`find`](Self::find), whatever zone or unit the heading adds to the name.
+    pub(super) fn find_stem(&self, list: &str) -> Option<usize> {
+        let stems =
+            self.stems.get_or_init(|| self.names.iter().map(|name| heading::stem(name)).collect());
+        list.split(' ').find_map(|name| self.best_named(stems, name))
+    }
+
+    fn best_named(&self, keys: &[String], name: &str) -> Option<usize> {
+        // `id` is a better match than `_id`.
+        let misfit = |&at: &usize| (self.names[at].len(), self.names[at] != name);
+        (0..keys.len()).filter(|&at| keys[at] == name).min_by_key(misfit)
+    }
+
+    /// How `--columns` would name the column.
+    pub(super) fn given_as(&self, at: usize) -> String {
+        let name = &self.names[at];
+        let is_numbered = *name == format!("column {}", at + 1);
+        if name.is_empty() || is_numbered || name.contains([',', '+']) {
+            (at + 1).to_string()
+        } else {
+            name.clone()
+        }
+    }
+
+    pub(super) fn layout(&self) -> Layout {
         let has = |all: &str| all.split(' ').all(|name| self.find(name).is_some());
         match () {
             () if has("mmsi basedatetime") => Layout::MarineCadastre,
@@ -156,95 +231,45 @@ impl Header {
         }
         let x = columns.x.as_deref().map(|x| self.one(x)).transpose()?;
         let y = columns.y.as_deref().map(|y| self.one(y)).transpose()?;
-        let pairs = [
+        let mut pairs = [
             (names::LON, names::LAT, Some(Coordinates::LonLat)),
             (names::EAST_METRES, names::NORTH_METRES, Some(Coordinates::Planar)),
             (names::X, names::Y, None),
         ];
-        for (east, north, _) in pairs {
-            let (Some(x), Some(y)) = (x.or(self.find(east)), y.or(self.find(north))) else {
-                continue;
+        if columns.is_projected {
+            pairs.rotate_left(1);
+        }
+        let pair_by = |find: fn(&Self, &str) -> Option<usize>| {
+            let both = |&(east, north, _): &(&str, &str, _)| {
+                Some((x.or_else(|| find(self, east))?, y.or_else(|| find(self, north))?))
             };
-            let named = pairs.iter().find(|(east, _, _)| self.find(east) == Some(x));
-            let coordinates = columns.coordinates.or(named.and_then(|pair| pair.2));
-            return Ok((Place::Pair(x, y), coordinates));
+            let (x, y) = pairs.iter().find_map(both)?;
+            let named = pairs.iter().find(|(east, _, _)| find(self, east) == Some(x));
+            let by_unit = heading::place_unit(&self.names[x]).map(|unit| match unit {
+                Unit::Length(_) => Coordinates::Planar,
+                Unit::Angle(_) => Coordinates::LonLat,
+            });
+            Some((
+                Place::Pair(x, y),
+                columns.coordinates.or(named.and_then(|pair| pair.2)).or(by_unit),
+            ))
+        };
+        if let Some(found) = pair_by(Self::find) {
+            return Ok(found);
         }
         if let Some(at) = self.find("polyline").filter(|_| layout == Layout::Porto) {
             return Ok((Place::Polyline(at), Some(Coordinates::LonLat)));
         }
         let point = self.find(names::GEOMETRY).map(|at| (Place::Point(at), None));
-        point.ok_or_else(|| {
+        point.or_else(|| pair_by(Self::find_stem)).ok_or_else(|| {
             let kind =
                 if self.likeness() < 3 { ErrorKind::Unrecognised } else { ErrorKind::Invalid };
             self.lacks(kind, "longitude and latitude, or x and y,", "id=..,time=..,lon=..,lat=..")
         })
     }
 
-    fn time(&self, columns: &Columns, sample: &[Vec<Field>]) -> Result<Vec<usize>> {
-        if let Some(time) = &columns.time {
-            return self.several(time);
-        }
-        let parts: Vec<usize> =
-            names::TIME_PARTS.iter().map_while(|part| self.find(part)).collect();
-        let any = |at, holds: fn(&[u8]) -> bool| values(sample, at).take(20).any(holds);
-        let is_small_number =
-            |text: &[u8]| unambiguous_number(text).is_some_and(|n| n != 0.0 && n < 1e6);
-        match (self.find(names::DATE), self.find(names::TIME)) {
-            (Some(date), Some(time)) if any(time, is_clock) => Ok(vec![date, time]),
-            // Beside a date, a small number is no epoch: it is a clock without colons, or no time.
-            (Some(date), Some(time)) if any(time, is_small_number) => {
-                Ok(if any(date, |text| text.contains(&b':')) {
-                    vec![date]
-                } else {
-                    vec![date, time]
-                })
-            }
-            (_, Some(time)) => Ok(vec![time]),
-            _ if parts.len() >= 4 => Ok(parts),
-            (Some(date), None) => Ok(vec![date]),
-            (None, None) => Err(self.lacks(ErrorKind::Invalid, "time column", "time=..")),
-        }
-    }
-
-    /// The columns of the id and of the owner. `repeats` says whether a column's values each
-    /// cover several fixes.
-    pub(crate) fn identity(
-        &self,
-        columns: &Columns,
-        repeats: impl Fn(usize) -> bool,
-    ) -> Result<(Vec<usize>, Vec<usize>)> {
-        let (id, mover) = match &columns.id {
-            Some(id) => {
-                let id = self.several(id)?;
-                let mover = self.find(names::MOVER).filter(|at| id.len() > 1 && id[0] == *at);
-                (id, mover)
-            }
-            None => self.usual_id(repeats),
-        };
-        let owner = match &columns.owner {
-            Some(owner) => self.several(owner)?,
-            None => self.find(names::OWNER).or(mover).into_iter().collect(),
-        };
-        Ok((id, owner))
-    }
-
-    /// The id's columns, and the mover's if that is something else.
-    fn usual_id(&self, repeats: impl Fn(usize) -> bool) -> (Vec<usize>, Option<usize>) {
-        let mover = self.find(names::MOVER);
-
-        // Beside a mover, an `id` that never repeats only numbers the rows.
-        let plain = self.find(names::PLAIN_ID).filter(|&at| mover.is_none() || repeats(at));
-        match (self.find(names::TRAJECTORY).or(plain), mover) {
-            (_, Some(animal)) if self.layout() == Layout::Movebank => (vec![animal], None),
-            // scikit-mobility numbers each user's trajectories apart.
-            (Some(trip), Some(user)) if self.keys[trip] == "tid" => (vec![user, trip], mover),
-            (Some(trip), _) => (vec![trip], mover),
-            (None, _) => (mover.into_iter().collect(), None),
-        }
-    }
-
     /// The columns that the user named, joined by `+`.
-    fn several(&self, given: &str) -> Result<Vec<usize>> {
+    pub(super) fn several(&self, given: &str) -> Result<Vec<usize>> {
         if given.is_empty() {
             return Ok(Vec::new());
         }
@@ -268,7 +293,7 @@ impl Header {
         })
     }
 
-    fn lacks(&self, kind: ErrorKind, what: &str, example: &str) -> Error {
+    pub(super) fn lacks(&self, kind: ErrorKind, what: &str, example: &str) -> Error {
         let message = format!(
             "found no {what} among {}; say which is which with --columns {example}, \
              by name or by position from 1",

@@ -3,6 +3,7 @@
 use stsdb::Timestamp;
 
 use super::typed::Cells;
+use crate::position::{BinaryPoint, binary_point};
 use crate::time::write_time;
 
 /// What a column's numbers or bytes stand for.
@@ -23,9 +24,7 @@ impl Meaning {
         let millis =
             |per_milli: i64| (value + i128::from(per_milli / 2)).div_euclid(per_milli.into());
         match self {
-            Self::Decimal { scale } if scale != 0 => {
-                cells.write(format_args!("{value}e{}", -i64::from(scale)))
-            }
+            Self::Decimal { scale } if scale != 0 => write_decimal(value, scale, cells),
             Self::Instant { per_milli, is_utc } => write_instant(millis(per_milli), is_utc, cells),
             Self::Date => {
                 write_instant(value * 86_400_000, false, cells);
@@ -42,8 +41,11 @@ impl Meaning {
 
     pub(crate) fn write_bytes(self, bytes: &[u8], most: usize, cells: &mut Cells) {
         match self {
-            Self::Wkb => match wkb_point(bytes) {
-                Some((x, y)) => cells.write(format_args!("POINT({x} {y})")),
+            Self::Wkb => match binary_point(bytes) {
+                Some(BinaryPoint { x, y, srid: 0 }) => cells.write(format_args!("POINT({x} {y})")),
+                Some(BinaryPoint { x, y, srid }) => {
+                    cells.write(format_args!("SRID={srid};POINT({x} {y})"))
+                }
                 None => cells.write("another shape"),
             },
             Self::Decimal { .. } if (1..=16).contains(&bytes.len()) => {
@@ -73,16 +75,22 @@ fn write_instant(millis: i128, is_utc: bool, cells: &mut Cells) {
     }
 }
 
-/// The x and y of a point in well-known binary, in its ISO or its PostGIS form.
-pub(crate) fn wkb_point(bytes: &[u8]) -> Option<(f64, f64)> {
-    const HAS_SRID: u32 = 0x2000_0000;
-    let (&order, rest) = bytes.split_first().filter(|&(&order, _)| order <= 1)?;
-    let (&kind, rest) = rest.split_first_chunk()?;
-    let kind = if order == 0 { u32::from_be_bytes(kind) } else { u32::from_le_bytes(kind) };
-    let numbers = rest.get(if kind & HAS_SRID == 0 { 0 } else { 4 }..)?.as_chunks().0;
-    let number = if order == 0 { f64::from_be_bytes } else { f64::from_le_bytes };
-    match *numbers {
-        [x, y, ..] if (kind & 0xffff) % 1000 == 1 => Some((number(x), number(y))),
-        _ => None,
+/// Writes `value` over 10 to the `scale` as it would be typed, so that an id keeps its spelling.
+fn write_decimal(value: i128, scale: i32, cells: &mut Cells) {
+    let Some(unit) = u32::try_from(scale).ok().and_then(|scale| 10_u128.checked_pow(scale)) else {
+        return match 10_i128
+            .checked_pow(scale.unsigned_abs())
+            .and_then(|factor| value.checked_mul(factor))
+        {
+            Some(whole) if scale < 0 => cells.write(whole),
+            _ => cells.write(format_args!("{value}e{}", -i64::from(scale))),
+        };
+    };
+    let sign = if value < 0 { "-" } else { "" };
+    cells.write(format_args!("{sign}{}", value.unsigned_abs() / unit));
+    let fraction = value.unsigned_abs() % unit;
+    if fraction != 0 {
+        cells.write(format_args!(".{fraction:0width$}", width = scale as usize));
+        while cells.text.pop_if(|digit| *digit == b'0').is_some() {}
     }
 }

@@ -1,21 +1,26 @@
 //! Rows of named columns, from any format that has them.
 
 mod field;
+mod heading;
+mod identity;
 mod mapping;
 #[cfg(feature = "parquet")]
 mod meaning;
 mod names;
+mod place;
 mod row;
 mod survey;
+mod time_columns;
+mod time_parts;
+mod time_zones;
 mod typed;
+mod utm;
+mod watch;
 
 pub(crate) use field::{Field, Quoting};
 pub(crate) use mapping::{Header, Layout, Mapping, Place};
-#[cfg(feature = "arrow")]
-pub(crate) use meaning::wkb_point;
-#[cfg(feature = "arrow")]
-pub use names::is_usual_name;
 pub(crate) use row::{RowReader, Table, ZERO};
+pub(crate) use time_columns::shape;
 pub(crate) use typed::Rows;
 #[cfg(feature = "parquet")]
 pub(crate) use {meaning::Meaning, typed::Cells};

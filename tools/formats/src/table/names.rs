@@ -18,7 +18,7 @@ pub(super) const TIME: &str = "timestamp datetime basedatetime trackedat timesta
     localtime zeit zeitstempel uhrzeit heure hora";
 pub(super) const DATE: &str = "date utcdate dateutc gpsdate localdate datum fecha day";
 pub(super) const TIME_PARTS: [&str; 6] =
-    ["year", "month", "day", "hour", "minute min", "second sec"];
+    ["year", "month", "day", "hour hr", "minute min", "second sec"];
 
 pub(super) const LON: &str = "lon longitude lng long locationlong londeg longitudedeg londd \
     decimallongitude gpslon gpslongitude gpslng longitudeew";
@@ -28,7 +28,26 @@ pub(super) const EAST_METRES: &str = "xm easting utmeasting utmx";
 pub(super) const NORTH_METRES: &str = "ym northing utmnorthing utmy";
 pub(super) const X: &str = "x posx xcoord pointx";
 pub(super) const Y: &str = "y posy ycoord pointy";
-pub(super) const GEOMETRY: &str = "geometry geom wkt thegeom";
+pub(super) const GEOMETRY: &str =
+    "geometry geom wkt thegeom geog geography wkbgeometry ewkt ewkb wkb";
+
+// The lists below only hint at what a column is, and its values must agree.
+pub(super) const MILLIS: &str = "ms msec millis millisecond milliseconds";
+pub(super) const ZONE: &str = "timezone tz tzname tzoffset utcoffset gmtoffset timezoneoffset \
+    offsetutc utcoffsethours utcoffsetminutes zeitzone";
+pub(super) const CLOCK_WORDS: &str =
+    "time hour hhmm hhmmss clock zeit uhrzeit stunde heure hora ora tijd tid";
+pub(super) const NOT_THE_CLOCK: &str = "duration elapsed interval lag ttf ttff sunrise sunset dawn dusk \
+    eta offset zone timezone spent total dauer";
+pub(super) const HEMISPHERE: &str = "hemisphere hemi hem ns ew northsouth eastwest lat latitude lon long \
+    longitude hemisferio";
+pub(super) const UTM_ZONE: &str = "zone zona huso fuso fuseau";
+pub(super) const PERIOD: &str = "year month week day date dt ds hour yyyy mm dd hh yyyymm yyyymmdd";
+pub(super) const SYSTEM: &str = "epsg srid crs srs";
+pub(super) const ID_WORDS: &str = "id ids identifier name tag collar serial ptt ring study";
+/// How or by what a position was measured. One mover's positions can differ by these.
+pub(super) const MEASURING: &str = "provider accuracy quality valid outlier hdop pdop dop satellites sats \
+    fixtype lc locationclass sensortype receiver station tower cell antenna port stop";
 
 /// A column's name in lower case, without spaces, punctuation or a unit in brackets.
 /// The unit `m` stays, since it tells metres from degrees.
@@ -38,13 +57,32 @@ pub(super) fn key(name: &str) -> String {
     letters.chain(matches!(unit.trim(), "m)" | "m]").then_some('m')).collect()
 }
 
-/// Whether a column of this name may be read though the user does not name it.
-#[cfg(feature = "arrow")]
-pub fn is_usual_name(name: &str) -> bool {
-    let places = [LON, LAT, EAST_METRES, NORTH_METRES, X, Y, GEOMETRY, "polyline"];
-    let others = [TRAJECTORY, MOVER, PLAIN_ID, OWNER, TIME, DATE, "visible"];
-    let mut usual =
-        places.iter().chain(&others).chain(&TIME_PARTS).flat_map(|list| list.split(' '));
-    let key = key(name);
-    usual.any(|usual| usual == key)
+/// A name's words in lower case. `TimeUTC`, `time_utc` and `Time (UTC)` have the same.
+pub(super) fn words(name: &str) -> Vec<String> {
+    let letters: Vec<char> = name.chars().collect();
+    let mut words = vec![String::new()];
+    for (at, &letter) in letters.iter().enumerate() {
+        let before = at.checked_sub(1).map_or(' ', |before| letters[before]);
+        let goes_on_small = letters.get(at + 1).is_some_and(|next| next.is_lowercase());
+        let is_capital = letter.is_uppercase()
+            && (before.is_lowercase() || (before.is_uppercase() && goes_on_small));
+        let is_exponent = matches!(letters[at..], ['e' | 'E', '5'..='7']) && before.is_alphabetic();
+        if is_capital || is_exponent || !letter.is_alphanumeric() {
+            words.push(String::new());
+        }
+        if letter.is_alphanumeric()
+            && let Some(word) = words.last_mut()
+        {
+            word.extend(letter.to_lowercase());
+        }
+    }
+    words.retain(|word| !word.is_empty());
+    words
+}
+
+/// Whether one of the name's words, or all of them together, is in the list.
+pub(super) fn has_word(name: &str, list: &str) -> bool {
+    let words = words(name);
+    let whole = words.concat();
+    list.split(' ').any(|listed| whole == listed || words.iter().any(|word| word == listed))
 }

@@ -2,10 +2,12 @@
 
 use stsdb::{Coordinates, Timestamp};
 
+use super::time_parts::TimeParts;
+use super::time_zones::zone_of;
 use super::{Field, Header, Layout, Mapping, Place, Quoting};
 use crate::fault::{Fault, Skip};
 use crate::gather::{Block, Rules};
-use crate::text::shown;
+use crate::text::{is_no_name, shown};
 use crate::time::{TimeParser, When};
 use crate::{Error, position};
 
@@ -16,11 +18,14 @@ pub(crate) const ZERO: &[u8] = b"0e0";
 const POLYLINE_STEP_MILLIS: i64 = 15_000;
 
 /// All that is known about how to read a table's rows.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Table {
     pub(crate) header: Header,
     pub(crate) mapping: Mapping,
     pub(crate) times: TimeParser,
+    pub(super) time_parts: TimeParts,
+    /// The unused columns that might tell movers apart.
+    pub(super) watched: Vec<usize>,
     pub(crate) rules: Rules,
     /// The decimal mark of metres. Degrees have no thousands, so either mark does for them.
     pub(super) mark: char,
@@ -35,31 +40,7 @@ impl Table {
     /// The row's time as one text, joined in `buffer` if it has several columns.
     #[inline]
     pub(crate) fn time_text<'a>(&self, row: &[Field<'a>], buffer: &'a mut Vec<u8>) -> &'a [u8] {
-        let columns = &self.mapping.time[..];
-        if let [at] = *columns {
-            return cell(row, at);
-        }
-        buffer.clear();
-        for (place, &at) in columns.iter().enumerate() {
-            let part = cell(row, at);
-            if part.is_empty() {
-                return b"";
-            }
-            match (columns.len(), place) {
-                (_, 0) => {}
-                (2, _) | (_, 3) => buffer.push(b' '),
-                (_, 1 | 2) => buffer.push(b'-'),
-                _ => buffer.push(b':'),
-            }
-            if place > 3 && !part.get(1).is_some_and(u8::is_ascii_digit) {
-                buffer.push(b'0');
-            }
-            buffer.extend_from_slice(part);
-        }
-        if columns.len() == 4 {
-            buffer.extend_from_slice(b":00");
-        }
-        buffer
+        self.time_parts.text(row, buffer)
     }
 
     /// The texts of x and y.
@@ -78,6 +59,11 @@ impl Table {
 
     #[inline]
     pub(crate) fn position(&self, row: &[Field]) -> Result<(f64, f64), Fault> {
+        if let Place::Point(at) = self.mapping.place
+            && let Some(point) = position::hex_point(cell(row, at))
+        {
+            return self.rules.check(point.x, point.y);
+        }
         let [x, y] = self.place_text(row)?;
         let number = |text, hemispheres, name: [&str; 2]| {
             let (value, name) = match self.rules.coordinates {
@@ -90,7 +76,9 @@ impl Table {
         };
         let rules = Rules { keep_zero: self.rules.keep_zero || x == ZERO, ..self.rules };
         let x = number(x, ['E', 'W'], ["longitude", "x"])?;
-        rules.check(x, number(y, ['N', 'S'], ["latitude", "y"])?)
+        let y = number(y, ['N', 'S'], ["latitude", "y"])?;
+        let [x, y] = self.mapping.qualifiers.apply(row, [x, y])?;
+        rules.check(x, y)
     }
 
     /// Joins the names in `columns` into `name`.
@@ -119,7 +107,7 @@ impl Table {
 }
 
 #[inline]
-fn cell<'a>(row: &[Field<'a>], at: usize) -> &'a [u8] {
+pub(super) fn cell<'a>(row: &[Field<'a>], at: usize) -> &'a [u8] {
     row.get(at).map_or(b"", |field| field.value())
 }
 
@@ -132,17 +120,29 @@ pub(crate) struct RowReader<'a> {
     id: String,
     owner: String,
     time: Vec<u8>,
+    /// The latest cell of a column of zones, and the parser for that zone.
+    zoned: Option<(&'a [u8], TimeParser)>,
 }
 
 impl<'a> RowReader<'a> {
     pub(crate) fn new(table: &'a Table) -> Self {
         let (id, owner) = (table.file_id.clone(), table.file_owner.clone());
-        Self { table, block: Block::default(), named_by: None, id, owner, time: Vec::new() }
+        Self {
+            table,
+            block: Block::default(),
+            named_by: None,
+            id,
+            owner,
+            time: Vec::new(),
+            zoned: None,
+        }
     }
 
     #[inline]
-    pub(crate) fn read(&mut self, row: &[Field<'a>], line: u64) -> Result<(), Fault> {
+    pub(crate) fn read(&mut self, row: &mut Vec<Field<'a>>, line: u64) -> Result<(), Fault> {
         let table = self.table;
+        table.header.complete(row);
+        let row = &row[..];
         let is_false = |cell: &[u8]| cell.eq_ignore_ascii_case(b"false") || cell == b"0";
         if table.mapping.visible.is_some_and(|at| is_false(cell(row, at))) {
             return Err(Fault::Skip(Skip::Hidden));
@@ -151,10 +151,38 @@ impl<'a> RowReader<'a> {
             return self.read_polyline(row, cell(row, at), line);
         }
         let position = table.position(row)?;
-        let when = table.times.parse(table.time_text(row, &mut self.time))?;
+        let when = match table.time_parts.zone {
+            None => table.times.parse(table.time_text(row, &mut self.time))?,
+            Some(at) => self.time_in(cell(row, at), row)?,
+        };
+        let system = table.mapping.qualifiers.code(row, position.1)?;
         self.name(row, line)?;
+        if let Some(code) = system {
+            self.block.place_in(code);
+        }
         self.block.push(when, position);
         Ok(())
+    }
+
+    /// The time of a row that has its zone in a cell.
+    fn time_in(&mut self, zone: &'a [u8], row: &[Field<'a>]) -> Result<When, Fault> {
+        let parser = match &mut self.zoned {
+            Some((known, parser)) if *known == zone => parser,
+            zoned => {
+                let unknown = || {
+                    Fault::Unreadable(format!(
+                        "the zone {} is no offset such as +02:00 and no name such as Europe/Oslo",
+                        shown(zone)
+                    ))
+                };
+                let parser = TimeParser::new(
+                    self.table.times.format.clone(),
+                    Some(zone_of(zone).ok_or_else(unknown)?),
+                );
+                &mut zoned.insert((zone, parser)).1
+            }
+        };
+        parser.parse(self.table.time_text(row, &mut self.time))
     }
 
     fn read_polyline(&mut self, row: &[Field<'a>], text: &[u8], line: u64) -> Result<(), Fault> {
@@ -184,10 +212,22 @@ impl<'a> RowReader<'a> {
         if self.named_by.as_ref().is_some_and(|last| cells().zip(last).all(is_same)) {
             return Ok(());
         }
+        // In quotes, or in a format with types, NA is a name like any other.
+        let says_none = |columns: &[usize]| matches!(*columns, [at] if row.get(at).is_some_and(|field| field.quoting == Quoting::Bare && is_no_name(field.value())));
+        if says_none(id) {
+            return Err(Fault::Skip(if *layout == Layout::Movebank {
+                Skip::NoAnimal
+            } else {
+                Skip::NoId
+            }));
+        }
         for (columns, name) in [(id, &mut self.id), (owner, &mut self.owner)] {
             if !columns.is_empty() {
                 self.table.join_names(row, columns, name)?;
             }
+        }
+        if says_none(owner) {
+            self.owner.clear();
         }
         if self.id.is_empty() && *layout == Layout::Movebank {
             return Err(Fault::Skip(Skip::NoAnimal));

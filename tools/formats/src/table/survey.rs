@@ -1,14 +1,16 @@
 //! Settles from a table's first rows what its header leaves open.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use stsdb::Coordinates;
 
 use super::mapping::values;
-use super::{Field, Header, Layout, Mapping, Place, Table, names};
+use super::time_parts::TimeParts;
+use super::{Field, Header, Layout, Mapping, Place, Quoting, SAMPLE_ROWS, Table, names, shape};
 use crate::gather::{Collector, Rules};
-use crate::text::shown;
-use crate::time::{DayOrder, TimeFormat, TimeParser, survey_numbers};
+use crate::source::table_of_part;
+use crate::text::{is_no_name, shown};
+use crate::time::{DayOrder, Shape, TimeFormat, TimeParser, survey_numbers};
 use crate::{Error, Result, position};
 
 impl Table {
@@ -20,42 +22,125 @@ impl Table {
         file_id: &str,
         out: &mut Collector,
     ) -> Result<Self> {
-        let given = out.options.crs.clone().filter(|_| mapping.layout != Layout::GeoLife);
-        let given = given.map(|crs| out.declare(Ok(crs))).transpose()?;
+        let folders = header.clone();
+        let sample = &*folders.completed(sample);
         let options = &out.options;
-        let coordinates = given.or(options.coords).or(mapping.coordinates);
         let mut table = Self {
             times: TimeParser::new(options.time_format.clone(), options.timezone.clone()),
+            time_parts: TimeParts::of(&header, &mapping.time, sample),
             rules: Rules {
-                coordinates: coordinates.unwrap_or(Coordinates::LonLat),
+                coordinates: Coordinates::LonLat,
                 keep_zero: options.keep_zero,
                 ais: mapping.is_ais,
             },
             header,
             mapping,
+            watched: Vec::new(),
             mark: '.',
             file_id: file_id.to_owned(),
             file_owner: String::new(),
             is_converted: false,
         };
-        let places: Vec<_> = sample.iter().filter_map(|row| table.place_text(row).ok()).collect();
-        if coordinates.is_none() {
-            table.rules.coordinates = unit_of(&places, out.coords_hint())?;
-        }
-        if table.rules.coordinates == Coordinates::Planar {
-            table.mark = decimal_mark(places.as_flattened())?;
-        }
-        if let (TimeFormat::Auto, &[at]) = (&table.times.format, &table.mapping.time[..]) {
-            table.times.format = match table.mapping.layout {
-                Layout::DanishAis => TimeFormat::Ordered(DayOrder::DayFirst),
-                _ => survey_numbers(&values(sample, at).collect::<Vec<_>>())?,
-            };
-        }
-        if table.mapping.id.is_empty() && options.columns.id.is_none() {
-            table.expect_one_track(sample)?;
+        if table.mapping.layout != Layout::GeoLife {
+            table.settle_place(sample, out)?;
+            table.settle_time(sample, out)?;
+            table.settle_id(sample, out)?;
         }
         table.add_notes(sample, out);
+        table.watch(sample, out);
         Ok(table)
+    }
+
+    fn settle_place(&mut self, sample: &[Vec<Field>], out: &mut Collector) -> Result<()> {
+        let declared = match out.options.crs.clone() {
+            Some(crs) => Some(out.declare(Ok(crs))?),
+            None => self.settle_row_system(sample, out)?,
+        };
+        let places: Vec<_> = sample.iter().filter_map(|row| self.place_text(row).ok()).collect();
+        self.rules.coordinates = match declared.or(out.options.coords).or(self.mapping.coordinates)
+        {
+            Some(known) => known,
+            None => self.unit_by_size(&places, sample, out.coords_hint())?,
+        };
+        if self.rules.coordinates == Coordinates::Planar {
+            self.mark = decimal_mark(places.as_flattened())?;
+        }
+        self.require_no_degrees(sample, out)?;
+        self.settle_units(sample, out)
+    }
+
+    fn unit_by_size(
+        &self,
+        places: &[[&[u8]; 2]],
+        sample: &[Vec<Field>],
+        hint: Option<Coordinates>,
+    ) -> Result<Coordinates> {
+        let Place::Point(at) = self.mapping.place else { return unit_of(places, hint) };
+        let binary = values(sample, at).filter_map(position::hex_point);
+        let spelled: Vec<[String; 2]> =
+            binary.map(|point| [point.x.to_string(), point.y.to_string()]).collect();
+        let spelled = spelled.iter().map(|[x, y]| [x.as_bytes(), y.as_bytes()]);
+        unit_of(&places.iter().copied().chain(spelled).collect::<Vec<_>>(), hint)
+    }
+
+    fn settle_time(&mut self, sample: &[Vec<Field>], out: &mut Collector) -> Result<()> {
+        self.settle_clock(sample, out)?;
+        let (TimeFormat::Auto, Some(at)) = (&self.times.format, self.time_parts.single()) else {
+            return Ok(());
+        };
+        self.times.format = match self.format_by_heading(at, sample)? {
+            Some(format) => format,
+            None if self.mapping.layout == Layout::DanishAis => {
+                TimeFormat::Ordered(DayOrder::DayFirst)
+            }
+            None => survey_numbers(&values(sample, at).collect::<Vec<_>>())?,
+        };
+        Ok(())
+    }
+
+    /// Settles a table with no id column, or with one that has nothing in it.
+    fn settle_id(&mut self, sample: &[Vec<Field>], out: &Collector) -> Result<()> {
+        let options = &out.options;
+        let is_guess = options.columns.id.is_none();
+        let has_no_name = |row: &Vec<Field>| {
+            let is_none =
+                |field: &Field| field.quoting == Quoting::Bare && is_no_name(field.value());
+            matches!(self.mapping.id[..], [at] if row.get(at).is_some_and(is_none))
+        };
+        let is_whole = (1..SAMPLE_ROWS).contains(&sample.len());
+        if is_guess
+            && is_whole
+            && self.mapping.layout != Layout::Movebank
+            && sample.iter().all(has_no_name)
+        {
+            self.mapping.id.clear();
+        }
+        if options.track_id.is_some() {
+            let Some(&at) = self.mapping.id.first() else { return Ok(()) };
+            return Err(Error::ambiguous(format!(
+                "--track-id is for a track with no id, but this has ids in the column {}; to \
+                 replace them, pass --columns id= as well",
+                shown(&self.header.names[at])
+            )));
+        }
+        if !is_guess || !self.mapping.id.is_empty() {
+            return Ok(());
+        }
+        // The parts of a partitioned table are not movers, but its folders may be.
+        if let Some(table) = table_of_part(out.path()) {
+            let is_period = |&at: &usize| {
+                names::has_word(&self.header.names[at], names::PERIOD)
+                    || shape(sample, at) == Some(Shape::Date)
+            };
+            let folders = self.header.width()..self.header.names.len();
+            self.mapping.id = folders.filter(|at| !is_period(at)).collect();
+            table.clone_into(&mut self.file_id);
+        }
+        if self.mapping.id.is_empty() && !options.trust_ids {
+            self.expect_one_track(sample)
+        } else {
+            Ok(())
+        }
     }
 
     /// Points out a column that may serve the user better than the one taken.
@@ -82,15 +167,12 @@ impl Table {
 
     /// With no id column all rows become one track, so refuse if they look like several.
     fn expect_one_track(&self, sample: &[Vec<Field>]) -> Result<()> {
-        let sign = match self.likely_id(sample) {
-            Some(name) => format!("{} may be one", shown(name)),
-            None if self.is_in_two_places(sample) => "rows of one time lie far apart".to_owned(),
-            None => return Ok(()),
-        };
+        let Some(name) = self.likely_id(sample) else { return Ok(()) };
         Err(Error::ambiguous(format!(
-            "found no id column among {}, but {sign}; name it with --columns id=NAME, \
+            "found no id column among {}, but {} may be one; name it with --columns id=NAME, \
              or pass --columns id= to read the file as one track",
-            self.header.listed()
+            self.header.listed(),
+            shown(name)
         )))
     }
 
@@ -104,22 +186,6 @@ impl Table {
             }
         };
         self.header.names.iter().enumerate().find(is_likely).map(|(_, name)| name)
-    }
-
-    /// Whether many rows share a time with another that is not right beside it.
-    fn is_in_two_places(&self, sample: &[Vec<Field>]) -> bool {
-        let near = if self.rules.coordinates == Coordinates::Planar { 100.0 } else { 0.001 };
-        let mut first_at = HashMap::new();
-        let mut clashes = 0;
-        for row in sample {
-            let Ok((x, y)) = self.position(row) else { continue };
-            let time = self.time_text(row, &mut Vec::new()).to_vec();
-            if !time.is_empty() {
-                let (first_x, first_y) = *first_at.entry(time).or_insert((x, y));
-                clashes += usize::from((x - first_x).hypot(y - first_y) > near);
-            }
-        }
-        clashes > 1 && clashes * 5 > sample.len()
     }
 
     /// For the summary: the layout, and the column of each role.
@@ -150,6 +216,8 @@ impl Table {
             (Place::Point(at) | Place::Polyline(at), _) => roles.push(role("geometry", &[at])),
         }
         roles.extend((!owner.is_empty()).then(|| role("owner", owner)));
+        let qualifiers: Vec<usize> = self.mapping.qualifiers.columns().collect();
+        roles.extend(qualifiers.iter().map(|&at| format!("with {}", self.header.names[at])));
         let order = match self.times.format {
             TimeFormat::Ordered(DayOrder::DayFirst) => ", day first",
             TimeFormat::Ordered(DayOrder::MonthFirst) => ", month first",

@@ -5,10 +5,11 @@ use std::io::Write;
 
 use super::{Field, Quoting, RowReader, Table};
 use crate::Result;
-use crate::gather::Collector;
+use crate::gather::{Collector, Look, Piece};
 use crate::time::{OrderSurvey, TimeFormat};
 
 /// Some rows, stored column by column.
+#[derive(Clone)]
 pub(crate) struct Rows {
     pub(crate) columns: Vec<Cells>,
     /// For each row, its line, or its number where there are no lines.
@@ -54,17 +55,50 @@ impl Rows {
         (0..self.lines.len()).map(|row| self.row(row).collect()).collect()
     }
 
-    /// Reads the rows as `table` says, and hands their fixes on.
+    /// Reads the rows as `table` says, and hands their fixes on. They should have the columns of
+    /// [`Table::looked_at`].
     pub(crate) fn deliver(&self, table: &Table, out: &mut Collector) -> Result<()> {
-        let (mut reader, mut fields) = (RowReader::new(table), Vec::new());
+        out.begin_piece(|| Held { rows: self.clone(), table: table.clone() });
+        self.deliver_part(table, out)
+    }
+
+    /// The same for rows of a piece that the caller has begun.
+    pub(crate) fn deliver_part(&self, table: &Table, out: &mut Collector) -> Result<()> {
+        let mut reader = RowReader::new(table);
+        let mut fields = Vec::new();
         for (row, &line) in self.lines.iter().enumerate() {
             fields.clear();
             fields.extend(self.row(row));
-            if let Err(fault) = reader.read(&fields, line) {
+            if let Err(fault) = reader.read(&mut fields, line) {
                 reader.block.reject(line, fault);
             }
         }
         out.take(&reader.block, 0)
+    }
+
+    /// Reads the rows again, with their watched cells.
+    pub(crate) fn look(&self, table: &Table) -> Look {
+        let mut rows = 0..self.lines.len();
+        table.look(|fields| {
+            fields.clear();
+            rows.next().map(|row| fields.extend(self.row(row))).is_some()
+        })
+    }
+}
+
+/// Rows that are held for a second look.
+struct Held {
+    rows: Rows,
+    table: Table,
+}
+
+impl Piece for Held {
+    fn bytes(&self) -> usize {
+        self.rows.columns.iter().map(|cells| cells.text.len() + size_of_val(&cells.ends[..])).sum()
+    }
+
+    fn look(&self, visit: &mut dyn FnMut(&Look)) {
+        visit(&self.rows.look(&self.table));
     }
 }
 
@@ -101,7 +135,9 @@ impl Table {
     pub(crate) fn settle_day_order(&mut self, sample: &[Vec<Field>]) -> Result<()> {
         if self.times.format == TimeFormat::Auto {
             let (mut survey, mut buffer) = (OrderSurvey::default(), Vec::new());
-            sample.iter().for_each(|row| survey.observe(self.time_text(row, &mut buffer)));
+            for row in self.header.completed(sample).iter() {
+                survey.observe(self.time_text(row, &mut buffer));
+            }
             self.times.format = survey.verdict()?;
         }
         Ok(())

@@ -2,6 +2,7 @@
 
 mod calendar;
 mod number;
+mod shape;
 mod survey;
 mod typed;
 
@@ -14,6 +15,7 @@ use crate::fault::{Fault, Skip};
 use crate::text::{is_missing, shown};
 use crate::{Error, Result};
 pub(crate) use calendar::{DayOrder, is_clock};
+pub(crate) use shape::{LEAST_COUNT, Shape, without_blank_date, without_midnight};
 pub(crate) use survey::{OrderSurvey, survey_numbers};
 pub use typed::{TypedZone, parse_time};
 
@@ -70,6 +72,11 @@ pub(crate) enum TimeFormat {
     Ordered(DayOrder),
     /// Numbers count this many nanoseconds each since 1970.
     Epoch(i64),
+    /// Numbers count this many nanoseconds each since a time that the heading gives.
+    Since {
+        nanos: i64,
+        origin: Timestamp,
+    },
     /// Numbers count days since 1899-12-30.
     Excel,
     /// Numbers are dates without separators.
@@ -145,6 +152,17 @@ pub(crate) struct TimeParser {
 impl TimeParser {
     pub(crate) fn new(format: TimeFormat, zone: Option<TimeZone>) -> Self {
         Self { format, zone }
+    }
+
+    /// Sets the zone of times that name none.
+    pub(crate) fn set_zone(&mut self, zone: TimeZone) {
+        self.zone = Some(zone).filter(|zone| *zone != TimeZone::UTC);
+    }
+
+    /// Whether the text is a time that needs a zone.
+    pub(crate) fn is_local(text: &[u8]) -> bool {
+        let parser = Self::new(TimeFormat::Auto, None);
+        matches!(parser.written(text), Ok(Written::Local(_)) | Err(Unread::NeedsOrder(_)))
     }
 
     #[inline]
@@ -241,6 +259,10 @@ fn explain(why: &Unread, text: &[u8]) -> Fault {
     let value = shown(text);
     match why {
         _ if is_missing(text) => Fault::Skip(Skip::NoTime),
+        Unread::Malformed if shape::is_minutes_and_seconds(text) => Fault::Unreadable(format!(
+            "the time {value} is only minutes and seconds, as a spreadsheet saves times with \
+             fractions; import the original file, or format the column as yyyy-mm-dd hh:mm:ss.000"
+        )),
         Unread::Malformed if is_clock(text) => Fault::Unreadable(format!(
             "the time {value} has no date; join the columns with --columns time=DATE+TIME"
         )),

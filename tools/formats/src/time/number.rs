@@ -14,6 +14,10 @@ pub(super) fn parse(text: &[u8], format: &TimeFormat) -> Option<Result<Written, 
             let millis = ((decimal(text)? - EXCEL_EPOCH) * DAY_MILLIS as f64).round();
             return Some(Ok(Written::Local(millis.clamp(-1e18, 1e18) as i64)));
         }
+        TimeFormat::Since { nanos, origin } => {
+            let millis = millis_of_fraction(decimal(text)?, Some(*nanos));
+            return Some(Ok(Written::Utc(millis.saturating_add(origin.as_millis()))));
+        }
         TimeFormat::Epoch(nanos) => Some(*nanos),
         _ => None,
     };

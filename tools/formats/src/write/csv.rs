@@ -5,7 +5,7 @@ use stsdb::{Coordinates, Fix};
 use super::{Encoder, is_at_zero, write_coordinate};
 use crate::Result;
 use crate::table::ZERO;
-use crate::text::spreadsheet_safe;
+use crate::text::{is_no_name, spreadsheet_safe};
 use crate::time::write_time;
 
 pub(super) struct Csv(Coordinates);
@@ -49,7 +49,11 @@ impl Encoder for Csv {
 /// Semicolons and tabs are quoted too, as some spreadsheets split on them.
 fn cell(name: &str) -> String {
     let name = spreadsheet_safe(name);
-    if name.contains([',', ';', '\t', '"', '\n', '\r']) || name.trim() != name {
+    if name.contains([',', ';', '\t', '"', '\n', '\r'])
+        || name.trim() != name
+        || name.contains('\0')
+        || is_no_name(name.as_bytes())
+    {
         format!("\"{}\"", name.replace('"', "\"\""))
     } else {
         name.into_owned()

@@ -79,7 +79,12 @@ fn an_id_that_only_numbers_rows_gives_way_to_the_user() {
 #[test]
 fn an_id_with_two_owners_is_refused_until_they_are_joined() {
     let text = "trip_id,user_id,time,lon,lat\n1,u,1600000000,1,2\n1,v,1600000000,3,4\n";
-    assert_refused("t.csv", text, ErrorKind::Ambiguous, &["line 3", "two owners", "id=OWNER+ID"]);
+    assert_refused(
+        "t.csv",
+        text,
+        ErrorKind::Ambiguous,
+        &["line 3", "two owners", "id=user_id+trip_id"],
+    );
     let found = read_with("t.csv", text, columns("id=user_id+trip_id")).unwrap();
     assert_eq!(found.ids(), ["u/1", "v/1"]);
     assert_eq!(found.trajectories[1].owner.as_deref(), Some("v"));

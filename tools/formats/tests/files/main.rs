@@ -9,6 +9,8 @@ mod inputs;
 mod json;
 mod layouts;
 mod limits;
+mod meanings;
+mod movers;
 mod nested;
 mod nmea;
 #[cfg(feature = "parquet")]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parquet::column::writer::ColumnWriter;
-use parquet::data_type::ByteArray;
+use parquet::data_type::{ByteArray, Int96};
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
@@ -46,6 +46,10 @@ fn file(fields: &str, columns: &[Values], present: &[i16], geo: Option<&str>) ->
             (ColumnWriter::ByteArrayColumnWriter(out), Bytes(values)) => {
                 let values: Vec<ByteArray> = values.iter().cloned().map(ByteArray::from).collect();
                 out.write_batch(&values, levels, None)
+            }
+            (ColumnWriter::Int96ColumnWriter(out), Whole(days)) => {
+                let at_midnight = |&julian_day: &i64| Int96::from(vec![0, 0, julian_day as u32]);
+                out.write_batch(&days.iter().map(at_midnight).collect::<Vec<_>>(), levels, None)
             }
             _ => panic!("the values do not fit the schema"),
         }
@@ -179,4 +183,55 @@ fn ids_and_times_in_floats_that_have_lost_digits_are_refused() {
             &["too few digits"],
         );
     }
+}
+
+#[test]
+fn a_decimal_id_is_spelled_as_it_would_be_typed() {
+    let fields = "required int64 id (DECIMAL(18,10)); required int64 t; required double lon; required double lat;";
+    let ids = Whole(vec![1_010_000_000_000, -5_000_000_000, 0]);
+    let columns = [ids, Whole(vec![1_700_000_000; 3]), Real(vec![1.0; 3]), Real(vec![1.0; 3])];
+    assert_eq!(read("t.parquet", file(fields, &columns, &[], None)).ids(), ["101", "-0.5", "0"]);
+}
+
+#[test]
+fn a_zone_applies_to_int96() {
+    let fields = "required int96 t; required double lon; required double lat;";
+    let bytes =
+        file(fields, &[Whole(vec![2_460_444]), Real(vec![1.0]), Real(vec![1.0])], &[], None);
+    let found = read_with("t.parquet", bytes, ReadOptions::new().timezone("+02").unwrap());
+    assert_eq!(found.unwrap().times(), ["2024-05-12T22:00:00Z"]);
+}
+
+#[test]
+fn a_column_that_parts_movers_late_in_the_file_is_named() {
+    let fields =
+        "required int32 sender; required int64 t; required double lon; required double lat;";
+    let is_second = |row: i64| row >= 30_000;
+    let rows = 0..30_010;
+    let columns = [
+        Whole(rows.clone().map(|row| is_second(row).into()).collect()),
+        Whole(rows.clone().map(|row| 1_700_000_000 + row % 30_000).collect()),
+        Real(rows.map(|row| if is_second(row) { 2.0 } else { 1.0 }).collect()),
+        Real(vec![1.0; 30_010]),
+    ];
+    assert_refused(
+        "t.parquet",
+        file(fields, &columns, &[], None),
+        ErrorKind::Ambiguous,
+        &["id=sender"],
+    );
+}
+
+#[test]
+fn a_projection_with_no_code_is_planar_only_where_its_metres_are_true() {
+    let with_parallel = |degrees: u32| {
+        with_points(&format!(
+            r#","crs":{{"type":"ProjectedCRS","name":"plate","coordinate_system":{{"axis":[{{"unit":"metre"}}]}},
+            "base_crs":{{"name":"sphere","datum":{{"ellipsoid":{{"radius":6378137}}}}}},
+            "conversion":{{"method":{{"name":"Equidistant Cylindrical"}},
+            "parameters":[{{"name":"Latitude of 1st standard parallel","value":{degrees},"unit":"degree"}}]}}}}"#
+        ))
+    };
+    assert_eq!(read("t.parquet", with_parallel(0)).coordinates, Coordinates::Planar);
+    assert_eq!(read("t.parquet", with_parallel(60)).coordinates, Coordinates::LonLat);
 }

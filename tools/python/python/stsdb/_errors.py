@@ -85,10 +85,10 @@ class IncompleteWarning(UserWarning):
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _FLAG = re.compile(
     _QUOTED + r"|(?<![\w/\\-])--(?:"
-    r"(?P<switch>strict|keep-zero|full)"
+    r"(?P<switch>strict|keep-zero|trust-ids|full)"
     r"|columns (?P<columns>(?=\w+=))"
-    r"|(?P<name>columns|coords|encoding|max-gap|max-speed|time-format|timezone)"
-    r"(?: (?P<value>lonlat|planar|excel|\w+-(?:first|[mun]?s|\d+)|\d+[a-z]+)\b)?"
+    r"|(?P<name>columns|coords|crs|track-id|encoding|max-gap|max-speed|time-format|timezone)"
+    r"(?: (?P<value>lonlat|planar|excel|UTC|EPSG:\w+|NAME|\w+-(?:first|[mun]?s|\d+)|\d+[a-z]+)\b)?"
     r")"
 )
 

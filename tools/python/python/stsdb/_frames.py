@@ -5,17 +5,15 @@ from __future__ import annotations
 import copy
 import json
 import sys
+from datetime import datetime
 from typing import Any
 
 import pyarrow
 
-from stsdb import _native
 from stsdb._errors import InputError
 from stsdb._options import Coords, id_text
 
 Options = dict[str, Any]
-
-COLUMN_KEYS = ("id", "owner", "time", "lon", "lat", "x", "y", "geometry")
 
 
 def is_a(data: object, module: str, *classes: str) -> bool:
@@ -29,11 +27,9 @@ def from_pandas(frame: Any, options: Options, database: Coords) -> tuple[pyarrow
     columns = [(str(name), column) for name, column in frame.items()] + _index_columns(frame)
     arrays, fields = [], []
     geometry = _geometry(frame, options)
-    needed = _needed([name for name, _ in columns], options)
     for name, column in columns:
-        # Text can be slow to convert. Any column that is not needed only keeps its place.
-        wanted = str(column.dtype) != "geometry" and name in needed
-        arrays.append(_array(column) if wanted else pyarrow.nulls(len(frame)))
+        is_shapes = str(column.dtype) == "geometry"
+        arrays.append(pyarrow.nulls(len(frame)) if is_shapes else _array(column))
         fields.append(pyarrow.field(name, arrays[-1].type))
     if geometry is not None:
         x, y, crs = _points(geometry, database, options)
@@ -45,19 +41,17 @@ def from_pandas(frame: Any, options: Options, database: Coords) -> tuple[pyarrow
     return pyarrow.table(arrays, schema=pyarrow.schema(fields)), options
 
 
-def from_polars(frame: Any, options: Options) -> object:
-    """Polars has types that Arrow lacks. Those that are needed become text, and the rest blank."""
+def from_polars(frame: Any) -> object:
+    """Polars has types that Arrow lacks. Those that may be ids become text, and the rest blank."""
     import polars
 
-    needed = _needed(frame.columns, options)
     columns = []
     for column in frame.get_columns():
-        if column.name not in needed:
-            column = polars.repeat(None, len(frame), dtype=polars.Boolean, eager=True).alias(
-                column.name
-            )
-        elif str(column.dtype) in ("Null", "Int128", "UInt128"):
+        if str(column.dtype) in ("Null", "Int128", "UInt128"):
             column = column.cast(polars.String)
+        elif column.dtype.is_nested() or column.dtype == polars.Object:
+            blank = polars.repeat(None, len(frame), dtype=polars.Boolean, eager=True)
+            column = blank.alias(column.name)
         columns.append(column)
     return polars.DataFrame(columns)
 
@@ -99,21 +93,30 @@ def _index_columns(frame: Any) -> list[tuple[str, Any]]:
     return [(str(name), one) for name, one in named if name is not None and name not in frame]
 
 
-def _needed(names: list[str], options: Options) -> set[str]:
-    """A column may be given loosely, by position or among several, and then any may be meant."""
-    given = {str(options[key]) for key in COLUMN_KEYS if options.get(key)}
-    if not given <= set(names):
-        return set(names)
-    return given | {name for name in names if _native.is_usual_name(name)}
-
-
 def _array(column: Any) -> pyarrow.Array:
+    """Any column may tell movers apart or change what another means, so each one is passed on."""
+    if column.dtype == object and _mixes_zones(column):
+        return pyarrow.array([_time_text(value) for value in column], pyarrow.string())
     try:
         # The reader knows that NaN is no value, so floats need no pass to look for it.
         return pyarrow.array(column, from_pandas=column.dtype != float)
-    except (pyarrow.ArrowException, OverflowError):
+    except (pyarrow.ArrowException, OverflowError, TypeError, ValueError):
         # Objects of several types, such as ids that are partly numbers.
         return pyarrow.array(column.astype("string"), from_pandas=True)
+
+
+def _mixes_zones(column: Any) -> bool:
+    """Arrow would put the times that have no zone in that of the first, or drop the zones."""
+    pandas = sys.modules["pandas"]
+    first = next((value for value in column if pandas.isna(value) is not True), None)
+    if not isinstance(first, datetime):
+        return False
+    times = (value for value in column.dropna() if isinstance(value, datetime))
+    return len({value.tzinfo is None for value in times}) > 1
+
+
+def _time_text(value: object) -> str | None:
+    return None if sys.modules["pandas"].isna(value) else str(value)
 
 
 def _geometry(frame: Any, options: Options) -> Any:
@@ -131,7 +134,8 @@ def _geometry(frame: Any, options: Options) -> Any:
 
 def _points(points: Any, database: Coords, options: Options) -> tuple[Any, Any, Any]:
     """x, y and their reference system. For a lon/lat database that is WGS 84."""
-    if database == "lonlat" and points.crs is not None and not options.get("coords"):
+    is_overridden = options.get("coords") or options.get("crs")
+    if database == "lonlat" and points.crs is not None and not is_overridden:
         points = points.to_crs(4326)
     try:
         return points.x, points.y, points.crs and points.crs.to_json_dict()

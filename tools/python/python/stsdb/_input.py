@@ -11,7 +11,7 @@ from typing_extensions import Unpack
 from stsdb import _native
 from stsdb._errors import InputWarning, warn
 from stsdb._frames import from_movingpandas, from_pandas, from_polars, is_a
-from stsdb._options import Coords, Reading
+from stsdb._options import Coords, Reading, id_text
 
 
 class Input:
@@ -25,6 +25,9 @@ class Input:
             recognised. `owner=""` says that there is none.
         lon, lat, x, y, geometry: The position: degrees, metres, or a column of points.
         coords: "lonlat" or "planar", where the input does not show which it is.
+        crs: The reference system to reproject from, such as "EPSG:3857" or 3857.
+        track_id: The id of a table or a file that is one track and has none.
+        trust_ids: Take each id as one mover, even if its fixes look like those of several.
         time_format: For text and numbers: "day-first", "month-first", "epoch-s", "epoch-ms",
             "epoch-us", "epoch-ns", "excel", or a pattern such as "%d/%m/%y %H:%M".
         timezone: The zone of times that have none, such as "Europe/Copenhagen". UTC by default.
@@ -45,6 +48,10 @@ def source_of(data: object, options: Reading, database: Coords) -> _native.Sourc
     given: dict[str, Any] = dict(options)
     if isinstance(data, Input):
         given, data = {**data._options, **given}, data._data
+    if given.get("track_id") is not None:
+        given["track_id"] = id_text(given["track_id"])
+    if given.get("crs") is not None:
+        given["crs"] = str(given["crs"])
     if isinstance(data, str | os.PathLike):
         data = [data]
     elif isinstance(data, Iterator) and not hasattr(data, "__arrow_c_stream__"):
@@ -54,7 +61,7 @@ def source_of(data: object, options: Reading, database: Coords) -> _native.Sourc
     elif is_a(data, "pandas", "DataFrame"):
         data, given = from_pandas(data, given, database)
     elif is_a(data, "polars", "DataFrame"):
-        data = from_polars(data, given)
+        data = from_polars(data)
     elif is_a(data, "polars", "LazyFrame"):
         raise TypeError("cannot read fixes from a LazyFrame; call its collect() first")
     elif isinstance(data, list | tuple) and all(isinstance(p, str | os.PathLike) for p in data):

@@ -42,6 +42,9 @@ class Reading(TypedDict, total=False):
     y: str
     geometry: str
     coords: Coords
+    crs: str | int
+    track_id: Id
+    trust_ids: bool
     time_format: str
     timezone: str | tzinfo
     encoding: str

@@ -121,6 +121,7 @@ class Inserted:
         new_trajectories: Trajectories whose ids were new.
         fixes: Fixes that were stored.
         duplicates: Fixes dropped because their trajectory already had one at that time.
+        moved_duplicates: Those of them that were at a different place. The rest were exact repeats.
         skipped: Rows left out on purpose, as those with no position are.
         unreadable: Rows that could not be understood.
         report: How the input was understood, in words.
@@ -129,6 +130,7 @@ class Inserted:
     new_trajectories: int
     fixes: int
     duplicates: int
+    moved_duplicates: int = 0
     skipped: int
     unreadable: int
     report: str

@@ -1,0 +1,242 @@
+//! Stretches of tables, held so that their rows can be read again with the columns that were not
+//! used. Past the budget every other piece goes, so those that stay are spread over all the input.
+
+use std::hash::BuildHasher;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use foldhash::quality::FixedState;
+use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
+
+use super::apart::{Labels, Mark, are_apart};
+use super::{Naming, Origin, Suspect, Watched};
+use crate::crs::Crs;
+use crate::gather::Block;
+use crate::gather::ground::Ground;
+use crate::limits::MIB;
+
+const BUDGET_BYTES: usize = 64 * MIB;
+/// What a piece costs beside its rows.
+const OVERHEAD_BYTES: usize = 16 << 10;
+/// A piece with more runs than this is taken to hold every id.
+const MOST_IDS: usize = 512;
+/// The most rows of one id that a second look keeps.
+const MOST_WITNESSES: usize = 1 << 16;
+
+/// Some rows of a table.
+pub(crate) trait Piece: Send {
+    /// How much memory holding it may cost.
+    fn bytes(&self) -> usize;
+
+    /// Reads the rows again, in one part or several.
+    fn look(&self, visit: &mut dyn FnMut(&Look));
+}
+
+/// Rows read again.
+pub(crate) struct Look {
+    pub(crate) block: Block,
+    /// For each fix in turn, the [`fingerprint`] of its cell in each watched column.
+    pub(crate) cells: Vec<u64>,
+}
+
+/// Stands for a text where only equality matters.
+pub(crate) fn fingerprint(text: &[u8]) -> u64 {
+    FixedState::default().hash_one(text)
+}
+
+struct Held {
+    piece: Box<dyn Piece>,
+    /// How many pieces came before it.
+    number: usize,
+    bytes: usize,
+    origin: Arc<Origin>,
+    crs: Option<Crs>,
+    earliest: Timestamp,
+    latest: Timestamp,
+    ids: Vec<u64>,
+}
+
+impl Held {
+    fn may_hold(&self, id: &str, times: &RangeInclusive<Timestamp>) -> bool {
+        self.earliest <= *times.end()
+            && self.latest >= *times.start()
+            && (self.ids.len() > MOST_IDS || self.ids.contains(&fingerprint(id.as_bytes())))
+    }
+}
+
+#[derive(Default)]
+pub(in crate::gather) struct Pieces {
+    held: Vec<Held>,
+    bytes: usize,
+    begun: usize,
+    /// How often the pieces have been halved. Those stay whose numbers have as many zero bits.
+    halvings: u32,
+    /// Whether fixes that arrive belong to the last piece.
+    is_open: bool,
+}
+
+impl Pieces {
+    /// Takes the piece that the following fixes come from.
+    pub(in crate::gather) fn begin(
+        &mut self,
+        piece: Box<dyn Piece>,
+        origin: Arc<Origin>,
+        crs: Option<Crs>,
+    ) {
+        let halvings = self.halvings;
+        if let Some(last) = self.held.pop_if(|last| last.number.trailing_zeros() < halvings) {
+            self.bytes -= last.bytes;
+        }
+        while self.bytes > BUDGET_BYTES && self.held.len() > 1 {
+            self.halvings += 1;
+            self.held.retain(|held| held.number.trailing_zeros() >= self.halvings);
+            self.bytes = self.held.iter().map(|held| held.bytes).sum();
+        }
+        let bytes = piece.bytes() + OVERHEAD_BYTES;
+        self.held.push(Held {
+            piece,
+            number: self.begun,
+            bytes,
+            origin,
+            crs,
+            earliest: Timestamp::MAX,
+            latest: Timestamp::MIN,
+            ids: Vec::new(),
+        });
+        self.bytes += bytes;
+        self.begun += 1;
+        self.is_open = true;
+    }
+
+    pub(in crate::gather) fn end_file(&mut self) {
+        self.is_open = false;
+    }
+
+    /// Notes that the last piece has rows of this id.
+    #[inline]
+    pub(in crate::gather) fn include_id(&mut self, id: &str) {
+        if self.is_open
+            && let Some(last) = self.held.last_mut()
+            && last.ids.len() <= MOST_IDS
+        {
+            last.ids.push(fingerprint(id.as_bytes()));
+        }
+    }
+
+    /// Notes that the last piece has rows at these times.
+    pub(in crate::gather) fn include_times(&mut self, times: impl Iterator<Item = Timestamp>) {
+        let Some(last) = self.held.last_mut().filter(|_| self.is_open) else { return };
+        for time in times {
+            last.earliest = last.earliest.min(time);
+            last.latest = last.latest.max(time);
+        }
+    }
+
+    /// The rows of each suspect, as far as they are held. Ids that are merely odd are common in
+    /// clean input, so only a small share of the pieces is read again for them.
+    pub(super) fn witnesses(
+        &self,
+        suspects: &[&Suspect],
+        batch: &[Trajectory],
+        coordinates: Coordinates,
+        ground: &mut Ground,
+    ) -> Vec<Witnesses> {
+        let mut chosen = vec![false; self.held.len()];
+        let mut allowance = (self.held.len() / 16).max(3);
+        for suspect in suspects {
+            for (held, is_chosen) in self.held.iter().zip(&mut chosen) {
+                let is_free = suspect.signs.is_tangled() || held.bytes < MIB / 16;
+                let is_allowed = !*is_chosen && (is_free || allowance > 0);
+                if is_allowed && held.may_hold(&batch[suspect.place].id, &suspect.times) {
+                    *is_chosen = true;
+                    allowance -= usize::from(!is_free);
+                }
+            }
+        }
+        let mut found: Vec<Witnesses> = suspects.iter().map(|_| Witnesses::default()).collect();
+        for (held, _) in self.held.iter().zip(chosen).filter(|(_, is_chosen)| *is_chosen) {
+            let watched = &held.origin.watched;
+            held.piece.look(&mut |Look { block, cells }| {
+                let crs = held.crs.as_ref().filter(|_| coordinates == Coordinates::LonLat);
+                let Ok(systems) = ground.systems(crs, block) else { return };
+                for (run, indices) in block.runs() {
+                    let id = &block.names[run.id.clone()];
+                    let Some(at) = suspects.iter().position(|one| batch[one.place].id == id) else {
+                        continue;
+                    };
+                    for index in indices
+                        .filter(|&index| suspects[at].times.contains(&block.fixes[index].time))
+                    {
+                        let fix = block.fixes[index];
+                        let Ok((x, y)) = systems.place(index, &fix) else { continue };
+                        let cells = &cells[index * watched.len()..][..watched.len()];
+                        found[at].add(Fix::new(fix.time, x, y), watched, cells);
+                    }
+                }
+            });
+        }
+        found
+    }
+}
+
+/// The rows of one id that were read again.
+#[derive(Default)]
+pub(super) struct Witnesses {
+    fixes: Vec<Fix>,
+    /// Each column, with the index of each fix that has it, and the cell there.
+    columns: Vec<(Watched, Vec<(usize, u64)>)>,
+}
+
+impl Witnesses {
+    fn add(&mut self, fix: Fix, watched: &[Watched], cells: &[u64]) {
+        if self.fixes.len() == MOST_WITNESSES {
+            return;
+        }
+        for (at, (column, &cell)) in watched.iter().zip(cells).enumerate() {
+            // Most files have the same columns in the same order.
+            let is_same =
+                |at: &usize| self.columns.get(*at).is_some_and(|known| known.0.name == column.name);
+            let place = std::iter::once(at).chain(0..self.columns.len()).find(is_same);
+            let place = place.unwrap_or(self.columns.len());
+            if place == self.columns.len() {
+                self.columns.push((column.clone(), Vec::new()));
+            }
+            self.columns[place].1.push((self.fixes.len(), cell));
+        }
+        self.fixes.push(fix);
+    }
+
+    /// The columns that part the rows into movers, the likeliest first.
+    pub(super) fn separating_columns(
+        &self,
+        naming: Naming,
+        coordinates: Coordinates,
+    ) -> Vec<Separation<'_>> {
+        let labels =
+            if naming == Naming::FileName { Labels::ColumnForNoId } else { Labels::Column };
+        let mut separations = Vec::new();
+        for (column, cells) in &self.columns {
+            let movers =
+                cells.iter().map(|&(_, cell)| cell).collect::<foldhash::HashSet<_>>().len();
+            if movers == 1 {
+                continue;
+            }
+            let mark = |&(row, label): &(usize, u64)| Mark { fix: self.fixes[row], label, row };
+            let mut marks: Vec<Mark> = cells.iter().map(mark).collect();
+            marks.sort_by_key(|mark| mark.fix.time);
+            if let Some(evidence) = are_apart(&marks, labels, coordinates) {
+                separations.push(Separation { column, movers, evidence });
+            }
+        }
+        separations.sort_by_key(|separation| (separation.column.hint, separation.movers));
+        separations
+    }
+}
+
+/// A column that parts an id into movers.
+pub(super) struct Separation<'a> {
+    pub(super) column: &'a Watched,
+    movers: usize,
+    /// What the id does without the column.
+    pub(super) evidence: &'static str,
+}

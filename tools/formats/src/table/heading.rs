@@ -1,0 +1,141 @@
+//! What a column's heading says beside its role: a zone, a unit or a hemisphere.
+
+use jiff::tz::TimeZone;
+
+use super::names::words;
+use crate::time::parse_zone;
+
+/// Zones' abbreviations, which are not read as several stand for more than one zone.
+const ABBREVIATIONS: &str = "cet cest mez mesz eet eest wet bst ist msk est edt cst cdt mst mdt pst pdt \
+    akst akdt hst ast adt nst jst kst hkt sgt aest aedt acst awst nzst nzdt sast eat wat brt";
+const UTC: &str = "utc gmt z zulu";
+const LOCAL: &str = "local lmt lokal locale ortszeit";
+
+const SECOND_NANOS: i64 = 1_000_000_000;
+const TIME_UNITS: [(&str, i64); 7] = [
+    ("ns nanos nanoseconds nsec", 1),
+    ("us µs μs micros microseconds usec", 1000),
+    ("ms millis milliseconds msec", 1_000_000),
+    ("s sec secs seconds", SECOND_NANOS),
+    ("min mins minutes", 60 * SECOND_NANOS),
+    ("h hr hrs hours", 3600 * SECOND_NANOS),
+    ("days", 86_400 * SECOND_NANOS),
+];
+
+/// How many of each unit make a metre or a degree.
+const PLACE_UNITS: [(&str, Unit); 17] = [
+    ("usft ftus", US_SURVEY_FOOT),
+    ("ft feet foot", Unit::Length(1.0 / 0.3048)),
+    ("km kilometres kilometers", Unit::Length(0.001)),
+    ("cm centimetres centimeters", Unit::Length(100.0)),
+    ("mm millimetres millimeters", Unit::Length(1000.0)),
+    ("yd yds yards", Unit::Length(1.0 / 0.9144)),
+    ("inch inches", Unit::Length(1.0 / 0.0254)),
+    ("nmi nautical", Unit::Length(1.0 / 1852.0)),
+    ("mi miles", Unit::Length(1.0 / 1609.344)),
+    ("m metres meters metre meter", Unit::Length(1.0)),
+    ("e7 1e7", Unit::Angle(1e7)),
+    ("e6 1e6 microdeg microdegrees udeg", Unit::Angle(1e6)),
+    ("e5 1e5", Unit::Angle(1e5)),
+    ("mas", Unit::Angle(3_600_000.0)),
+    ("semicircles", Unit::Angle(2_147_483_648.0 / 180.0)),
+    ("rad radians", Unit::Angle(std::f64::consts::PI / 180.0)),
+    ("deg degrees dd decimal", Unit::Angle(1.0)),
+];
+const US_SURVEY_FOOT: Unit = Unit::Length(3937.0 / 1200.0);
+const HEMISPHERES: &str = "n s e w north south east west";
+
+/// The clock that a heading says its times are on.
+#[derive(Clone, Debug)]
+pub(super) enum Clock {
+    Unsaid,
+    Known(TimeZone),
+    Local,
+    /// A zone that cannot be told for sure, such as CST.
+    Doubtful,
+}
+
+/// The unit of a coordinate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Unit {
+    /// This many make a metre.
+    Length(f64),
+    /// This many make a degree.
+    Angle(f64),
+}
+
+fn is_among(word: &str, list: &str) -> bool {
+    list.split(' ').any(|listed| listed == word)
+}
+
+pub(super) fn clock(heading: &str) -> Clock {
+    let lower = heading.to_lowercase().replace('−', "-");
+    let in_brackets = heading.split(['(', '[', ')', ']']).nth(1).unwrap_or_default();
+    if in_brackets.contains(['/', '+', '-'])
+        && let Ok(zone) = parse_zone(in_brackets)
+    {
+        return Clock::Known(zone);
+    }
+    if let Some((_, after)) = lower.split_once("utc").or_else(|| lower.split_once("gmt")) {
+        let after = after.replace([' ', '_'], "").replace("plus", "+").replace("minus", "-");
+        let offset: String =
+            after.chars().take_while(|c| matches!(c, '+' | '-' | ':' | '.' | '0'..='9')).collect();
+        if !offset.contains(|c: char| c.is_ascii_digit()) {
+            return Clock::Known(TimeZone::UTC);
+        }
+        return parse_zone(&offset).map_or(Clock::Doubtful, Clock::Known);
+    }
+    let words = words(heading);
+    let has = |list: &str| words.iter().any(|word| is_among(word, list));
+    if has(UTC) {
+        Clock::Known(TimeZone::UTC)
+    } else if has(ABBREVIATIONS) {
+        Clock::Doubtful
+    } else if has(LOCAL) || lower.starts_with("local") {
+        Clock::Local
+    } else {
+        Clock::Unsaid
+    }
+}
+
+/// The nanoseconds in the unit of a heading's numbers.
+pub(super) fn time_unit(heading: &str) -> Option<i64> {
+    let words = words(heading);
+    let is_named = |list: &str| words.iter().skip(1).any(|word| is_among(word, list));
+    let glued = matches!(&*words.concat(), "timems" | "timestampms").then_some(1_000_000);
+    TIME_UNITS.iter().find(|(list, _)| is_named(list)).map(|&(_, nanos)| nanos).or(glued)
+}
+
+/// What follows "since", as in `time (seconds since 2000-01-01)`.
+pub(super) fn time_origin(heading: &str) -> Option<&str> {
+    let start = heading.to_ascii_lowercase().find("since")? + "since".len();
+    Some(heading[start..].trim_matches([' ', '_', ')', ']']))
+}
+
+pub(super) fn place_unit(heading: &str) -> Option<Unit> {
+    let words = words(heading);
+    let has = |list: &str| words.iter().skip(1).any(|word| is_among(word, list));
+    if has("us survey") && has("ft feet foot") {
+        return Some(US_SURVEY_FOOT);
+    }
+    PLACE_UNITS.iter().find(|(list, _)| has(list)).map(|&(_, unit)| unit)
+}
+
+/// Whether degrees under this heading count towards the south or the west, and only that way.
+pub(super) fn counts_backwards(heading: &str, [forwards, backwards]: [&str; 2]) -> bool {
+    let words = words(heading);
+    let has = |list: &str| words.iter().skip(1).any(|word| is_among(word, list));
+    has(backwards) && !has(forwards) && !has("negative neg d dms")
+}
+
+/// The heading's [key](super::names::key) without the words for a zone, a unit or a hemisphere.
+pub(super) fn stem(heading: &str) -> String {
+    let lists = [UTC, LOCAL, ABBREVIATIONS, HEMISPHERES, "plus minus us survey"];
+    let units =
+        TIME_UNITS.iter().map(|(list, _)| *list).chain(PLACE_UNITS.iter().map(|(list, _)| *list));
+    let qualifies = |word: &String| units.clone().chain(lists).any(|list| is_among(word, list));
+    let mut words = words(heading.split(['(', '[']).next().unwrap_or(heading));
+    let names_zone = words.iter().any(|word| is_among(word, UTC));
+    words.retain(|word| !(qualifies(word) || (names_zone && word.parse::<u16>().is_ok())));
+    words.concat().replace("utc", "").replace("gmt", "")
+}

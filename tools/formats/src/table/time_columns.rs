@@ -1,0 +1,246 @@
+//! Which columns hold a row's time. Names propose them, and their values decide.
+
+use super::mapping::values;
+use super::{Field, Header, heading, names};
+use crate::columns::Columns;
+use crate::position::unambiguous_number;
+use crate::text::shown;
+use crate::time::{Shape, is_clock, without_midnight};
+use crate::{Error, ErrorKind, Result};
+
+/// How many values show what a column holds.
+pub(super) const TELLING_VALUES: usize = 20;
+
+/// The shape that most of a column's first values have. `None` if it has no values.
+pub(crate) fn shape(sample: &[Vec<Field>], at: usize) -> Option<Shape> {
+    let first = Shape::of(values(sample, at).next()?);
+    // Most columns are plainly no time, and a wide table has many.
+    if matches!(first, Shape::Small | Shape::Other)
+        && values(sample, at).nth(1).map(Shape::of) == Some(first)
+    {
+        return Some(first);
+    }
+    let spread = values(sample, at).step_by(sample.len().div_ceil(TELLING_VALUES));
+    let shapes: Vec<Shape> = spread.map(Shape::of).collect();
+    // Some of any column's times may fall on midnight.
+    let timed = shapes.iter().find(|shape| matches!(shape, Shape::Local | Shape::Zoned));
+    let commonest =
+        shapes.iter().max_by_key(|&shape| shapes.iter().filter(|&other| other == shape).count());
+    if commonest == Some(&Shape::Date) { timed.or(commonest).copied() } else { commonest.copied() }
+}
+
+/// Whether a column has values, and they are all whole numbers up to `most`.
+pub(super) fn counts_to(sample: &[Vec<Field>], at: usize, most: f64) -> bool {
+    let fits = |text| {
+        unambiguous_number(text).is_some_and(|n| n.fract() == 0.0 && (0.0..=most).contains(&n))
+    };
+    values(sample, at).next().is_some() && values(sample, at).all(fits)
+}
+
+impl Header {
+    pub(super) fn time(&self, columns: &Columns, sample: &[Vec<Field>]) -> Result<Vec<usize>> {
+        if let Some(time) = &columns.time {
+            return self.several(time);
+        }
+        let mut time = self.time_by_name(sample)?;
+        if let [at] = time[..] {
+            time = match shape(sample, at) {
+                Some(Shape::Date) => self.with_clock(at, sample)?,
+                Some(Shape::Clock) => self.with_date(at, sample),
+                Some(Shape::Small) | None => vec![self.true_time_beside(at, sample).unwrap_or(at)],
+                _ => time,
+            };
+        }
+        time.extend(self.refinement(&time, sample));
+        Ok(time)
+    }
+
+    fn time_by_name(&self, sample: &[Vec<Field>]) -> Result<Vec<usize>> {
+        let parts: Vec<usize> =
+            names::TIME_PARTS.iter().map_while(|part| self.find(part)).collect();
+        let any = |at, holds: fn(&[u8]) -> bool| values(sample, at).take(TELLING_VALUES).any(holds);
+        let is_small_number =
+            |text: &[u8]| unambiguous_number(text).is_some_and(|n| n != 0.0 && n < 1e6);
+        let date = self.find(names::DATE).or_else(|| self.find_stem(names::DATE));
+        let has_whole_date = date.is_some_and(|at| shape(sample, at).is_some_and(Shape::is_moment));
+        let time = match self.find(names::TIME) {
+            None if parts.len() < 4 && !has_whole_date => self.find_stem(names::TIME),
+            found => found,
+        };
+        match (date, time) {
+            (Some(date), Some(time)) if any(time, is_clock) => Ok(match shape(sample, date) {
+                Some(Shape::Local | Shape::Zoned) => vec![date],
+                Some(Shape::Small) if parts.get(2) == Some(&date) => {
+                    [&parts[..3], &[time]].concat()
+                }
+                _ => self.on_one_clock([date, time], sample).to_vec(),
+            }),
+            // Beside a date, a small number is no epoch: it is a clock without colons, or no time.
+            (Some(date), Some(time)) if any(time, is_small_number) && !self.is_folder(date) => {
+                let has_clock = any(date, |text| without_midnight(text).contains(&b':'));
+                Ok(if has_clock { vec![date] } else { vec![date, time] })
+            }
+            (_, Some(time)) => Ok(vec![time]),
+            _ if parts.len() >= 4 => Ok(parts),
+            (Some(date), None) => Ok(vec![date]),
+            (None, None) => Err(self.lacks(ErrorKind::Invalid, "time column", "time=..")),
+        }
+    }
+
+    /// A table may have its dates and its clocks both in UTC and in local time, and one of each
+    /// would be a day out around midnight.
+    fn on_one_clock(&self, [date, clock]: [usize; 2], sample: &[Vec<Field>]) -> [usize; 2] {
+        let is_in_utc =
+            |at: usize| matches!(heading::clock(&self.names[at]), heading::Clock::Known(_));
+        if is_in_utc(date) == is_in_utc(clock) {
+            return [date, clock];
+        }
+        let dates = self.others_shaped(date, Shape::Date, sample);
+        let mut clocks = self.others_shaped(clock, Shape::Clock, sample);
+        clocks.retain(|&at| {
+            names::has_word(&self.names[at], names::CLOCK_WORDS)
+                && !names::has_word(&self.names[at], names::NOT_THE_CLOCK)
+        });
+        let dated = dates.into_iter().find(|&at| is_in_utc(at) && is_in_utc(clock));
+        let clocked = clocks.into_iter().find(|&at| is_in_utc(at) == is_in_utc(date));
+        match dated {
+            Some(date) => [date, clock],
+            None => [date, clocked.unwrap_or(clock)],
+        }
+    }
+
+    /// The columns other than `at` that have this shape.
+    fn others_shaped(&self, at: usize, wanted: Shape, sample: &[Vec<Field>]) -> Vec<usize> {
+        (0..self.names.len())
+            .filter(|&other| other != at && shape(sample, other) == Some(wanted))
+            .collect()
+    }
+
+    /// A column of dates, and what gives the time of day, whatever that is called.
+    fn with_clock(&self, date: usize, sample: &[Vec<Field>]) -> Result<Vec<usize>> {
+        let mut clocks = self.others_shaped(date, Shape::Clock, sample);
+        clocks.retain(|&at| !names::has_word(&self.names[at], names::NOT_THE_CLOCK));
+        // A table may begin with many rows at midnight, and have its clock twice.
+        let spells_midnight = values(sample, date).any(|text| text.contains(&b':'));
+        clocks.retain(|&at| {
+            !spells_midnight || values(sample, at).any(|text| !text.starts_with(b"00:00:00"))
+        });
+        let is_in_utc =
+            |at: usize| matches!(heading::clock(&self.names[at]), heading::Clock::Known(_));
+        if clocks.iter().any(|&at| is_in_utc(at) == is_in_utc(date)) {
+            clocks.retain(|&at| is_in_utc(at) == is_in_utc(date));
+        }
+        if let [clock] = clocks[..] {
+            return Ok(vec![date, clock]);
+        }
+        let parts: Vec<usize> =
+            names::TIME_PARTS[3..].iter().map_while(|part| self.find(part)).collect();
+        if clocks.is_empty() && parts.first().is_some_and(|&hour| counts_to(sample, hour, 24.0)) {
+            return Ok([&[date], &parts[..]].concat());
+        }
+        if clocks.is_empty() && !spells_midnight {
+            let is_named_so = |&at: &usize| {
+                let name = &self.names[at];
+                names::has_word(name, names::CLOCK_WORDS)
+                    && !names::has_word(name, names::NOT_THE_CLOCK)
+            };
+            let may_be_time = |&at: &usize| {
+                at != date && shape(sample, at).is_some_and(|shape| shape != Shape::Other)
+            };
+            clocks.extend((0..self.names.len()).filter(is_named_so).filter(may_be_time));
+            clocks.extend([Shape::Local, Shape::Zoned].iter().flat_map(|&whole| {
+                self.others_shaped(date, whole, sample)
+                    .into_iter()
+                    .filter(|&at| starts_alike(sample, date, at))
+            }));
+            clocks.dedup();
+        }
+        let Some(&first) = clocks.first() else { return Ok(vec![date]) };
+        let is_whole = |at: usize| shape(sample, at).is_some_and(Shape::is_moment);
+        let date = self.given_as(date);
+        let both = if is_whole(first) {
+            self.given_as(first)
+        } else {
+            format!("{date}+{}", self.given_as(first))
+        };
+        let listed: Vec<String> = clocks.iter().map(|&at| shown(&self.names[at])).collect();
+        Err(Error::ambiguous(format!(
+            "the column {} has only dates, and {} may have the time of day; pass --columns \
+             time={both} or the like, or --columns time={date} to take each date's midnight",
+            shown(&date),
+            listed.join(" or ")
+        )))
+    }
+
+    /// A column of clocks, and the only column of dates, if there is just one.
+    fn with_date(&self, clock: usize, sample: &[Vec<Field>]) -> Vec<usize> {
+        match self.others_shaped(clock, Shape::Date, sample)[..] {
+            [date] => vec![date, clock],
+            _ => vec![clock],
+        }
+    }
+
+    /// A column of whole times, where `at` is empty or has only the second, as in AIS.
+    fn true_time_beside(&self, at: usize, sample: &[Vec<Field>]) -> Option<usize> {
+        if values(sample, at).next().is_some() && !counts_to(sample, at, 63.0) {
+            return None;
+        }
+        let mut named = [names::TIME, names::DATE].map(|list| self.find_all(list)).concat();
+        named.extend(self.find_stem(names::TIME));
+        if self.find("mmsi userid").is_some() {
+            named.extend(
+                [Shape::Zoned, Shape::Local]
+                    .iter()
+                    .flat_map(|&whole| self.others_shaped(at, whole, sample)),
+            );
+        }
+        named.into_iter().find(|&other| shape(sample, other).is_some_and(Shape::is_moment))
+    }
+
+    /// A column of AM and PM, or of milliseconds, that the times lack.
+    fn refinement(&self, time: &[usize], sample: &[Vec<Field>]) -> Option<usize> {
+        let last = *time.last()?;
+        let is_bare = |text: &[u8]| {
+            text.iter().skip(11).all(|byte| b"0123456789:".contains(byte))
+                && text.last().is_some_and(u8::is_ascii_digit)
+        };
+        let mut unused = (0..self.names.len()).filter(|at| !time.contains(at));
+        let found =
+            unused.find(|&at| self.has_meridiem(at, sample) || self.has_millis(at, sample))?;
+        let has_seconds = |text: &[u8]| {
+            !text.contains(&b'.') && matches!(memchr::memchr_iter(b':', text).count(), 0 | 2)
+        };
+        let is_twelve_hour = |text: &[u8]| {
+            let before_colon = text.split(|&byte| byte == b':').next().unwrap_or(text);
+            let hour = before_colon.rsplit(|byte| !byte.is_ascii_digit()).next().unwrap_or(text);
+            unambiguous_number(hour).is_some_and(|hour| (1.0..=12.0).contains(&hour))
+        };
+        let fits = if self.has_meridiem(found, sample) {
+            values(sample, time.get(3).copied().unwrap_or(last)).all(is_twelve_hour)
+        } else {
+            values(sample, last)
+                .all(|text| has_seconds(text) && (text.contains(&b':') || text.len() <= 10))
+        };
+        (fits && values(sample, last).all(is_bare)).then_some(found)
+    }
+
+    pub(super) fn has_meridiem(&self, at: usize, sample: &[Vec<Field>]) -> bool {
+        let is_mark =
+            |text: &[u8]| text.eq_ignore_ascii_case(b"am") || text.eq_ignore_ascii_case(b"pm");
+        values(sample, at).next().is_some() && values(sample, at).all(is_mark)
+    }
+
+    pub(super) fn has_millis(&self, at: usize, sample: &[Vec<Field>]) -> bool {
+        let is_named =
+            names::MILLIS.split(' ').any(|name| self.names[at].eq_ignore_ascii_case(name));
+        is_named && counts_to(sample, at, 999.0)
+    }
+}
+
+/// Whether one column's values begin with the other's.
+fn starts_alike(sample: &[Vec<Field>], date: usize, whole: usize) -> bool {
+    values(sample, date)
+        .zip(values(sample, whole))
+        .take(TELLING_VALUES)
+        .all(|(date, whole)| whole.starts_with(date))
+}

@@ -1,0 +1,171 @@
+//! A column of UTM zones, beside eastings and northings.
+//!
+//! A zone's letter is a band of latitude in some files and a hemisphere in others. The two agree,
+//! except that band S is in the north.
+
+use std::ops::Range;
+
+use super::mapping::values;
+use super::row::cell;
+use super::time_columns::TELLING_VALUES;
+use super::{Field, Header, names};
+use crate::position::unambiguous_number;
+use crate::text::shown;
+
+const EASTINGS: Range<f64> = 50_000.0..950_000.0;
+const NORTHINGS: Range<f64> = 0.0..10_000_001.0;
+/// Those of 32°N to 40°N, which are also those of 50°S to 58°S.
+const BAND_S_NORTHINGS: Range<f64> = 3_500_000.0..4_450_000.0;
+/// The EPSG codes of zone 0 on WGS 84, if there were one.
+const NORTH_CODES: u32 = 32600;
+const SOUTH_CODES: u32 = 32700;
+
+/// What a zone's letter says.
+#[derive(Clone, Copy, PartialEq)]
+enum Letter {
+    None,
+    /// `N`, which is north as a band and as a hemisphere.
+    N,
+    S,
+    NorthernBand,
+    SouthernBand,
+    North,
+    South,
+}
+
+impl Letter {
+    fn of(text: &[u8]) -> Option<Self> {
+        Some(match &text.trim_ascii().to_ascii_uppercase()[..] {
+            b"" => Self::None,
+            b"N" => Self::N,
+            b"S" => Self::S,
+            b"NORTH" => Self::North,
+            b"SOUTH" => Self::South,
+            [b'C'..=b'M'] => Self::SouthernBand,
+            [b'P'..=b'X'] => Self::NorthernBand,
+            _ => return None,
+        })
+    }
+}
+
+/// Reads `33`, `33T`, `33 south`, `UTM 33N` or `-33`.
+fn zone(text: &[u8]) -> Option<(u32, Letter)> {
+    let text = text.strip_prefix(b"UTM").unwrap_or(text).trim_ascii();
+    let text = text.strip_suffix(b".0").unwrap_or(text);
+    let unsigned = text.strip_prefix(b"-").unwrap_or(text);
+    let (digits, letter) =
+        unsigned.split_at(unsigned.iter().take_while(|b| b.is_ascii_digit()).count());
+    let number = str::from_utf8(digits).ok()?.parse().ok().filter(|n| (1..=60).contains(n))?;
+    Some((number, if unsigned.len() < text.len() { Letter::South } else { Letter::of(letter)? }))
+}
+
+/// Where rows have their zone.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Columns {
+    pub(super) zone: usize,
+    /// A column of its own for the band or the hemisphere.
+    pub(super) letter: Option<usize>,
+    /// Whether the letters have shown that they are hemispheres.
+    has_hemispheres: bool,
+}
+
+impl Columns {
+    pub(super) fn find(
+        header: &Header,
+        [x, y]: [usize; 2],
+        unused: &[usize],
+        sample: &[Vec<Field>],
+    ) -> Option<Self> {
+        let mostly_in = |at: usize, range: Range<f64>| {
+            let numbers: Vec<f64> =
+                values(sample, at).take(TELLING_VALUES).filter_map(unambiguous_number).collect();
+            2 * numbers.iter().filter(|n| range.contains(n)).count() > numbers.len()
+        };
+        if !mostly_in(x, EASTINGS) || !mostly_in(y, NORTHINGS) {
+            return None;
+        }
+        let says = |at: usize, list: &str| names::has_word(&header.names[at], list);
+        let is_zone = |&at: &usize| {
+            let zones: Option<Vec<_>> = values(sample, at).map(zone).collect();
+            let Some(zones) = zones.filter(|zones| !zones.is_empty()) else { return false };
+            // The zones of a study are numbered from 1, and UTM's first three are nearly all sea.
+            let is_plausible = zones.iter().all(|&(number, _)| number > 3);
+            let is_lettered =
+                zones.iter().all(|&(_, letter)| !matches!(letter, Letter::None | Letter::South));
+            let fits = || sample.iter().all(|row| band_fits(cell(row, at), cell(row, y)));
+            says(at, "utm utmzone")
+                || (is_plausible && (says(at, names::UTM_ZONE) || is_lettered) && fits())
+        };
+        let zone = unused.iter().copied().find(is_zone)?;
+        let is_letter = |&at: &usize| {
+            let has_letters = values(sample, at).next().is_some()
+                && values(sample, at).all(|text| Letter::of(text).is_some());
+            has_letters && (says(at, names::HEMISPHERE) || says(at, "band letter zone utm"))
+        };
+        let letter = unused.iter().copied().find(is_letter);
+        let mut columns = Self { zone, letter, has_hemispheres: false };
+        let shows_hemispheres = |row: &Vec<Field>| {
+            let northing = unambiguous_number(cell(row, y)).unwrap_or(0.0);
+            match columns.zone_of(row) {
+                Some((_, Letter::N)) => northing > 1_000_000.0,
+                Some((_, Letter::S)) => northing > 0.0 && !BAND_S_NORTHINGS.contains(&northing),
+                _ => false,
+            }
+        };
+        columns.has_hemispheres = letter.is_some_and(|at| says(at, names::HEMISPHERE))
+            || sample.iter().any(shows_hemispheres);
+        Some(columns)
+    }
+
+    fn zone_of(&self, row: &[Field]) -> Option<(u32, Letter)> {
+        match (zone(cell(row, self.zone))?, self.letter) {
+            ((number, Letter::None), Some(at)) => Some((number, Letter::of(cell(row, at))?)),
+            (zone, _) => Some(zone),
+        }
+    }
+
+    /// The EPSG code of the row's zone.
+    pub(super) fn code(&self, row: &[Field], northing: f64) -> Option<u32> {
+        let (number, letter) = self.zone_of(row)?;
+        let is_south = match letter {
+            Letter::SouthernBand | Letter::South => true,
+            Letter::S => self.has_hemispheres || !BAND_S_NORTHINGS.contains(&northing),
+            _ => false,
+        };
+        Some(number + if is_south { SOUTH_CODES } else { NORTH_CODES })
+    }
+
+    /// What to tell the user, if the zones leave the hemisphere open.
+    pub(super) fn doubt(&self, header: &Header, sample: &[Vec<Field>]) -> Option<String> {
+        let mut letters =
+            sample.iter().filter_map(|row| self.zone_of(row)).map(|(_, letter)| letter);
+        let is_open = !self.has_hemispheres
+            && letters.all(|letter| matches!(letter, Letter::None | Letter::S));
+        is_open.then(|| {
+            format!(
+                "the zones in {} are taken to be north of the equator; if they are not, write \
+                 them as \"33 south\"",
+                shown(&header.names[self.zone])
+            )
+        })
+    }
+}
+
+/// Whether a zone's band, if it has one, is about where the northing is. A plot called 12C is not.
+fn band_fits(zone: &[u8], northing: &[u8]) -> bool {
+    const BANDS: &[u8] = b"CDEFGHJKLMNPQRSTUVWX";
+    const METRES_IN_A_DEGREE: f64 = 111_000.0;
+    let ([.., b'0'..=b'9' | b' ', letter], Some(northing)) = (zone, unambiguous_number(northing))
+    else {
+        return true;
+    };
+    if matches!(letter, b'N' | b'S' | b'0'..=b'9') || northing == 0.0 {
+        return true;
+    }
+    let Some(band) = BANDS.iter().position(|band| band.eq_ignore_ascii_case(letter)) else {
+        return false;
+    };
+    let middle_degrees = band as f64 * 8.0 - 76.0;
+    let from_equator = if middle_degrees < 0.0 { northing - 10_000_000.0 } else { northing };
+    (from_equator / METRES_IN_A_DEGREE - middle_degrees).abs() < 12.0
+}

@@ -1,0 +1,92 @@
+//! The unused columns that might tell movers apart, and the second look at them.
+
+use std::collections::HashSet;
+
+use super::mapping::values;
+use super::{Field, Layout, RowReader, Table, names};
+use crate::gather::{Collector, Hint, Look, Naming, Origin, Watched, fingerprint};
+
+const MOST_WATCHED: usize = 48;
+/// How many values show what a column holds.
+const TELLING_VALUES: usize = 64;
+
+impl Table {
+    /// Chooses the columns to watch, and tells the collector where this table's ids come from.
+    pub(super) fn watch(&mut self, sample: &[Vec<Field>], out: &mut Collector) {
+        let used: HashSet<usize> = self.mapping.used().collect();
+        let unused = (0..self.header.names.len()).filter(|at| !used.contains(at));
+        let sample = &sample[..sample.len().min(TELLING_VALUES)];
+        self.watched = unused.filter(|&at| !is_measured(sample, at)).take(MOST_WATCHED).collect();
+
+        let is_broadcast =
+            |at: usize| matches!(&*names::key(&self.header.names[at]), "mmsi" | "icao24");
+        let naming = match self.mapping.id[..] {
+            // `id=` says that the file is one track.
+            [] if out.options.columns.id.is_some() => Naming::Trusted,
+            [] if self.mapping.layout != Layout::GeoLife => Naming::FileName,
+            [at] if is_broadcast(at) => Naming::Broadcast,
+            _ => Naming::Own,
+        };
+        if self.mapping.layout == Layout::GeoLife
+            || matches!(naming, Naming::Trusted | Naming::Broadcast)
+            || out.options.trust_ids
+        {
+            self.watched.clear();
+        }
+        let watched = self.watched.iter().map(|&at| Watched {
+            name: self.header.given_as(at),
+            hint: hint(&self.header.names[at]),
+        });
+        let joined = |columns: &[usize]| {
+            columns.iter().map(|&at| self.header.given_as(at)).collect::<Vec<_>>().join("+")
+        };
+        out.name_by(Origin {
+            naming,
+            id_columns: joined(&self.mapping.id),
+            owner_columns: joined(&self.mapping.owner),
+            watched: watched.collect(),
+            ..Origin::default()
+        });
+    }
+
+    /// The columns that a second look needs.
+    pub(crate) fn looked_at(&self) -> impl Iterator<Item = usize> {
+        self.mapping.used().chain(self.watched.iter().copied())
+    }
+
+    /// Reads rows again, with their watched cells.
+    pub(crate) fn look<'a>(&'a self, mut next: impl FnMut(&mut Vec<Field<'a>>) -> bool) -> Look {
+        let mut reader = RowReader::new(self);
+        let mut cells = Vec::new();
+        let mut row = Vec::new();
+        while next(&mut row) {
+            let fixes_before = reader.block.len();
+            // The first reading has counted the faults.
+            let _ = reader.read(&mut row, 0);
+            for _ in fixes_before..reader.block.len() {
+                let value = |&at: &usize| row.get(at).map_or(&b""[..], |field| field.value());
+                cells.extend(self.watched.iter().map(value).map(fingerprint));
+            }
+        }
+        Look { block: reader.block, cells }
+    }
+}
+
+fn hint(name: &str) -> Hint {
+    if names::has_word(name, names::MEASURING) {
+        Hint::Measuring
+    } else if names::has_word(name, names::ID_WORDS) {
+        Hint::Id
+    } else {
+        Hint::None
+    }
+}
+
+/// Whether a column holds fractions or times that seldom repeat, as no mover's label does.
+fn is_measured(sample: &[Vec<Field>], at: usize) -> bool {
+    let is_fraction = |value: &[u8]| fast_float2::parse(value).is_ok_and(|n: f64| n.fract() != 0.0);
+    let is_time = |value: &[u8]| crate::time::Shape::of(value).has_clock();
+    let count = values(sample, at).count();
+    let measures = values(sample, at).filter(|value| is_fraction(value) || is_time(value));
+    2 * measures.collect::<HashSet<_>>().len() > count
+}
