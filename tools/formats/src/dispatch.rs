@@ -1,29 +1,47 @@
 //! Opens each input, takes off its compression, and hands it to the reader of its format.
 
 use std::cell::RefCell;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
+use std::path::Path;
 
 use crate::gather::Collector;
+use crate::shapefile::{self, Parts, Stems};
 use crate::source::{self, Input, Meter, Name, Progress, Text, read_head};
 use crate::{Error, ErrorKind, Result, delimited, fit, foreign, igc, json, limits, nmea, xml};
 
 pub(crate) fn read_all(inputs: &[Input], progress: &Progress, out: &mut Collector) -> Result<()> {
     let ids = RefCell::new(source::ids(inputs));
+    let shapefiles = Stems::of(inputs.iter().map(|input| &input.name));
     for input in inputs {
         let meter = Meter::new(progress, input.size());
+        if shapefiles.has_part(&input.name) {
+            meter.finish();
+            continue;
+        }
         offer(&input.name, out, |out| {
-            let source = Source { name: &input.name, meter: &meter, ids: &ids, wrappers: 0 };
+            let parts = &Parts::default();
+            let name = &input.name;
+            let source = Source { name, path: None, parts, meter: &meter, ids: &ids, wrappers: 0 };
             let Some(path) = &input.path else {
                 return source.read(&mut meter.raw(io::stdin().lock()), None, out);
             };
             let file = File::open(path)?;
+            let parts = &Parts::gather(name, |ending| open_beside(path, ending))?;
+            let source = Source { path: input.size().map(|_| &**path), parts, ..source };
             source.read(&mut meter.raw(&file), input.size().map(|_| &file), out)
         })?;
         meter.finish();
     }
     Ok(())
+}
+
+/// The file that differs from `path` only by its ending, in either case.
+fn open_beside(path: &Path, ending: &str) -> Result<Option<File>> {
+    let paths =
+        [ending.to_owned(), ending.to_uppercase()].map(|ending| path.with_extension(ending));
+    Ok(paths.iter().find(|path| path.is_file()).map(File::open).transpose()?)
 }
 
 /// Reads a file with `read`. One that the user did not name may be of no known kind.
@@ -56,6 +74,11 @@ fn pass_over(name: &Name, why: Option<Error>, out: &mut Collector) {
 #[derive(Clone, Copy)]
 struct Source<'a> {
     name: &'a Name,
+    /// Where the bytes lie on disk just as they are, if they do.
+    #[cfg_attr(not(feature = "geopackage"), expect(dead_code))]
+    path: Option<&'a Path>,
+    /// Empty unless it is a shapefile.
+    parts: &'a Parts,
     meter: &'a Meter,
     /// The ids that the names of files have given so far.
     ids: &'a RefCell<HashSet<String>>,
@@ -76,6 +99,10 @@ impl Source<'_> {
                 self.read_zip(seekable(&mut bytes, file)?, out)
             }
             [b'P', b'A', b'R', b'1', ..] => self.read_parquet(seekable(&mut bytes, file)?, out),
+            _ if head.starts_with(b"SQLite format 3\0") => self.read_geopackage(&mut bytes, out),
+            _ if shapefile::is_shapefile(&head) => out.file(&self.name.shown, |out| {
+                shapefile::read(&mut bytes, self.parts, self.name, out)
+            }),
             _ if fit::is_fit(&head) => {
                 out.file(&self.name.shown, |out| fit::read(&mut bytes, self.name, out))
             }
@@ -101,7 +128,7 @@ impl Source<'_> {
         let read = match &text.head {
             head if xml::is_xml(head) => xml::read,
             head if json::is_json(head) => json::read,
-            head if ending.ends_with("json") && head.contains(&b'{') => json::read,
+            head if ending.contains("json") && head.contains(&b'{') => json::read,
             head if igc::is_igc(head) => igc::read,
             head if nmea::is_nmea(head, columns) => nmea::read,
             // All sorts of programs leave logs in a folder.
@@ -120,7 +147,7 @@ impl Source<'_> {
                 limits::WRAPPERS
             )));
         }
-        let inner = Self { wrappers: self.wrappers + 1, ..self };
+        let inner = Self { wrappers: self.wrappers + 1, path: None, ..self };
         inner.read(&mut self.meter.expanded(expanded), None, out)
     }
 
@@ -131,28 +158,87 @@ impl Source<'_> {
 
     #[cfg(not(feature = "parquet"))]
     fn read_parquet(self, _: File, _: &mut Collector) -> Result<()> {
-        Err(Error::no_parquet())
+        Err(Error::not_built("Parquet"))
+    }
+
+    #[cfg(feature = "excel")]
+    fn read_excel(self, file: File, out: &mut Collector) -> Result<()> {
+        crate::excel::read(file, self.name, self.meter, out)
+    }
+
+    #[cfg(not(feature = "excel"))]
+    fn read_excel(self, _: File, _: &mut Collector) -> Result<()> {
+        Err(Error::not_built("Excel"))
+    }
+
+    #[cfg(feature = "geopackage")]
+    fn read_geopackage(self, bytes: &mut dyn Read, out: &mut Collector) -> Result<()> {
+        if let Some(path) = self.path {
+            // SQLite reads the file itself, and what it gives is measured against the whole.
+            self.meter.finish();
+            return crate::geopackage::read(path, self.name, self.meter, out);
+        }
+        let mut copy = tempfile::NamedTempFile::new()?;
+        io::copy(bytes, &mut copy)?;
+        crate::geopackage::read(copy.path(), self.name, self.meter, out)
+    }
+
+    #[cfg(not(feature = "geopackage"))]
+    fn read_geopackage(self, _: &mut dyn Read, _: &mut Collector) -> Result<()> {
+        Err(Error::not_built("GeoPackage"))
     }
 
     fn read_zip(self, file: File, out: &mut Collector) -> Result<()> {
         let damaged = |error| Error::invalid(format!("cannot unzip it ({error}); unpack it first"));
-        let file = io::BufReader::new(self.meter.again(file));
-        let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
+        let bytes = io::BufReader::new(self.meter.again(&file));
+        let mut archive = zip::ZipArchive::new(bytes).map_err(damaged)?;
         let paths: Result<Vec<String>, _> =
             archive.file_names().map(|path| path.map(String::from)).collect();
         let paths = paths.map_err(damaged)?;
-        if paths.iter().any(|path| path == "xl/workbook.xml" || path == "content.xml") {
-            return Err(Error::unrecognised("this is a spreadsheet; save it as CSV"));
+        if let Some(refusal) = foreign::by_members(&paths) {
+            return Err(refusal);
+        }
+        let has_book = paths.iter().any(|path| path.starts_with("xl/workbook."));
+        if has_book || ["xlsx", "xlsm", "xlsb"].contains(&self.name.ending.as_str()) {
+            return self.read_excel(file.try_clone()?, out);
         }
         source::require_no_lake(&paths)?;
-        let members = source::members(self.name, &paths, &mut self.ids.borrow_mut());
-        for (index, name) in members {
-            offer(&name, out, |out| {
-                let member = archive.by_index(index).map_err(damaged)?;
-                Source { name: &name, ..self }.expand(member, out)
+        let mut members = source::members(self.name, &paths, &mut self.ids.borrow_mut());
+        if self.name.ending == "kmz" || paths.iter().any(|path| path == "doc.kml") {
+            name_as_kmz(self.name, &mut members);
+        }
+        let shapefiles = Stems::of(members.iter().map(|(_, name)| name));
+        let places: HashMap<String, usize> =
+            members.iter().map(|(index, name)| (name.shown.to_lowercase(), *index)).collect();
+        for (index, name) in members.iter().filter(|(_, name)| !shapefiles.has_part(name)) {
+            offer(name, out, |out| {
+                let parts = &Parts::gather(name, |ending| {
+                    let Some(&part) = places.get(&Stems::part(name, ending)) else {
+                        return Ok(None);
+                    };
+                    let part = archive.by_index(part).map_err(damaged)?;
+                    seekable(&mut self.meter.expanded(part), None).map(Some)
+                })?;
+                let member = archive.by_index(*index).map_err(damaged)?;
+                Source { name, parts, ..self }.expand(member, out)
             })?;
         }
         Ok(())
+    }
+}
+
+/// A KMZ file is one document to its user, whose KML is nearly always called `doc.kml`. So that
+/// takes the archive's name, and its icons are not worth a mention.
+fn name_as_kmz(archive: &Name, members: &mut Vec<(usize, Name)>) {
+    members.retain(|(_, name)| name.may_hold_tracks());
+    let is_alone = members.len() == 1;
+    for (_, name) in members.iter_mut().filter(|(_, name)| name.ending == "kml") {
+        if is_alone {
+            name.id.clone_from(&archive.id);
+            name.is_found = archive.is_found;
+        } else {
+            name.id = format!("{}/{}", archive.id, name.stem);
+        }
     }
 }
 

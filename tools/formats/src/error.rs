@@ -72,11 +72,13 @@ impl Error {
         )
     }
 
-    #[cfg(not(feature = "parquet"))]
-    pub(crate) fn no_parquet() -> Self {
-        Self::usage(
-            "this build has no Parquet support; build stsdb-formats with the cargo feature `parquet`",
-        )
+    /// For a format whose cargo feature is off.
+    #[cfg(not(all(feature = "excel", feature = "geopackage", feature = "parquet")))]
+    pub(crate) fn not_built(format: &str) -> Self {
+        Self::usage(format!(
+            "this build has no {format} support; build stsdb-formats with the cargo feature `{}`",
+            format.to_lowercase()
+        ))
     }
 
     pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {

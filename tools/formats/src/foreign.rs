@@ -39,6 +39,16 @@ const XARRAY: &str =
 const AS_CSV: &str = "export its table of fixes as CSV";
 const UNPACK: &str = "unpack it first, or use gzip, zstd or zip";
 
+const SQLITE: Foreign = format(
+    "an SQLite database with no GeoPackage layers",
+    "convert it with sqlite3 -header -csv FILE \"SELECT * FROM fixes\" > out.csv",
+    "sqlite sqlite3",
+);
+const SPREADSHEET: Foreign =
+    format("an OpenDocument or Numbers spreadsheet", "save it as .xlsx or CSV", "ods numbers");
+const DOCUMENT: Foreign =
+    format("a PDF or Word document", AS_CSV, "pdf doc docx").marks(&[(0, b"%PDF-")]);
+
 const FORMATS: &[Foreign] = &[
     format(
         "an Arrow IPC (Feather) file",
@@ -82,12 +92,7 @@ const FORMATS: &[Foreign] = &[
         "convert it to JSON with its schema, as json_format.MessageToJson does in Python",
         "pb pbf protobuf binpb",
     ),
-    format(
-        "an SQLite database",
-        "convert it with sqlite3 -header -csv FILE \"SELECT * FROM fixes\" > out.csv",
-        "sqlite sqlite3",
-    )
-    .marks(&[(0, b"SQLite format 3\0")]),
+    SQLITE,
     format("an stsdb database", "write its fixes out with stsdb export", "")
         .marks(&[(0, b"stsdb\0\r\n")]),
     format("a DuckDB database", "convert it there with COPY fixes TO 'out.parquet'", "duckdb")
@@ -125,6 +130,11 @@ const FORMATS: &[Foreign] = &[
         "bson msgpack cbor",
     ),
     format("YAML", "convert it to JSON, as yq -o json does", "yaml yml"),
+    format(
+        "a dBASE table, or another part of a shapefile on its own",
+        "name the .shp file, or convert a lone table with ogr2ogr out.csv FILE",
+        "dbf prj cpg",
+    ),
     format("FlatGeobuf", OGR, "fgb").marks(&[(0, b"fgb\x03")]),
     format("a MapInfo table", OGR, "mif mid").hints(&[b"!table"]),
     format(
@@ -141,10 +151,14 @@ const FORMATS: &[Foreign] = &[
     format("a PX4 flight log (ULog)", "convert it with ulog2csv", "ulg").marks(&[(0, b"ULog\x01")]),
     format("a capture of packets", "extract the messages in it with tshark", "pcap pcapng")
         .marks(&[(0, b"\xd4\xc3\xb2\xa1"), (0, b"\x0a\x0d\x0d\x0a\x1c")]),
-    format("an OpenDocument or Numbers spreadsheet", "save it as .xlsx or CSV", "ods numbers"),
-    format("an Excel or other Office file", "save it as CSV", "xls xlsx xlsm xlsb")
-        .marks(&[(0, b"\xd0\xcf\x11\xe0")]),
-    format("a PDF or Word document", AS_CSV, "pdf doc docx").marks(&[(0, b"%PDF-")]),
+    SPREADSHEET,
+    format(
+        "an Excel 97-2003 workbook (.xls), or one with a password",
+        "save it as .xlsx with no password, or as CSV",
+        "xls",
+    )
+    .marks(&[(0, b"\xd0\xcf\x11\xe0")]),
+    DOCUMENT,
     format(
         "a picture",
         "export the positions of photos with exiftool -csv -n",
@@ -175,6 +189,20 @@ pub(crate) fn by_ending(ending: &str) -> Option<Error> {
     FORMATS.iter().find(is_named).map(Foreign::error)
 }
 
+/// The refusal of a document that is a zip archive with these `paths`.
+pub(crate) fn by_members(paths: &[String]) -> Option<Error> {
+    paths.iter().find_map(|path| match path.as_str() {
+        "content.xml" | "Index/Document.iwa" => Some(SPREADSHEET.error()),
+        "word/document.xml" => Some(DOCUMENT.error()),
+        _ => None,
+    })
+}
+
+#[cfg(feature = "geopackage")]
+pub(crate) fn sqlite() -> Error {
+    SQLITE.error()
+}
+
 /// A better explanation than `error`, if a file that was tried as text is something else.
 pub(crate) fn explain(error: Error, head: &[u8], ending: &str) -> Error {
     if error.kind() != ErrorKind::Unrecognised {
@@ -187,12 +215,16 @@ pub(crate) fn explain(error: Error, head: &[u8], ending: &str) -> Error {
     // UTF-16 is full of zeros, so those show nothing.
     let controls = head.iter().filter(|byte| matches!(byte, 1..=8 | 14..=25)).count();
     if controls * 50 > head.len() && encoding_rs::Encoding::for_bom(head).is_none() {
-        return Error::unrecognised(
-            "this is neither text nor a known binary format; if it is protobuf, convert it to \
-             JSON with its schema, and otherwise export it as CSV or GPX",
-        );
+        return unknown_binary();
     }
     error
+}
+
+pub(crate) fn unknown_binary() -> Error {
+    Error::unrecognised(
+        "this is neither text nor a known binary format; if it is protobuf, convert it to JSON \
+         with its schema, and otherwise export it as CSV or GPX",
+    )
 }
 
 /// The refusal of XML whose outermost element is `root`.

@@ -31,11 +31,16 @@ mod delimited;
 mod digits;
 mod dispatch;
 mod error;
+#[cfg(feature = "excel")]
+mod excel;
 mod fault;
+mod feed;
 mod fit;
 mod fixes;
 mod foreign;
 mod gather;
+#[cfg(feature = "geopackage")]
+mod geopackage;
 mod igc;
 mod json;
 mod limits;
@@ -49,6 +54,7 @@ mod position;
 mod reader;
 mod regroup;
 mod report;
+mod shapefile;
 mod source;
 mod steps;
 mod store;

@@ -22,3 +22,8 @@ pub(crate) const DEPTH: usize = 128;
 pub(crate) const RECORD_BYTES: usize = 128 * MIB;
 /// The most numbers, strings, arrays and objects in one JSON feature or record.
 pub(crate) const RECORD_VALUES: usize = 8_000_000;
+/// The most memory for one KML track, or for all the timed points of a KML file.
+pub(crate) const PLACEMARK_BYTES: usize = 384 * MIB;
+/// The most sheets in a workbook, and layers in a GeoPackage.
+#[cfg(any(feature = "excel", feature = "geopackage"))]
+pub(crate) const TABLES: usize = 1000;

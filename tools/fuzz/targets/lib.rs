@@ -2,5 +2,8 @@
 
 #[path = "../../../tests/common/disk.rs"]
 pub mod disk;
+pub mod files;
 #[path = "../../../tests/common/forge.rs"]
 pub mod forge;
+#[path = "../../formats/tests/files/samples.rs"]
+pub mod samples;

@@ -13,15 +13,18 @@ const POSITION_REPORTS: [&str; 4] = [
 ];
 
 pub(super) fn is_message(record: &Json) -> bool {
-    record.get("MessageType").is_some() && record.any(&["MetaData", "Metadata"]).is_some()
+    record.any(&["MessageType", "Message.PositionReport"]).is_some()
+        && !record.get("Message").members().is_empty()
+        && record.any(&["MetaData", "Metadata"]).is_some()
 }
 
 /// The message with its ship, time and position as plain members. `None` if it is no fix.
 pub(super) fn flattened(message: Json) -> Option<Json> {
-    let kind = message.get("MessageType").text();
-    let report = message.get("Message").get(kind);
-    if !POSITION_REPORTS.contains(&kind) || matches!(report.get("Valid"), Json::Bool(false)) {
-        return None;
+    let mut reports = POSITION_REPORTS.iter().map(|kind| message.get("Message").get(kind));
+    let report = reports.find(|report| report.is_some())?;
+    if matches!(report.get("Valid"), Json::Bool(false)) {
+        // A record with nothing in it is counted as having no position.
+        return Some(Json::Object([].into()));
     }
     let about = message.any(&["MetaData", "Metadata"]);
     let member = |name: &str, in_report: &str, in_metadata: &[&str]| {

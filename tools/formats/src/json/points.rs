@@ -7,7 +7,7 @@ use stsdb::Coordinates;
 
 use super::columns::Layout;
 use super::nested;
-use super::value::Record;
+use super::value::{Json, Record};
 use crate::columns::Columns;
 use crate::gather::Collector;
 use crate::limits::MIB;
@@ -95,6 +95,7 @@ impl<'a> Points<'a> {
         let mut mapping = match header.map(&columns, &sample) {
             Ok(mapping) => mapping,
             Err(error) => {
+                let error = by_columns(&records[0].json).unwrap_or(error);
                 self.unmapped.get_or_insert((0, error)).0 += records.len();
                 return Ok(None);
             }
@@ -108,6 +109,22 @@ impl<'a> Points<'a> {
         out.recognised(table.describe(container), table.rules.coordinates)?;
         Ok(Some((table, layout)))
     }
+}
+
+/// The refusal of a whole table in one object, as pandas writes it unless told otherwise.
+fn by_columns(json: &Json) -> Option<Error> {
+    let is_column = |value: &&Json| {
+        value.get("0").is_some() || value.items().first().is_some_and(Json::is_scalar)
+    };
+    let columns = json.members().iter().map(|(_, value)| value).filter(is_column).count();
+    let is_split = is_column(&json.get("columns")) && json.get("data").is_some();
+    let is_indexed = !json.get("0").members().is_empty();
+    (is_split || is_indexed || (columns >= 3 && columns == json.members().len())).then(|| {
+        Error::unrecognised(
+            "this JSON is a table in one object, not a list of records; write it as records, as \
+             to_json(orient=\"records\") does in pandas",
+        )
+    })
 }
 
 /// Adds the nested columns where the plain members leave something open. What those do settle is

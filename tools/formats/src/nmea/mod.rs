@@ -17,7 +17,7 @@ use self::line::{Checksum, Sentence};
 use crate::columns::Columns;
 use crate::fault::{Fault, Skip};
 use crate::fixes::Fixes;
-use crate::gather::Collector;
+use crate::gather::{Collector, Naming, Origin};
 use crate::source::{Name, Text};
 use crate::table::Header;
 use crate::text::counted;
@@ -55,18 +55,25 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     let mut log = Log::new(name, out);
     let mut events = Vec::new();
     out.recognised("NMEA".into(), Coordinates::LonLat)?;
+    name_by(Naming::Broadcast, out);
     lines::for_each(text.all, |number, line| {
         decoder.feed(number, line, &mut events);
         events.drain(..).for_each(|event| log.add(event));
         log.ships.flush_if_full(out)?;
         if log.receiver.len() >= HELD_FIXES {
             log.flush_receiver(&decoder, out)?;
+            name_by(Naming::Broadcast, out);
         }
         Ok(())
     })?;
     decoder.finish(&mut events);
     events.into_iter().for_each(|event| log.add(event));
     log.finish(&decoder, out)
+}
+
+/// Says where the ids of the next fixes come from.
+fn name_by(naming: Naming, out: &mut Collector) {
+    out.name_by(Origin { naming, ..Origin::default() });
 }
 
 /// The fixes of one file.
@@ -124,6 +131,9 @@ impl<'a> Log<'a> {
 
     /// Among ships, the receiver is a track only if it is neither one of them nor many stations.
     fn flush_receiver(&mut self, decoder: &Decoder, out: &mut Collector) -> Result<()> {
+        if self.receiver.len() > 0 {
+            name_by(Naming::Own, out);
+        }
         if !self.has_ships || self.receiver.len() == 0 {
             return self.receiver.flush(out);
         }

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::{Error, Result};
+use crate::{Result, foreign};
 
 /// The text of a file, with no byte-order mark.
 ///
@@ -38,7 +38,7 @@ impl<'a> Text<'a> {
             head.drain(..3);
         }
         if is_binary(&head) {
-            return Err(Error::unrecognised("this is neither text nor a known binary format"));
+            return Err(foreign::unknown_binary());
         }
         let all = Box::new(Cursor::new(head.clone()).chain(all));
         Ok(Self { head, all, is_converted: encoding.is_some() })

@@ -102,7 +102,7 @@ impl<W: Write> Writer<W> {
             #[cfg(feature = "parquet")]
             Format::Parquet => Box::new(parquet::Parquet::start(coordinates)?),
             #[cfg(not(feature = "parquet"))]
-            Format::Parquet => return Err(Error::no_parquet()),
+            Format::Parquet => return Err(Error::not_built("Parquet")),
         };
         Ok(Self { out, coordinates, encoder, buffer })
     }

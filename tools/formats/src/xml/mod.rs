@@ -2,6 +2,7 @@
 
 mod events;
 mod gpx;
+mod kml;
 mod tcx;
 
 use quick_xml::events::BytesStart;
@@ -41,6 +42,28 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     }
 }
 
+/// Walks XML that a crate is going to read, for the sake of the limits alone.
+#[cfg(feature = "excel")]
+pub(crate) fn check_limits(text: impl std::io::Read) -> Result<()> {
+    struct Nothing;
+
+    impl Visitor for Nothing {
+        fn open(&mut self, _: &BytesStart, _: u64) -> Result<()> {
+            Ok(())
+        }
+
+        fn wants_text(&self) -> bool {
+            false
+        }
+
+        fn close(&mut self, _: String) -> Result<()> {
+            Ok(())
+        }
+    }
+
+    walk(text, &mut Nothing)
+}
+
 /// The reader of one XML format.
 trait Format: Visitor {
     fn finish(self: Box<Self>) -> Result<()>;
@@ -62,6 +85,11 @@ impl Visitor for Document<'_> {
             self.root = tag.local_name().as_ref().to_owned();
             self.format = Some(match self.root.as_str() {
                 "gpx" => Box::new(gpx::Gpx::new(self.name, out)),
+                "kml" => Box::new(kml::Kml::new(self.name, out)),
+                // Early versions of Google Earth left out the outermost element.
+                "Document" | "Folder" if self.name.ending == "kml" => {
+                    Box::new(kml::Kml::new(self.name, out))
+                }
                 "TrainingCenterDatabase" => Box::new(tcx::Tcx::new(self.name, out)),
                 other => return Err(foreign::xml(other)),
             });

@@ -62,5 +62,7 @@ fn damaged_files_are_survived() {
     assert_survives(&samples::fit(&samples::fit_messages()), plainly);
     assert_survives(samples::IGC.as_bytes(), plainly);
     assert_survives(samples::NESTED_JSON.as_bytes(), plainly);
+    assert_survives(samples::KML_POINTS.as_bytes(), plainly);
+    assert_survives(samples::KML_TRACKS.as_bytes(), plainly);
     assert_survives(samples::TCX.as_bytes(), plainly);
 }

@@ -8,7 +8,7 @@ use crate::support::{assert_failed, assert_holds, folder_of, gzip, read, read_pa
 fn a_well_known_format_is_named_and_gets_no_advice_about_columns() {
     let rds = gzip(b"X\n\0\0\0\x03\0\x04\x03\x01");
     let noise: Vec<u8> = (0..600_u32).map(|n| (n * n * 31 % 241 + 9) as u8).collect();
-    let files: [(&str, &[u8], &[&str]); 13] = [
+    let files: [(&str, &[u8], &[&str]); 15] = [
         ("t", b"ARROW1\0\0id,time", &["Arrow IPC", "read_feather"]),
         ("t", b"\xff\xff\xff\xff\x78\x01\0\0\x10\0\0\0\0\0", &["Arrow IPC stream"]),
         ("t", b"CDF\x01\0\0\0\0", &["NetCDF", "xarray"]),
@@ -21,6 +21,8 @@ fn a_well_known_format_is_named_and_gets_no_advice_about_columns() {
         ("t.plt", b"OziExplorer Track Point File\nWGS 84\n", &["OziExplorer", "GPSBabel"]),
         ("t.gml", b"<ogr:FeatureCollection xmlns:ogr='x'/>", &["GML", "ogr2ogr"]),
         ("t.csv", b"<!DOCTYPE html><html><p>Log in", &["HTML"]),
+        ("t.json", br#"{"time":{"0":5},"lon":{"0":1},"lat":{"0":2}}"#, &["orient=\"records\""]),
+        ("t.json", br#"{"columns":["time","lon","lat"],"data":[[5,1,2]]}"#, &["list of records"]),
         ("t", &noise, &["neither text"]),
     ];
     for (name, content, phrases) in files {

@@ -3,10 +3,15 @@
 mod batches;
 mod damage;
 mod dirty;
+#[cfg(feature = "excel")]
+mod excel;
 mod foreign;
+#[cfg(feature = "geopackage")]
+mod geopackage;
 mod gpx;
 mod inputs;
 mod json;
+mod kml;
 mod layouts;
 mod limits;
 mod meanings;
@@ -18,6 +23,7 @@ mod parquet;
 mod round_trip;
 mod samples;
 mod saved;
+mod shapefile;
 mod sport;
 mod support;
 mod systems;

@@ -214,3 +214,13 @@ fn a_ship_that_logs_its_own_reports_does_not_meet_itself() {
     assert_eq!(found.ids(), ["7"]);
     found.assert_says(&["GPS sentences were left out"]);
 }
+
+#[test]
+fn two_receivers_logs_in_which_ships_share_an_mmsi_import_with_a_warning() {
+    let heard = |lon: f64| {
+        let report = |step: u32| format!("{},{}\n", ais(1_193_046, lon), START + 10 * step);
+        (0..50).map(report).collect::<String>()
+    };
+    let logs = zip(&[("a.nmea", heard(14.5).as_bytes()), ("b.nmea", heard(20.0).as_bytes())]);
+    read("t.zip", logs).assert_says(&["1193046"]);
+}

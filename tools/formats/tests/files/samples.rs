@@ -126,3 +126,82 @@ pub fn fit_messages() -> Vec<u8> {
     ]
     .concat()
 }
+
+pub const KML_TRACKS: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+<kml xmlns="http://www.opengis.net/kml/2.2" xmlns:gx="http://www.google.com/kml/ext/2.2"><Document>
+<Placemark><name>start</name><TimeStamp><when>2024-05-13T10:00:00Z</when></TimeStamp>
+<Point><coordinates>1,2,0</coordinates></Point></Placemark>
+<Placemark><name>ann</name><gx:MultiTrack>
+<gx:Track><when>2024-05-13T12:00:00+02:00</when><when>2024-05-13T10:01:00Z</when>
+<gx:coord>1 2 0</gx:coord><gx:coord/></gx:Track>
+<gx:Track><when>2024-05-13T10:02:00Z</when><gx:coord>1.001 2</gx:coord></gx:Track>
+</gx:MultiTrack></Placemark>
+<Folder><name>bo</name><Placemark>
+<Track><when>2024-05-13T10:00:00Z</when><coord>3 4 0</coord></Track></Placemark></Folder>
+</Document></kml>"#;
+
+pub const KML_POINTS: &str = r#"<kml><Document><Folder><name>ann</name><Placemark><name>1</name>
+<LookAt><gx:TimeStamp><when>2001-01-01</when></gx:TimeStamp></LookAt>
+<TimeStamp><when>2024-05-13T10:00:00Z</when></TimeStamp>
+<ExtendedData><Data name="Id"><value>51</value></Data><Data name="kit"><value>7</value></Data></ExtendedData>
+<Point><coordinates> 1, 2, 0 </coordinates></Point></Placemark>
+<Placemark><LineString><coordinates>1,2 3,4</coordinates></LineString></Placemark></Folder>
+<Folder><name>bo</name><Placemark><name>2</name>
+<TimeSpan><begin>2024-05-13T10:00:00Z</begin><end>2024-05-14</end></TimeSpan>
+<ExtendedData><SchemaData><SimpleData name="Id">52</SimpleData><SimpleData name="kit">8</SimpleData></SchemaData></ExtendedData>
+<Point><coordinates>3,4</coordinates></Point></Placemark></Folder></Document></kml>"#;
+
+/// A `.shp` file of shapes of type `kind`, each with the numbers that follow its type.
+pub fn shp(kind: u32, shapes: &[&[f64]]) -> Vec<u8> {
+    let mut file = vec![0; 100];
+    for (number, shape) in (1_u32..).zip(shapes) {
+        file.extend(number.to_be_bytes());
+        file.extend((2 + 4 * shape.len() as u32).to_be_bytes());
+        file.extend(if shape.is_empty() { 0 } else { kind }.to_le_bytes());
+        file.extend(shape.iter().flat_map(|number| number.to_le_bytes()));
+    }
+    let length = file.len() as u32 / 2;
+    file[..4].copy_from_slice(&9994_u32.to_be_bytes());
+    file[24..28].copy_from_slice(&length.to_be_bytes());
+    file[32..36].copy_from_slice(&kind.to_le_bytes());
+    file
+}
+
+/// A `.dbf` file whose fields each have a name and a type. A row is a mark, then its cells parted
+/// by bars.
+pub fn dbf(fields: &[(&str, u8)], rows: &[&[u8]]) -> Vec<u8> {
+    const WIDTH: usize = 24;
+    let mut file = vec![3, 124, 5, 13];
+    file.extend((rows.len() as u32).to_le_bytes());
+    file.extend((33 + 32 * fields.len() as u16).to_le_bytes());
+    file.extend((1 + (WIDTH * fields.len()) as u16).to_le_bytes());
+    file.resize(32, 0);
+    for &(name, kind) in fields {
+        file.extend(format!("{name:\0<11}{}\0\0\0\0", char::from(kind)).bytes());
+        file.push(WIDTH as u8);
+        file.extend([0; 15]);
+    }
+    file.push(b'\r');
+    for row in rows {
+        file.push(row[0]);
+        for cell in row[1..].split(|&byte| byte == b'|') {
+            file.extend(cell.iter().chain(&[b' '; WIDTH]).take(WIDTH));
+        }
+    }
+    file
+}
+
+/// The `.shp` and `.dbf` files of two fixes, a deleted row, and a row with no shape.
+pub fn shapefile() -> [Vec<u8>; 2] {
+    let fields = [("animal_id", b'N'), ("date", b'D'), ("time", b'C')];
+    let rows: [&[u8]; 4] = [
+        b" 701.000000|20240513|10:00:00",
+        b"*701.000000|20240513|10:05:00",
+        b" 7.02000000000e+002|20240513|10:00:00",
+        b" ********|00000000|",
+    ];
+    [
+        shp(11, &[&[1.0, 2.0, 500.0, 0.0], &[9.0; 4], &[3.0, 4.0, 500.0, 0.0], &[]]),
+        dbf(&fields, &rows),
+    ]
+}

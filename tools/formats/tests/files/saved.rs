@@ -96,8 +96,8 @@ fn thousands_in_metres_follow_the_files_decimal_mark() {
 
 #[test]
 fn spreadsheets_and_other_archives_say_what_to_do() {
-    let workbook = crate::support::zip(&[("xl/workbook.xml", b"<workbook/>")]);
-    assert_refused("t.xlsx", workbook, ErrorKind::Unrecognised, &["save it as CSV"]);
+    let workbook = crate::support::zip(&[("content.xml", b"<document-content/>")]);
+    assert_refused("t.ods", workbook, ErrorKind::Unrecognised, &["save it as .xlsx or CSV"]);
     assert_refused("t.xz", b"\xfd7zXZ\0\0", ErrorKind::Unrecognised, &["unpack"]);
     assert_refused("t.csv", b"\xff\xfe\0\0i\0\0\0", ErrorKind::Unrecognised, &["UTF-32"]);
 }

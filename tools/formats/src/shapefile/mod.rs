@@ -1,0 +1,156 @@
+//! Esri shapefiles of points.
+//!
+//! The `.shp` file has a shape for each row of the `.dbf` table beside it. A `.prj` file gives the
+//! reference system, and a `.cpg` file the table's encoding. The crates for these formats turn
+//! every number into a float and refuse a whole row for one odd cell, whereas the rules for tables
+//! want each cell as it is written.
+
+mod dbase;
+mod parts;
+
+use std::io::{self, BufReader, Read};
+
+use self::dbase::Dbase;
+pub(crate) use self::parts::{Parts, Stems};
+use crate::fault::{Fault, Skip};
+use crate::feed::{Feed, Outline};
+use crate::gather::Collector;
+use crate::source::Name;
+use crate::{Error, Result, crs};
+
+const HEADER_BYTES: usize = 100;
+// The types of shape. Those with a height or a measure are 10 or 20 more.
+const NULL: u32 = 0;
+const POINT: u32 = 1;
+const MULTIPOINT: u32 = 8;
+
+pub(crate) fn is_shapefile(head: &[u8]) -> bool {
+    head.starts_with(&9994_u32.to_be_bytes())
+}
+
+pub(crate) fn read(
+    shp: &mut dyn Read,
+    parts: &Parts,
+    name: &Name,
+    out: &mut Collector,
+) -> Result<()> {
+    let Some(dbf) = &parts.dbf else {
+        return Err(Error::unrecognised(
+            "this is part of a shapefile; name its .shp file, with the .dbf file beside it, or a \
+             zip archive of them all",
+        ));
+    };
+    let mut shapes = Shapes::open(BufReader::new(shp))?;
+    let mut table = Dbase::open(BufReader::new(dbf), parts.cpg.as_deref(), out.options.encoding)?;
+    let mut outline = Outline::new("shapefile".into(), &name.id, table.names(), out);
+    // The shapes have no name, so any that the user gives them stands for them.
+    outline.columns.geometry.take_if(|given| !outline.names.contains(given));
+    let point_column = outline.add_point();
+    if point_column.is_some() && !matches!(shapes.kind % 10, NULL | POINT | MULTIPOINT) {
+        return Err(Error::unrecognised(
+            "this shapefile holds lines or areas, which have no time for each point; export the \
+             fixes as points",
+        ));
+    }
+    outline.check()?;
+    if let (Some(_), Some(prj)) = (point_column, &parts.prj) {
+        outline.coordinates = Some(out.declare(crs::by_wkt(prj))?);
+    }
+    let mut feed = Feed::new(outline);
+    for line in 1..=u64::from(table.rows) {
+        let shape = shapes.next()?.ok_or_else(unequal)?;
+        if table.next_is_deleted()? {
+            continue;
+        }
+        match (point_column, shape) {
+            (Some(_), Shape::Other) => {
+                feed.reject(line, Fault::Skip(Skip::NotATrack));
+                continue;
+            }
+            (Some(column), Shape::Point { x, y }) => {
+                feed.write(column, x);
+                feed.write(column + 1, y);
+            }
+            _ => {}
+        }
+        table.write_row(&mut feed);
+        feed.end_row(line, out)?;
+    }
+    if shapes.next()?.is_some() {
+        return Err(unequal());
+    }
+    feed.finish(out).map(drop)
+}
+
+fn damaged(cause: &str) -> Error {
+    Error::invalid(format!("the shapefile is damaged ({cause}); export it again"))
+}
+
+fn unequal() -> Error {
+    damaged("its .shp and .dbf files have different numbers of rows")
+}
+
+/// Fills `buffer` from the part of the shapefile that has `ending`.
+fn fill(bytes: &mut impl Read, buffer: &mut [u8], ending: &str) -> Result<()> {
+    bytes.read_exact(buffer).map_err(|error| match error.kind() {
+        io::ErrorKind::UnexpectedEof => damaged(&format!("its .{ending} file is cut short")),
+        _ => error.into(),
+    })
+}
+
+enum Shape {
+    Empty,
+    Point { x: f64, y: f64 },
+    Other,
+}
+
+/// The records of a `.shp` file.
+struct Shapes<R> {
+    bytes: R,
+    kind: u32,
+    /// The bytes that the header promises and that are not yet read.
+    left: u64,
+}
+
+impl<R: Read> Shapes<R> {
+    fn open(mut bytes: R) -> Result<Self> {
+        let mut header = [0; HEADER_BYTES];
+        fill(&mut bytes, &mut header, "shp")?;
+        let numbers = header.as_chunks().0;
+        // Lengths count pairs of bytes.
+        let length = 2 * u64::from(u32::from_be_bytes(numbers[6]));
+        let left = length.saturating_sub(HEADER_BYTES as u64);
+        Ok(Self { bytes, kind: u32::from_le_bytes(numbers[8]), left })
+    }
+
+    fn next(&mut self) -> Result<Option<Shape>> {
+        // This reaches to the end of a multipoint's first point.
+        const START_BYTES: usize = 56;
+        if self.left == 0 {
+            return Ok(None);
+        }
+        let mut header = [0; 8];
+        fill(&mut self.bytes, &mut header, "shp")?;
+        let length = 2 * u64::from(u32::from_be_bytes(header.as_chunks().0[1]));
+        self.left = self.left.saturating_sub(header.len() as u64 + length);
+        let mut start = [0; START_BYTES];
+        let start = &mut start[..length.min(START_BYTES as u64) as usize];
+        fill(&mut self.bytes, start, "shp")?;
+        io::copy(&mut self.bytes.by_ref().take(length - start.len() as u64), &mut io::sink())?;
+        shape(start).map(Some).ok_or_else(|| damaged("a shape is too short for its type"))
+    }
+}
+
+fn shape(record: &[u8]) -> Option<Shape> {
+    let whole = |at: usize| Some(u32::from_le_bytes(*record.get(at..)?.first_chunk()?));
+    let number = |at: usize| Some(f64::from_le_bytes(*record.get(at..)?.first_chunk()?));
+    let start = match whole(0)? % 10 {
+        NULL => return Some(Shape::Empty),
+        POINT => 4,
+        MULTIPOINT if whole(36)? == 1 => 40,
+        _ => return Some(Shape::Other),
+    };
+    let (x, y) = (number(start)?, number(start + 8)?);
+    // The standard's mark for no data is any number below this.
+    Some(if x < -1e38 { Shape::Empty } else { Shape::Point { x, y } })
+}
