@@ -125,16 +125,18 @@ impl Source<'_> {
             Text::decode(head, bytes, out.options.encoding)?
         };
         let ending = self.name.ending.as_str();
+        // All sorts of programs leave logs in a folder.
+        if ending == "log" && self.name.is_found && !nmea::is_nmea(&text.head, columns) {
+            return Err(Error::unrecognised("this log is not NMEA"));
+        }
         let read = match &text.head {
             head if xml::is_xml(head) => xml::read,
             head if json::is_json(head) => json::read,
             head if ending.contains("json") && head.contains(&b'{') => json::read,
             head if igc::is_igc(head) => igc::read,
             head if nmea::is_nmea(head, columns) => nmea::read,
-            // All sorts of programs leave logs in a folder.
-            _ if ending == "log" && self.name.is_found => {
-                return Err(Error::unrecognised("this log is not NMEA"));
-            }
+            // Its first sentence may lie beyond the head.
+            _ if ending == "nmea" && !columns.names_place() => nmea::read,
             _ => delimited::read,
         };
         out.file(&self.name.shown, |out| read(text, self.name, out))

@@ -41,6 +41,8 @@ mod foreign;
 mod gather;
 #[cfg(feature = "geopackage")]
 mod geopackage;
+#[cfg(any(feature = "excel", feature = "parquet"))]
+mod guard;
 mod igc;
 mod json;
 mod limits;

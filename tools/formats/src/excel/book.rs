@@ -4,12 +4,11 @@ use std::fmt;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::ops::ControlFlow;
-use std::panic::{self, AssertUnwindSafe};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsb, Xlsx};
 
 use crate::source::Meter;
-use crate::{Error, ErrorKind, Result, feed, limits, xml};
+use crate::{Error, ErrorKind, Result, feed, guard, limits, xml};
 
 /// Excel's calendar ends with the year 9999, this many days after it begins.
 const CALENDAR_DAYS: f64 = 2_957_000.0;
@@ -227,6 +226,5 @@ fn damaged(cause: impl fmt::Display) -> Error {
 
 /// Calls the crate, which may panic on damaged data.
 fn guarded<T, E: fmt::Display>(call: impl FnOnce() -> Result<T, E>) -> Result<T> {
-    let outcome = panic::catch_unwind(AssertUnwindSafe(call));
-    outcome.map_err(|_| damaged("a part cannot be decoded"))?.map_err(damaged)
+    guard::survive(call).ok_or_else(|| damaged("a part cannot be decoded"))?.map_err(damaged)
 }

@@ -91,7 +91,7 @@ impl Decoder {
     pub(crate) fn feed(&mut self, line: u64, text: &[u8], events: &mut Vec<Event>) {
         let mut next = Sentence::first(text);
         if next.is_none() {
-            match Tags::parse(text, &self.times) {
+            match Tags::parse(text) {
                 Ok(tags) if tags.group.is_some() => {
                     self.tagged_time(&tags);
                 }
@@ -121,7 +121,7 @@ impl Decoder {
         let kind = sentence.kind();
         let is_ais = matches!(kind, b"VDM" | b"VDO");
         let gatehouse = self.gatehouse.take();
-        let tags = sentence.tags(&self.times);
+        let tags = sentence.tags();
         // A group's time may be on a line of any kind.
         let tagged = tags.as_ref().ok().and_then(|tags| self.tagged_time(tags));
         if !Self::reads(sentence) {

@@ -4,7 +4,7 @@
 
 use crate::digits::{self, Millis};
 use crate::fault::Fault;
-use crate::time::{OrderSurvey, TimeParser};
+use crate::time::{OrderSurvey, TimeFormat, TimeParser};
 
 /// Counts since 1970 outside these years, 1990 to 2099, are other numbers that loggers add.
 const PLAUSIBLE_TIMES: std::ops::Range<Millis> = 631_152_000_000..4_102_444_800_000;
@@ -60,8 +60,8 @@ impl<'a> Sentence<'a> {
         self.before.first().is_none_or(|&byte| byte == b'\\')
     }
 
-    pub(super) fn tags(&self, times: &TimeParser) -> Result<Tags<'a>, Fault> {
-        Tags::parse(self.before, times)
+    pub(super) fn tags(&self) -> Result<Tags<'a>, Fault> {
+        Tags::parse(self.before)
     }
 
     /// A time that a logger wrote after the sentence or before it.
@@ -177,27 +177,28 @@ pub(super) struct Group {
 }
 
 impl<'a> Tags<'a> {
-    pub(super) fn parse(text: &'a [u8], times: &TimeParser) -> Result<Self, Fault> {
+    pub(super) fn parse(text: &'a [u8]) -> Result<Self, Fault> {
         let mut tags = Self::default();
-        for block in text.split(|&byte| byte == b'\\').skip(1).step_by(2) {
+        for block in text.split(|&byte| byte == b'\\').skip(1) {
             let (body, checksum, _) = split_checksum(block);
             if checksum == Checksum::Wrong {
                 return Err(Fault::Unreadable("the tag block's checksum is wrong".into()));
             }
             for (key, value) in body.split(|&b| b == b',').filter_map(|tag| split_once(tag, b':')) {
-                tags.set(key, value, times)?;
+                tags.set(key, value)?;
             }
         }
         Ok(tags)
     }
 
-    fn set(&mut self, key: &[u8], value: &'a [u8], times: &TimeParser) -> Result<(), Fault> {
+    fn set(&mut self, key: &[u8], value: &'a [u8]) -> Result<(), Fault> {
         let group = |line: &[u8], id| {
             Some(Group { id: digits::whole(id)?, is_first_line: digits::whole(line)? == 1 })
         };
         match key {
             b"c" => {
-                let time = times.parse(value)?.time.as_millis();
+                // The standard fixes its spelling, so the user's format does not apply.
+                let time = TimeParser::new(TimeFormat::Auto, None).parse(value)?.time.as_millis();
                 // A station whose clock is not set counts from zero.
                 self.time = PLAUSIBLE_TIMES.contains(&time).then_some(time);
             }

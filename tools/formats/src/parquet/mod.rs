@@ -6,7 +6,6 @@ mod geo;
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::ops::Range;
-use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use parquet::basic::Type;
@@ -221,9 +220,8 @@ fn metadata<'a>(file: &'a SerializedFileReader<File>, key: &str) -> Option<&'a s
 
 /// Calls the Parquet library, which may panic on damaged data.
 fn guarded<T>(call: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
-    let outcome = panic::catch_unwind(AssertUnwindSafe(call));
-    outcome
-        .unwrap_or_else(|_| Err(ParquetError::General("a page cannot be decoded".into())))
+    crate::guard::survive(call)
+        .unwrap_or_else(|| Err(ParquetError::General("a page cannot be decoded".into())))
         .map_err(|cause| {
             Error::invalid(format!(
                 "cannot read it as Parquet ({:.200}); if it is whole, save it again with snappy, \

@@ -19,7 +19,7 @@ use crate::source::Name;
 use crate::{Error, Result, crs};
 
 const HEADER_BYTES: usize = 100;
-// The types of shape. Those with a height or a measure are 10 or 20 more.
+// The types of shape.
 const NULL: u32 = 0;
 const POINT: u32 = 1;
 const MULTIPOINT: u32 = 8;
@@ -46,7 +46,7 @@ pub(crate) fn read(
     // The shapes have no name, so any that the user gives them stands for them.
     outline.columns.geometry.take_if(|given| !outline.names.contains(given));
     let point_column = outline.add_point();
-    if point_column.is_some() && !matches!(shapes.kind % 10, NULL | POINT | MULTIPOINT) {
+    if point_column.is_some() && !matches!(flat(shapes.kind), NULL | POINT | MULTIPOINT) {
         return Err(Error::unrecognised(
             "this shapefile holds lines or areas, which have no time for each point; export the \
              fixes as points",
@@ -141,10 +141,15 @@ impl<R: Read> Shapes<R> {
     }
 }
 
+/// The type without its height or measure, which add 10 or 20. Type 31 is a surface.
+fn flat(kind: u32) -> u32 {
+    if kind < 30 { kind % 10 } else { kind }
+}
+
 fn shape(record: &[u8]) -> Option<Shape> {
     let whole = |at: usize| Some(u32::from_le_bytes(*record.get(at..)?.first_chunk()?));
     let number = |at: usize| Some(f64::from_le_bytes(*record.get(at..)?.first_chunk()?));
-    let start = match whole(0)? % 10 {
+    let start = match flat(whole(0)?) {
         NULL => return Some(Shape::Empty),
         POINT => 4,
         MULTIPOINT if whole(36)? == 1 => 40,

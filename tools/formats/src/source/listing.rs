@@ -10,7 +10,7 @@ use crate::{Error, Result};
 const COMPRESSED: [&str; 4] = ["gz", "gzip", "zst", "zstd"];
 /// The endings of files that are worth opening when nobody asked for them by name.
 const READABLE: &str = "csv tsv tab psv txt dat plt gpx xml json geojson geojsonl geojsons \
-    jsonl ndjson mfjson parquet geoparquet pq zip nmea nma ais log igc fit tcx kml kmz \
+    jsonl ndjson mfjson parquet geoparquet pq zip nmea nma nm4 aivdm ais log igc fit tcx kml kmz \
     xlsx xlsm xlsb shp gpkg";
 
 /// A file to read, or standard input.

@@ -70,6 +70,8 @@ fn kml_with_no_times_is_refused_by_that_name() {
     let line = "<kml><Placemark><LineString><coordinates>1,2 3,4</coordinates></LineString></Placemark></kml>";
     assert_refused("t.kml", line, Unrecognised, &["KML has no times"]);
     assert_refused("t.kmz", zip(&[("doc.kml", line.as_bytes())]), Unrecognised, &["no times"]);
+    let places = KML_POINTS.replace("TimeStamp>", "A>").replace("TimeSpan>", "B>");
+    assert_refused("t.kml", places, Unrecognised, &["KML has no times"]);
     assert_refused("t.kml", "<kml><NetworkLink/></kml>", Unrecognised, &["not followed"]);
 }
 

@@ -77,6 +77,13 @@ fn a_loggers_own_time_obeys_the_flags() {
 }
 
 #[test]
+fn a_tag_blocks_time_is_untouched_by_the_flags() {
+    let options = ReadOptions::new().time_format("epoch-ms").unwrap().timezone("+02:00").unwrap();
+    let found = read_with("t", timed(&ais(1, 14.5)), options).unwrap();
+    assert_eq!(found.times(), ["2024-05-13T10:00:00Z"]);
+}
+
+#[test]
 fn a_time_is_not_carried_over_to_a_report_that_has_none() {
     let gatehouse = sentence("$PGHP,1,2024,5,13,10,0,0,250,219,,2190047,1,00");
     let found = log(&[gatehouse, ais(1, 14.5), ais(2, 14.5)]);
@@ -142,8 +149,9 @@ fn a_log_reads_the_same_however_it_was_saved() {
         format!("\u{feff}0.2,90.0*11\n\n{text}").into_bytes(),
         text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         [b"\xb5\x62\x01\x02\0\0\0\0\x03\x04", text.as_bytes()].concat(),
-        zip(&[("t.log", text.as_bytes()), ("app.log", b"time,lon,lat\n1,2,3\n")]),
+        zip(&[("t.log", text.as_bytes()), ("app.log", br#"{"time":1,"lon":2,"lat":3}"#)]),
     ];
+    assert_eq!(read("t.nmea", "booting\n".repeat(600) + &text).rows(), rows);
     for bytes in saved {
         assert_eq!(read("t.zip", bytes).rows(), rows);
     }

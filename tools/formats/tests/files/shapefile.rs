@@ -72,7 +72,9 @@ fn ids_keep_their_letters_and_all_their_digits() {
 fn lines_and_parts_that_do_not_match_are_refused() {
     let [points, table] = shapefile();
     let refusal = |shp: &[u8], dbf: &[u8]| read_parts(shp, dbf, DEGREES, "");
-    assert_failed(refusal(&shp(3, &[]), &table), Unrecognised, &["lines or areas"]);
+    for kind in [3, 15, 31] {
+        assert_failed(refusal(&shp(kind, &[]), &table), Unrecognised, &["lines or areas"]);
+    }
     assert_failed(refusal(&shp(1, &[&[1.0, 2.0]]), &table), Invalid, &["different numbers"]);
     assert_failed(refusal(&points, &table[..200]), Invalid, &[".dbf file is cut short"]);
     assert_failed(refusal(&points[..150], &table), Invalid, &[".shp file is cut short"]);

@@ -269,15 +269,19 @@ impl Format for Kml<'_> {
                 "this KML only links to its data, and links are not followed; save what they show",
             ));
         } else {
-            return Err(Error::unrecognised(
-                "this KML has no times: it has no gx:Track and no point with a TimeStamp; export \
-                 the track with its times, or as GPX",
-            ));
+            return Err(no_times());
         }
         let mut left_out = Block::default();
         left_out.reject_many(0, Fault::Skip(Skip::NotATrack), self.left_out);
         self.out.take(&left_out, 0)
     }
+}
+
+fn no_times() -> Error {
+    Error::unrecognised(
+        "this KML has no times: it has no gx:Track and no point with a TimeStamp; export the \
+         track with its times, or as GPX",
+    )
 }
 
 /// KML allows a year alone, which is no time of a fix and must not pass for a count of seconds.

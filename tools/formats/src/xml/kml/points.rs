@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 
 use stsdb::Coordinates;
 
-use super::lon_lat;
+use super::{lon_lat, no_times};
 use crate::Result;
 use crate::feed::{Feed, Outline};
 use crate::gather::Collector;
@@ -67,7 +67,12 @@ pub(super) fn read(
     if outline.columns.time.is_none() && marks.iter().any(|mark| !mark.time.is_empty()) {
         outline.columns.time = Some("when".into());
     }
-    outline.check()?;
+    match outline.check() {
+        Err(_) if outline.columns.time.is_none() && !has_digits_for_a_time(marks) => {
+            return Err(no_times());
+        }
+        outcome => outcome?,
+    }
     let grouping = grouping(marks, &outline);
     if grouping != Grouping::Columns {
         outline.columns.id = Some("track".into());
@@ -105,6 +110,11 @@ impl Mark {
     fn get(&self, wanted: &str) -> &str {
         self.data.iter().find(|(name, _)| name == wanted).map_or("", |(_, value)| value)
     }
+}
+
+/// Whether some value in the first placemark's data might be a time that the user could name.
+fn has_digits_for_a_time(marks: &[Mark]) -> bool {
+    marks[0].data.iter().any(|(_, value)| value.bytes().filter(u8::is_ascii_digit).count() >= 8)
 }
 
 fn repeats<'a>(marks: &'a [Mark], value: impl Fn(&'a Mark) -> &'a str) -> bool {
