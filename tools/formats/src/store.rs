@@ -104,9 +104,13 @@ pub fn rehearse<E: From<Error> + From<stsdb::Error>>(
     for batch in batches {
         let batch = of_kind(batch?, database)?;
         let Some(snapshot) = snapshot else { continue };
-        let whole =
-            |id: &str, _, _| Ok::<_, E>(snapshot.get(id)?.map_or(Vec::new(), |found| found.fixes));
-        stored.check.check(&batch.trajectories, batch.naming, database, whole)?;
+        let around =
+            |id: &str, from: Timestamp, to: Timestamp| match snapshot.fixes(id, from..to).collect()
+            {
+                Err(stsdb::Error::UnknownId { .. }) => Ok(Vec::new()),
+                found => found.map_err(E::from),
+            };
+        stored.check.check(&batch.trajectories, batch.naming, database, around)?;
     }
     Ok(stored)
 }

@@ -53,7 +53,8 @@ pub(super) fn only_numbers_rows(batch: &[Trajectory], coordinates: Coordinates) 
             && metres_between(pair[0], pair[1], coordinates) < TOP_METRES_A_SECOND * seconds
     };
     let counts_up = |pair: &[Trajectory]| {
-        let number = |at: usize| pair[at].id.parse::<u64>().ok();
+        let number =
+            |at: usize| pair[at].id.trim_start_matches(char::is_alphabetic).parse::<u64>().ok();
         number(0).zip(number(1)).is_some_and(|(one, next)| next.checked_sub(one) == Some(1))
     };
     let is_track = fixes.len() >= 10 && fixes.windows(2).all(carries_on);

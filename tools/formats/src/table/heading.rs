@@ -7,7 +7,8 @@ use crate::time::parse_zone;
 
 /// Zones' abbreviations, which are not read as several stand for more than one zone.
 const ABBREVIATIONS: &str = "cet cest mez mesz eet eest wet bst ist msk est edt cst cdt mst mdt pst pdt \
-    akst akdt hst ast adt nst jst kst hkt sgt aest aedt acst awst nzst nzdt sast eat wat brt";
+    akst akdt hst ast adt nst jst kst hkt sgt aest aedt acst awst nzst nzdt sast eat wat brt \
+    pacific mountain central eastern atlantic alaska";
 const UTC: &str = "utc gmt z zulu";
 const LOCAL: &str = "local lmt lokal locale ortszeit";
 
@@ -25,7 +26,7 @@ const TIME_UNITS: [(&str, i64); 7] = [
 /// How many of each unit make a metre or a degree.
 const PLACE_UNITS: [(&str, Unit); 17] = [
     ("usft ftus", US_SURVEY_FOOT),
-    ("ft feet foot", Unit::Length(1.0 / 0.3048)),
+    ("ft feet foot pies pieds fuß fuss piedi", Unit::Length(1.0 / 0.3048)),
     ("km kilometres kilometers", Unit::Length(0.001)),
     ("cm centimetres centimeters", Unit::Length(100.0)),
     ("mm millimetres millimeters", Unit::Length(1000.0)),
@@ -85,6 +86,10 @@ pub(super) fn clock(heading: &str) -> Clock {
         }
         return parse_zone(&offset).map_or(Clock::Doubtful, Clock::Known);
     }
+    let offset = lower.rfind('+').or_else(|| lower.rfind(" -").map(|at| at + 1));
+    if let Some(Ok(zone)) = offset.map(|at| parse_zone(lower[at..].trim_end_matches([')', ']']))) {
+        return Clock::Known(zone);
+    }
     let words = words(heading);
     let has = |list: &str| words.iter().any(|word| is_among(word, list));
     if has(UTC) {
@@ -113,7 +118,7 @@ pub(super) fn time_origin(heading: &str) -> Option<&str> {
 }
 
 pub(super) fn place_unit(heading: &str) -> Option<Unit> {
-    let words = words(heading);
+    let words = words(&heading.replace("1e-", "1e").replace("10^-", "1e").replace("10^", "1e"));
     let has = |list: &str| words.iter().skip(1).any(|word| is_among(word, list));
     if has("us survey") && has("ft feet foot") {
         return Some(US_SURVEY_FOOT);
@@ -135,7 +140,7 @@ pub(super) fn stem(heading: &str) -> String {
         TIME_UNITS.iter().map(|(list, _)| *list).chain(PLACE_UNITS.iter().map(|(list, _)| *list));
     let qualifies = |word: &String| units.clone().chain(lists).any(|list| is_among(word, list));
     let mut words = words(heading.split(['(', '[']).next().unwrap_or(heading));
-    let names_zone = words.iter().any(|word| is_among(word, UTC));
+    let names_zone = words.iter().any(|word| is_among(word, UTC)) || heading.contains('+');
     words.retain(|word| !(qualifies(word) || (names_zone && word.parse::<u16>().is_ok())));
     words.concat().replace("utc", "").replace("gmt", "")
 }

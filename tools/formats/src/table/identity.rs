@@ -22,7 +22,11 @@ enum Fill {
 impl Fill {
     fn of(sample: &[Vec<Field>], at: usize) -> Self {
         let cells = || sample.iter().filter_map(|row| row.get(at)).map(|field| field.value());
-        if !sample.is_empty() && cells().all(|cell| cell.is_empty() || is_no_name(cell)) {
+        let is_blank = |cell: &[u8]| {
+            matches!(cell, b"" | b"-" | b"?" | b"None" | b"none" | b"unknown" | b"Unknown")
+                || is_no_name(cell)
+        };
+        if !sample.is_empty() && cells().all(is_blank) {
             return Self::Blank;
         } else if cells().any(is_no_name) {
             return Self::Patchy;

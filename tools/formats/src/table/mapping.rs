@@ -141,8 +141,8 @@ impl Header {
         let sample = &*self.completed(sample);
         let layout = self.layout();
         let (place, coordinates) = self.place(columns, layout)?;
-        let time = self.time(columns, sample)?;
         let (id, owner) = self.identity_in(columns, sample)?;
+        let time = self.time(columns, &id, sample)?;
         let visible = self.find("visible").filter(|_| layout == Layout::Movebank);
         let is_ais = self.find("mmsi").is_some();
         let qualifiers = Qualifiers::default();

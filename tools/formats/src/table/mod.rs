@@ -2,6 +2,7 @@
 
 mod field;
 mod heading;
+mod hemispheres;
 mod identity;
 mod mapping;
 #[cfg(feature = "parquet")]
@@ -9,6 +10,7 @@ mod meaning;
 mod names;
 mod place;
 mod row;
+mod row_numbers;
 mod survey;
 mod time_columns;
 mod time_parts;

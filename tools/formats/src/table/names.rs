@@ -24,8 +24,8 @@ pub(super) const LON: &str = "lon longitude lng long locationlong londeg longitu
     decimallongitude gpslon gpslongitude gpslng longitudeew";
 pub(super) const LAT: &str = "lat latitude locationlat latdeg latitudedeg latdd \
     decimallatitude gpslat gpslatitude latitudens";
-pub(super) const EAST_METRES: &str = "xm easting utmeasting utmx";
-pub(super) const NORTH_METRES: &str = "ym northing utmnorthing utmy";
+pub(super) const EAST_METRES: &str = "xm easting utmeasting utmx utme";
+pub(super) const NORTH_METRES: &str = "ym northing utmnorthing utmy utmn";
 pub(super) const X: &str = "x posx xcoord pointx";
 pub(super) const Y: &str = "y posy ycoord pointy";
 pub(super) const GEOMETRY: &str =
@@ -41,13 +41,16 @@ pub(super) const NOT_THE_CLOCK: &str = "duration elapsed interval lag ttf ttff s
     eta offset zone timezone spent total dauer";
 pub(super) const HEMISPHERE: &str = "hemisphere hemi hem ns ew northsouth eastwest lat latitude lon long \
     longitude hemisferio";
+pub(super) const BEARING: &str = "direction heading course bearing wind current aspect bound";
 pub(super) const UTM_ZONE: &str = "zone zona huso fuso fuseau";
 pub(super) const PERIOD: &str = "year month week day date dt ds hour yyyy mm dd hh yyyymm yyyymmdd";
 pub(super) const SYSTEM: &str = "epsg srid crs srs";
 pub(super) const ID_WORDS: &str = "id ids identifier name tag collar serial ptt ring study";
-/// How or by what a position was measured. One mover's positions can differ by these.
+/// How a position was measured. One mover's positions can differ by these.
 pub(super) const MEASURING: &str = "provider accuracy quality valid outlier hdop pdop dop satellites sats \
-    fixtype lc locationclass sensortype receiver station tower cell antenna port stop";
+    fixtype lc locationclass sensortype";
+/// Where or by what a mover was seen. In a table with no id, these may be the movers.
+pub(super) const SEEN_BY: &str = "receiver station tower cell antenna port stop";
 
 /// A column's name in lower case, without spaces, punctuation or a unit in brackets.
 /// The unit `m` stays, since it tells metres from degrees.

@@ -1,32 +1,79 @@
 //! What changes the meaning of a table's coordinates: a unit in a heading, a column of hemispheres,
 //! and a reference system for each row.
 
-use std::collections::HashMap;
-
 use stsdb::Coordinates;
 
 use super::heading::{self, Unit};
+use super::hemispheres::{HEMISPHERES, Side, hemisphere};
 use super::mapping::values;
 use super::row::cell;
 use super::time_columns::TELLING_VALUES;
 use super::utm;
 use super::{Field, Place, Table, names};
+use crate::crs::Projection;
 use crate::fault::Fault;
 use crate::gather::Collector;
 use crate::text::shown;
 use crate::{Error, Result, crs, position};
 
-/// For x and for y, the words for the hemispheres of positive and of negative degrees.
-const HEMISPHERES: [[&str; 2]; 2] = [["e east", "w west"], ["n north", "s south"]];
-
 /// The columns beside x and y that say how to take them.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Qualifiers {
-    /// For x and for y, how many of its unit make one of the system's. It is negative for degrees
-    /// west or south. `None` if there is nothing to change.
-    divisors: Option<[f64; 2]>,
-    hemispheres: [Option<usize>; 2],
+    /// For x and for y. `None` if both are plain.
+    axes: Option<[Axis; 2]>,
     system: Option<RowSystem>,
+}
+
+/// How one coordinate is written.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Axis {
+    /// How many of its unit make one of the system's. It is negative for degrees west or south.
+    divisor: f64,
+    /// Whether 4718.5 is 47° 18.5′, as receivers write it.
+    is_packed: bool,
+    minutes: Option<usize>,
+    seconds: Option<usize>,
+    hemisphere: Option<usize>,
+}
+
+impl Axis {
+    const PLAIN: Self =
+        Self { divisor: 1.0, is_packed: false, minutes: None, seconds: None, hemisphere: None };
+
+    fn of_length(unit: Option<Unit>, out: &Collector) -> Self {
+        let Some(Unit::Length(in_metre)) = unit else { return Self::PLAIN };
+        let system_metres = out.projection().and_then(Projection::metres_in_unit).unwrap_or(1.0);
+        let divisor = in_metre * system_metres;
+        // "Feet" are the system's own, of whichever kind.
+        if (divisor - 1.0).abs() < 1e-5 { Self::PLAIN } else { Self { divisor, ..Self::PLAIN } }
+    }
+
+    /// `axis` is 0 for x and 1 for y.
+    fn apply(&self, row: &[Field], axis: usize, written: f64) -> Result<f64, Fault> {
+        if written.is_nan() {
+            return Ok(written);
+        }
+        let mut size = written.abs();
+        if self.is_packed {
+            size = (size / 100.0).trunc() + size % 100.0 / 60.0;
+        }
+        for (column, in_degree) in [(self.minutes, 60.0), (self.seconds, 3600.0)] {
+            let Some(text) = column.map(|at| cell(row, at)) else { continue };
+            let part =
+                position::degrees(text, ['+', '+']).filter(|part| (0.0..60.0).contains(part));
+            size += part.ok_or_else(|| {
+                Fault::Unreadable(format!("{} is no minute or second of arc", shown(text)))
+            })? / in_degree;
+        }
+        let value = size.copysign(written) / self.divisor;
+        let Some(letter) = self.hemisphere.map(|at| cell(row, at)) else { return Ok(value) };
+        match hemisphere(letter, axis) {
+            Some(Side::Negative) => Ok(-value.abs()),
+            Some(Side::Positive) => Ok(value),
+            None if value == 0.0 => Ok(value),
+            None => Err(Fault::Unreadable(format!("{} is no hemisphere", shown(letter)))),
+        }
+    }
 }
 
 /// Where each row names its reference system.
@@ -45,31 +92,20 @@ impl Qualifiers {
             Some(RowSystem::Utm(columns)) => [Some(columns.zone), columns.letter],
             Some(RowSystem::Srid(_)) | None => [None, None],
         };
-        self.hemispheres.into_iter().chain(system).flatten()
+        let axes = self.axes.into_iter().flatten();
+        axes.flat_map(|axis| [axis.minutes, axis.seconds, axis.hemisphere]).chain(system).flatten()
     }
 
     /// Whether x and y mean just what they say.
     #[cfg(feature = "arrow")]
     pub(crate) fn is_plain(&self) -> bool {
-        self.divisors.is_none() && self.system.is_none()
+        self.axes.is_none() && self.system.is_none()
     }
 
     #[inline]
-    pub(super) fn apply(&self, row: &[Field], mut position: [f64; 2]) -> Result<[f64; 2], Fault> {
-        let Some(divisors) = self.divisors else { return Ok(position) };
-        for (axis, value) in position.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
-            *value /= divisors[axis];
-            let Some(letter) = self.hemispheres[axis].map(|at| cell(row, at)) else { continue };
-            match hemisphere(letter, axis) {
-                Some(Side::Negative) => *value = -value.abs(),
-                Some(Side::Positive) => {}
-                None if *value == 0.0 => {}
-                None => {
-                    return Err(Fault::Unreadable(format!("{} is no hemisphere", shown(letter))));
-                }
-            }
-        }
-        Ok(position)
+    pub(super) fn apply(&self, row: &[Field], [x, y]: [f64; 2]) -> Result<[f64; 2], Fault> {
+        let Some([east, north]) = &self.axes else { return Ok([x, y]) };
+        Ok([east.apply(row, 0, x)?, north.apply(row, 1, y)?])
     }
 
     /// The EPSG code of a row whose y is `northing`, if rows name their system.
@@ -88,30 +124,13 @@ impl Qualifiers {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Side {
-    Positive,
-    Negative,
-}
-
-fn hemisphere(text: &[u8], axis: usize) -> Option<Side> {
-    let is_among =
-        |list: &str| list.split(' ').any(|word| text.eq_ignore_ascii_case(word.as_bytes()));
-    let [positive, negative] = HEMISPHERES[axis];
-    if is_among(positive) {
-        Some(Side::Positive)
-    } else {
-        is_among(negative).then_some(Side::Negative)
-    }
-}
-
 fn epsg_code(text: &[u8]) -> Option<u32> {
     let digits = text.rsplit(|&byte| byte == b':').next()?;
     str::from_utf8(digits).ok()?.parse().ok().filter(|code| *code >= 2000)
 }
 
 impl Table {
-    fn unused(&self) -> Vec<usize> {
+    pub(super) fn unused(&self) -> Vec<usize> {
         let used: Vec<usize> = self.mapping.used().collect();
         (0..self.header.names.len()).filter(|at| !used.contains(at)).collect()
     }
@@ -177,126 +196,99 @@ impl Table {
     pub(super) fn settle_units(&mut self, sample: &[Vec<Field>], out: &Collector) -> Result<()> {
         let Place::Pair(x, y) = self.mapping.place else { return Ok(()) };
         let units = [x, y].map(|at| heading::place_unit(&self.header.names[at]));
-        let mut divisors = [1.0; 2];
-        for (axis, at) in [x, y].into_iter().enumerate() {
-            let numbers = || values(sample, at).filter_map(position::unambiguous_number);
-            let largest = || {
-                [x, y]
-                    .iter()
-                    .flat_map(|&at| values(sample, at))
-                    .filter_map(position::unambiguous_number)
-                    .fold(0.0, |most, n| n.abs().max(most))
-            };
-            match (units[axis].or(units[1 - axis]), self.rules.coordinates) {
-                (Some(Unit::Length(in_metre)), Coordinates::Planar) => {
-                    let in_system = in_metre
-                        * out
-                            .projection()
-                            .and_then(|system| system.metres_in_unit())
-                            .unwrap_or(1.0);
-                    // "Feet" are the system's own, of whichever kind.
-                    divisors[axis] = if (in_system - 1.0).abs() < 1e-5 { 1.0 } else { in_system };
-                }
-                // Numbers that have been turned into degrees may keep their old heading.
-                (Some(Unit::Angle(in_degree)), Coordinates::LonLat) if in_degree != 1.0 => {
-                    let fits = if in_degree > 1.0 {
-                        largest() > 360.0 || largest() == 0.0
-                    } else {
-                        largest() <= 6.3
-                    };
-                    divisors[axis] = if fits { in_degree } else { 1.0 };
-                }
-                _ => {}
+        let units = [units[0].or(units[1]), units[1].or(units[0])];
+        let axes = if self.rules.coordinates == Coordinates::Planar {
+            if units[0].is_none() && out.projection().is_none() && out.options.coords.is_none() {
+                self.require_no_unit_column(sample)?;
             }
-            let is_backwards = heading::counts_backwards(&self.header.names[at], HEMISPHERES[axis]);
-            if self.rules.coordinates == Coordinates::LonLat
-                && is_backwards
-                && numbers().next().is_some()
-                && numbers().all(|n| n >= 0.0)
-            {
-                divisors[axis] = -divisors[axis];
-            }
-        }
-        if self.rules.coordinates == Coordinates::LonLat {
-            self.mapping.qualifiers.hemispheres = self.hemisphere_columns([x, y], sample, out)?;
-        }
-        let has_hemispheres = self.mapping.qualifiers.hemispheres != [None, None];
-        self.mapping.qualifiers.divisors =
-            Some(divisors).filter(|_| divisors != [1.0; 2] || has_hemispheres);
+            units.map(|unit| Axis::of_length(unit, out))
+        } else {
+            let hemispheres = self.hemisphere_columns([x, y], sample, out)?;
+            [0, 1].map(|axis| {
+                self.axis_of_degrees(axis, [x, y], units[axis], hemispheres[axis], sample)
+            })
+        };
+        self.mapping.qualifiers.axes = Some(axes).filter(|axes| *axes != [Axis::PLAIN; 2]);
         Ok(())
     }
 
-    /// Columns that are all N or S, or all E or W, where their names or each other vouch for them.
-    fn hemisphere_columns(
+    /// How x or y counts degrees.
+    fn axis_of_degrees(
         &self,
+        axis: usize,
         place: [usize; 2],
+        unit: Option<Unit>,
+        hemisphere: Option<usize>,
         sample: &[Vec<Field>],
-        out: &Collector,
-    ) -> Result<[Option<usize>; 2]> {
-        let unused = self.unused();
-        let is_named = |at: usize| names::has_word(&self.header.names[at], names::HEMISPHERE);
-        let found = [0, 1].map(|axis| {
-            let has_letters = |&at: &usize| {
-                let mut letters = values(sample, at).peekable();
-                letters.peek().is_some()
-                    && letters
-                        .all(|text| hemisphere(text, axis).is_some() || (axis == 0 && text == b"O"))
+    ) -> Axis {
+        let numbers = |at: usize| values(sample, at).filter_map(position::unambiguous_number);
+        let largest = || place.into_iter().flat_map(numbers).map(f64::abs).fold(0.0, f64::max);
+        let name = &self.header.names[place[axis]];
+        let mut found = Axis { hemisphere, ..Axis::PLAIN };
+        // Numbers that have been turned into degrees may keep their old heading.
+        if let Some(Unit::Angle(in_degree)) = unit
+            && in_degree != 1.0
+        {
+            let fits = if in_degree > 1.0 {
+                largest() > 360.0 || largest() == 0.0
+            } else {
+                largest() <= 6.3
             };
-            let lettered = unused.iter().copied().filter(has_letters);
-            let fitting = lettered.filter(|&at| {
-                is_named(at) || self.keeps_tracks_whole(at, axis, place[axis], sample)
-            });
-            fitting.min_by_key(|&at| (!is_named(at), at.abs_diff(place[axis] + 1)))
-        });
-        let mut columns = [None, None];
-        for (axis, at) in found.into_iter().enumerate().filter_map(|(axis, at)| Some((axis, at?))) {
-            let is_sure = is_named(at) || found[1 - axis].is_some();
-            let is_doubtful = at.abs_diff(place[axis]) == 1 && out.options.columns.y.is_none();
-            let has = |letters: &[u8]| {
-                values(sample, at).any(|text| letters.contains(&text[0].to_ascii_uppercase()))
-            };
-            if is_sure && has(b"O") {
-                return Err(Error::ambiguous(format!(
-                    "the hemisphere \"O\" in the column {} is east in some languages and west in \
-                     others; write it as E or W",
-                    shown(&self.header.names[at])
-                )));
-            } else if is_sure {
-                columns[axis] = Some(at);
-            } else if is_doubtful && has(b"SW") {
-                return Err(Error::ambiguous(format!(
-                    "the column {} may be the hemisphere of {}; if so head it \"hemisphere\", and \
-                     if not pass --columns lat={}",
-                    shown(&self.header.names[at]),
-                    shown(&self.header.names[place[axis]]),
-                    self.header.given_as(place[1])
-                )));
-            }
+            found.divisor = if fits { in_degree } else { 1.0 };
         }
-        Ok(columns)
+        if heading::counts_backwards(name, HEMISPHERES[axis])
+            && numbers(place[axis]).next().is_some()
+            && numbers(place[axis]).all(|n| n >= 0.0)
+        {
+            found.divisor = -found.divisor;
+        }
+        if hemisphere.is_some() || name.to_ascii_lowercase().contains("ddmm") {
+            let has_minutes = place.into_iter().flat_map(numbers).all(|n| n.abs() % 100.0 < 60.0);
+            let is_padded =
+                |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count() == 4;
+            let is_beyond_pole = |text| {
+                position::unambiguous_number(text).is_none_or(|n| n == 0.0 || n.abs() > 91.0)
+            };
+            found.is_packed = has_minutes
+                && found.divisor.abs() == 1.0
+                && values(sample, place[1]).next().is_some()
+                && values(sample, place[1]).all(|text| is_padded(text) || is_beyond_pole(text));
+        }
+        let role = ["lon long longitude", "lat latitude"][axis];
+        let part = |list: &str| {
+            let is_named = |&at: &usize| {
+                [role, list].iter().all(|list| names::has_word(&self.header.names[at], list))
+            };
+            let is_part = |&at: &usize| {
+                numbers(at).all(|n| (0.0..60.0).contains(&n))
+                    && numbers(place[axis]).all(|n| n.fract() == 0.0)
+            };
+            (0..self.header.names.len())
+                .filter(|at| !place.contains(at))
+                .filter(is_named)
+                .find(is_part)
+        };
+        found.minutes = part("min mins minutes");
+        found.seconds = found.minutes.and_then(|_| part("sec secs seconds"));
+        found
     }
 
-    /// Whether the letters could be hemispheres: the degrees have no sign, and no id changes its
-    /// letter far from the line between the two. A bus's direction does.
-    fn keeps_tracks_whole(
-        &self,
-        letters: usize,
-        axis: usize,
-        degrees: usize,
-        sample: &[Vec<Field>],
-    ) -> bool {
-        let mut last: HashMap<Vec<&[u8]>, Option<Side>> = HashMap::new();
-        sample.iter().all(|row| {
-            let Some(size) =
-                position::unambiguous_number(cell(row, degrees)).filter(|size| *size != 0.0)
-            else {
-                return true;
-            };
-            let side = hemisphere(cell(row, letters), axis);
-            let id = self.mapping.id.iter().map(|&at| cell(row, at)).collect();
-            let flips = last.insert(id, side).is_some_and(|before| before != side);
-            size > 0.0 && !(flips && (2.0..178.0).contains(&size))
-        })
+    /// A column of units may be that of x and y, or of a height.
+    fn require_no_unit_column(&self, sample: &[Vec<Field>]) -> Result<()> {
+        let Some(at) = self.header.find("unit units xyunit xyunits") else { return Ok(()) };
+        let unit =
+            |text: &[u8]| heading::place_unit(&format!("x {}", String::from_utf8_lossy(text)));
+        let is_other =
+            |text: &&[u8]| matches!(unit(text), Some(Unit::Length(in_metre)) if in_metre != 1.0);
+        let Some(text) = values(sample, at).take(TELLING_VALUES).find(is_other) else {
+            return Ok(());
+        };
+        Err(Error::ambiguous(format!(
+            "the column {} says {}; if that is the unit of x and y, put it in their headings, as in \
+             \"x (ft)\", and if they are metres pass --coords planar",
+            shown(&self.header.names[at]),
+            shown(text)
+        )))
     }
 
     /// Degrees that are taken for the metres of `--crs` would all land near its origin.

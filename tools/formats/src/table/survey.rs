@@ -48,6 +48,9 @@ impl Table {
         }
         table.add_notes(sample, out);
         table.watch(sample, out);
+        if out.options.columns.id.is_none() && !out.options.trust_ids {
+            table.require_id_repeats(sample)?;
+        }
         Ok(table)
     }
 
@@ -103,8 +106,10 @@ impl Table {
         let options = &out.options;
         let is_guess = options.columns.id.is_none();
         let has_no_name = |row: &Vec<Field>| {
-            let is_none =
-                |field: &Field| field.quoting == Quoting::Bare && is_no_name(field.value());
+            let is_none = |field: &Field| {
+                field.quoting == Quoting::Bare
+                    && (field.value().is_empty() || is_no_name(field.value()))
+            };
             matches!(self.mapping.id[..], [at] if row.get(at).is_some_and(is_none))
         };
         let is_whole = (1..SAMPLE_ROWS).contains(&sample.len());

@@ -1,6 +1,10 @@
 //! Which columns hold a row's time. Names propose them, and their values decide.
 
+use std::cmp::Ordering;
+use std::collections::HashMap;
+
 use super::mapping::values;
+use super::row::cell;
 use super::{Field, Header, heading, names};
 use crate::columns::Columns;
 use crate::position::unambiguous_number;
@@ -38,14 +42,20 @@ pub(super) fn counts_to(sample: &[Vec<Field>], at: usize, most: f64) -> bool {
 }
 
 impl Header {
-    pub(super) fn time(&self, columns: &Columns, sample: &[Vec<Field>]) -> Result<Vec<usize>> {
+    /// `id` is the columns of the id.
+    pub(super) fn time(
+        &self,
+        columns: &Columns,
+        id: &[usize],
+        sample: &[Vec<Field>],
+    ) -> Result<Vec<usize>> {
         if let Some(time) = &columns.time {
             return self.several(time);
         }
         let mut time = self.time_by_name(sample)?;
         if let [at] = time[..] {
             time = match shape(sample, at) {
-                Some(Shape::Date) => self.with_clock(at, sample)?,
+                Some(Shape::Date) => self.with_clock(at, id, sample)?,
                 Some(Shape::Clock) => self.with_date(at, sample),
                 Some(Shape::Small) | None => vec![self.true_time_beside(at, sample).unwrap_or(at)],
                 _ => time,
@@ -90,9 +100,7 @@ impl Header {
     /// A table may have its dates and its clocks both in UTC and in local time, and one of each
     /// would be a day out around midnight.
     fn on_one_clock(&self, [date, clock]: [usize; 2], sample: &[Vec<Field>]) -> [usize; 2] {
-        let is_in_utc =
-            |at: usize| matches!(heading::clock(&self.names[at]), heading::Clock::Known(_));
-        if is_in_utc(date) == is_in_utc(clock) {
+        if self.names_zone(date) == self.names_zone(clock) {
             return [date, clock];
         }
         let dates = self.others_shaped(date, Shape::Date, sample);
@@ -101,12 +109,16 @@ impl Header {
             names::has_word(&self.names[at], names::CLOCK_WORDS)
                 && !names::has_word(&self.names[at], names::NOT_THE_CLOCK)
         });
-        let dated = dates.into_iter().find(|&at| is_in_utc(at) && is_in_utc(clock));
-        let clocked = clocks.into_iter().find(|&at| is_in_utc(at) == is_in_utc(date));
+        let dated = dates.into_iter().find(|&at| self.names_zone(at) && self.names_zone(clock));
+        let clocked = clocks.into_iter().find(|&at| self.names_zone(at) == self.names_zone(date));
         match dated {
             Some(date) => [date, clock],
             None => [date, clocked.unwrap_or(clock)],
         }
+    }
+
+    pub(super) fn names_zone(&self, at: usize) -> bool {
+        matches!(heading::clock(&self.names[at]), heading::Clock::Known(_))
     }
 
     /// The columns other than `at` that have this shape.
@@ -117,18 +129,19 @@ impl Header {
     }
 
     /// A column of dates, and what gives the time of day, whatever that is called.
-    fn with_clock(&self, date: usize, sample: &[Vec<Field>]) -> Result<Vec<usize>> {
-        let mut clocks = self.others_shaped(date, Shape::Clock, sample);
-        clocks.retain(|&at| !names::has_word(&self.names[at], names::NOT_THE_CLOCK));
-        // A table may begin with many rows at midnight, and have its clock twice.
+    fn with_clock(&self, date: usize, id: &[usize], sample: &[Vec<Field>]) -> Result<Vec<usize>> {
+        let same_day = steps_within_a_day(date, id, sample);
+        let is_crowded = same_day.len() >= 2 && 4 * same_day.len() >= sample.len();
+        // The first rows of a table, or a whole live batch, may truly be at midnight.
         let spells_midnight = values(sample, date).any(|text| text.contains(&b':'));
-        clocks.retain(|&at| {
-            !spells_midnight || values(sample, at).any(|text| !text.starts_with(b"00:00:00"))
-        });
-        let is_in_utc =
-            |at: usize| matches!(heading::clock(&self.names[at]), heading::Clock::Known(_));
-        if clocks.iter().any(|&at| is_in_utc(at) == is_in_utc(date)) {
-            clocks.retain(|&at| is_in_utc(at) == is_in_utc(date));
+        if spells_midnight && !is_crowded && self.find(names::TIME) == Some(date) {
+            return Ok(vec![date]);
+        }
+        let has_word = |at: usize, list| names::has_word(&self.names[at], list);
+        let mut clocks = self.others_shaped(date, Shape::Clock, sample);
+        clocks.retain(|&at| !has_word(at, names::NOT_THE_CLOCK));
+        if clocks.iter().any(|&at| self.names_zone(at) == self.names_zone(date)) {
+            clocks.retain(|&at| self.names_zone(at) == self.names_zone(date));
         }
         if let [clock] = clocks[..] {
             return Ok(vec![date, clock]);
@@ -138,22 +151,19 @@ impl Header {
         if clocks.is_empty() && parts.first().is_some_and(|&hour| counts_to(sample, hour, 24.0)) {
             return Ok([&[date], &parts[..]].concat());
         }
-        if clocks.is_empty() && !spells_midnight {
-            let is_named_so = |&at: &usize| {
-                let name = &self.names[at];
-                names::has_word(name, names::CLOCK_WORDS)
-                    && !names::has_word(name, names::NOT_THE_CLOCK)
+        if clocks.is_empty() {
+            let may_be_time = |&at: &usize| match shape(sample, at) {
+                Some(Shape::Local | Shape::Zoned) => {
+                    starts_alike(sample, date, at) || (is_crowded && rises(at, &same_day))
+                }
+                Some(Shape::Small | Shape::Count) => {
+                    has_word(at, "hhmm hhmmss") || (is_crowded && rises(at, &same_day))
+                }
+                _ => false,
             };
-            let may_be_time = |&at: &usize| {
-                at != date && shape(sample, at).is_some_and(|shape| shape != Shape::Other)
-            };
-            clocks.extend((0..self.names.len()).filter(is_named_so).filter(may_be_time));
-            clocks.extend([Shape::Local, Shape::Zoned].iter().flat_map(|&whole| {
-                self.others_shaped(date, whole, sample)
-                    .into_iter()
-                    .filter(|&at| starts_alike(sample, date, at))
-            }));
-            clocks.dedup();
+            clocks.extend((0..self.names.len()).filter(|&at| at != date).filter(may_be_time));
+            clocks.sort_by_key(|&at| !has_word(at, names::CLOCK_WORDS));
+            clocks.truncate(5);
         }
         let Some(&first) = clocks.first() else { return Ok(vec![date]) };
         let is_whole = |at: usize| shape(sample, at).is_some_and(Shape::is_moment);
@@ -243,4 +253,34 @@ fn starts_alike(sample: &[Vec<Field>], date: usize, whole: usize) -> bool {
         .zip(values(sample, whole))
         .take(TELLING_VALUES)
         .all(|(date, whole)| whole.starts_with(date))
+}
+
+/// Each row that differs from the one before it of the same id and date, with that one.
+fn steps_within_a_day<'a>(
+    date: usize,
+    id: &[usize],
+    sample: &'a [Vec<Field<'a>>],
+) -> Vec<[&'a [Field<'a>]; 2]> {
+    let mut latest = HashMap::new();
+    let mut steps = Vec::new();
+    for row in sample {
+        let key: Vec<&[u8]> = id.iter().chain([&date]).map(|&at| cell(row, at)).collect();
+        let Some(before) = latest.insert(key, &row[..]) else { continue };
+        if before.iter().zip(row).any(|(one, other)| one.raw != other.raw) {
+            steps.push([before, &row[..]]);
+        }
+    }
+    steps
+}
+
+/// Whether a column nearly always rises over these steps, or nearly always falls, as a time does.
+fn rises(at: usize, steps: &[[&[Field]; 2]]) -> bool {
+    let order = |[before, after]: &[&[Field]; 2]| {
+        let [before, after] = [before, after].map(|row| cell(row, at));
+        (before.len(), before).cmp(&(after.len(), after))
+    };
+    let count = |wanted| steps.iter().filter(|step| order(step) == wanted).count();
+    let is_whole =
+        steps.iter().all(|[row, _]| !cell(row, at).contains(&b'.') || cell(row, at).len() > 10);
+    is_whole && 10 * count(Ordering::Less).max(count(Ordering::Greater)) >= 9 * steps.len()
 }

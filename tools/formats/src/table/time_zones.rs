@@ -113,6 +113,10 @@ impl Table {
             })?;
             return Ok(Some(TimeFormat::Since { nanos, origin }));
         }
+        // Days may be a spreadsheet's.
+        if nanos > HOUR_MILLIS * 1_000_000 && heading::time_origin(name).is_none() {
+            return Ok(None);
+        }
         // A count since 1970 shows its unit by its size, even under a wrong heading.
         let is_count = |text| {
             fast_float2::parse(text).is_ok_and(|n: f64| {
@@ -155,8 +159,7 @@ impl Table {
     fn prefer_utc(&mut self, sample: &[Vec<Field>], is_whole: bool) -> Result<()> {
         let own = self.mapping.time.clone();
         let is_local = matches!(self.clock_of(&own, sample).1, Clock::Local | Clock::Doubtful);
-        let is_in_utc =
-            |at: usize| matches!(heading::clock(&self.header.names[at]), Clock::Known(_));
+        let is_in_utc = |at: usize| self.header.names_zone(at);
         let others = (0..self.header.names.len()).filter(|at| !own.contains(at));
         let shapes: Vec<(usize, Shape)> =
             others.filter_map(|at| Some((at, shape(sample, at)?))).collect();

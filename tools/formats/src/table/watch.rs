@@ -35,7 +35,7 @@ impl Table {
         }
         let watched = self.watched.iter().map(|&at| Watched {
             name: self.header.given_as(at),
-            hint: hint(&self.header.names[at]),
+            hint: hint(&self.header.names[at], naming),
         });
         let joined = |columns: &[usize]| {
             columns.iter().map(|&at| self.header.given_as(at)).collect::<Vec<_>>().join("+")
@@ -72,8 +72,9 @@ impl Table {
     }
 }
 
-fn hint(name: &str) -> Hint {
-    if names::has_word(name, names::MEASURING) {
+fn hint(name: &str, naming: Naming) -> Hint {
+    let is_witness = naming != Naming::FileName && names::has_word(name, names::SEEN_BY);
+    if is_witness || names::has_word(name, names::MEASURING) {
         Hint::Measuring
     } else if names::has_word(name, names::ID_WORDS) {
         Hint::Id

@@ -28,6 +28,12 @@ impl Shape {
             return Self::Other;
         }
         let has_colon = text.contains(&b':');
+        if text.len() == "20240513".len()
+            && text.iter().all(u8::is_ascii_digit)
+            && number::is_compact_date(text)
+        {
+            return Self::Date;
+        }
         if !has_colon && let Some(count) = number::decimal(text) {
             return if count.abs() < LEAST_COUNT { Self::Small } else { Self::Count };
         }

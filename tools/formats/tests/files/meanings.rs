@@ -29,6 +29,9 @@ fn all_that_bears_on_a_time_is_used() {
         ("Päivä,time", "2024-05-13,10:00:00"),
         ("date,time", "2024-05-13 00:00:00,1899-12-30 10:00:00"),
         ("date,hour,minute", "2024-05-13,10,0"),
+        ("date,klok", "20240513,10:00:00"),
+        ("time +0200", "2024-05-13 12:00:00"),
+        ("timestamp,shift", "2024-05-13 10:00:00,08:00"),
         ("date,hour", "2024-05-13,10"),
         ("year,month,day,time", "2024,5,13,10:00:00"),
         ("date,time,half,x_offset", "2024-05-13,10:00:00,AM,3"),
@@ -55,6 +58,8 @@ fn all_that_bears_on_a_time_is_used() {
     for (headings, cells, time) in [
         ("date,time,ampm", "2024-05-13,10:00:00,PM", "2024-05-13T22:00:00Z"),
         ("time,millis", "2024-05-13 10:00:00,50", "2024-05-13T10:00:00.050Z"),
+        ("timestamp,shift", "2024-05-13 00:00:00,08:00", "2024-05-13T00:00:00Z"),
+        ("date,travel_time", "2024-05-13,30", "2024-05-13T00:00:00Z"),
         ("timestamp_ms", "100", "1970-01-01T00:00:00.100Z"),
         ("t [us]", "2000000000", "1970-01-01T00:33:20Z"),
         ("Time (min)", "1.5", "1970-01-01T00:01:30Z"),
@@ -115,6 +120,11 @@ fn all_that_bears_on_a_position_is_used() {
         ("lat,N/S,lon,E/W", "47.3,S,14.2,W", "-14.200 -47.300"),
         ("lat,lon,a,b", "47.3,14.2,South,East", "14.200 -47.300"),
         ("lon,lat,hemisphere", "14.2,-47.3,S", "14.200 -47.300"),
+        ("lat,N/S,lon,E/W", "4718.0,S,01412.0,W", "-14.200 -47.300"),
+        ("lat (ddmm.mm),lon (dddmm.mm)", "0018.0,00112.0", "1.200 0.300"),
+        ("lat_deg,lat_min,lon_deg,lon_min", "-47,18,14,12", "14.200 -47.300"),
+        ("lon (1e-7 deg),lat (1e-7 deg)", "142000000,473000000", "14.200 47.300"),
+        ("lon,lat,wind,current", "14.2,47.3,S,W", "14.200 47.300"),
         ("lon,lat,speed,size", "14.2,47.3,1,S", "14.200 47.300"),
         ("geom", "0101000020E61000006666666666662C406666666666A64740", "14.200 47.300"),
         ("geom", "SRID=3857;POINT(1113195 8399738)", "10.000 60.000"),
@@ -178,4 +188,25 @@ fn rows_line_up_with_their_headings() {
     let by_position =
         read_with("t.csv", "id,when,e,n\na,1715594400,1,2\n", columns("time=2,lon=3,lat=4"));
     assert_eq!(by_position.unwrap().rows(), row);
+}
+
+#[test]
+fn a_number_that_rises_through_each_day_is_named_beside_a_date() {
+    let rows = "a,1,1,2024-05-13,9\na,1,2,2024-05-13,10\na,1,3,2024-05-13,11\n";
+    assert_refused(
+        "t.csv",
+        format!("id,lon,lat,date,godzina\n{rows}"),
+        ErrorKind::Ambiguous,
+        &["\"godzina\""],
+    );
+}
+
+#[test]
+fn a_column_of_units_is_named() {
+    assert_refused(
+        "t.csv",
+        placed("x,y,units", "1000,10,ft"),
+        ErrorKind::Ambiguous,
+        &["\"units\""],
+    );
 }

@@ -396,3 +396,23 @@ fn a_track_and_its_cleaned_copy_are_one_mover() {
         folder_of(&[("clean.csv", track(false).as_bytes()), ("raw.csv", track(true).as_bytes())]);
     assert!(!read_paths(&[folder.path()], ReadOptions::new()).unwrap().report.is_doubtful());
 }
+
+#[test]
+fn an_id_that_numbers_the_rows_is_refused_for_the_column_that_makes_tracks() {
+    for heading in ["OBJECTID", "uid", "track_id"] {
+        let mut text = format!("{heading},Halsband,time,lon,lat\n");
+        for (number, (fix, mover)) in (Herd { fixes: 3, ..PAIR }).rows().into_iter().enumerate() {
+            writeln!(text, "r{number},{mover},{fix}").unwrap();
+        }
+        assert_refused("t.csv", text, ErrorKind::Ambiguous, &["--columns id=Halsband"]);
+    }
+}
+
+#[test]
+fn two_columns_may_only_together_part_the_movers() {
+    let mut text = "herd,number,time,lon,lat\n".to_owned();
+    for (fix, mover) in (Herd { movers: 4, seconds_apart: 0, ..PAIR }).rows() {
+        writeln!(text, "{},{},{fix}", mover / 2, mover % 2).unwrap();
+    }
+    assert_refused("t.csv", text, ErrorKind::Ambiguous, &["--columns id=herd+number"]);
+}

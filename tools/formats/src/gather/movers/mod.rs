@@ -212,10 +212,14 @@ impl Movers {
             suspects.iter().filter(|suspect| naming(suspect) != Naming::Broadcast).collect();
         let worst = &doubted[..doubted.len().min(MOST_SUSPECTS)];
         let witnesses = self.pieces.witnesses(worst, batch, coordinates, ground);
-        for (suspect, witnesses) in worst.iter().zip(witnesses) {
+        for (suspect, mut witnesses) in worst.iter().zip(witnesses) {
             let id = &batch[suspect.place].id;
             let origin = &sources[suspect.place][0].1;
-            let separations = witnesses.separating_columns(origin.naming, coordinates);
+            let mut separations = witnesses.separating_columns(origin.naming, coordinates);
+            if separations.is_empty() && suspect.signs.is_tangled() {
+                witnesses.pair_columns();
+                separations = witnesses.separating_columns(origin.naming, coordinates);
+            }
             let Some(best) = separations.first() else { continue };
             if best.column.hint != Hint::Measuring {
                 return Err(parted_by(id, origin, &separations));

@@ -206,26 +206,51 @@ impl Witnesses {
         self.fixes.push(fix);
     }
 
+    /// Replaces the columns by pairs of the first few, since a study and a number may only together
+    /// name a mover.
+    pub(super) fn pair_columns(&mut self) {
+        const MOST_PAIRED: usize = 6;
+        let has_few_values = |(_, cells): &&(Watched, Vec<(usize, u64)>)| {
+            cells.len() == self.fixes.len() && (2..=cells.len() / 4).contains(&distinct(cells))
+        };
+        let singles: Vec<_> =
+            self.columns.iter().filter(has_few_values).take(MOST_PAIRED).collect();
+        let mut pairs = Vec::new();
+        for (at, (first, first_cells)) in singles.iter().enumerate() {
+            for (second, second_cells) in &singles[at + 1..] {
+                let name = format!("{}+{}", first.name, second.name);
+                let both = first_cells
+                    .iter()
+                    .zip(second_cells)
+                    .map(|(a, b)| (a.0, a.1.rotate_left(1) ^ b.1));
+                pairs.push((Watched { name, hint: first.hint.max(second.hint) }, both.collect()));
+            }
+        }
+        self.columns = pairs;
+    }
+
     /// The columns that part the rows into movers, the likeliest first.
     pub(super) fn separating_columns(
         &self,
         naming: Naming,
         coordinates: Coordinates,
-    ) -> Vec<Separation<'_>> {
+    ) -> Vec<Separation> {
         let labels =
             if naming == Naming::FileName { Labels::ColumnForNoId } else { Labels::Column };
         let mut separations = Vec::new();
         for (column, cells) in &self.columns {
-            let movers =
-                cells.iter().map(|&(_, cell)| cell).collect::<foldhash::HashSet<_>>().len();
-            if movers == 1 {
+            if cells.iter().all(|(_, cell)| *cell == cells[0].1) {
                 continue;
             }
             let mark = |&(row, label): &(usize, u64)| Mark { fix: self.fixes[row], label, row };
             let mut marks: Vec<Mark> = cells.iter().map(mark).collect();
             marks.sort_by_key(|mark| mark.fix.time);
             if let Some(evidence) = are_apart(&marks, labels, coordinates) {
-                separations.push(Separation { column, movers, evidence });
+                separations.push(Separation {
+                    column: column.clone(),
+                    movers: distinct(cells),
+                    evidence,
+                });
             }
         }
         separations.sort_by_key(|separation| (separation.column.hint, separation.movers));
@@ -233,9 +258,13 @@ impl Witnesses {
     }
 }
 
+fn distinct(cells: &[(usize, u64)]) -> usize {
+    cells.iter().map(|&(_, cell)| cell).collect::<foldhash::HashSet<_>>().len()
+}
+
 /// A column that parts an id into movers.
-pub(super) struct Separation<'a> {
-    pub(super) column: &'a Watched,
+pub(super) struct Separation {
+    pub(super) column: Watched,
     movers: usize,
     /// What the id does without the column.
     pub(super) evidence: &'static str,

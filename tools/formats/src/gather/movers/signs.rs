@@ -184,7 +184,8 @@ impl Signs {
 
     /// Whether the conflicts are too many for dirty data.
     pub(super) fn is_tangled(&self) -> bool {
-        let is_dense = self.densest >= 3 && 3 * self.densest >= self.steps.min(STRETCH_STEPS);
+        let is_dense = self.densest >= (self.steps / 2).clamp(2, 3)
+            && 3 * self.densest >= self.steps.min(STRETCH_STEPS);
         is_dense || (self.conflicts >= 20 && 50 * self.conflicts >= self.steps)
     }
 

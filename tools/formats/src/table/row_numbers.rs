@@ -1,0 +1,97 @@
+//! An id that only numbers the rows, so that each fix would be a mover of its own.
+//!
+//! A live feed's batch has one row for each id too. But no other column makes tracks of its rows.
+
+use std::collections::{HashMap, HashSet};
+
+use stsdb::Fix;
+
+use super::mapping::{Place, values};
+use super::row::cell;
+use super::{Field, Table, names};
+use crate::position::metres_between;
+use crate::text::shown;
+use crate::time::{DayOrder, TimeFormat, TimeParser};
+use crate::{Error, Result};
+
+/// A live batch seldom spans this long.
+const LEAST_SPAN_MILLIS: i64 = 600_000;
+const TOP_METRES_A_SECOND: f64 = 70.0;
+const TELLING_ROWS: usize = 500;
+
+impl Table {
+    /// Refuses a guessed id that never repeats, if another column makes regular tracks of the rows.
+    pub(super) fn require_id_repeats(&self, sample: &[Vec<Field>]) -> Result<()> {
+        let sample = &sample[..sample.len().min(TELLING_ROWS)];
+        let (&[id], false) =
+            (&self.mapping.id[..], matches!(self.mapping.place, Place::Polyline(_)))
+        else {
+            return Ok(());
+        };
+        let names_mover =
+            self.header.find_all(names::MOVER).contains(&id) && self.header.keys[id] != "uid";
+        let mut seen = HashSet::new();
+        if names_mover || !values(sample, id).all(|value| seen.insert(value)) {
+            return Ok(());
+        }
+        let fixes = self.fixes_of(sample);
+        let mut columns: Vec<usize> =
+            self.mapping.owner.iter().chain(&self.watched).copied().collect();
+        columns.sort_by_key(|&at| !names::has_word(&self.header.names[at], names::ID_WORDS));
+        let Some(mover) = columns.into_iter().find(|&at| self.makes_tracks(at, &fixes)) else {
+            return Ok(());
+        };
+        Err(Error::ambiguous(format!(
+            "the column {} never repeats, so it may only number the rows, and {} makes tracks of \
+             them; pass --columns id={}, or --columns id={} if each row is a mover",
+            shown(&self.header.names[id]),
+            shown(&self.header.names[mover]),
+            self.header.given_as(mover),
+            self.header.given_as(id)
+        )))
+    }
+
+    /// The rows that give a fix, in time order.
+    fn fixes_of<'a>(&self, sample: &'a [Vec<Field<'a>>]) -> Vec<(Fix, &'a [Field<'a>])> {
+        // Either order of day and month keeps the steps within a day.
+        let day_first = TimeParser::new(TimeFormat::Ordered(DayOrder::DayFirst), None);
+        let mut buffer = Vec::new();
+        let mut fixes = Vec::new();
+        for row in sample {
+            let text = self.time_text(row, &mut buffer);
+            let when = self.times.parse(text).or_else(|_| day_first.parse(text));
+            if let (Ok(when), Ok((x, y))) = (when, self.position(row)) {
+                fixes.push((Fix::new(when.time, x, y), &row[..]));
+            }
+        }
+        fixes.sort_by_key(|(fix, _)| fix.time);
+        fixes
+    }
+
+    /// Whether the rows of each of a column's values follow each other at a steady pace.
+    fn makes_tracks(&self, column: usize, fixes: &[(Fix, &[Field])]) -> bool {
+        let mut latest: HashMap<&[u8], &Fix> = HashMap::new();
+        let mut steps_millis = Vec::new();
+        for (fix, row) in fixes {
+            let Some(before) = latest.insert(cell(row, column), fix) else { continue };
+            let millis = fix.time.as_millis() - before.time.as_millis();
+            let metres = metres_between(before, fix, self.rules.coordinates);
+            let is_possible = metres < TOP_METRES_A_SECOND * millis as f64 / 1000.0;
+            steps_millis.push(if is_possible { millis } else { 0 });
+        }
+        steps_millis.sort_unstable();
+        let (Some(&usual), [(first, _), .., (last, _)]) =
+            (steps_millis.get(steps_millis.len() / 2), fixes)
+        else {
+            return false;
+        };
+        let steady =
+            steps_millis.iter().filter(|&&millis| 10 * (millis - usual).abs() < usual).count();
+        // Several values that keep step with each other need less time to show it.
+        let span_millis = last.time.as_millis() - first.time.as_millis();
+        let take_turns = fixes.windows(2).any(|pair| pair[0].0.time == pair[1].0.time);
+        latest.len() > 1
+            && 5 * steady >= 3 * fixes.len()
+            && (take_turns || span_millis >= LEAST_SPAN_MILLIS)
+    }
+}
