@@ -13,8 +13,9 @@ const POSITION_REPORTS: [&str; 4] = [
 ];
 
 pub(super) fn is_message(record: &Json) -> bool {
-    record.any(&["MessageType", "Message.PositionReport"]).is_some()
-        && !record.get("Message").members().is_empty()
+    let message = record.get("Message");
+    !message.members().is_empty()
+        && record.get("MessageType").or(message.get("PositionReport")).is_some()
         && record.any(&["MetaData", "Metadata"]).is_some()
 }
 

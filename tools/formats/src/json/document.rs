@@ -114,6 +114,9 @@ impl<'a> Document<'a> {
     }
 
     fn plain_record(&mut self, record: Record) -> Result<()> {
+        if record.json.members().iter().all(|(_, value)| value.is_scalar()) {
+            return self.points.add(record, None, self.out);
+        }
         self.settings_of_collections(&record.json)?;
         let columns = &self.out.options.columns;
         let place = columns.y.as_deref().or(columns.x.as_deref()).or(columns.geometry.as_deref());

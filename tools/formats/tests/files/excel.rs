@@ -122,6 +122,8 @@ fn a_workbook_past_a_limit_is_refused() {
     assert_refused("t.xlsx", workbook_of("<a>".repeat(200).as_bytes()), Limit, &["128"]);
     let far = br#"<row><c r="ZZZZ1"><v>1</v></c></row>"#;
     assert!(read_with("t.xlsx", workbook_of(far), ReadOptions::new()).is_err());
+    let many = workbook_with("", "", &[(r#"name="S""#, &b""[..]); 1001]);
+    assert_refused("t.xlsx", many, Limit, &["1000 sheets"]);
     let sharing = |lines: &[&str]| {
         workbook_with("", &"x".repeat(1 << 20), &[(r#"name="S""#, rows(lines).as_bytes())])
     };

@@ -115,6 +115,8 @@ fn a_view_is_never_run_and_the_limits_hold() {
         CREATE VIEW v AS WITH RECURSIVE n(time, geom) AS (SELECT 1, 1 UNION ALL SELECT 1, 1 FROM n)
         SELECT * FROM n;";
     assert_refused("t.gpkg", package(&[endless]), Unrecognised, &["is a view"]);
+    let again = "INSERT INTO gpkg_geometry_columns SELECT * FROM gpkg_geometry_columns;".repeat(10);
+    assert_refused("t.gpkg", package(&[&one_fix(), &again]), Limit, &["1000 layers"]);
     let long = "UPDATE fixes SET kit = 'x' || hex(zeroblob(3000000));";
     assert_refused("t.gpkg", package(&[&one_fix(), long]), Limit, &["4 MiB"]);
     let rows = layer("fixes", "POINT", 4326, &vec!["NULL".to_owned(); 5000]);

@@ -102,7 +102,6 @@ fn pythons_nan_is_null_but_not_inside_a_string() {
     let record = |lon: &str| {
         format!(r#"{{"id":"\"NaN\\","time":5,"lon":{lon},"lat":-2,"v":[-Infinity,Infinity]}}"#)
     };
-    // The words fall across the ends of buffers at every offset.
     let found = read("t.jsonl", (record("NaN") + "\n" + &record("-1")).repeat(3000));
     assert_eq!(found.rows()[2999], r#""NaN\ 1970-01-01T00:00:05Z -1 -2"#);
     found.assert_says(&["3,000 rows with no position"]);

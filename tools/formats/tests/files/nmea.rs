@@ -117,6 +117,18 @@ fn parts_are_joined_though_interleaved_and_a_lost_one_is_reported() {
 }
 
 #[test]
+fn only_so_many_messages_wait_for_their_parts() {
+    let payload = ais_payload(19, 7, 14.5, 47.5);
+    let part =
+        |n, sequence, text: &str| timed(&sentence(&format!("!AIVDM,2,{n},{sequence},A,{text},0")));
+    let firsts = (0..65).map(|sequence| part(1, sequence, &payload[..12]));
+    let seconds = (0..65).map(|sequence| part(2, sequence, &payload[12..]));
+    let found = log(&firsts.chain(seconds).collect::<Vec<_>>());
+    assert_eq!(found.report.fixes(), 64);
+    found.assert_says(&["line 1: a part"]);
+}
+
+#[test]
 fn damaged_sentences_are_counted_and_shown() {
     let good = timed(&ais(1, 14.5));
     let short = sentence(&format!("!AIVDM,1,1,,A,{},0", &ais_payload(1, 1, 1.0, 2.0)[..18]));
