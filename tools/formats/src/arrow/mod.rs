@@ -82,9 +82,9 @@ impl Piece for Slice {
         if self.is_first { own } else { share.min(8 * MIB).max(own) }
     }
 
-    fn look(&self, visit: &mut dyn FnMut(&Look)) {
+    fn look(&self, ids: &[&str], visit: &mut dyn FnMut(&Look)) {
         let rows = as_text(&columns_of(&self.batch), self.table.looked_at(), self.rows.clone(), 0);
-        visit(&rows.look(&self.table));
+        visit(&rows.look(&self.table, ids));
     }
 }
 

@@ -90,9 +90,9 @@ impl Piece for Chunk {
         self.text.len()
     }
 
-    fn look(&self, visit: &mut dyn FnMut(&Look)) {
+    fn look(&self, ids: &[&str], visit: &mut dyn FnMut(&Look)) {
         let mut records = Records::new(&self.text, self.parser.delimiter);
-        visit(&self.parser.table.look(|row| {
+        visit(&self.parser.table.look(ids, |row| {
             while records.next_into(row).is_some() {
                 if self.parser.check_width(row).is_ok() {
                     return true;

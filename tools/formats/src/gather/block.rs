@@ -153,8 +153,10 @@ impl Block {
 
     /// Each run, with the indices of its fixes.
     pub(super) fn runs(&self) -> impl Iterator<Item = (&Run, Range<usize>)> {
-        let ends = self.runs.iter().skip(1).map(|next| next.first_fix).chain([self.fixes.len()]);
-        self.runs.iter().zip(ends).map(|(run, end)| (run, run.first_fix..end))
+        self.runs.iter().enumerate().map(|(index, run)| {
+            let end = self.runs.get(index + 1).map_or(self.fixes.len(), |next| next.first_fix);
+            (run, run.first_fix..end)
+        })
     }
 
     pub(crate) fn len(&self) -> usize {

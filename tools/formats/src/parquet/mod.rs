@@ -80,7 +80,7 @@ impl Piece for Stretch {
         limits::MIB
     }
 
-    fn look(&self, visit: &mut dyn FnMut(&Look)) {
+    fn look(&self, ids: &[&str], visit: &mut dyn FnMut(&Look)) {
         let read = || {
             let group = guarded(|| self.source.file.get_row_group(self.group))?;
             let is_flat =
@@ -99,7 +99,7 @@ impl Piece for Stretch {
         };
         // Damage in a column that is not used is no reason to stop.
         for rows in read().unwrap_or_default() {
-            visit(&rows.look(&self.table));
+            visit(&rows.look(&self.table, ids));
         }
     }
 }

@@ -25,8 +25,18 @@ pub(crate) struct Field<'a> {
 
 impl<'a> Field<'a> {
     /// The cell as a number or a time.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn value(self) -> &'a [u8] {
+        if self.is_trimmed() { self.raw } else { self.trimmed() }
+    }
+
+    /// A quick sign that nothing at either end is a space or padding.
+    #[inline(always)]
+    fn is_trimmed(self) -> bool {
+        matches!(self.raw, [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'])
+    }
+
+    fn trimmed(self) -> &'a [u8] {
         // Some loggers pad their fields with NUL.
         let is_padding = |byte: &u8| *byte <= b' ' && (*byte == 0 || byte.is_ascii_whitespace());
         let mut value = self.raw;
@@ -50,6 +60,7 @@ impl<'a> Field<'a> {
             Quoting::Verbatim => text.into(),
             Quoting::Quoted if text.contains('"') => unguarded(text).replace("\"\"", "\"").into(),
             Quoting::Quoted => unguarded(text).into(),
+            Quoting::Bare if self.is_trimmed() => unguarded(text).into(),
             Quoting::Bare | Quoting::Broken => {
                 unguarded(text.trim_matches(|c: char| c == '\0' || c.is_whitespace())).into()
             }

@@ -1,8 +1,11 @@
 //! What a column's heading says beside its role: a zone, a unit or a hemisphere.
 
+use std::sync::LazyLock;
+
+use foldhash::HashSet;
 use jiff::tz::TimeZone;
 
-use super::names::words;
+use super::names::{is_among, words};
 use crate::time::parse_zone;
 
 /// Zones' abbreviations, which are not read as several stand for more than one zone.
@@ -63,10 +66,6 @@ pub(super) enum Unit {
     Length(f64),
     /// This many make a degree.
     Angle(f64),
-}
-
-fn is_among(word: &str, list: &str) -> bool {
-    list.split(' ').any(|listed| listed == word)
 }
 
 pub(super) fn clock(heading: &str) -> Clock {
@@ -135,12 +134,20 @@ pub(super) fn counts_backwards(heading: &str, [forwards, backwards]: [&str; 2]) 
 
 /// The heading's [key](super::names::key) without the words for a zone, a unit or a hemisphere.
 pub(super) fn stem(heading: &str) -> String {
-    let lists = [UTC, LOCAL, ABBREVIATIONS, HEMISPHERES, "plus minus us survey"];
-    let units =
-        TIME_UNITS.iter().map(|(list, _)| *list).chain(PLACE_UNITS.iter().map(|(list, _)| *list));
-    let qualifies = |word: &String| units.clone().chain(lists).any(|list| is_among(word, list));
+    static QUALIFIERS: LazyLock<HashSet<&str>> = LazyLock::new(|| {
+        let mut lists = vec![UTC, LOCAL, ABBREVIATIONS, HEMISPHERES, "plus minus us survey"];
+        lists.extend(TIME_UNITS.map(|(list, _)| list));
+        lists.extend(PLACE_UNITS.map(|(list, _)| list));
+        lists.into_iter().flat_map(|list| list.split(' ')).collect()
+    });
     let mut words = words(heading.split(['(', '[']).next().unwrap_or(heading));
     let names_zone = words.iter().any(|word| is_among(word, UTC)) || heading.contains('+');
-    words.retain(|word| !(qualifies(word) || (names_zone && word.parse::<u16>().is_ok())));
-    words.concat().replace("utc", "").replace("gmt", "")
+    words.retain(|word| {
+        let is_offset = names_zone && word.parse::<u16>().is_ok();
+        !is_offset && !QUALIFIERS.contains(&**word)
+    });
+    let stem = words.concat();
+    let glued =
+        ["utc", "gmt"].iter().find_map(|zone| stem.strip_prefix(zone).or(stem.strip_suffix(zone)));
+    glued.unwrap_or(&stem).to_owned()
 }

@@ -55,7 +55,9 @@ impl Table {
         let mut columns = [None, None];
         for (axis, at) in found.into_iter().enumerate().filter_map(|(axis, at)| Some((axis, at?))) {
             let is_beside = at.abs_diff(place[axis]) == 1;
-            let is_bearing = names::has_word(&self.header.names[at], names::BEARING);
+            let names_bearing =
+                |&at: &usize| names::has_word(&self.header.names[at], names::BEARING);
+            let is_bearing = found.iter().flatten().any(names_bearing);
             let is_paired = found[1 - axis].is_some_and(|other| {
                 !is_bearing || (is_beside && other.abs_diff(place[1 - axis]) == 1)
             });

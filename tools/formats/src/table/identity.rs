@@ -1,6 +1,6 @@
 //! Which columns say whose a row is.
 
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 use super::mapping::values;
 use super::{Field, Header, Layout, names};

@@ -159,7 +159,9 @@ impl Header {
     /// Two columns of one name are harmless only if they agree.
     fn require_no_twin(&self, at: usize, sample: &[Vec<Field>]) -> Result<()> {
         let differs = |&other: &usize| {
-            self.names[other] == self.names[at] && !values(sample, other).eq(values(sample, at))
+            other != at
+                && self.names[other] == self.names[at]
+                && !values(sample, other).eq(values(sample, at))
         };
         (0..self.names.len()).find(differs).map_or(Ok(()), |other| {
             Err(Error::ambiguous(format!(

@@ -86,6 +86,10 @@ pub(super) fn words(name: &str) -> Vec<String> {
 /// Whether one of the name's words, or all of them together, is in the list.
 pub(super) fn has_word(name: &str, list: &str) -> bool {
     let words = words(name);
-    let whole = words.concat();
-    list.split(' ').any(|listed| whole == listed || words.iter().any(|word| word == listed))
+    words.iter().any(|word| is_among(word, list))
+        || (words.len() > 1 && is_among(&words.concat(), list))
+}
+
+pub(super) fn is_among(word: &str, list: &str) -> bool {
+    list.as_bytes().split(|&byte| byte == b' ').any(|listed| listed == word.as_bytes())
 }

@@ -141,6 +141,10 @@ impl Table {
         sample: &[Vec<Field>],
         out: &mut Collector,
     ) -> Result<Option<Coordinates>> {
+        let is_degrees = self.mapping.coordinates == Some(Coordinates::LonLat);
+        if is_degrees && out.options.coords.is_none() {
+            return Ok(None);
+        }
         let unused = self.unused();
         let is_code = |&at: &usize| {
             let is_named = names::has_word(&self.header.names[at], names::SYSTEM);
@@ -253,6 +257,9 @@ impl Table {
                 && found.divisor.abs() == 1.0
                 && values(sample, place[1]).next().is_some()
                 && values(sample, place[1]).all(|text| is_padded(text) || is_beyond_pole(text));
+        }
+        if !numbers(place[axis]).take(TELLING_VALUES).all(|n| n.fract() == 0.0) {
+            return found;
         }
         let role = ["lon long longitude", "lat latitude"][axis];
         let part = |list: &str| {

@@ -44,7 +44,7 @@ impl Table {
     }
 
     /// The texts of x and y.
-    #[inline]
+    #[inline(always)]
     pub(super) fn place_text<'a>(&self, row: &[Field<'a>]) -> Result<[&'a [u8]; 2], Fault> {
         match self.mapping.place {
             Place::Pair(x, y) => Ok([cell(row, x), cell(row, y)]),
@@ -106,7 +106,7 @@ impl Table {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn cell<'a>(row: &[Field<'a>], at: usize) -> &'a [u8] {
     row.get(at).map_or(b"", |field| field.value())
 }
@@ -212,25 +212,21 @@ impl<'a> RowReader<'a> {
         if self.named_by.as_ref().is_some_and(|last| cells().zip(last).all(is_same)) {
             return Ok(());
         }
-        // In quotes, or in a format with types, NA is a name like any other.
-        let says_none = |columns: &[usize]| matches!(*columns, [at] if row.get(at).is_some_and(|field| field.quoting == Quoting::Bare && is_no_name(field.value())));
-        if says_none(id) {
-            return Err(Fault::Skip(if *layout == Layout::Movebank {
-                Skip::NoAnimal
-            } else {
-                Skip::NoId
-            }));
-        }
         for (columns, name) in [(id, &mut self.id), (owner, &mut self.owner)] {
             if !columns.is_empty() {
                 self.table.join_names(row, columns, name)?;
             }
         }
-        if says_none(owner) {
+        // In quotes, or in a format with types, NA is a name like any other.
+        let is_bare = |&at: &usize| row.get(at).is_some_and(|field| field.quoting == Quoting::Bare);
+        if is_no_name(self.owner.as_bytes()) && owner.iter().any(is_bare) {
             self.owner.clear();
         }
-        if self.id.is_empty() && *layout == Layout::Movebank {
+        let has_no_id = is_no_name(self.id.as_bytes()) && id.iter().any(is_bare);
+        if *layout == Layout::Movebank && (has_no_id || self.id.is_empty()) {
             return Err(Fault::Skip(Skip::NoAnimal));
+        } else if has_no_id {
+            return Err(Fault::Skip(Skip::NoId));
         }
         self.block.name(&self.id, &self.owner, line)?;
         let last = self.named_by.get_or_insert_default();

@@ -2,8 +2,7 @@
 //!
 //! A live feed's batch has one row for each id too. But no other column makes tracks of its rows.
 
-use std::collections::{HashMap, HashSet};
-
+use foldhash::{HashMap, HashSet};
 use stsdb::Fix;
 
 use super::mapping::{Place, values};
@@ -30,7 +29,7 @@ impl Table {
         };
         let names_mover =
             self.header.find_all(names::MOVER).contains(&id) && self.header.keys[id] != "uid";
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::default();
         if names_mover || !values(sample, id).all(|value| seen.insert(value)) {
             return Ok(());
         }
@@ -70,7 +69,7 @@ impl Table {
 
     /// Whether the rows of each of a column's values follow each other at a steady pace.
     fn makes_tracks(&self, column: usize, fixes: &[(Fix, &[Field])]) -> bool {
-        let mut latest: HashMap<&[u8], &Fix> = HashMap::new();
+        let mut latest: HashMap<&[u8], &Fix> = HashMap::default();
         let mut steps_millis = Vec::new();
         for (fix, row) in fixes {
             let Some(before) = latest.insert(cell(row, column), fix) else { continue };

@@ -242,7 +242,7 @@ impl Header {
 
     pub(super) fn has_millis(&self, at: usize, sample: &[Vec<Field>]) -> bool {
         let is_named =
-            names::MILLIS.split(' ').any(|name| self.names[at].eq_ignore_ascii_case(name));
+            names::is_among(&self.keys[at], names::MILLIS) && !self.names[at].contains('/');
         is_named && counts_to(sample, at, 999.0)
     }
 }

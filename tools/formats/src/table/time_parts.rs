@@ -77,11 +77,15 @@ impl TimeParts {
     }
 
     /// The row's time as one text, joined in `buffer` if it has several columns.
-    #[inline]
+    #[inline(always)]
     pub(super) fn text<'a>(&self, row: &[Field<'a>], buffer: &'a mut Vec<u8>) -> &'a [u8] {
-        if let Some(at) = self.single() {
-            return cell(row, at);
+        match self.single() {
+            Some(at) => cell(row, at),
+            None => self.joined(row, buffer),
         }
+    }
+
+    fn joined<'a>(&self, row: &[Field], buffer: &'a mut Vec<u8>) -> &'a [u8] {
         buffer.clear();
         for &(at, part) in &self.parts {
             let text = cell(row, at);
@@ -99,9 +103,9 @@ impl TimeParts {
                 Part::MinuteOrSecond => (if has_one_digit { b":0" } else { b":" }, text, b""),
                 Part::Millis => (&b".00"[..4 - text.len().min(3)], text, b""),
             };
-            for piece in [before, text, after] {
-                buffer.extend_from_slice(piece);
-            }
+            before.iter().for_each(|&byte| buffer.push(byte));
+            buffer.extend_from_slice(text);
+            after.iter().for_each(|&byte| buffer.push(byte));
         }
         buffer
     }

@@ -40,7 +40,7 @@ pub(super) fn zone_of(cell: &[u8]) -> Option<TimeZone> {
 
 /// Whether a column gives each row's zone. Numbers and abbreviations need a heading that says so.
 pub(super) fn holds_zones(header: &Header, at: usize, sample: &[Vec<Field>]) -> bool {
-    let is_named = names::ZONE.split(' ').any(|name| header.keys[at] == name);
+    let is_named = names::is_among(&header.keys[at], names::ZONE);
     let is_zone = |text: &[u8]| {
         let is_spelled =
             text.contains(&b'/') || text.starts_with(b"UTC") || text.starts_with(b"GMT");

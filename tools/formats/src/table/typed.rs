@@ -77,9 +77,9 @@ impl Rows {
     }
 
     /// Reads the rows again, with their watched cells.
-    pub(crate) fn look(&self, table: &Table) -> Look {
+    pub(crate) fn look(&self, table: &Table, ids: &[&str]) -> Look {
         let mut rows = 0..self.lines.len();
-        table.look(|fields| {
+        table.look(ids, |fields| {
             fields.clear();
             rows.next().map(|row| fields.extend(self.row(row))).is_some()
         })
@@ -97,8 +97,8 @@ impl Piece for Held {
         self.rows.columns.iter().map(|cells| cells.text.len() + size_of_val(&cells.ends[..])).sum()
     }
 
-    fn look(&self, visit: &mut dyn FnMut(&Look)) {
-        visit(&self.rows.look(&self.table));
+    fn look(&self, ids: &[&str], visit: &mut dyn FnMut(&Look)) {
+        visit(&self.rows.look(&self.table, ids));
     }
 }
 

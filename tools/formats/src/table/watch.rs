@@ -1,14 +1,16 @@
 //! The unused columns that might tell movers apart, and the second look at them.
 
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 use super::mapping::values;
 use super::{Field, Layout, RowReader, Table, names};
 use crate::gather::{Collector, Hint, Look, Naming, Origin, Watched, fingerprint};
 
+use crate::time::Shape;
+
 const MOST_WATCHED: usize = 48;
 /// How many values show what a column holds.
-const TELLING_VALUES: usize = 64;
+const TELLING_VALUES: usize = 32;
 
 impl Table {
     /// Chooses the columns to watch, and tells the collector where this table's ids come from.
@@ -54,12 +56,25 @@ impl Table {
         self.mapping.used().chain(self.watched.iter().copied())
     }
 
-    /// Reads rows again, with their watched cells.
-    pub(crate) fn look<'a>(&'a self, mut next: impl FnMut(&mut Vec<Field<'a>>) -> bool) -> Look {
+    /// Reads the rows of these ids again, with their watched cells.
+    pub(crate) fn look<'a>(
+        &'a self,
+        ids: &[&str],
+        mut next: impl FnMut(&mut Vec<Field<'a>>) -> bool,
+    ) -> Look {
         let mut reader = RowReader::new(self);
         let mut cells = Vec::new();
         let mut row = Vec::new();
         while next(&mut row) {
+            if let [at] = self.mapping.id[..]
+                && let Some(id) = row
+                    .get(at)
+                    .filter(|_| !self.header.is_folder(at))
+                    .and_then(|field| field.text())
+                && !ids.contains(&&*id)
+            {
+                continue;
+            }
             let fixes_before = reader.block.len();
             // The first reading has counted the faults.
             let _ = reader.read(&mut row, 0);
@@ -86,7 +101,7 @@ fn hint(name: &str, naming: Naming) -> Hint {
 /// Whether a column holds fractions or times that seldom repeat, as no mover's label does.
 fn is_measured(sample: &[Vec<Field>], at: usize) -> bool {
     let is_fraction = |value: &[u8]| fast_float2::parse(value).is_ok_and(|n: f64| n.fract() != 0.0);
-    let is_time = |value: &[u8]| crate::time::Shape::of(value).has_clock();
+    let is_time = |value: &[u8]| value.contains(&b':') && Shape::of(value).has_clock();
     let count = values(sample, at).count();
     let measures = values(sample, at).filter(|value| is_fraction(value) || is_time(value));
     2 * measures.collect::<HashSet<_>>().len() > count

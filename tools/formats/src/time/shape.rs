@@ -24,7 +24,10 @@ pub(crate) const LEAST_COUNT: f64 = 6e8;
 
 impl Shape {
     pub(crate) fn of(text: &[u8]) -> Self {
-        if !text.iter().any(u8::is_ascii_digit) {
+        // A date that begins with a name has spaces or dashes in it.
+        let is_word = text.first().is_some_and(u8::is_ascii_alphabetic)
+            && !text.iter().any(|byte| b" -/.".contains(byte));
+        if is_word || !text.iter().any(u8::is_ascii_digit) {
             return Self::Other;
         }
         let has_colon = text.contains(&b':');
@@ -37,10 +40,15 @@ impl Shape {
         if !has_colon && let Some(count) = number::decimal(text) {
             return if count.abs() < LEAST_COUNT { Self::Small } else { Self::Count };
         }
-        if has_colon && is_clock(without_blank_date(text)) {
+        if has_colon && text.get(4) != Some(&b'-') && is_clock(text) {
             return Self::Clock;
         }
-        let written = calendar::parse(text, Some(DayOrder::DayFirst))
+        if text.len() != without_blank_date(text).len() && is_clock(without_blank_date(text)) {
+            return Self::Clock;
+        }
+        let written = calendar::plain_iso(text)
+            .ok_or(())
+            .or_else(|()| calendar::parse(text, Some(DayOrder::DayFirst)))
             .or_else(|_| calendar::parse(text, Some(DayOrder::MonthFirst)));
         match written {
             Ok(Written::Local(millis) | Written::Utc(millis))

@@ -416,3 +416,18 @@ fn two_columns_may_only_together_part_the_movers() {
     }
     assert_refused("t.csv", text, ErrorKind::Ambiguous, &["--columns id=herd+number"]);
 }
+
+#[test]
+fn a_pair_that_only_zigzags_is_found_late_among_many_ids() {
+    let mut text = "animal_id,study,time,lon,lat\n".to_owned();
+    for step in 0..600 {
+        let time = START + step * 600;
+        for animal in 0..300 {
+            writeln!(text, "{animal},a,{time},{},1", 1.0 + f64::from(animal) / 1000.0).unwrap();
+        }
+        if step >= 560 {
+            writeln!(text, "1,b,{},1.001,1.0002", time + 7).unwrap();
+        }
+    }
+    assert_refused("t.csv", text, ErrorKind::Ambiguous, &["id=study+animal_id"]);
+}

@@ -100,11 +100,27 @@ struct Earlier {
     owner: Option<Box<str>>,
 }
 
+/// The files that one trajectory is from, each with the index of its first fix.
+struct Sources {
+    earlier: Vec<(usize, Arc<Origin>)>,
+    latest: (usize, Arc<Origin>),
+}
+
+impl Sources {
+    fn first(&self) -> &Origin {
+        &self.earlier.first().unwrap_or(&self.latest).1
+    }
+}
+
 /// An id whose rows deserve a second look.
 struct Suspect {
     place: usize,
     signs: Signs,
     times: RangeInclusive<Timestamp>,
+    /// The time of its worst stretch.
+    centre: Timestamp,
+    /// Whether a second look is worth its cost even in a small input, where that is a large share.
+    is_likely: bool,
 }
 
 /// The state of the check, from one batch to the next.
@@ -113,8 +129,8 @@ pub(super) struct Movers {
     /// That of the file being read.
     pub(super) origin: Arc<Origin>,
     pub(super) pieces: Pieces,
-    /// For each trajectory of the batch, the index of its first fix from each file.
-    sources: Vec<Vec<(usize, Arc<Origin>)>>,
+    /// For each trajectory of the batch, the files that its fixes are from.
+    sources: Vec<Sources>,
     suspects: Vec<Suspect>,
     earlier: HashMap<u64, Earlier>,
 }
@@ -123,12 +139,15 @@ impl Movers {
     /// Notes that the trajectory at `place` is about to get fixes from the file being read.
     #[inline]
     pub(super) fn visit(&mut self, place: usize, trajectory: &Trajectory) {
-        if place == self.sources.len() {
-            self.sources.push(Vec::with_capacity(1));
-        }
-        let sources = &mut self.sources[place];
-        if !sources.last().is_some_and(|(_, origin)| Arc::ptr_eq(origin, &self.origin)) {
-            sources.push((trajectory.fixes.len(), self.origin.clone()));
+        match self.sources.get_mut(place) {
+            Some(sources) if Arc::ptr_eq(&sources.latest.1, &self.origin) => {}
+            Some(sources) => {
+                let next = (trajectory.fixes.len(), self.origin.clone());
+                sources.earlier.push(std::mem::replace(&mut sources.latest, next));
+            }
+            None => {
+                self.sources.push(Sources { earlier: Vec::new(), latest: (0, self.origin.clone()) })
+            }
         }
     }
 
@@ -166,7 +185,10 @@ impl Movers {
         let reach = if signs.is_tangled() { TANGLED_REACH } else { ODD_REACH };
         let from = sorted[centre.saturating_sub(reach)].time;
         let to = sorted[(centre + reach).min(sorted.len() - 1)].time;
-        self.suspects.push(Suspect { place, signs, times: from..=to });
+        let has_no_id = self.sources[place].first().naming == Naming::FileName;
+        let is_likely = has_no_id || signs.is_very_odd() || overlap.is_some();
+        let centre = sorted[centre].time;
+        self.suspects.push(Suspect { place, signs, times: from..=to, centre, is_likely });
     }
 
     /// The first of several fixes that fall among those of the id's earlier batches.
@@ -202,10 +224,10 @@ impl Movers {
         let sources = std::mem::take(&mut self.sources);
         let mut suspects = std::mem::take(&mut self.suspects);
         let naming =
-            |suspect: &Suspect| sources[suspect.place][0].1.naming_of(&batch[suspect.place].id);
+            |suspect: &Suspect| sources[suspect.place].first().naming_of(&batch[suspect.place].id);
         suspects.retain(|suspect| naming(suspect) != Naming::Trusted);
         suspects.sort_by_key(|suspect| {
-            Reverse((suspect.signs.is_tangled(), suspect.signs.worst_score))
+            Reverse((suspect.signs.is_tangled(), suspect.is_likely, suspect.signs.worst_score))
         });
 
         let doubted: Vec<&Suspect> =
@@ -214,7 +236,7 @@ impl Movers {
         let witnesses = self.pieces.witnesses(worst, batch, coordinates, ground);
         for (suspect, mut witnesses) in worst.iter().zip(witnesses) {
             let id = &batch[suspect.place].id;
-            let origin = &sources[suspect.place][0].1;
+            let origin = sources[suspect.place].first();
             let mut separations = witnesses.separating_columns(origin.naming, coordinates);
             if separations.is_empty() && suspect.signs.is_tangled() {
                 witnesses.pair_columns();
@@ -236,7 +258,7 @@ impl Movers {
         for suspect in doubted {
             let trajectory = &batch[suspect.place];
             require_files_agree(trajectory, suspect, &sources[suspect.place], coordinates)?;
-            let origin = &sources[suspect.place][0].1;
+            let origin = sources[suspect.place].first();
             if origin.naming == Naming::FileName
                 && suspect.signs.is_all_over()
                 && is_news(&suspect.signs)
@@ -273,12 +295,13 @@ impl Movers {
 fn require_files_agree(
     trajectory: &Trajectory,
     suspect: &Suspect,
-    sources: &[(usize, Arc<Origin>)],
+    sources: &Sources,
     coordinates: Coordinates,
 ) -> Result<()> {
-    if sources.len() < 2 || !suspect.signs.is_odd() {
+    if sources.earlier.is_empty() || !suspect.signs.is_odd() {
         return Ok(());
     }
+    let sources: Vec<_> = sources.earlier.iter().chain([&sources.latest]).collect();
     let mut marks = Vec::new();
     for (row, fix) in trajectory.fixes.iter().enumerate() {
         if suspect.times.contains(&fix.time) {

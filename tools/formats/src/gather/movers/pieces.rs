@@ -28,8 +28,8 @@ pub(crate) trait Piece: Send {
     /// How much memory holding it may cost.
     fn bytes(&self) -> usize;
 
-    /// Reads the rows again, in one part or several.
-    fn look(&self, visit: &mut dyn FnMut(&Look));
+    /// Reads the rows of these ids again, and perhaps others, in one part or several.
+    fn look(&self, ids: &[&str], visit: &mut dyn FnMut(&Look));
 }
 
 /// Rows read again.
@@ -57,6 +57,10 @@ struct Held {
 }
 
 impl Held {
+    fn millis_from(&self, time: Timestamp) -> u64 {
+        time.as_millis().abs_diff(time.min(self.latest).max(self.earliest).as_millis())
+    }
+
     fn may_hold(&self, id: &str, times: &RangeInclusive<Timestamp>) -> bool {
         self.earliest <= *times.end()
             && self.latest >= *times.start()
@@ -132,8 +136,32 @@ impl Pieces {
         }
     }
 
-    /// The rows of each suspect, as far as they are held. Ids that are merely odd are common in
-    /// clean input, so only a small share of the pieces is read again for them.
+    /// For each piece, whether to read it again. Ids that are merely odd are common in clean input,
+    /// so they get a small share of the pieces, nearest to their worst stretch.
+    fn choose(&self, suspects: &[&Suspect], batch: &[Trajectory]) -> Vec<bool> {
+        const SMALL_BYTES: usize = 64 << 10;
+        let mut chosen = vec![false; self.held.len()];
+        let mut spent = 0;
+        for suspect in suspects {
+            let share = self.held.len() / 32;
+            let allowance = if suspect.is_likely { share.max(3) } else { share };
+            let may_hold =
+                |&at: &usize| self.held[at].may_hold(&batch[suspect.place].id, &suspect.times);
+            let mut wanted: Vec<usize> = (0..self.held.len()).filter(may_hold).collect();
+            wanted.sort_by_key(|&at| self.held[at].millis_from(suspect.centre));
+            for at in wanted {
+                let is_free =
+                    chosen[at] || suspect.signs.is_tangled() || self.held[at].bytes < SMALL_BYTES;
+                if is_free || spent < allowance {
+                    chosen[at] = true;
+                    spent += usize::from(!is_free);
+                }
+            }
+        }
+        chosen
+    }
+
+    /// The rows of each suspect, as far as they are held.
     pub(super) fn witnesses(
         &self,
         suspects: &[&Suspect],
@@ -141,27 +169,17 @@ impl Pieces {
         coordinates: Coordinates,
         ground: &mut Ground,
     ) -> Vec<Witnesses> {
-        let mut chosen = vec![false; self.held.len()];
-        let mut allowance = (self.held.len() / 16).max(3);
-        for suspect in suspects {
-            for (held, is_chosen) in self.held.iter().zip(&mut chosen) {
-                let is_free = suspect.signs.is_tangled() || held.bytes < MIB / 16;
-                let is_allowed = !*is_chosen && (is_free || allowance > 0);
-                if is_allowed && held.may_hold(&batch[suspect.place].id, &suspect.times) {
-                    *is_chosen = true;
-                    allowance -= usize::from(!is_free);
-                }
-            }
-        }
+        let chosen = self.choose(suspects, batch);
+        let ids: Vec<&str> = suspects.iter().map(|suspect| &*batch[suspect.place].id).collect();
         let mut found: Vec<Witnesses> = suspects.iter().map(|_| Witnesses::default()).collect();
         for (held, _) in self.held.iter().zip(chosen).filter(|(_, is_chosen)| *is_chosen) {
             let watched = &held.origin.watched;
-            held.piece.look(&mut |Look { block, cells }| {
+            held.piece.look(&ids, &mut |Look { block, cells }| {
                 let crs = held.crs.as_ref().filter(|_| coordinates == Coordinates::LonLat);
                 let Ok(systems) = ground.systems(crs, block) else { return };
                 for (run, indices) in block.runs() {
                     let id = &block.names[run.id.clone()];
-                    let Some(at) = suspects.iter().position(|one| batch[one.place].id == id) else {
+                    let Some(at) = ids.iter().position(|wanted| *wanted == id) else {
                         continue;
                     };
                     for index in indices

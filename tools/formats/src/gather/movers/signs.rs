@@ -22,6 +22,9 @@ const ROUND_TRIP_SECONDS: f64 = 600.0;
 /// Steps are scored in stretches of this many.
 const STRETCH_STEPS: usize = 32;
 
+/// So many lurches or returns in a row make any stretch very odd.
+const LONG_STREAK: usize = 6;
+
 /// The way from one fix to another, on a plane under them.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Step {
@@ -66,6 +69,18 @@ impl Step {
         let net = (self.east + earlier.east).hypot(self.north + earlier.north);
         let is_back = 2.0 * net < self.metres() && self.seconds <= ROUND_TRIP_SECONDS;
         self.dot(earlier) < 0.0 && (is_back || self.is_faster_than(SOUND_METRES_A_SECOND))
+    }
+
+    /// 2 for a lurch or a full return, 1 for any other sharp turn.
+    #[inline]
+    fn oddness_after(self, before: Self) -> usize {
+        if self.lurches_beside(before) || before.lurches_beside(self) {
+            return 2;
+        } else if self.dot(before) >= 0.0 || !self.is_longer_than(NOISE_METRES) {
+            return 0;
+        }
+        let net = Self { east: self.east + before.east, north: self.north + before.north, ..self };
+        if 4.0 * net.dot(net) < self.dot(self) { 2 } else { 1 }
     }
 
     /// Whether this step is far briefer and far faster than its neighbour.
@@ -131,6 +146,8 @@ impl Signs {
         let Some(mut from) = sorted.first() else { return signs };
         let mut ruler = Ruler::new(coordinates);
         let mut before = Step::default();
+        let mut was_long = false;
+        let mut streak = 0;
         let mut last_leap = Step::default();
         for (index, stretch) in sorted[1..].chunks(STRETCH_STEPS).enumerate() {
             let conflicts_before = signs.conflicts;
@@ -141,19 +158,19 @@ impl Signs {
                     signs.count_duplicate(fix.time, step);
                     continue;
                 }
-                if step.is_leap() {
+                // Most steps are short, or go on as the one before did.
+                let is_long = step.is_longer_than(NOISE_METRES);
+                if is_long && step.is_leap() {
                     if step.undoes(last_leap) {
                         signs.conflicts += 1;
                         signs.far_conflicts += 1;
                     }
                     last_leap = step;
                 }
-                if step.lurches_beside(before) || before.lurches_beside(step) {
-                    oddness += 2;
-                } else {
-                    let is_long = step.is_longer_than(NOISE_METRES);
-                    oddness += usize::from(is_long & (step.dot(before) < 0.0));
-                }
+                let own_oddness = if is_long || was_long { step.oddness_after(before) } else { 0 };
+                streak = if own_oddness == 2 { streak + 1 } else { 0 };
+                oddness += if streak >= LONG_STREAK { STRETCH_STEPS } else { own_oddness };
+                was_long = is_long;
                 before = step;
                 from = fix;
             }
@@ -180,6 +197,11 @@ impl Signs {
     /// Whether some stretch zigzags, lurches or conflicts enough to be worth a second look.
     pub(super) fn is_odd(&self) -> bool {
         self.worst_score >= 2 && 4 * self.worst_score >= self.steps.min(STRETCH_STEPS)
+    }
+
+    /// Whether some stretch is odd nearly throughout, as clean data seldom is.
+    pub(super) fn is_very_odd(&self) -> bool {
+        4 * self.worst_score >= 5 * self.steps.clamp(1, STRETCH_STEPS)
     }
 
     /// Whether the conflicts are too many for dirty data.
