@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::mapping::values;
+use super::mapping::{is_mostly, values};
 use super::row::cell;
 use super::{Field, Table, names};
 use crate::gather::Collector;
@@ -41,10 +41,9 @@ impl Table {
         let is_named = |at: usize| names::has_word(&self.header.names[at], names::HEMISPHERE);
         let found = [0, 1].map(|axis| {
             let has_letters = |&at: &usize| {
-                let mut letters = values(sample, at).peekable();
-                letters.peek().is_some()
-                    && letters
-                        .all(|text| hemisphere(text, axis).is_some() || (axis == 0 && text == b"O"))
+                is_mostly(sample, at, |text| {
+                    hemisphere(text, axis).is_some() || (axis == 0 && text == b"O")
+                })
             };
             let lettered = unused.iter().copied().filter(has_letters);
             let fitting = lettered.filter(|&at| {
@@ -66,7 +65,7 @@ impl Table {
             let has = |letters: &[u8]| {
                 values(sample, at).any(|text| letters.contains(&text[0].to_ascii_uppercase()))
             };
-            if is_sure && has(b"O") {
+            if is_sure && values(sample, at).any(|text| text == b"O") {
                 return Err(Error::ambiguous(format!(
                     "the hemisphere \"O\" in the column {} is east in some languages and west in \
                      others; write it as E or W",

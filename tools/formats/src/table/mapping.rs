@@ -316,3 +316,24 @@ pub(super) fn values<'a>(sample: &'a [Vec<Field>], at: usize) -> impl Iterator<I
     let cells = sample.iter().filter_map(move |row| row.get(at));
     cells.map(|field| field.value()).filter(|value| !is_missing(value))
 }
+
+/// Whether a column has values, and all but a few dirty ones are of some kind.
+pub(super) fn is_mostly(
+    sample: &[Vec<Field>],
+    at: usize,
+    is_of_kind: impl Fn(&[u8]) -> bool,
+) -> bool {
+    let mut fitting = 0;
+    let mut others = 0;
+    for value in values(sample, at) {
+        if is_of_kind(value) {
+            fitting += 1;
+        } else {
+            others += 1;
+        }
+        if others > 2 + fitting {
+            return false;
+        }
+    }
+    fitting > 0 && (others * 20 <= fitting || (others == 1 && fitting >= 4))
+}

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::mapping::values;
+use super::mapping::{is_mostly, values};
 use super::row::cell;
 use super::time_columns::TELLING_VALUES;
 use super::{Field, Header, names};
@@ -86,13 +86,18 @@ impl Columns {
         }
         let says = |at: usize, list: &str| names::has_word(&header.names[at], list);
         let is_zone = |&at: &usize| {
-            let zones: Option<Vec<_>> = values(sample, at).map(zone).collect();
-            let Some(zones) = zones.filter(|zones| !zones.is_empty()) else { return false };
+            if !is_mostly(sample, at, |text| zone(text).is_some()) {
+                return false;
+            }
+            let zones: Vec<_> = values(sample, at).filter_map(zone).collect();
             // The zones of a study are numbered from 1, and UTM's first three are nearly all sea.
             let is_plausible = zones.iter().all(|&(number, _)| number > 3);
             let is_lettered =
                 zones.iter().all(|&(_, letter)| !matches!(letter, Letter::None | Letter::South));
-            let fits = || sample.iter().all(|row| band_fits(cell(row, at), cell(row, y)));
+            let fits = || {
+                2 * sample.iter().filter(|row| band_fits(cell(row, at), cell(row, y))).count()
+                    > sample.len()
+            };
             says(at, "utm utmzone")
                 || (is_plausible && (says(at, names::UTM_ZONE) || is_lettered) && fits())
         };

@@ -210,3 +210,17 @@ fn a_column_of_units_is_named() {
         &["\"units\""],
     );
 }
+
+#[test]
+fn one_dirty_cell_does_not_hide_a_column() {
+    let rows = |good: &str, bad: &str| {
+        format!("a,1715594400,{good}\n").repeat(5) + &format!("b,1715594400,{bad}\n")
+    };
+    let south =
+        read("t.csv", format!("id,time,lon,lat,N/S\n{}", rows("14.2,47.3,S", "14.2,47.3,?")));
+    assert_eq!((place_of(&south), south.report.unreadable()), ("14.200 -47.300".to_owned(), 1));
+    let zoned = rows("726781.2,5242868,32T", "726781.2,5242868,#REF!")
+        + "c,1715594400,273218.8,5242868,33T\n";
+    let zoned = read("t.csv", format!("id,time,easting,northing,zone\n{zoned}"));
+    assert_eq!((place_of(&zoned), zoned.report.unreadable()), ("12.000 47.300".to_owned(), 1));
+}
