@@ -37,13 +37,12 @@ pub fn write(
             let names = columns.iter().map(|&name| String::from(name));
             let properties: Map<_, _> = names.zip(row(episode).into_iter().map(property)).collect();
             let separator = if index == 0 { "" } else { "," };
-            write!(out, "{separator}\n{{\"geometry\":{{\"coordinates\":")?;
-            write_lines(out, tracks, episode)?;
             let properties = inert(&properties.into());
-            write!(
-                out,
-                r#","type":"MultiLineString"}},"properties":{properties},"type":"Feature"}}"#
-            )?;
+            writeln!(out, "{separator}")?;
+            write!(out, r#"{{"type":"Feature","properties":{properties},"#)?;
+            write!(out, r#""geometry":{{"type":"MultiLineString","coordinates":"#)?;
+            write_lines(out, tracks, episode)?;
+            write!(out, "}}}}")?;
         }
         Ok(writeln!(out, "\n]}}")?)
     })

@@ -30,7 +30,7 @@ const SCRIPTS: [&str; 10] = [
 ];
 
 pub fn write(destination: Destination, tracks: &Tracks, scene: Scene) -> Result {
-    let data = inert(&data(tracks, scene)?);
+    let data = data(tracks, scene)?;
     destination.fill(|out| {
         write!(out, "{}", MARKUP.replace("<style></style>", &format!("<style>\n{STYLE}</style>")))?;
         writeln!(out, r#"<script type="application/json" id="data">{data}</script>"#)?;
@@ -38,12 +38,15 @@ pub fn write(destination: Destination, tracks: &Tracks, scene: Scene) -> Result 
     })
 }
 
-fn data(tracks: &Tracks, mut scene: Scene) -> Result<Json> {
-    let (mut names, mut wanted) = (Names::default(), Wanted::default());
-    let rows = scene.rows.iter().map(|row| row_data(row, tracks, &mut names, &mut wanted));
-    let rows: Vec<_> = rows.collect();
+/// A tree of JSON values takes ten times the room of its text, so the two long lists go to text as
+/// they are made.
+fn data(tracks: &Tracks, mut scene: Scene) -> Result<String> {
+    let mut names = Names::default();
+    let mut wanted = Wanted::default();
+    let rows = list(scene.rows.iter().map(|row| row_data(row, tracks, &mut names, &mut wanted)));
     let packed = wanted.pack(tracks, &mut scene.notes)?;
-    Ok(json!({
+    let packed = serde_json::to_string(&packed).map_err(std::io::Error::from)?;
+    let head = inert(&json!({
         "title": terminal_safe(&scene.title),
         "terms": scene.terms,
         "notes": scene.notes,
@@ -51,9 +54,14 @@ fn data(tracks: &Tracks, mut scene: Scene) -> Result<Json> {
         "planar": tracks.options().coordinates == Coordinates::Planar,
         "distance": scene.distance,
         "names": names.shown,
-        "rows": rows,
-        "tracks": packed,
-    }))
+    }));
+    let head = head.strip_suffix('}').expect("it is an object");
+    Ok(format!(r#"{head},"rows":{rows},"tracks":{packed}}}"#))
+}
+
+fn list(items: impl Iterator<Item = Json>) -> String {
+    let items: Vec<_> = items.map(|item| inert(&item)).collect();
+    format!("[{}]", items.join(","))
 }
 
 /// Each name once, with control characters and the marks that reorder text spelt out.
