@@ -7,12 +7,14 @@ use bytemuck::{Pod, Zeroable};
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, Space, StoredFix};
 use crate::index::{Layout, Plane};
-use crate::options::Options;
-use crate::storage::{CATALOG_BYTES, PageSource, STATE_PAGE};
-use crate::view::{Fields, fields, list};
+use crate::options::{Options, Pinned};
+use crate::storage::{CATALOG_BYTES, FORMAT_VERSION, PageSource, STATE_PAGE};
+use crate::view::{Fields, fields, hex, list, time};
 
 const LON_LAT: u16 = 1;
 const PLANAR: u16 = 2;
+const PINNED_BITMAP_INTERVAL: u32 = 1;
+const PINNED_TOLERANCE: u32 = 2;
 
 /// What a database's tracks are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +30,9 @@ pub(crate) enum Role {
 #[repr(C)]
 pub(crate) struct Catalog {
     coordinates: u16,
-    role: u16,
+    role: u8,
+    /// 0 in format 1. A program of that format which is following the file stops at any other value.
+    format: u8,
     max_gap: u32,
     slice_length: u32,
     bitmap_interval: u32,
@@ -41,18 +45,58 @@ pub(crate) struct Catalog {
     pub next_track: u32,
     /// Grows whenever the answer to a join may change. A client compares it with what it published.
     pub data_version: u64,
+    pinned: u32,
+    /// A bit for each kind of optional data, such as an altitude. There are none yet. A program can
+    /// read past those that it does not know, but would lose them if it wrote.
+    extensions: u32,
+    /// What `fixes` and `trajectories` do not count yet.
+    pub recent: RecentTotals,
 }
 
-const _: () = assert!(size_of::<Catalog>() == 56);
+/// The totals of the recent fixes. All are 0 if there are none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct RecentTotals {
+    /// The stamp of the commit that wrote the first run. Until they are settled, commits add runs
+    /// and change no other tree.
+    pub generation: u64,
+    /// They change nothing of the time before this.
+    pub bear_from: i64,
+    pub runs: u32,
+    pub bytes: u32,
+    pub fixes: u32,
+    pub new_trajectories: u32,
+}
+
+const _: () = assert!(size_of::<Catalog>() == 96);
 
 impl Catalog {
     pub fn new(options: &Options, role: Role) -> Result<Self> {
-        Self { role: role as u16, ..Self::zeroed() }.with_options(options)
+        Self { role: role as u8, format: FORMAT_VERSION as u8, ..Self::zeroed() }
+            .with_options(options)
     }
 
     /// The same settings, with no content.
     pub fn emptied(self) -> Self {
-        Self { plane: [0; 2], fixes: 0, trajectories: 0, next_track: 0, ..self }
+        Self {
+            plane: [0; 2],
+            fixes: 0,
+            trajectories: 0,
+            next_track: 0,
+            recent: RecentTotals::default(),
+            ..self
+        }
+    }
+
+    /// As a commit of this program leaves it.
+    pub fn upgraded(self) -> Self {
+        Self { format: FORMAT_VERSION as u8, ..self }
+    }
+
+    pub fn require_writable(&self) -> Result<()> {
+        const WHY: &str = "a later stsdb has stored data here that this one can pass over but would \
+                           lose; upgrade stsdb to write to it";
+        if self.extensions == 0 { Ok(()) } else { Err(Error::Invalid(WHY.into())) }
     }
 
     pub fn with_options(self, options: &Options) -> Result<Self> {
@@ -65,6 +109,8 @@ impl Catalog {
             bitmap_interval: options.bitmap_interval.as_millis() as u32,
             node_capacity: options.node_capacity,
             tolerance: (options.tolerance * 1000.0).round() as u32,
+            pinned: (u32::from(options.pinned.bitmap_interval) * PINNED_BITMAP_INTERVAL)
+                | (u32::from(options.pinned.tolerance) * PINNED_TOLERANCE),
             data_version: self.data_version.wrapping_add((max_gap != self.max_gap).into()),
             ..self
         })
@@ -75,7 +121,7 @@ impl Catalog {
             bytemuck::pod_read_unaligned(&source.state().catalog[..size_of::<Self>()]);
         let [x, y] = catalog.plane.map(i64::from);
         let sound = matches!(catalog.coordinates, LON_LAT | PLANAR)
-            && catalog.role <= Role::Server as u16
+            && catalog.role <= Role::Server as u8
             && catalog.options().validate().is_ok()
             && StoredFix { time: 0, x, y }.is_valid(Coordinates::LonLat);
         if sound {
@@ -96,7 +142,7 @@ impl Catalog {
     }
 
     pub fn role(&self) -> Role {
-        if self.role == Role::Server as u16 { Role::Server } else { Role::Ordinary }
+        if self.role == Role::Server as u8 { Role::Server } else { Role::Ordinary }
     }
 
     /// Refuses to take a server's noisy tracks for true ones.
@@ -120,6 +166,17 @@ impl Catalog {
             trajectories: self.trajectories,
             next_track: self.next_track,
             data_version: self.data_version,
+            format: self.format,
+            pinned: self.pinned,
+            extensions: self.extensions,
+            recent: fields! {
+                generation: hex(self.recent.generation),
+                bear_from: (self.recent.runs > 0).then(|| time(self.recent.bear_from)),
+                runs: self.recent.runs,
+                bytes: self.recent.bytes,
+                fixes: self.recent.fixes,
+                new_trajectories: self.recent.new_trajectories,
+            },
         }
     }
 
@@ -132,14 +189,25 @@ impl Catalog {
             bitmap_interval: time(self.bitmap_interval),
             node_capacity: self.node_capacity,
             tolerance: f64::from(self.tolerance) / 1000.0,
+            pinned: Pinned {
+                bitmap_interval: self.pinned & PINNED_BITMAP_INTERVAL != 0,
+                tolerance: self.pinned & PINNED_TOLERANCE != 0,
+            },
         }
     }
 
-    /// Lays the index's plane under a fix.
-    pub fn centre_on(&mut self, fix: StoredFix) {
-        if self.coordinates == LON_LAT {
+    /// Lays the index's plane under a typical one of some fixes. The very first of a file is often a
+    /// receiver's wild guess.
+    pub fn centre_among(&mut self, mut fixes: Vec<StoredFix>) {
+        fixes.sort_by_key(|fix| fix.x);
+        if let Some(fix) = fixes.get(fixes.len() / 2).filter(|_| self.coordinates == LON_LAT) {
             self.plane = [fix.x as i32, fix.y as i32];
         }
+    }
+
+    /// Notes that the answer to a join may have changed.
+    pub fn note_change(&mut self) {
+        self.data_version = self.data_version.wrapping_add(1);
     }
 
     pub fn space(&self) -> Space {
@@ -155,6 +223,7 @@ impl Catalog {
             bitmap_interval: self.bitmap_interval,
             node_capacity: self.node_capacity,
             tolerance: self.tolerance,
+            pinned: self.options().pinned(),
             noisy: self.role() == Role::Server,
         }
     }

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::options::{OpenOptions, Options};
 use crate::progress::Progress;
 use crate::read::ReadTransaction;
+use crate::recent::Memory;
 use crate::storage::{self, Pager, Reader};
 use crate::write::WriteTransaction;
 
@@ -30,10 +31,41 @@ use crate::write::WriteTransaction;
 /// ```
 #[derive(Clone)]
 pub struct Database {
-    /// A read-only handle changes it, for all its clones, when another file takes the name.
-    pager: Arc<Mutex<Arc<Pager>>>,
-    threads: usize,
+    handle: Arc<Handle>,
     progress: Option<Progress>,
+}
+
+/// What the clones of a [`Database`] share.
+struct Handle {
+    /// A read-only handle changes it when another file takes the name.
+    pager: Mutex<Arc<Pager>>,
+    memory: Arc<Memory>,
+    threads: usize,
+}
+
+impl Handle {
+    /// Settles the recent fixes, so that those who open the file next need not. With a transaction
+    /// open it does nothing, as its commit would keep the log in use.
+    fn settle(&self) -> Result<()> {
+        let pager = self.pager.lock().clone();
+        if pager.options.read_only || !pager.is_idle() {
+            return Ok(());
+        }
+        let catalog = Catalog::read(&pager.read()?.snapshot)?;
+        if catalog.recent.runs == 0 || catalog.require_writable().is_err() {
+            return Ok(());
+        }
+        let mut tx = WriteTransaction::begin(&pager, &self.memory, self.threads, None)?;
+        tx.settle()?;
+        tx.commit().map(drop)
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        // If this fails, the fixes are as safe as they were.
+        let _ = self.settle();
+    }
 }
 
 impl std::fmt::Debug for Database {
@@ -65,7 +97,9 @@ impl OpenOptions {
     /// Opens a database, with every commit that a crash left in its log.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let pager = Pager::open(self.disk(), &self.resolve(path.as_ref()), self.pager)?;
-        Ok(Database { pager: Arc::new(Mutex::new(pager)), threads: self.threads, progress: None })
+        let handle =
+            Handle { pager: Mutex::new(pager), memory: Arc::default(), threads: self.threads };
+        Ok(Database { handle: Arc::new(handle), progress: None })
     }
 
     /// The log lies beside the real file, whatever link or working directory led there.
@@ -100,11 +134,12 @@ impl Database {
     /// If another file has taken the database's name, a read-only handle moves on to that file, and
     /// a handle that writes fails. Earlier snapshots stay as they were.
     pub fn read(&self) -> Result<ReadTransaction> {
-        ReadTransaction::over(self.newest()?, self.threads, self.progress.clone())
+        let Handle { memory, threads, .. } = &*self.handle;
+        ReadTransaction::over(self.newest()?, memory.clone(), *threads, self.progress.clone())
     }
 
     fn pager(&self) -> Arc<Pager> {
-        self.pager.lock().clone()
+        self.handle.pager.lock().clone()
     }
 
     fn newest(&self) -> Result<Reader> {
@@ -116,7 +151,7 @@ impl Database {
                 return newest;
             }
             let reopened = pager.reopen()?;
-            *self.pager.lock() = reopened;
+            *self.handle.pager.lock() = reopened;
         }
     }
 
@@ -125,10 +160,13 @@ impl Database {
     /// It waits for an open one to end, and fails with [`Error::Locked`] if that takes longer than
     /// [`OpenOptions::lock_wait`]. That is always so if the calling thread holds the open one.
     pub fn write(&self) -> Result<WriteTransaction> {
-        WriteTransaction::begin(&self.pager(), self.threads, self.progress.clone())
+        let Handle { memory, threads, .. } = &*self.handle;
+        WriteTransaction::begin(&self.pager(), memory, *threads, self.progress.clone())
     }
 
     /// Moves all commits from the log into the main file, as happens by itself when the log grows.
+    /// Until the next commit, that file can then be copied by itself.
+    ///
     /// Returns `false` if a reader of an older commit outlasts [`OpenOptions::lock_wait`].
     pub fn checkpoint(&self) -> Result<bool> {
         self.pager().checkpoint()
@@ -159,6 +197,7 @@ impl Database {
     /// Does what dropping does, and reports any error. This leaves one file, unless someone is
     /// still reading an older commit. Commits are safe either way.
     pub fn close(self) -> Result<()> {
-        self.pager().close()
+        let settled = self.handle.settle();
+        settled.and(self.pager().close())
     }
 }

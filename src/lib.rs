@@ -23,6 +23,7 @@
 
 mod catalog;
 mod database;
+mod edit;
 mod error;
 mod geometry;
 mod index;
@@ -34,12 +35,14 @@ mod places;
 pub mod private;
 mod progress;
 mod read;
+mod recent;
 mod storage;
 mod tracks;
 mod view;
 mod write;
 
 pub use database::Database;
+pub use edit::{Deleted, Inserted};
 pub use error::{Error, Result};
 pub use geometry::{Coordinates, Fix, Timestamp, Trajectory};
 pub use inspect::{Check, Fault, Info, Inspector, Loss, Salvaged};
@@ -50,7 +53,7 @@ pub use progress::Progress;
 pub use read::{ReadTransaction, Summary};
 pub use storage::{PageKind, Stats, StepCost};
 pub use view::View;
-pub use write::{Deleted, Inserted, WriteTransaction};
+pub use write::WriteTransaction;
 
 /// Compiles and runs the README's example.
 #[cfg(doctest)]

@@ -22,7 +22,7 @@ const MAX_BITMAPS: u128 = 4096;
 /// let options = stsdb::Options::lon_lat().max_gap(Duration::from_secs(600));
 /// assert_eq!(options.max_gap.as_secs(), 600);
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Options {
     /// What the `x` and `y` of a fix mean.
@@ -32,13 +32,35 @@ pub struct Options {
     pub max_gap: Duration,
     /// The time that one quadtree covers. 1 second to 7 days; 30 minutes by default.
     pub slice_length: Duration,
-    /// The time that one bitmap of a leaf covers, at most 4,096 to a slice; 30 seconds by default.
+    /// The time that one bitmap of a leaf covers, at most 4,096 to a slice. Unless it is set, it is
+    /// 30 seconds, or a multiple of that where a leaf's entries are long.
     pub bitmap_interval: Duration,
     /// The segment endpoints that a leaf holds before it splits; 256 by default.
     pub node_capacity: u32,
-    /// How far, in metres, a simplified segment may stray from the true path. Up to 100 km; 20 by
-    /// default.
+    /// How far, in metres, a simplified segment may stray from the true path. Up to 100 km. Unless it
+    /// is set, it is 20, and more where the steps between fixes are long.
     pub tolerance: f64,
+    pub(crate) pinned: Pinned,
+}
+
+/// The settings that a caller has set, if only to their defaults. The index follows the data with
+/// the others.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Pinned {
+    pub bitmap_interval: bool,
+    pub tolerance: bool,
+}
+
+/// It compares the public fields.
+impl PartialEq for Options {
+    fn eq(&self, other: &Self) -> bool {
+        self.coordinates == other.coordinates
+            && self.max_gap == other.max_gap
+            && self.slice_length == other.slice_length
+            && self.bitmap_interval == other.bitmap_interval
+            && self.node_capacity == other.node_capacity
+            && self.tolerance == other.tolerance
+    }
 }
 
 impl Options {
@@ -51,6 +73,7 @@ impl Options {
             bitmap_interval: Duration::from_secs(30),
             node_capacity: 256,
             tolerance: 20.0,
+            pinned: Pinned::default(),
         }
     }
 
@@ -79,7 +102,7 @@ impl Options {
     /// Sets [`bitmap_interval`](field@Self::bitmap_interval).
     #[must_use]
     pub fn bitmap_interval(self, bitmap_interval: Duration) -> Self {
-        Self { bitmap_interval, ..self }
+        Self { bitmap_interval, pinned: Pinned { bitmap_interval: true, ..self.pinned }, ..self }
     }
 
     /// Sets [`node_capacity`](field@Self::node_capacity).
@@ -91,7 +114,17 @@ impl Options {
     /// Sets [`tolerance`](field@Self::tolerance).
     #[must_use]
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
+        Self { tolerance, pinned: Pinned { tolerance: true, ..self.pinned }, ..self }
+    }
+
+    /// A field that differs from its default was set too, though perhaps not by its method.
+    pub(crate) fn pinned(&self) -> Pinned {
+        let defaults = Self::new(self.coordinates);
+        Pinned {
+            bitmap_interval: self.pinned.bitmap_interval
+                || self.bitmap_interval != defaults.bitmap_interval,
+            tolerance: self.pinned.tolerance || self.tolerance != defaults.tolerance,
+        }
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -80,7 +80,7 @@ impl ReadTransaction {
         let region = self.region(area)?;
         let window =
             Span { start: during.start.as_millis(), end: during.end.as_millis() }.validated()?;
-        let mut visits = self.at_places(|pages, layout| {
+        let mut visits = self.at_places(window.end, |pages, layout| {
             let mut directory = Directory::new(pages);
             let mut visits = Vec::new();
             for (track, stay) in stays(pages, layout, &region, window)? {
@@ -100,8 +100,9 @@ impl ReadTransaction {
     /// Where everyone was at an instant, in the order of their ids. Those in a gap are nowhere.
     pub fn at(&self, time: Timestamp) -> Result<Vec<Position>> {
         let everywhere = Region::circle(Vector::default(), Coordinates::MAX_PLANAR_METRES * 2000.0);
-        let mut found =
-            self.at_places(|pages, layout| positions(pages, layout, &everywhere, time))?;
+        let mut found = self.at_places(time.as_millis(), |pages, layout| {
+            positions(pages, layout, &everywhere, time)
+        })?;
         found.sort_by(|a, b| a.0.id.cmp(&b.0.id));
         Ok(found.into_iter().map(|(position, _)| position).collect())
     }
@@ -112,7 +113,7 @@ impl ReadTransaction {
             self.catalog.space(),
             self.catalog.space().knots(&self.corners(&[(to.x, to.y)])?)[0].at,
         );
-        self.at_places(|pages, layout| {
+        self.at_places(to.time.as_millis(), |pages, layout| {
             // The circle grows until it holds enough, or everything.
             let mut metres = 250.0;
             loop {
@@ -140,9 +141,10 @@ impl ReadTransaction {
         })
     }
 
-    fn at_places<T>(&self, work: impl FnOnce(&Pages, &Layout) -> Result<T>) -> Result<T> {
+    /// Runs a question about the time up to `end`.
+    fn at_places<T>(&self, end: i64, work: impl FnOnce(&Pages, &Layout) -> Result<T>) -> Result<T> {
         self.catalog.require_ordinary()?;
-        Ok(self.metered(Access::Random, |pages| work(pages, &self.catalog.layout()))?.0)
+        Ok(self.metered_before(end, Access::Random, |pages| work(pages, &self.catalog.layout()))?.0)
     }
 
     fn corners(&self, places: &[(f64, f64)]) -> Result<Vec<StoredFix>> {

@@ -1,14 +1,17 @@
 //! Reading a snapshot.
 
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, Fix, Span, StoredFix, Timestamp, Trajectory};
 use crate::options::Options;
+use crate::parallel::thread_count;
 use crate::progress::Progress;
+use crate::recent::{Memory, Settled};
 use crate::storage::disk::Access;
-use crate::storage::{Meter, PageSource, Pages, Reader, Stats};
+use crate::storage::{Meter, Overlaid, PageSource, Pages, Reader, Stats};
 use crate::tracks::{Blocks, Directory, Record};
 
 /// The database as of one commit, whatever is written meanwhile. It can be sent to any thread and
@@ -35,6 +38,9 @@ pub struct ReadTransaction {
     pub(crate) catalog: Catalog,
     pub(crate) threads: usize,
     progress: Option<Progress>,
+    memory: Arc<Memory>,
+    /// The recent fixes settled in memory, once a question has needed them.
+    settled: Arc<OnceLock<Arc<Settled>>>,
 }
 
 impl std::fmt::Debug for ReadTransaction {
@@ -72,17 +78,34 @@ impl Summary {
 }
 
 impl ReadTransaction {
-    pub(crate) fn over(reader: Reader, threads: usize, progress: Option<Progress>) -> Result<Self> {
-        Ok(Self { catalog: Catalog::read(&reader.snapshot)?, reader, threads, progress })
+    pub(crate) fn over(
+        reader: Reader,
+        memory: Arc<Memory>,
+        threads: usize,
+        progress: Option<Progress>,
+    ) -> Result<Self> {
+        let catalog = Catalog::read(&reader.snapshot)?;
+        if catalog.recent.runs == 0
+            && let Some(mut outdated) = memory.settled.try_lock()
+        {
+            *outdated = None;
+        }
+        Ok(Self { reader, catalog, threads, progress, memory, settled: Arc::default() })
     }
 
     /// The same snapshot, whose work another thread can watch and cancel.
     #[must_use]
     pub fn with_progress(&self, progress: Progress) -> Self {
-        Self { reader: self.reader.clone(), progress: Some(progress), ..*self }
+        Self {
+            reader: self.reader.clone(),
+            progress: Some(progress),
+            memory: self.memory.clone(),
+            settled: self.settled.clone(),
+            ..*self
+        }
     }
 
-    /// Runs an operation that reads most pages, and reports its progress by them.
+    /// Runs an operation that reads most of the stored pages, and reports its progress by them.
     pub(crate) fn scan<T>(&self, work: impl FnOnce(&Pages) -> Result<T>) -> Result<T> {
         let (snapshot, count) = (&self.reader.snapshot, self.reader.snapshot.state().page_count);
         let meter = Meter::of_scan(count, self.progress.clone());
@@ -99,8 +122,37 @@ impl ReadTransaction {
         })
     }
 
-    /// Runs one operation, and counts what it costs.
+    /// Runs one operation, and counts what it costs. It sees the recent fixes as settled.
     pub(crate) fn metered<T>(
+        &self,
+        access: Access,
+        work: impl FnOnce(&Pages) -> Result<T>,
+    ) -> Result<(T, Stats)> {
+        if self.catalog.recent.runs == 0 {
+            return self.metered_as_stored(access, work);
+        }
+        self.metered_as_stored(access, |stored| {
+            let overlay = &self.settled(stored.meter)?.overlay;
+            let source = Overlaid { base: &self.reader.snapshot, overlay };
+            work(&Pages::new(&source, stored.meter, access))
+        })
+    }
+
+    /// The same for a question about the time before `end`, which the recent fixes may not bear on.
+    pub(crate) fn metered_before<T>(
+        &self,
+        end: i64,
+        access: Access,
+        work: impl FnOnce(&Pages) -> Result<T>,
+    ) -> Result<(T, Stats)> {
+        match end < self.catalog.recent.bear_from {
+            true => self.metered_as_stored(access, work),
+            false => self.metered(access, work),
+        }
+    }
+
+    /// The same for an operation that sees the pages as they are stored.
+    pub(crate) fn metered_as_stored<T>(
         &self,
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
@@ -109,6 +161,28 @@ impl ReadTransaction {
         let meter = Meter::new(snapshot.state().page_count, self.progress.clone());
         let result = meter.watch(|| work(&Pages::new(snapshot, &meter, access)));
         Ok((meter.progress.go_on().and(result)?, meter.stats()))
+    }
+
+    /// The pages that this reads count towards `meter`.
+    fn settled(&self, meter: &Meter) -> Result<&Settled> {
+        if let Some(settled) = self.settled.get() {
+            return Ok(settled);
+        }
+        // Other threads wait here, as they would only do the same work.
+        let mut shared = self.memory.settled.lock();
+        let recent = &self.catalog.recent;
+        let settled = match shared.as_ref().filter(|earlier| earlier.leads_to(recent)) {
+            Some(same) if same.is_of(recent) => same.clone(),
+            earlier => {
+                let snapshot = &self.reader.snapshot;
+                let pages = Pages::new(snapshot, meter, Access::Random);
+                let earlier = earlier.map(Arc::as_ref);
+                let threads = thread_count(self.threads);
+                Arc::new(Settled::new(snapshot, &pages, &self.catalog, earlier, threads)?)
+            }
+        };
+        meter.forget_searches();
+        Ok(self.settled.get_or_init(|| shared.insert(settled).clone()))
     }
 
     /// The settings that the database was created with.

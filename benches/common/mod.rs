@@ -33,6 +33,9 @@ pub struct Flags {
     /// Peers to leave out, as in sqlite,duckdb
     #[arg(long, value_name = "PEERS", value_delimiter = ',')]
     pub skip: Vec<String>,
+    /// The `stsdb` tool of an earlier release, to compare with
+    #[arg(long, value_name = "FILE")]
+    pub earlier: Option<PathBuf>,
     /// A folder for plots
     #[arg(long, value_name = "DIR")]
     pub plots: Option<PathBuf>,

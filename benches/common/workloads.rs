@@ -1,7 +1,7 @@
 //! The data that the benchmarks run on.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rand::SeedableRng;
@@ -66,11 +66,12 @@ pub fn each(flags: &Flags, mut run: impl FnMut(Workload) -> Result<()>) -> Resul
         // The quick city is as crowded as the full one, for a fifth of the time.
         run(city(size(20_000, 100_000), WEEK / size(5, 1) as u32))?;
     }
-    let harbor =
-        Some(root().join("../shared/data/harbor-week.csv.gz")).filter(|path| path.exists());
-    if let Some(file) = flags.ships.clone().or(harbor).filter(|_| wanted("ships")) {
+    if let Some(file) = ships_file(flags).filter(|_| wanted("ships")) {
         let name = format!("Ships, {}", file.file_name().unwrap_or_default().display());
         run(Workload::new(name, read(&file)?, 0, 100.0))?;
+    }
+    if let Some(file) = ships_file(flags).filter(|_| wanted("harbors")) {
+        run(harbors(&file, 2)?)?;
     }
     if wanted("fleet") {
         run(fleet(3000, size(4, 24) as u32))?;
@@ -80,6 +81,40 @@ pub fn each(flags: &Flags, mut run: impl FnMut(Workload) -> Result<()>) -> Resul
         run(Workload { name: "Sparse trips over years, generated".into(), ..years })?;
     }
     Ok(())
+}
+
+pub fn ships_file(flags: &Flags) -> Option<PathBuf> {
+    let harbor = root().join("../shared/data/harbor-week.csv.gz");
+    flags.ships.clone().or(Some(harbor).filter(|path| path.exists()))
+}
+
+/// A week of ships, copied to eight places round the globe and repeated under the same ids.
+pub fn harbors(file: &Path, weeks: i64) -> Result<Workload> {
+    const PLACES: i32 = 8;
+    let mut all = Vec::new();
+    for ship in read(file)? {
+        for place in 0..PLACES {
+            let moved = |week: i64, fix: &Fix| {
+                let lon = (fix.x + 180.0 + f64::from(place * 360 / PLACES)) % 360.0 - 180.0;
+                let time = fix.time.as_millis() + week * WEEK.as_millis() as i64;
+                Fix::new(Timestamp::from_millis(time), (lon * 1e5).round() / 1e5, fix.y)
+            };
+            let fixes =
+                (0..weeks).flat_map(|week| ship.fixes.iter().map(move |fix| moved(week, fix)));
+            all.push(Trajectory::new(format!("{place}-{}", ship.id), fixes.collect()));
+        }
+    }
+    Ok(Workload::new(format!("Eight harbors for {weeks} weeks"), all, 0, 100.0))
+}
+
+/// Every fix with its id, in time order.
+pub fn by_time(data: &[Trajectory]) -> Vec<(&str, Fix)> {
+    let mut feed = Vec::new();
+    for trajectory in data {
+        feed.extend(trajectory.fixes.iter().map(|&fix| (&*trajectory.id, fix)));
+    }
+    feed.sort_by_key(|(_, fix)| fix.time);
+    feed
 }
 
 pub fn city(trips: usize, period: Duration) -> Workload {

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod duckdb;
+mod earlier;
 mod sqlite;
 mod sweep;
 
@@ -114,7 +115,7 @@ fn run(flags: &Flags, workload: &Workload) -> Result<()> {
             [queries, all].map(|sweep| Some(best_of(|| sweep.run()))),
         );
     }
-    Ok(())
+    flags.earlier.as_ref().map_or(Ok(()), |tool| earlier::compare(tool, workload))
 }
 
 /// The whole `stsdb import` of the workload as CSV, synced, on two threads.

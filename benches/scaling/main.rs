@@ -1,9 +1,12 @@
-//! How costs grow with the data: commits, cold queries, whole imports and joins, size and memory.
+//! How costs grow with the data: commits, feeds, upkeep, cold queries, whole imports and joins, size
+//! and memory.
 
 mod commits;
 #[path = "../common/mod.rs"]
 mod common;
+mod feed;
 mod memory;
+mod upkeep;
 
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -22,8 +25,10 @@ fn city(days: f64) -> Workload {
 
 fn main() -> Result<()> {
     let flags = Flags::parse();
-    let experiments: [(&str, Experiment); 5] = [
+    let experiments: [(&str, Experiment); 7] = [
         ("commits", commits::run),
+        ("feed", feed::run),
+        ("upkeep", upkeep::run),
         ("cold", cold),
         ("tenfold", tenfold),
         ("size", size),

@@ -22,6 +22,41 @@ pub(crate) struct Motion {
 }
 
 impl Motion {
+    /// How one leg moves as seen from another, in the time that they share.
+    #[inline(always)]
+    pub(super) fn of_legs(a: &Leg, b: &Leg) -> Self {
+        let both = a.span.overlap(b.span);
+        let moved = |leg: &Leg| leg.velocity * (both.start - leg.span.start) as f64;
+        Self {
+            offset: (a.from - b.from) + (moved(a) - moved(b)),
+            velocity: a.velocity - b.velocity,
+            length: both.length() as f64,
+        }
+    }
+
+    /// Does what [`Self::within`] does with no branch, for a loop that is to be vectorised. Where that
+    /// has no times, this gives 0 for both.
+    #[inline(always)]
+    pub fn within_or_empty(&self, reach: f64) -> (f64, f64) {
+        let Self { offset, velocity, length } = *self;
+        let last = offset + velocity * length;
+        let (at_start, at_end) = (offset.length_squared(), last.length_squared());
+        let outer = (reach + TIE) * (reach + TIE);
+        let is_whole = (at_start <= outer) & (at_end <= outer);
+        let inside = (reach - TIE) * (reach - TIE).abs();
+        let closing = -offset.dot(velocity);
+        let turns_between = (closing > 0.0) & (last.dot(velocity) > 0.0);
+        let speed_squared = velocity.length_squared();
+        let nearest_time = closing / speed_squared;
+        let nearest = (offset + velocity * nearest_time).length_squared();
+        let meets = (turns_between | (at_start < inside) | (at_end < inside)) & (nearest < inside);
+        let half = ((reach * reach - nearest) / speed_squared).sqrt();
+        let (enter, leave) = (nearest_time - half, nearest_time + half);
+        let enter = if meets & !is_whole & (enter > 0.0) { enter } else { 0.0 };
+        let leave = if meets { leave } else { 0.0 };
+        (enter, if is_whole | (leave > length) { length } else { leave })
+    }
+
     /// From when to when the two are at most `reach` apart.
     #[inline(always)]
     pub fn within(&self, reach: f64) -> Option<(f64, f64)> {
@@ -56,6 +91,15 @@ pub(super) fn nanos_after(time: i64, millis: f64) -> i128 {
 #[inline(always)]
 pub(super) fn whole_nanos(millis: f64) -> i64 {
     (millis * NANOS_PER_MILLI as f64 + 0.5) as i64
+}
+
+/// The same for up to 52 days, which is longer than any step, in a loop that is to be vectorised.
+#[inline(always)]
+pub(super) fn whole_nanos_of_step(millis: f64) -> i64 {
+    // Adding this leaves a whole number in the low bits. A cast would not be vectorised.
+    const SHIFTER: f64 = (1_u64 << 52) as f64;
+    let nanos = (millis * NANOS_PER_MILLI as f64 + 0.5).floor();
+    (nanos + SHIFTER).to_bits().wrapping_sub(SHIFTER.to_bits()) as i64
 }
 
 /// A leg of each of two paths.
@@ -121,13 +165,7 @@ pub(super) fn each_leg_pair(
     loop {
         let both = a.span.overlap(b.span);
         if !both.overlap(window).is_empty() {
-            let moved = |leg: &Leg| leg.velocity * (both.start - leg.span.start) as f64;
-            let motion = Motion {
-                offset: (a.from - b.from) + (moved(&a) - moved(&b)),
-                velocity: a.velocity - b.velocity,
-                length: both.length() as f64,
-            };
-            visit(LegPair { a: &a, b: &b, both, motion });
+            visit(LegPair { a: &a, b: &b, both, motion: Motion::of_legs(&a, &b) });
         }
         time = both.end.max(both.start);
         if time >= window.end {

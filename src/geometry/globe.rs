@@ -1,7 +1,6 @@
 //! The WGS 84 ellipsoid in Earth-centred coordinates.
 //!
-//! Deleting a trajectory works out its index entries again, perhaps on another machine, so
-//! nothing here calls the platform's maths library: every result is the same bit for bit anywhere.
+//! Nothing here calls the platform's maths library, so every answer is the same bit for bit anywhere.
 
 use std::f64::consts::PI;
 
@@ -57,6 +56,11 @@ pub(crate) fn local_axes(lon: i32, lat: i32) -> (Vector, [Vector; 3]) {
     let north = Vector::new(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat);
     let up = Vector::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat);
     (surface_point(lon, lat), [east, north, up])
+}
+
+/// A vector, of no set length, that points straight up at a position near the surface.
+pub(crate) fn upwards(at: Vector) -> Vector {
+    Vector::new(at.x, at.y, at.z / (1.0 - ECCENTRICITY_SQUARED))
 }
 
 /// The straight distance between two points that are `distance` apart along the surface.
@@ -142,23 +146,6 @@ mod tests {
             let (want_sin, want_cos) = (f64::from(angle) * 1e-7).to_radians().sin_cos();
             assert!((sin - want_sin).abs() < 1e-14 && (cos - want_cos).abs() < 1e-14, "{angle}");
         }
-    }
-
-    /// Stored index entries are found by working them out again, so these bits are part of the
-    /// format. This fails if a change to the arithmetic, or a new `libm`, moves any.
-    #[test]
-    fn positions_and_arcs_have_the_bits_that_released_files_were_indexed_with() {
-        let mut hasher = crc32fast::Hasher::new();
-        for n in 0..100_000_i32 {
-            let (x, y) = (n * 17_999 - 900_000_000, n * 15_331 - 800_000_000);
-            let stride = 1 << (10 + n % 17);
-            let arc = Arc::between(surface_point(2 * x, y), surface_point(x + stride, y + stride));
-            let near = Arc::between(surface_point(x, y), surface_point(x + stride, y - stride));
-            for Vector { x, y, z } in [arc.at(0.3), near.at(0.75)] {
-                hasher.update(bytemuck::bytes_of(&[x, y, z]));
-            }
-        }
-        assert_eq!(hasher.finalize(), 2_800_945_969);
     }
 
     #[test]

@@ -4,6 +4,7 @@
 //! Earth-centred and the plane has z = 0, so one set of formulas serves both. Millimetres make
 //! planar positions whole numbers, whose differences are exact.
 
+mod batch;
 mod close_time;
 mod cuboid;
 mod fix;
@@ -17,15 +18,18 @@ mod stored;
 mod stretch;
 mod vector;
 
+pub(crate) use batch::CloseTimes;
 pub(crate) use close_time::{Motion, NANOS_PER_MILLI, close_time, each_close};
 pub(crate) use cuboid::Cuboid;
 pub use fix::{Coordinates, Fix, Timestamp, Trajectory};
-pub(crate) use globe::local_axes;
+pub(crate) use globe::{local_axes, upwards};
 pub(crate) use lag::{Cover, Lag, Runs};
 pub(crate) use measures::{Approach, Femtometres, MeanSpeed};
 pub(crate) use path::{Knot, Legs, Space, Span};
 pub(crate) use region::Region;
-pub(crate) use simplify::{Segment, Simplifier};
-pub(crate) use stored::{StoredFix, put_in_order, round_fixes, validate_fixes, validate_name};
+pub(crate) use simplify::{Segment, Simplifier, Tolerance};
+pub(crate) use stored::{
+    StoredFix, put_in_order, round_each, round_fixes, validate_fixes, validate_name,
+};
 pub(crate) use stretch::{Stretch, millis, millis_before, nanos};
 pub(crate) use vector::Vector;

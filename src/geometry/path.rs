@@ -79,9 +79,15 @@ pub(crate) struct Space {
 impl Space {
     /// Places valid fixes in space.
     pub fn knots(self, fixes: &[StoredFix]) -> Vec<Knot> {
-        let mut knots = vec![Knot::default(); fixes.len()];
-        dispatch!(Level::new(), _ => self.place(fixes, &mut knots));
+        let mut knots = Vec::new();
+        self.knots_into(fixes, &mut knots);
         knots
+    }
+
+    /// The same, in the room of other knots.
+    pub fn knots_into(self, fixes: &[StoredFix], knots: &mut Vec<Knot>) {
+        knots.resize(fixes.len(), Knot::default());
+        dispatch!(Level::new(), _ => self.place(fixes, knots));
     }
 
     #[inline(always)]
@@ -155,6 +161,18 @@ impl Space {
         })
     }
 
+    /// Whether no step among some knots is a gap or follows an arc.
+    #[inline(always)]
+    pub(super) fn is_plain(self, knots: &[Knot]) -> bool {
+        let is_flat = self.coordinates == Coordinates::Planar;
+        let mut all = true;
+        for (from, to) in knots.iter().zip(&knots[1..]) {
+            let is_short = (to.at - from.at).length_squared() <= LEG_LENGTH * LEG_LENGTH;
+            all &= (to.time - from.time <= self.max_gap) & (is_flat | is_short);
+        }
+        all
+    }
+
     /// The arc that a step follows, if a straight line is not close enough.
     #[inline]
     pub(super) fn arc(self, from: Knot, to: Knot) -> Option<Arc> {
@@ -184,11 +202,17 @@ impl Leg {
         [part.start, part.end].map(|time| self.at((time - self.span.start) as f64))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn between(from: Knot, to: Knot) -> Self {
         let span = Span { start: from.time, end: to.time };
         Self { span, from: from.at, velocity: (to.at - from.at) * (1.0 / span.length() as f64) }
     }
+}
+
+/// The place of the last knot at or before a time, or else 0.
+#[inline(always)]
+pub(super) fn first_step(knots: &[Knot], time: i64) -> usize {
+    knots.partition_point(|knot| knot.time <= time).saturating_sub(1)
 }
 
 /// Walks forward through the legs of a path. The legs depend on the fixes alone, and those of a
@@ -200,8 +224,7 @@ pub(crate) struct Legs<'a> {
 
 impl<'a> Legs<'a> {
     pub fn new(space: Space, knots: &'a [Knot], from: i64) -> Self {
-        let first = knots.partition_point(|knot| knot.time <= from).saturating_sub(1);
-        Self { space, knots: &knots[first..] }
+        Self { space, knots: &knots[first_step(knots, from)..] }
     }
 
     /// The legs that overlap a span.

@@ -21,11 +21,41 @@ pub(crate) struct Segment {
     pub radius: f64,
 }
 
+/// How far a segment may stray from its path, in millimetres.
+///
+/// Between fixes that are far apart, the path is a guess anyway, and every turn at a fix is a large
+/// one. So the tolerance can grow with the way that a segment makes good in each step. That is next
+/// to nothing for what lies still, which is where a tight bound saves the most refining.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tolerance {
+    pub least: f64,
+    /// How many steps it may be instead, up to `most`.
+    pub in_steps: f64,
+    pub most: f64,
+}
+
+impl Tolerance {
+    pub fn fixed(millimetres: f64) -> Self {
+        Self { least: millimetres, in_steps: 0.0, most: millimetres }
+    }
+
+    #[inline]
+    fn allows(&self, radius: f64, knots: &[Knot]) -> bool {
+        let way = knots[knots.len() - 1].at - knots[0].at;
+        let in_all_steps = radius * (knots.len() - 1) as f64;
+        radius <= self.least
+            || (radius <= self.most
+                && in_all_steps * in_all_steps
+                    <= self.in_steps * self.in_steps * way.length_squared())
+    }
+}
+
 /// Turns paths into segments, reusing its buffers.
 pub(crate) struct Simplifier {
     space: Space,
     slice_length: i64,
-    tolerance: f64,
+    tolerance: Tolerance,
+    level: Level,
     /// The unbroken part of the path within the current slice.
     run: Vec<Knot>,
     /// Steps of the run that follow an arc: the index of the knot that ends each, and its sag.
@@ -34,13 +64,29 @@ pub(crate) struct Simplifier {
 }
 
 impl Simplifier {
-    pub fn new(space: Space, slice_length: i64, tolerance: f64) -> Self {
-        Self { space, slice_length, tolerance, run: Vec::new(), sags: Vec::new(), ends: Vec::new() }
+    pub fn new(space: Space, slice_length: i64, tolerance: Tolerance) -> Self {
+        Self {
+            space,
+            slice_length,
+            tolerance,
+            level: Level::new(),
+            run: Vec::new(),
+            sags: Vec::new(),
+            ends: Vec::new(),
+        }
     }
 
     /// Emits, in time order, segments that cover the time in which the object is somewhere. The
     /// worst case is quadratic in the number of knots, so callers pass a block at a time.
     pub fn simplify(&mut self, knots: &[Knot], emit: &mut impl FnMut(Segment)) {
+        // Most blocks of frequent fixes are one run as they stand.
+        if let [first, .., last] = knots
+            && first.time.div_euclid(self.slice_length) == last.time.div_euclid(self.slice_length)
+            && dispatch!(self.level, _ => self.space.is_plain(knots))
+        {
+            self.run.extend_from_slice(knots);
+            return self.finish_run(emit);
+        }
         let mut border = i64::MIN;
         for step in knots.windows(2) {
             let (from, to) = (step[0], step[1]);
@@ -80,7 +126,8 @@ impl Simplifier {
     /// Simplifies an unbroken path to some of its own knots. Returns the first and last knot of each
     /// segment, and its radius, which is above the tolerance only for a single step that sags.
     pub fn keep_fixes(space: Space, tolerance: f64, knots: &[Knot]) -> Vec<(Range<usize>, f64)> {
-        let (mut simplifier, mut kept) = (Self::new(space, i64::MAX, tolerance), Vec::new());
+        let (mut simplifier, mut kept) =
+            (Self::new(space, i64::MAX, Tolerance::fixed(tolerance)), Vec::new());
         let sags = knots.windows(2).zip(1..).map(|(step, end)| (end, space.sag(step[0], step[1])));
         (simplifier.run, simplifier.sags) =
             (knots.to_vec(), sags.filter(|&(_, sag)| sag > 0.0).collect());
@@ -101,8 +148,13 @@ impl Simplifier {
         emit: &mut impl FnMut(Segment),
     ) {
         let length = (to.time - from.time) as f64;
-        let parts = arc.map_or(1.0, |arc| (2.0 * arc.sag(1.0) / self.tolerance).sqrt().ceil());
-        let stride = (length / parts.clamp(1.0, MAX_ARC_SEGMENTS)).ceil() as i64;
+        let parts =
+            arc.map_or(1.0, |arc| (2.0 * arc.sag(1.0) / self.tolerance.least).sqrt().ceil());
+        let mut stride = (length / parts.clamp(1.0, MAX_ARC_SEGMENTS)).ceil() as i64;
+        if stride >= 10_000 {
+            // One time that is no whole second would cost all the entries beside it ten bits.
+            stride = (stride + 999) / 1000 * 1000;
+        }
         let mut time = from.time;
         while time < to.time {
             let next = (time + stride).min(to.time).min(*border);
@@ -135,11 +187,11 @@ impl Simplifier {
             let (farthest, distance) = if knots.len() < 12 {
                 farthest(knots)
             } else {
-                dispatch!(Level::new(), _ => farthest(knots))
+                dispatch!(self.level, _ => farthest(knots))
             };
             let sags = self.sags.iter().filter(|(end, _)| (first + 1..=last).contains(end));
             let radius = distance + sags.fold(0.0, |most, &(_, sag)| sag.max(most));
-            if radius > self.tolerance && last - first > 1 {
+            if last - first > 1 && !self.tolerance.allows(radius, knots) {
                 self.ends.push(first + farthest);
             } else {
                 emit(Segment { from: self.run[first], to: self.run[last], radius });
@@ -185,7 +237,7 @@ mod tests {
 
     fn segments(fixes: &[StoredFix], slice_length: i64, tolerance: f64) -> Vec<Segment> {
         let mut segments = Vec::new();
-        Simplifier::new(GLOBE, slice_length, tolerance)
+        Simplifier::new(GLOBE, slice_length, Tolerance::fixed(tolerance))
             .simplify(&GLOBE.knots(fixes), &mut |segment| segments.push(segment));
         segments
     }

@@ -76,8 +76,13 @@ pub(crate) fn validate_name(what: &str, name: &str) -> Result<()> {
 
 pub(crate) fn validate_fixes(id: &str, fixes: &[Fix], coordinates: Coordinates) -> Result<()> {
     let valid = |fix: &Fix| StoredFix::nearest(*fix, coordinates).is_valid(coordinates);
-    let all_valid =
-        dispatch!(Level::new(), _ => fixes.iter().fold(true, |all, fix| all & valid(fix)));
+    let all_valid = dispatch!(Level::new(), _ => {
+        let mut all = true;
+        for &fix in fixes {
+            all &= StoredFix::nearest(fix, coordinates).is_valid(coordinates);
+        }
+        all
+    });
     let Some(&Fix { time, x, y }) = fixes.iter().take_while(|_| !all_valid).find(|fix| !valid(fix))
     else {
         return Ok(());
@@ -99,9 +104,20 @@ pub(crate) fn validate_fixes(id: &str, fixes: &[Fix], coordinates: Coordinates) 
 
 /// Valid fixes as they are stored: rounded, in time order, and the first for each time.
 pub(crate) fn round_fixes(fixes: &[Fix], coordinates: Coordinates) -> Vec<StoredFix> {
-    let mut stored = fixes.iter().map(|&fix| StoredFix::nearest(fix, coordinates)).collect();
+    let mut stored = Vec::new();
+    round_each(fixes, coordinates, &mut stored);
     put_in_order(&mut stored);
     stored
+}
+
+/// Valid fixes rounded, in their own order and in the room of others.
+pub(crate) fn round_each(fixes: &[Fix], coordinates: Coordinates, stored: &mut Vec<StoredFix>) {
+    stored.resize(fixes.len(), StoredFix::default());
+    dispatch!(Level::new(), _ => {
+        for (stored, &fix) in stored.iter_mut().zip(fixes) {
+            *stored = StoredFix::nearest(fix, coordinates);
+        }
+    });
 }
 
 /// Sorts fixes by time, and keeps the first for each time.

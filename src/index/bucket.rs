@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch};
 
+use super::bitmaps::{Bitmaps, coarser};
 use super::entry::{Entry, Layout};
+use super::frame::Frame;
 use crate::storage::Damage;
 use crate::storage::packing::{Bits, Unpacker, put_bits, put_column, put_varint};
 use crate::tracks::TrackId;
@@ -17,34 +19,33 @@ const COLUMNS: usize = 10;
 const MAX_COORDINATE: i32 = 1 << 30;
 const MAX_RADIUS: i32 = 1 << 28;
 
-/// For each interval from the first that is returned, which of the entries overlap it.
-pub(super) fn bitmaps(entries: &[Entry], layout: &Layout) -> (usize, Vec<u64>) {
-    let intervals = |entry: &Entry| layout.intervals(entry.start, entry.end).into_inner();
-    let first = entries.iter().map(|entry| intervals(entry).0).min().unwrap_or(0);
-    let mut bitmaps = Vec::new();
-    for (index, (start, end)) in entries.iter().map(intervals).enumerate() {
-        bitmaps.resize(bitmaps.len().max(end + 1 - first), 0);
-        bitmaps[start - first..=end - first].iter_mut().for_each(|bitmap| *bitmap |= 1 << index);
-    }
-    (first, bitmaps)
-}
+/// Added to the count of a bucket that has a bitmap shift and a frame. One without them, as all are
+/// in format 1, has a shift of 0 and the plain frame.
+const FRAMED: u8 = 128;
+/// No slice has more than `2^12` bitmap intervals.
+const MAX_SHIFT: u8 = 12;
 
 pub(super) fn encode(entries: &[Entry], layout: &Layout, out: &mut Vec<u8>) {
-    out.push(entries.len() as u8);
-    let (first, bitmaps) = bitmaps(entries, layout);
-    put_varint(out, first as u64);
-    put_varint(out, bitmaps.len() as u64);
-    put_bits(out, entries.len() as u32, bitmaps.into_iter());
+    debug_assert!(entries.len() <= MAX_ENTRIES);
+    let bitmaps = Bitmaps::of(entries, layout);
+    let frame = Frame::of(entries, &layout.plane);
+    out.extend([FRAMED + entries.len() as u8, bitmaps.shift as u8]);
+    frame.write(out);
+    put_varint(out, bitmaps.first as u64);
+    put_varint(out, bitmaps.rows.len() as u64);
+    put_bits(out, entries.len() as u32, bitmaps.rows.into_iter());
 
     let mut columns = [[0; MAX_ENTRIES]; COLUMNS];
     for (index, entry) in entries.iter().enumerate() {
         let Entry { start, track, end, from, to, radius } = *entry;
-        for (column, value) in [(0, track.0), (1, start), (2, end - start), (9, radius)] {
+        // A lone fix's one millisecond would spoil the factor of a column of whole seconds.
+        let length = if end - start == 1 { 0 } else { end - start };
+        for (column, value) in [(0, track.0), (1, start), (2, length), (9, radius)] {
             columns[column][index] = i64::from(value);
         }
-        for axis in 0..3 {
-            columns[3 + axis][index] = from[axis].into();
-            columns[6 + axis][index] = i64::from(to[axis]) - i64::from(from[axis]);
+        let way = frame.pack([0, 1, 2].map(|axis| to[axis].wrapping_sub(from[axis])));
+        for (column, value) in (3..).zip(frame.pack(from).into_iter().chain(way)) {
+            columns[column][index] = value.into();
         }
     }
     columns.iter().for_each(|column| put_column(out, &column[..entries.len()], MAX_ENTRIES));
@@ -76,21 +77,32 @@ impl Lanes {
         }
     }
 
-    /// Turns the stored lengths into ends, and returns whether the first `count` lanes are valid.
+    /// Turns the fields as they are stored into the entries', and returns whether the first `count`
+    /// lanes are valid.
     #[inline(always)]
-    fn finish(&mut self, count: usize, slice_length: i32) -> bool {
+    fn finish(&mut self, frame: &Frame, count: usize, slice_length: i32) -> bool {
+        let mut from = [[0; LANES]; 3];
+        let mut to = [[0; LANES]; 3];
         let mut all = true;
         for lane in 0..LANES {
-            let (start, end) = (self.start[lane], self.start[lane].wrapping_add(self.end[lane]));
+            let start = self.start[lane];
+            let end = start.wrapping_add(self.end[lane] | i32::from(self.end[lane] == 0));
             self.end[lane] = end;
             let mut valid = (0 <= start) & (start < end) & (end <= slice_length);
             valid &= (0..MAX_RADIUS).contains(&self.radius[lane]) & (self.track[lane] != -1);
+            let first = frame.unpack([self.from[0][lane], self.from[1][lane], self.from[2][lane]]);
+            let way = frame.unpack([self.to[0][lane], self.to[1][lane], self.to[2][lane]]);
             for axis in 0..3 {
-                self.to[axis][lane] = self.from[axis][lane].wrapping_add(self.to[axis][lane]);
-                valid &= (-MAX_COORDINATE..MAX_COORDINATE).contains(&self.from[axis][lane]);
-                valid &= (-MAX_COORDINATE..MAX_COORDINATE).contains(&self.to[axis][lane]);
+                from[axis][lane] = first[axis];
+                to[axis][lane] = first[axis].wrapping_add(way[axis]);
+                valid &= (-MAX_COORDINATE..MAX_COORDINATE).contains(&from[axis][lane]);
+                valid &= (-MAX_COORDINATE..MAX_COORDINATE).contains(&to[axis][lane]);
             }
             all &= valid | (lane >= count);
+        }
+        for (stored, axis) in frame.axes().into_iter().enumerate() {
+            self.from[axis] = from[stored];
+            self.to[axis] = to[stored];
         }
         all
     }
@@ -100,37 +112,56 @@ impl Lanes {
 #[derive(Clone, Copy)]
 pub(super) struct Packed<'a> {
     pub count: usize,
-    pub first_interval: usize,
-    pub intervals: usize,
-    pub bitmaps: Bits<'a>,
+    /// These are as in [`Bitmaps`].
+    shift: u32,
+    first_bitmap: usize,
+    bitmap_count: usize,
+    bitmaps: Bits<'a>,
+    frame: Frame,
     columns: &'a [u8],
 }
 
 impl<'a> Packed<'a> {
     pub fn parse(bytes: &'a [u8], layout: &Layout) -> Result<Self, Damage> {
         let mut bytes = Unpacker(bytes);
-        let (count, first, intervals) =
-            (usize::from(bytes.byte()?), bytes.varint()?, bytes.varint()?);
+        let mut count = bytes.byte()?;
+        let mut shift = 0;
+        let mut frame = Frame::PLAIN;
+        if count >= FRAMED {
+            count -= FRAMED;
+            shift = bytes.byte()?;
+            frame = Frame::read(&mut bytes)?;
+        }
+        let count = usize::from(count);
+        let first = bytes.varint()?;
+        let rows = bytes.varint()?;
         let in_slice = layout.slice_length.div_ceil(layout.bitmap_interval);
-        if count > MAX_ENTRIES || first.saturating_add(intervals) > in_slice.into() {
+        if count > MAX_ENTRIES || shift > MAX_SHIFT || first.saturating_add(rows) > in_slice.into()
+        {
             return Err("a leaf has too many entries or bitmaps");
         }
-        let (first_interval, intervals) = (first as usize, intervals as usize);
         Ok(Self {
             count,
-            first_interval,
-            intervals,
-            bitmaps: bytes.bits(intervals, count)?,
+            shift: shift.into(),
+            first_bitmap: first as usize,
+            bitmap_count: rows as usize,
+            bitmaps: bytes.bits(rows as usize, count)?,
+            frame,
             columns: bytes.0,
         })
     }
 
-    /// A bit for each entry that overlaps any of these intervals.
+    pub fn bitmaps(&self) -> Bitmaps {
+        let rows = (0..self.bitmap_count).map(|row| self.bitmaps.get(row)).collect();
+        Bitmaps { shift: self.shift, first: self.first_bitmap, rows }
+    }
+
+    /// A bit for each entry that may overlap any of these intervals.
     #[inline(always)]
     pub fn during(&self, intervals: Range<usize>) -> u64 {
-        let own =
-            |interval: usize| interval.saturating_sub(self.first_interval).min(self.intervals);
-        (own(intervals.start)..own(intervals.end)).fold(0, |all, row| all | self.bitmaps.get(row))
+        let own = |number: usize| number.saturating_sub(self.first_bitmap).min(self.bitmap_count);
+        let Range { start, end } = coarser(intervals, self.shift);
+        (own(start)..own(end)).fold(0, |all, row| all | self.bitmaps.get(row))
     }
 
     /// Fills `out` with the entries from `LANES * first` on.
@@ -155,15 +186,13 @@ impl<'a> Packed<'a> {
                     6..9 => &mut lanes.to[column - 6],
                     _ => &mut lanes.radius,
                 };
-                let values = group.sixteen(simd, run);
-                for lane in 0..LANES {
-                    field[lane] = values[lane] as i32;
-                }
+                *field = group.sixteen_wrapped(simd, run);
             }
         }
         bytes.finish()?;
         for (run, lanes) in (first..).zip(out) {
-            if !lanes.finish(self.count.saturating_sub(run * LANES), layout.slice_length as i32) {
+            let count = self.count.saturating_sub(run * LANES);
+            if !lanes.finish(&self.frame, count, layout.slice_length as i32) {
                 return Err("an index entry is out of range");
             }
         }

@@ -9,22 +9,23 @@ use super::entry::{Entry, Layout};
 use super::grid::Square;
 use super::node::{self, Counts, Head, KEY_BYTES};
 use super::quadtree::{Body, Child, NodeId, Quadtree};
+use super::removal::{Edit, Resolved, resolve};
 use crate::error::Result;
-use crate::storage::btree::{Changes, MAX_CELL_BYTES};
-use crate::storage::{Damage, PageId, Pages};
+use crate::storage::btree::{Changes, Cursor, MAX_CELL_BYTES};
+use crate::storage::{Damage, PageId, PageKind, Pages};
 
 const DISAGREES: Damage = "the index disagrees with the stored fixes";
 
 /// An entry to add, with a `sign` of 1, or to remove, with -1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Edit {
-    pub entry: Entry,
-    pub sign: i32,
+struct Change {
+    entry: Entry,
+    sign: i32,
 }
 
 struct Editor<'a> {
     layout: &'a Layout,
-    tree: Quadtree<'a, Vec<Edit>>,
+    tree: Quadtree<'a, Vec<Change>>,
     changes: Changes,
 }
 
@@ -38,9 +39,13 @@ pub(crate) fn edit_slice(
 ) -> Result<Changes> {
     let mut editor = Editor { layout, tree: Quadtree::new(pages), changes: Changes::default() };
     editor.tree.open(slice)?;
-    editor.make_room(edits)?;
     let mut cursor = Backtracker::new(backtrack);
-    for edit in edits {
+    let Resolved { stored, new } = resolve(&mut editor.tree, &mut cursor, layout, edits)?;
+    let mut edits: Vec<_> = stored.into_iter().map(|entry| Change { entry, sign: -1 }).collect();
+    edits.extend(new.into_iter().map(|entry| Change { entry, sign: 1 }));
+    editor.make_room(&edits)?;
+    cursor.reset();
+    for edit in &edits {
         cursor.search(&mut editor.tree, &edit.entry.footprint(layout), true)?;
         for &leaf in &cursor.leaves {
             if let Body::Leaf { work, .. } = &mut editor.tree.nodes[leaf as usize].body {
@@ -58,7 +63,7 @@ pub(crate) fn edit_slice(
 
 impl<'a> Editor<'a> {
     /// Makes sure of a root that holds all the edits.
-    fn make_room(&mut self, edits: &[Edit]) -> Result<()> {
+    fn make_room(&mut self, edits: &[Change]) -> Result<()> {
         let bounds = edits.iter().map(|edit| edit.entry.footprint(self.layout).bounds);
         let old = self.tree.root.map(|root| self.tree.square(root).bounds());
         let Some(bounds) = bounds.chain(old).reduce(|a, b| a.union(b)) else { return Ok(()) };
@@ -74,7 +79,7 @@ impl<'a> Editor<'a> {
         {
             // A small leaf moves whole, so that a sparse slice stays a single cell.
             let entries = self.take_entries(old, head)?;
-            let work = entries.into_iter().map(|entry| Edit { entry, sign: 1 }).collect();
+            let work = entries.into_iter().map(|entry| Change { entry, sign: 1 }).collect();
             root = self.tree.add(square, Body::Leaf { head: None, work });
         }
         while self.tree.square(root).level < square.level {
@@ -131,7 +136,7 @@ impl<'a> Editor<'a> {
         &mut self,
         square: Square,
         head: Option<Head<'a>>,
-        mut edits: Vec<Edit>,
+        mut edits: Vec<Change>,
     ) -> Result<bool> {
         cancel_out(&mut edits);
         if edits.is_empty() {
@@ -190,7 +195,7 @@ impl<'a> Editor<'a> {
         square: Square,
         head: Head<'a>,
         counts: Counts,
-        mut edits: &[Edit],
+        mut edits: &[Change],
     ) -> Result<()> {
         let (leaf, pages) = (node::key(self.tree.slice, square), self.tree.cells.pages());
         self.changes.put(leaf, [&counts.encode(), head.bucket].concat());
@@ -239,8 +244,8 @@ impl<'a> Editor<'a> {
 }
 
 /// Sorts edits, and drops an addition together with the removal of the same entry.
-fn cancel_out(edits: &mut Vec<Edit>) {
-    edits.sort_unstable_by_key(|edit| edit.entry);
+fn cancel_out(edits: &mut Vec<Change>) {
+    edits.sort_unstable_by(|a, b| a.entry.cmp(&b.entry));
     edits.dedup_by(|later, kept| {
         let same = later.entry == kept.entry;
         kept.sign += if same { later.sign } else { 0 };
@@ -249,7 +254,7 @@ fn cancel_out(edits: &mut Vec<Edit>) {
     edits.retain(|edit| edit.sign != 0);
 }
 
-fn edited(entries: Vec<Entry>, edits: &[Edit]) -> Result<Vec<Entry>, Damage> {
+fn edited(entries: Vec<Entry>, edits: &[Change]) -> Result<Vec<Entry>, Damage> {
     let (mut result, mut entries) = (Vec::with_capacity(entries.len() + edits.len()), &entries[..]);
     for edit in edits {
         let (before, rest) = entries.split_at(entries.partition_point(|entry| *entry < edit.entry));
@@ -265,4 +270,17 @@ fn edited(entries: Vec<Entry>, edits: &[Edit]) -> Result<Vec<Entry>, Damage> {
     }
     result.extend_from_slice(entries);
     Ok(result)
+}
+
+/// Removals of some of the cells of the slices before one. There are none once those are all gone.
+pub(crate) fn drop_slices_before(pages: &Pages, slice: i64, most: usize) -> Result<Changes> {
+    let limit = node::slice_key(slice);
+    let mut cursor = Cursor::new(pages, PageKind::Index);
+    let mut changes = Changes::default();
+    let mut next = cursor.ceiling(&[])?;
+    while let Some(cell) = next.filter(|cell| *cell.key < limit[..] && changes.len() < most) {
+        changes.remove(cell.key);
+        next = cursor.next()?;
+    }
+    Ok(changes)
 }

@@ -1,9 +1,10 @@
 //! Index entries: simplified segments, rounded to the grid and timed from their slice's start.
 
-use std::ops::RangeInclusive;
+use std::ops::Range;
 
 use super::grid::{Plane, Square, Stroke, UNIT};
-use crate::geometry::{Knot, Segment, Simplifier, Space, Span, Vector};
+use crate::geometry::{Knot, Segment, Simplifier, Space, Span, Tolerance, Vector};
+use crate::options::Pinned;
 use crate::tracks::TrackId;
 
 /// The settings that shape an index. Times are in milliseconds, and lengths in millimetres.
@@ -15,6 +16,7 @@ pub(crate) struct Layout {
     pub bitmap_interval: u32,
     pub node_capacity: u32,
     pub tolerance: u32,
+    pub pinned: Pinned,
     /// A server's tracks are simplified already, and doing it again would only loosen the bound.
     pub noisy: bool,
 }
@@ -49,9 +51,25 @@ impl Layout {
         time.div_euclid(self.slice_length.into())
     }
 
-    /// The bitmaps for the time from `start` up to `end`.
-    pub(super) fn intervals(&self, start: u32, end: u32) -> RangeInclusive<usize> {
-        (start / self.bitmap_interval) as usize..=((end - 1) / self.bitmap_interval) as usize
+    /// The bitmap intervals that some time in a slice overlaps.
+    #[inline]
+    pub(super) fn intervals(&self, start: u32, end: u32) -> Range<usize> {
+        (start / self.bitmap_interval) as usize..((end - 1) / self.bitmap_interval) as usize + 1
+    }
+
+    /// The two factors were chosen on ships and on GeoLife. Larger ones make a smaller index, and
+    /// leave more time in doubt.
+    fn tolerance(&self) -> Tolerance {
+        const STEPS: f64 = 6.0;
+        const MOST: f64 = 18.0;
+        let least = f64::from(self.tolerance);
+        if self.noisy {
+            Tolerance::fixed(least.min(1000.0))
+        } else if self.pinned.tolerance {
+            Tolerance::fixed(least)
+        } else {
+            Tolerance { least, in_steps: STEPS, most: MOST * least }
+        }
     }
 }
 
@@ -70,8 +88,19 @@ pub(crate) struct Entry {
 impl Entry {
     /// A place to search around.
     pub fn standing(layout: &Layout, at: Vector) -> Self {
-        let point = layout.plane.round(at).0;
+        let point = layout.plane.round(at, 1).0;
         Self { from: point, to: point, radius: 1, ..Self::default() }
+    }
+
+    /// Whether a true position, at a time in the slice, is within the radius less `blur` millimetres.
+    pub fn holds(&self, layout: &Layout, time: i64, position: Vector, blur: u64) -> bool {
+        let share = (time - i64::from(self.start)) as f64 / f64::from(self.end - self.start);
+        let exact = layout.plane.on_grid(position);
+        let off = |axis: usize| {
+            let [from, to] = [self.from[axis], self.to[axis]].map(f64::from);
+            from + (to - from) * share - exact[axis]
+        };
+        Vector::new(off(0), off(1), off(2)).length() + blur as f64 / UNIT < f64::from(self.radius)
     }
 
     /// The entry is listed in each leaf that this crosses.
@@ -85,15 +114,25 @@ impl Entry {
 pub(crate) struct EntryMaker {
     layout: Layout,
     simplifier: Simplifier,
+    /// Ends are rounded to multiples of this many grid units, which is a power of two.
+    step: i32,
+    /// Radii are rounded up to multiples of this many.
+    radius_step: u32,
 }
 
 impl EntryMaker {
+    /// For entries to store. They are rounded as coarsely as the tolerance allows, to save bits.
     pub fn new(layout: Layout) -> Self {
-        let tolerance = if layout.noisy { layout.tolerance.min(1000) } else { layout.tolerance };
-        Self {
-            layout,
-            simplifier: Simplifier::new(layout.space, layout.slice_length.into(), tolerance.into()),
-        }
+        let quarter = (layout.tolerance().least / 4.0 / UNIT) as u32;
+        let step = 1 << quarter.max(1).ilog2();
+        Self { step: step as i32, radius_step: u32::max(step / 2, 1), ..Self::for_searches(layout) }
+    }
+
+    /// For entries to search with.
+    pub fn for_searches(layout: Layout) -> Self {
+        let simplifier =
+            Simplifier::new(layout.space, layout.slice_length.into(), layout.tolerance());
+        Self { layout, simplifier, step: 1, radius_step: 1 }
     }
 
     /// Emits the entries of a block, each with its slice. `blur` is as in a
@@ -115,10 +154,11 @@ impl EntryMaker {
             }
             let [start, end] =
                 [from, to].map(|knot| (knot.time - layout.slice_start(slice)) as u32);
-            let (from, from_error) = layout.plane.round(from.at);
-            let (to, to_error) = layout.plane.round(to.at);
+            let (from, from_error) = layout.plane.round(from.at, self.step);
+            let (to, to_error) = layout.plane.round(to.at, self.step);
             let radius =
                 ((radius + blur as f64) / UNIT + from_error.max(to_error) + SPARE) as u32 + 1;
+            let radius = (radius + self.radius_step - 1) & !(self.radius_step - 1);
             emit(slice, Entry { start, track, end, from, to, radius });
         };
         self.simplifier.simplify(block, &mut round);

@@ -3,7 +3,7 @@
 //! The grid spans all valid positions, so no extent is ever declared. A slice's root is the
 //! smallest aligned square that holds its data.
 
-use crate::geometry::{Vector, local_axes};
+use crate::geometry::{Vector, local_axes, upwards};
 use crate::storage::Damage;
 
 /// The spacing of the grid in millimetres. Rounding to it is part of each entry's radius.
@@ -33,16 +33,38 @@ impl Plane {
         Self { origin, axes }
     }
 
-    /// The nearest grid point, and how many units away that is.
+    /// In grid units.
     #[inline]
-    pub(super) fn round(&self, position: Vector) -> ([i32; 3], f64) {
-        let (offset, mut point, mut error) = (position - self.origin, [0; 3], 0.0);
-        for (axis, rounded) in self.axes.iter().zip(&mut point) {
-            let exact = axis.dot(offset) / UNIT;
-            *rounded = (exact + 0.5_f64.copysign(exact)) as i32;
+    pub(super) fn on_grid(&self, position: Vector) -> [f64; 3] {
+        let offset = position - self.origin;
+        let [east, north, up] = self.axes;
+        [east.dot(offset) / UNIT, north.dot(offset) / UNIT, up.dot(offset) / UNIT]
+    }
+
+    /// The nearest grid point whose coordinates are multiples of `step`, and how many units away
+    /// that is.
+    #[inline]
+    pub(super) fn round(&self, position: Vector, step: i32) -> ([i32; 3], f64) {
+        let mut point = [0; 3];
+        let mut error = 0.0;
+        for (exact, rounded) in self.on_grid(position).into_iter().zip(&mut point) {
+            let steps = exact * (1.0 / f64::from(step));
+            *rounded = (steps + 0.5_f64.copysign(steps)) as i32 * step;
             error += (exact - f64::from(*rounded)) * (exact - f64::from(*rounded));
         }
         (point, error.sqrt())
+    }
+
+    /// A direction, on the grid's axes, that is square to the ground near a grid point.
+    pub(super) fn up_at(&self, point: [i32; 3]) -> [f64; 3] {
+        if self.origin == Self::FLAT.origin {
+            return [0.0, 0.0, 1.0];
+        }
+        let mut position = self.origin;
+        for (axis, units) in self.axes.into_iter().zip(point) {
+            position = position + axis * (f64::from(units) * UNIT);
+        }
+        self.axes.map(|axis| axis.dot(upwards(position)))
     }
 }
 
@@ -86,7 +108,8 @@ impl Square {
 
     #[inline]
     pub fn bounds(self) -> Bounds {
-        Bounds { low: self.low, high: self.low.map(|value| value + (1 << self.level) - 1) }
+        let last = (1 << self.level) - 1;
+        Bounds { low: self.low, high: [self.low[0] + last, self.low[1] + last] }
     }
 
     /// Bytes that sort squares depth first, each before its quadrants.
@@ -176,15 +199,25 @@ pub(super) struct Stroke {
 }
 
 impl Stroke {
-    #[inline]
+    #[inline(always)]
     pub fn new(from: [i32; 3], to: [i32; 3], margin: i64) -> Self {
-        let (from, to) =
-            ([0, 1].map(|axis| i64::from(from[axis])), [0, 1].map(|axis| i64::from(to[axis])));
-        let bounds = Bounds {
-            low: [0, 1].map(|axis| from[axis].min(to[axis]) - margin),
-            high: [0, 1].map(|axis| from[axis].max(to[axis]) + margin),
-        };
-        Self { bounds, from, direction: [to[0] - from[0], to[1] - from[1]], margin }
+        let (x0, y0) = (i64::from(from[0]), i64::from(from[1]));
+        let (x1, y1) = (i64::from(to[0]), i64::from(to[1]));
+        let low = [x0.min(x1) - margin, y0.min(y1) - margin];
+        let high = [x0.max(x1) + margin, y0.max(y1) + margin];
+        Self { bounds: Bounds { low, high }, from: [x0, y0], direction: [x1 - x0, y1 - y0], margin }
+    }
+
+    pub fn everywhere() -> Self {
+        Self::new([0; 3], [0; 3], 1 << 33)
+    }
+
+    /// All that is within a margin of a square, along both axes.
+    pub fn around(square: Square, margin: i64) -> Self {
+        let Bounds { low, high } = square.bounds();
+        let low = low.map(|value| value - margin - 1);
+        let high = high.map(|value| value + margin + 1);
+        Self { bounds: Bounds { low, high }, from: low, direction: [0; 2], margin: 0 }
     }
 
     /// Exact, so a stroke crosses a square just when it crosses one of its quadrants, and a delete
@@ -196,8 +229,8 @@ impl Stroke {
         }
         // Compare, along the line's normal, the square's centre with its reach, both doubled.
         let side = 1_i64 << square.level;
-        let [x, y] =
-            [0, 1].map(|axis| i128::from(2 * (square.low[axis] - self.from[axis]) + side - 1));
+        let x = i128::from(2 * (square.low[0] - self.from[0]) + side - 1);
+        let y = i128::from(2 * (square.low[1] - self.from[1]) + side - 1);
         let [dx, dy] = self.direction;
         let reach = i128::from(side + 2 * self.margin) * i128::from(dx.abs() + dy.abs());
         (x * i128::from(dy) - y * i128::from(dx)).abs() <= reach

@@ -4,20 +4,26 @@
 //! first cell of a slice is its root. Many nodes share a page, nodes that are near in space are
 //! near on disk, and a nearly empty slice costs one small cell.
 
+mod bitmaps;
 mod bucket;
 mod cursor;
 mod edit;
 mod entry;
+mod frame;
 mod grid;
 mod node;
 mod probe;
 mod quadtree;
+mod removal;
 mod scan;
+mod sweep;
 pub(crate) mod verify;
 pub(crate) mod views;
 
-pub(crate) use edit::{Edit, edit_slice};
+pub(crate) use edit::{drop_slices_before, edit_slice};
 pub(crate) use entry::{Entry, EntryMaker, Layout};
 pub(crate) use grid::{Plane, UNIT};
 pub(crate) use node::slices;
 pub(crate) use probe::Prober;
+pub(crate) use removal::Edit;
+pub(crate) use sweep::Sweep;

@@ -69,8 +69,7 @@ impl<'a> Prober<'a> {
 
     /// Appends each entry of the slice once, taking it from the leaf where it begins.
     pub fn all_entries(&mut self, out: &mut Vec<Entry>) -> Result<()> {
-        let everywhere = Stroke::new([0; 3], [0; 3], 1 << 33);
-        self.cursor.search(&mut self.tree, &everywhere, false)?;
+        self.cursor.search(&mut self.tree, &Stroke::everywhere(), false)?;
         for index in 0..self.cursor.leaves.len() {
             let leaf = self.cursor.leaves[index];
             let bounds = self.tree.square(leaf).bounds();
@@ -100,8 +99,8 @@ impl<'a> Prober<'a> {
         self.cursor.search(&mut self.tree, &stroke, false)?;
         let bounds = Stroke::new(query.from, query.to, margin).bounds;
         let target = Target::new(bounds, during.start, during.end, min_track);
-        let (first, last) = self.layout.intervals(during.start, during.end).into_inner();
-        dispatch!(self.level, simd => self.scan_leaves(simd, &target, first..last + 1, out))
+        let intervals = self.layout.intervals(during.start, during.end);
+        dispatch!(self.level, simd => self.scan_leaves(simd, &target, intervals, out))
     }
 
     #[inline(always)]

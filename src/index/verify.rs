@@ -4,7 +4,8 @@
 
 use std::iter::Peekable;
 
-use super::bucket::{self, Packed};
+use super::bitmaps::Bitmaps;
+use super::bucket::Packed;
 use super::entry::{Entry, Layout};
 use super::grid::{Square, Stroke};
 use super::node::{self, Counts, KEY_BYTES, Stored};
@@ -187,7 +188,7 @@ impl<'c, I: Iterator<Item = Cell<'c>>> Reader<'_, I> {
 
     fn bucket(&self, cell: Cell, entries: &mut Vec<Entry>) -> Result<(), Damage> {
         let (packed, start) = (Packed::parse(cell.value, self.layout)?, entries.len());
-        let bitmaps = (0..packed.intervals).map(|row| packed.bitmaps.get(row)).collect();
+        let bitmaps = packed.bitmaps();
         packed.entries(self.layout, entries)?;
         let (leaf, own) = (&cell.key[..KEY_BYTES], &entries[start..]);
         let keyed = own.first().map_or(cell.key == leaf, |first| {
@@ -197,7 +198,7 @@ impl<'c, I: Iterator<Item = Cell<'c>>> Reader<'_, I> {
             .is_sorted_by(|a, b| (a.start, a.track) < (b.start, b.track));
         if !keyed || !ordered {
             Err("a leaf's entries are out of order")
-        } else if (packed.first_interval, bitmaps) != bucket::bitmaps(own, self.layout) {
+        } else if bitmaps != Bitmaps::with_shift(own, self.layout, bitmaps.shift) {
             Err("a leaf's time bitmaps disagree with its entries")
         } else {
             Ok(())

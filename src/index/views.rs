@@ -1,6 +1,7 @@
 //! Describing the cells of the index. Places are in metres on the index's plane.
 
-use super::bucket::{self, MAX_ENTRIES, Packed};
+use super::bitmaps::Bitmaps;
+use super::bucket::{MAX_ENTRIES, Packed};
 use super::entry::{Entry, Layout};
 use super::grid::{Square, UNIT};
 use super::node::{self, KEY_BYTES, Stored};
@@ -27,7 +28,7 @@ pub(crate) fn bitmaps(layout: &Layout, slice: i64, entries: &[Entry]) -> View {
     let mut rows =
         vec![String::new(); layout.slice_length.div_ceil(layout.bitmap_interval) as usize];
     for entries in entries.chunks(MAX_ENTRIES) {
-        let (first, bitmaps) = bucket::bitmaps(entries, layout);
+        let Bitmaps { first, rows: bitmaps, .. } = Bitmaps::with_shift(entries, layout, 0);
         for (interval, row) in rows.iter_mut().enumerate() {
             row.extend(digits(
                 *bitmaps.get(interval.wrapping_sub(first)).unwrap_or(&0),
@@ -71,16 +72,13 @@ pub(crate) fn value(layout: &Layout, cell: Cell) -> Result<Fields, Damage> {
     };
     let (packed, mut entries) = (Packed::parse(bytes, layout)?, Vec::new());
     packed.entries(layout, &mut entries)?;
-    let stored = |row| {
-        bitmap(
-            layout,
-            slice,
-            packed.first_interval + row,
-            digits(packed.bitmaps.get(row), packed.count).collect(),
-        )
+    let Bitmaps { shift, first, rows } = packed.bitmaps();
+    let stored = |(row, number): (u64, usize)| {
+        bitmap(layout, slice, number << shift, digits(row, packed.count).collect())
     };
     fields.extend(fields! {
-        bitmaps: list((0..packed.intervals).map(stored)),
+        bitmap_seconds: f64::from(layout.bitmap_interval) * f64::from(1 << shift) / 1000.0,
+        bitmaps: list(rows.into_iter().zip(first..).map(stored)),
         entries: list(entries.iter().map(|one| entry(layout, slice, one))),
     });
     Ok(fields)

@@ -1,7 +1,9 @@
 //! Describing what a page holds, in the words of `storage-format.md`.
 
 use crate::catalog::Catalog;
+use crate::geometry::StoredFix;
 use crate::index;
+use crate::recent::run;
 use crate::storage::btree::Cell;
 use crate::storage::views::{self, Content};
 use crate::storage::{Damage, PageId, PageKind, Pages};
@@ -38,10 +40,11 @@ fn key(catalog: &Catalog, tree: PageKind, key: &[u8]) -> Result<Fields, Damage> 
     Ok(match tree {
         PageKind::Ids => fields! { id: &*String::from_utf8_lossy(key) },
         PageKind::Tracks => fields! { track: TrackId::from_key(key)?.0 },
-        PageKind::Fixes => {
+        PageKind::Fixes | PageKind::Tails => {
             let (track, first) = block::parse_key(key)?;
             fields! { track: track.0, first_time: time(first) }
         }
+        PageKind::Recent => fields! { run: run::parse_key(key)? },
         PageKind::Index => index::views::key(&catalog.layout(), key)?,
         _ => fields! { key: key.escape_ascii().to_string() },
     })
@@ -58,14 +61,25 @@ fn leaf(catalog: &Catalog, tree: PageKind, cell: Cell) -> Result<Fields, Damage>
             let Record { id, owner, fixes, first_time, last_time, blur, .. } = Record::parse(cell)?;
             fields! { id: id, owner: owner, fixes: fixes, first_time: time(first_time), last_time: time(last_time), blur: blur }
         }
-        PageKind::Fixes => {
+        PageKind::Fixes | PageKind::Tails => {
             let fixes = block::decode(cell, catalog.coordinates())?;
-            let fixes = fixes.iter().map(|fix| fix.to_fix(catalog.coordinates()));
-            fields! { bytes: cell.value.len(), fixes: list(fixes.map(|fix| fields! { time: fix.time, x: fix.x, y: fix.y })) }
+            fields! { bytes: cell.value.len(), fixes: fix_list(catalog, &fixes) }
+        }
+        PageKind::Recent => {
+            let mut items = Vec::new();
+            run::decode(cell.value, catalog.coordinates(), |item| {
+                items.push(fields! { id: item.id, owner: item.owner, fixes: fix_list(catalog, item.fixes) });
+            })?;
+            fields! { bytes: cell.value.len(), items: list(items) }
         }
         PageKind::Index => index::views::value(&catalog.layout(), cell)?,
         // A client's notes hold its secret.
         _ => fields! { bytes: cell.value.len() },
     };
     Ok([key(catalog, tree, cell.key)?, value].concat())
+}
+
+fn fix_list(catalog: &Catalog, fixes: &[StoredFix]) -> View {
+    let fixes = fixes.iter().map(|fix| fix.to_fix(catalog.coordinates()));
+    list(fixes.map(|fix| fields! { time: fix.time, x: fix.x, y: fix.y }))
 }

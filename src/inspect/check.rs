@@ -2,21 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::hash::BuildHasher;
 use std::ops::Bound;
 
-use foldhash::quality::FixedState;
-
+use super::coverage::Coverage;
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::geometry::StoredFix;
-use crate::index::{Entry, EntryMaker, verify};
+use crate::index::verify;
 use crate::read::ReadTransaction;
+use crate::recent::{Pending, run};
 use crate::storage::btree::{self, Cell, Found};
-
 use crate::storage::{self, PageId, PageKind, Pages, STATE_PAGE};
 use crate::tracks::record::parse_id;
-use crate::tracks::{Record, TrackId, block};
+use crate::tracks::{Blocks, Record, TrackId, block};
 
 /// The outcome of [`ReadTransaction::check`].
 #[derive(Clone, Debug)]
@@ -60,7 +58,7 @@ impl fmt::Display for Fault {
 
 impl ReadTransaction {
     /// Reads everything. It verifies each checksum and each rule of `storage-format.md`, that the
-    /// index is exactly what the fixes call for, and that each page is used once or is free.
+    /// index covers each path once and within its radii, and that each page is used once or is free.
     pub fn check(&self) -> Result<Check> {
         self.scan(|pages| Ok(Check { faults: Checker::new(pages, self.catalog).run() }))
     }
@@ -73,8 +71,10 @@ struct Evidence<'a> {
     id: Option<&'a str>,
     /// The first time, the last fix, and the number of fixes in its blocks.
     blocks: Option<(i64, StoredFix, u64)>,
-    /// The hashes of the entries that its blocks call for, less those of the entries in the index.
-    index_balance: u64,
+    /// What its blocks call for in the index.
+    wanted: Coverage,
+    indexed: Coverage,
+    has_stray_entry: bool,
     /// A fault has been reported that explains any disagreement.
     explained: bool,
 }
@@ -94,10 +94,6 @@ struct Loss<'a> {
     limit: Option<&'a [u8]>,
 }
 
-fn entry_hash(slice: i64, entry: &Entry) -> u64 {
-    FixedState::default().hash_one((slice, entry))
-}
-
 impl<'a> Checker<'a> {
     fn new(pages: &'a Pages<'a>, catalog: Catalog) -> Self {
         let mut used = vec![false; pages.state().page_count as usize];
@@ -108,12 +104,13 @@ impl<'a> Checker<'a> {
     fn run(mut self) -> Vec<Fault> {
         let lost_ids = self.walk(PageKind::Ids, Self::id);
         let lost_records = self.walk(PageKind::Tracks, Self::record);
-        let mut maker = EntryMaker::new(self.catalog.layout());
-        let lost_blocks = self.walk(PageKind::Fixes, |this, cell| this.block(cell, &mut maker));
+        let mut lost_blocks = self.walk(PageKind::Fixes, |this, cell| this.block(cell).map(drop));
+        lost_blocks.extend(self.walk(PageKind::Tails, Self::tail));
         let before_index = self.faults.len();
         self.index();
         let index_fault = (before_index..self.faults.len()).next();
         self.walk(PageKind::Notes, |_, _| Ok(()));
+        let runs = self.runs();
         let pages = self.pages;
         if let Err(error) = storage::free_pages(pages, |id| self.claim(id)) {
             self.report(error);
@@ -123,6 +120,7 @@ impl<'a> Checker<'a> {
         lost_records.iter().chain(&lost_blocks).for_each(|loss| self.blame_numbers(loss));
         if self.faults.is_empty() {
             self.totals();
+            self.recent_totals(runs);
         }
         self.agreement(index_fault);
         let name = |track: &TrackId| {
@@ -191,29 +189,61 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    fn block(&mut self, cell: Cell<'a>, maker: &mut EntryMaker) -> Result<()> {
+    fn tail(&mut self, cell: Cell<'a>) -> Result<()> {
+        match self.block(cell)? {
+            true => Ok(()),
+            false => {
+                Err(self.pages.damaged(cell.page, "a tail is not its trajectory's last block"))
+            }
+        }
+    }
+
+    /// Returns whether it is its trajectory's last.
+    fn block(&mut self, cell: Cell<'a>) -> Result<bool> {
         let (track, _) = cell.parse(self.pages, |cell| block::parse_key(cell.key))?;
         let fixes =
             cell.parse(self.pages, |cell| block::decode(cell, self.catalog.coordinates()))?;
         let evidence = self.tracks.entry(track).or_default();
         let is_last =
             evidence.record.is_none_or(|record| fixes[fixes.len() - 1].time >= record.last_time);
-        maker.entries(
-            track,
-            evidence.record.map_or(0, |record| record.blur),
-            &self.catalog.space().knots(&fixes),
-            is_last,
-            |slice, entry| {
-                evidence.index_balance =
-                    evidence.index_balance.wrapping_add(entry_hash(slice, &entry));
-            },
-        );
+        evidence.wanted.add_block(self.catalog.space(), &fixes, is_last);
         let (first_time, previous, count) = evidence.blocks.unwrap_or((fixes[0].time, fixes[0], 1));
         // A block that does not carry on from the last one spoils the count, which is checked later.
         let continues = previous == fixes[0] && (fixes.len() > 1 || evidence.blocks.is_none());
         let count = if continues && count > 0 { count + fixes.len() as u64 - 1 } else { 0 };
         evidence.blocks = Some((first_time, fixes[fixes.len() - 1], count));
-        Ok(())
+        Ok(is_last)
+    }
+
+    /// Verifies each run of recent fixes, and returns their number and their bytes.
+    fn runs(&mut self) -> (u64, u64) {
+        let mut count = 0;
+        let mut bytes = 0;
+        self.walk(PageKind::Recent, |this, cell| {
+            count += 1;
+            bytes += cell.value.len() as u64;
+            cell.parse(this.pages, |cell| {
+                run::decode(cell.value, this.catalog.coordinates(), |_| ())
+            })
+        });
+        (count, bytes)
+    }
+
+    /// Works the totals out again, which also finds a recent fix whose time is stored twice.
+    fn recent_totals(&mut self, runs: (u64, u64)) {
+        let stated = self.catalog.recent;
+        match Pending::read(self.pages, &self.catalog) {
+            Ok(found)
+                if found.totals == stated && runs == (stated.runs.into(), stated.bytes.into()) => {}
+            Ok(_) => {
+                self.note(
+                    Some(STATE_PAGE.0),
+                    "the totals disagree with the recent fixes",
+                    Vec::new(),
+                );
+            }
+            Err(error) => _ = self.report(error),
+        }
     }
 
     fn index(&mut self) {
@@ -226,12 +256,20 @@ impl<'a> Checker<'a> {
 
     fn slice(&mut self, done: Option<(i64, Vec<Cell>)>) {
         let Some((slice, cells)) = done else { return };
-        match verify::read_slice(self.pages, &self.catalog.layout(), &cells) {
-            Ok(root) => root.each_entry(&mut |entry| {
-                let balance = &mut self.tracks.entry(entry.track).or_default().index_balance;
-                *balance = balance.wrapping_sub(entry_hash(slice, entry));
-            }),
+        let layout = self.catalog.layout();
+        let mut entries = Vec::new();
+        match verify::read_slice(self.pages, &layout, &cells) {
+            Ok(root) => root.each_entry(&mut |entry| entries.push(*entry)),
             Err(error) => _ = self.report(error),
+        }
+        entries.sort_unstable_by_key(|entry| (entry.track, entry.start));
+        let mut blocks = Blocks::new(self.pages, self.catalog.coordinates());
+        for own in entries.chunk_by(|a, b| a.track == b.track) {
+            let Evidence { record, indexed, has_stray_entry, .. } =
+                self.tracks.entry(own[0].track).or_default();
+            let is_sound =
+                |record: Record| indexed.add_entries(&layout, &mut blocks, &record, slice, own);
+            *has_stray_entry |= !record.is_some_and(is_sound);
         }
     }
 
@@ -289,7 +327,7 @@ impl<'a> Checker<'a> {
                 names.push(track);
             } else if !evidence.blocks_match_record() {
                 blocks.push(track);
-            } else if evidence.index_balance != 0 {
+            } else if evidence.has_stray_entry || evidence.indexed != evidence.wanted {
                 index.push(track);
             }
         }

@@ -4,7 +4,7 @@ use crate::catalog::Role;
 use crate::error::Result;
 use crate::options::Options;
 use crate::read::ReadTransaction;
-use crate::storage::{FORMAT_VERSION, PAGE_SIZE, PageSource};
+use crate::storage::{PAGE_SIZE, PageSource, format_version};
 
 /// The settings and the size of a database.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +22,8 @@ pub struct Info {
     pub trajectories: u64,
     /// How many fixes they have together.
     pub fixes: u64,
+    /// Those of them that small commits have stored, and that are not yet in blocks and the index.
+    pub recent_fixes: u64,
     /// The bytes in a page.
     pub page_size: u64,
     /// All its pages, whether they are in the main file or still in the log.
@@ -33,16 +35,18 @@ pub struct Info {
 }
 
 impl ReadTransaction {
-    /// The settings and the size of the database. This reads no further page.
+    /// The settings and the size of the database. This reads only the file's header.
     pub fn info(&self) -> Result<Info> {
         let state = self.reader.snapshot.state();
+        let recent = self.catalog.recent;
         Ok(Info {
             options: self.options(),
             is_server: self.catalog.role() == Role::Server,
-            format_version: FORMAT_VERSION,
+            format_version: format_version(self.reader.snapshot.files())?,
             commit: state.commit,
-            trajectories: self.catalog.trajectories.into(),
-            fixes: self.catalog.fixes,
+            trajectories: u64::from(self.catalog.trajectories) + u64::from(recent.new_trajectories),
+            fixes: self.catalog.fixes.saturating_add(recent.fixes.into()),
+            recent_fixes: recent.fixes.into(),
             page_size: PAGE_SIZE as u64,
             pages: state.page_count.into(),
             free_pages: state.free_count.into(),

@@ -2,6 +2,7 @@
 
 mod cells;
 mod check;
+mod coverage;
 mod info;
 mod salvage;
 mod survey;
@@ -50,7 +51,7 @@ impl OpenOptions {
             Pager::read_despite_damage(self.disk(), &self.resolve(path.as_ref()), self.pager)?;
         let faults = faults.into_iter().map(Fault::from).collect();
         Ok(Inspector {
-            snapshot: ReadTransaction::over(reader, self.threads, None)?,
+            snapshot: ReadTransaction::over(reader, Default::default(), self.threads, None)?,
             options: self.clone(),
             faults,
         })
@@ -93,7 +94,7 @@ impl Inspector {
     /// hide any others.
     pub fn list(&self) -> Result<(Vec<Summary>, Vec<Fault>)> {
         let (mut summaries, mut faults) = (Vec::new(), Vec::new());
-        self.snapshot.metered(Access::Scan, |pages| {
+        let mut walk = |pages: &Pages| {
             btree::walk(pages, PageKind::Tracks, &mut |found| match found {
                 Found::Page { .. } => {}
                 Found::Lost { fault, .. } => faults.push(Fault::from(fault)),
@@ -103,7 +104,15 @@ impl Inspector {
                 },
             });
             Ok(())
-        })?;
+        };
+        // The walk itself cannot fail, so a fault is one that keeps the recent fixes from settling.
+        match self.snapshot.metered(Access::Scan, &mut walk) {
+            Err(fault @ Error::Damaged { .. }) => {
+                self.snapshot.metered_as_stored(Access::Scan, walk)?;
+                faults.push(Fault::from(fault));
+            }
+            walked => drop(walked?),
+        }
         summaries.sort_by(|a, b| a.id.cmp(&b.id));
         Ok((summaries, faults))
     }
@@ -128,7 +137,7 @@ impl Inspector {
         (0..self.snapshot.reader.snapshot.state().page_count).map(PageId).map(|id| {
             let outline =
                 |pages: &Pages| Ok(views::outline(pages, id, &views::content(pages, id)).view());
-            Ok(self.snapshot.metered(Access::Scan, outline)?.0)
+            Ok(self.snapshot.metered_as_stored(Access::Scan, outline)?.0)
         })
     }
 
@@ -137,19 +146,21 @@ impl Inspector {
         let id = self.page_id(number)?;
         Ok(self
             .snapshot
-            .metered(Access::Random, |pages| Ok(cells::page(pages, &self.snapshot.catalog, id)))?
+            .metered_as_stored(Access::Random, |pages| {
+                Ok(cells::page(pages, &self.snapshot.catalog, id))
+            })?
             .0)
     }
 
     /// The bytes of one page, whether or not they are sound.
     pub fn page_bytes(&self, number: u32) -> Result<Vec<u8>> {
         let id = self.page_id(number)?;
-        Ok(self.snapshot.metered(Access::Random, |pages| views::bytes(pages, id))?.0)
+        Ok(self.snapshot.metered_as_stored(Access::Random, |pages| views::bytes(pages, id))?.0)
     }
 
     /// The log as it is now: its commits and their frames, and where and why its valid part ends.
     pub fn wal(&self) -> Result<View> {
-        Ok(self.snapshot.metered(Access::Random, views::log)?.0)
+        Ok(self.snapshot.metered_as_stored(Access::Random, views::log)?.0)
     }
 
     fn page_id(&self, number: u32) -> Result<PageId> {

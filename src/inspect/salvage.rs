@@ -2,7 +2,7 @@
 //!
 //! A page is wiped when it is freed, so every sound leaf in the file is current. Salvage therefore
 //! reads the pages in file order and needs no branch, no index and no state page. An id is stored
-//! twice, so only a leaf of fixes, or of owners, has anything that is nowhere else.
+//! twice, so only a leaf of fixes, tails, recent fixes or owners has anything that is nowhere else.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -12,6 +12,7 @@ use crate::catalog::Role;
 use crate::error::Result;
 use crate::geometry::{Coordinates, StoredFix, Timestamp};
 use crate::options::Durability;
+use crate::recent::{Gathered, run};
 use crate::storage::btree::{Cell, Changes};
 use crate::storage::views::{self, Content};
 use crate::storage::{self, PageId, PageKind, PageSource, Pages};
@@ -31,6 +32,8 @@ pub struct Salvaged {
     pub faults: Vec<Fault>,
     /// The trajectories that did not come out whole.
     pub losses: Vec<Loss>,
+    /// How many [recent fixes](crate::Info::recent_fixes) are missing. Whose they were is not known.
+    pub recent_fixes_lost: u64,
 }
 
 /// What one trajectory lost.
@@ -79,8 +82,12 @@ impl Inspector {
     fn copy(&self, pages: &Pages, tx: &mut WriteTransaction) -> Result<Salvaged> {
         let mut salvaged = Salvaged { faults: self.faults.clone(), ..Salvaged::default() };
         let (mut tracks, mut notes) = (BTreeMap::new(), Changes::default());
+        let mut runs = Vec::new();
         for id in (2..pages.state().page_count).map(PageId) {
             match views::content(pages, id) {
+                Ok(Content::Tree(PageKind::Recent, node)) if node.level == 0 => {
+                    runs.extend(node.cells);
+                }
                 Ok(Content::Tree(tree, node)) if node.level == 0 => {
                     let sorted = node
                         .cells
@@ -116,14 +123,37 @@ impl Inspector {
                 salvaged.losses.push(Loss { id, fixes: missing, stretches });
             }
         }
+        let recent = recent_fixes(pages, catalog.coordinates(), runs, &mut salvaged.faults);
+        let added = copier.add_recent(&recent)?;
+        salvaged.trajectories += added.new_trajectories;
+        salvaged.fixes += added.fixes;
+        salvaged.recent_fixes_lost = u64::from(catalog.recent.fixes).saturating_sub(added.fixes);
         // A server that has lost anything forgets its clients, so that each must publish in full.
         let complete = salvaged.losses.is_empty() || catalog.role() != Role::Server;
         copier.finish(if complete { notes } else { Changes::default() })?;
-        if !salvaged.losses.is_empty() {
-            tx.note_change();
+        if !salvaged.losses.is_empty() || salvaged.recent_fixes_lost > 0 {
+            tx.catalog.note_change();
         }
         Ok(salvaged)
     }
+}
+
+/// The fixes in the runs that can be read.
+fn recent_fixes(
+    pages: &Pages,
+    coordinates: Coordinates,
+    mut runs: Vec<Cell>,
+    faults: &mut Vec<Fault>,
+) -> Gathered {
+    runs.sort_by_key(|cell| cell.key);
+    let mut recent = Gathered::default();
+    for cell in runs {
+        let add = |item: run::Item| recent.add(item, coordinates);
+        if let Err(fault) = cell.parse(pages, |cell| run::decode(cell.value, coordinates, add)) {
+            faults.push(Fault::from(fault));
+        }
+    }
+    recent
 }
 
 fn sort_cell<'a>(
@@ -140,7 +170,7 @@ fn sort_cell<'a>(
             }
             PageKind::Tracks => Record::parse(cell)
                 .map(|record| tracks.entry(record.track).or_default().record = Some(record))?,
-            PageKind::Fixes => {
+            PageKind::Fixes | PageKind::Tails => {
                 tracks.entry(block::parse_key(cell.key)?.0).or_default().blocks.push(cell)
             }
             PageKind::Notes => notes.put(cell.key, cell.value.into()),

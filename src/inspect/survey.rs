@@ -4,6 +4,7 @@ use super::Inspector;
 use crate::error::Result;
 use crate::geometry::StoredFix;
 use crate::index::verify::{self, Slices};
+use crate::recent::run;
 use crate::storage::btree::{self, Cell, Found};
 use crate::storage::views::fill;
 use crate::storage::{PAGE_SIZE, PageKind, Pages};
@@ -24,7 +25,8 @@ impl Inspector {
             };
             let trees = PageKind::TREES.map(|tree| {
                 space(pages, tree, &mut unreadable, |cell| match tree {
-                    PageKind::Fixes => block::decode(cell, catalog.coordinates()).map(|block| widen(&mut bounds, &block)).is_ok(),
+                    PageKind::Recent => run::decode(cell.value, catalog.coordinates(), |item| widen(&mut bounds, item.fixes)).is_ok(),
+                    PageKind::Fixes | PageKind::Tails => block::decode(cell, catalog.coordinates()).map(|block| widen(&mut bounds, &block)).is_ok(),
                     PageKind::Index => slices.push(cell).map(&mut measure).is_ok(),
                     _ => true,
                 })
@@ -33,9 +35,10 @@ impl Inspector {
 
             let [low, high] = [0, 1].map(|end| bounds.map(|bounds: [StoredFix; 2]| bounds[end]));
             let place = |corner: Option<StoredFix>| corner.map(|fix| fix.to_fix(catalog.coordinates()));
+            let fixes = catalog.fixes.saturating_add(catalog.recent.fixes.into());
             let bytes = u64::from(pages.state().page_count) * PAGE_SIZE as u64;
             Ok(fields! {
-                bytes_a_fix: (catalog.fixes > 0).then(|| (bytes as f64 * 100.0 / catalog.fixes as f64).round() / 100.0),
+                bytes_a_fix: (fixes > 0).then(|| (bytes as f64 * 100.0 / fixes as f64).round() / 100.0),
                 start: low.map(|fix| time(fix.time)),
                 end: high.map(|fix| time(fix.time)),
                 x_range: list([low, high].into_iter().filter_map(place).map(|fix| fix.x)),
@@ -50,8 +53,8 @@ impl Inspector {
 }
 
 fn widen(bounds: &mut Option<[StoredFix; 2]>, fixes: &[StoredFix]) {
-    let [low, high] = bounds.get_or_insert([fixes[0]; 2]);
     for fix in fixes {
+        let [low, high] = bounds.get_or_insert([*fix; 2]);
         *low = StoredFix { time: low.time.min(fix.time), x: low.x.min(fix.x), y: low.y.min(fix.y) };
         *high =
             StoredFix { time: high.time.max(fix.time), x: high.x.max(fix.x), y: high.y.max(fix.y) };

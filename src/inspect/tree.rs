@@ -81,7 +81,7 @@ impl Inspector {
             });
             Ok(Slice { number, root, ids })
         };
-        Ok(self.snapshot.metered(Access::Random, read)?.0)
+        Ok(self.snapshot.metered_as_stored(Access::Random, read)?.0)
     }
 }
 

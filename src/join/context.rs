@@ -4,8 +4,8 @@ use super::limits::Limits;
 use super::owners::{Parties, Party};
 use super::queries::{Picks, Queries};
 use super::{Join, Strategy};
-use crate::error::Result;
-use crate::geometry::{Span, millis_before, nanos};
+use crate::error::{Error, Result};
+use crate::geometry::{Span, Timestamp, millis_before, nanos};
 use crate::index::Layout;
 use crate::parallel::thread_count;
 use crate::progress::Progress;
@@ -149,10 +149,35 @@ impl ReadTransaction {
         self.catalog.require_ordinary()?;
         join.validate()?;
         let reads_everything = !join.has_queries() && join.window == Span::ALWAYS;
-        self.metered(if reads_everything { Access::Scan } else { Access::Random }, |pages| {
+        let access = if reads_everything { Access::Scan } else { Access::Random };
+        self.metered_before(self.horizon(join)?, access, |pages| {
             pages.meter.progress.begin(0);
             work(pages)
         })
+    }
+
+    /// A time after which no recent fix bears on a join.
+    fn horizon(&self, join: &Join) -> Result<i64> {
+        let end = join.window.end;
+        if self.catalog.recent.runs == 0 {
+            return Ok(end);
+        }
+        if join.ids.is_some() || join.owners.is_some() {
+            // A trajectory that has only recent fixes must still be known by its name.
+            let are_settled = |pages: &Pages| match Picks::of_join(pages, join) {
+                Err(Error::UnknownId { .. } | Error::UnknownOwner { .. }) => Ok(false),
+                picks => {
+                    let mut stored = picks?.0.into_values().filter_map(|pick| pick.stored);
+                    Ok(stored.all(|record| record.first_time <= end))
+                }
+            };
+            let (are_settled, _) = self.metered_as_stored(Access::Random, are_settled)?;
+            return Ok(if are_settled { end } else { i64::MAX });
+        }
+        let Some(queries) = &join.queries else { return Ok(end) };
+        let last = queries.iter().flat_map(|query| &query.fixes).map(|fix| fix.time).max();
+        let last = last.map_or(i64::MIN, Timestamp::as_millis);
+        Ok(end.min(last.saturating_add(join.lag.as_millis() as i64)))
     }
 
     pub(super) fn context(&self, pages: &Pages, join: &Join) -> Result<Context> {

@@ -1,127 +1,128 @@
-//! The filter: from one slice of the index to the stretches of time in which pairs may be close.
+//! The filter: from one slice of the index to the pairs of entries that may come close.
 //!
-//! Two true positions are each within their entry's radius of the simplified ones. So a pair can be
-//! close only while the simplified pair is within the distance plus both radii, and it is surely
-//! close while that is within the distance less both. Only the time between is in doubt.
+//! A query follows its entries through the quadtree, each search backtracking from the last. A
+//! self-join would search the same leaves over and over, so it takes the slice leaf by leaf.
 
 use std::ops::Range;
 
 use super::Strategy;
-use super::contacts::{Piece, SliceContacts};
+use super::contacts::SliceContacts;
 use super::context::{Context, Source};
+use super::meetings::Meetings;
 use super::sources::Sources;
 use crate::error::Result;
-use crate::geometry::{Motion, Span, Vector};
-use crate::index::{Entry, Prober, UNIT};
+use crate::geometry::Span;
+use crate::index::{Entry, Prober, Sweep, UNIT};
 use crate::storage::Pages;
-use crate::tracks::TrackId;
 
-/// When a source's entry is near a stored one, and the part of that in which it is surely close.
-struct Meeting {
-    partner: TrackId,
-    near: Range<u32>,
-    sure: Range<u32>,
-}
-
-/// One thread's filter for a join with no lag.
+/// One thread's filter for a join with no lag, which searches for each entry of each source.
 pub(super) struct Filter<'a> {
     pages: &'a Pages<'a>,
     sources: Sources<'a>,
     search: Search<'a>,
-    meetings: Vec<Meeting>,
+    meetings: Meetings<'a>,
 }
 
 impl<'a> Filter<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
         let sources = Sources::new(pages, context);
-        Self { pages, sources, search: Search::new(pages, context), meetings: Vec::new() }
+        Self {
+            pages,
+            sources,
+            search: Search::new(pages, context),
+            meetings: Meetings::new(context),
+        }
     }
 
     pub fn filter(&mut self, slice: i64) -> Result<SliceContacts> {
         let Self { sources, search, meetings, .. } = self;
         let context = search.context;
-        let mut found = SliceContacts::new(context.layout.slice_start(slice));
+        let span = context.layout.slice_span(slice);
+        let mut found = SliceContacts::new(span.start);
         // In a self-join, reading the sources opens the slice.
         if context.queries.is_some() && !search.prober.open(slice)? {
             return Ok(found);
         }
-        for entries in
-            sources.entries(slice, &mut search.prober)?.chunk_by(|a, b| a.track == b.track)
-        {
+        let entries = sources.entries(slice, &mut search.prober)?;
+        for entries in entries.chunk_by(|a, b| a.track == b.track) {
             context.progress.go_on()?;
-            let source = Source(entries[0].track.0);
-            meetings.clear();
-            follow(search, source, entries, found.start, meetings)?;
-            meetings.sort_unstable_by_key(|meeting| {
-                u64::from(meeting.partner.0) << 32 | u64::from(meeting.near.start)
-            });
-            for meetings in meetings.chunk_by(|a, b| a.partner == b.partner) {
-                let partner = meetings[0].partner;
-                if let Some(pair) = context.pair(source, partner) {
-                    add_pieces(meetings, &mut found);
-                    found.end_contact(source, partner, pair);
-                }
-            }
+            follow(search, entries, span, meetings)?;
         }
+        meetings.drain_into(&mut found);
         search.report(self.pages);
         Ok(found)
     }
 }
 
-/// Follows one source through the slice that begins at `slice_start`.
+/// Follows the entries of one source through a slice.
 #[inline]
 fn follow(
     search: &mut Search,
-    source: Source,
     entries: &[Entry],
-    slice_start: i64,
-    meetings: &mut Vec<Meeting>,
+    slice: Span,
+    meetings: &mut Meetings,
 ) -> Result<()> {
     let context = search.context;
-    let reach = context.reach / UNIT;
+    let source = Source(entries[0].track.0);
     let counts_from = context.window.start.max(context.since_millis(source));
-    let window = Span { start: counts_from - slice_start, end: context.window.end - slice_start };
+    let window = part_of(slice, Span { start: counts_from, ..context.window });
     let namesake = context.namesake(source);
     // A self-join finds each pair from its first trajectory.
     let first_partner = if context.is_directed() { 0 } else { source.0 + 1 };
-    // A server has no originals, so it leaves all the time in doubt for its clients to solve.
-    let trust = !context.layout.noisy;
     for entry in entries {
-        let span = Span { start: entry.start.into(), end: entry.end.into() }.overlap(window);
-        if span.is_empty() {
+        let during = entry.start.max(window.start)..entry.end.min(window.end);
+        if during.is_empty() {
             continue;
         }
-        let during = span.start as u32..span.end as u32;
-        let candidates = search.candidates(entry, during.clone(), first_partner)?;
-        if candidates.is_empty() {
-            continue;
-        }
-        let movement = Movement::of(entry);
-        for other in candidates.iter().filter(|other| Some(other.track) != namesake) {
-            let both = during.start.max(other.start)..during.end.min(other.end);
-            meetings.extend(match context.strategy {
-                Strategy::StsBtb => movement.meeting(other, both, reach, trust),
-                _ => Some(Meeting { partner: other.track, sure: both.end..both.end, near: both }),
-            });
+        for other in search.candidates(entry, during, first_partner)? {
+            if Some(other.track) != namesake {
+                meetings.add(entry, other, &window);
+            }
         }
     }
     Ok(())
 }
 
-/// Adds what one pair's entries found, which is sorted by time.
-#[inline]
-fn add_pieces(meetings: &[Meeting], found: &mut SliceContacts) {
-    let mut covered = 0;
-    for Meeting { near, sure, .. } in meetings {
-        // An entry is met again in each further leaf that it crosses. Its time counts once.
-        if near.end <= covered {
-            continue;
-        }
-        let sure = sure.start.max(covered)..sure.end.max(covered);
-        found.push(Piece::doubt(near.start.max(covered)..sure.start));
-        found.push(Piece::sure(sure.clone()));
-        found.push(Piece::doubt(sure.end..near.end));
-        covered = near.end;
+/// The part of a slice that lies in a window, counted from the slice's start.
+fn part_of(slice: Span, window: Span) -> Range<u32> {
+    let in_slice = |time: i64| (time.clamp(slice.start, slice.end) - slice.start) as u32;
+    in_slice(window.start)..in_slice(window.end)
+}
+
+/// One thread's filter for a self-join with no lag.
+pub(super) struct SweepFilter<'a> {
+    pages: &'a Pages<'a>,
+    context: &'a Context,
+    sweep: Sweep<'a>,
+    meetings: Meetings<'a>,
+}
+
+impl<'a> SweepFilter<'a> {
+    pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
+        let sweep = Sweep::new(pages, &context.layout, (context.reach / UNIT) as i64 + 1);
+        Self { pages, context, sweep, meetings: Meetings::new(context) }
+    }
+
+    pub fn filter(&mut self, slice: i64) -> Result<SliceContacts> {
+        let span = self.context.layout.slice_span(slice);
+        let window = part_of(span, self.context.window);
+        let mut candidates = 0;
+        self.sweep.each_pair(
+            slice,
+            #[inline(always)]
+            |a, b| {
+                candidates += 1;
+                self.meetings.add(a, b, &window);
+            },
+        )?;
+        let mut found = SliceContacts::new(span.start);
+        self.meetings.drain_into(&mut found);
+        self.pages.meter.record(|stats| {
+            stats.slices += 1;
+            stats.candidates += candidates;
+            self.sweep.report(stats);
+        });
+        Ok(found)
     }
 }
 
@@ -163,81 +164,4 @@ impl<'a> Search<'a> {
             self.prober.report(stats);
         });
     }
-}
-
-/// An entry, ready for arithmetic, in grid units and milliseconds.
-pub(super) struct Movement {
-    start: u32,
-    from: Vector,
-    pub velocity: Vector,
-    pub radius: f64,
-}
-
-impl Movement {
-    #[inline(always)]
-    pub fn of(entry: &Entry) -> Self {
-        let from = grid_point(entry.from);
-        let velocity = (grid_point(entry.to) - from) * (1.0 / f64::from(entry.end - entry.start));
-        Self { start: entry.start, from, velocity, radius: entry.radius.into() }
-    }
-
-    #[inline(always)]
-    pub fn at(&self, time: u32) -> Vector {
-        self.from + self.velocity * f64::from(time - self.start)
-    }
-
-    #[inline(always)]
-    fn meeting(&self, entry: &Entry, both: Range<u32>, reach: f64, trust: bool) -> Option<Meeting> {
-        let other = Self::of(entry);
-        let length = both.end - both.start;
-        let motion = Motion {
-            offset: self.at(both.start) - other.at(both.start),
-            velocity: self.velocity - other.velocity,
-            length: length.into(),
-        };
-        let slack = self.radius + other.radius;
-        let near = round_out(&both, motion.within(reach + slack)?);
-        let mut sure = near.end..near.end;
-        // One millisecond may be a lone fix, which lasts no time at all.
-        if trust
-            && length > 1
-            && reach > slack
-            && let Some(times) = motion.within(reach - slack)
-        {
-            let inner = round_in(&both, times);
-            let inner = inner.start.max(near.start)..inner.end.min(near.end);
-            if !inner.is_empty() {
-                sure = inner;
-            }
-        }
-        (!near.is_empty()).then_some(Meeting { partner: entry.track, near, sure })
-    }
-}
-
-#[inline(always)]
-pub(super) fn grid_point([x, y, z]: [i32; 3]) -> Vector {
-    Vector::new(x.into(), y.into(), z.into())
-}
-
-/// The whole milliseconds that hold some times, which count from the start of `both`.
-#[inline(always)]
-pub(super) fn round_out(both: &Range<u32>, (enter, leave): (f64, f64)) -> Range<u32> {
-    floor(both, enter)..ceil(both, leave)
-}
-
-/// The whole milliseconds that lie within them.
-#[inline(always)]
-pub(super) fn round_in(both: &Range<u32>, (enter, leave): (f64, f64)) -> Range<u32> {
-    ceil(both, enter)..floor(both, leave)
-}
-
-#[inline(always)]
-fn floor(both: &Range<u32>, time: f64) -> u32 {
-    both.start + (time as u32).min(both.end - both.start)
-}
-
-#[inline(always)]
-fn ceil(both: &Range<u32>, time: f64) -> u32 {
-    let length = both.end - both.start;
-    both.end - ((f64::from(length) - time) as u32).min(length)
 }

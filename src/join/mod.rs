@@ -28,6 +28,7 @@ mod filter;
 mod lag;
 mod limits;
 mod measure;
+mod meetings;
 mod merge;
 mod namesakes;
 mod nearby;

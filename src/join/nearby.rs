@@ -2,10 +2,10 @@
 
 use super::Join;
 use super::context::{Context, Source};
-use super::queries::{Path, Queries};
+use super::queries::Queries;
 use super::rounds::Rounds;
 use crate::error::{Error, Result};
-use crate::geometry::{Span, StoredFix};
+use crate::geometry::{Span, StoredFix, round_fixes};
 use crate::index::Layout;
 use crate::storage::Pages;
 
@@ -18,6 +18,8 @@ pub(crate) struct Meeting {
 
 pub(crate) struct Nearby {
     queries: Queries,
+    /// For each query.
+    fixes: Vec<Vec<StoredFix>>,
     /// Sorted by track.
     pub meetings: Vec<Meeting>,
 }
@@ -46,7 +48,10 @@ impl Nearby {
             }
         }
         meetings.sort_by_key(|meeting| meeting.track);
-        Ok(Self { queries: context.queries.expect("the join has queries"), meetings })
+        let queries = context.queries.expect("the join has queries");
+        let fixes =
+            queries.given().map(|given| round_fixes(&given.fixes, layout.space.coordinates));
+        Ok(Self { fixes: fixes.collect(), queries, meetings })
     }
 
     pub fn id(&self, query: u32) -> &str {
@@ -54,9 +59,6 @@ impl Nearby {
     }
 
     pub fn fixes(&self, query: u32) -> &[StoredFix] {
-        match &self.queries.get(Source(query)).path {
-            Path::Given { fixes, .. } => fixes,
-            Path::Stored(_) => unreachable!("a private join has no stored queries"),
-        }
+        &self.fixes[query as usize]
     }
 }

@@ -8,23 +8,33 @@ use foldhash::HashMap;
 use super::context::{Context, Source};
 use super::queries::Path;
 use crate::error::Result;
-use crate::geometry::{Knot, Runs, Space, Span};
+use crate::geometry::{Knot, Runs, Space, Span, StoredFix, round_each};
 use crate::storage::Pages;
 use crate::tracks::block::MAX_STEPS;
 use crate::tracks::{Blocks, Directory, TrackId};
 
+const MOST_SPARE: usize = 64;
+
 /// Whose path is wanted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Mover {
     Given(Source),
     Stored(TrackId),
+}
+
+impl std::hash::Hash for Mover {
+    #[inline]
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        let (Self::Given(Source(number)) | Self::Stored(TrackId(number))) = *self;
+        state.write_u32(number);
+    }
 }
 
 impl Mover {
     #[inline]
     pub fn of(source: Source, context: &Context) -> Self {
         match context.queries.as_ref().map(|queries| &queries.get(source).path) {
-            Some(Path::Given { .. }) => Self::Given(source),
+            Some(Path::Given(_)) => Self::Given(source),
             Some(Path::Stored(track)) => Self::Stored(*track),
             None => Self::Stored(TrackId(source.0)),
         }
@@ -49,7 +59,7 @@ impl Block {
 
     /// With its runs, and its place in the cache.
     fn bytes(&self) -> usize {
-        200 + self.knots.len() * (size_of::<Knot>() + 6)
+        200 + self.knots.capacity() * (size_of::<Knot>() + 6)
     }
 }
 
@@ -64,6 +74,13 @@ struct Cached {
 #[derive(Default)]
 struct Held(Option<(Mover, Cached)>);
 
+impl Held {
+    #[inline]
+    fn knots(&self) -> &[Knot] {
+        self.0.as_ref().map_or(&[], |(_, cached)| &cached.block.knots)
+    }
+}
+
 /// One thread's access to paths.
 pub(super) struct Paths<'a> {
     context: &'a Context,
@@ -73,6 +90,8 @@ pub(super) struct Paths<'a> {
     cache: HashMap<Mover, Vec<Cached>>,
     cached_bytes: usize,
     held: [Held; 2],
+    /// The room of some blocks that have been dropped.
+    spare: Vec<Vec<Knot>>,
 }
 
 impl<'a> Paths<'a> {
@@ -84,6 +103,7 @@ impl<'a> Paths<'a> {
             cache: HashMap::default(),
             cached_bytes: 0,
             held: Default::default(),
+            spare: Vec::new(),
         }
     }
 
@@ -99,13 +119,13 @@ impl<'a> Paths<'a> {
         let mut start = span.start;
         while start < span.end {
             let mut end = span.end;
-            for (side, mover) in movers.into_iter().enumerate() {
+            for (side, &mover) in movers.iter().enumerate() {
                 end = end.min(self.hold(side, mover, start)?);
             }
-            let knots = std::array::from_fn(|side| match (movers[side], &self.held[side].0) {
-                (Mover::Stored(_), Some((_, cached))) => &cached.block.knots[..],
-                (mover, _) => self.given(mover),
-            });
+            let mut knots = [&[][..]; N];
+            for (knots, held) in knots.iter_mut().zip(&self.held) {
+                *knots = held.knots();
+            }
             visit(knots, Span { start, end });
             start = end;
         }
@@ -113,12 +133,8 @@ impl<'a> Paths<'a> {
     }
 
     /// Has one side hold the block with a mover's step at `time`, and returns when that block ends.
-    /// A given query needs none.
     #[inline]
     fn hold(&mut self, side: usize, mover: Mover, time: i64) -> Result<i64> {
-        if matches!(mover, Mover::Given(_)) {
-            return Ok(i64::MAX);
-        }
         if let Some((of, Cached { span, .. })) = &self.held[side].0
             && *of == mover
             && (span.start..span.end).contains(&time)
@@ -173,20 +189,29 @@ impl<'a> Paths<'a> {
     pub fn forget_before(&mut self, time: i64) {
         self.cache.retain(|_, blocks| {
             let past = blocks.partition_point(|cached| cached.span.end <= time);
-            self.cached_bytes -= blocks.drain(..past).map(|old| old.block.bytes()).sum::<usize>();
+            for old in blocks.drain(..past) {
+                self.cached_bytes -= old.block.bytes();
+                if self.spare.len() < MOST_SPARE
+                    && let Some(block) = Rc::into_inner(old.block)
+                {
+                    self.spare.push(block.knots);
+                }
+            }
             !blocks.is_empty()
         });
     }
 
-    #[inline]
-    fn given(&self, mover: Mover) -> &'a [Knot] {
-        let (Mover::Given(source), Some(queries)) = (mover, &self.context.queries) else {
-            unreachable!("only a join with queries has given movers")
-        };
-        match &queries.get(source).path {
-            Path::Given { knots, .. } => knots,
-            Path::Stored(_) => unreachable!("a stored query is a stored mover"),
-        }
+    /// The block of a given query with its step at `time`.
+    fn given_block(&self, source: Source, time: i64) -> Vec<StoredFix> {
+        let path = self.context.queries.as_ref().map(|queries| &queries.get(source).path);
+        let Some(Path::Given(given)) = path else { unreachable!("a given mover is a given query") };
+        let step =
+            given.fixes.partition_point(|fix| fix.time.as_millis() <= time).saturating_sub(1);
+        let first = step / MAX_STEPS * MAX_STEPS;
+        let fixes = &given.fixes[first..given.fixes.len().min(first + MAX_STEPS + 1)];
+        let mut rounded = Vec::new();
+        round_each(fixes, self.blocks.coordinates(), &mut rounded);
+        rounded
     }
 
     fn fetch(&mut self, mover: Mover, time: i64) -> Result<Cached> {
@@ -206,15 +231,12 @@ impl<'a> Paths<'a> {
     }
 
     fn load(&mut self, mover: Mover, time: i64) -> Result<Cached> {
-        let knots = match mover {
-            Mover::Stored(track) => self.context.layout.space.knots(&self.blocks.at(track, time)?),
-            Mover::Given(_) => {
-                let all = self.given(mover);
-                let step = all.partition_point(|knot| knot.time <= time).saturating_sub(1);
-                let first = step / MAX_STEPS * MAX_STEPS;
-                all[first..all.len().min(first + MAX_STEPS + 1)].to_vec()
-            }
+        let fixes = match mover {
+            Mover::Stored(track) => self.blocks.at(track, time)?,
+            Mover::Given(source) => self.given_block(source, time),
         };
+        let mut knots = self.spare.pop().unwrap_or_default();
+        self.context.layout.space.knots_into(&fixes, &mut knots);
         let block = Block { knots, runs: OnceCell::new() };
         // The entry of a lone last fix lasts a millisecond longer than its block.
         let end = block.last_time() + i64::from(time == block.last_time());

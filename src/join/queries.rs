@@ -15,8 +15,8 @@ use super::context::{Context, Source};
 use super::owners::Party;
 use crate::error::{Error, Result};
 use crate::geometry::{
-    Knot, Span, StoredFix, Trajectory, millis_before, put_in_order, round_fixes, validate_fixes,
-    validate_name,
+    Fix, Span, StoredFix, Trajectory, millis_before, put_in_order, round_each, round_fixes,
+    validate_fixes, validate_name,
 };
 use crate::index::{Entry, EntryMaker};
 use crate::parallel::spread;
@@ -30,7 +30,7 @@ const GROUP: usize = 64;
 /// Where the fixes of one query come from.
 #[derive(Default)]
 pub(super) struct Pick<'a> {
-    pub given: Vec<&'a Trajectory>,
+    pub given: Vec<&'a Arc<Trajectory>>,
     pub stored: Option<Record<'a>>,
     /// As in [`Context::since`].
     pub since: Option<i128>,
@@ -89,6 +89,19 @@ impl<'a> Pick<'a> {
         Ok(fixes)
     }
 
+    /// The same as one trajectory. Most often that is the given one itself, and costs no copy.
+    fn merged(&self, id: &str, blocks: &mut Blocks, window: Span) -> Result<Arc<Trajectory>> {
+        let coordinates = blocks.coordinates();
+        if let ([only], None) = (&self.given[..], self.stored)
+            && only.fixes.is_sorted_by(|a, b| a.time < b.time)
+        {
+            validate_fixes(id, &only.fixes, coordinates)?;
+            return Ok(Arc::clone(only));
+        }
+        let fixes = self.fixes(id, blocks, window)?.into_iter().map(|fix| fix.to_fix(coordinates));
+        Ok(Arc::new(Trajectory::new(id, fixes.collect())))
+    }
+
     fn owner(&self) -> Option<&'a str> {
         let given = self.given.iter().rev().find_map(|given| given.owner.as_deref());
         given.or(self.stored.and_then(|record| record.owner))
@@ -96,11 +109,8 @@ impl<'a> Pick<'a> {
 }
 
 pub(super) enum Path {
-    Given {
-        knots: Vec<Knot>,
-        /// Kept only on a server, which passes them on.
-        fixes: Vec<StoredFix>,
-    },
+    /// Its fixes are valid, and their times ascend strictly.
+    Given(Arc<Trajectory>),
     Stored(TrackId),
 }
 
@@ -181,6 +191,14 @@ impl Queries {
         &self.askers[number as usize]
     }
 
+    /// The given queries, in the order of their numbers.
+    pub fn given(&self) -> impl Iterator<Item = &Trajectory> {
+        self.queries.iter().filter_map(|query| match &query.path {
+            Path::Given(given) => Some(&**given),
+            Path::Stored(_) => None,
+        })
+    }
+
     pub fn slices(&self) -> &[i64] {
         &self.slices
     }
@@ -253,7 +271,7 @@ impl<'a> Loader<'a> {
             context,
             directory: Directory::new(pages),
             blocks: Blocks::new(pages, context.layout.space.coordinates),
-            maker: EntryMaker::new(context.layout),
+            maker: EntryMaker::for_searches(context.layout),
             slices: HashSet::default(),
         }
     }
@@ -277,27 +295,32 @@ impl<'a> Loader<'a> {
             return Ok((query, Vec::new()));
         }
 
-        let fixes = pick.fixes(id, &mut self.blocks, window)?;
-        let knots = layout.space.knots(&fixes[window.covered_by(&fixes, |fix| fix.time)]);
-        let entries = self.entries(&knots, source);
-        let time = |knot: Option<&Knot>| knot.map_or(Span::ALWAYS.start, |knot| knot.time);
-        let extent = Span { start: time(knots.first()), end: time(knots.last()) };
+        let given = pick.merged(id, &mut self.blocks, window)?;
+        let fixes = &given.fixes[window.covered_by(&given.fixes, |fix| fix.time.as_millis())];
+        let entries = self.entries(fixes, source);
+        let time = |fix: Option<&Fix>| fix.map_or(Span::ALWAYS.start, |fix| fix.time.as_millis());
+        let extent = Span { start: time(fixes.first()), end: time(fixes.last()) };
         // A server's ids are those of its pieces, which have nothing to do with the queries'.
         let namesake = if layout.noisy { None } else { self.directory.track(id)? };
-        let fixes = if layout.noisy { fixes } else { Vec::new() };
-        let path = Path::Given { knots, fixes };
+        let path = Path::Given(given);
         Ok((Query { path, extent, asker: 0, namesake, since }, entries))
     }
 
-    fn entries(&mut self, knots: &[Knot], source: Source) -> Vec<(i64, Entry)> {
+    /// It converts a block at a time, which stays in the processor's cache and is then dropped. The
+    /// refinement converts the few that it needs again.
+    fn entries(&mut self, fixes: &[Fix], source: Source) -> Vec<(i64, Entry)> {
         let layout = &self.context.layout;
         let window = self.context.source_window();
         let slices = layout.slice_at(window.start)..=layout.slice_at(window.end - 1);
         let mut entries = Vec::new();
-        for first in (0..knots.len()).step_by(MAX_STEPS) {
-            let block = &knots[first..knots.len().min(first + MAX_STEPS + 1)];
-            let is_last = first + MAX_STEPS + 1 >= knots.len();
-            self.maker.entries(TrackId(source.0), 0, block, is_last, |slice, entry| {
+        let mut rounded = Vec::new();
+        let mut knots = Vec::new();
+        for first in (0..fixes.len()).step_by(MAX_STEPS) {
+            let block = &fixes[first..fixes.len().min(first + MAX_STEPS + 1)];
+            round_each(block, layout.space.coordinates, &mut rounded);
+            layout.space.knots_into(&rounded, &mut knots);
+            let is_last = first + MAX_STEPS + 1 >= fixes.len();
+            self.maker.entries(TrackId(source.0), 0, &knots, is_last, |slice, entry| {
                 if slices.contains(&slice) {
                     entries.push((slice, entry));
                 }

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::contacts::{Contact, SliceContacts};
+use super::contacts::{Contact, Piece, SliceContacts};
 use super::context::{Context, PairKey, Source};
 use super::lag::Trails;
 use super::paths::{Mover, Paths};
 use crate::error::Result;
-use crate::geometry::{NANOS_PER_MILLI, Span, Stretch, each_close, nanos};
+use crate::geometry::{CloseTimes, NANOS_PER_MILLI, Span, Stretch, each_close, nanos};
 use crate::storage::Pages;
 use crate::tracks::TrackId;
 
@@ -42,20 +42,46 @@ pub(super) struct Refiner<'a> {
     context: &'a Context,
     paths: Paths<'a>,
     trails: Trails<'a>,
+    close_times: CloseTimes,
 }
 
 impl<'a> Refiner<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
-        Self { context, paths: Paths::new(pages, context), trails: Trails::new(context) }
+        Self {
+            context,
+            paths: Paths::new(pages, context),
+            trails: Trails::new(context),
+            close_times: CloseTimes::new(context.layout.space, context.reach),
+        }
     }
 
     /// The nanoseconds that each contact of a slice is close.
     pub fn close_times(&mut self, slice: &SliceContacts) -> Result<Vec<u64>> {
         let mut totals = vec![0; slice.contacts.len()];
-        self.each_close(slice, |contact, nanos| {
-            totals[contact] += (nanos.end - nanos.start) as u64
-        })?;
-        Ok(totals)
+        if self.context.lag_millis > 0 {
+            self.each_close(slice, |place, nanos| {
+                totals[place] += (nanos.end - nanos.start) as u64
+            })?;
+            return Ok(totals);
+        }
+        for (total, contact) in totals.iter_mut().zip(&slice.contacts) {
+            let sure =
+                |piece: &Piece| u64::from(piece.is_sure) * u64::from(piece.end - piece.start);
+            *total = slice.pieces(contact).iter().map(sure).sum::<u64>() * NANOS_PER_MILLI as u64;
+        }
+        self.close_times.begin(totals);
+        self.paths.forget_before(slice.start);
+        for (place, contact) in slice.contacts.iter().enumerate() {
+            self.context.progress.go_on()?;
+            let movers = [Mover::of(contact.source, self.context), Mover::Stored(contact.partner)];
+            for piece in slice.pieces(contact).iter().filter(|piece| !piece.is_sure) {
+                self.paths.each_part(movers, slice.span(piece), |paths, part| {
+                    self.close_times.add(place, paths, part);
+                })?;
+            }
+        }
+        self.context.progress.advance(1)?;
+        Ok(self.close_times.finish())
     }
 
     pub fn fragments(&mut self, slice: &SliceContacts) -> Result<SliceFragments> {

@@ -1,5 +1,6 @@
 //! What a caller asks of a join.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::limits::Limits;
@@ -33,7 +34,7 @@ pub enum Strategy {
 pub struct Join {
     pub(crate) distance: f64,
     pub(crate) duration: Duration,
-    pub(super) queries: Option<Vec<Trajectory>>,
+    pub(super) queries: Option<Vec<Arc<Trajectory>>>,
     pub(super) ids: Option<Vec<String>>,
     pub(super) owners: Option<Vec<String>>,
     pub(crate) window: Span,
@@ -81,7 +82,7 @@ impl Join {
     /// and those with one id are merged. Outside the private join, none is paired with a stored
     /// trajectory of its own id: see [`namesakes`](crate::ReadTransaction::namesakes).
     pub fn queries(mut self, queries: impl IntoIterator<Item = Trajectory>) -> Self {
-        self.queries.get_or_insert_default().extend(queries);
+        self.queries.get_or_insert_default().extend(queries.into_iter().map(Arc::new));
         self
     }
 

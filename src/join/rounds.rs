@@ -2,9 +2,10 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::Strategy;
 use super::contacts::SliceContacts;
 use super::context::Context;
-use super::filter::Filter;
+use super::filter::{Filter, SweepFilter};
 use super::lag::LagFilter;
 use crate::error::Result;
 use crate::geometry::Span;
@@ -76,7 +77,10 @@ impl<'a> Rounds<'a> {
         };
         let round = pages.step("filter", || {
             spread(pages, context.threads, &self.slices[self.done..], |pages, share| {
-                if context.lag_millis == 0 {
+                if !context.is_directed() && context.strategy == Strategy::StsBtb {
+                    let mut filter = SweepFilter::new(pages, context);
+                    share.map_while(|&slice| count(filter.filter(slice)?))
+                } else if context.lag_millis == 0 {
                     let mut filter = Filter::new(pages, context);
                     share.map_while(|&slice| count(filter.filter(slice)?))
                 } else {

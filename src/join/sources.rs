@@ -19,7 +19,12 @@ pub(super) struct Sources<'a> {
 impl<'a> Sources<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
         let paths = Paths::new(pages, context);
-        Self { context, paths, maker: EntryMaker::new(context.layout), entries: Vec::new() }
+        Self {
+            context,
+            paths,
+            maker: EntryMaker::for_searches(context.layout),
+            entries: Vec::new(),
+        }
     }
 
     /// The entries of one slice. Those of a source are together and in time order, and their `track`

@@ -175,7 +175,9 @@ impl Client {
     /// durably as sent. If it is then lost, the server refuses the next, and
     /// [`Publish::full`] mends that.
     pub fn publish(&self, publish: &Publish) -> Result<Published> {
-        let (tx, mut notes) = (self.database.write()?, Changes::default());
+        let mut tx = self.database.write()?;
+        tx.settle()?;
+        let mut notes = Changes::default();
         let pages = tx.writer.pages();
         let (mut stored, mut directory) = (Notes::new(&pages), Directory::new(&pages));
         let identity = publish.identity(stored.identity()?)?;

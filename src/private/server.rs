@@ -11,11 +11,12 @@ use super::messages::Publication;
 use super::notes::{ClientNote, Notes};
 use crate::catalog::{Catalog, Role};
 use crate::database::Database;
+use crate::edit::Addition;
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, Trajectory};
 use crate::options::{OpenOptions, Options};
 use crate::storage::btree::Changes;
-use crate::write::{Addition, WriteTransaction};
+use crate::write::WriteTransaction;
 
 /// The usual blur, in metres: that of the default bounds, 20 m each. Other bounds cost only speed.
 const TOLERANCE: f64 = 50.0;

@@ -2,6 +2,9 @@
 //!
 //! A checkpoint syncs the log, copies its pages, syncs the main file, and only then starts a new
 //! generation, whose header is synced before any old frame is overwritten.
+//!
+//! Before the first commit goes into a log, the main file's header is made to say that it needs one.
+//! Closing, or a checkpoint that was asked for, takes that back once the main file has everything.
 
 use std::io;
 use std::path::Path;
@@ -10,8 +13,9 @@ use std::time::Duration;
 
 use super::disk::{File, Lock};
 use super::files::{Files, PageRun, shorten};
-use super::header::STATE_PAGE;
+use super::header::{FORMAT_VERSION, FileHeader, STATE_PAGE};
 use super::log::{FRAME_SIZE, LogEnd, LogHeader, frame_offset};
+use super::page::PageId;
 use super::pins::bytes_before;
 use super::recovery::Recovered;
 use super::shared::{Current, Shared};
@@ -29,6 +33,8 @@ pub(super) struct Journal {
     pub end: Option<LogEnd>,
     /// Whether this handle has made sure that the log, up to `end`, and its name are durable.
     started: bool,
+    /// Whether this handle has made sure that the main file's header says that it needs the log.
+    is_announced: bool,
     /// Set when a failure has left it unknown what the disk holds.
     broken: bool,
     /// From a checkpoint that followed a commit. The commit stood, so the next call reports it.
@@ -86,6 +92,43 @@ impl Journal {
         Ok((log, end))
     }
 
+    /// Has the main file say that it needs the log, which must have been [started](Self::start). This
+    /// is also the whole of an upgrade: what an earlier format stored is valid in this one.
+    pub fn announce(&mut self, files: &Files) -> Result<()> {
+        if !self.is_announced {
+            let mut header = header_of(files)?;
+            header.needs_log = 1;
+            header.read_version = FORMAT_VERSION;
+            header.write_version = FORMAT_VERSION;
+            self.write_header(files, header)?;
+            self.is_announced = true;
+        }
+        Ok(())
+    }
+
+    pub fn is_announced(&self) -> bool {
+        self.is_announced
+    }
+
+    /// Has the main file, which must hold every commit, say that it needs no log.
+    fn retract(&mut self, files: &Files) -> Result<()> {
+        self.is_announced = false;
+        let mut header = header_of(files)?;
+        // A header of format 1 never needs a log, and so stays as it is.
+        if header.read_version < FORMAT_VERSION {
+            return Ok(());
+        }
+        // It is written even if it seems right, as an earlier writer may have died before its sync.
+        header.needs_log = 0;
+        self.write_header(files, header)
+    }
+
+    #[track_caller]
+    fn write_header(&mut self, files: &Files, header: FileHeader) -> Result<()> {
+        self.vital(header.write(&*files.main), "write", &files.path)?;
+        self.vital(files.main.sync(), "sync", &files.path)
+    }
+
     /// Makes recovered commits durable. Frames not known to be synced are written again, since
     /// after a failed sync they can sit in the kernel's cache, marked clean, and not on the disk.
     fn adopt(&mut self, files: &Files, log: &dyn File, mut end: LogEnd) -> Result<LogEnd> {
@@ -133,24 +176,31 @@ impl Journal {
             (patience, self.overdue_frames) =
                 (READER_WAIT.min(shared.options.lock_wait), frames.saturating_mul(2));
         }
-        self.unreported = self.checkpoint(shared, patience).err();
+        self.unreported = self.empty_log(shared, patience, |journal| journal.renew(shared)).err();
     }
 
-    pub fn checkpoint(&mut self, shared: &Shared, patience: Duration) -> Result<bool> {
-        self.empty_log(shared, patience, |journal| {
-            let Some(log) = journal.file.clone().filter(|_| journal.has_commits()) else {
-                return Ok(());
-            };
-            journal.reset(shared, &*log)?;
-            // Overwriting syncs faster than appending, so a log of the usual size is kept.
-            journal.overdue_frames = shared.options.log_frames.saturating_mul(2);
-            shorten(&*log, frame_offset(journal.overdue_frames), &shared.files.log_path)
+    /// After this, the main file is the whole database until the next commit.
+    pub fn checkpoint(&mut self, shared: &Shared) -> Result<bool> {
+        self.empty_log(shared, shared.options.lock_wait, |journal| {
+            journal.renew(shared)?;
+            if journal.file.is_some() { journal.retract(&shared.files) } else { Ok(()) }
         })
+    }
+
+    /// Empties a log whose commits are all in the main file.
+    fn renew(&mut self, shared: &Shared) -> Result<()> {
+        let Some(log) = self.file.clone().filter(|_| self.has_commits()) else {
+            return Ok(());
+        };
+        self.reset(shared, &*log)?;
+        // Overwriting syncs faster than appending, so a log of the usual size is kept.
+        self.overdue_frames = shared.options.log_frames.saturating_mul(2);
+        shorten(&*log, frame_offset(self.overdue_frames), &shared.files.log_path)
     }
 
     /// Checkpoints, and cuts off the old frames, which may hold what has been deleted.
     pub fn purge(&mut self, shared: &Shared) -> Result<bool> {
-        let emptied = self.checkpoint(shared, shared.options.lock_wait)?;
+        let emptied = self.checkpoint(shared)?;
         if let Some(log) = self.file.as_ref().filter(|_| emptied) {
             shorten(&**log, frame_offset(0), &shared.files.log_path)?;
         }
@@ -167,6 +217,7 @@ impl Journal {
         }
         let emptied =
             self.empty_log(shared, READER_WAIT.min(shared.options.lock_wait), |journal| {
+                journal.retract(files)?;
                 // If a crash brings the log back, it holds only what the main file holds.
                 files.disk.remove(&files.log_path).during("remove", &files.log_path)?;
                 let Self { overdue_frames, has_tail, .. } = *journal;
@@ -251,4 +302,8 @@ impl Journal {
         self.has_tail = !files.cut_main(newest.state.page_count)?;
         Ok(())
     }
+}
+
+fn header_of(files: &Files) -> Result<FileHeader> {
+    FileHeader::read(files)?.ok_or_else(|| files.damaged(PageId(0), "the file header is not valid"))
 }

@@ -7,7 +7,7 @@ use bytemuck::Zeroable;
 
 use super::disk::{Disk, File, Lock, Mode};
 use super::files::{PageRun, beside, open_if_any};
-use super::header::{CATALOG_BYTES, STATE_PAGE, State, file_header};
+use super::header::{CATALOG_BYTES, FileHeader, STATE_PAGE, State};
 use super::meter::Pages;
 use super::page::PageId;
 use super::pins::WRITER_BYTE;
@@ -23,14 +23,22 @@ pub(crate) fn create(
     let (database, stamp) = (disk.random(), disk.random());
     let state =
         State { commit: 1, stamp, database, page_count: 2, fence: 2, catalog, ..State::zeroed() };
-    publish(disk, path, like, |draft| write_start(draft, path, state, catalog))
+    publish(disk, path, like, |draft| {
+        write_start(draft, path, FileHeader::new(database, catalog), state)
+    })
 }
 
-/// Copies a snapshot page for page, verifying each. `settings` is for the file header, which is
-/// never rewritten and so must hold nothing of the data.
+/// Copies a snapshot page for page, verifying each. `settings` is for the file header, which
+/// outlives every delete and so must hold nothing of the data.
 pub(crate) fn copy(pages: &Pages, path: &Path, settings: [u8; CATALOG_BYTES]) -> Result<()> {
+    let mut header = FileHeader::new(pages.state().database, settings);
+    // The pages are copied as they are, so the copy has the versions of its source.
+    if let Some(source) = FileHeader::read(pages.files())? {
+        header.read_version = source.read_version;
+        header.write_version = source.write_version;
+    }
     publish(&*pages.files().disk, path, Some(&pages.files().path), |draft| {
-        write_start(draft, path, *pages.state(), settings)?;
+        write_start(draft, path, header, *pages.state())?;
         let mut run = PageRun::new(draft, path);
         for id in (STATE_PAGE.0 + 1..pages.state().page_count).map(PageId) {
             run.push(id, pages.any(id)?)?;
@@ -39,14 +47,8 @@ pub(crate) fn copy(pages: &Pages, path: &Path, settings: [u8; CATALOG_BYTES]) ->
     })
 }
 
-fn write_start(
-    draft: &dyn File,
-    path: &Path,
-    state: State,
-    settings: [u8; CATALOG_BYTES],
-) -> Result<()> {
-    let bytes =
-        [&file_header(state.database, settings), bytemuck::bytes_of(&*state.to_page())].concat();
+fn write_start(draft: &dyn File, path: &Path, header: FileHeader, state: State) -> Result<()> {
+    let bytes = [&header.to_page(), bytemuck::bytes_of(&*state.to_page())].concat();
     draft.write_at(0, &bytes).during("write", path)
 }
 

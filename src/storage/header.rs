@@ -1,5 +1,7 @@
-//! The first two pages: the file header, which never changes, and the state, which every commit
-//! rewrites. Keeping them apart means that no crash can make a database unrecognisable.
+//! The first two pages: the file header, which says what the file is, and the state, which every
+//! commit rewrites. Keeping them apart means that no crash can make a database unrecognisable.
+//!
+//! All the header's fields lie in its first sector, which is only ever written whole.
 
 use std::path::Path;
 
@@ -10,13 +12,14 @@ use super::files::{Files, Tolerance};
 use super::page::{Damage, PAGE_SIZE, Page, PageId, PageKind};
 use crate::error::{Error, IoContext, Result};
 
-pub(crate) const FORMAT_VERSION: u32 = 1;
+pub(crate) const FORMAT_VERSION: u32 = 2;
 pub(crate) const STATE_PAGE: PageId = PageId(1);
 /// The room that the state keeps for the layers above.
 pub(crate) const CATALOG_BYTES: usize = 256;
 /// Commit numbers become lock offsets, which must stay below 2^63.
 const MAX_COMMIT: u64 = 1 << 60;
 
+const SECTOR_BYTES: usize = 512;
 const MAGIC: [u8; 8] = *b"stsdb\0\r\n";
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -31,29 +34,52 @@ pub(super) struct FileHeader {
     pub database: u64,
     /// As at creation. Salvage falls back on it if the state page is lost.
     catalog: [u8; CATALOG_BYTES],
+    /// 1 while the log may hold commits that the main file lacks, so that losing it is noticed.
+    pub needs_log: u32,
+    unused: u32,
 }
 
-const _: () = assert!(size_of::<FileHeader>() == 32 + CATALOG_BYTES);
-
-/// Page 0 of a new database.
-pub(super) fn file_header(database: u64, catalog: [u8; CATALOG_BYTES]) -> [u8; PAGE_SIZE] {
-    let header = FileHeader {
-        magic: MAGIC,
-        checksum: 0,
-        page_size: PAGE_SIZE as u32,
-        read_version: FORMAT_VERSION,
-        write_version: FORMAT_VERSION,
-        database,
-        catalog,
-    };
-    let mut page = [0; PAGE_SIZE];
-    page[..size_of::<FileHeader>()].copy_from_slice(bytemuck::bytes_of(&header));
-    let checksum = crc32fast::hash(&page[12..]);
-    page[8..12].copy_from_slice(&checksum.to_le_bytes());
-    page
-}
+const _: () = assert!(size_of::<FileHeader>() == 40 + CATALOG_BYTES);
+const _: () = assert!(size_of::<FileHeader>() <= SECTOR_BYTES);
 
 impl FileHeader {
+    pub fn new(database: u64, catalog: [u8; CATALOG_BYTES]) -> Self {
+        Self {
+            magic: MAGIC,
+            page_size: PAGE_SIZE as u32,
+            read_version: FORMAT_VERSION,
+            write_version: FORMAT_VERSION,
+            database,
+            catalog,
+            ..Self::zeroed()
+        }
+    }
+
+    /// The header of an open database, unless it is damaged.
+    pub fn read(files: &Files) -> Result<Option<Self>> {
+        // A live writer may have been writing it just then.
+        for _ in 0..2 {
+            let Some(page) = files.read_main(PageId(0))? else { break };
+            if Self::is_intact(bytemuck::bytes_of(&*page)) {
+                return Ok(Some(Self::of(bytemuck::bytes_of(&*page))));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn to_page(self) -> [u8; PAGE_SIZE] {
+        let mut page = [0; PAGE_SIZE];
+        page[..size_of::<Self>()].copy_from_slice(bytemuck::bytes_of(&self));
+        let checksum = crc32fast::hash(&page[12..]);
+        page[8..12].copy_from_slice(&checksum.to_le_bytes());
+        page
+    }
+
+    /// Replaces the header of a file. A crash leaves the old one or the new one.
+    pub fn write(self, main: &dyn File) -> std::io::Result<()> {
+        main.write_at(0, &self.to_page()[..SECTOR_BYTES])
+    }
+
     pub fn of(page: &[u8]) -> Self {
         bytemuck::pod_read_unaligned(&page[..size_of::<Self>()])
     }
@@ -62,6 +88,12 @@ impl FileHeader {
         let header = Self::of(page);
         header.magic == MAGIC && header.checksum == crc32fast::hash(&page[12..PAGE_SIZE])
     }
+}
+
+/// The version of the format that an open database follows.
+pub(crate) fn format_version(files: &Files) -> Result<u32> {
+    let header = FileHeader::read(files)?;
+    Ok(header.map_or(FORMAT_VERSION, |header| header.read_version.max(header.write_version)))
 }
 
 /// Checks page 0, and returns the random number that names this database.
@@ -74,8 +106,11 @@ pub(super) fn identify(
     let mut pages = [Page::zeroed(); 2];
     let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut pages);
     let size = file.size().during("read", path)?.min(bytes.len() as u64) as usize;
-    if size > 0 {
-        file.read_at(0, &mut bytes[..size]).during("read", path)?;
+    // A live writer may be writing the header just then, so one that is not intact is read again.
+    for _ in 0..2 {
+        if size > 0 && !FileHeader::is_intact(bytes) {
+            file.read_at(0, &mut bytes[..size]).during("read", path)?;
+        }
     }
     let (header, intact) = (FileHeader::of(bytes), FileHeader::is_intact(bytes));
     let needed = header.read_version.max(if to_write { header.write_version } else { 0 });
@@ -109,13 +144,32 @@ pub(crate) struct State {
     pub fence: u32,
     pub free_count: u32,
     pub first_free: PageId,
-    pub roots: [PageId; 6],
+    /// Of the B-trees of kinds 1 to 5, and then 0.
+    pub(super) roots: [PageId; 6],
     pub catalog: [u8; CATALOG_BYTES],
+    /// Of the B-trees of kinds 8 and 9.
+    pub(super) more_roots: [PageId; 2],
 }
 
-const _: () = assert!(size_of::<State>() == 64 + CATALOG_BYTES);
+const _: () = assert!(size_of::<State>() == 72 + CATALOG_BYTES);
 
 impl State {
+    pub(super) fn root(&self, tree: PageKind) -> PageId {
+        match tree {
+            PageKind::Tails => self.more_roots[0],
+            PageKind::Recent => self.more_roots[1],
+            _ => self.roots[tree.slot()],
+        }
+    }
+
+    pub(super) fn set_root(&mut self, tree: PageKind, root: PageId) {
+        match tree {
+            PageKind::Tails => self.more_roots[0] = root,
+            PageKind::Recent => self.more_roots[1] = root,
+            _ => self.roots[tree.slot()] = root,
+        }
+    }
+
     pub(super) fn to_page(self) -> Box<Page> {
         let mut page = Page::holding(PageKind::State, &self);
         page.seal(self.database, STATE_PAGE, self.commit);

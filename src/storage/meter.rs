@@ -73,6 +73,16 @@ impl Meter {
         change(&mut self.stats.lock());
     }
 
+    /// Takes back the counts of the index's slices, nodes and searches, which were not the operation's.
+    pub fn forget_searches(&self) {
+        self.record(|stats| {
+            stats.slices = 0;
+            stats.searches = 0;
+            stats.node_accesses = 0;
+            stats.nodes_climbed = 0;
+        });
+    }
+
     pub(super) fn count_written(&self, pages: usize) {
         self.record(|stats| stats.pages_written += pages as u64);
     }

@@ -5,6 +5,8 @@ use fearless_simd::{prelude::*, u8x64, u32x16};
 use super::page::Damage;
 
 const CUT_SHORT: Damage = "a record is cut short";
+/// A value of at most this many bits lies within four bytes, wherever it begins.
+const NARROW: usize = 25;
 
 pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
@@ -16,6 +18,11 @@ pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
 
 pub(crate) fn put_signed(out: &mut Vec<u8>, value: i64) {
     put_varint(out, ((value << 1) ^ (value >> 63)) as u64);
+}
+
+pub(crate) fn put_sized(out: &mut Vec<u8>, bytes: &[u8]) {
+    put_varint(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
 }
 
 /// Appends `width` bits of each value, lowest bit first, padded to a whole byte.
@@ -136,31 +143,53 @@ impl Group<'_> {
     /// The values from `16 * run` on. Those past the group's end are anything.
     #[inline(always)]
     pub fn sixteen<S: Simd>(&self, simd: S, run: usize) -> [i64; 16] {
-        let (Self { above, least, factor }, mut values) = (*self, [0; 16]);
-        if above.width <= 25 {
-            // Each value lies within four bytes, which one shuffle brings to its lane.
-            const LANES: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
-            let bytes = above.bytes.get(2 * run * above.width..).unwrap_or(&[]);
-            let window = u8x64::load_array(
-                simd,
-                bytes.first_chunk().copied().unwrap_or_else(|| padded(bytes)),
-            );
-            let bits = u32x16::load_array(simd, LANES) * above.width as u32;
-            let places: u8x64<S> = ((bits >> 3) * 0x0101_0101 + 0x0302_0100).bitcast();
-            let words: u32x16<S> = window.swizzle_dyn(places).bitcast();
-            let narrow: [u32; 16] = ((words >> (bits & 7)) & above.mask() as u32).into();
+        let mut values = [0; 16];
+        if self.above.width <= NARROW {
+            let narrow = self.narrow(simd, run);
             for lane in 0..16 {
                 values[lane] = narrow[lane].into();
             }
         } else {
             for (lane, value) in values.iter_mut().enumerate() {
-                *value = above.get(16 * run + lane) as i64;
+                *value = self.above.get(16 * run + lane) as i64;
             }
         }
         for value in &mut values {
-            *value = least.wrapping_add(*value).wrapping_mul(factor);
+            *value = self.least.wrapping_add(*value).wrapping_mul(self.factor);
         }
         values
+    }
+
+    /// The low 32 bits of the same.
+    #[inline(always)]
+    pub fn sixteen_wrapped<S: Simd>(&self, simd: S, run: usize) -> [i32; 16] {
+        let mut above = [0; 16];
+        if self.above.width <= NARROW {
+            above = self.narrow(simd, run);
+        } else {
+            for (lane, value) in above.iter_mut().enumerate() {
+                *value = self.above.get(16 * run + lane) as u32;
+            }
+        }
+        let mut values = [0; 16];
+        for lane in 0..16 {
+            let value = (self.least as i32).wrapping_add(above[lane] as i32);
+            values[lane] = value.wrapping_mul(self.factor as i32);
+        }
+        values
+    }
+
+    /// Each value lies within four bytes, which one shuffle brings to its lane.
+    #[inline(always)]
+    fn narrow<S: Simd>(&self, simd: S, run: usize) -> [u32; 16] {
+        const LANES: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+        let above = self.above;
+        let bytes = above.bytes.get(2 * run * above.width..).unwrap_or(&[]);
+        let window = bytes.first_chunk().copied().unwrap_or_else(|| padded(bytes));
+        let bits = u32x16::load_array(simd, LANES) * above.width as u32;
+        let places: u8x64<S> = ((bits >> 3) * 0x0101_0101 + 0x0302_0100).bitcast();
+        let words: u32x16<S> = u8x64::load_array(simd, window).swizzle_dyn(places).bitcast();
+        ((words >> (bits & 7)) & above.mask() as u32).into()
     }
 }
 
@@ -171,6 +200,13 @@ impl<'a> Unpacker<'a> {
     #[inline]
     pub fn bytes(&mut self, count: usize) -> Result<&'a [u8], Damage> {
         self.0.split_off(..count).ok_or(CUT_SHORT)
+    }
+
+    /// Bytes that follow their number.
+    #[inline]
+    pub fn sized(&mut self) -> Result<&'a [u8], Damage> {
+        let count = self.varint()?;
+        self.bytes(count as usize)
     }
 
     #[inline]

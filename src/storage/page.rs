@@ -43,13 +43,26 @@ pub enum PageKind {
     Free = 6,
     /// The settings, the totals and the root of each B-tree.
     State = 7,
+    /// The B-tree of the blocks that are still being appended to.
+    Tails = 8,
+    /// The B-tree of recent fixes, which have yet to be settled into blocks and the index.
+    Recent = 9,
 }
 
 impl PageKind {
-    pub(crate) const ALL: [Self; 7] =
-        [Self::Ids, Self::Tracks, Self::Fixes, Self::Index, Self::Notes, Self::Free, Self::State];
-    pub(crate) const TREES: [Self; 5] =
-        [Self::Ids, Self::Tracks, Self::Fixes, Self::Index, Self::Notes];
+    pub(crate) const ALL: [Self; 9] = [
+        Self::Ids,
+        Self::Tracks,
+        Self::Fixes,
+        Self::Index,
+        Self::Notes,
+        Self::Free,
+        Self::State,
+        Self::Tails,
+        Self::Recent,
+    ];
+    pub(crate) const TREES: [Self; 7] =
+        [Self::Ids, Self::Tracks, Self::Fixes, Self::Index, Self::Notes, Self::Tails, Self::Recent];
 
     /// The position in [`Self::ALL`].
     pub(crate) fn slot(self) -> usize {
@@ -58,7 +71,8 @@ impl PageKind {
 
     /// The name that the tool and the format's specification use.
     pub fn name(self) -> &'static str {
-        ["ids", "tracks", "fixes", "index", "notes", "free", "state"][self.slot()]
+        ["ids", "tracks", "fixes", "index", "notes", "free", "state", "tails", "recent"]
+            [self.slot()]
     }
 }
 

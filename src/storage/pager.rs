@@ -135,6 +135,11 @@ impl Pager {
         Reader { pager: self.clone(), snapshot }
     }
 
+    /// Whether this handle has no transaction open.
+    pub fn is_idle(&self) -> bool {
+        self.journal.lock().is_some() && self.current.lock().readers.is_empty()
+    }
+
     /// Waits for the turn to write, for at most the `lock_wait`.
     pub(super) fn take_turn(self: &Arc<Self>) -> Result<Turn> {
         let path = || self.files.path.clone();
@@ -153,7 +158,7 @@ impl Pager {
 
     /// Moves the log into the main file. Returns `false` if readers of older commits prevent it.
     pub fn checkpoint(self: &Arc<Self>) -> Result<bool> {
-        self.take_turn()?.journal.checkpoint(self, self.options.lock_wait)
+        self.take_turn()?.journal.checkpoint(self)
     }
 
     /// A checkpoint that leaves nothing in the log's file.

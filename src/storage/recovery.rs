@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::disk::{File, Mode};
 use super::files::{Files, Tolerance};
-use super::header::{STATE_PAGE, State};
+use super::header::{FileHeader, STATE_PAGE, State};
 use super::log::{Frame, LogEnd, LogHeader, LogReader, frame_offset};
 use super::page::PageId;
 use super::snapshot::{MainMap, Snapshot};
@@ -41,9 +41,7 @@ pub(super) fn recover(
     known: Option<&Recovered>,
     tolerance: &mut Tolerance,
 ) -> Result<Recovered> {
-    let log = open_log(files, mode)?;
-    let header =
-        log.as_deref().map(|log| read_header(files, log, tolerance)).transpose()?.flatten();
+    let (log, header) = find_log(files, mode, tolerance)?;
     let continued = known.filter(|known| known.end.is_some_and(|end| Some(end.header) == header));
     let start = continued.and_then(|known| known.end).or(header.map(LogEnd::empty));
     let commits = log.as_deref().zip(start).map(|(log, start)| scan(files, log, start, tolerance));
@@ -78,6 +76,34 @@ pub(super) fn recover(
         snapshot.state.page_count = state.page_count.min(at_most);
     }
     Ok(Recovered { snapshot, end })
+}
+
+type FoundLog = (Option<Arc<dyn File>>, Option<LogHeader>);
+
+/// The log and its header, unless they are absent and the main file can do without.
+fn find_log(files: &Files, mode: Mode, tolerance: &mut Tolerance) -> Result<FoundLog> {
+    let mut look = || -> Result<FoundLog> {
+        let log = open_log(files, mode)?;
+        let header = log.as_deref().map(|log| read_header(files, log, tolerance)).transpose()?;
+        Ok((log, header.flatten()))
+    };
+    let found = look()?;
+    let is_damaged = found.0.as_deref().map(has_frames).transpose();
+    if found.1.is_some()
+        || is_damaged.during("read", &files.log_path)? == Some(true)
+        || FileHeader::read(files)?.is_none_or(|header| header.needs_log == 0)
+    {
+        return Ok(found);
+    }
+    // A live writer may have begun between the two looks. It cannot end while this one lasts.
+    let found = look()?;
+    if found.1.is_none() {
+        let what = if found.0.is_some() { "it has been emptied" } else { "it is missing" };
+        tolerance.excuse(files.damaged_log(format!(
+            "{what}, and the database was in use or not closed, so commits may be missing"
+        )))?;
+    }
+    Ok(found)
 }
 
 /// Whether a file that may be a log has anything to lose.

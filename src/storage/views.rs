@@ -22,9 +22,9 @@ pub(crate) enum Content<'a> {
 pub(crate) fn content<'a>(pages: &Pages<'a>, id: PageId) -> Result<Content<'a>> {
     if id == PageId(0) {
         let page = bytemuck::bytes_of(pages.unverified(id)?);
-        let FileHeader { page_size, read_version, write_version, database, .. } =
+        let FileHeader { page_size, read_version, write_version, database, needs_log, .. } =
             FileHeader::of(page);
-        let fields = fields! { page_size: page_size, read_version: read_version, write_version: write_version, database: hex(database) };
+        let fields = fields! { page_size: page_size, read_version: read_version, write_version: write_version, database: hex(database), needs_log: needs_log };
         let header = FileHeader::is_intact(page).then_some(Content::Header(fields));
         return header.ok_or_else(|| pages.damaged(id, "the file header is not valid"));
     }
@@ -73,8 +73,7 @@ pub(crate) fn outline(pages: &Pages, id: PageId, content: &Result<Content>) -> F
 }
 
 pub(crate) fn state(state: &State) -> Fields {
-    let roots: Fields =
-        PageKind::TREES.map(|tree| (tree.name(), state.roots[tree.slot()].0.view())).into();
+    let roots: Fields = PageKind::TREES.map(|tree| (tree.name(), state.root(tree).0.view())).into();
     fields! {
         stamp: hex(state.stamp),
         database: hex(state.database),

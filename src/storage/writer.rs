@@ -23,6 +23,16 @@ use crate::progress::Progress;
 /// With this many new pages, a second sync costs less than writing them twice.
 const BULK_PAGES: u32 = 256;
 
+/// Where a B-tree's changed pages go.
+pub(crate) trait PageSink: PageSource {
+    /// Reads pages as the changes so far have left them.
+    fn pages(&self) -> Pages<'_>;
+    fn set_root(&mut self, tree: PageKind, root: PageId);
+    fn allocate(&mut self) -> Result<PageId>;
+    fn free(&mut self, id: PageId) -> Result<()>;
+    fn write(&mut self, id: PageId, page: Box<Page>) -> Result<()>;
+}
+
 pub(crate) struct PageWriter {
     pub meter: Arc<Meter>,
     state: State,
@@ -84,38 +94,6 @@ impl PageWriter {
         };
     }
 
-    pub(super) fn set_root(&mut self, tree: PageKind, root: PageId) {
-        self.state.roots[tree.slot()] = root;
-    }
-
-    pub(super) fn allocate(&mut self) -> Result<PageId> {
-        let id = self.state.first_free;
-        if id == PageId::NONE {
-            let id = PageId(self.state.page_count);
-            let full = || Error::Full { path: self.files().path.clone(), limit: "2^32 pages" };
-            self.state.page_count = id.0.checked_add(1).ok_or_else(full)?;
-            return Ok(id);
-        }
-        let next = self.pages().get(id, PageKind::Free)?.content();
-        let left = self.state.free_count.checked_sub(1);
-        let left = left.ok_or_else(|| self.files().damaged(id, "the free list is too long"))?;
-        (self.state.first_free, self.state.free_count) = (next, left);
-        Ok(id)
-    }
-
-    /// Free pages form a chain, so freeing or reusing one touches only that one. It also wipes it.
-    pub(super) fn free(&mut self, id: PageId) -> Result<()> {
-        let page = Page::holding(PageKind::Free, &self.state.first_free);
-        (self.state.first_free, self.state.free_count) = (id, self.state.free_count + 1);
-        self.write(id, page)
-    }
-
-    pub(super) fn write(&mut self, id: PageId, page: Box<Page>) -> Result<()> {
-        self.release_memory();
-        self.dirty.insert(id, page);
-        if self.dirty.len() > self.turn.pager.options.buffer_pages { self.spill() } else { Ok(()) }
-    }
-
     /// The changed pages, sealed and in order. With `bulk`, new ones are written out instead.
     fn take_dirty(&mut self, bulk: bool) -> Result<Vec<(PageId, Box<Page>)>> {
         let files = &*self.base.files;
@@ -145,14 +123,13 @@ impl PageWriter {
         Ok(())
     }
 
+    /// Whether no page has been changed.
+    pub fn is_untouched(&self) -> bool {
+        let has_pages = !self.dirty.is_empty() || !self.logged.is_empty() || self.has_tail;
+        !has_pages && self.state.page_count == self.base.state.page_count
+    }
+
     pub fn commit(mut self, catalog: [u8; CATALOG_BYTES]) -> Result<()> {
-        let untouched = self.dirty.is_empty() && self.logged.is_empty() && !self.has_tail;
-        if untouched
-            && catalog == self.state.catalog
-            && self.state.page_count == self.base.state.page_count
-        {
-            return Ok(());
-        }
         self.state.catalog = catalog;
         let (pager, files) = (self.turn.pager.clone(), self.base.files.clone());
         files.require_name(&*files.main, &files.path)?;
@@ -167,10 +144,15 @@ impl PageWriter {
         if self.has_tail {
             journal.vital(files.main.sync(), "sync", &files.path)?;
         }
+        // The header changes as late as it can, so that a full disk leaves an older format as it was.
+        let early = if journal.is_announced() { 0 } else { pages.len() - 1 };
+        let frames = self.log_end.append(log, self.state.stamp, &pages[..early]);
+        let mut frames = journal.vital(frames, "write", &files.log_path)?;
+        journal.announce(&files)?;
         // From here the commit may be on the disk whatever is reported, so its pages must stay.
         self.has_tail = false;
-        let frames = self.log_end.append(log, self.state.stamp, &pages);
-        let frames = journal.vital(frames, "write", &files.log_path)?;
+        let rest = self.log_end.append(log, self.state.stamp, &pages[early..]);
+        frames.extend(journal.vital(rest, "write", &files.log_path)?);
         if pager.options.sync_commits {
             journal.sync(&files, log, &mut self.log_end)?;
         }
@@ -205,6 +187,44 @@ impl PageWriter {
                 frame.image.take();
             }
         }
+    }
+}
+
+impl PageSink for PageWriter {
+    fn pages(&self) -> Pages<'_> {
+        self.pages()
+    }
+
+    fn set_root(&mut self, tree: PageKind, root: PageId) {
+        self.state.set_root(tree, root);
+    }
+
+    fn allocate(&mut self) -> Result<PageId> {
+        let id = self.state.first_free;
+        if id == PageId::NONE {
+            let id = PageId(self.state.page_count);
+            let full = || Error::Full { path: self.files().path.clone(), limit: "2^32 pages" };
+            self.state.page_count = id.0.checked_add(1).ok_or_else(full)?;
+            return Ok(id);
+        }
+        let next = self.pages().get(id, PageKind::Free)?.content();
+        let left = self.state.free_count.checked_sub(1);
+        let left = left.ok_or_else(|| self.files().damaged(id, "the free list is too long"))?;
+        (self.state.first_free, self.state.free_count) = (next, left);
+        Ok(id)
+    }
+
+    /// Free pages form a chain, so freeing or reusing one touches only that one. It also wipes it.
+    fn free(&mut self, id: PageId) -> Result<()> {
+        let page = Page::holding(PageKind::Free, &self.state.first_free);
+        (self.state.first_free, self.state.free_count) = (id, self.state.free_count + 1);
+        self.write(id, page)
+    }
+
+    fn write(&mut self, id: PageId, page: Box<Page>) -> Result<()> {
+        self.release_memory();
+        self.dirty.insert(id, page);
+        if self.dirty.len() > self.turn.pager.options.buffer_pages { self.spill() } else { Ok(()) }
     }
 }
 

@@ -1,7 +1,11 @@
 //! Blocks of fixes, keyed by trajectory and first time.
 //!
 //! A block ends with the fix that the next one begins with. Each step therefore lies whole in one
-//! block, and a block's index entries depend on that block alone.
+//! block, and no index entry reaches from one block into the next.
+//!
+//! Blocks lie in the fixes tree, where a trajectory's are together. There, appending to many
+//! trajectories would rewrite a page for each. So the last block of one that is fed live is its
+//! *tail*, and lies in a small tree of its own with the other tails.
 
 use std::ops::ControlFlow;
 
@@ -17,6 +21,8 @@ use crate::storage::{Damage, PageId, PageKind, Pages};
 pub(crate) const MAX_STEPS: usize = 128;
 /// Steps are packed in groups, so that a gap or a jump widens only its own group.
 const GROUP: usize = 16;
+/// In place of the number of steps, it says that optional data comes first.
+const EXTENDED: u8 = 255;
 const SIGN: i64 = i64::MIN;
 
 pub(crate) fn key(track: TrackId, time: i64) -> [u8; 12] {
@@ -60,7 +66,12 @@ fn unpack<S: Simd>(
     coordinates: Coordinates,
 ) -> Result<Vec<StoredFix>, Damage> {
     let mut value = Unpacker(cell.value);
-    let steps = usize::from(value.byte()?);
+    let mut steps = value.byte()?;
+    if steps == EXTENDED {
+        value.sized()?;
+        steps = value.byte()?;
+    }
+    let steps = usize::from(steps);
     if steps > MAX_STEPS {
         return Err("a block has too many fixes");
     }
@@ -81,14 +92,27 @@ fn unpack<S: Simd>(
         *next = fix;
     }
     // Without early exits these loops become vector instructions.
-    let ordered = times.iter().fold(true, |all, &time| all & (time > 0));
-    let valid = fixes.iter().fold(ordered, |all, fix| all & fix.is_valid(coordinates));
+    let mut valid = true;
+    for &time in times {
+        valid &= time > 0;
+    }
+    for fix in &fixes {
+        valid &= fix.is_valid(coordinates);
+    }
     if valid { Ok(fixes) } else { Err("a block has a fix that is out of range or out of order") }
+}
+
+/// The tree that a block lies in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Home {
+    Fixes,
+    Tails,
 }
 
 /// Finds and decodes blocks.
 pub(crate) struct Blocks<'a> {
     cursor: Cursor<'a>,
+    tails: Cursor<'a>,
     coordinates: Coordinates,
     /// The page last looked at, to blame if a block is missing.
     page: PageId,
@@ -96,7 +120,12 @@ pub(crate) struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     pub fn new(pages: &'a Pages<'a>, coordinates: Coordinates) -> Self {
-        Self { cursor: Cursor::new(pages, PageKind::Fixes), coordinates, page: PageId::NONE }
+        Self {
+            cursor: Cursor::new(pages, PageKind::Fixes),
+            tails: Cursor::new(pages, PageKind::Tails),
+            coordinates,
+            page: PageId::NONE,
+        }
     }
 
     pub fn coordinates(&self) -> Coordinates {
@@ -105,11 +134,22 @@ impl<'a> Blocks<'a> {
 
     /// The last block of a trajectory that begins at or before `time`, which must exist.
     pub fn at(&mut self, track: TrackId, time: i64) -> Result<Vec<StoredFix>> {
-        let cell = self.cursor.floor(&key(track, time))?;
+        Ok(self.locate(track, time)?.0)
+    }
+
+    /// The same, and where it lies.
+    pub fn locate(&mut self, track: TrackId, time: i64) -> Result<(Vec<StoredFix>, Home)> {
+        let wanted = key(track, time);
+        let is_own = |cell: &Cell| cell.key.starts_with(&track.key());
+        let mut home = Home::Tails;
+        let mut cell = self.tails.floor(&wanted)?.filter(is_own);
+        if cell.is_none() {
+            home = Home::Fixes;
+            cell = self.cursor.floor(&wanted)?;
+        }
         self.page = cell.map_or(self.page, |cell| cell.page);
-        let cell = cell.filter(|cell| cell.key.starts_with(&track.key()));
-        let cell = cell.ok_or_else(|| self.missing(track))?;
-        cell.parse(self.cursor.pages(), |cell| decode(cell, self.coordinates))
+        let cell = cell.filter(is_own).ok_or_else(|| self.missing(track))?;
+        Ok((cell.parse(self.cursor.pages(), |cell| decode(cell, self.coordinates))?, home))
     }
 
     pub fn missing(&self, track: TrackId) -> Error {
@@ -124,25 +164,26 @@ impl<'a> Blocks<'a> {
         span: Span,
         mut visit: impl FnMut(Vec<StoredFix>),
     ) -> Result<()> {
-        self.each_until(record, span, |block| {
+        self.each_until(record, span, |block, _| {
             visit(block);
             ControlFlow::Continue(())
         })
     }
 
-    fn each_until(
+    /// The same, each with where it lies, until told to stop.
+    pub fn each_until(
         &mut self,
         record: &Record,
         span: Span,
-        mut visit: impl FnMut(Vec<StoredFix>) -> ControlFlow<()>,
+        mut visit: impl FnMut(Vec<StoredFix>, Home) -> ControlFlow<()>,
     ) -> Result<()> {
-        let mut block = self.at(record.track, span.start.max(record.first_time))?;
+        let (mut block, mut home) = self.locate(record.track, span.start.max(record.first_time))?;
         loop {
             let last = block[block.len() - 1];
-            if visit(block).is_break() || last.time >= span.end.min(record.last_time) {
+            if visit(block, home).is_break() || last.time >= span.end.min(record.last_time) {
                 return Ok(());
             }
-            block = self.at(record.track, last.time)?;
+            (block, home) = self.locate(record.track, last.time)?;
             if block[0] != last || block.len() == 1 {
                 return Err(self.missing(record.track));
             }
@@ -162,7 +203,7 @@ impl<'a> Blocks<'a> {
         enough: usize,
     ) -> Result<Vec<StoredFix>> {
         let mut fixes = Vec::new();
-        self.each_until(record, span, |block| {
+        self.each_until(record, span, |block, _| {
             fixes.pop();
             fixes.extend(block);
             if fixes.len() < enough { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }

@@ -4,6 +4,6 @@ pub(crate) mod block;
 mod merge;
 pub(crate) mod record;
 
-pub(crate) use block::Blocks;
-pub(crate) use merge::{Replacement, merge};
+pub(crate) use block::{Blocks, Home};
+pub(crate) use merge::{BlockChanges, Replacement, merge};
 pub(crate) use record::{Directory, Record, TrackId};

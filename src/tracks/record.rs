@@ -37,7 +37,7 @@ pub(crate) struct Record<'a> {
     pub blur: u64,
 }
 
-fn name(bytes: &[u8]) -> Result<&str, Damage> {
+pub(crate) fn name(bytes: &[u8]) -> Result<&str, Damage> {
     let text = str::from_utf8(bytes).map_err(|_| "an id or an owner is not text")?;
     if !(1..=Trajectory::MAX_NAME_BYTES).contains(&text.len()) {
         Err("an id or an owner is empty or too long")

@@ -1,38 +1,27 @@
-//! Changing a database.
+//! Write transactions.
 //!
-//! A change is first planned, which only reads and can use many threads, and then applied. Blocks
-//! and records are applied at once. Edits to the index gather until the commit, so that each slice
-//! is visited once however many trajectories touch it.
+//! An insert goes one of two ways. A live feed's fixes are [appended](append) as recent fixes. All
+//! else goes straight to the [trees](crate::edit), once the recent fixes are settled.
 
+mod append;
 mod delete;
-mod plan;
 mod rebuild;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use foldhash::HashSet;
-
-pub use self::delete::Deleted;
+use self::append::Appender;
 pub(crate) use self::delete::client_key;
-pub(crate) use self::plan::Addition;
-use self::plan::{Plan, Planner};
 pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
+use crate::edit::{Addition, Backlog, Inserted, Trees, is_thin};
 use crate::error::{Error, Result};
-use crate::geometry::{Fix, Span, Timestamp, Trajectory, round_fixes};
-use crate::index::{Edit, edit_slice};
+use crate::geometry::{Fix, Span, Timestamp, Trajectory};
 use crate::parallel::{spread, thread_count};
 use crate::progress::Progress;
+use crate::recent::Memory;
 use crate::storage::btree::{self, Changes};
-use crate::storage::{PAGE_SIZE, PageKind, PageSource, PageWriter, Pager, STATE_PAGE, Stats};
-use crate::tracks::{Directory, TrackId};
-
-/// About this many fixes are planned at a time.
-const BATCH_FIXES: usize = 1 << 20;
-const EDITS_AT_A_TIME: usize = 1 << 16;
-/// Another thread is worth starting for this many fixes, or a tenth as many edits to the index.
-const FIXES_A_THREAD: usize = 20_000;
+use crate::storage::{PAGE_SIZE, PageKind, PageSource, PageWriter, Pager, Stats};
+use crate::tracks::Home;
 
 /// Changes that become visible and durable together, at [`commit`](Self::commit). Dropping it
 /// instead rolls them back.
@@ -55,11 +44,8 @@ const FIXES_A_THREAD: usize = 20_000;
 pub struct WriteTransaction {
     pub(crate) writer: PageWriter,
     pub(crate) catalog: Catalog,
-    threads: usize,
-    index_edits: BTreeMap<i64, Vec<Edit>>,
-    edit_count: usize,
-    edit_limit: usize,
-    backtrack: bool,
+    backlog: Backlog,
+    appender: Appender,
     /// Set during a change, and so left set by an error or a panic.
     half_done: bool,
 }
@@ -70,41 +56,22 @@ impl std::fmt::Debug for WriteTransaction {
     }
 }
 
-/// What an insert did.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Inserted {
-    /// Trajectories whose ids were new.
-    pub new_trajectories: u64,
-    /// Fixes that were stored.
-    pub fixes: u64,
-    /// Fixes that were dropped, because their trajectory already had one at that time.
-    pub duplicates: u64,
-}
-
-impl std::ops::AddAssign for Inserted {
-    fn add_assign(&mut self, other: Self) {
-        self.new_trajectories += other.new_trajectories;
-        self.fixes += other.fixes;
-        self.duplicates += other.duplicates;
-    }
-}
-
 impl WriteTransaction {
     pub(crate) fn begin(
         pager: &Arc<Pager>,
+        memory: &Arc<Memory>,
         threads: usize,
         progress: Option<Progress>,
     ) -> Result<Self> {
         let writer = PageWriter::begin(pager, progress)?;
+        let catalog = Catalog::read(&writer)?;
+        catalog.require_writable()?;
+        let edit_limit = pager.options.buffer_pages * (PAGE_SIZE / 32);
         Ok(Self {
-            catalog: Catalog::read(&writer)?,
             writer,
-            threads: thread_count(threads),
-            index_edits: BTreeMap::new(),
-            edit_count: 0,
-            edit_limit: pager.options.buffer_pages * (PAGE_SIZE / 32),
-            backtrack: true,
+            catalog,
+            backlog: Backlog::new(edit_limit, thread_count(threads)),
+            appender: Appender::new(memory),
             half_done: false,
         })
     }
@@ -128,9 +95,10 @@ impl WriteTransaction {
         if self.half_done {
             return Err(Error::TransactionFailed);
         }
-        self.writer
-            .meter
-            .watch(|| crate::read::get(&self.writer.pages(), self.catalog.coordinates(), id))
+        self.writer.meter.watch(|| {
+            let stored = crate::read::get(&self.writer.pages(), self.catalog.coordinates(), id)?;
+            self.with_pending(stored, |pending, stored| pending.complete(id, stored))
+        })
     }
 
     /// An id's fixes from one time to another, with some before and after. There are none if it
@@ -142,7 +110,10 @@ impl WriteTransaction {
         }
         let span = Span { start: from.as_millis(), end: to.as_millis() };
         let coordinates = self.catalog.coordinates();
-        self.writer.meter.watch(|| crate::read::around(&self.writer.pages(), coordinates, id, span))
+        self.writer.meter.watch(|| {
+            let stored = crate::read::around(&self.writer.pages(), coordinates, id, span)?;
+            self.with_pending(stored, |pending, stored| pending.complete_around(id, span, stored))
+        })
     }
 
     /// Makes the changes visible, and durable before it returns, and says what they cost.
@@ -150,26 +121,37 @@ impl WriteTransaction {
     /// After an error from the disk the changes are, once the database is opened again, either all
     /// there or all absent.
     pub fn commit(mut self) -> Result<Stats> {
-        self.change(Self::update_index)?;
+        self.change(|tx| {
+            tx.write_runs()?;
+            tx.trees().update_index()
+        })?;
         let meter = Arc::clone(&self.writer.meter);
         meter.progress.go_on()?;
-        meter.watch(|| self.writer.commit(self.catalog.to_bytes()))?;
+        self.appender.remember(&self.catalog);
+        // A transaction that changes nothing writes nothing, and so does not upgrade the file.
+        if self.writer.is_untouched() && self.catalog.to_bytes() == self.writer.state().catalog {
+            return Ok(meter.stats());
+        }
+        meter.watch(|| self.writer.commit(self.catalog.upgraded().to_bytes()))?;
         Ok(meter.stats())
     }
 
     /// Begins each search of a quadtree at its root, to measure what backtracking saves.
     #[cfg(feature = "internals")]
     #[doc(hidden)]
-    pub fn without_backtracking(self) -> Self {
-        Self { backtrack: false, ..self }
+    pub fn without_backtracking(mut self) -> Self {
+        self.backlog.backtrack = false;
+        self
     }
 
     pub(crate) fn change_notes(&mut self, notes: Changes) -> Result<()> {
+        self.settle()?;
         self.change(|tx| btree::apply(&mut tx.writer, PageKind::Notes, notes))
     }
 
-    pub(crate) fn note_change(&mut self) {
-        self.catalog.data_version = self.catalog.data_version.wrapping_add(1);
+    /// Nothing may change them while there are recent fixes, but the settling of those.
+    fn trees(&mut self) -> Trees<'_> {
+        Trees { sink: &mut self.writer, catalog: &mut self.catalog, backlog: &mut self.backlog }
     }
 
     fn change<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -181,130 +163,24 @@ impl WriteTransaction {
         Ok(result)
     }
 
-    fn threads_for(&self, fixes: usize) -> usize {
-        self.threads.min(1 + fixes / FIXES_A_THREAD)
-    }
-
-    pub(crate) fn add(&mut self, mut additions: &[Addition]) -> Result<Inserted> {
-        let (coordinates, fixes) =
-            (self.catalog.coordinates(), additions.iter().map(|a| a.fixes.len()).sum());
-        spread(&self.writer.pages(), self.threads_for(fixes), additions, |_, share| {
+    pub(crate) fn add(&mut self, additions: &[Addition]) -> Result<Inserted> {
+        let coordinates = self.catalog.coordinates();
+        let fixes = additions.iter().map(|addition| addition.fixes.len()).sum();
+        spread(&self.writer.pages(), self.backlog.threads_for(fixes), additions, |_, share| {
             share.map(|addition| addition.validate(coordinates))
         })?;
         self.change(|tx| {
-            let mut inserted = Inserted::default();
-            while !additions.is_empty() {
-                // Plans do not see each other, so a batch ends before an id repeats.
-                let (mut ids, mut fixes) = (HashSet::default(), 0);
-                let count = additions.iter().position(|addition| {
-                    let ends = fixes >= BATCH_FIXES || !ids.insert(addition.id);
-                    fixes += if ends { 0 } else { addition.fixes.len() + 16 };
-                    ends
-                });
-                let batch;
-                (batch, additions) = additions.split_at(count.unwrap_or(additions.len()));
-                inserted += tx.add_batch(batch, tx.threads_for(fixes))?;
+            let inserted = if tx.should_append(additions, fixes)? {
+                tx.append(additions)?
+            } else {
+                tx.settle_recent()?;
+                let home = if is_thin(additions) { Home::Tails } else { Home::Fixes };
+                tx.trees().add(additions, home)?
+            };
+            if inserted.fixes > 0 {
+                tx.catalog.note_change();
             }
             Ok(inserted)
         })
-    }
-
-    fn add_batch(&mut self, batch: &[Addition], threads: usize) -> Result<Inserted> {
-        if self.catalog.trajectories == 0 {
-            self.choose_plane(batch);
-        }
-        let (pages, mut work) = (self.writer.pages(), Vec::with_capacity(batch.len()));
-        let mut directory = Directory::new(&pages);
-        for addition in batch {
-            let stored = directory.find(addition.id)?;
-            let track = stored.map_or(TrackId(self.catalog.next_track), |record| record.track);
-            if stored.is_none() && addition.fixes.is_empty() {
-                continue;
-            } else if stored.is_none() {
-                let full = || Error::Full {
-                    path: pages.files().path.clone(),
-                    limit: "2^32 ids ever stored",
-                };
-                self.catalog.next_track = track.0.checked_add(1).ok_or_else(full)?;
-            }
-            work.push((addition, track, stored));
-        }
-        let layout = self.catalog.layout();
-        let plans = spread(&pages, threads, &work, |pages, share| {
-            let mut planner = Planner::new(pages, layout);
-            share.map(|(addition, track, stored)| planner.add(addition, *track, stored.as_ref()))
-        })?;
-        drop(pages);
-
-        let mut inserted = Inserted::default();
-        for plan in &plans {
-            let (new_trajectories, fixes) = (plan.trajectories as u64, plan.fixes as u64);
-            inserted += Inserted { new_trajectories, fixes, duplicates: plan.duplicates };
-        }
-        self.apply(plans).map(|()| inserted)
-    }
-
-    /// Takes a typical fix rather than the very first, which is often a receiver's wild guess.
-    fn choose_plane(&mut self, batch: &[Addition]) {
-        let mut middles: Vec<_> =
-            batch.iter().filter_map(|a| a.fixes.get(a.fixes.len() / 2)).collect();
-        middles.sort_by(|a, b| a.x.total_cmp(&b.x));
-        if let Some(&&fix) = middles.get(middles.len() / 2) {
-            self.catalog.centre_on(round_fixes(&[fix], self.catalog.coordinates())[0]);
-        }
-    }
-
-    fn apply(&mut self, plans: Vec<Plan>) -> Result<()> {
-        let [mut ids, mut tracks, mut blocks] = <[Changes; 3]>::default();
-        for plan in plans {
-            let trajectories = self.catalog.trajectories.checked_add_signed(plan.trajectories);
-            let totals = trajectories.zip(self.catalog.fixes.checked_add_signed(plan.fixes));
-            let wrong = || self.writer.files().damaged(STATE_PAGE, "the totals are wrong");
-            (self.catalog.trajectories, self.catalog.fixes) = totals.ok_or_else(wrong)?;
-            if plan.fixes != 0 {
-                self.note_change();
-            }
-            ids.append(plan.ids);
-            tracks.append(plan.tracks);
-            blocks.append(plan.blocks);
-            self.edit_count += plan.index.len();
-            for run in plan.index.chunk_by(|a, b| a.0 == b.0) {
-                self.index_edits.entry(run[0].0).or_default().extend(run.iter().map(|edit| edit.1));
-            }
-        }
-        btree::apply(&mut self.writer, PageKind::Ids, ids)?;
-        btree::apply(&mut self.writer, PageKind::Tracks, tracks)?;
-        btree::apply(&mut self.writer, PageKind::Fixes, blocks)?;
-        if self.edit_count > self.edit_limit { self.update_index() } else { Ok(()) }
-    }
-
-    /// Takes a few slices at a time, since their rewritten leaves can be far larger than the edits.
-    fn update_index(&mut self) -> Result<()> {
-        let (layout, mut waiting) = (self.catalog.layout(), std::mem::take(&mut self.index_edits));
-        self.edit_count = 0;
-        while !waiting.is_empty() {
-            let (mut slices, mut edits) = (Vec::new(), 0);
-            while edits < EDITS_AT_A_TIME
-                && let Some(slice) = waiting.pop_first()
-            {
-                edits += slice.1.len();
-                slices.push(slice);
-            }
-            let changed = spread(
-                &self.writer.pages(),
-                self.threads_for(edits * 10),
-                &slices,
-                |pages, share| {
-                    share.map(|(slice, edits)| {
-                        edit_slice(pages, &layout, *slice, edits, self.backtrack)
-                    })
-                },
-            )?;
-            self.writer.meter.record(|stats| stats.slices += slices.len() as u64);
-            let mut changes = Changes::default();
-            changed.into_iter().for_each(|more| changes.append(more));
-            btree::apply(&mut self.writer, PageKind::Index, changes)?;
-        }
-        Ok(())
     }
 }

@@ -1,15 +1,16 @@
 //! Writing a database's content afresh: to compact it, to index it anew, or into another file.
 
 use super::WriteTransaction;
-use super::plan::Addition;
 use crate::catalog::{Catalog, Role};
+use crate::edit::{Addition, BATCH_FIXES, Inserted};
 use crate::error::{Error, Result};
-use crate::geometry::{Span, StoredFix, Trajectory};
+use crate::geometry::{StoredFix, Trajectory};
 use crate::options::Options;
 use crate::read::ReadTransaction;
+use crate::recent::Gathered;
 use crate::storage::btree::{Changes, Cursor};
 use crate::storage::{PageKind, Pages};
-use crate::tracks::{Blocks, Directory, Record};
+use crate::tracks::{Home, Record};
 
 impl WriteTransaction {
     /// Replaces everything with a copy of `old`, which is the commit that this began from.
@@ -21,7 +22,7 @@ impl WriteTransaction {
         self.catalog =
             options.map_or(Ok(old.catalog.emptied()), |options| retuned(&old.catalog, &options))?;
         self.writer.clear();
-        old.scan(|pages| copy(pages, self))
+        old.scan(|pages| copy(pages, &old.catalog, self))
     }
 }
 
@@ -35,34 +36,31 @@ fn retuned(old: &Catalog, options: &Options) -> Result<Catalog> {
     }
 }
 
-fn copy(pages: &Pages, tx: &mut WriteTransaction) -> Result<()> {
-    let (mut records, mut blocks) = (Vec::new(), Blocks::new(pages, tx.catalog.coordinates()));
-    Directory::new(pages).each(|record| records.push(record))?;
-    // In time order, the index grows at its end, which leaves its pages full.
-    records.sort_by_key(|record| record.first_time);
-    let mut copier = Copier::new(tx);
-    for record in &records {
-        copier.add(record.id, Some(record), &blocks.fixes(record, Span::ALWAYS)?)?;
-    }
+/// The recent fixes are added last, as settling them in the old trees would need the old index.
+fn copy<'a>(pages: &'a Pages<'a>, old: &Catalog, tx: &mut WriteTransaction) -> Result<()> {
+    tx.change(|tx| {
+        tx.trees().copy_from(pages)?;
+        let recent = Gathered::read(pages, old.coordinates(), 0..old.recent.runs)?;
+        recent.settle(&mut tx.trees(), Home::Fixes)
+    })?;
     let mut notes = Changes::default();
     Cursor::new(pages, PageKind::Notes).each(&[], |cell| {
         notes.put(cell.key, cell.value.into());
         Ok(())
     })?;
-    copier.finish(notes)
+    tx.change_notes(notes)
 }
 
-/// Inserts stored trajectories in batches. Copying is no change to the data, as a client sees it.
+/// Inserts salvaged trajectories in batches. Copying is no change to the data, as a client sees it.
 pub(crate) struct Copier<'a> {
     tx: &'a mut WriteTransaction,
-    data_version: u64,
     batch: Vec<(Trajectory, u64)>,
     fixes: usize,
 }
 
 impl<'a> Copier<'a> {
     pub fn new(tx: &'a mut WriteTransaction) -> Self {
-        Self { data_version: tx.catalog.data_version, tx, batch: Vec::new(), fixes: 0 }
+        Self { tx, batch: Vec::new(), fixes: 0 }
     }
 
     pub fn add(&mut self, id: &str, record: Option<&Record>, fixes: &[StoredFix]) -> Result<()> {
@@ -72,7 +70,7 @@ impl<'a> Copier<'a> {
         trajectory.owner = record.and_then(|record| record.owner).map(String::from);
         self.batch.push((trajectory, record.map_or(0, |record| record.blur)));
         self.fixes += fixes.len() + 16;
-        if self.fixes >= super::BATCH_FIXES { self.flush() } else { Ok(()) }
+        if self.fixes >= BATCH_FIXES { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -80,14 +78,19 @@ impl<'a> Copier<'a> {
             .batch
             .iter()
             .map(|(trajectory, blur)| Addition { blur: *blur, ..trajectory.into() });
-        self.tx.add(&additions.collect::<Vec<_>>())?;
+        self.tx.change(|tx| tx.trees().add(&additions.collect::<Vec<_>>(), Home::Fixes))?;
         (self.batch, self.fixes) = (Vec::new(), 0);
         Ok(())
     }
 
+    /// Adds recent fixes to the trajectories that have been copied.
+    pub fn add_recent(&mut self, recent: &Gathered) -> Result<Inserted> {
+        self.flush()?;
+        self.tx.change(|tx| recent.settle(&mut tx.trees(), Home::Fixes))
+    }
+
     pub fn finish(mut self, notes: Changes) -> Result<()> {
         self.flush()?;
-        self.tx.catalog.data_version = self.data_version;
         self.tx.change_notes(notes)
     }
 }

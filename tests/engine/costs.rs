@@ -29,7 +29,8 @@ fn used_pages(db: &Database) -> u64 {
 
 #[test]
 fn backtracking_the_bitmaps_and_the_bound_each_save_work() {
-    let (_folder, db) = city(3000, 2 * HOUR);
+    let (_folder, db) = new_database(Options::lon_lat().bitmap_interval(Duration::from_secs(30)));
+    load(&db, &City::new(1).period(2 * HOUR).trips(0..3000).collect::<Vec<_>>());
     let join = Join::within(20.0).for_at_least(Duration::from_secs(60));
     let [plain, backtracking, bounded] = [Strategy::Sts, Strategy::StsBt, Strategy::StsBtb]
         .map(|strategy| db.read().unwrap().join(&join.clone().strategy(strategy)).unwrap());
@@ -128,7 +129,7 @@ fn fixes_that_arrive_one_by_one_take_little_more_room_than_a_bulk_load() {
     load(&bulk, &trips);
     let live = OpenOptions::new()
         .durability(Durability::Relaxed)
-        .create(path, Options::lon_lat())
+        .create(&path, Options::lon_lat())
         .unwrap();
     let mut feed: Vec<_> =
         trips.iter().flat_map(|trip| trip.fixes.iter().map(|fix| (&trip.id, *fix))).collect();
@@ -139,8 +140,10 @@ fn fixes_that_arrive_one_by_one_take_little_more_room_than_a_bulk_load() {
             &moment.iter().map(|&(id, fix)| Trajectory::new(id, vec![fix])).collect::<Vec<_>>(),
         );
     }
+    live.close().unwrap();
+    let live = Database::open(&path).unwrap();
     assert!(
-        used_pages(&live) * 2 <= used_pages(&bulk) * 3,
+        used_pages(&live) * 5 <= used_pages(&bulk) * 6,
         "{} against {}",
         used_pages(&live),
         used_pages(&bulk)

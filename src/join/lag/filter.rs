@@ -8,14 +8,14 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::marks::{Mark, Marks};
+use super::marks::{Mark, Marks, grid_point};
 use crate::error::Result;
 use crate::geometry::{Motion, Span, Vector};
 use crate::index::{Entry, UNIT};
 use crate::join::Strategy;
 use crate::join::contacts::{Piece, SliceContacts};
 use crate::join::context::{Context, Source};
-use crate::join::filter::{Movement, Search, grid_point, round_in, round_out};
+use crate::join::filter::Search;
 use crate::storage::Pages;
 use crate::tracks::TrackId;
 
@@ -231,11 +231,12 @@ impl Line {
         let to_middle = self.speed * (first - self.counts.start) + half_length;
         let middle = self.from + self.direction * to_middle;
 
-        let other = Movement::of(entry);
-        let slack = self.radius + other.radius;
+        let from = grid_point(entry.from);
+        let velocity = (grid_point(entry.to) - from) * (1.0 / f64::from(entry.end - entry.start));
+        let offset = from + velocity * f64::from(both.start - entry.start) - middle;
         let length = f64::from(both.end - both.start);
-        let offset = other.at(both.start) - middle;
-        let motion = Motion { offset, velocity: other.velocity, length };
+        let motion = Motion { offset, velocity, length };
+        let slack = self.radius + f64::from(entry.radius);
         let Some(times) = self.in_cylinder(&motion, half_length, self.reach + slack) else {
             return;
         };
@@ -280,4 +281,27 @@ impl Line {
         leave = leave.min(middle + half);
         (enter < leave).then_some((enter, leave))
     }
+}
+
+/// The whole milliseconds that hold some times, which count from the start of `both`.
+#[inline(always)]
+fn round_out(both: &Range<u32>, (enter, leave): (f64, f64)) -> Range<u32> {
+    floor(both, enter)..ceil(both, leave)
+}
+
+/// The whole milliseconds that lie within them.
+#[inline(always)]
+fn round_in(both: &Range<u32>, (enter, leave): (f64, f64)) -> Range<u32> {
+    ceil(both, enter)..floor(both, leave)
+}
+
+#[inline(always)]
+fn floor(both: &Range<u32>, time: f64) -> u32 {
+    both.start + (time as u32).min(both.end - both.start)
+}
+
+#[inline(always)]
+fn ceil(both: &Range<u32>, time: f64) -> u32 {
+    let length = both.end - both.start;
+    both.end - ((f64::from(length) - time) as u32).min(length)
 }

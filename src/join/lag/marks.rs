@@ -7,7 +7,6 @@ use crate::error::Result;
 use crate::geometry::{Span, Vector};
 use crate::index::{Entry, Prober, UNIT};
 use crate::join::context::{Context, Source};
-use crate::join::filter::grid_point;
 use crate::join::sources::Sources;
 use crate::storage::Pages;
 
@@ -114,4 +113,9 @@ impl<'a> Marks<'a> {
         }
         Ok(marks)
     }
+}
+
+#[inline(always)]
+pub(super) fn grid_point([x, y, z]: [i32; 3]) -> Vector {
+    Vector::new(x.into(), y.into(), z.into())
 }

@@ -61,7 +61,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn root(pages: &Pages<'a>, tree: PageKind) -> Result<Option<Self>> {
-        let id = pages.state().roots[tree.slot()];
+        let id = pages.state().root(tree);
         (id != PageId::NONE).then(|| Self::read(pages, tree, id)).transpose()
     }
 
@@ -80,6 +80,11 @@ impl<'a> Node<'a> {
     }
 
     #[inline]
+    fn start(&self, index: usize) -> usize {
+        if index == 0 { 2 * self.count } else { self.end(index - 1) }
+    }
+
+    #[inline]
     fn end(&self, index: usize) -> usize {
         usize::from(u16::from_le_bytes([self.body[2 * index], self.body[2 * index + 1]]))
     }
@@ -91,8 +96,7 @@ impl<'a> Node<'a> {
 
     #[inline(always)]
     pub fn cell(&self, pages: &Pages, index: usize) -> Result<Cell<'a>> {
-        let start = if index == 0 { 2 * self.count } else { self.end(index - 1) };
-        let parts = self.body.get(start..self.end(index)).and_then(|cell| {
+        let parts = self.body.get(self.start(index)..self.end(index)).and_then(|cell| {
             let (&length, rest) = cell.split_first_chunk()?;
             let length = usize::from(u16::from_le_bytes(length));
             rest.split_at_checked(length).filter(|_| length <= MAX_KEY_BYTES)
@@ -105,14 +109,30 @@ impl<'a> Node<'a> {
 
     /// How many cells have a key of at most `key`.
     pub fn rank(&self, pages: &Pages, key: &[u8]) -> Result<usize> {
+        let mut padded = [0; 16];
+        let head = &key[..key.len().min(16)];
+        padded[..head.len()].copy_from_slice(head);
+        let head = u128::from_be_bytes(padded);
         let (mut low, mut high) = (0, self.count);
         while low < high {
             let middle = low.midpoint(high);
-            let passed = at_most(self.cell(pages, middle)?.key, key);
+            let own = self.cell(pages, middle)?.key;
+            let passed = match self.head_of(middle, own.len()) {
+                Some(own_head) if own_head != head => own_head < head,
+                _ => own <= key,
+            };
             (low, high) =
                 std::hint::select_unpredictable(passed, (middle + 1, high), (low, middle));
         }
         Ok(low)
+    }
+
+    /// The first sixteen bytes of a cell's key, padded with zeros, unless the page ends within those.
+    /// Where two keys' heads differ, they sort as the keys do, and are compared with no branch.
+    #[inline(always)]
+    fn head_of(&self, index: usize, key_length: usize) -> Option<u128> {
+        let bytes = self.body.get(self.start(index) + 2..)?.first_chunk()?;
+        Some(u128::from_be_bytes(*bytes) & !u128::MAX.unbounded_shr(8 * key_length as u32))
     }
 
     pub fn equals(&self, page: &Page) -> bool {
@@ -125,20 +145,6 @@ impl<'a> Node<'a> {
 #[cold]
 fn out_of_bounds(pages: &Pages, id: PageId) -> crate::Error {
     pages.damaged(id, "a cell lies outside its bounds")
-}
-
-/// `a <= b`. Keys are short, so comparing them a word at a time beats a call to the C library.
-#[inline(always)]
-fn at_most(mut a: &[u8], mut b: &[u8]) -> bool {
-    while let (Some((x, a_rest)), Some((y, b_rest))) =
-        (a.split_first_chunk(), b.split_first_chunk())
-    {
-        if x != y {
-            return u32::from_be_bytes(*x) < u32::from_be_bytes(*y);
-        }
-        (a, b) = (a_rest, b_rest);
-    }
-    a.iter().le(b)
 }
 
 pub(super) fn child_id(value: &[u8]) -> Result<PageId, Damage> {

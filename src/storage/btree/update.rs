@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use super::node::{self, CELL_OVERHEAD, Cell, MAX_CELL_BYTES, MAX_KEY_BYTES, Node};
 use crate::error::Result;
-use crate::storage::meter::{PageSource, Pages};
+use crate::storage::meter::Pages;
 use crate::storage::page::{BODY_SIZE, PageId, PageKind};
-use crate::storage::writer::PageWriter;
+use crate::storage::writer::PageSink;
 
 type Change = (Vec<u8>, Option<Vec<u8>>);
 
@@ -26,6 +26,10 @@ impl Changes {
 
     pub fn remove(&mut self, key: impl Into<Vec<u8>>) {
         self.0.push((key.into(), None));
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
     }
 
     pub fn append(&mut self, mut later: Self) {
@@ -93,19 +97,24 @@ struct Run {
 }
 
 impl Run {
-    /// Whether taking in a neighbour avoids a nearly empty page, or a split into two half-empty ones.
+    /// Whether to take in a neighbour. That avoids a nearly empty page. It also spreads a split over
+    /// several pages, as the ones that it leaves part empty may never be added to again: a trajectory
+    /// grows only at its end.
     fn wants_neighbour(&self) -> bool {
+        const MOST_PAGES: usize = 5;
         let size = self.cells.size(0..self.cells.len());
-        (1..BODY_SIZE / 2).contains(&size) || (self.pages.len() == 1 && size > BODY_SIZE)
+        let splits = || self.cells.cut(BODY_SIZE).len() > self.pages.len();
+        let may_grow = (1..MOST_PAGES).contains(&self.pages.len());
+        may_grow && ((1..BODY_SIZE / 2).contains(&size) || (size > BODY_SIZE && splits()))
     }
 }
 
 struct Update<'w> {
-    writer: &'w mut PageWriter,
+    writer: &'w mut dyn PageSink,
     tree: PageKind,
 }
 
-pub(crate) fn apply(writer: &mut PageWriter, tree: PageKind, changes: Changes) -> Result<()> {
+pub(crate) fn apply(writer: &mut dyn PageSink, tree: PageKind, changes: Changes) -> Result<()> {
     let mut changes = changes.0;
     if changes.is_empty() {
         return Ok(());
@@ -171,8 +180,8 @@ impl Update<'_> {
                     run.pages.push(self.load_child(old, id, level, index, &mut run.cells)?);
                 } else {
                     kept = Some(index);
+                    self.write_run(std::mem::take(&mut run), level - 1, false, new)?;
                 }
-                self.write_run(std::mem::take(&mut run), level - 1, false, new)?;
             }
         }
         if let Some(index) = kept.take_if(|_| !at_end && run.wants_neighbour()) {

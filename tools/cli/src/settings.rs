@@ -20,13 +20,13 @@ pub struct SettingFlags {
     /// The time that one quadtree of the index covers [new database: 30m]
     #[arg(long, value_name = "DURATION", value_parser = units::duration)]
     slice_length: Option<Duration>,
-    /// The time that one bitmap of a leaf covers [new database: 30s]
+    /// The time that one bitmap of a leaf covers [new database: 30s or more, to suit the data]
     #[arg(long, value_name = "DURATION", value_parser = units::duration)]
     bitmap_interval: Option<Duration>,
     /// The segment endpoints that a leaf holds before it splits [new database: 256]
     #[arg(long, value_name = "N")]
     node_capacity: Option<u32>,
-    /// How far the index's simplified segments may stray [new database: 20m]
+    /// How far the index's simplified segments may stray [new database: 20m or more, to suit the data]
     #[arg(long, value_name = "DISTANCE", value_parser = units::distance)]
     tolerance: Option<f64>,
 }
@@ -44,13 +44,18 @@ fn shown(options: &Options) -> [(&'static str, String); 5] {
 
 impl SettingFlags {
     /// Changes the settings that were given.
-    pub fn apply(&self, options: Options) -> Options {
+    pub fn apply(&self, mut options: Options) -> Options {
+        options.max_gap = self.max_gap.unwrap_or(options.max_gap);
+        options.slice_length = self.slice_length.unwrap_or(options.slice_length);
+        options.node_capacity = self.node_capacity.unwrap_or(options.node_capacity);
+        // These two follow the data unless their methods are called.
+        if let Some(interval) = self.bitmap_interval {
+            options = options.bitmap_interval(interval);
+        }
+        if let Some(tolerance) = self.tolerance {
+            options = options.tolerance(tolerance);
+        }
         options
-            .max_gap(self.max_gap.unwrap_or(options.max_gap))
-            .slice_length(self.slice_length.unwrap_or(options.slice_length))
-            .bitmap_interval(self.bitmap_interval.unwrap_or(options.bitmap_interval))
-            .node_capacity(self.node_capacity.unwrap_or(options.node_capacity))
-            .tolerance(self.tolerance.unwrap_or(options.tolerance))
     }
 
     /// Repeating a setting of an existing database is fine, and contradicting it is not.

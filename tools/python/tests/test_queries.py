@@ -171,7 +171,7 @@ def test_an_id_reaches_a_terminal_as_text(new):
 
 def test_owners_pick_queries_and_a_trace_follows_them_across_trips(new):
     stays = [("a1", "ann", 0, 0), ("b1", "bo", 0, 1), ("b2", "bo", 900, 500), ("c", "cy", 900, 501)]
-    rows = [(id, owner, START + t + dt, x, 0) for id, owner, t, x in stays for dt in (0, 100)]
+    rows = [(id, owner, 1.7e9 + t + dt, x, 0) for id, owner, t, x in stays for dt in (0, 100)]
     db = new(coords="planar")
     db.insert(pd.DataFrame(rows, columns=["id", "owner", "time", "x", "y"]))
     assert by_pair(db.join(distance=2, owners="bo")) == {("b1", "a1"): 100, ("b2", "c"): 100}

@@ -35,7 +35,7 @@ enum Format {
 pub struct Trace {
     #[command(flatten)]
     database: Source,
-    /// The trajectories that the chains begin with
+    /// The trajectories that the chains begin with, unless --owner picks them
     #[arg(long = "id", value_name = "ID", required_unless_present = "owners", num_args = 1..)]
     #[arg(allow_negative_numbers = true)]
     ids: Vec<String>,

@@ -111,21 +111,27 @@ fn date_in_layout(digits: &str, layout: &str) -> Option<DateTime> {
     };
     let small_field = |letter: char, absent: i8| field(letter).map_or(absent, |value| value as i8);
     let year = match field('y') {
-        // Ten digits that begin with 20 or less are the seconds of dates in use, up to 2036.
-        Some(short_year @ 21..) => 2000 + short_year,
-        Some(_) => return None,
+        // As seconds, ten digits that name a time in use are far likelier than such a date.
+        Some(_) if digits.parse().is_ok_and(is_within_a_year_or_past) => return None,
+        Some(short_year) => 2000 + short_year,
         None => field('Y').filter(|year| (1900..=2100).contains(year))?,
     };
+    // Some count hours from 1 to 24.
+    let is_midnight = field('h') == Some(24) && small_field('m', 0) == 0;
     let date = DateTime::new(
         year,
         small_field('M', 1),
         small_field('D', 1),
-        small_field('h', 0),
+        if is_midnight { 0 } else { small_field('h', 0) },
         small_field('m', 0),
         small_field('s', 0),
         i32::from(field('f').unwrap_or(0)) * 1_000_000,
     );
-    date.ok()
+    if is_midnight { date.ok()?.tomorrow().ok() } else { date.ok() }
+}
+
+fn is_within_a_year_or_past(seconds: i64) -> bool {
+    seconds < jiff::Timestamp::now().as_second() + 366 * 86_400
 }
 
 fn date_or_count(digits: &str, date: DateTime) -> Error {

@@ -1,13 +1,15 @@
 //! Working out what a change to one trajectory does to each B-tree.
 
+use std::ops::ControlFlow;
+
 use crate::error::Result;
 use crate::geometry::{
     Coordinates, Fix, Span, StoredFix, Trajectory, round_fixes, validate_fixes, validate_name,
 };
-use crate::index::{Edit, EntryMaker, Layout};
+use crate::index::{Edit, Entry, EntryMaker, Layout};
 use crate::storage::Pages;
 use crate::storage::btree::Changes;
-use crate::tracks::{Blocks, Record, Replacement, TrackId, merge};
+use crate::tracks::{BlockChanges, Blocks, Home, Record, Replacement, TrackId, merge};
 
 /// Fixes for one id, as the caller gave them.
 pub(crate) struct Addition<'a> {
@@ -41,7 +43,7 @@ impl Addition<'_> {
 pub(super) struct Plan {
     pub ids: Changes,
     pub tracks: Changes,
-    pub blocks: Changes,
+    pub blocks: BlockChanges,
     /// Each with its slice.
     pub index: Vec<(i64, Edit)>,
     /// The change in the number of each.
@@ -58,7 +60,15 @@ pub(super) struct Planner<'a> {
 impl<'a> Planner<'a> {
     pub fn new(pages: &'a Pages<'a>, layout: Layout) -> Self {
         let blocks = Blocks::new(pages, layout.space.coordinates);
-        Self { blocks, indexer: Indexer { layout, maker: EntryMaker::new(layout) } }
+        Self {
+            blocks,
+            indexer: Indexer { layout, maker: EntryMaker::new(layout), first_slice: i64::MIN },
+        }
+    }
+
+    /// Plans no edits to the slices before this one, as the caller drops those whole.
+    pub fn leave_out_slices_before(&mut self, slice: i64) {
+        self.indexer.first_slice = slice;
     }
 
     /// Plans an addition to a stored trajectory, or one of at least one fix to a new one.
@@ -67,6 +77,7 @@ impl<'a> Planner<'a> {
         addition: &Addition,
         track: TrackId,
         stored: Option<&Record>,
+        last_home: Home,
     ) -> Result<Plan> {
         let fixes = round_fixes(addition.fixes, self.indexer.layout.space.coordinates);
         let (id, mut plan) = (addition.id, Plan::default());
@@ -84,7 +95,7 @@ impl<'a> Planner<'a> {
             record.first_time = record.first_time.min(first.time);
             record.last_time = record.last_time.max(last.time);
         }
-        for replacement in merge(&mut self.blocks, stored, fixes)? {
+        for replacement in merge(&mut self.blocks, stored, fixes, last_home)? {
             plan.fixes += (replacement.new.len() - replacement.old.len()) as i64;
             self.indexer.replace(&record, &replacement, &mut plan);
         }
@@ -106,7 +117,7 @@ impl<'a> Planner<'a> {
         let (mut plan, mut left) = (Plan::default(), *record);
         let (whole, noisy) = (record.last_time < before, self.indexer.layout.noisy);
         // The block that begins at `before` is not read, as it stays whole.
-        self.blocks.each(record, Span { start: i64::MIN, end: before }, |block| {
+        self.blocks.each_until(record, Span { start: i64::MIN, end: before }, |block, home| {
             let last = block[block.len() - 1].time;
             let mut count = block.partition_point(|fix| fix.time < before);
             if noisy && block.get(count).is_some_and(|next| next.time > before) {
@@ -118,12 +129,15 @@ impl<'a> Planner<'a> {
             left.first_time = block.get(count).map_or(last, |fix| fix.time);
             if count > 0 {
                 let count = if count + shared >= block.len() { block.len() } else { count };
-                self.indexer.replace(
-                    record,
-                    &Replacement::without_first(block, count, shared == 0),
-                    &mut plan,
-                );
+                let replacement = Replacement {
+                    new: block[count..].to_vec(),
+                    old: block,
+                    old_home: Some(home),
+                    last_home: (shared == 0).then_some(home),
+                };
+                self.indexer.replace(record, &replacement, &mut plan);
             }
+            ControlFlow::Continue(())
         })?;
         left.fixes = record.fixes.saturating_add_signed(plan.fixes);
         if whole {
@@ -140,47 +154,55 @@ impl<'a> Planner<'a> {
 struct Indexer {
     layout: Layout,
     maker: EntryMaker,
+    /// It plans no edits to earlier slices.
+    first_slice: i64,
 }
 
 impl Indexer {
-    /// Plans a block's replacement, and that of its index entries. The whole block is simplified
-    /// again, so fixes that arrive one by one end up indexed as if they had come together.
+    /// Plans a block's replacement, and that of its index entries.
+    ///
+    /// Entries end at the borders of blocks and slices. An append therefore redoes only the slice in
+    /// which the block ended, and fixes that arrive one by one end up indexed as if they had come
+    /// together. Any other change redoes the whole block.
     fn replace(&mut self, record: &Record, replacement: &Replacement, plan: &mut Plan) {
         replacement.put(record.track, &mut plan.blocks);
-        let mut edits = Vec::new();
-        self.edits(record, &replacement.old, replacement.is_last, -1, &mut edits);
-        let (mut blocks, had_entries) = (replacement.blocks().peekable(), !edits.is_empty());
+        let Replacement { old, new, .. } = replacement;
+        let mut first_slice = self.first_slice;
+        if let Some(last) = old.last().filter(|_| replacement.is_last() && new.starts_with(old)) {
+            first_slice = first_slice.max(self.layout.slice_at(last.time));
+        }
+        self.entries(record, old, replacement.is_last(), first_slice, |slice, entry| {
+            plan.index.push((slice, Edit::Clear(entry)));
+        });
+        let mut blocks = replacement.blocks().peekable();
         while let Some(block) = blocks.next() {
-            self.edits(
-                record,
-                block,
-                replacement.is_last && blocks.peek().is_none(),
-                1,
-                &mut edits,
-            );
+            let is_last = replacement.is_last() && blocks.peek().is_none();
+            self.entries(record, block, is_last, first_slice, |slice, entry| {
+                plan.index.push((slice, Edit::Add(entry)));
+            });
         }
-        if had_entries {
-            // An entry that is both removed and added stays as it is.
-            edits.sort_unstable();
-            let changed = edits
-                .chunk_by(|a, b| (a.0, a.1.entry) == (b.0, b.1.entry))
-                .filter(|same| same.len() == 1);
-            edits = changed.map(|one| one[0]).collect();
-        }
-        plan.index.append(&mut edits);
     }
 
-    fn edits(
+    /// Emits a block's entries from a slice on.
+    fn entries(
         &mut self,
         record: &Record,
         block: &[StoredFix],
         is_last: bool,
-        sign: i32,
-        out: &mut Vec<(i64, Edit)>,
+        first_slice: i64,
+        mut emit: impl FnMut(i64, Entry),
     ) {
-        let knots = self.layout.space.knots(block);
+        let from = self.layout.slice_start(first_slice);
+        let earlier = block.partition_point(|fix| fix.time < from);
+        if earlier == block.len() {
+            return;
+        }
+        // The fix before tells whether there is a step into the slice.
+        let knots = self.layout.space.knots(&block[earlier.saturating_sub(1)..]);
         self.maker.entries(record.track, record.blur, &knots, is_last, |slice, entry| {
-            out.push((slice, Edit { entry, sign }))
+            if slice >= first_slice {
+                emit(slice, entry);
+            }
         });
     }
 }

@@ -1,0 +1,74 @@
+//! Taking fixes out of blocks and the index.
+
+use super::plan::Planner;
+use super::{BATCH_FIXES, Deleted, Trees};
+use crate::error::Result;
+use crate::geometry::Timestamp;
+use crate::index::drop_slices_before;
+use crate::storage::{PageKind, btree};
+use crate::tracks::{Directory, Record, TrackId};
+
+impl Trees<'_> {
+    /// Deletes trajectories.
+    pub fn delete(&mut self, tracks: &[TrackId]) -> Result<Deleted> {
+        self.trim(tracks, i64::MAX, i64::MIN)
+    }
+
+    /// Deletes every fix from before a time. The slices before it go whole, and are not read.
+    pub fn delete_before(&mut self, time: Timestamp) -> Result<Deleted> {
+        const CELLS_AT_A_TIME: usize = 1 << 14;
+        let before = time.as_millis();
+        let tracks = self.tracks_where(|record| record.first_time < before)?;
+        let layout = self.catalog.layout();
+        // A server keeps the segments that lie across the time, and so parts of the slices before.
+        if layout.noisy || tracks.is_empty() {
+            return self.trim(&tracks, before, i64::MIN);
+        }
+        let first_kept = layout.slice_at(time.min(Timestamp::MAX).as_millis());
+        while self.backlog.pop_before(first_kept).is_some() {}
+        loop {
+            let changes = drop_slices_before(&self.sink.pages(), first_kept, CELLS_AT_A_TIME)?;
+            if changes.len() == 0 {
+                return self.trim(&tracks, before, first_kept);
+            }
+            btree::apply(self.sink, PageKind::Index, changes)?;
+        }
+    }
+
+    pub fn tracks_where(&self, wanted: impl Fn(&Record) -> bool) -> Result<Vec<TrackId>> {
+        let mut tracks = Vec::new();
+        Directory::new(&self.sink.pages()).each(|record| {
+            if wanted(&record) {
+                tracks.push(record.track);
+            }
+        })?;
+        Ok(tracks)
+    }
+
+    /// Takes from each trajectory its fixes before a time, and their entries from `first_slice` on.
+    fn trim(&mut self, mut tracks: &[TrackId], before: i64, first_slice: i64) -> Result<Deleted> {
+        const TRACKS_AT_A_TIME: usize = 10_000;
+        let mut deleted = Deleted::default();
+        while !tracks.is_empty() {
+            let pages = self.sink.pages();
+            let mut directory = Directory::new(&pages);
+            let mut planner = Planner::new(&pages, self.catalog.layout());
+            planner.leave_out_slices_before(first_slice);
+            let batch_end = deleted.fixes + BATCH_FIXES as u64;
+            let mut plans = Vec::new();
+            while deleted.fixes < batch_end
+                && plans.len() < TRACKS_AT_A_TIME
+                && let Some(&track) = tracks.split_off_first()
+            {
+                pages.meter.progress.go_on()?;
+                let plan = planner.trim(&directory.record(track)?, before)?;
+                deleted.trajectories += u64::from(plan.trajectories.unsigned_abs());
+                deleted.fixes += plan.fixes.unsigned_abs();
+                plans.push(plan);
+            }
+            drop(pages);
+            self.apply(plans)?;
+        }
+        Ok(deleted)
+    }
+}

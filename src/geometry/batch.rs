@@ -1,0 +1,122 @@
+//! Solving many pairs of steps at once.
+//!
+//! Whether two steps come close is as good as random, so solving them one by one spends most of its
+//! time on wrongly guessed branches. Here the pairs are only listed as the paths are walked, and then
+//! solved side by side with vector instructions and no branch. The arithmetic is that of
+//! [`close_time`], so the sums are the same to the nanosecond.
+
+use fearless_simd::{Level, dispatch};
+
+use super::close_time::whole_nanos_of_step;
+use super::path::{LEG_LENGTH, Leg, first_step};
+use super::{Coordinates, Knot, Motion, NANOS_PER_MILLI, Space, Span, close_time};
+
+const SIZE: usize = 64;
+
+/// Adds up close times. Each belongs to one of some totals.
+pub(crate) struct CloseTimes {
+    space: Space,
+    reach: f64,
+    level: Level,
+    totals: Vec<u64>,
+    /// How many pairs of steps wait to be solved.
+    count: usize,
+    /// For each, the two ends of one step and then those of the other.
+    knots: Box<[[Knot; SIZE]; 4]>,
+    windows: [Span; SIZE],
+    places: [usize; SIZE],
+}
+
+impl CloseTimes {
+    pub fn new(space: Space, reach: f64) -> Self {
+        Self {
+            space,
+            reach,
+            level: Level::new(),
+            totals: Vec::new(),
+            count: 0,
+            knots: Box::new([[Knot::default(); SIZE]; 4]),
+            windows: [Span { start: 0, end: 0 }; SIZE],
+            places: [0; SIZE],
+        }
+    }
+
+    /// Starts afresh with these totals, in nanoseconds.
+    pub fn begin(&mut self, totals: Vec<u64>) {
+        self.totals = totals;
+        self.count = 0;
+    }
+
+    /// Adds the close time of two paths within a window to the total in some place.
+    #[inline(always)]
+    pub fn add(&mut self, place: usize, [a, b]: [&[Knot]; 2], window: Span) {
+        let mut a = &a[first_step(a, window.start)..];
+        let mut b = &b[first_step(b, window.start)..];
+        while let ([a_from, a_to, ..], [b_from, b_to, ..]) = (a, b) {
+            if self.count >= SIZE {
+                self.solve();
+            }
+            let slot = self.count % SIZE;
+            self.knots[0][slot] = *a_from;
+            self.knots[1][slot] = *a_to;
+            self.knots[2][slot] = *b_from;
+            self.knots[3][slot] = *b_to;
+            self.windows[slot] = window;
+            self.places[slot] = place;
+            self.count += 1;
+            if a_to.time.min(b_to.time) >= window.end {
+                return;
+            }
+            a = &a[usize::from(a_to.time <= b_to.time)..];
+            b = &b[usize::from(b_to.time <= a_to.time)..];
+        }
+    }
+
+    pub fn finish(&mut self) -> Vec<u64> {
+        self.solve();
+        std::mem::take(&mut self.totals)
+    }
+
+    #[inline(never)]
+    fn solve(&mut self) {
+        let mut nanos = [0; SIZE];
+        dispatch!(self.level, _ => self.solve_straight(&mut nanos));
+        for (slot, mut nanos) in nanos.into_iter().enumerate().take(self.count) {
+            if nanos < 0 {
+                let [a_from, a_to, b_from, b_to] = self.knots.each_ref().map(|column| column[slot]);
+                let [a, b] = [[a_from, a_to], [b_from, b_to]];
+                nanos =
+                    close_time((self.space, &a), (self.space, &b), self.reach, self.windows[slot])
+                        as i64;
+            }
+            self.totals[self.places[slot]] += nanos as u64;
+        }
+        self.count = 0;
+    }
+
+    /// Gives -1 for a pair with a step that follows an arc.
+    #[inline(always)]
+    fn solve_straight(&self, nanos: &mut [i64; SIZE]) {
+        let max_gap = self.space.max_gap;
+        let is_curved = self.space.coordinates == Coordinates::LonLat;
+        let longest_squared = if is_curved { LEG_LENGTH * LEG_LENGTH } else { f64::INFINITY };
+        let [a_from, a_to, b_from, b_to] = &*self.knots;
+        for slot in 0..self.count.next_multiple_of(8).min(SIZE) {
+            let a = Leg::between(a_from[slot], a_to[slot]);
+            let b = Leg::between(b_from[slot], b_to[slot]);
+            let both = a.span.overlap(b.span);
+            let wanted = both.overlap(self.windows[slot]);
+            let (enter, leave) = Motion::of_legs(&a, &b).within_or_empty(self.reach);
+            let after_start = |time: i64| (time - both.start).wrapping_mul(NANOS_PER_MILLI);
+            let enter = whole_nanos_of_step(enter).max(after_start(wanted.start));
+            let leave = whole_nanos_of_step(leave).min(after_start(wanted.end));
+
+            let is_there = (a.span.length() <= max_gap) & (b.span.length() <= max_gap);
+            let is_there = is_there & !wanted.is_empty();
+            let is_long = ((a_to[slot].at - a.from).length_squared() > longest_squared)
+                | ((b_to[slot].at - b.from).length_squared() > longest_squared);
+            let close = if is_long { -1 } else { leave.wrapping_sub(enter).max(0) };
+            nanos[slot] = if is_there { close } else { 0 };
+        }
+    }
+}

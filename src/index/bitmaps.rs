@@ -1,0 +1,57 @@
+//! The time bitmaps of a bucket: for each interval, which of its entries are there.
+
+use std::ops::Range;
+
+use super::entry::{Entry, Layout};
+
+/// Unless the interval is pinned, a bucket has at most this many, and none is shorter than its mean
+/// entry. Entries are scanned sixteen at a
+/// time, so finer bitmaps would cost a bit each for every entry and rule out no more scans.
+const MOST_BITMAPS: usize = 8;
+
+#[derive(Debug, PartialEq)]
+pub(super) struct Bitmaps {
+    /// Each covers `2^shift` of the database's intervals.
+    pub shift: u32,
+    /// The number of the first, counting from the slice's start.
+    pub first: usize,
+    pub rows: Vec<u64>,
+}
+
+impl Bitmaps {
+    /// With an interval that suits the entries, of which there are at most 64.
+    pub fn of(entries: &[Entry], layout: &Layout) -> Self {
+        let mut shift = 0;
+        if !layout.pinned.bitmap_interval {
+            let start = entries.iter().map(|entry| entry.start).min().unwrap_or(0);
+            let end = entries.iter().map(|entry| entry.end).max().unwrap_or(1);
+            let lengths = entries.iter().map(|entry| u64::from(entry.end - entry.start));
+            let mean_length = lengths.sum::<u64>() / entries.len().max(1) as u64;
+            while coarser(layout.intervals(start, end), shift).len() > MOST_BITMAPS
+                || u64::from(layout.bitmap_interval) << shift < mean_length
+            {
+                shift += 1;
+            }
+        }
+        Self::with_shift(entries, layout, shift)
+    }
+
+    pub fn with_shift(entries: &[Entry], layout: &Layout, shift: u32) -> Self {
+        let own = |entry: &Entry| coarser(layout.intervals(entry.start, entry.end), shift);
+        let first = entries.iter().map(|entry| own(entry).start).min().unwrap_or(0);
+        let mut rows = Vec::new();
+        for (index, own) in entries.iter().map(own).enumerate() {
+            rows.resize(rows.len().max(own.end - first), 0);
+            for row in &mut rows[own.start - first..own.end - first] {
+                *row |= 1 << index;
+            }
+        }
+        Self { shift, first, rows }
+    }
+}
+
+/// The intervals of `2^shift` times the length that overlap some intervals.
+#[inline(always)]
+pub(super) fn coarser(intervals: Range<usize>, shift: u32) -> Range<usize> {
+    intervals.start >> shift..((intervals.end - 1) >> shift) + 1
+}

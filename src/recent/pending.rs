@@ -1,0 +1,198 @@
+//! What a writer knows of the recent fixes: enough to tell a new fix from a repeated one.
+
+use foldhash::HashMap;
+
+use super::run::{self, Item};
+use crate::catalog::{Catalog, RecentTotals};
+use crate::edit::Inserted;
+use crate::error::Result;
+use crate::geometry::{Fix, Space, Span, StoredFix, Timestamp, Trajectory};
+use crate::storage::Pages;
+use crate::tracks::{Blocks, Directory, TrackId};
+
+/// Settling costs about as much for each trajectory as for ten fixes, so it waits for this many each.
+const FIXES_A_TRAJECTORY: usize = 16;
+const LEAST_FIXES: usize = 1 << 12;
+/// These two bound the time that settling takes, and the heap of whoever does it.
+const MOST_FIXES: usize = 1 << 19;
+const MOST_BYTES: usize = 16 << 20;
+
+/// One trajectory that the runs have added to.
+struct Known {
+    /// Its number and extent in the trees, if it is there.
+    stored: Option<(TrackId, Span)>,
+    /// With the runs taken into account. `None` if it is its own.
+    owner: Option<Box<str>>,
+    /// Those of its fixes that are in runs, in order.
+    fixes: Vec<StoredFix>,
+}
+
+pub(crate) struct Pending {
+    space: Space,
+    known: HashMap<Box<str>, Known>,
+    /// Its `runs`, `bytes` and `generation` are the writer's to keep.
+    pub totals: RecentTotals,
+}
+
+/// What is new of an item.
+pub(crate) struct Admitted<'a> {
+    pub item: Item<'a>,
+    pub inserted: Inserted,
+}
+
+impl Pending {
+    /// Goes on from what an earlier transaction knew, if that is still so.
+    pub fn resume<'a>(
+        known: Option<Self>,
+        pages: &'a Pages<'a>,
+        catalog: &Catalog,
+    ) -> Result<Self> {
+        let is_current = |known: &Self| known.totals == catalog.recent && !known.is_empty();
+        known.filter(is_current).map_or_else(|| Self::read(pages, catalog), Ok)
+    }
+
+    /// Reads the stored runs.
+    pub fn read<'a>(pages: &'a Pages<'a>, catalog: &Catalog) -> Result<Self> {
+        let RecentTotals { generation, runs, bytes, .. } = catalog.recent;
+        let totals = RecentTotals { generation, runs, bytes, ..RecentTotals::default() };
+        let mut pending = Self { space: catalog.space(), known: HashMap::default(), totals };
+        let mut lookup = Lookup::new(pages, catalog);
+        run::each_item(pages, catalog.coordinates(), 0..runs, |item| {
+            pending.admit(&mut lookup, item.id, item.owner, &mut item.fixes.to_vec()).map(drop)
+        })?;
+        Ok(pending)
+    }
+
+    fn is_empty(&self) -> bool {
+        self.known.is_empty()
+    }
+
+    /// Adds its recent fixes and owner to a trajectory as the trees have it.
+    pub fn complete(&self, id: &str, stored: Option<Trajectory>) -> Option<Trajectory> {
+        let Some(known) = self.known.get(id) else { return stored };
+        let mut all = stored.unwrap_or_else(|| Trajectory::new(id, Vec::new()));
+        self.merge(known, &mut all.fixes);
+        all.owner = known.owner.as_deref().map(String::from);
+        Some(all)
+    }
+
+    /// Adds a trajectory's recent fixes to those that the trees have around a span, unless it has
+    /// ended before that.
+    pub fn complete_around(&self, id: &str, span: Span, mut stored: Vec<Fix>) -> Vec<Fix> {
+        if let Some(known) = self.known.get(id)
+            && (!stored.is_empty()
+                || known.fixes.last().is_some_and(|last| last.time >= span.start))
+        {
+            self.merge(known, &mut stored);
+        }
+        stored
+    }
+
+    fn merge(&self, known: &Known, fixes: &mut Vec<Fix>) {
+        fixes.extend(known.fixes.iter().map(|fix| fix.to_fix(self.space.coordinates)));
+        fixes.sort_by_key(|fix| fix.time);
+    }
+
+    /// Whether it is time to settle, with `more_bytes` of runs that are not written yet.
+    pub fn is_due(&self, more_bytes: usize) -> bool {
+        let enough = (FIXES_A_TRAJECTORY * self.known.len()).clamp(LEAST_FIXES, MOST_FIXES);
+        self.totals.fixes as usize >= enough
+            || self.totals.bytes as usize + more_bytes >= MOST_BYTES
+    }
+
+    /// Notes fixes, whose times ascend strictly, and an owner. It takes out the fixes whose times the
+    /// trajectory already has, and returns what is left to store, if anything is.
+    pub fn admit<'a>(
+        &mut self,
+        lookup: &mut Lookup,
+        id: &'a str,
+        owner: Option<&'a str>,
+        fixes: &'a mut Vec<StoredFix>,
+    ) -> Result<Option<Admitted<'a>>> {
+        let mut unknown = None;
+        let known = match self.known.get_mut(id) {
+            Some(known) => known,
+            None => unknown.insert(lookup.find(id)?),
+        };
+        let is_new = known.stored.is_none() && known.fixes.is_empty();
+        fixes.retain(|fix| known.fixes.binary_search_by_key(&fix.time, |own| own.time).is_err());
+        if let Some((track, extent)) = known.stored {
+            lookup.drop_stored(track, extent, fixes)?;
+        }
+        let owner = owner.filter(|&owner| owner != known.owner.as_deref().unwrap_or(id));
+        if fixes.is_empty() && (is_new || owner.is_none()) {
+            return Ok(None);
+        }
+
+        // A fix can make a step with one that is up to the max gap before it.
+        let mut bears_from = fixes.first().map_or(i64::MAX, |fix| fix.time - self.space.max_gap);
+        if let Some(owner) = owner {
+            known.owner = (owner != id).then(|| owner.into());
+            bears_from = if is_new { bears_from } else { i64::MIN };
+        }
+        let is_in_order =
+            known.fixes.last().zip(fixes.first()).is_none_or(|(a, b)| a.time < b.time);
+        known.fixes.extend_from_slice(fixes);
+        if !is_in_order {
+            known.fixes.sort_by_key(|fix| fix.time);
+        }
+        let bears_from = bears_from.max(Timestamp::MIN.as_millis());
+        let is_first = self.is_empty();
+        self.totals.bear_from =
+            if is_first { bears_from } else { bears_from.min(self.totals.bear_from) };
+        self.totals.fixes += fixes.len() as u32;
+        self.totals.new_trajectories += u32::from(is_new);
+        if let Some(known) = unknown {
+            self.known.insert(id.into(), known);
+        }
+        let inserted =
+            Inserted { new_trajectories: is_new.into(), fixes: fixes.len() as u64, duplicates: 0 };
+        Ok(Some(Admitted { item: Item { id, owner, fixes }, inserted }))
+    }
+}
+
+/// Reads what the trees hold of a trajectory.
+pub(crate) struct Lookup<'a> {
+    directory: Directory<'a>,
+    blocks: Blocks<'a>,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(pages: &'a Pages<'a>, catalog: &Catalog) -> Self {
+        Self { directory: Directory::new(pages), blocks: Blocks::new(pages, catalog.coordinates()) }
+    }
+
+    fn find(&mut self, id: &str) -> Result<Known> {
+        let record = self.directory.find(id)?;
+        Ok(Known {
+            stored: record.map(|record| (record.track, record.extent())),
+            owner: record.and_then(|record| record.owner).map(Box::from),
+            fixes: Vec::new(),
+        })
+    }
+
+    /// Takes out of some fixes, which are in time order, those whose times a trajectory has.
+    fn drop_stored(
+        &mut self,
+        track: TrackId,
+        extent: Span,
+        fixes: &mut Vec<StoredFix>,
+    ) -> Result<()> {
+        if fixes.first().is_none_or(|first| first.time > extent.end) {
+            return Ok(());
+        }
+        let mut block = Vec::<StoredFix>::new();
+        let mut new = Vec::new();
+        for &fix in &*fixes {
+            let is_within = (extent.start..=extent.end).contains(&fix.time);
+            if is_within && block.last().is_none_or(|last| last.time < fix.time) {
+                block = self.blocks.at(track, fix.time)?;
+            }
+            if block.binary_search_by_key(&fix.time, |stored| stored.time).is_err() {
+                new.push(fix);
+            }
+        }
+        *fixes = new;
+        Ok(())
+    }
+}

@@ -1,0 +1,53 @@
+//! The trees as they would be with the recent fixes settled, for a reader.
+
+use super::Gathered;
+use crate::catalog::{Catalog, RecentTotals};
+use crate::edit::{Backlog, Trees};
+use crate::error::Result;
+use crate::storage::{Overlay, OverlayWriter, PageSource, Pages};
+use crate::tracks::Home;
+
+pub(crate) struct Settled {
+    /// The pages that settling would change.
+    pub overlay: Overlay,
+    /// Its `recent` says which runs those pages hold.
+    catalog: Catalog,
+}
+
+impl Settled {
+    /// Whether it holds the first runs of a snapshot, or all.
+    pub fn leads_to(&self, recent: &RecentTotals) -> bool {
+        let own = &self.catalog.recent;
+        own.generation == recent.generation && own.runs <= recent.runs
+    }
+
+    pub fn is_of(&self, recent: &RecentTotals) -> bool {
+        self.catalog.recent == *recent
+    }
+
+    /// Settles the runs of a snapshot, which `pages` reads. With one that [leads](Self::leads_to) to
+    /// them, it adds only the runs that are new.
+    pub fn new(
+        snapshot: &dyn PageSource,
+        pages: &Pages,
+        stored: &Catalog,
+        earlier: Option<&Self>,
+        threads: usize,
+    ) -> Result<Self> {
+        debug_assert!(earlier.is_none_or(|earlier| earlier.leads_to(&stored.recent)));
+        let (overlay, mut catalog, first_run) = match earlier {
+            Some(earlier) => {
+                (earlier.overlay.clone(), earlier.catalog, earlier.catalog.recent.runs)
+            }
+            None => (Overlay::empty(snapshot), *stored, 0),
+        };
+        let gathered = Gathered::read(pages, stored.coordinates(), first_run..stored.recent.runs)?;
+        let mut sink = OverlayWriter::new(snapshot, overlay, pages.meter);
+        let mut backlog = Backlog::new(usize::MAX, threads);
+        let mut trees = Trees { sink: &mut sink, catalog: &mut catalog, backlog: &mut backlog };
+        gathered.settle(&mut trees, Home::Tails)?;
+        trees.update_index()?;
+        catalog.recent = stored.recent;
+        Ok(Self { overlay: sink.finish(), catalog })
+    }
+}

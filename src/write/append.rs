@@ -1,0 +1,168 @@
+//! Storing the fixes of a live feed as [recent fixes](crate::recent), and settling those.
+
+use std::sync::Arc;
+
+use super::WriteTransaction;
+use crate::catalog::{Catalog, RecentTotals, Role};
+use crate::edit::{Addition, Inserted, is_thin};
+use crate::error::Result;
+use crate::geometry::round_fixes;
+use crate::recent::run::{self, RunWriter};
+use crate::recent::{Admitted, Gathered, Lookup, Memory, Pending};
+use crate::storage::btree::{self, Changes};
+use crate::storage::{PageKind, PageSource};
+use crate::tracks::{Directory, Home};
+
+/// An insert of more fixes than this gains nothing by waiting.
+const MOST_FIXES: usize = 1 << 17;
+/// The runs that a transaction holds in memory before it writes them.
+const HELD_BYTES: usize = 1 << 18;
+
+pub(super) struct Appender {
+    memory: Arc<Memory>,
+    /// It is read when it is first needed.
+    pending: Option<Pending>,
+    unwritten: RunWriter,
+}
+
+impl Appender {
+    pub fn new(memory: &Arc<Memory>) -> Self {
+        Self { memory: memory.clone(), pending: None, unwritten: RunWriter::default() }
+    }
+
+    /// Leaves what it knows for the next transaction. That checks it against the catalog, so it does
+    /// no harm if the commit then fails.
+    pub fn remember(&mut self, catalog: &Catalog) {
+        let mut remembered = self.memory.pending.lock();
+        let pending = self.pending.take().or(remembered.take());
+        *remembered = pending.filter(|pending| pending.totals == catalog.recent);
+    }
+}
+
+impl WriteTransaction {
+    fn has_recent(&self) -> bool {
+        self.catalog.recent.runs > 0 || self.appender.unwritten.bytes() > 0
+    }
+
+    /// A feed adds a few fixes each to trajectories that are stored. Once there are recent fixes,
+    /// anything small joins them, as it would otherwise have them settled early.
+    pub(super) fn should_append(&self, additions: &[Addition], fixes: usize) -> Result<bool> {
+        // Settling must not find that the numbers for new trajectories have run out.
+        let has_numbers = self.catalog.next_track < u32::MAX / 2;
+        if self.catalog.role() == Role::Server || fixes > MOST_FIXES || !has_numbers {
+            return Ok(false);
+        }
+        if self.has_recent() {
+            return Ok(true);
+        }
+        if is_thin(additions) {
+            let pages = self.writer.pages();
+            let mut directory = Directory::new(&pages);
+            for addition in additions {
+                if directory.track(addition.id)?.is_some() {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    pub(super) fn append(&mut self, additions: &[Addition]) -> Result<Inserted> {
+        let pages = self.writer.pages();
+        let Appender { memory, pending, unwritten } = &mut self.appender;
+        let pending = match pending {
+            Some(pending) => pending,
+            None => pending.insert(Pending::resume(
+                memory.pending.lock().take(),
+                &pages,
+                &self.catalog,
+            )?),
+        };
+        let mut lookup = Lookup::new(&pages, &self.catalog);
+        let mut all = Inserted::default();
+        let mut given = 0;
+        for addition in additions {
+            given += addition.fixes.len() as u64;
+            let mut fixes = round_fixes(addition.fixes, self.catalog.coordinates());
+            let admitted = pending.admit(&mut lookup, addition.id, addition.owner, &mut fixes)?;
+            if let Some(Admitted { item, inserted }) = admitted {
+                unwritten.push(item);
+                all += inserted;
+            }
+        }
+        all.duplicates = given - all.fixes;
+
+        let is_due = pending.is_due(unwritten.bytes());
+        let holds_much = unwritten.bytes() > HELD_BYTES;
+        drop(pages);
+        if is_due {
+            self.settle_recent()?;
+        } else if holds_much {
+            self.write_runs()?;
+        }
+        Ok(all)
+    }
+
+    /// Writes the runs that this transaction holds in memory.
+    pub(super) fn write_runs(&mut self) -> Result<()> {
+        let runs = std::mem::take(&mut self.appender.unwritten).finish();
+        let Some(pending) = self.appender.pending.as_mut().filter(|_| !runs.is_empty()) else {
+            return Ok(());
+        };
+        let totals = &mut pending.totals;
+        if totals.runs == 0 {
+            totals.generation = self.writer.state().stamp;
+        }
+        let mut changes = Changes::default();
+        for bytes in runs {
+            totals.bytes += bytes.len() as u32;
+            changes.put(run::key(totals.runs), bytes);
+            totals.runs += 1;
+        }
+        self.catalog.recent = *totals;
+        btree::apply(&mut self.writer, PageKind::Recent, changes)
+    }
+
+    /// Puts the recent fixes in blocks and the index.
+    pub(crate) fn settle(&mut self) -> Result<()> {
+        self.change(Self::settle_recent)
+    }
+
+    pub(super) fn settle_recent(&mut self) -> Result<()> {
+        let gathered = self.has_recent().then(|| self.gather()).transpose()?;
+        self.appender.pending = None;
+        self.appender.unwritten = RunWriter::default();
+        let Some(gathered) = gathered else { return Ok(()) };
+        let mut removals = Changes::default();
+        (0..self.catalog.recent.runs).for_each(|number| removals.remove(run::key(number)));
+        btree::apply(&mut self.writer, PageKind::Recent, removals)?;
+        self.catalog.recent = RecentTotals::default();
+        gathered.settle(&mut self.trees(), Home::Tails).map(drop)
+    }
+
+    /// The recent fixes, written or not.
+    fn gather(&self) -> Result<Gathered> {
+        let coordinates = self.catalog.coordinates();
+        let written = 0..self.catalog.recent.runs;
+        let mut gathered = Gathered::read(&self.writer.pages(), coordinates, written)?;
+        self.appender.unwritten.each_item(coordinates, |item| gathered.add(item, coordinates));
+        Ok(gathered)
+    }
+
+    /// Has `complete` add the recent fixes, if there are any, to what the trees gave.
+    pub(super) fn with_pending<T>(
+        &self,
+        stored: T,
+        complete: impl FnOnce(&Pending, T) -> T,
+    ) -> Result<T> {
+        if let Some(pending) = &self.appender.pending {
+            return Ok(complete(pending, stored));
+        }
+        if !self.has_recent() {
+            return Ok(stored);
+        }
+        let mut remembered = self.appender.memory.pending.lock();
+        let pending = Pending::resume(remembered.take(), &self.writer.pages(), &self.catalog)?;
+        Ok(complete(remembered.insert(pending), stored))
+    }
+}
