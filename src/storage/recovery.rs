@@ -88,9 +88,11 @@ fn find_log(files: &Files, mode: Mode, tolerance: &mut Tolerance) -> Result<Foun
         Ok((log, header.flatten()))
     };
     let found = look()?;
+    if found.1.is_some() {
+        return Ok(found);
+    }
     let is_damaged = found.0.as_deref().map(has_frames).transpose();
-    if found.1.is_some()
-        || is_damaged.during("read", &files.log_path)? == Some(true)
+    if is_damaged.during("read", &files.log_path)? == Some(true)
         || FileHeader::read(files)?.is_none_or(|header| header.needs_log == 0)
     {
         return Ok(found);
