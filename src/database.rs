@@ -11,7 +11,7 @@ use crate::options::{OpenOptions, Options};
 use crate::progress::Progress;
 use crate::read::ReadTransaction;
 use crate::recent::Memory;
-use crate::storage::{self, Pager, Reader};
+use crate::storage::{self, Pager};
 use crate::write::WriteTransaction;
 
 /// An open database. Share it between threads by reference, or clone it.
@@ -38,16 +38,29 @@ pub struct Database {
 /// What the clones of a [`Database`] share.
 struct Handle {
     /// A read-only handle changes it when another file takes the name.
-    pager: Mutex<Arc<Pager>>,
-    memory: Arc<Memory>,
+    opened: Mutex<Opened>,
     threads: usize,
+}
+
+/// A file, and what is remembered of its recent fixes. That holds for no other file: a restored
+/// backup can have the same first runs and different later ones.
+#[derive(Clone)]
+struct Opened {
+    pager: Arc<Pager>,
+    memory: Arc<Memory>,
+}
+
+impl Opened {
+    fn new(pager: Arc<Pager>) -> Self {
+        Self { pager, memory: Arc::default() }
+    }
 }
 
 impl Handle {
     /// Settles the recent fixes, so that those who open the file next need not. With a transaction
     /// open it does nothing, as its commit would keep the log in use.
     fn settle(&self) -> Result<()> {
-        let pager = self.pager.lock().clone();
+        let Opened { pager, memory } = self.opened.lock().clone();
         if pager.options.read_only || !pager.is_idle() {
             return Ok(());
         }
@@ -55,7 +68,7 @@ impl Handle {
         if catalog.recent.runs == 0 || catalog.require_writable().is_err() {
             return Ok(());
         }
-        let mut tx = WriteTransaction::begin(&pager, &self.memory, self.threads, None)?;
+        let mut tx = WriteTransaction::begin(&pager, &memory, self.threads, None)?;
         tx.settle()?;
         tx.commit().map(drop)
     }
@@ -97,8 +110,7 @@ impl OpenOptions {
     /// Opens a database, with every commit that a crash left in its log.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let pager = Pager::open(self.disk(), &self.resolve(path.as_ref()), self.pager)?;
-        let handle =
-            Handle { pager: Mutex::new(pager), memory: Arc::default(), threads: self.threads };
+        let handle = Handle { opened: Mutex::new(Opened::new(pager)), threads: self.threads };
         Ok(Database { handle: Arc::new(handle), progress: None })
     }
 
@@ -134,25 +146,25 @@ impl Database {
     /// If another file has taken the database's name, a read-only handle moves on to that file, and
     /// a handle that writes fails. Earlier snapshots stay as they were.
     pub fn read(&self) -> Result<ReadTransaction> {
-        let Handle { memory, threads, .. } = &*self.handle;
-        ReadTransaction::over(self.newest()?, memory.clone(), *threads, self.progress.clone())
-    }
-
-    fn pager(&self) -> Arc<Pager> {
-        self.handle.pager.lock().clone()
-    }
-
-    fn newest(&self) -> Result<Reader> {
         loop {
-            let pager = self.pager();
+            let Opened { pager, memory } = self.opened();
             let newest = pager.read();
             // Asking afterwards shows that the log which was read, by its name, was this file's.
             if !pager.options.read_only || !pager.files.is_replaced()? {
-                return newest;
+                let progress = self.progress.clone();
+                return ReadTransaction::over(newest?, memory, self.handle.threads, progress);
             }
-            let reopened = pager.reopen()?;
-            *self.handle.pager.lock() = reopened;
+            let reopened = Opened::new(pager.reopen()?);
+            *self.handle.opened.lock() = reopened;
         }
+    }
+
+    fn opened(&self) -> Opened {
+        self.handle.opened.lock().clone()
+    }
+
+    fn pager(&self) -> Arc<Pager> {
+        self.opened().pager
     }
 
     /// Begins a transaction. There is one at a time, among all clones of this handle.
@@ -160,8 +172,8 @@ impl Database {
     /// It waits for an open one to end, and fails with [`Error::Locked`] if that takes longer than
     /// [`OpenOptions::lock_wait`]. That is always so if the calling thread holds the open one.
     pub fn write(&self) -> Result<WriteTransaction> {
-        let Handle { memory, threads, .. } = &*self.handle;
-        WriteTransaction::begin(&self.pager(), memory, *threads, self.progress.clone())
+        let Opened { pager, memory } = self.opened();
+        WriteTransaction::begin(&pager, &memory, self.handle.threads, self.progress.clone())
     }
 
     /// Moves all commits from the log into the main file, as happens by itself when the log grows.
