@@ -23,6 +23,7 @@ struct Slice {
 
 impl Inspector {
     /// The time B-tree: its `pages`, each before its children, and the `slices` that they hold.
+    /// Like the quadtrees, it is shown as it is stored, which is without the `recent_fixes`.
     pub fn time_tree(&self) -> Result<View> {
         let layout = self.snapshot.catalog.layout();
         self.snapshot.scan(|pages| {
@@ -40,7 +41,8 @@ impl Inspector {
                 Found::Lost { fault, .. } => faults.push(Fault::from(fault).to_string()),
             });
             add(slices.finish());
-            Ok(fields! { pages: list(nodes), slices: list(rows), faults: list(faults) }.view())
+            let recent = self.snapshot.catalog.recent.fixes;
+            Ok(fields! { pages: list(nodes), slices: list(rows), faults: list(faults), recent_fixes: recent }.view())
         })
     }
 
@@ -64,10 +66,11 @@ impl Inspector {
         let read = |pages: &Pages| {
             let cells = verify::cells_of(pages, number)?;
             if cells.is_empty() {
-                return Err(Error::Invalid(
-                    "nothing moves in the slice at that time; the time tree lists the slices"
-                        .into(),
-                ));
+                let why = match self.snapshot.catalog.recent.fixes {
+                    0 => "nothing moves in the slice at that time",
+                    _ => "the index has no slice at that time, and recent fixes are not in it yet",
+                };
+                return Err(Error::Invalid(format!("{why}; the time tree lists the slices")));
             }
             let (root, mut ids, mut directory) = (
                 verify::read_slice(pages, &layout, &cells)?,
