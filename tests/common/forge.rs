@@ -2,11 +2,14 @@
 //! The fuzz targets and the ordinary tests both run these. Any outcome is fine but a panic, a hang
 //! or a huge allocation.
 
+use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
 use stsdb::private::{Client, Policy, Publish, collect};
-use stsdb::{Coordinates, Database, Fix, Join, Options, Timestamp, Trajectory};
+use stsdb::{Coordinates, Database, Fix, Join, Options, PageKind, Timestamp, Trajectory};
 
 use super::disk::SimDisk;
 
@@ -31,6 +34,33 @@ pub fn seal_pages(file: &mut [u8]) {
     for (page, number) in pages.chunks_exact_mut(PAGE).zip(1_u32..) {
         seal_page(page, &header[24..32], &number.to_le_bytes());
     }
+}
+
+/// Lets `change` alter the key and the value of each cell of a B-tree's page.
+pub fn change_cells(page: &mut [u8], mut change: impl FnMut(&mut Vec<u8>, &mut Vec<u8>)) {
+    let number = |bytes: &[u8]| usize::from(u16::from_le_bytes([bytes[0], bytes[1]]));
+    let first = 2 * number(&page[6..]);
+    let body = &mut page[16..];
+    let mut changed = vec![0; first];
+    let mut start = first;
+    for slot in (0..first).step_by(2) {
+        let end = number(&body[slot..]);
+        let (key, value) = body[start + 2..end].split_at(number(&body[start..]));
+        let mut key = key.to_vec();
+        let mut value = value.to_vec();
+        change(&mut key, &mut value);
+        changed.extend([&(key.len() as u16).to_le_bytes()[..], &key, &value].concat());
+        let new_end = changed.len() as u16;
+        changed[slot..slot + 2].copy_from_slice(&new_end.to_le_bytes());
+        start = end;
+    }
+    body.fill(0);
+    body[..changed.len()].copy_from_slice(&changed);
+}
+
+/// The leaves of one kind in a main file.
+pub fn leaves(file: &mut [u8], kind: PageKind) -> impl Iterator<Item = &mut [u8]> {
+    file.chunks_mut(PAGE).skip(2).filter(move |page| page[4..6] == [kind as u8, 0])
 }
 
 /// Repairs every checksum of a log, and their chain.
@@ -58,17 +88,39 @@ pub fn trip(number: i64, count: i64) -> Trajectory {
         .owned_by(format!("owner {}", number % 2))
 }
 
-fn store(db: &Database, trips: &[Trajectory]) -> stsdb::Result<()> {
+/// A trip with a few metres of jitter, which takes about three bytes a fix.
+pub fn rough_trip(number: i64, count: i64) -> Trajectory {
+    let mut random = SmallRng::seed_from_u64(number as u64);
+    let mut rough = trip(number, count);
+    for fix in &mut rough.fixes {
+        fix.x += random.random_range(0.0..1e-4);
+        fix.y += random.random_range(0.0..1e-4);
+    }
+    rough
+}
+
+/// Some of a trip's fixes, as a live feed gives them.
+pub fn leg(number: i64, fixes: Range<usize>) -> Trajectory {
+    let mut leg = trip(number, fixes.end as i64);
+    leg.fixes.drain(..fixes.start);
+    leg
+}
+
+pub fn store(db: &Database, trips: &[Trajectory]) -> stsdb::Result<()> {
     let mut tx = db.write()?;
     tx.insert_all(trips)?;
     tx.commit().map(drop)
 }
 
-/// A small database with branches, free pages, notes and a crowded leaf.
+/// A small database with branches, free pages, tails, notes and a crowded leaf.
 pub struct Sample {
     pub closed: Vec<u8>,
-    /// The main file and the log, with three commits pending.
+    /// The main file and the log, with commits pending.
     pub live: [Vec<u8>; 2],
+    /// The closed file after a feed, with runs pending and no need for a log.
+    pub fed: Vec<u8>,
+    /// The main file and the log, with those runs in the log.
+    pub feeding: [Vec<u8>; 2],
     pub server: Vec<u8>,
     /// A publication, a request, a reply and an inquiry.
     pub messages: [Vec<u8>; 4],
@@ -84,7 +136,11 @@ pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
     let parked = (0..70).map(|n| Trajectory::new(n.to_string(), trip(0, 2).fixes));
     store(
         &db,
-        &(0..12).map(|n| trip(n, 200)).chain(parked).chain([trip(99, 2500)]).collect::<Vec<_>>(),
+        &(0..12)
+            .map(|n| trip(n, 200))
+            .chain(parked)
+            .chain([rough_trip(99, 10_000)])
+            .collect::<Vec<_>>(),
     )
     .unwrap();
     db.checkpoint().unwrap();
@@ -92,6 +148,7 @@ pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
     tx.delete("trip 99").unwrap();
     tx.commit().unwrap();
     store(&db, &[trip(12, 20)]).unwrap();
+    store(&db, &[leg(1, 200..210), leg(2, 200..205)]).unwrap();
 
     let (client, server) = (
         Client::new(db.clone()).unwrap(),
@@ -107,7 +164,18 @@ pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
     let live = ["t.db", "t.db-wal"].map(|name| disk.file(name).unwrap());
     drop((db, client, server));
     let [closed, server] = ["t.db", "s.db"].map(|name| disk.file(name).unwrap());
-    Sample { closed, live, server, messages: [publication, request, reply, asked.inquiry] }
+
+    let db = disk.options().open("t.db").unwrap();
+    store(&db, &[leg(1, 210..220), leg(3, 230..235)]).unwrap();
+    store(&db, &[leg(3, 200..220), trip(14, 30), leg(4, 0..0).owned_by("cy")]).unwrap();
+    let feeding = ["t.db", "t.db-wal"].map(|name| disk.file(name).unwrap());
+    db.checkpoint().unwrap();
+    let mut fed = disk.file("t.db").unwrap();
+    for kind in [PageKind::Tails, PageKind::Recent, PageKind::Free] {
+        assert!(leaves(&mut fed, kind).count() > 0, "the sample has no {kind:?}");
+    }
+    let messages = [publication, request, reply, asked.inquiry];
+    Sample { closed, live, fed, feeding, server, messages }
 });
 
 /// Each four bytes of input name a unit, a place in it, and a byte to put there. Half of the places
@@ -120,15 +188,20 @@ fn patch(file: &mut [u8], start: usize, unit: usize, input: &[u8]) {
     }
 }
 
+/// Half of all inputs go to the sample that has runs.
+fn is_for_runs(input: &[u8]) -> bool {
+    input.last().is_some_and(|byte| byte % 2 == 1)
+}
+
 pub fn pages(input: &[u8]) {
-    let mut file = SAMPLE.closed.clone();
+    let mut file = if is_for_runs(input) { &SAMPLE.fed } else { &SAMPLE.closed }.clone();
     patch(&mut file, 0, PAGE, input);
     seal_pages(&mut file);
     exercise(&SimDisk::with_files([("t.db", file)]), input.len());
 }
 
 pub fn log(input: &[u8]) {
-    let [main, mut log] = SAMPLE.live.clone();
+    let [main, mut log] = if is_for_runs(input) { &SAMPLE.feeding } else { &SAMPLE.live }.clone();
     let (header, frames) = input.split_at(input.len().min(2));
     if let [place @ ..64, byte] = *header {
         log[usize::from(place)] = byte;
@@ -139,7 +212,7 @@ pub fn log(input: &[u8]) {
     exercise(&SimDisk::with_files([("t.db", main), ("t.db-wal", log)]), input.len() / 4);
 }
 
-/// Makes the input the value of the only block of a database.
+/// Makes the input the value of the only block of one database, and of the only run of another.
 pub fn block(input: &[u8]) {
     static ONE_BLOCK: LazyLock<Vec<u8>> = LazyLock::new(|| {
         let disk = SimDisk::new(2);
@@ -151,6 +224,25 @@ pub fn block(input: &[u8]) {
     let page = file.chunks_mut(PAGE).skip(2).find(|page| page[4] == 3).unwrap();
     page[16..18].copy_from_slice(&(16 + input.len() as u16).to_le_bytes());
     page[32..32 + input.len()].copy_from_slice(input);
+    seal_pages(&mut file);
+    exercise(&SimDisk::with_files([("t.db", file)]), input.len());
+    run(input);
+}
+
+/// The run begins with an item for the stored trip, whose owner, count and fixes are the input.
+fn run(input: &[u8]) {
+    static ONE_RUN: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        let disk = SimDisk::new(3);
+        let options = Options::lon_lat().max_gap(Duration::from_mins(2));
+        let db = disk.options().create("t.db", options).unwrap();
+        store(&db, &[trip(1, 20)]).unwrap();
+        store(&db, &[leg(1, 20..22)]).unwrap();
+        db.checkpoint().unwrap();
+        disk.file("t.db").unwrap()
+    });
+    let mut file = ONE_RUN.clone();
+    let page = leaves(&mut file, PageKind::Recent).next().unwrap();
+    change_cells(page, |_, value| *value = [b"\0\x06trip 1", input].concat());
     seal_pages(&mut file);
     exercise(&SimDisk::with_files([("t.db", file)]), input.len());
 }
@@ -218,8 +310,11 @@ pub fn exercise(disk: &Arc<SimDisk>, turn: usize) {
             snapshot.nearest(near, 3),
             snapshot.episodes(&join),
             snapshot.trace(&join, 1, Duration::ZERO),
+            snapshot.join(&join.clone().lag(Duration::from_secs(40))),
+            snapshot.episodes(&Join::within(30.0).merge_gap(Duration::from_secs(9)).to(near.time)),
         ));
         drop(snapshot);
+        let _ = store(&db, &[leg(1, 215..225)]);
         let _ = store(&db, &[trip(1, 260), trip(20, 9), Trajectory::new("5", trip(0, 3).fixes)]);
         let mut tx = db.write()?;
         match turn % 3 {

@@ -1,12 +1,13 @@
 //! What a release stored must open, whole, in every later one.
 //!
-//! The files in `format-1` were written once, from generated walks, and are never written again. If
-//! a test here fails, the code has broken that promise: mend the code, or add a migration. A new
-//! format gets a new folder.
+//! The files in each `format-N` were written once, from generated walks, and are never written
+//! again. If a test here fails, the code has broken that promise: mend the code, or add a migration.
+//! A new format gets a new folder.
 
 #[path = "../common/mod.rs"]
 mod common;
 mod recorded;
+mod upgrade;
 
 use std::time::Duration;
 
@@ -18,35 +19,44 @@ use stsdb::{Coordinates, Database, Fix, Inspector, Join, Options, Timestamp, Tra
 
 const GAP: Duration = Duration::from_mins(5);
 
-/// `lonlat` lies across the antimeridian, has a wild jump and long steps, and has free pages.
+/// In format 1, `lonlat` lies across the antimeridian, has a wild jump and long steps, and has free pages.
 /// `planar` lies across 1970. `pending` has two commits and an abandoned transaction in its log.
 /// Each has gaps, lone fixes, owners, and a crowd on one spot.
-fn databases() -> [(&'static str, Options); 4] {
+///
+/// In format 2, `tails` was fed live and closed, and has places all round the globe. `pending` has
+/// runs in its main file and in its log. The upgraded ones have buckets of both formats.
+fn databases() -> [(&'static str, Options); 8] {
     let tuned = Options::lon_lat()
         .slice_length(Duration::from_mins(10))
         .bitmap_interval(Duration::from_secs(45))
         .node_capacity(16)
         .tolerance(7.5);
     [
-        ("lonlat", tuned),
-        ("planar", Options::planar()),
-        ("pending", Options::lon_lat()),
-        ("client", Options::lon_lat()),
+        ("format-1/lonlat", tuned),
+        ("format-1/planar", Options::planar()),
+        ("format-1/pending", Options::lon_lat()),
+        ("format-1/client", Options::lon_lat()),
+        ("format-2/tails", Options::lon_lat()),
+        ("format-2/pending", Options::planar()),
+        ("format-2/upgraded-lonlat", Options::lon_lat()),
+        ("format-2/upgraded-planar", Options::planar()),
     ]
     .map(|(name, options)| (name, options.max_gap(GAP)))
 }
 
 #[test]
 fn the_files_are_those_that_were_released() {
-    let entries = std::fs::read_dir(recorded::folder()).unwrap();
-    let mut names: Vec<_> =
-        entries.map(|e| e.unwrap().file_name().into_string().unwrap()).collect();
-    names.sort();
-    let mut hasher = blake3::Hasher::new();
-    for name in &names {
-        hasher.update(name.as_bytes()).update(&bytes(name));
+    for (format, hash) in [("format-1", "62362c4060ee4761"), ("format-2", "25b12193dbf6da5d")] {
+        let entries = std::fs::read_dir(recorded::folder().join(format)).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|e| e.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        let mut hasher = blake3::Hasher::new();
+        for name in &names {
+            hasher.update(name.as_bytes()).update(&bytes(&format!("{format}/{name}")));
+        }
+        assert_eq!(&hasher.finalize().to_hex()[..16], hash);
     }
-    assert_eq!(&hasher.finalize().to_hex()[..16], "62362c4060ee4761");
 }
 
 #[test]
@@ -63,7 +73,7 @@ fn each_database_opens_sound_with_its_settings_fixes_and_answers() {
     }
 }
 
-/// A change finds the index entries to remove by working them out again, bit for bit.
+/// A change must find the index entries to remove, however their writer chose them.
 #[test]
 fn each_database_can_be_changed_down_to_its_last_fix() {
     for (name, options) in databases() {
@@ -119,8 +129,9 @@ fn tracks_after(publications: &[Vec<u8>]) -> Vec<Trajectory> {
 /// The second publication follows a delete and an append, and withholds a trajectory.
 #[test]
 fn the_publications_give_what_the_server_holds_and_it_knows_them() {
-    let (_folder, db) = open("server");
-    let (server, sent) = (Server::new(db).unwrap(), ["publication-1", "publication-2"].map(bytes));
+    let (_folder, db) = open("format-1/server");
+    let (server, sent) =
+        (Server::new(db).unwrap(), ["format-1/publication-1", "format-1/publication-2"].map(bytes));
     assert_sound(&server.database().read().unwrap());
     assert!(tracks(&server).len() > 10 && tracks(&server) == tracks_after(&sent));
     assert!(server.accept(&sent).unwrap().iter().all(|one| one.client == "ann" && !one.is_new));
@@ -130,7 +141,7 @@ fn the_publications_give_what_the_server_holds_and_it_knows_them() {
 /// A second sample of the noise on one fix would help to take the noise off.
 #[test]
 fn the_client_knows_what_it_sent_and_would_send_the_same_noise_again() {
-    let ((_ours, client), (_theirs, server)) = (open("client"), open("server"));
+    let ((_ours, client), (_theirs, server)) = (open("format-1/client"), open("format-1/server"));
     let (client, server) = (Client::new(client).unwrap(), Server::new(server).unwrap());
     let next = client.publish(&Publish::as_client("ann")).unwrap();
     assert_eq!((next.pieces_added, next.pieces_removed), (0, 0));
@@ -141,23 +152,23 @@ fn the_client_knows_what_it_sent_and_would_send_the_same_noise_again() {
 
 #[test]
 fn the_request_the_reply_and_the_inquiry_give_the_recorded_answer_as_new_ones_do() {
-    let ((_ours, client), (_theirs, server)) = (open("client"), open("server"));
+    let ((_ours, client), (_theirs, server)) = (open("format-1/client"), open("format-1/server"));
     let (client, server) = (Client::new(client).unwrap(), Server::new(server).unwrap());
     let answer = |request: &[u8]| client.answer(request, &Policy::new()).unwrap().message;
-    let case = model("case", Options::lon_lat()).all();
+    let case = model("format-1/case", Options::lon_lat()).all();
     let asked = server.ask(&Join::within(25.0).queries(case.clone()), GAP).unwrap();
-    let mut published = model("client", Options::lon_lat().max_gap(GAP));
+    let mut published = model("format-1/client", Options::lon_lat().max_gap(GAP));
     published.tracks.remove("withheld").unwrap();
 
     for (inquiry, reply) in [
-        (bytes("inquiry"), bytes("reply")),
-        (bytes("inquiry"), answer(&bytes("request"))),
+        (bytes("format-1/inquiry"), bytes("format-1/reply")),
+        (bytes("format-1/inquiry"), answer(&bytes("format-1/request"))),
         (asked.inquiry, answer(&asked.requests[0].message)),
     ] {
         let collected = collect(&inquiry, &[reply]).unwrap();
         assert!(collected.is_complete());
         let pairs: Vec<_> = collected.pairs.into_iter().map(|one| one.pair).collect();
-        assert_pairs("case", &pairs);
+        assert_pairs("format-1/case", &pairs);
         published.assert_answer(
             &Question { queries: Some(case.clone()), ..Question::within(25.0) },
             &pairs,

@@ -9,9 +9,10 @@ use crate::common::model::Model;
 use crate::common::scratch;
 
 pub fn folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/format-1")
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released")
 }
 
+/// A name begins with the folder of its format.
 pub fn bytes(name: &str) -> Vec<u8> {
     std::fs::read(folder().join(name)).unwrap()
 }
@@ -21,13 +22,18 @@ fn lines(name: &str) -> Vec<Vec<String>> {
     text.lines().map(|line| line.split('\t').map(String::from).collect()).collect()
 }
 
-/// Opens a copy, with its log if it has one.
-pub fn open(name: &str) -> (TempDir, Database) {
+/// A copy of a database as `t.db`, with its log if it has one.
+pub fn copy(name: &str) -> (TempDir, PathBuf) {
     let (copy, path) = scratch();
     std::fs::write(&path, bytes(&format!("{name}.db"))).unwrap();
     if let Ok(log) = std::fs::read(folder().join(format!("{name}.db-wal"))) {
         std::fs::write(copy.path().join("t.db-wal"), log).unwrap();
     }
+    (copy, path)
+}
+
+pub fn open(name: &str) -> (TempDir, Database) {
+    let (copy, path) = copy(name);
     (copy, Database::open(path).unwrap())
 }
 
