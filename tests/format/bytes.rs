@@ -26,9 +26,13 @@ impl<'a> Bytes<'a> {
         (number >> 1) as i64 ^ -((number & 1) as i64)
     }
 
-    pub fn name(&mut self) -> String {
+    pub fn sized(&mut self) -> &'a [u8] {
         let length = self.varint() as usize;
-        text(self.take(length))
+        self.take(length)
+    }
+
+    pub fn name(&mut self) -> String {
+        text(self.sized())
     }
 
     pub fn list<T>(&mut self, mut member: impl FnMut(&mut Self) -> T) -> Vec<T> {

@@ -4,29 +4,33 @@
 //! Change them only as the document changes.
 
 mod bytes;
+mod entries;
 mod grid;
 mod index;
 mod message;
 mod pages;
 mod recovery;
+mod runs;
 mod samples;
 mod tracks;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use stsdb::Coordinates::{LonLat, Planar};
 use stsdb::private::{Client, Publish, Server};
 
 use bytes::at;
+use entries::assert_entries_keep_the_rules;
+use index::Frame;
 use pages::contents;
 use recovery::{FRAME, Files, LOG_HEADER, PAGE};
 use samples::{Listing, Sample, copy, listing, reopened, walks};
 
 #[track_caller]
 fn assert_both_recover(files: &Files, expected: &Listing) {
-    let tracks = tracks::tracks(&contents(&files.pages().unwrap()));
-    let mut decoded: Listing = tracks.into_values().map(|t| (t.id, t.owner, t.fixes)).collect();
-    decoded.sort();
+    let all = runs::trajectories(&contents(&files.pages().unwrap()));
+    let decoded: Listing = all.into_values().map(|t| (t.id, t.owner, t.fixes)).collect();
     assert!(!expected.is_empty() && decoded == *expected, "the document's reader differs");
     assert!(reopened(files).unwrap() == *expected, "the engine differs");
 }
@@ -35,13 +39,14 @@ fn assert_both_recover(files: &Files, expected: &Listing) {
 fn trajectories_decode_with_commits_in_the_log_and_after_closing() {
     for sample in [LonLat, Planar].map(Sample::new) {
         let (expected, pending) = (listing(&sample.db).unwrap(), sample.files());
-        assert!(pending.frames().unwrap().1 > 0);
+        assert!(pending.frames().unwrap().1 > 0 && pending.needs_log());
         assert_both_recover(&pending, &expected);
         sample.db.close().unwrap();
         let closed = copy(&sample.folder.path().join("db"));
         assert!(
             closed.log.is_empty() && closed.main.len() == PAGE * pending.pages().unwrap().len()
         );
+        assert!(closed.version() == 2 && !closed.needs_log());
         assert_both_recover(&closed, &expected);
     }
 }
@@ -106,6 +111,7 @@ fn the_catalog_holds_the_settings_and_every_page_is_used_once_or_free() {
         assert!(found.free > 0 && found.root_levels[..4].iter().all(|&level| level > 0));
         let c = found.catalog;
         assert_eq!((found.commit, c.coordinates, c.role, c.next_track), (4, code, 0, 300));
+        assert_eq!((c.format, c.pinned), (2, 0b11));
         assert_eq!([c.max_gap, c.slice_length, c.bitmap_interval], [300_000, 1_200_000, 45_000]);
         assert_eq!(
             (c.node_capacity, c.tolerance, c.plane),
@@ -115,22 +121,92 @@ fn the_catalog_holds_the_settings_and_every_page_is_used_once_or_free() {
 }
 
 #[test]
-fn the_index_has_every_fix_within_the_radius_of_an_entry() {
+fn the_entries_cover_the_blocks_and_stay_near_them() {
     for files in [LonLat, Planar].map(|coordinates| Sample::new(coordinates).files()) {
         let found = contents(&files.pages().unwrap());
-        let ((squares, entries), tracks) = (index::index(&found), tracks::tracks(&found));
-        assert!(squares.iter().any(|square| square.buckets.len() > 1));
-        assert!(entries.iter().all(|entry| tracks.contains_key(&entry.track)));
-        for (&number, track) in &tracks {
-            let own: Vec<_> = entries.iter().filter(|entry| entry.track == number).collect();
-            for &fix in &track.fixes {
-                let entry = own.iter().rfind(|e| (e.start..=e.end).contains(&fix[0])).unwrap();
-                let share = (fix[0] - entry.start) as f64 / (entry.end - entry.start) as f64;
-                let line =
-                    |i: usize| entry.from[i] as f64 + share * (entry.to[i] - entry.from[i]) as f64;
-                let point = grid::on_grid(&found.catalog, fix);
-                let distance = (0..3).map(|i| point[i] - line(i)).fold(0.0, f64::hypot);
-                assert!(distance < entry.radius as f64, "{fix:?} is {distance} from {entry:?}");
+        assert!(index::index(&found).0.iter().any(|square| square.buckets.len() > 1));
+        assert_entries_keep_the_rules(&found);
+    }
+}
+
+fn frames(files: &Files) -> Vec<Frame> {
+    let (squares, _) = index::index(&contents(&files.pages().unwrap()));
+    squares.into_iter().flat_map(|square| square.frames).collect()
+}
+
+#[test]
+fn runs_and_tails_decode_before_and_after_settling() {
+    for sample in [LonLat, Planar].map(Sample::live) {
+        let expected = listing(&sample.db).unwrap();
+        let files = sample.files();
+        let fed = contents(&files.pages().unwrap());
+        assert!(fed.catalog.recent.runs > 1 && fed.catalog.recent.new_ids > 0);
+        assert!(!fed.trees[5].is_empty() && fed.catalog.pinned == 0);
+        assert_both_recover(&files, &expected);
+        assert_entries_keep_the_rules(&fed);
+
+        sample.db.close().unwrap();
+        let files = copy(&sample.folder.path().join("db"));
+        let settled = contents(&files.pages().unwrap());
+        assert!(settled.catalog.recent.runs == 0 && !settled.trees[5].is_empty());
+        assert_eq!(settled.catalog.data_version, fed.catalog.data_version);
+        assert_both_recover(&files, &expected);
+        assert_entries_keep_the_rules(&settled);
+    }
+}
+
+#[test]
+fn a_change_of_owner_bears_on_all_time_and_other_trees_stay_as_they_are() {
+    let sample = Sample::new(Planar);
+    let before = sample.files();
+    let mut generation = None;
+    for owner in ["ann", "fußgänger 21"] {
+        let mut tx = sample.db.write().unwrap();
+        tx.insert_all(&[stsdb::Trajectory::new("fußgänger 21", vec![]).owned_by(owner)]).unwrap();
+        tx.commit().unwrap();
+        let files = sample.files();
+        assert_both_recover(&files, &listing(&sample.db).unwrap());
+        let found = contents(&files.pages().unwrap());
+        assert!(found.catalog.recent.bear_from < -60_000_000_000_000);
+        assert_eq!(found.catalog.generation, *generation.get_or_insert(found.stamp));
+        assert!(found.trees[..6] == contents(&before.pages().unwrap()).trees[..6]);
+    }
+}
+
+#[test]
+fn places_round_the_globe_use_every_part_of_a_frame() {
+    let frames = frames(&Sample::live(LonLat).files());
+    let sloped = frames.iter().filter(|frame| frame.slopes != [0, 0]);
+    assert_eq!(BTreeSet::from_iter(sloped.map(|frame| frame.guessed_axis)), [0, 1, 2].into());
+    assert!(frames.iter().any(|frame| frame.grid_shift > 0));
+    assert!(frames.iter().any(|frame| frame.bitmap_shift > 0));
+}
+
+#[test]
+fn a_log_is_needed_from_a_commit_until_a_checkpoint_that_was_asked_for() {
+    let sample = Sample::live(Planar);
+    let without_log = || Files { log: vec![], ..sample.files() };
+    assert_eq!(without_log().pages().err(), Some("the log is needed"));
+    assert!(reopened(&without_log()).is_err());
+    assert!(sample.db.checkpoint().unwrap());
+    assert_both_recover(&without_log(), &listing(&sample.db).unwrap());
+}
+
+#[test]
+fn released_files_decode() {
+    let released = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released");
+    let format_1 = ["lonlat", "planar", "pending", "client", "server"];
+    let format_2 = ["tails", "pending", "upgraded-lonlat", "upgraded-planar"];
+    for (version, names) in [(1, &format_1[..]), (2, &format_2[..])] {
+        for name in names {
+            let files = copy(&released.join(format!("format-{version}/{name}.db")));
+            assert_eq!(files.version(), version);
+            assert_both_recover(&files, &reopened(&files).unwrap());
+            assert_entries_keep_the_rules(&contents(&files.pages().unwrap()));
+            if name.starts_with("upgraded") {
+                let frames = frames(&files);
+                assert!(frames.contains(&Frame::PLAIN), "{name} has no old bucket");
+                assert!(frames.iter().any(|&frame| frame != Frame::PLAIN), "{name} has no new one");
             }
         }
     }
@@ -171,7 +247,7 @@ fn publications_decode_to_the_pieces_that_a_server_stores() {
                 found.trees[4],
                 [(&b"sann"[..], &[sent.token, sequence.to_le_bytes().into()].concat()[..])]
             );
-            assert!(index::index(&found).1.len() >= pieces.len());
+            assert_entries_keep_the_rules(&found);
 
             let files = sample.files();
             let found = contents(&files.pages().unwrap());

@@ -5,18 +5,23 @@ use crate::bytes::{Bytes, at, is_zero, whole};
 /// A key and its value.
 pub type Cell<'a> = (&'a [u8], &'a [u8]);
 
+/// The kind of each tree, and the offset of its root in the state.
+const TREES: [(u8, usize); 7] = [(1, 40), (2, 44), (3, 48), (4, 52), (5, 56), (8, 320), (9, 324)];
+
 /// All that the pages hold. The trees are in the order of their kinds.
 pub struct Contents<'a> {
     pub commit: u64,
+    pub stamp: u64,
     pub catalog: Catalog,
-    pub trees: [Vec<Cell<'a>>; 5],
-    pub root_levels: [u8; 5],
+    pub trees: [Vec<Cell<'a>>; 7],
+    pub root_levels: [u8; 7],
     pub free: u64,
 }
 
 pub struct Catalog {
     pub coordinates: i64,
     pub role: i64,
+    pub format: i64,
     pub max_gap: i64,
     pub slice_length: i64,
     pub bitmap_interval: i64,
@@ -27,14 +32,30 @@ pub struct Catalog {
     pub trajectories: i64,
     pub next_track: i64,
     pub data_version: i64,
+    pub pinned: i64,
+    pub generation: u64,
+    pub recent: Totals,
+}
+
+/// What the catalog says of the runs.
+#[derive(Debug, Default, PartialEq)]
+pub struct Totals {
+    pub bear_from: i64,
+    pub runs: i64,
+    pub bytes: i64,
+    pub fixes: i64,
+    pub new_ids: i64,
 }
 
 fn catalog(bytes: &[u8]) -> Catalog {
-    assert!(is_zero(&bytes[56..]));
+    assert!(is_zero(&bytes[60..64]), "no extension is defined");
+    assert!(is_zero(&bytes[96..]));
+    assert!(bytes[3] == 2 || (bytes[3] == 0 && is_zero(&bytes[56..])));
     let field = |offset, size| at(bytes, offset, size) as i64;
     Catalog {
         coordinates: field(0, 2),
-        role: field(2, 2),
+        role: field(2, 1),
+        format: field(3, 1),
         max_gap: field(4, 4),
         slice_length: field(8, 4),
         bitmap_interval: field(12, 4),
@@ -45,6 +66,15 @@ fn catalog(bytes: &[u8]) -> Catalog {
         trajectories: field(40, 4),
         next_track: field(44, 4),
         data_version: field(48, 8),
+        pinned: field(56, 4),
+        generation: at(bytes, 64, 8),
+        recent: Totals {
+            bear_from: field(72, 8),
+            runs: field(80, 4),
+            bytes: field(84, 4),
+            fixes: field(88, 4),
+            new_ids: field(92, 4),
+        },
     }
 }
 
@@ -87,10 +117,10 @@ pub fn contents<'a>(pages: &[&'a [u8]]) -> Contents<'a> {
     assert!(pages[1..].iter().all(|page| (1..=commit).contains(&at(page, 8, 8))));
     assert_eq!(state[16..24], pages[0][24..32]);
     assert!(at(state, 28, 4) >= at(state, 24, 4), "the fence is below the page count");
-    assert!(is_zero(&state[60..64]) && is_zero(&state[320..]));
+    assert!(is_zero(&state[60..64]) && is_zero(&state[328..]));
 
-    let roots = [1, 2, 3, 4, 5].map(|kind| {
-        let root = at(state, 36 + 4 * usize::from(kind), 4);
+    let roots = TREES.map(|(kind, offset)| {
+        let root = at(state, offset, 4);
         (root != 0).then(|| unused.claim(root, kind))
     });
     let trees = roots.map(|root| root.map_or(vec![], |root| unused.subtree(root)));
@@ -102,5 +132,8 @@ pub fn contents<'a>(pages: &[&'a [u8]]) -> Contents<'a> {
     }
     assert_eq!(next_free, 0);
     assert!(unused.0[1..].iter().all(Option::is_none), "a page is neither used nor free");
-    Contents { commit, catalog: catalog(&state[64..320]), trees, root_levels, free }
+    let catalog = catalog(&state[64..320]);
+    assert!(catalog.format == 2 || is_zero(&state[320..]));
+    assert!(catalog.format <= at(pages[0], 16, 4) as i64, "the header is older than the commit");
+    Contents { commit, stamp: at(state, 8, 8), catalog, trees, root_levels, free }
 }

@@ -17,6 +17,18 @@ impl Files {
         at(page, 0, 4) == crc(&[&self.main[24..32], &(number as u32).to_le_bytes(), &page[4..]])
     }
 
+    /// The read version, which in both formats is also the write version.
+    pub fn version(&self) -> u64 {
+        assert_eq!(self.main[16..20], self.main[20..24]);
+        at(&self.main, 16, 4)
+    }
+
+    pub fn needs_log(&self) -> bool {
+        let field = at(&self.main, 288, 4);
+        assert!(field == 0 || (field == 1 && self.version() == 2));
+        field == 1
+    }
+
     /// The valid frames, and how many of them are committed.
     pub fn frames(&self) -> Result<(Vec<&[u8]>, usize), &'static str> {
         let log = &self.log[..];
@@ -24,6 +36,9 @@ impl Files {
             || &log[..8] != b"stsdblog"
             || at(log, 52, 4) != crc(&[&log[..52]])
         {
+            if self.needs_log() {
+                return Err("the log is needed");
+            }
             return if log.len() < LOG_HEADER + FRAME { Ok((vec![], 0)) } else { Err("no header") };
         }
         assert!(log[8..16] == self.main[24..32] && is_zero(&log[32..52]));
@@ -49,8 +64,10 @@ impl Files {
         let stored = |number: usize| self.main.get(number * PAGE..(number + 1) * PAGE);
         let header = stored(0).unwrap();
         assert_eq!(&header[..8], b"stsdb\0\r\n");
-        assert_eq!([8, 12, 16, 20].map(|o| at(header, o, 4)), [crc(&[&header[12..]]), 4096, 1, 1]);
-        assert!(is_zero(&header[64..80]) && is_zero(&header[88..]), "page 0 counts no content");
+        assert_eq!([8, 12].map(|offset| at(header, offset, 4)), [crc(&[&header[12..]]), 4096]);
+        assert!((1..=2).contains(&self.version()) && is_zero(&header[292..]));
+        let catalog = &header[32..288];
+        assert!(is_zero(&catalog[24..48]) && is_zero(&catalog[64..]), "page 0 counts no content");
 
         let (valid, committed) = self.frames()?;
         let frames = &valid[..committed];

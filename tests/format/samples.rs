@@ -42,6 +42,43 @@ impl Sample {
         Self { db, folder }
     }
 
+    /// Default settings and places all round the globe: a load, a feed that was settled into
+    /// tails, and a feed that is still in runs. Some fixes come late, and some ids are new.
+    pub fn live(coordinates: Coordinates) -> Self {
+        const OFFSETS: [[f64; 2]; 6] =
+            [[0., 0.], [85., 20.], [10., 100.], [170., 60.], [-80., 40.], [200., -40.]];
+        let mut all = walks(coordinates, 0..90);
+        for (walk, [east, north]) in all.iter_mut().zip(OFFSETS.into_iter().cycle()) {
+            for fix in &mut walk.fixes {
+                *fix = Fix::new(fix.time, fix.x + east, fix.y + north);
+            }
+        }
+        // Commits take each walk's fixes in tenths, and the last ten walks only at the end.
+        let commit = |db: &Database, walks: &[Trajectory], tenths: std::ops::Range<usize>| {
+            let mut tx = db.write().unwrap();
+            for walk in walks {
+                let count = walk.fixes.len();
+                let fixes = walk.fixes[count * tenths.start / 10..count * tenths.end / 10].to_vec();
+                let mut part = Trajectory::new(&walk.id, fixes);
+                part.owner = walk.owner.clone();
+                tx.insert_all(&[part]).unwrap();
+            }
+            tx.commit().unwrap();
+        };
+        let folder = TempDir::new().unwrap();
+        let path = folder.path().join("db");
+        let db = Database::create(&path, Options::new(coordinates)).unwrap();
+        commit(&db, &all[..1], 0..10);
+        commit(&db, &all[..80], 0..5);
+        commit(&db, &all[..80], 6..8);
+        db.close().unwrap();
+        let db = Database::open(&path).unwrap();
+        commit(&db, &all[..80], 8..9);
+        commit(&db, &all[..80], 5..6);
+        commit(&db, &all, 9..10);
+        Self { db, folder }
+    }
+
     pub fn files(&self) -> Files {
         copy(&self.folder.path().join("db"))
     }
