@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
-use stsdb::{Database, Error, Join, Options, Pair, Trajectory};
+use stsdb::{Database, Error, Join, Options, PageKind, Pair, Trajectory};
 
 use crate::common::disk::SimDisk;
 use crate::common::forge::{self, FRAME, LOG_START, PAGE, SAMPLE, seal_pages, trip};
@@ -28,7 +28,7 @@ fn with_log(main: &[u8], log: &[u8]) -> Arc<SimDisk> {
 
 /// Each way of damaging each page, with the pages that an error may then name.
 fn damaged_files() -> Vec<(Vec<u8>, Vec<u32>)> {
-    let (sound, mut random, mut files) = (&SAMPLE.closed, StdRng::seed_from_u64(1), Vec::new());
+    let (sound, mut random, mut files) = (&SAMPLE.fed, StdRng::seed_from_u64(1), Vec::new());
     let count = sound.len() / PAGE;
     for page in 0..count {
         let mut add = |named: &[usize], damage: &mut dyn FnMut(&mut Vec<u8>)| {
@@ -50,7 +50,7 @@ fn damaged_files() -> Vec<(Vec<u8>, Vec<u32>)> {
 
 #[test]
 fn a_flipped_zeroed_swapped_or_missing_page_is_never_misread() {
-    let (pairs, trajectories) = answers(&main_only(SAMPLE.closed.clone()));
+    let (pairs, trajectories) = answers(&main_only(SAMPLE.fed.clone()));
     let (pairs, trajectories, mut refusals) = (pairs.unwrap(), trajectories.unwrap(), 0);
     for (index, (file, pages)) in damaged_files().into_iter().enumerate() {
         let disk = main_only(file);
@@ -164,15 +164,32 @@ fn a_stranger_or_a_newer_format_is_refused_and_left_untouched() {
     for (file, hint) in [
         (Vec::new(), "not an stsdb database"),
         (b"SQLite format 3\0".repeat(1000), "not an stsdb database"),
-        (versioned(2, 2), "upgrade"),
-        (versioned(1, 2), "upgrade"),
+        (versioned(3, 3), "upgrade"),
+        (versioned(2, 3), "upgrade"),
     ] {
         let (folder, path) = scratch();
         std::fs::write(&path, &file).unwrap();
         assert!(Database::open(&path).unwrap_err().to_string().contains(hint));
         assert!(std::fs::read(&path).unwrap() == file && file_names(&folder) == ["t.db"]);
     }
-    assert!(answers(&main_only(versioned(1, 2))).0.is_ok(), "it may still be read");
+    assert!(answers(&main_only(versioned(2, 3))).0.is_ok(), "it may still be read");
+}
+
+#[test]
+fn salvage_counts_the_recent_fixes_of_a_lost_page_and_keeps_all_else() {
+    let sound = main_only(SAMPLE.fed.clone()).options().inspect("t.db").unwrap();
+    let info = sound.info().unwrap();
+    let whole = sound.salvage("copy.db").unwrap();
+    assert_eq!((whole.fixes, whole.recent_fixes_lost), (info.fixes, 0));
+
+    let mut file = SAMPLE.fed.clone();
+    forge::leaves(&mut file, PageKind::Recent).for_each(|page| page[100] ^= 1);
+    let disk = main_only(file);
+    let salvaged = disk.options().inspect("t.db").unwrap().salvage("copy.db").unwrap();
+    assert!(info.recent_fixes > 0 && salvaged.faults.len() == 1 && salvaged.losses.is_empty());
+    assert_eq!(salvaged.recent_fixes_lost, info.recent_fixes);
+    let copy = answers(&main_only(disk.file("copy.db").unwrap())).1.unwrap();
+    assert!(copy == answers(&main_only(SAMPLE.closed.clone())).1.unwrap());
 }
 
 /// `check` must see through right checksums. Only the ids, a record's owner and the unused ends of

@@ -18,7 +18,7 @@ fn content(disk: &Arc<SimDisk>) -> Option<Arc<Content>> {
 
 /// Plays until the first error. Returns `false` once the script ends before the Nth call.
 fn fail_at(script: &Script, contents: &[Arc<Content>], nth: u64, failure: Failure) -> bool {
-    let mut player = Player::new(script, SimDisk::new(nth));
+    let mut player = Player::new(script, script.disk(nth));
     let disk = player.disk.clone();
     disk.state().failure = Some((nth, failure));
     let mut must_report = false;
@@ -65,17 +65,25 @@ fn go_on(mut player: Player, index: usize, either: &[Arc<Content>]) {
         player.play(&more).unwrap();
     }
     let found = content(&disk.platter().crash(Luck::None, 2)).unwrap();
-    let (last, rest) = found.trajectories().split_last().unwrap();
-    assert!(last.id == "trip 9999" && either.iter().any(|content| content.trajectories() == rest));
+    let mut rest = found.trajectories().to_vec();
+    assert_eq!(rest.extract_if(.., |one| one.id == "trip 9999").count(), 1);
+    assert!(either.iter().any(|content| content.trajectories() == rest));
 }
 
 fn fail_every_call(failure: Failure) {
-    let mut script = Script::thorough(Durability::Synced);
-    // Salvage goes on past what it cannot read, and reports it in its own way.
-    script.steps.retain(|step| !matches!(step, Step::Salvage(_)));
-    let contents = script.contents();
-    let calls = (1..).take_while(|&nth| fail_at(&script, &contents, nth, failure)).count();
-    assert!(calls > 300, "only {calls} calls");
+    let [closed, pending] = Script::upgrades(Durability::Synced);
+    for (mut script, least_calls) in [
+        (Script::thorough(Durability::Synced), 300),
+        (Script::feed(Durability::Synced), 150),
+        (closed, 30),
+        (pending, 30),
+    ] {
+        // Salvage goes on past what it cannot read, and reports it in its own way.
+        script.steps.retain(|step| !matches!(step, Step::Salvage(_)));
+        let contents = script.contents();
+        let calls = (1..).take_while(|&nth| fail_at(&script, &contents, nth, failure)).count();
+        assert!(calls > least_calls, "only {calls} calls");
+    }
 }
 
 #[test]
@@ -91,6 +99,22 @@ fn the_disk_may_fail_for_good_at_any_call() {
 #[test]
 fn the_disk_may_fill_up_at_any_call() {
     fail_every_call(Failure::DiskFull);
+}
+
+#[test]
+fn a_disk_that_is_full_leaves_a_file_of_format_1_as_it_was() {
+    for script in Script::upgrades(Durability::Synced) {
+        let disk = script.disk(0);
+        let db = disk.options().open("t.db").unwrap();
+        let mut tx = db.write().unwrap();
+        disk.state().failure = Some((0, Failure::DiskFull));
+        let many: Vec<_> = (0..40).map(|number| trip(number, 2000)).collect();
+        assert!(matches!(tx.insert_all(&many).and_then(|_| tx.commit()), Err(Error::Io { .. })));
+        drop(db);
+        assert!(disk.file("t.db").unwrap() == script.files[0].1);
+        disk.state().failure = None;
+        assert!(content(&disk).as_ref() == script.contents().first());
+    }
 }
 
 #[test]

@@ -1,13 +1,14 @@
 //! A real process, on real files, killed at random moments.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Command, Stdio};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use stsdb::{Database, Durability, Error, Join, OpenOptions, Options, ReadTransaction, Trajectory};
 
-use crate::common::forge::trip;
+use crate::common::forge::{leg, store, trip};
 use crate::common::model::{Model, Question};
 use crate::common::{assert_sound, fix, scratch};
 
@@ -66,6 +67,22 @@ fn writer_to_be_killed() {
     }
 }
 
+/// A command that runs one of the ignored tests of this module.
+fn writer(name: &str, path: &Path) -> Command {
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command
+        .args(["--exact", &format!("killed::{name}"), "--ignored", "--nocapture"])
+        .env("STSDB_KILLED_PATH", path)
+        .stdout(Stdio::piped());
+    command
+}
+
+/// The numbers of the commits that a child names.
+fn acknowledged(child: &mut Child) -> impl Iterator<Item = i64> + use<> {
+    let lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    lines.filter_map(|line| line.unwrap().strip_prefix("committed ")?.parse().ok())
+}
+
 #[test]
 fn a_killed_process_loses_no_commit_and_leaves_no_lock() {
     let ((_folder, path), mut random) = (scratch(), StdRng::seed_from_u64(1));
@@ -73,16 +90,11 @@ fn a_killed_process_loses_no_commit_and_leaves_no_lock() {
     let (impatient, mut known, mut locked) = (OpenOptions::new().lock_wait(Duration::ZERO), 0, 0);
     let follower = OpenOptions::new().read_only().open(&path).unwrap();
     for round in 0..200 {
-        let mut child = Command::new(std::env::current_exe().unwrap())
-            .args(["--exact", "killed::writer_to_be_killed", "--ignored", "--nocapture"])
-            .env("STSDB_KILLED_PATH", &path)
+        let mut child = writer("writer_to_be_killed", &path)
             .envs((round % 2 == 1).then_some(("STSDB_KILLED_RELAXED", "1")))
-            .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        let lines = BufReader::new(child.stdout.take().unwrap()).lines();
-        let mut acknowledged =
-            lines.filter_map(|line| line.unwrap().strip_prefix("committed ")?.parse::<i64>().ok());
+        let mut acknowledged = acknowledged(&mut child);
         known = acknowledged.by_ref().take(1 + round % 3).fold(known, i64::max);
         if round % 5 == 0 {
             // Meanwhile another process sees whole commits, and cannot write.
@@ -105,4 +117,60 @@ fn a_killed_process_loses_no_commit_and_leaves_no_lock() {
         known = found;
     }
     assert!(known > 200 && locked > 0);
+}
+
+const FED_TRIPS: i64 = 24;
+/// For each trip, in each commit. A few commits bring enough fixes to be settled.
+const FED_FIXES: usize = 30;
+
+fn fed_commits(snapshot: &ReadTransaction) -> usize {
+    snapshot.info().unwrap().fixes as usize / FED_FIXES / FED_TRIPS as usize
+}
+
+/// A child that only appends. It closes the database after every ninth commit.
+#[test]
+#[ignore = "started by the test below"]
+fn feed_to_be_killed() {
+    let Ok(path) = std::env::var("STSDB_KILLED_PATH") else { return };
+    loop {
+        let db = OpenOptions::new().log_limit(100_000).open(&path).unwrap();
+        let done = fed_commits(&db.read().unwrap());
+        for n in done..(done + 1).next_multiple_of(9) {
+            let fixes = n * FED_FIXES..(n + 1) * FED_FIXES;
+            let legs: Vec<_> = (0..FED_TRIPS).map(|number| leg(number, fixes.clone())).collect();
+            store(&db, &legs).unwrap();
+            println!("\ncommitted {}", n + 1);
+        }
+        db.close().unwrap();
+    }
+}
+
+#[test]
+fn a_killed_feed_loses_and_doubles_no_fix() {
+    let (_folder, path) = scratch();
+    let mut random = StdRng::seed_from_u64(2);
+    drop(Database::create(&path, Options::lon_lat()).unwrap());
+    let follower = OpenOptions::new().read_only().open(&path).unwrap();
+    let mut kills_with_runs = 0;
+    for _ in 0..30 {
+        let mut child = writer("feed_to_be_killed", &path).spawn().unwrap();
+        let mut acknowledged = acknowledged(&mut child);
+        let first = acknowledged.next().expect("the writer stopped by itself");
+        std::thread::sleep(Duration::from_micros(random.random_range(0..4000)));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        let known = acknowledged.last().unwrap_or(first) as usize;
+
+        let snapshot = follower.read().unwrap();
+        let found = fed_commits(&snapshot);
+        assert!((known..=known + 1).contains(&found), "{found} commits, {known} acknowledged");
+        let mut model = Model::new(Options::lon_lat());
+        for number in 0..FED_TRIPS {
+            model.insert(&leg(number, 0..found * FED_FIXES));
+        }
+        model.assert_stored(&snapshot);
+        assert_sound(&snapshot);
+        kills_with_runs += u32::from(snapshot.info().unwrap().recent_fixes > 0);
+    }
+    assert!(kills_with_runs > 5);
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use stsdb::{Database, Error, Options};
 
 use crate::common::disk::{Failure, Luck, SimDisk};
-use crate::common::forge::{FRAME, LOG_START, PAGE, SAMPLE, trip};
+use crate::common::forge::{FRAME, LOG_START, PAGE, SAMPLE, rough_trip, trip};
 use crate::common::{assert_sound, new_database};
 use crate::killed::{assert_whole, commit, commits};
 
@@ -49,7 +49,7 @@ fn a_failed_sync_is_not_retried_and_the_log_is_kept() {
             failed_syncs += 1;
         }
     }
-    assert_eq!(failed_syncs, 2, "that of the main file and that of the new log header");
+    assert_eq!(failed_syncs, 3, "those of the pages, the new log header and the file header");
 }
 
 #[test]
@@ -148,7 +148,7 @@ fn growing_the_file_never_waits_for_a_reader_on_the_same_thread() {
     commit(&db, 0);
     let old = db.read().unwrap();
     let mut tx = db.write().unwrap();
-    tx.insert_all(&(100..400).map(|n| trip(n, 1500)).collect::<Vec<_>>()).unwrap();
+    tx.insert_all(&(100..450).map(|n| rough_trip(n, 1500)).collect::<Vec<_>>()).unwrap();
     assert!(tx.commit().unwrap().pages_written > 300);
     assert_eq!(assert_whole(&old), 1);
 }
@@ -157,7 +157,7 @@ fn growing_the_file_never_waits_for_a_reader_on_the_same_thread() {
 fn a_commit_costs_what_it_changed_however_many_pages_are_free() {
     let (_disk, db) = with_commits(1);
     let mut tx = db.write().unwrap();
-    tx.insert_all(&[trip(50, 300_000)]).unwrap();
+    tx.insert_all(&[rough_trip(50, 300_000)]).unwrap();
     tx.commit().unwrap();
     let mut tx = db.write().unwrap();
     tx.delete("trip 50").unwrap();

@@ -46,6 +46,21 @@ fn held(
     }
 }
 
+/// A main file that has lost its log must say so, or else do without it. One of format 1 cannot.
+fn held_without_log(disk: &SimDisk, allowed: &Allowed) -> Result<(), String> {
+    let Some(main) = disk.file("t.db").filter(|main| main.get(16) != Some(&1)) else {
+        return Ok(());
+    };
+    if disk.file("t.db-wal").is_none() {
+        return Ok(());
+    }
+    let alone = SimDisk::with_files([("t.db", main)]);
+    match alone.options().read_only().open("t.db") {
+        Err(Error::DamagedLog { .. }) => Ok(()),
+        _ => held(&alone, "t.db", allowed).map(drop).map_err(|why| format!("with no log: {why}")),
+    }
+}
+
 impl Trial {
     fn new(seed: u64, skipped_sync: Option<Site>) -> Self {
         Self { seed, states: 0, skipped_sync }
@@ -59,9 +74,10 @@ impl Trial {
     }
 
     fn run(&mut self, script: &Script) -> Result<(), String> {
-        let (contents, disk) = (script.contents(), SimDisk::new(self.seed));
+        let (contents, disk) = (script.contents(), script.disk(self.seed));
         disk.state().skipped_sync = self.skipped_sync;
-        let (mut player, mut durable) = (Player::new(script, disk.clone()), None);
+        let mut player = Player::new(script, disk.clone());
+        let mut durable = (!script.files.is_empty()).then_some(0);
         for (index, step) in script.steps.iter().enumerate() {
             disk.state().recording = Some(Vec::new());
             let settled = player.play(step).map_err(|error| error.to_string())?;
@@ -79,7 +95,8 @@ impl Trial {
                 allowed.extend(oldest.is_none().then_some(None));
                 for luck in LUCKS {
                     let crashed = self.crash(&platter, luck);
-                    let mut outcome = self.recover(&crashed, &allowed);
+                    let mut outcome = held_without_log(&crashed, &allowed)
+                        .and_then(|()| self.recover(&crashed, &allowed));
                     if let Step::Backup(name) | Step::Salvage(name) = step {
                         let whole = [Some(contents[index].clone())]
                             .into_iter()
@@ -125,7 +142,7 @@ impl Trial {
                 .map_err(|error| error.to_string())?;
             let faults = snapshot.check().map_err(|error| error.to_string())?.faults;
             let mut stored: Vec<_> = snapshot.iter().flatten().collect();
-            let has_it = stored.pop_if(|last| *last == more).is_some();
+            let has_it = stored.extract_if(.., |one| *one == more).count() == 1;
             if !faults.is_empty() || stored != found.trajectories() || !(has_it || may_lack_it) {
                 return Err(format!("a commit was lost after recovery: {faults:?}"));
             }
@@ -148,6 +165,24 @@ fn a_crash_at_any_point_keeps_every_acknowledged_commit() {
 #[test]
 fn with_relaxed_durability_a_crash_loses_only_the_newest_commits_whole() {
     thorough(Durability::Relaxed);
+}
+
+#[test]
+fn a_crash_while_appending_or_settling_loses_and_doubles_no_fix() {
+    for durability in [Durability::Synced, Durability::Relaxed] {
+        let mut trial = Trial::new(0, None);
+        trial.run(&Script::feed(durability)).unwrap();
+        assert!(trial.states > 1000, "only {} crash states", trial.states);
+    }
+}
+
+#[test]
+fn a_crash_while_upgrading_leaves_the_file_whole() {
+    for script in [Durability::Synced, Durability::Relaxed].map(Script::upgrades).as_flattened() {
+        let mut trial = Trial::new(0, None);
+        trial.run(script).unwrap();
+        assert!(trial.states > 100, "only {} crash states", trial.states);
+    }
 }
 
 fn random_workload(seed: u64) -> u64 {
@@ -184,16 +219,18 @@ fn leaving_out_any_one_sync_is_caught() {
         script.steps.iter().for_each(|step| _ = player.play(step).unwrap());
         sites.extend(&player.disk.state().sync_sites);
     }
-    // Two of the calls are inside `Journal::sync` and `sync_all`, whose callers are the sites.
+    // Three calls are inside `Journal::sync`, `sync_all` and `write_header`, whose callers are the sites.
     let mut in_source = 0;
     for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/storage")).unwrap() {
         let source = std::fs::read_to_string(file.unwrap().path()).unwrap_or_default();
         let calls = |line: &&str| {
-            [".sync(", ".sync_directory(", "self.sync_all("].iter().any(|call| line.contains(call))
+            [".sync(", ".sync_directory(", "self.sync_all(", "self.write_header("]
+                .iter()
+                .any(|call| line.contains(call))
         };
         in_source += source.lines().filter(calls).count();
     }
-    assert_eq!(sites.len(), in_source - 2, "the scripts miss a sync: {sites:?}");
+    assert_eq!(sites.len(), in_source - 3, "the scripts miss a sync: {sites:?}");
 
     for site in sites {
         let caught =

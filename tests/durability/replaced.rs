@@ -7,6 +7,7 @@ use std::time::Duration;
 use stsdb::{Database, OpenOptions, Options};
 
 use crate::common::disk::SimDisk;
+use crate::common::forge::{leg, store, trip};
 use crate::common::scratch;
 use crate::killed::{assert_whole, commit};
 
@@ -119,4 +120,23 @@ fn a_writer_whose_log_is_replaced_does_not_commit_to_the_old_one() {
     assert!(tx.commit().unwrap_err().to_string().contains("t.db-wal\": another file"));
     drop(writer);
     assert_eq!(assert_whole(&Database::open(&path).unwrap().read().unwrap()), 1);
+}
+
+#[test]
+fn a_reader_forgets_the_recent_fixes_of_a_file_that_a_backup_has_replaced() {
+    let (folder, path) = scratch();
+    let backup = folder.path().join("backup.db");
+    let db = Database::create(&path, Options::lon_lat()).unwrap();
+    store(&db, &[trip(0, 50)]).unwrap();
+    store(&db, &[leg(0, 50..55)]).unwrap();
+    db.read().unwrap().backup(&backup).unwrap();
+    store(&db, &[leg(0, 55..60)]).unwrap();
+    let follower = OpenOptions::new().read_only().open(&path).unwrap();
+    assert_eq!(follower.read().unwrap().get("trip 0").unwrap().unwrap().fixes.len(), 60);
+    db.close().unwrap();
+
+    std::fs::rename(&backup, &path).unwrap();
+    let db = Database::open(&path).unwrap();
+    store(&db, &[leg(0, 70..72)]).unwrap();
+    assert_eq!(follower.read().unwrap().get("trip 0").unwrap().unwrap().fixes.len(), 57);
 }

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use rand::RngExt;
 use stsdb::{
-    Database, Durability, Error, Join, OpenOptions, Options, Pair, ReadTransaction, Timestamp,
+    Database, Durability, Error, Fix, Join, OpenOptions, Options, Pair, ReadTransaction, Timestamp,
     Trajectory,
 };
 
 use crate::common::disk::SimDisk;
-use crate::common::forge::trip;
+use crate::common::forge::{leg, trip};
 use crate::common::model::{Model, Question};
 use crate::common::world::World;
 
@@ -40,10 +40,14 @@ pub enum Step {
     Reindex,
     Backup(&'static str),
     Salvage(&'static str),
+    /// Makes sure that a script appends and settles where it means to.
+    ExpectRecentFixes(u64),
 }
 
 #[derive(Clone)]
 pub struct Script {
+    /// The files that are there before the first step.
+    pub files: Vec<(&'static str, Vec<u8>)>,
     pub options: Options,
     pub durability: Durability,
     pub write_buffer: usize,
@@ -91,7 +95,78 @@ impl Script {
             Close,
         ];
         let options = Options::lon_lat().node_capacity(32).slice_length(Duration::from_mins(5));
-        Self { options, durability, write_buffer: 3 * 4096, log_limit: 24 * 4096, steps }
+        Self::with_small_buffers(options, durability, steps)
+    }
+
+    fn with_small_buffers(options: Options, durability: Durability, steps: Vec<Step>) -> Self {
+        let files = Vec::new();
+        Self { files, options, durability, write_buffer: 3 * 4096, log_limit: 24 * 4096, steps }
+    }
+
+    /// A live feed, with every way of settling it, and all upkeep while runs are pending.
+    pub fn feed(durability: Durability) -> Self {
+        use {Change::*, Step::*};
+        let append = |from: usize| Commit([0, 1].map(|n| Insert(leg(n, from..from + 10))).into());
+        let steps = vec![
+            Create,
+            Commit(vec![Insert(trip(0, 110)), Insert(trip(1, 110))]),
+            append(110),
+            append(130),
+            Commit(vec![Insert(leg(0, 115..125).owned_by("ann")), Insert(trip(2, 5))]),
+            RollBack(vec![Insert(leg(1, 120..130))]),
+            Backup("backup.db"),
+            Salvage("salvaged.db"),
+            Checkpoint,
+            Kill,
+            append(140),
+            ExpectRecentFixes(70),
+            Close,
+            ExpectRecentFixes(0),
+            append(150),
+            Commit(vec![Delete("trip 2".into()), Insert(leg(0, 160..163))]),
+            ExpectRecentFixes(3),
+            Commit(vec![Insert(trip(3, 4100))]),
+            ExpectRecentFixes(0),
+            Commit(vec![Delete("trip 3".into())]),
+            append(170),
+            ExpectRecentFixes(20),
+            Compact,
+            ExpectRecentFixes(0),
+            append(180),
+            Close,
+        ];
+        Self::with_small_buffers(Options::lon_lat(), durability, steps)
+    }
+
+    /// The first changes to a released file of format 1: one with no log, and one with a log.
+    pub fn upgrades(durability: Durability) -> [Self; 2] {
+        use {Change::*, Step::*};
+        ["client", "pending"].map(|name| {
+            let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/format-1");
+            let read = |ending: &str| std::fs::read(format!("{folder}/{name}{ending}"));
+            let mut files = vec![("t.db", read(".db").unwrap())];
+            files.extend(read(".db-wal").ok().map(|log| ("t.db-wal", log)));
+            let old = stored(&files);
+            let mut more = old.all().swap_remove(0);
+            let last = more.fixes[more.fixes.len() - 1];
+            let later = Timestamp::from_millis(last.time.as_millis() + 1000);
+            more.fixes = vec![Fix::new(later, last.x, last.y)];
+            let steps = vec![
+                RollBack(vec![Insert(trip(0, 40))]),
+                Commit(vec![Insert(trip(0, 40)), Insert(more)]),
+                ExpectRecentFixes(1),
+                Close,
+            ];
+            Self { files, ..Self::with_small_buffers(old.options, durability, steps) }
+        })
+    }
+
+    pub fn disk(&self, seed: u64) -> Arc<SimDisk> {
+        if self.files.is_empty() {
+            SimDisk::new(seed)
+        } else {
+            SimDisk::with_files(self.files.clone())
+        }
     }
 
     pub fn random(seed: u64) -> Self {
@@ -104,6 +179,11 @@ impl Script {
             let change = |world: &mut World| match world.random.random_range(0..12) {
                 0..3 => Change::Delete(world.id()),
                 3 => Change::DeleteBefore(Timestamp::from_millis(world.time())),
+                4..8 => {
+                    let mut few = world.trajectory(&empty);
+                    few.fixes.truncate(8);
+                    Change::Insert(few)
+                }
                 _ => Change::Insert(world.trajectory(&empty)),
             };
             let changes = (0..world.pick(&[1, 2, 6])).map(|_| change(&mut world)).collect();
@@ -124,6 +204,7 @@ impl Script {
         }
         let durability = world.pick(&[Durability::Synced, Durability::Relaxed]);
         Self {
+            files: Vec::new(),
             options,
             durability,
             write_buffer: world.pick(&[0, 8192, 1 << 20]),
@@ -134,7 +215,8 @@ impl Script {
 
     /// What the database holds before any step, and after each.
     pub fn contents(&self) -> Vec<Arc<Content>> {
-        let mut model = Model::new(self.options);
+        let mut model =
+            if self.files.is_empty() { Model::new(self.options) } else { stored(&self.files) };
         let mut contents = vec![Content::of(&model)];
         for step in &self.steps {
             let Step::Commit(changes) = step else {
@@ -153,6 +235,16 @@ impl Script {
         }
         contents
     }
+}
+
+fn stored(files: &[(&'static str, Vec<u8>)]) -> Model {
+    let db = SimDisk::with_files(files.to_vec()).options().read_only().open("t.db").unwrap();
+    let snapshot = db.read().unwrap();
+    let mut model = Model::new(snapshot.options());
+    for trajectory in snapshot.iter() {
+        model.insert(&trajectory.unwrap());
+    }
+    model
 }
 
 #[derive(PartialEq)]
@@ -254,6 +346,9 @@ impl Player {
             }
             Step::Backup(name) => self.db()?.read()?.backup(name)?,
             Step::Salvage(name) => _ = self.open.inspect("t.db")?.salvage(name)?,
+            Step::ExpectRecentFixes(count) => {
+                assert_eq!(self.db()?.read()?.info()?.recent_fixes, *count);
+            }
         }
         Ok(matches!(step, Step::Create | Step::Close))
     }
