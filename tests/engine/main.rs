@@ -5,6 +5,7 @@ mod common;
 
 mod answers;
 mod costs;
+mod feed;
 mod private;
 mod questions;
 mod random;
