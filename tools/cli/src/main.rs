@@ -12,6 +12,7 @@ mod say;
 mod settings;
 mod times;
 mod units;
+mod upgrade;
 mod view;
 
 use std::ffi::OsString;

@@ -10,6 +10,7 @@ use crate::failure::{Failure, Result};
 use crate::progress;
 use crate::say::say;
 use crate::units::{self, show_duration};
+use crate::upgrade::UpgradeNotice;
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings of the database")]
@@ -140,9 +141,12 @@ impl Target {
     ) -> Result {
         let size = || self.path.metadata().map_or(0, |file| file.len());
         let before = size();
+        let mut notice = UpgradeNotice::watch(&self.path);
         let finished = progress::follow(what, |progress| {
             let database = self.options().open(&self.path)?.with_progress(progress);
             let finished = work(&database)?;
+            // A checkpoint does not upgrade, and all other upkeep writes the index afresh.
+            notice.note_rebuilt();
             database.close().map(|()| finished)
         })?;
         if !finished {

@@ -8,6 +8,7 @@ use stsdb_formats::internals::delete;
 use crate::failure::{Failure, Result};
 use crate::say::{counted, say};
 use crate::settings::Target;
+use crate::upgrade::UpgradeNotice;
 use crate::{progress, units};
 
 /// Delete trajectories by id or owner, or all fixes before a time. An unknown id deletes nothing
@@ -33,6 +34,7 @@ pub struct Delete {
 
 impl Delete {
     pub fn run(self) -> Result {
+        let _notice = UpgradeNotice::watch(&self.database.path);
         let database = self.database.open()?;
         let mut tx = database.write()?;
         if let Some(time) = self.before {

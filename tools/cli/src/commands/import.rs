@@ -13,6 +13,7 @@ use crate::input::ReadFlags;
 use crate::progress;
 use crate::say::{counted, say};
 use crate::settings::{SettingFlags, Target};
+use crate::upgrade::UpgradeNotice;
 
 /// Add files of fixes to a database, creating it if need be. It stores all of them or nothing
 #[derive(Args)]
@@ -37,6 +38,7 @@ pub struct Import {
 
 impl Import {
     pub fn run(self) -> Result {
+        let _notice = UpgradeNotice::watch(&self.database.path);
         let open = self.database.options().threads(self.threads);
         let open = if self.dry_run { open.read_only() } else { open };
         let existing = match open.open(&self.database.path) {

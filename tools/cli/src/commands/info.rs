@@ -50,6 +50,7 @@ impl Info {
             ("log_bytes", count(info.log_bytes)),
             ("trajectories", count(info.trajectories)),
             ("fixes", count(info.fixes)),
+            ("recent_fixes", count(info.recent_fixes)),
         ];
         self.view.show(&View::Record([totals, fields(survey)].concat()))
     }

@@ -31,7 +31,9 @@ impl Salvage {
             .inspect_quietly("salvaging", |inspector| inspector.salvage(&self.destination))?;
         for fault in opening {
             match fault.page {
-                None => say("warning: the commits in the log, from its first fault on, are lost"),
+                None => say(
+                    "warning: the log is damaged or missing, and the commits that could not be read from it are lost",
+                ),
                 Some(1) => say(
                     "warning: the settings are those of the file's creation; check them with `stsdb info`",
                 ),
@@ -47,6 +49,7 @@ impl Salvage {
             ("trajectories_with_losses", count(salvaged.losses.len() as u64)),
             ("faults", faults_view(&salvaged.faults)),
             ("losses", View::List(salvaged.losses.iter().map(loss).collect())),
+            ("recent_fixes_lost", count(salvaged.recent_fixes_lost)),
         ]))
     }
 }

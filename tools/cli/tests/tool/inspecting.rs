@@ -13,7 +13,7 @@ fn info_accounts_for_every_page_and_gives_the_span_and_extent() {
     let info = Folder::with_walks().json("info t.db");
     assert_eq!(
         [&info["trajectories"], &info["fixes"], &info["format_version"], &info["log_bytes"]],
-        [4, 10, 1, 0]
+        [4, 10, 2, 0]
     );
     assert_eq!([&info["start"], &info["end"]], ["2023-11-14T22:13:20Z", "2023-11-14T22:20:00Z"]);
     assert_eq!([&info["x_range"], &info["y_range"]], [&json!([0.0, 500.0]), &json!([-9.0, 6.0])]);

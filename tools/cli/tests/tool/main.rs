@@ -2,9 +2,11 @@
 
 mod inspecting;
 mod joining;
+mod live;
 mod manners;
 mod private;
 mod saving;
 mod storing;
 mod support;
 mod times;
+mod upgrading;

@@ -9,6 +9,7 @@ use crate::failure::{Failure, Result};
 use crate::files::read_message;
 use crate::say::{counted, say};
 use crate::settings::Target;
+use crate::upgrade::UpgradeNotice;
 
 /// Server: store publications, creating the database if need be. It takes all of them or none
 #[derive(Args)]
@@ -23,6 +24,7 @@ pub struct Accept {
 
 impl Accept {
     pub fn run(self) -> Result {
+        let _notice = UpgradeNotice::watch(&self.database.path);
         let (mut messages, mut kinds) = (Vec::new(), Vec::new());
         for path in &self.files {
             let message = read_message(path)?;

@@ -10,6 +10,7 @@ use crate::files::NewFile;
 use crate::say::{counted, say};
 use crate::settings::Target;
 use crate::units;
+use crate::upgrade::UpgradeNotice;
 
 /// Client: write what has changed since the last publication, simplified and with noise
 #[derive(Args)]
@@ -50,6 +51,7 @@ pub struct Publish {
 
 impl Publish {
     pub fn run(self) -> Result {
+        let _notice = UpgradeNotice::watch(&self.database.path);
         let mut publish = private::Publish::as_client(self.client)
             .simplify(self.simplify)
             .obfuscate(self.obfuscate);

@@ -8,6 +8,7 @@ use stsdb::private::Client;
 use crate::failure::Result;
 use crate::files::NewFile;
 use crate::settings::Target;
+use crate::upgrade::UpgradeNotice;
 
 /// Client: write a publication that takes everything off the server
 #[derive(Args)]
@@ -25,6 +26,7 @@ pub struct Withdraw {
 
 impl Withdraw {
     pub fn run(self) -> Result {
+        let _notice = UpgradeNotice::watch(&self.database.path);
         let (client, file) =
             (Client::new(self.database.open()?)?, NewFile::begin(&self.out, self.force)?);
         file.write(&client.withdraw()?.message)

@@ -1,0 +1,45 @@
+//! Telling the user that a command has upgraded a database's format.
+
+use std::path::{Path, PathBuf};
+
+use stsdb::Inspector;
+
+use crate::say::say;
+
+/// Made before a command writes. When it is dropped, it says whether the file has left format 1,
+/// which it can have done even if the command then failed.
+#[must_use]
+pub struct UpgradeNotice {
+    /// `None` unless the file had format 1.
+    old_file: Option<PathBuf>,
+    is_rebuilt: bool,
+}
+
+/// If the file cannot be read, the command itself says why.
+fn format_of(path: &Path) -> Option<u32> {
+    Some(Inspector::open(path).ok()?.info().ok()?.format_version)
+}
+
+impl UpgradeNotice {
+    pub fn watch(path: &Path) -> Self {
+        Self { old_file: (format_of(path) == Some(1)).then(|| path.into()), is_rebuilt: false }
+    }
+
+    /// Leaves out the advice to compact.
+    pub fn note_rebuilt(&mut self) {
+        self.is_rebuilt = true;
+    }
+}
+
+impl Drop for UpgradeNotice {
+    fn drop(&mut self) {
+        let Some(path) = &self.old_file else { return };
+        if let Some(format @ 2..) = format_of(path) {
+            let advice =
+                if self.is_rebuilt { "" } else { "; `stsdb compact` gives it the smaller index" };
+            say(format_args!(
+                "note: {path:?} has been upgraded to format {format}, which stsdb 0.1 cannot open{advice}"
+            ));
+        }
+    }
+}
