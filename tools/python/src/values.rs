@@ -44,6 +44,7 @@ pub fn info<'py>(py: Python<'py>, info: &Info) -> PyResult<Dict<'py>> {
         pages: info.pages,
         free_pages: info.free_pages,
         log_bytes: info.log_bytes,
+        recent_fixes: info.recent_fixes,
     })
 }
 
@@ -64,5 +65,6 @@ pub fn salvaged<'py>(py: Python<'py>, salvaged: &Salvaged) -> PyResult<Dict<'py>
         fixes: salvaged.fixes,
         faults: faults(py, &salvaged.faults)?,
         losses: losses.collect::<Vec<_>>(),
+        recent_fixes_lost: salvaged.recent_fixes_lost,
     })
 }

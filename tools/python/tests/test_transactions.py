@@ -1,6 +1,8 @@
 import datetime as dt
 import os
+import pathlib
 import pickle
+import shutil
 import subprocess
 import sys
 
@@ -175,3 +177,39 @@ def test_a_number_that_spells_a_date_deletes_nothing(db, before):
 def test_a_question_refuses_a_timezone_that_it_would_not_apply(db):
     with pytest.raises(TypeError, match="timezone"):
         db.join(distance=30, from_="2024-05-01 02:30", timezone="Europe/Copenhagen")
+
+
+RELEASED = pathlib.Path(__file__).parents[3] / "tests" / "released"
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_upgrade_of_a_file_is_logged_once_and_only_for_a_change(tmp_path, caplog):
+    path = shutil.copy(RELEASED / "format-1" / "planar.db", tmp_path)
+    with stsdb.open(path) as db:
+        db.checkpoint()
+        assert (db.info().format_version, caplog.records) == (1, [])
+        db.delete(before="1970-01-01")
+        db.compact()
+        assert db.info().format_version == 2
+    with stsdb.open(path) as db:
+        db.compact()
+    [record] = caplog.records
+    assert record.name == "stsdb"
+    assert "stsdb 0.1 cannot open" in record.getMessage()
+
+
+def test_recent_fixes_are_counted_by_info_and_by_salvage(tmp_path):
+    for name in ["pending.db", "pending.db-wal"]:
+        shutil.copy(RELEASED / "format-2" / name, tmp_path)
+    with stsdb.open(tmp_path / "pending.db", read_only=True) as db:
+        info = db.info()
+        db.backup(tmp_path / "copy.db")
+    assert 0 < info.recent_fixes < info.fixes
+
+    file = bytearray((tmp_path / "copy.db").read_bytes())
+    for start in range(2 * 4096, len(file), 4096):
+        if file[start + 4] == 9:  # The page is of the kind "recent".
+            file[start + 100] ^= 1
+    (tmp_path / "copy.db").write_bytes(file)
+    salvaged = stsdb.salvage(tmp_path / "copy.db", tmp_path / "new.db")
+    assert salvaged.recent_fixes_lost == info.recent_fixes == info.fixes - salvaged.fixes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -24,9 +25,11 @@ class Database(Questions):
     give longer ones.
     """
 
-    def __init__(self, handle: _native.Handle) -> None:
+    def __init__(self, handle: _native.Handle, *, read_only: bool = False) -> None:
         self._handle = handle
-        self._coords = self.info().coords
+        info = self.info()
+        self._coords = info.coords
+        self._owes_upgrade_notice = info.format_version == 1 and not read_only
         self._lock = threading.Lock()
         self._reads: WeakSet[ReadTransaction] = WeakSet()
         self._writes: WeakKeyDictionary[WriteTransaction, threading.Thread] = WeakKeyDictionary()
@@ -37,6 +40,20 @@ class Database(Questions):
             yield snapshot
 
     def _to_write(self) -> _native.Handle:
+        """The handle for a change. Before the first, it says if that will upgrade the file."""
+        handle = self._unless_writing()
+        with self._lock:
+            is_owed = self._owes_upgrade_notice
+            self._owes_upgrade_notice = False
+        if is_owed:
+            logging.getLogger("stsdb").warning(
+                "%r has format 1, and its first change upgrades it to format 2, which stsdb 0.1 "
+                "cannot open; compact() gives it the smaller index",
+                str(handle.path),
+            )
+        return handle
+
+    def _unless_writing(self) -> _native.Handle:
         """A thread that waited for its own transaction would wait in vain."""
         with self._lock:
             live = [by for tx, by in self._writes.items() if not (tx._ended or tx._failed)]
@@ -78,7 +95,7 @@ class Database(Questions):
 
     def checkpoint(self) -> bool:
         """Moves the log into the main file. Returns False if an older snapshot is still open."""
-        return self._to_write().checkpoint()
+        return self._unless_writing().checkpoint()
 
     def compact(self) -> bool:
         """Repacks and shrinks the file, and leaves nothing in it of what was deleted.
@@ -137,7 +154,7 @@ def open(path: Path, *, read_only: bool = False, **options: Unpack[Opening]) -> 
         lock_wait: How long to wait for another writer. "5s" by default.
         threads: The most threads for one operation. One for each core by default.
     """
-    return Database(_native.Handle.open(path, read_only, dict(options)))
+    return Database(_native.Handle.open(path, read_only, dict(options)), read_only=read_only)
 
 
 def salvage(path: Path, destination: Path) -> Salvaged:

@@ -146,7 +146,10 @@ class Deleted:
 
 @dataclass(frozen=True, kw_only=True)
 class Info:
-    """The settings and the size of a database. `tolerance` is in metres."""
+    """The settings and the size of a database. `tolerance` is in metres.
+
+    `recent_fixes` are those of `fixes` that small commits have stored outside the index.
+    """
 
     coords: Coords
     max_gap: timedelta
@@ -163,6 +166,7 @@ class Info:
     pages: int
     free_pages: int
     log_bytes: int
+    recent_fixes: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,6 +195,7 @@ class Salvaged:
     fixes: int
     faults: list[Fault]
     losses: list[Loss]
+    recent_fixes_lost: int = 0
 
 
 def salvaged_of(fields: dict[str, Any]) -> Salvaged:
