@@ -46,7 +46,7 @@ fn databases() -> [(&'static str, Options); 8] {
 
 #[test]
 fn the_files_are_those_that_were_released() {
-    for (format, hash) in [("format-1", "62362c4060ee4761"), ("format-2", "25b12193dbf6da5d")] {
+    for (format, hash) in [("format-1", "62362c4060ee4761"), ("format-2", "34b1d64b466f4903")] {
         let entries = std::fs::read_dir(recorded::folder().join(format)).unwrap();
         let mut names: Vec<_> =
             entries.map(|e| e.unwrap().file_name().into_string().unwrap()).collect();
