@@ -20,6 +20,16 @@ pub(crate) fn thread_count(setting: usize) -> usize {
     }
 }
 
+/// Cuts items into runs, for work in which neighbours share a thread's cache. The runs get shorter, so
+/// that the threads end together.
+pub(crate) fn runs_for<T>(threads: usize, mut items: &[T]) -> Vec<&[T]> {
+    let mut runs = Vec::new();
+    while !items.is_empty() {
+        runs.extend(items.split_off(..items.len().div_ceil(4 * threads)));
+    }
+    runs
+}
+
 /// Hands out items in order, each to whichever thread asks first.
 pub(crate) struct Queue<'a, T> {
     items: &'a [T],

@@ -8,7 +8,8 @@
 use fearless_simd::{Level, dispatch};
 
 use super::close_time::whole_nanos_of_step;
-use super::path::{LEG_LENGTH, Leg, first_step};
+use super::globe::most_sag;
+use super::path::{LEG_LENGTH, LEG_SAG, Leg, first_step};
 use super::{Coordinates, Knot, Motion, NANOS_PER_MILLI, Space, Span, close_time};
 
 const SIZE: usize = 64;
@@ -81,17 +82,29 @@ impl CloseTimes {
     fn solve(&mut self) {
         let mut nanos = [0; SIZE];
         dispatch!(self.level, _ => self.solve_straight(&mut nanos));
-        for (slot, mut nanos) in nanos.into_iter().enumerate().take(self.count) {
-            if nanos < 0 {
-                let [a_from, a_to, b_from, b_to] = self.knots.each_ref().map(|column| column[slot]);
-                let [a, b] = [[a_from, a_to], [b_from, b_to]];
-                nanos =
-                    close_time((self.space, &a), (self.space, &b), self.reach, self.windows[slot])
-                        as i64;
-            }
-            self.totals[self.places[slot]] += nanos as u64;
+        for (slot, &nanos) in nanos.iter().enumerate().take(self.count) {
+            let nanos = u64::try_from(nanos).unwrap_or_else(|_| self.solve_curved(slot));
+            self.totals[self.places[slot]] += nanos;
         }
         self.count = 0;
+    }
+
+    /// Following an arc takes trigonometry. The straight lines between the steps' ends mostly show
+    /// that the two are too far apart for that to matter.
+    #[inline(never)]
+    fn solve_curved(&self, slot: usize) -> u64 {
+        let [a_from, a_to, b_from, b_to] = &*self.knots;
+        let a = [a_from[slot], a_to[slot]];
+        let b = [b_from[slot], b_to[slot]];
+        let window = self.windows[slot];
+        let sag = |[from, to]: [Knot; 2]| most_sag((to.at - from.at).length_squared()) + LEG_SAG;
+        let [a_line, b_line] = [Leg::between(a[0], a[1]), Leg::between(b[0], b[1])];
+        let start = a_line.span.overlap(b_line.span).start;
+        let near = Motion::of_legs(&a_line, &b_line).within(self.reach + sag(a) + sag(b));
+        let is_near = near.is_some_and(|(enter, leave)| {
+            enter <= (window.end - start) as f64 && leave >= (window.start - start) as f64
+        });
+        if is_near { close_time((self.space, &a), (self.space, &b), self.reach, window) } else { 0 }
     }
 
     /// Gives -1 for a pair with a step that follows an arc.

@@ -58,6 +58,15 @@ pub(crate) fn local_axes(lon: i32, lat: i32) -> (Vector, [Vector; 3]) {
     (surface_point(lon, lat), [east, north, up])
 }
 
+/// How long a degree of longitude and one of latitude are at a latitude, in degrees.
+#[inline(always)]
+pub(super) fn millimetres_a_degree(lat: f64) -> [f64; 2] {
+    let (sin, cos) = sin_cos((lat * 1e7) as i32);
+    let squash = 1.0 - ECCENTRICITY_SQUARED * sin * sin;
+    let normal = (EQUATOR_RADIUS / squash.sqrt()).to_radians();
+    [normal * cos, normal * (1.0 - ECCENTRICITY_SQUARED) / squash]
+}
+
 /// A vector, of no set length, that points straight up at a position near the surface.
 pub(crate) fn upwards(at: Vector) -> Vector {
     Vector::new(at.x, at.y, at.z / (1.0 - ECCENTRICITY_SQUARED))
@@ -69,6 +78,14 @@ pub(super) fn chord(distance: f64) -> f64 {
         return 2.0 * EQUATOR_RADIUS + 1.0;
     }
     2.0 * MEAN_RADIUS * libm::sin(distance / (2.0 * MEAN_RADIUS))
+}
+
+/// An upper bound on the [sag](Arc::sag) of a whole arc, from the square of its chord. An angle of up
+/// to half a turn is at most π/2 times its chord on the unit sphere.
+#[inline]
+pub(super) fn most_sag(chord_squared: f64) -> f64 {
+    const ANGLE_A_CHORD: f64 = PI / 2.0 / POLE_RADIUS;
+    EQUATOR_RADIUS * ANGLE_A_CHORD * ANGLE_A_CHORD / 8.0 * chord_squared
 }
 
 /// The inverse of [`chord`].

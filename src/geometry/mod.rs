@@ -14,6 +14,7 @@ mod measures;
 mod path;
 mod region;
 mod simplify;
+mod sketch;
 mod stored;
 mod stretch;
 mod vector;
@@ -28,8 +29,10 @@ pub(crate) use measures::{Approach, Femtometres, MeanSpeed};
 pub(crate) use path::{Knot, Legs, Space, Span};
 pub(crate) use region::Region;
 pub(crate) use simplify::{Segment, Simplifier, Tolerance};
+pub(crate) use sketch::Sketcher;
 pub(crate) use stored::{
-    StoredFix, put_in_order, round_each, round_fixes, validate_fixes, validate_name,
+    StoredFix, are_valid_and_in_order, put_in_order, round_each, round_fixes, validate_fixes,
+    validate_name,
 };
 pub(crate) use stretch::{Stretch, millis, millis_before, nanos};
 pub(crate) use vector::Vector;

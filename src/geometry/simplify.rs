@@ -32,21 +32,28 @@ pub(crate) struct Tolerance {
     /// How many steps it may be instead, up to `most`.
     pub in_steps: f64,
     pub most: f64,
+    /// It passes `least` by at most this much for each millisecond of a step. Frequent fixes make few
+    /// entries anyway, and many steps to refine.
+    pub a_millisecond: f64,
 }
 
 impl Tolerance {
     pub fn fixed(millimetres: f64) -> Self {
-        Self { least: millimetres, in_steps: 0.0, most: millimetres }
+        Self { least: millimetres, in_steps: 0.0, most: millimetres, a_millisecond: 0.0 }
     }
 
     #[inline]
     fn allows(&self, radius: f64, knots: &[Knot]) -> bool {
-        let way = knots[knots.len() - 1].at - knots[0].at;
-        let in_all_steps = radius * (knots.len() - 1) as f64;
-        radius <= self.least
-            || (radius <= self.most
-                && in_all_steps * in_all_steps
-                    <= self.in_steps * self.in_steps * way.length_squared())
+        if radius <= self.least {
+            return true;
+        }
+        let (first, last) = (knots[0], knots[knots.len() - 1]);
+        let steps = (knots.len() - 1) as f64;
+        let in_all_steps = radius * steps;
+        let way_squared = (last.at - first.at).length_squared();
+        radius <= self.most
+            && (radius - self.least) * steps <= self.a_millisecond * (last.time - first.time) as f64
+            && in_all_steps * in_all_steps <= self.in_steps * self.in_steps * way_squared
     }
 }
 

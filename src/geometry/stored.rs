@@ -74,6 +74,19 @@ pub(crate) fn validate_name(what: &str, name: &str) -> Result<()> {
     )))
 }
 
+/// Whether fixes are all valid and their times ascend strictly, found in one pass.
+pub(crate) fn are_valid_and_in_order(fixes: &[Fix], coordinates: Coordinates) -> bool {
+    let Some(&first) = fixes.first() else { return true };
+    dispatch!(Level::new(), _ => {
+        let mut all = StoredFix::nearest(first, coordinates).is_valid(coordinates);
+        for (before, &fix) in fixes.iter().zip(&fixes[1..]) {
+            let is_later = before.time.as_millis() < fix.time.as_millis();
+            all &= is_later & StoredFix::nearest(fix, coordinates).is_valid(coordinates);
+        }
+        all
+    })
+}
+
 pub(crate) fn validate_fixes(id: &str, fixes: &[Fix], coordinates: Coordinates) -> Result<()> {
     let valid = |fix: &Fix| StoredFix::nearest(*fix, coordinates).is_valid(coordinates);
     let all_valid = dispatch!(Level::new(), _ => {

@@ -245,7 +245,7 @@ impl<'a> Editor<'a> {
 
 /// Sorts edits, and drops an addition together with the removal of the same entry.
 fn cancel_out(edits: &mut Vec<Change>) {
-    edits.sort_unstable_by(|a, b| a.entry.cmp(&b.entry));
+    edits.sort_unstable_by_key(|edit| edit.entry);
     edits.dedup_by(|later, kept| {
         let same = later.entry == kept.entry;
         kept.sign += if same { later.sign } else { 0 };

@@ -57,18 +57,25 @@ impl Layout {
         (start / self.bitmap_interval) as usize..((end - 1) / self.bitmap_interval) as usize + 1
     }
 
-    /// The two factors were chosen on ships and on GeoLife. Larger ones make a smaller index, and
-    /// leave more time in doubt.
+    /// In millimetres, for the [sketch](crate::geometry::Sketcher) of a query. Fewer searches save
+    /// more than the looser bound costs.
+    pub fn query_tolerance(&self) -> f64 {
+        f64::from(self.tolerance) * if self.pinned.tolerance { 1.0 } else { 2.0 }
+    }
+
+    /// The factors were chosen on ships and on GeoLife. Larger ones make a smaller index, and leave
+    /// more time in doubt.
     fn tolerance(&self) -> Tolerance {
         const STEPS: f64 = 6.0;
         const MOST: f64 = 18.0;
+        const METRES_A_SECOND: f64 = 10.0;
         let least = f64::from(self.tolerance);
         if self.noisy {
             Tolerance::fixed(least.min(1000.0))
         } else if self.pinned.tolerance {
             Tolerance::fixed(least)
         } else {
-            Tolerance { least, in_steps: STEPS, most: MOST * least }
+            Tolerance { least, in_steps: STEPS, most: MOST * least, a_millisecond: METRES_A_SECOND }
         }
     }
 }
@@ -112,12 +119,8 @@ impl Entry {
 
 /// Turns blocks of knots into entries.
 pub(crate) struct EntryMaker {
-    layout: Layout,
     simplifier: Simplifier,
-    /// Ends are rounded to multiples of this many grid units, which is a power of two.
-    step: i32,
-    /// Radii are rounded up to multiples of this many.
-    radius_step: u32,
+    rounder: Rounder,
 }
 
 impl EntryMaker {
@@ -125,14 +128,15 @@ impl EntryMaker {
     pub fn new(layout: Layout) -> Self {
         let quarter = (layout.tolerance().least / 4.0 / UNIT) as u32;
         let step = 1 << quarter.max(1).ilog2();
-        Self { step: step as i32, radius_step: u32::max(step / 2, 1), ..Self::for_searches(layout) }
+        let rounder = Rounder { layout, step: step as i32, radius_step: u32::max(step / 2, 1) };
+        Self { rounder, ..Self::for_searches(layout) }
     }
 
     /// For entries to search with.
     pub fn for_searches(layout: Layout) -> Self {
         let simplifier =
             Simplifier::new(layout.space, layout.slice_length.into(), layout.tolerance());
-        Self { layout, simplifier, step: 1, radius_step: 1 }
+        Self { simplifier, rounder: Rounder { layout, step: 1, radius_step: 1 } }
     }
 
     /// Emits the entries of a block, each with its slice. `blur` is as in a
@@ -145,23 +149,87 @@ impl EntryMaker {
         is_last: bool,
         mut emit: impl FnMut(i64, Entry),
     ) {
-        // Makes "nearer than" strict, by more than any rounding error in a join.
-        const SPARE: f64 = 0.01;
-        let (layout, mut slice) = (&self.layout, 0);
+        let layout = &self.rounder.layout;
+        let mut slice = 0;
         let mut round = |Segment { from, to, radius }| {
             if !(0..layout.slice_length.into()).contains(&(from.time - layout.slice_start(slice))) {
                 slice = layout.slice_at(from.time);
             }
-            let [start, end] =
-                [from, to].map(|knot| (knot.time - layout.slice_start(slice)) as u32);
-            let (from, from_error) = layout.plane.round(from.at, self.step);
-            let (to, to_error) = layout.plane.round(to.at, self.step);
-            let radius =
-                ((radius + blur as f64) / UNIT + from_error.max(to_error) + SPARE) as u32 + 1;
-            let radius = (radius + self.radius_step - 1) & !(self.radius_step - 1);
-            emit(slice, Entry { start, track, end, from, to, radius });
+            let ends = [self.rounder.end(from), self.rounder.end(to)];
+            emit(slice, self.rounder.entry(track, slice, ends, radius + blur as f64));
         };
         self.simplifier.simplify(block, &mut round);
         self.simplifier.lone_fixes(block, is_last, &mut round);
+    }
+
+    /// Emits the entries of an unbroken chain of segments, which may cross the borders of slices.
+    pub fn cut(
+        &self,
+        track: TrackId,
+        chain: impl Iterator<Item = Segment>,
+        mut emit: impl FnMut(i64, Entry),
+    ) {
+        let rounder = &self.rounder;
+        let mut chain = chain.peekable();
+        let Some(first) = chain.peek() else { return };
+        let mut slice = rounder.layout.slice_at(first.from.time);
+        let mut start = rounder.end(first.from);
+        for Segment { from, to, radius } in chain {
+            while start.time < to.time {
+                let border = rounder.layout.slice_start(slice + 1);
+                let mut knot = to;
+                if border < to.time {
+                    let share = (border - from.time) as f64 / (to.time - from.time) as f64;
+                    knot = Knot { time: border, at: from.at + (to.at - from.at) * share };
+                }
+                let end = rounder.end(knot);
+                emit(slice, rounder.entry(track, slice, [start, end], radius));
+                slice += i64::from(end.time == border);
+                start = end;
+            }
+        }
+    }
+}
+
+/// One end of a segment, on the grid.
+#[derive(Clone, Copy)]
+struct End {
+    time: i64,
+    point: [i32; 3],
+    /// How far the rounding moved it, in grid units.
+    error: f64,
+}
+
+/// Puts segments on the grid.
+struct Rounder {
+    layout: Layout,
+    /// Ends are rounded to multiples of this many grid units, which is a power of two.
+    step: i32,
+    /// Radii are rounded up to multiples of this many.
+    radius_step: u32,
+}
+
+impl Rounder {
+    #[inline(always)]
+    fn end(&self, knot: Knot) -> End {
+        let (point, error) = self.layout.plane.round(knot.at, self.step);
+        End { time: knot.time, point, error }
+    }
+
+    /// `radius` is the segment's, in millimetres.
+    #[inline(always)]
+    fn entry(&self, track: TrackId, slice: i64, [from, to]: [End; 2], radius: f64) -> Entry {
+        // Makes "nearer than" strict, by more than any rounding error in a join.
+        const SPARE: f64 = 0.01;
+        let slice_start = self.layout.slice_start(slice);
+        let radius = (radius / UNIT + from.error.max(to.error) + SPARE) as u32 + 1;
+        Entry {
+            start: (from.time - slice_start) as u32,
+            track,
+            end: (to.time - slice_start) as u32,
+            from: from.point,
+            to: to.point,
+            radius: (radius + self.radius_step - 1) & !(self.radius_step - 1),
+        }
     }
 }

@@ -21,6 +21,9 @@ use crate::error::Result;
 use crate::storage::{Pages, Stats};
 use crate::tracks::TrackId;
 
+/// A scan compares one entry with this many at a time.
+const STRIDE: usize = 3 * LANES;
+
 /// The entries of a slice, leaf after leaf, each leaf's in the order of their starts.
 #[derive(Default)]
 struct Columns {
@@ -34,7 +37,7 @@ struct Columns {
     /// The corners of their boxes, widened by their radii.
     low: [Vec<i32>; 2],
     high: [Vec<i32>; 2],
-    /// How many are in use. Each column has at least [`LANES`] more, which hold anything.
+    /// How many are in use. Each column has at least [`STRIDE`] more, which hold anything.
     count: usize,
 }
 
@@ -43,8 +46,8 @@ impl Columns {
     fn append(&mut self, lanes: &Lanes, count: usize) {
         let at = self.count;
         let put = |column: &mut Vec<i32>, values: &[i32; LANES]| {
-            if column.len() < at + 2 * LANES {
-                column.resize(2 * (at + LANES), 0);
+            if column.len() < at + LANES + STRIDE {
+                column.resize(2 * at + LANES + STRIDE, 0);
             }
             column[at..at + LANES].copy_from_slice(values);
         };
@@ -98,10 +101,10 @@ fn load<S: Simd>(simd: S, column: &[i32], first: usize) -> i32x16<S> {
     i32x16::from_slice(simd, &column[first..first + LANES])
 }
 
-/// A bit for each of the sixteen places from `first` on that is before `end`.
+/// A bit for each of `count` places from `first` on that is before `end`.
 #[inline(always)]
-fn before(first: usize, end: usize) -> u64 {
-    (1 << (end - first).min(LANES)) - 1
+fn before(first: usize, end: usize, count: usize) -> u64 {
+    (1 << (end - first).min(count)) - 1
 }
 
 /// Joins one slice after another with itself.
@@ -227,7 +230,7 @@ impl<'a> Sweep<'a> {
         let others = self.entries_of(other);
         for first in own.clone().step_by(LANES) {
             let near = self.columns.meeting(simd, first, low, high);
-            let mut near = near & before(first, own.end);
+            let mut near = near & before(first, own.end, LANES);
             while near != 0 {
                 let index = first + near.trailing_zeros() as usize;
                 near &= near - 1;
@@ -252,24 +255,36 @@ impl<'a> Sweep<'a> {
         let low = |axis: usize| columns.low[axis][index].saturating_sub(self.reach);
         let high = |axis: usize| columns.high[axis][index].saturating_add(self.reach);
         let (low, high) = ([low(0), low(1)], [high(0), high(1)]);
-        let own = columns.entry(index);
-        let (start, end) = (own.start as i32, own.end as i32);
+        let (start, end) = (columns.start[index], columns.end[index]);
         self.leaf_entries += others.len() as u64;
         let mut first = others.start;
-        while first < others.end && columns.start[first] < end {
-            let timely = load(simd, &columns.start, first).simd_lt(end)
-                & load(simd, &columns.end, first).simd_gt(start);
-            let timely = timely.to_bitmask() & before(first, others.end);
+        while first < others.end {
+            // Whether there is a hit is as good as random, so it is asked once for several vectors.
+            let mut timely = 0;
+            let mut hits = 0;
+            for lane in (0..STRIDE).step_by(LANES) {
+                let overlaps = load(simd, &columns.start, first + lane).simd_lt(end)
+                    & load(simd, &columns.end, first + lane).simd_gt(start);
+                timely |= overlaps.to_bitmask() << lane;
+                hits |= columns.meeting(simd, first + lane, low, high) << lane;
+            }
+            timely &= before(first, others.end, STRIDE);
             self.timely_entries += u64::from(timely.count_ones());
-            let mut hits = timely & columns.meeting(simd, first, low, high);
-            while hits != 0 {
-                let other = first + hits.trailing_zeros() as usize;
-                hits &= hits - 1;
-                if columns.track[other] != own.track.0 as i32 {
-                    visit(&own, &columns.entry(other));
+            hits &= timely;
+            if hits != 0 {
+                let own = columns.entry(index);
+                while hits != 0 {
+                    let other = first + hits.trailing_zeros() as usize;
+                    hits &= hits - 1;
+                    if columns.track[other] != own.track.0 as i32 {
+                        visit(&own, &columns.entry(other));
+                    }
                 }
             }
-            first += LANES;
+            first += STRIDE;
+            if columns.start[first] >= end {
+                return;
+            }
         }
     }
 }

@@ -70,8 +70,31 @@ impl<'a> Ledger<'a> {
             let account = self.accounts.entry(contact.pair).or_default();
             account.pending_millis += u64::from(contact.at_most_millis);
         }
-        let new = self.accounts.len() - known;
+        self.prune(round, clock, known)
+    }
 
+    /// The same where only sums are wanted. It also takes the contacts that are close throughout, and
+    /// adds them at once. In a parked crowd, those are nearly all.
+    pub fn bound_sums(&mut self, round: &mut [SliceContacts], clock: Clock) -> Result<()> {
+        let known = self.accounts.len();
+        for slice in &mut *round {
+            slice.contacts.retain(|contact| {
+                let account = self.accounts.entry(contact.pair).or_default();
+                let millis = u64::from(contact.at_most_millis);
+                if contact.is_sure {
+                    account.nanos += u128::from(millis * NANOS_PER_MILLI as u64);
+                } else {
+                    account.pending_millis += millis;
+                }
+                !contact.is_sure
+            });
+        }
+        self.prune(round, clock, known)
+    }
+
+    /// `known` is how many accounts there were before the round.
+    fn prune(&mut self, round: &mut [SliceContacts], clock: Clock, known: usize) -> Result<()> {
+        let new = self.accounts.len() - known;
         let prunes = self.context.strategy == Strategy::StsBtb;
         let mut ends = Ends::new(self.pages, self.context, clock);
         let mut pruned = 0;

@@ -13,6 +13,8 @@ pub(super) struct Contact {
     pub pair: PairKey,
     /// The length of its pieces, which is an upper bound on its close time here.
     pub at_most_millis: u32,
+    /// Whether none of them is in doubt.
+    pub is_sure: bool,
     /// Its part of [`SliceContacts::pieces`].
     pieces: Range<u32>,
 }
@@ -75,11 +77,16 @@ impl SliceContacts {
     pub fn end_contact(&mut self, source: Source, partner: TrackId, pair: PairKey) {
         let own = self.unclaimed..self.pieces.len();
         self.unclaimed = own.end;
-        let at_most_millis = self.pieces[own.clone()].iter().map(|own| own.end - own.start).sum();
+        let mut at_most_millis = 0;
+        let mut is_sure = true;
+        for piece in &self.pieces[own.clone()] {
+            at_most_millis += piece.end - piece.start;
+            is_sure &= piece.is_sure;
+        }
         if at_most_millis > 0 {
             let place = |index| u32::try_from(index).expect("2^32 pieces would fill 48 GiB");
             let pieces = place(own.start)..place(own.end);
-            self.contacts.push(Contact { source, partner, pair, at_most_millis, pieces });
+            self.contacts.push(Contact { source, partner, pair, at_most_millis, is_sure, pieces });
         }
     }
 

@@ -135,14 +135,14 @@ impl<'a> Meetings<'a> {
         let reach = self.context.reach / UNIT;
         // A server has no originals, so it leaves all the time in doubt for its clients to solve.
         let may_be_sure = !self.context.layout.noisy;
-        let mut times = [[0; BATCH]; 4];
+        let [mut near_starts, mut near_ends, mut sure_starts, mut sure_ends] = [[0; BATCH]; 4];
         for (slot, meeting) in self.waiting.iter().enumerate() {
-            times[0][slot] = meeting.near_start as i32;
-            times[1][slot] = meeting.near_end as i32;
+            near_starts[slot] = meeting.near_start as i32;
+            near_ends[slot] = meeting.near_end as i32;
         }
         for slot in 0..self.count.next_multiple_of(16).min(BATCH) {
-            let start = times[0][slot];
-            let length = (times[1][slot] - start).max(0);
+            let start = near_starts[slot];
+            let length = (near_ends[slot] - start).max(0);
             let (own, own_velocity) = self.sides[0].movement(slot, start);
             let (other, other_velocity) = self.sides[1].movement(slot, start);
             let velocity = own_velocity - other_velocity;
@@ -156,23 +156,23 @@ impl<'a> Meetings<'a> {
             let sure = (whole(enter.ceil()).max(near.0), whole(leave.floor()).min(near.1));
             // One millisecond may be a lone fix, which lasts no time at all.
             let is_sure = may_be_sure & (length > 1) & (reach > slack) & (sure.0 < sure.1);
-            times[0][slot] = near.0;
-            times[1][slot] = near.1;
-            times[2][slot] = if is_sure { sure.0 } else { near.1 };
-            times[3][slot] = if is_sure { sure.1 } else { near.1 };
+            near_starts[slot] = near.0;
+            near_ends[slot] = near.1;
+            sure_starts[slot] = if is_sure { sure.0 } else { near.1 };
+            sure_ends[slot] = if is_sure { sure.1 } else { near.1 };
         }
         for (slot, meeting) in self.waiting.iter_mut().enumerate() {
-            meeting.near_start = times[0][slot] as u32;
-            meeting.near_end = times[1][slot] as u32;
-            meeting.sure_start = times[2][slot] as u32;
-            meeting.sure_end = times[3][slot] as u32;
+            meeting.near_start = near_starts[slot] as u32;
+            meeting.near_end = near_ends[slot] as u32;
+            meeting.sure_start = sure_starts[slot] as u32;
+            meeting.sure_end = sure_ends[slot] as u32;
         }
     }
 
     /// Makes contacts of all that has been added, and starts afresh.
     pub fn drain_into(&mut self, contacts: &mut SliceContacts) {
         self.solve();
-        self.found.sort_unstable_by_key(|meeting| meeting.tracks);
+        self.sort_by_tracks();
         for own in self.found.chunk_by_mut(|a, b| a.tracks == b.tracks) {
             let source = Source((own[0].tracks >> 32) as u32);
             let partner = TrackId(own[0].tracks as u32);
@@ -192,6 +192,24 @@ impl<'a> Meetings<'a> {
             contacts.end_contact(source, partner, pair);
         }
         self.found.clear();
+    }
+
+    /// A crowd has very many meetings among few trajectories, whose numbers differ in few bits.
+    fn sort_by_tracks(&mut self) {
+        const LEAST_FOR_RADIX: usize = 4096;
+        if self.found.len() < LEAST_FOR_RADIX {
+            return self.found.sort_unstable_by_key(|meeting| meeting.tracks);
+        }
+        let first = self.found[0].tracks;
+        let varying = self.found.iter().fold(0, |bits, meeting| bits | (meeting.tracks ^ first));
+        let partner_bits = u32::BITS - (varying as u32).leading_zeros();
+        let key = |&Meeting { tracks, .. }: &Meeting| {
+            (tracks >> 32) << partner_bits | tracks & ((1 << partner_bits) - 1)
+        };
+        match varying >> 32 << partner_bits <= u32::MAX.into() {
+            true => radsort::sort_by_key(&mut self.found, |meeting| key(meeting) as u32),
+            false => radsort::sort_by_key(&mut self.found, key),
+        }
     }
 }
 

@@ -25,6 +25,7 @@ mod contacts;
 mod context;
 mod episodes;
 mod filter;
+mod given;
 mod lag;
 mod limits;
 mod measure;

@@ -49,8 +49,7 @@ impl Nearby {
         }
         meetings.sort_by_key(|meeting| meeting.track);
         let queries = context.queries.expect("the join has queries");
-        let fixes =
-            queries.given().map(|given| round_fixes(&given.fixes, layout.space.coordinates));
+        let fixes = queries.given().map(|fixes| round_fixes(fixes, layout.space.coordinates));
         Ok(Self { fixes: fixes.collect(), queries, meetings })
     }
 

@@ -11,7 +11,7 @@ use super::rounds::{Clock, Rounds};
 use super::stream::Stream;
 use super::{Join, Joined, Pair};
 use crate::error::Result;
-use crate::parallel::spread;
+use crate::parallel::{runs_for, spread};
 use crate::read::ReadTransaction;
 use crate::storage::{Pages, Stats};
 
@@ -95,12 +95,14 @@ fn sum_contacts(
     let mut ledger = Ledger::new(pages, context, join.duration);
     while rounds.clock() < Clock::END {
         let mut round = rounds.next(context.limits.round(ledger.len()))?;
-        pages.step("bound", || ledger.bound(&mut round, rounds.clock()))?;
+        pages.step("bound", || ledger.bound_sums(&mut round, rounds.clock()))?;
         pages.step("refine", || -> Result<()> {
-            let close_times = spread(pages, context.threads, &round, |pages, share| {
+            let runs = runs_for(context.threads, &round);
+            let close_times = spread(pages, context.threads, &runs, |pages, share| {
                 let mut refiner = Refiner::new(pages, context);
-                share.map(|slice| refiner.close_times(slice))
+                share.map(|run| run.iter().map(|slice| refiner.close_times(slice)).collect())
             })?;
+            let close_times = close_times.into_iter().flat_map(Vec::into_iter);
             for (slice, close_times) in round.into_iter().zip(close_times) {
                 for (contact, nanos) in slice.contacts.iter().zip(close_times) {
                     if nanos > 0 {

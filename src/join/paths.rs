@@ -6,14 +6,16 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::context::{Context, Source};
+use super::given::Given;
 use super::queries::Path;
 use crate::error::Result;
 use crate::geometry::{Knot, Runs, Space, Span, StoredFix, round_each};
 use crate::storage::Pages;
-use crate::tracks::block::MAX_STEPS;
 use crate::tracks::{Blocks, Directory, TrackId};
 
 const MOST_SPARE: usize = 64;
+/// After this many glimpses of one mover in a slice, its blocks are worth converting whole.
+const MOST_GLIMPSES: u8 = 6;
 
 /// Whose path is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,6 +94,11 @@ pub(super) struct Paths<'a> {
     held: [Held; 2],
     /// The room of some blocks that have been dropped.
     spare: Vec<Vec<Knot>>,
+    /// As in [`Self::glimpse_until`].
+    glimpse_end: Option<i64>,
+    glimpses: HashMap<Mover, u8>,
+    /// The room for a given query's fixes as they would be stored.
+    rounded: Vec<StoredFix>,
 }
 
 impl<'a> Paths<'a> {
@@ -104,7 +111,18 @@ impl<'a> Paths<'a> {
             cached_bytes: 0,
             held: Default::default(),
             spare: Vec::new(),
+            glimpse_end: None,
+            glimpses: HashMap::default(),
+            rounded: Vec::new(),
         }
+    }
+
+    /// Says that [`Self::each_part`] will want its next movers only up to some time.
+    ///
+    /// Queries mostly pass a partner once, for a few steps of a block. So the first few times that a
+    /// mover is wanted in a slice, it is only *glimpsed*: those steps are converted, and not kept.
+    pub fn glimpse_until(&mut self, time: i64) {
+        self.glimpse_end = Some(time);
     }
 
     /// Cuts a span, which must lie within the extent of each mover, into parts that lie in one block
@@ -133,7 +151,7 @@ impl<'a> Paths<'a> {
     }
 
     /// Has one side hold the block with a mover's step at `time`, and returns when that block ends.
-    #[inline]
+    #[inline(always)]
     fn hold(&mut self, side: usize, mover: Mover, time: i64) -> Result<i64> {
         if let Some((of, Cached { span, .. })) = &self.held[side].0
             && *of == mover
@@ -141,10 +159,25 @@ impl<'a> Paths<'a> {
         {
             return Ok(span.end);
         }
-        let cached = self.fetch(mover, time)?;
+        let cached = match self.glimpse_end {
+            Some(end) => self.glimpse(side, mover, Span { start: time, end })?,
+            None => self.fetch(mover, time)?,
+        };
         let end = cached.span.end;
         self.held[side].0 = Some((mover, cached));
         Ok(end)
+    }
+
+    #[inline(never)]
+    fn glimpse(&mut self, side: usize, mover: Mover, span: Span) -> Result<Cached> {
+        let count = self.glimpses.entry(mover).or_default();
+        if *count == MOST_GLIMPSES {
+            return self.fetch(mover, span.start);
+        }
+        *count += 1;
+        let last = self.held[side].0.take().and_then(|(_, last)| Rc::into_inner(last.block));
+        self.spare.extend(last.map(|block| block.knots));
+        self.load(mover, span.start, Some(span.end))
     }
 
     /// The block with a mover's step at `time`, which must lie within its extent.
@@ -187,6 +220,7 @@ impl<'a> Paths<'a> {
 
     /// Drops the blocks that end by this time.
     pub fn forget_before(&mut self, time: i64) {
+        self.glimpses.clear();
         self.cache.retain(|_, blocks| {
             let past = blocks.partition_point(|cached| cached.span.end <= time);
             for old in blocks.drain(..past) {
@@ -201,42 +235,54 @@ impl<'a> Paths<'a> {
         });
     }
 
-    /// The block of a given query with its step at `time`.
-    fn given_block(&self, source: Source, time: i64) -> Vec<StoredFix> {
+    fn given(&self, source: Source) -> &'a Given {
         let path = self.context.queries.as_ref().map(|queries| &queries.get(source).path);
         let Some(Path::Given(given)) = path else { unreachable!("a given mover is a given query") };
-        let step =
-            given.fixes.partition_point(|fix| fix.time.as_millis() <= time).saturating_sub(1);
-        let first = step / MAX_STEPS * MAX_STEPS;
-        let fixes = &given.fixes[first..given.fixes.len().min(first + MAX_STEPS + 1)];
-        let mut rounded = Vec::new();
-        round_each(fixes, self.blocks.coordinates(), &mut rounded);
-        rounded
+        given
     }
 
+    #[inline(always)]
     fn fetch(&mut self, mover: Mover, time: i64) -> Result<Cached> {
         let blocks = self.cache.get(&mover).map_or(&[][..], Vec::as_slice);
-        let mut place = blocks.partition_point(|cached| cached.span.end <= time);
-        if let Some(cached) = blocks.get(place).filter(|cached| cached.span.start <= time) {
-            return Ok(cached.clone());
+        let place = blocks.partition_point(|cached| cached.span.end <= time);
+        match blocks.get(place).filter(|cached| cached.span.start <= time) {
+            Some(cached) => Ok(cached.clone()),
+            None => self.load_into_cache(mover, time, place),
         }
+    }
+
+    /// `place` is where the block belongs among the mover's.
+    #[inline(never)]
+    fn load_into_cache(&mut self, mover: Mover, time: i64, mut place: usize) -> Result<Cached> {
         if self.cached_bytes > self.context.limits.blocks {
             self.forget_before(i64::MAX);
             place = 0;
         }
-        let cached = self.load(mover, time)?;
+        let cached = self.load(mover, time, None)?;
         self.cached_bytes += cached.block.bytes();
         self.cache.entry(mover).or_default().insert(place, cached.clone());
         Ok(cached)
     }
 
-    fn load(&mut self, mover: Mover, time: i64) -> Result<Cached> {
-        let fixes = match mover {
-            Mover::Stored(track) => self.blocks.at(track, time)?,
-            Mover::Given(source) => self.given_block(source, time),
-        };
+    /// Converts the block with a mover's step at a time. With a `glimpse_end`, it converts little more
+    /// of that block than the steps from that time to this.
+    fn load(&mut self, mover: Mover, time: i64, glimpse_end: Option<i64>) -> Result<Cached> {
+        let space = self.context.layout.space;
+        let glimpse = glimpse_end.map(|end| Span { start: time, end });
         let mut knots = self.spare.pop().unwrap_or_default();
-        self.context.layout.space.knots_into(&fixes, &mut knots);
+        match mover {
+            Mover::Stored(track) => {
+                let block = self.blocks.at(track, time)?;
+                let fixes = glimpse.map_or(&block[..], |span| whole_vectors(&block, span));
+                space.knots_into(fixes, &mut knots);
+            }
+            Mover::Given(source) => {
+                let given = self.given(source);
+                let fixes = glimpse.map_or_else(|| given.block_at(time), |span| given.around(span));
+                round_each(fixes, space.coordinates, &mut self.rounded);
+                space.knots_into(&self.rounded, &mut knots);
+            }
+        }
         let block = Block { knots, runs: OnceCell::new() };
         // The entry of a lone last fix lasts a millisecond longer than its block.
         let end = block.last_time() + i64::from(time == block.last_time());
@@ -248,4 +294,13 @@ impl<'a> Paths<'a> {
             _ => Ok(Cached { span, block: Rc::new(block) }),
         }
     }
+}
+
+/// The fixes of a block that a span needs. Vector instructions convert whole groups faster than a few
+/// that are left over, so there may be some more.
+fn whole_vectors(block: &[StoredFix], span: Span) -> &[StoredFix] {
+    let needed = span.covered_by(block, |fix| fix.time);
+    let count = needed.len().next_multiple_of(8).min(block.len());
+    let first = needed.start.min(block.len() - count);
+    &block[first..first + count]
 }

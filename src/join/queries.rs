@@ -1,7 +1,7 @@
 //! The queries of a join.
 //!
 //! Those that the caller gives are in memory already, so they are simplified and cut into slices at
-//! once, just as stored trajectories are. Stored ones may be years long, and there may be any number
+//! once. Stored ones may be years long, and there may be any number
 //! of them, so they stay on disk and are read a slice at a time by [`super::sources`].
 
 use std::collections::BTreeMap;
@@ -12,11 +12,12 @@ use parking_lot::Mutex;
 
 use super::Join;
 use super::context::{Context, Source};
+use super::given::Given;
 use super::owners::Party;
 use crate::error::{Error, Result};
 use crate::geometry::{
-    Fix, Span, StoredFix, Trajectory, millis_before, put_in_order, round_each, round_fixes,
-    validate_fixes, validate_name,
+    Fix, Sketcher, Span, StoredFix, Trajectory, are_valid_and_in_order, millis_before,
+    put_in_order, round_fixes, validate_fixes, validate_name,
 };
 use crate::index::{Entry, EntryMaker};
 use crate::parallel::spread;
@@ -93,9 +94,8 @@ impl<'a> Pick<'a> {
     fn merged(&self, id: &str, blocks: &mut Blocks, window: Span) -> Result<Arc<Trajectory>> {
         let coordinates = blocks.coordinates();
         if let ([only], None) = (&self.given[..], self.stored)
-            && only.fixes.is_sorted_by(|a, b| a.time < b.time)
+            && are_valid_and_in_order(&only.fixes, coordinates)
         {
-            validate_fixes(id, &only.fixes, coordinates)?;
             return Ok(Arc::clone(only));
         }
         let fixes = self.fixes(id, blocks, window)?.into_iter().map(|fix| fix.to_fix(coordinates));
@@ -109,8 +109,7 @@ impl<'a> Pick<'a> {
 }
 
 pub(super) enum Path {
-    /// Its fixes are valid, and their times ascend strictly.
-    Given(Arc<Trajectory>),
+    Given(Given),
     Stored(TrackId),
 }
 
@@ -191,10 +190,10 @@ impl Queries {
         &self.askers[number as usize]
     }
 
-    /// The given queries, in the order of their numbers.
-    pub fn given(&self) -> impl Iterator<Item = &Trajectory> {
+    /// The fixes of the given queries, in the order of their numbers.
+    pub fn given(&self) -> impl Iterator<Item = &[Fix]> {
         self.queries.iter().filter_map(|query| match &query.path {
-            Path::Given(given) => Some(&**given),
+            Path::Given(given) => Some(given.fixes()),
             Path::Stored(_) => None,
         })
     }
@@ -260,6 +259,7 @@ struct Loader<'a> {
     context: &'a Context,
     directory: Directory<'a>,
     blocks: Blocks<'a>,
+    sketcher: Sketcher,
     maker: EntryMaker,
     /// Those in which its stored queries are somewhere.
     slices: HashSet<i64>,
@@ -271,6 +271,7 @@ impl<'a> Loader<'a> {
             context,
             directory: Directory::new(pages),
             blocks: Blocks::new(pages, context.layout.space.coordinates),
+            sketcher: Sketcher::new(context.layout.space, context.layout.query_tolerance()),
             maker: EntryMaker::for_searches(context.layout),
             slices: HashSet::default(),
         }
@@ -302,34 +303,55 @@ impl<'a> Loader<'a> {
         let extent = Span { start: time(fixes.first()), end: time(fixes.last()) };
         // A server's ids are those of its pieces, which have nothing to do with the queries'.
         let namesake = if layout.noisy { None } else { self.directory.track(id)? };
-        let path = Path::Given(given);
+        let path = Path::Given(Given::new(given));
         Ok((Query { path, extent, asker: 0, namesake, since }, entries))
     }
 
-    /// It converts a block at a time, which stays in the processor's cache and is then dropped. The
-    /// refinement converts the few that it needs again.
+    /// It keeps nothing else of a block. The refinement converts the few that it needs again.
     fn entries(&mut self, fixes: &[Fix], source: Source) -> Vec<(i64, Entry)> {
         let layout = &self.context.layout;
         let window = self.context.source_window();
         let slices = layout.slice_at(window.start)..=layout.slice_at(window.end - 1);
-        let mut entries = Vec::new();
-        let mut rounded = Vec::new();
-        let mut knots = Vec::new();
+        let mut entries = Vec::with_capacity(fixes.len() / 8);
+        let mut keep = |slice, entry| {
+            if slices.contains(&slice) {
+                entries.push((slice, entry));
+            }
+        };
         for first in (0..fixes.len()).step_by(MAX_STEPS) {
             let block = &fixes[first..fixes.len().min(first + MAX_STEPS + 1)];
-            round_each(block, layout.space.coordinates, &mut rounded);
-            layout.space.knots_into(&rounded, &mut knots);
             let is_last = first + MAX_STEPS + 1 >= fixes.len();
-            self.maker.entries(TrackId(source.0), 0, &knots, is_last, |slice, entry| {
-                if slices.contains(&slice) {
-                    entries.push((slice, entry));
-                }
-            });
+            self.block_entries(block, is_last, source, &mut keep);
             if is_last {
                 break;
             }
         }
         entries
+    }
+
+    fn block_entries(
+        &mut self,
+        block: &[Fix],
+        is_last: bool,
+        source: Source,
+        emit: &mut impl FnMut(i64, Entry),
+    ) {
+        const WORTH_HALVING: usize = 16;
+        let layout = &self.context.layout;
+        let track = TrackId(source.0);
+        // A server's bound is as tight as it can be, since each candidate costs a message.
+        if !layout.noisy {
+            if let Some(segments) = self.sketcher.sketch(block) {
+                return self.maker.cut(track, segments, emit);
+            }
+            if block.len() > WORTH_HALVING {
+                let middle = block.len() / 2;
+                self.block_entries(&block[..=middle], false, source, emit);
+                return self.block_entries(&block[middle..], is_last, source, emit);
+            }
+        }
+        let knots = layout.space.knots(&round_fixes(block, layout.space.coordinates));
+        self.maker.entries(track, 0, &knots, is_last, emit);
     }
 
     /// Notes the slices in which a stored query is somewhere, so that the join reads no others.

@@ -74,6 +74,11 @@ impl<'a> Refiner<'a> {
         for (place, contact) in slice.contacts.iter().enumerate() {
             self.context.progress.go_on()?;
             let movers = [Mover::of(contact.source, self.context), Mover::Stored(contact.partner)];
+            if self.context.queries.is_some()
+                && let Some(doubts) = doubts_of(slice, std::slice::from_ref(contact))
+            {
+                self.paths.glimpse_until(doubts.end);
+            }
             for piece in slice.pieces(contact).iter().filter(|piece| !piece.is_sure) {
                 self.paths.each_part(movers, slice.span(piece), |paths, part| {
                     self.close_times.add(place, paths, part);

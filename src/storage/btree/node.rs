@@ -116,10 +116,9 @@ impl<'a> Node<'a> {
         let (mut low, mut high) = (0, self.count);
         while low < high {
             let middle = low.midpoint(high);
-            let own = self.cell(pages, middle)?.key;
-            let passed = match self.head_of(middle, own.len()) {
+            let passed = match self.head_of(middle) {
                 Some(own_head) if own_head != head => own_head < head,
-                _ => own <= key,
+                _ => self.cell(pages, middle)?.key <= key,
             };
             (low, high) =
                 std::hint::select_unpredictable(passed, (middle + 1, high), (low, middle));
@@ -130,9 +129,10 @@ impl<'a> Node<'a> {
     /// The first sixteen bytes of a cell's key, padded with zeros, unless the page ends within those.
     /// Where two keys' heads differ, they sort as the keys do, and are compared with no branch.
     #[inline(always)]
-    fn head_of(&self, index: usize, key_length: usize) -> Option<u128> {
-        let bytes = self.body.get(self.start(index) + 2..)?.first_chunk()?;
-        Some(u128::from_be_bytes(*bytes) & !u128::MAX.unbounded_shr(8 * key_length as u32))
+    fn head_of(&self, index: usize) -> Option<u128> {
+        let (length, rest) = self.body.get(self.start(index)..)?.split_first_chunk()?;
+        let key_bits = 8 * u32::from(u16::from_le_bytes(*length));
+        Some(u128::from_be_bytes(*rest.first_chunk()?) & !u128::MAX.unbounded_shr(key_bits))
     }
 
     pub fn equals(&self, page: &Page) -> bool {
