@@ -1,11 +1,12 @@
 //! The settings and totals that the state page keeps for the layers above storage.
 
+use std::num::NonZero;
 use std::time::Duration;
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, Result};
-use crate::geometry::{Coordinates, Space, StoredFix};
+use crate::geometry::{Coordinates, Space, StoredFix, Timestamp};
 use crate::index::{Layout, Plane};
 use crate::options::{Options, Pinned};
 use crate::storage::{CATALOG_BYTES, FORMAT_VERSION, PageSource, STATE_PAGE};
@@ -51,6 +52,36 @@ pub(crate) struct Catalog {
     extensions: u32,
     /// What `fixes` and `trajectories` do not count yet.
     pub recent: RecentTotals,
+    pub watch: WatchMark,
+}
+
+/// How far the last [`Watch`](crate::Watch) came. All is 0 if there has been none.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct WatchMark {
+    /// A digest of its question.
+    pub question: u64,
+    /// The feed's clock, or [`Self::NO_CLOCK`].
+    clock: i64,
+    /// Its events up to this time have been delivered. Its notes, if it has any, are of this time.
+    pub delivered: i64,
+}
+
+impl WatchMark {
+    const NO_CLOCK: i64 = i64::MIN;
+
+    pub fn new(question: NonZero<u64>, clock: Option<i64>, delivered: i64) -> Self {
+        Self { question: question.get(), clock: clock.unwrap_or(Self::NO_CLOCK), delivered }
+    }
+
+    pub fn clock(&self) -> Option<i64> {
+        (self.clock != Self::NO_CLOCK).then_some(self.clock)
+    }
+
+    fn is_sound(&self) -> bool {
+        let times = Timestamp::MIN.as_millis()..=Timestamp::MAX.as_millis();
+        times.contains(&self.delivered) && self.clock().is_none_or(|clock| times.contains(&clock))
+    }
 }
 
 /// The totals of the recent fixes. All are 0 if there are none.
@@ -68,7 +99,7 @@ pub(crate) struct RecentTotals {
     pub new_trajectories: u32,
 }
 
-const _: () = assert!(size_of::<Catalog>() == 96);
+const _: () = assert!(size_of::<Catalog>() == 120);
 
 impl Catalog {
     pub fn new(options: &Options, role: Role) -> Result<Self> {
@@ -123,6 +154,7 @@ impl Catalog {
         let sound = matches!(catalog.coordinates, LON_LAT | PLANAR)
             && catalog.role <= Role::Server as u8
             && catalog.options().validate().is_ok()
+            && catalog.watch.is_sound()
             && StoredFix { time: 0, x, y }.is_valid(Coordinates::LonLat);
         if sound {
             Ok(catalog)
@@ -177,6 +209,11 @@ impl Catalog {
                 fixes: self.recent.fixes,
                 new_trajectories: self.recent.new_trajectories,
             },
+            watch: (self.watch.question != 0).then(|| fields! {
+                question: hex(self.watch.question),
+                clock: self.watch.clock().map(time),
+                delivered: time(self.watch.delivered),
+            }),
         }
     }
 

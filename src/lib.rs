@@ -2,7 +2,8 @@
 //! for at least T?
 //!
 //! A [`Database`] is one file. A [`WriteTransaction`] adds and deletes [`Trajectory`]s, and a
-//! [`ReadTransaction`] is a stable snapshot that runs a [`Join`].
+//! [`ReadTransaction`] is a stable snapshot that runs a [`Join`]. A [`Watch`] stores a live feed, and
+//! gives the same answers as they come about.
 //!
 //! ```
 //! use stsdb::{Database, Fix, Join, Options, Timestamp};
@@ -39,6 +40,7 @@ mod recent;
 mod storage;
 mod tracks;
 mod view;
+mod watch;
 mod write;
 
 pub use database::Database;
@@ -53,6 +55,7 @@ pub use progress::Progress;
 pub use read::{ReadTransaction, Summary};
 pub use storage::{PageKind, Stats, StepCost};
 pub use view::View;
+pub use watch::{Event, EventKind, Watch, WatchOptions, Watched};
 pub use write::WriteTransaction;
 
 /// Compiles and runs the README's example.

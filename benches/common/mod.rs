@@ -115,16 +115,18 @@ pub fn tool() -> Result<PathBuf> {
     if built.success() { Ok(path) } else { Err("the tool did not build".into()) }
 }
 
-/// The most anonymous memory, in MiB, seen in a look every millisecond. Mapped pages are the kernel's.
+/// A process's anonymous memory, or 0 if it has ended. Mapped pages are the kernel's.
+pub fn heap_kibibytes(process: u32) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
+    let size = status.lines().find_map(|line| line.strip_prefix("RssAnon:"));
+    size.and_then(|size| size.split_whitespace().next()?.parse().ok()).unwrap_or(0)
+}
+
+/// The most of that, in MiB, seen in a look every millisecond.
 pub fn peak_heap(mut child: Child) -> Result<u64> {
     let mut peak = 0;
     while child.try_wait()?.is_none() {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let kibibytes = status.lines().find_map(|line| {
-            line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok()
-        });
-        peak = peak.max(kibibytes.unwrap_or(0));
+        peak = peak.max(heap_kibibytes(child.id()));
         std::thread::sleep(Duration::from_millis(1));
     }
     if child.wait()?.success() { Ok(peak / 1024) } else { Err("the tool failed".into()) }

@@ -150,7 +150,7 @@ pub fn geolife(folder: &Path) -> Result<Workload> {
 }
 
 /// With the fixes as a database would hold them, so that the peers see the same.
-fn read(path: &Path) -> Result<Vec<Trajectory>> {
+pub fn read(path: &Path) -> Result<Vec<Trajectory>> {
     let (mut reader, mut all) =
         (Reader::open([root().join(path)], ReadOptions::new())?, BTreeMap::new());
     while let Some(batch) = reader.next_batch()? {

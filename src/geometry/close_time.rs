@@ -113,6 +113,18 @@ pub(super) struct LegPair<'a> {
     pub motion: Motion,
 }
 
+impl LegPair<'_> {
+    /// When in `window` they are at most `reach` apart, counted from when they begin to share time.
+    #[inline(always)]
+    pub fn close_nanos(&self, reach: f64, window: Span) -> Option<Range<i64>> {
+        let (enter, leave) = self.motion.within(reach)?;
+        let wanted = self.both.overlap(window);
+        let enter = whole_nanos(enter).max((wanted.start - self.both.start) * NANOS_PER_MILLI);
+        let leave = whole_nanos(leave).min((wanted.end - self.both.start) * NANOS_PER_MILLI);
+        (enter < leave).then_some(enter..leave)
+    }
+}
+
 /// The nanoseconds of `window` in which two paths are at most `reach` apart. They must share less
 /// than 500 years of it.
 pub(crate) fn close_time(
@@ -139,13 +151,9 @@ pub(crate) fn each_close(
     window: Span,
     mut visit: impl FnMut(i64, Range<i64>),
 ) {
-    each_leg_pair(a, b, window, |LegPair { both, motion, .. }| {
-        let Some((enter, leave)) = motion.within(reach) else { return };
-        let wanted = both.overlap(window);
-        let enter = whole_nanos(enter).max((wanted.start - both.start) * NANOS_PER_MILLI);
-        let leave = whole_nanos(leave).min((wanted.end - both.start) * NANOS_PER_MILLI);
-        if enter < leave {
-            visit(both.start, enter..leave);
+    each_leg_pair(a, b, window, |legs| {
+        if let Some(nanos) = legs.close_nanos(reach, window) {
+            visit(legs.both.start, nanos);
         }
     });
 }

@@ -7,7 +7,7 @@ use std::ops::AddAssign;
 
 use super::close_time::{LegPair, each_leg_pair};
 use super::path::Leg;
-use super::{Knot, Legs, Space, Span, Stretch, Vector};
+use super::{Knot, Legs, Space, Span, Stretch, Vector, nanos};
 
 /// The closest approach of two paths. It is the first, if several are as close.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,8 +109,8 @@ impl AddAssign for Femtometres {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct MeanSpeed {
     /// By both together.
-    travelled: Femtometres,
-    nanos: u128,
+    pub travelled: Femtometres,
+    pub nanos: u128,
 }
 
 impl MeanSpeed {
@@ -126,4 +126,34 @@ impl MeanSpeed {
         let fraction = (self.travelled.0 % nanos) as f64 / nanos as f64;
         (whole + fraction) / 2e6
     }
+}
+
+/// The close time of one pair of legs, with its measures.
+pub(crate) struct Measured {
+    pub stretch: Stretch,
+    /// By both together.
+    pub travelled: Femtometres,
+    pub closest: Approach,
+}
+
+/// Visits, in order, the parts of `window` in which two paths are at most `reach` apart. The closest
+/// approach of each is that of its two legs, even if it lies outside the window.
+#[inline(always)]
+pub(crate) fn each_measured(
+    space: Space,
+    paths: [&[Knot]; 2],
+    reach: f64,
+    window: Span,
+    mut visit: impl FnMut(Measured),
+) {
+    each_leg_pair((space, paths[0]), (space, paths[1]), window, |legs| {
+        let Some(close) = legs.close_nanos(reach, window) else { return };
+        let after_start = |offset: i64| nanos(legs.both.start) + i128::from(offset);
+        let stretch = Stretch { start: after_start(close.start), end: after_start(close.end) };
+        let mut travelled = Femtometres::of_leg(legs.a, stretch);
+        travelled += Femtometres::of_leg(legs.b, stretch);
+        let mut closest = Approach::NONE;
+        closest.improve_with(&legs, Span::ALWAYS);
+        visit(Measured { stretch, travelled, closest });
+    });
 }

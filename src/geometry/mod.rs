@@ -25,7 +25,7 @@ pub(crate) use cuboid::Cuboid;
 pub use fix::{Coordinates, Fix, Timestamp, Trajectory};
 pub(crate) use globe::{local_axes, upwards};
 pub(crate) use lag::{Cover, Lag, Runs};
-pub(crate) use measures::{Approach, Femtometres, MeanSpeed};
+pub(crate) use measures::{Approach, Femtometres, MeanSpeed, Measured, each_measured};
 pub(crate) use path::{Knot, Legs, Space, Span};
 pub(crate) use region::Region;
 pub(crate) use simplify::{Segment, Simplifier, Tolerance};

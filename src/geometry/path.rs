@@ -77,6 +77,14 @@ pub(crate) struct Space {
 }
 
 impl Space {
+    /// Places a valid fix in space.
+    #[inline]
+    pub fn knot(self, fix: StoredFix) -> Knot {
+        let mut knot = [Knot::default()];
+        self.place(&[fix], &mut knot);
+        knot[0]
+    }
+
     /// Places valid fixes in space.
     pub fn knots(self, fixes: &[StoredFix]) -> Vec<Knot> {
         let mut knots = Vec::new();

@@ -38,7 +38,7 @@ impl Coordinates {
 impl StoredFix {
     /// The nearest stored fix. It is invalid if `fix` is out of range or not a number.
     #[inline(always)]
-    fn nearest(fix: Fix, coordinates: Coordinates) -> Self {
+    pub fn nearest(fix: Fix, coordinates: Coordinates) -> Self {
         // Adding this leaves the rounded number in the low bits, with no call and no branch.
         const ROUNDER: f64 = (3_u64 << 51) as f64;
         let round = |value: f64| {

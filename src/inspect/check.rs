@@ -121,6 +121,9 @@ impl<'a> Checker<'a> {
         if self.faults.is_empty() {
             self.totals();
             self.recent_totals(runs);
+            if let Err(error) = crate::watch::check_notes(pages) {
+                self.report(error);
+            }
         }
         self.agreement(index_fault);
         let name = |track: &TrackId| {

@@ -21,10 +21,10 @@ pub(super) struct Source(pub u32);
 
 /// The two parties of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct PairKey {
+pub(crate) struct PairKey {
     /// The number of an [`Asker`](super::queries::Asker), or in a self-join that of a [`Party`].
-    pub a: u32,
-    pub b: Party,
+    pub(super) a: u32,
+    pub(super) b: Party,
 }
 
 impl std::hash::Hash for PairKey {
@@ -39,6 +39,8 @@ pub(super) struct Context {
     /// The distance, as millimetres in space.
     pub reach: f64,
     pub window: Span,
+    /// The time in which a closest approach may lie.
+    pub approach_window: Span,
     pub lag_millis: i64,
     pub strategy: Strategy,
     pub threads: usize,
@@ -71,10 +73,12 @@ impl Context {
             true => pages.step("prepare", || Parties::by_owner(pages))?,
             false => Parties::by_id(),
         };
+        let window = join.window.validated()?;
         Ok(Self {
             layout,
             reach: layout.space.reach(join.distance),
-            window: join.window.validated()?,
+            window,
+            approach_window: window,
             lag_millis: join.lag.as_millis() as i64,
             strategy: join.strategy,
             threads: thread_count(join.threads.unwrap_or(threads)),

@@ -1,6 +1,8 @@
 //! The episodes of the pairs that a join finds.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 
@@ -91,21 +93,27 @@ struct Facts {
 }
 
 impl Facts {
-    fn row(encounter: &Encounter, space: Space) -> Row<Self> {
+    fn of<P>(encounter: &Encounter<P>, space: Space) -> Self {
         let metres = space.metres(encounter.closest.millimetres as f64);
-        let facts = Self {
+        Self {
             start: Timestamp::from_millis(millis(encounter.stretch.start)),
             end: Timestamp::from_millis(millis(encounter.stretch.end)),
             closest_metres: (metres * 1000.0).round() / 1000.0,
             closest_at: space.fix_at(encounter.closest.midpoint).to_fix(space.coordinates),
             metres_per_second: encounter.speed.metres_per_second(),
-        };
-        Row::new(encounter.pair, encounter.close_nanos, facts)
+        }
     }
 
     fn episode(self, pair: Pair) -> Episode {
         let Self { start, end, closest_metres, closest_at, metres_per_second } = self;
         Episode { pair, start, end, closest_metres, closest_at, metres_per_second }
+    }
+}
+
+impl Encounter<()> {
+    /// The row of an episode that has been measured.
+    pub fn named(&self, [a, b]: [Arc<str>; 2], space: Space) -> Episode {
+        Facts::of(self, space).episode(Pair::new(a, b, Duration::from_nanos_u128(self.close_nanos)))
     }
 }
 
@@ -192,7 +200,7 @@ impl Gate {
         if !self.may_pass(pair) {
             return;
         }
-        let row = Facts::row(encounter, space);
+        let row = Row::new(pair, close_nanos, Facts::of(encounter, space));
         if self.lets_all_through {
             return rows.push(row);
         }

@@ -164,7 +164,7 @@ impl<'a> Measurer<'a> {
                 travelled += Femtometres::along(space, knots, part, stretch);
             }
             if let Some(closest) = &mut closest {
-                closest.improve_along(space, paths, self.context.window, part);
+                closest.improve_along(space, paths, self.context.approach_window, part);
             }
         })?;
         Ok(travelled)
@@ -194,7 +194,7 @@ impl<'a> Measurer<'a> {
             if gaps.may_come_below(bin, to_beat) {
                 let span = self.bins.span(bin..bin + 1);
                 self.paths.each_part(movers, span, |paths, part| {
-                    closest.improve_along(space, paths, self.context.window, part);
+                    closest.improve_along(space, paths, self.context.approach_window, part);
                 })?;
                 to_beat = closest.distance_to_beat(span.end);
             }

@@ -8,11 +8,12 @@ use foldhash::HashMap;
 use super::context::PairKey;
 use super::refine::SliceFragments;
 use super::rounds::Clock;
-use crate::geometry::{Approach, MeanSpeed, Stretch, nanos};
+use crate::geometry::{Approach, MeanSpeed, Measured, Stretch, nanos};
 
 /// An episode inside the engine: a stretch of closeness, or several with short breaks between.
-pub(super) struct Encounter {
-    pub pair: PairKey,
+#[derive(Clone)]
+pub(crate) struct Encounter<P = PairKey> {
+    pub pair: P,
     pub stretch: Stretch,
     /// The time in it that was close. Where an owner's trajectories overlap, that counts once.
     pub close_nanos: u128,
@@ -20,6 +21,44 @@ pub(super) struct Encounter {
     pub speed: MeanSpeed,
     /// Only if it is measured.
     pub closest: Approach,
+}
+
+impl<P> Encounter<P> {
+    /// Whether a fragment that starts at this nanosecond, or later, is too late to extend it.
+    #[inline]
+    pub fn is_over(&self, time: i128, gap_nanos: i128) -> bool {
+        self.stretch.end + gap_nanos < time
+    }
+
+    /// Adds a fragment. Where that lies before the end, it must lie in time that is close already.
+    #[inline]
+    fn extend(&mut self, stretch: Stretch) {
+        debug_assert!(self.stretch.start <= stretch.start);
+        let end = stretch.end.max(self.stretch.end);
+        self.close_nanos += (end - stretch.start.max(self.stretch.end)) as u128;
+        self.stretch.end = end;
+    }
+
+    /// The same for a fragment that has been measured.
+    #[inline]
+    pub fn absorb(&mut self, fragment: &Self) {
+        self.extend(fragment.stretch);
+        self.speed.add(fragment.speed.travelled, fragment.speed.nanos);
+        self.closest.improve(&fragment.closest);
+    }
+
+    pub(super) fn for_pair<Q>(self, pair: Q) -> Encounter<Q> {
+        let Self { stretch, close_nanos, speed, closest, .. } = self;
+        Encounter { pair, stretch, close_nanos, speed, closest }
+    }
+}
+
+impl Encounter<()> {
+    #[inline]
+    pub fn of(&Measured { stretch, travelled, closest }: &Measured) -> Self {
+        let speed = MeanSpeed { travelled, nanos: stretch.nanos() };
+        Self { pair: (), stretch, close_nanos: stretch.nanos(), speed, closest }
+    }
 }
 
 pub(super) struct Merger {
@@ -32,8 +71,8 @@ pub(super) struct Merger {
 
 impl Merger {
     /// Joins fragments with a break of at most `gap_nanos` between them.
-    pub fn new(gap_nanos: u128) -> Self {
-        Self { gap_nanos: gap_nanos as i128, encounters: Vec::new(), latest: HashMap::default() }
+    pub fn new(gap_nanos: i128) -> Self {
+        Self { gap_nanos, encounters: Vec::new(), latest: HashMap::default() }
     }
 
     /// Adds the fragments of the next slice, and notes in each the episode that it went to.
@@ -49,12 +88,9 @@ impl Merger {
         let next = u32::try_from(self.encounters.len()).expect("2^32 episodes would fill 512 GiB");
         let latest = self.latest.entry(pair).or_insert(next);
         if let Some(open) = self.encounters.get_mut(*latest as usize)
-            && stretch.start - open.stretch.end <= self.gap_nanos
+            && !open.is_over(stretch.start, self.gap_nanos)
         {
-            debug_assert!(open.stretch.start <= stretch.start);
-            let end = stretch.end.max(open.stretch.end);
-            open.close_nanos += (end - stretch.start.max(open.stretch.end)) as u128;
-            open.stretch.end = end;
+            open.extend(stretch);
             return *latest;
         }
         *latest = next;
@@ -71,7 +107,7 @@ impl Merger {
     /// Whether nothing from `clock` on can extend an episode.
     #[inline]
     pub fn is_final(&self, encounter: &Encounter, clock: Clock) -> bool {
-        clock == Clock::END || encounter.stretch.end + self.gap_nanos < nanos(clock.0)
+        clock == Clock::END || encounter.is_over(nanos(clock.0), self.gap_nanos)
     }
 
     /// The clock by which a pair must have ended for all its episodes to be final at `clock`.

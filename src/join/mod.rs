@@ -33,6 +33,7 @@ mod meetings;
 mod merge;
 mod namesakes;
 mod nearby;
+mod ongoing;
 mod outline;
 mod owners;
 mod pairs;
@@ -47,7 +48,9 @@ mod stream;
 mod trace;
 
 pub(crate) use self::bound::needed_nanos;
+pub(crate) use self::merge::Encounter;
 pub(crate) use self::nearby::Nearby;
 pub use self::request::{Join, Strategy};
 pub use self::result::{Episode, Episodes, Joined, Pair};
+pub(crate) use self::stream::Sieve;
 pub use self::trace::Reached;

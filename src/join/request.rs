@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::bound::TIE_NANOS;
 use super::limits::Limits;
 use crate::error::{Error, Result};
 use crate::geometry::{Span, Timestamp, Trajectory};
@@ -34,19 +35,19 @@ pub enum Strategy {
 pub struct Join {
     pub(crate) distance: f64,
     pub(crate) duration: Duration,
-    pub(super) queries: Option<Vec<Arc<Trajectory>>>,
-    pub(super) ids: Option<Vec<String>>,
-    pub(super) owners: Option<Vec<String>>,
+    pub(crate) queries: Option<Vec<Arc<Trajectory>>>,
+    pub(crate) ids: Option<Vec<String>>,
+    pub(crate) owners: Option<Vec<String>>,
     pub(crate) window: Span,
     pub(crate) strategy: Strategy,
-    pub(super) lag: Duration,
-    pub(super) by_owner: bool,
-    pub(super) merge_gap: Duration,
+    pub(crate) lag: Duration,
+    pub(crate) by_owner: bool,
+    pub(crate) merge_gap: Duration,
     pub(super) continuous: bool,
-    pub(super) slower_than: Option<f64>,
-    pub(super) faster_than: Option<f64>,
+    pub(crate) slower_than: Option<f64>,
+    pub(crate) faster_than: Option<f64>,
     pub(super) threads: Option<usize>,
-    pub(super) top: Option<usize>,
+    pub(crate) top: Option<usize>,
     pub(super) limits: Limits,
 }
 
@@ -166,7 +167,12 @@ impl Join {
         Self { limits: Limits::tiny(round_size), ..self }
     }
 
-    pub(super) fn has_queries(&self) -> bool {
+    /// The longest break in an episode.
+    pub(crate) fn gap_nanos(&self) -> i128 {
+        (self.merge_gap.as_nanos() + TIE_NANOS) as i128
+    }
+
+    pub(crate) fn has_queries(&self) -> bool {
         self.queries.is_some() || self.ids.is_some() || self.owners.is_some()
     }
 
@@ -174,7 +180,7 @@ impl Join {
         self.continuous || self.slower_than.or(self.faster_than).is_some()
     }
 
-    pub(super) fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let speeds = || self.slower_than.iter().chain(&self.faster_than);
         let why = if !(0.0..f64::INFINITY).contains(&self.distance) {
             "the distance must be 0 metres or more"

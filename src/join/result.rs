@@ -51,6 +51,10 @@ impl Pair {
         Self { a: a.into(), b: b.into(), close_time }
     }
 
+    pub(super) fn into_names(self) -> [Arc<str>; 2] {
+        [self.a, self.b]
+    }
+
     /// The id of the query, or in a self-join the id that is first in byte order.
     pub fn a(&self) -> &str {
         &self.a

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Join;
-use super::bound::{Ledger, TIE_NANOS, needed_nanos};
+use super::bound::{Ledger, needed_nanos};
 use super::contacts::SliceContacts;
 use super::context::{Context, PairKey};
 use super::measure::{Measures, measure};
@@ -16,13 +16,21 @@ use crate::storage::Pages;
 
 /// Which episodes count.
 #[derive(Clone, Copy)]
-struct Sieve {
+pub(crate) struct Sieve {
     least_nanos: u128,
     slower_than: Option<f64>,
     faster_than: Option<f64>,
 }
 
 impl Sieve {
+    pub fn of(join: &Join) -> Self {
+        Self {
+            least_nanos: if join.continuous { needed_nanos(join.duration) } else { 0 },
+            slower_than: join.slower_than,
+            faster_than: join.faster_than,
+        }
+    }
+
     fn needs(&self) -> Measures {
         match self.slower_than.or(self.faster_than) {
             Some(_) => Measures::Speed,
@@ -30,11 +38,12 @@ impl Sieve {
         }
     }
 
-    fn is_long_enough(&self, encounter: &Encounter) -> bool {
+    fn is_long_enough<P>(&self, encounter: &Encounter<P>) -> bool {
         encounter.close_nanos >= self.least_nanos
     }
 
-    fn passes(&self, encounter: &Encounter) -> bool {
+    #[inline]
+    pub fn passes<P>(&self, encounter: &Encounter<P>) -> bool {
         let speed = || encounter.speed.metres_per_second();
         self.is_long_enough(encounter)
             && self.slower_than.is_none_or(|limit| speed() < limit)
@@ -68,11 +77,7 @@ impl<'a> Stream<'a> {
         join: &Join,
         measures: Measures,
     ) -> Result<Self> {
-        let sieve = Sieve {
-            least_nanos: if join.continuous { needed_nanos(join.duration) } else { 0 },
-            slower_than: join.slower_than,
-            faster_than: join.faster_than,
-        };
+        let sieve = Sieve::of(join);
         Ok(Self {
             pages,
             context,
@@ -80,7 +85,7 @@ impl<'a> Stream<'a> {
             measures: measures.max(sieve.needs()),
             rounds: Rounds::new(pages, context)?,
             unrefined: Vec::new(),
-            merger: Merger::new(join.merge_gap.as_nanos() + TIE_NANOS),
+            merger: Merger::new(join.gap_nanos()),
             ledger: Ledger::new(pages, context, join.duration),
             clock: Clock::START,
         })

@@ -76,6 +76,11 @@ impl Pending {
         Some(all)
     }
 
+    /// A trajectory's owner, given the one that the trees have.
+    pub fn owner(&self, id: &str, stored: Option<String>) -> Option<String> {
+        self.known.get(id).map_or(stored, |known| known.owner.as_deref().map(String::from))
+    }
+
     /// Adds a trajectory's recent fixes to those that the trees have around a span, unless it has
     /// ended before that.
     pub fn complete_around(&self, id: &str, span: Span, mut stored: Vec<Fix>) -> Vec<Fix> {

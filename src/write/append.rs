@@ -44,12 +44,15 @@ impl WriteTransaction {
         self.catalog.recent.runs > 0 || self.appender.unwritten.bytes() > 0
     }
 
+    fn can_append(&self) -> bool {
+        // Settling must not find that the numbers for new trajectories have run out.
+        self.catalog.role() == Role::Ordinary && self.catalog.next_track < u32::MAX / 2
+    }
+
     /// A feed adds a few fixes each to trajectories that are stored. Once there are recent fixes,
     /// anything small joins them, as it would otherwise have them settled early.
     pub(super) fn should_append(&self, additions: &[Addition], fixes: usize) -> Result<bool> {
-        // Settling must not find that the numbers for new trajectories have run out.
-        let has_numbers = self.catalog.next_track < u32::MAX / 2;
-        if self.catalog.role() == Role::Server || fixes > MOST_FIXES || !has_numbers {
+        if !self.can_append() || fixes > MOST_FIXES {
             return Ok(false);
         }
         if self.has_recent() {
@@ -67,7 +70,36 @@ impl WriteTransaction {
         Ok(false)
     }
 
-    pub(super) fn append(&mut self, additions: &[Addition]) -> Result<Inserted> {
+    /// Adds the valid fixes of a feed, and says of each addition whether any of its fixes was new.
+    pub(crate) fn add_each(&mut self, additions: &[Addition]) -> Result<Vec<bool>> {
+        const AT_A_TIME: usize = 4096;
+        let mut are_new = Vec::with_capacity(additions.len());
+        for some in additions.chunks(AT_A_TIME) {
+            if !self.can_append() {
+                for one in some.chunks(1) {
+                    are_new.push(self.add(one)?.fixes > 0);
+                }
+            } else if self.change(|tx| tx.append(some, |fixes| are_new.push(fixes > 0)))?.fixes > 0
+            {
+                self.catalog.note_change();
+            }
+        }
+        Ok(are_new)
+    }
+
+    /// A stored trajectory's owner, unless it is its own.
+    pub(crate) fn owner(&self, id: &str) -> Result<Option<String>> {
+        let pages = self.writer.pages();
+        let stored = Directory::new(&pages).find(id)?.and_then(|record| record.owner);
+        self.with_pending(stored.map(String::from), |pending, stored| pending.owner(id, stored))
+    }
+
+    /// Tells `count` how many fixes of each addition were new.
+    pub(super) fn append(
+        &mut self,
+        additions: &[Addition],
+        mut count: impl FnMut(u64),
+    ) -> Result<Inserted> {
         let pages = self.writer.pages();
         let Appender { memory, pending, unwritten } = &mut self.appender;
         let pending = match pending {
@@ -85,6 +117,7 @@ impl WriteTransaction {
             given += addition.fixes.len() as u64;
             let mut fixes = round_fixes(addition.fixes, self.catalog.coordinates());
             let admitted = pending.admit(&mut lookup, addition.id, addition.owner, &mut fixes)?;
+            count(admitted.as_ref().map_or(0, |admitted| admitted.inserted.fixes));
             if let Some(Admitted { item, inserted }) = admitted {
                 unwritten.push(item);
                 all += inserted;

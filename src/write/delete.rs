@@ -5,13 +5,17 @@ use crate::catalog::Role;
 use crate::edit::{Deleted, Trees};
 use crate::error::Result;
 use crate::geometry::Timestamp;
-use crate::storage::btree::Changes;
+use crate::storage::PageKind;
+use crate::storage::btree::{Changes, Cursor};
 use crate::tracks::Directory;
 
 /// The key of a server's note on a client, which goes when the client's tracks do.
 pub(crate) fn client_key(name: &str) -> Vec<u8> {
     [b"s", name.as_bytes()].concat()
 }
+
+/// What the keys of a watch's notes begin with. They hold ids and places, so they go when fixes do.
+pub(crate) const WATCH_NOTES: &[u8] = b"e";
 
 impl WriteTransaction {
     /// Deletes a trajectory, if there is one of this id.
@@ -49,13 +53,28 @@ impl WriteTransaction {
     }
 
     fn deleting(&mut self, work: impl FnOnce(&mut Trees) -> Result<Deleted>) -> Result<Deleted> {
-        self.change(|tx| {
+        let deleted = self.change(|tx| {
             tx.settle_recent()?;
-            let deleted = work(&mut tx.trees())?;
-            if deleted.fixes > 0 {
-                tx.catalog.note_change();
-            }
-            Ok(deleted)
-        })
+            work(&mut tx.trees())
+        })?;
+        if deleted.fixes > 0 {
+            self.catalog.note_change();
+            self.drop_watch_notes()?;
+        }
+        Ok(deleted)
+    }
+
+    pub(crate) fn drop_watch_notes(&mut self) -> Result<()> {
+        if self.catalog.watch.question == 0 {
+            return Ok(());
+        }
+        let mut notes = Changes::default();
+        self.change(|tx| {
+            Cursor::new(&tx.writer.pages(), PageKind::Notes).each(WATCH_NOTES, |cell| {
+                notes.remove(cell.key);
+                Ok(())
+            })
+        })?;
+        self.change_notes(notes)
     }
 }

@@ -10,7 +10,7 @@ mod rebuild;
 use std::sync::Arc;
 
 use self::append::Appender;
-pub(crate) use self::delete::client_key;
+pub(crate) use self::delete::{WATCH_NOTES, client_key};
 pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
 use crate::edit::{Addition, Backlog, Inserted, Trees, is_thin};
@@ -171,7 +171,7 @@ impl WriteTransaction {
         })?;
         self.change(|tx| {
             let inserted = if tx.should_append(additions, fixes)? {
-                tx.append(additions)?
+                tx.append(additions, |_| ())?
             } else {
                 tx.settle_recent()?;
                 let home = if is_thin(additions) { Home::Tails } else { Home::Fixes };

@@ -11,3 +11,4 @@ mod questions;
 mod random;
 mod transactions;
 mod upkeep;
+mod watch;

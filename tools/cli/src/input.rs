@@ -66,7 +66,7 @@ impl ReadFlags {
         Ok(Reader::open(inputs, self.options(known, threads)?)?)
     }
 
-    fn options(
+    pub fn options(
         &self,
         known: Option<Coordinates>,
         threads: usize,

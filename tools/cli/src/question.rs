@@ -91,6 +91,31 @@ impl Closeness {
     }
 }
 
+#[derive(Args)]
+pub struct EpisodeRules {
+    /// Join stretches with breaks of at most this. The breaks do not count as close
+    #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = units::duration)]
+    pub merge_gap: Duration,
+    /// Count only episodes whose mean speed is below this, as in 2kn
+    #[arg(long, value_name = "SPEED", value_parser = units::speed)]
+    pub slower_than: Option<f64>,
+    /// Count only episodes whose mean speed is above this, as in 10km/h
+    #[arg(long, value_name = "SPEED", value_parser = units::speed)]
+    pub faster_than: Option<f64>,
+}
+
+impl EpisodeRules {
+    pub fn apply(&self, mut join: Join) -> Join {
+        if let Some(speed) = self.slower_than {
+            join = join.slower_than(speed);
+        }
+        if let Some(speed) = self.faster_than {
+            join = join.faster_than(speed);
+        }
+        join.merge_gap(self.merge_gap)
+    }
+}
+
 /// Lines of `name: number`.
 pub fn statistics(stats: &Stats, results: &[(&'static str, u64)], time: Duration) -> String {
     let counts = results.iter().copied().chain(stats.counts());

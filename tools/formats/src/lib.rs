@@ -47,6 +47,7 @@ mod igc;
 mod json;
 mod limits;
 mod lines;
+mod live;
 mod namesakes;
 mod nmea;
 mod options;
@@ -79,8 +80,10 @@ pub use write::{Format, Writer};
 /// What the `stsdb` tool and the Python package share. It is outside the stable API.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::live::{FeedReader, Next, Portion};
     pub use crate::namesakes::namesake_warning;
-    pub use crate::store::{Stored, batches, delete, insert, queries, rehearse};
+    pub use crate::report::Remarks;
+    pub use crate::store::{Stored, batches, delete, insert, queries, rehearse, require_kind};
     pub use crate::text::{spreadsheet_safe, terminal_safe};
     pub use crate::time::TypedZone;
     pub use crate::units::{distance, duration, show_duration, speed};

@@ -1,6 +1,7 @@
 //! What a user can say about their files.
 
 use std::num::NonZero;
+use std::path::Path;
 
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
@@ -8,6 +9,7 @@ use stsdb::{Coordinates, Trajectory};
 
 use crate::columns::Columns;
 use crate::crs::{self, Crs};
+use crate::source::{self, Input};
 use crate::text::shown;
 use crate::time::{self, TimeFormat};
 use crate::{Error, Result};
@@ -205,6 +207,31 @@ impl ReadOptions {
     pub fn batch_fixes(mut self, fixes: usize) -> Self {
         self.batch_fixes = fixes.max(1);
         self
+    }
+
+    /// Checks the options against each other, and works out what follows from them.
+    pub(crate) fn settle(&mut self) -> Result<()> {
+        if self.crs.is_some() && self.coords.is_some() {
+            return Err(Error::usage("--crs says what the coordinates are, so leave out --coords"));
+        }
+        let written = self.crs.as_ref().map(Crs::written);
+        self.columns.is_projected = written == Some(Coordinates::Planar);
+        Ok(())
+    }
+
+    /// The files of some paths, with the ids that their tracks get.
+    pub(crate) fn inputs<P: AsRef<Path>>(
+        &self,
+        paths: impl IntoIterator<Item = P>,
+    ) -> Result<Vec<Input>> {
+        let mut inputs = source::list(paths)?;
+        if let Some(id) = &self.track_id {
+            inputs.iter_mut().for_each(|input| input.name.give_id(id));
+        }
+        if inputs.is_empty() {
+            return Err(Error::usage("there are no files to read"));
+        }
+        Ok(inputs)
     }
 }
 

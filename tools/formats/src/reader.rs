@@ -4,10 +4,9 @@ use std::path::Path;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread::{self, JoinHandle};
 
-use crate::crs::Crs;
 use crate::gather::{Batch, Collector};
-use crate::source::{self, Input, Progress};
-use crate::{Error, ReadOptions, Report, Result, dispatch};
+use crate::source::{Input, Progress};
+use crate::{ReadOptions, Report, Result, dispatch};
 
 /// Reads files, folders and standard input, one [`Batch`] at a time.
 ///
@@ -45,13 +44,7 @@ impl Reader {
         inputs: impl IntoIterator<Item = P>,
         options: ReadOptions,
     ) -> Result<Self> {
-        let mut inputs = source::list(inputs)?;
-        if let Some(id) = &options.track_id {
-            inputs.iter_mut().for_each(|input| input.name.give_id(id));
-        }
-        if inputs.is_empty() {
-            return Err(Error::usage("there are no files to read"));
-        }
+        let inputs = options.inputs(inputs)?;
         let total = inputs.iter().map(Input::size).sum();
         Self::start(total, options, move |progress, out| dispatch::read_all(&inputs, progress, out))
     }
@@ -73,11 +66,7 @@ impl Reader {
         mut options: ReadOptions,
         read: impl FnOnce(&Progress, &mut Collector) -> Result<()> + Send + 'static,
     ) -> Result<Self> {
-        if options.crs.is_some() && options.coords.is_some() {
-            return Err(Error::usage("--crs says what the coordinates are, so leave out --coords"));
-        }
-        let written = options.crs.as_ref().map(Crs::written);
-        options.columns.is_projected = written == Some(stsdb::Coordinates::Planar);
+        options.settle()?;
         let (progress, (sender, batches)) = (Progress::of(total_bytes), sync_channel(0));
         let shared = progress.clone();
         let worker = thread::Builder::new().name("stsdb-read".into()).spawn(move || {

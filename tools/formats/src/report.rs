@@ -109,6 +109,26 @@ impl Report {
             .then(|| format!("passed over {files} of no known kind: {}{more}", names.join(", ")))
     }
 
+    /// What became of the readable rows.
+    fn row_lines(&self) -> Vec<String> {
+        let rows = counted(self.rows(), "row", "rows");
+        let fixes = counted(self.fixes, "fix", "fixes");
+        let mut lines = vec![format!("read {rows}, giving {fixes}")];
+        lines.extend(self.skips().map(|skip| format!("skipped {skip}")));
+        lines
+    }
+
+    /// The summary of a feed, whose [`Remarks`] have been made as it went.
+    #[doc(hidden)]
+    pub fn counts(&self) -> String {
+        let mut lines = self.row_lines();
+        if self.unreadable > 0 {
+            let rows = counted(self.unreadable, "unreadable row", "unreadable rows");
+            lines.push(format!("skipped {rows}"));
+        }
+        lines.join("\n")
+    }
+
     fn lines(&self) -> Vec<String> {
         let mut lines = Vec::new();
         for (layout, files) in &self.layouts.first {
@@ -120,10 +140,7 @@ impl Report {
             let names: Vec<&str> = self.reprojected.first.iter().map(|(name, _)| &**name).collect();
             lines.push(format!("reprojected to lon/lat from {}", names.join(", ")));
         }
-        let (rows, fixes) =
-            (counted(self.rows(), "row", "rows"), counted(self.fixes, "fix", "fixes"));
-        lines.push(format!("read {rows}, giving {fixes}"));
-        lines.extend(self.skips().map(|skip| format!("skipped {skip}")));
+        lines.extend(self.row_lines());
         if self.unreadable > 0 {
             let rows = counted(self.unreadable, "unreadable row", "unreadable rows");
             let all_shown = self.unreadable == self.examples.len() as u64;
@@ -152,6 +169,31 @@ impl Report {
         };
         let range = |from: f64, to: f64| format!("{from:.digits$} to {to:.digits$}{unit}");
         format!("extent: {x} {}, {y} {}", range(low.x, high.x), range(low.y, high.y))
+    }
+}
+
+/// Remembers what has been said of a feed while it is read.
+#[derive(Debug, Default)]
+pub struct Remarks {
+    layouts: usize,
+    examples: usize,
+    notes: usize,
+}
+
+impl Remarks {
+    /// The lines that a report has beyond those before it.
+    pub fn new_in(&mut self, report: &Report) -> Vec<String> {
+        let layouts = &report.layouts.first[self.layouts..];
+        let examples = &report.examples[self.examples..];
+        let notes = &report.notes.first[self.notes..];
+        self.layouts += layouts.len();
+        self.examples += examples.len();
+        self.notes += notes.len();
+        let mut lines: Vec<_> =
+            layouts.iter().map(|(layout, _)| format!("recognised {layout}")).collect();
+        lines.extend(examples.iter().map(|example| format!("skipped {example}")));
+        lines.extend(notes.iter().map(|(note, _)| format!("note: {note}")));
+        lines.iter().map(|line| terminal_safe(line).into_owned()).collect()
     }
 }
 

@@ -27,13 +27,17 @@ pub fn queries(reader: &mut Reader, database: Coordinates) -> Result<Vec<Traject
 }
 
 fn of_kind(batch: Batch, database: Coordinates) -> Result<Batch> {
-    if batch.coordinates == database {
-        return Ok(batch);
+    require_kind(batch.coordinates, database).map(|()| batch)
+}
+
+/// Refuses degrees for a database of metres, and the other way round.
+pub fn require_kind(input: Coordinates, database: Coordinates) -> Result<()> {
+    if input == database {
+        return Ok(());
     }
     Err(Error::invalid(format!(
-        "the input is {} and the database is {database}; convert the input, name its reference \
-         system with --crs EPSG:N, or use another database",
-        batch.coordinates
+        "the input is {input} and the database is {database}; convert the input, name its reference \
+         system with --crs EPSG:N, or use another database"
     )))
 }
 

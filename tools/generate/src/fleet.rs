@@ -30,6 +30,11 @@ impl Fleet {
         numbers.map(move |number| self.ship(number))
     }
 
+    /// So many of the ships that have the same home port.
+    pub fn of_one_port(self, count: u64) -> impl Iterator<Item = Trajectory> {
+        (0..count).map(move |place| self.ship(place * PORTS))
+    }
+
     fn ship(self, number: u64) -> Trajectory {
         let port =
             &mut Xoshiro256PlusPlus::seed_from_u64(self.seed.rotate_left(20) ^ (number % PORTS));

@@ -11,6 +11,7 @@ use crate::failure::Result;
 use crate::read::Snapshot;
 use crate::slot::Slot;
 use crate::values::{self, Dict};
+use crate::watch::Watcher;
 use crate::write::Writer;
 
 #[pyclass(frozen, module = "stsdb._native")]
@@ -92,6 +93,10 @@ impl Handle {
     fn write(&self, py: Python) -> PyResult<Writer> {
         let (database, path) = (self.database.get()?, self.path.clone());
         run(py, move |progress| Writer::begin(&database, path, progress))
+    }
+
+    fn watch(&self, py: Python, args: &Dict) -> PyResult<Watcher> {
+        Watcher::open(py, self.database.get()?, args)
     }
 
     fn checkpoint(&self, py: Python) -> PyResult<bool> {

@@ -11,6 +11,7 @@ mod read;
 mod rows;
 mod slot;
 mod values;
+mod watch;
 mod write;
 
 use pyo3::prelude::*;
@@ -27,6 +28,8 @@ mod _native {
     use crate::private::{accept, answer, ask, collect, publish, require_role, withdraw};
     #[pymodule_export]
     use crate::read::Snapshot;
+    #[pymodule_export]
+    use crate::watch::{Fixes, Watcher};
     #[pymodule_export]
     use crate::write::Writer;
 

@@ -43,7 +43,7 @@ fn chained(args: &Args) -> PyResult<Join> {
     Ok(if by_owner { join.by_owner() } else { join })
 }
 
-fn request(args: &Args) -> PyResult<Join> {
+pub fn request(args: &Args) -> PyResult<Join> {
     let join = chained(args)?
         .maybe(args.duration("merge_gap")?, Join::merge_gap)
         .maybe(args.speed("slower_than")?, Join::slower_than)

@@ -8,8 +8,8 @@ use arrow_array::{
 };
 use arrow_pyarrow::PyArrowType;
 use stsdb::{
-    Coordinates, Episode, Fix, Neighbour, Pair, Position, Reached, Summary, Timestamp, Trajectory,
-    Visit,
+    Coordinates, Episode, Event, Fix, Neighbour, Pair, Position, Reached, Summary, Timestamp,
+    Trajectory, Visit,
 };
 
 pub type Rows = PyArrowType<RecordBatch>;
@@ -62,6 +62,16 @@ impl<'a, T: Copy, I: Iterator<Item = T> + Clone> Table<I> {
             .seconds(|item| pair(item).close_time())
     }
 
+    fn episode(self, coordinates: Coordinates, episode: impl Fn(T) -> &'a Episode) -> Self {
+        self.pair(|item| &episode(item).pair)
+            .time("start", |item| episode(item).start)
+            .time("end", |item| episode(item).end)
+            .number("closest_metres", |item| episode(item).closest_metres)
+            .time("closest_time", |item| episode(item).closest_at.time)
+            .place(axes(coordinates), |item| episode(item).closest_at)
+            .number("metres_per_second", |item| episode(item).metres_per_second)
+    }
+
     fn place(self, [x, y]: [&'static str; 2], fix: impl Fn(T) -> Fix) -> Self {
         self.number(x, |item| fix(item).x).number(y, |item| fix(item).y)
     }
@@ -85,14 +95,13 @@ pub fn client_pairs(pairs: &[stsdb::private::ClientPair]) -> Rows {
 }
 
 pub fn episodes(episodes: &[Episode], coordinates: Coordinates) -> Rows {
-    Table::of(episodes.iter())
-        .pair(|episode| &episode.pair)
-        .time("start", |episode| episode.start)
-        .time("end", |episode| episode.end)
-        .number("closest_metres", |episode| episode.closest_metres)
-        .time("closest_time", |episode| episode.closest_at.time)
-        .place(axes(coordinates), |episode| episode.closest_at)
-        .number("metres_per_second", |episode| episode.metres_per_second)
+    Table::of(episodes.iter()).episode(coordinates, |episode| episode).finish()
+}
+
+pub fn events(events: &[Event], coordinates: Coordinates) -> Rows {
+    Table::of(events.iter())
+        .text("event", |event| Some(event.kind.name()))
+        .episode(coordinates, |event| &event.episode)
         .finish()
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use stsdb::{Coordinates, Trajectory};
 use stsdb_formats::{Format, Writer};
-use stsdb_generate::City;
+use stsdb_generate::{City, Fleet};
 
 use crate::Tool;
 use crate::failure::{Failure, Result};
@@ -25,6 +25,9 @@ pub struct Demo {
     /// Walk through the private join instead, with three clients and a server
     #[arg(long)]
     private: bool,
+    /// Watch a feed of ships instead, and print alerts as it goes
+    #[arg(long, conflicts_with = "private")]
+    live: bool,
 }
 
 impl Demo {
@@ -40,6 +43,9 @@ impl Demo {
         let folder = folder
             .map_err(|error| Failure::Failed(format!("could not make a new folder: {error}")))?;
         print(format_args!("The files are in {}. All trips are generated.", folder.display()))?;
+        if self.live {
+            return live();
+        }
         let trips: Vec<_> = City::new(1).period(Duration::from_hours(2)).trips(0..TRIPS).collect();
         if self.private { private_join(&trips) } else { join(&trips, &folder) }
     }
@@ -65,6 +71,31 @@ fn join(trips: &[Trajectory], folder: &Path) -> Result {
         "join city.db --distance 50m --duration 1m --format html --out city.html",
     )?;
     print(format_args!("Open {} in a browser.", folder.join("city.html").display()))
+}
+
+fn live() -> Result {
+    const QUESTION: &str = "--distance 500m --duration 20m";
+    let mut feed = Vec::new();
+    for ship in Fleet::new(1, 8).of_one_port(7) {
+        feed.extend(ship.fixes.iter().map(|&fix| Trajectory::new(&ship.id, vec![fix])));
+    }
+    feed.sort_by_key(|one| one.fixes[0].time);
+    let (early, late) = feed.split_at(feed.len() / 4);
+    write_csv("early.csv", early.iter())?;
+    write_csv("late.csv", late.iter())?;
+    step(
+        "Store a feed, and say when two ships have been within 500 m for 20 minutes. A receiver \
+         would be piped in",
+        &format!("watch ships.db early.csv {QUESTION} --lateness 2m --max-gap 10m"),
+    )?;
+    step(
+        "The next run goes on with the episodes that were open",
+        &format!("watch ships.db late.csv {QUESTION} --lateness 2m --finish"),
+    )?;
+    step(
+        "Its end events are the rows of a join",
+        &format!("join ships.db {QUESTION} --episodes --continuous --format table"),
+    )
 }
 
 fn private_join(trips: &[Trajectory]) -> Result {

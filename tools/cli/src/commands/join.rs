@@ -5,15 +5,18 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
-use stsdb::{Coordinates, Episode, Pair, ReadTransaction, Stats, Trajectory};
+use stsdb::{ReadTransaction, Stats, Trajectory};
 use stsdb_formats::format_time;
 use stsdb_formats::internals::namesake_warning;
 
 use crate::failure::{Failure, Result};
 use crate::input::ReadFlags;
-use crate::output::{Column, Destination, OutFlags, RowFormat, RowOutput, Rows, Value};
+use crate::output::{
+    Column, Destination, OutFlags, PAIR_COLUMNS, RowFormat, RowOutput, Rows, Value,
+    episode_columns, episode_values, pair_values,
+};
 use crate::pictures::{Gallery, Scene, Tracks, geojson, page};
-use crate::question::{Closeness, Grouping, explanation, picking, statistics};
+use crate::question::{Closeness, EpisodeRules, Grouping, explanation, picking, statistics};
 use crate::say::say;
 use crate::settings::Source;
 use crate::{progress, units};
@@ -88,18 +91,11 @@ struct EpisodeFlags {
     /// Print a row for each unbroken stretch of closeness
     #[arg(long)]
     episodes: bool,
-    /// Join stretches with breaks of at most this. The breaks do not count as close
-    #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = units::duration)]
-    merge_gap: Duration,
     /// Apply --duration to a single episode instead of the total
     #[arg(long)]
     continuous: bool,
-    /// Count only episodes whose mean speed is below this, as in 2kn
-    #[arg(long, value_name = "SPEED", value_parser = units::speed)]
-    slower_than: Option<f64>,
-    /// Count only episodes whose mean speed is above this, as in 10km/h
-    #[arg(long, value_name = "SPEED", value_parser = units::speed)]
-    faster_than: Option<f64>,
+    #[command(flatten)]
+    rules: EpisodeRules,
 }
 
 impl Join {
@@ -165,13 +161,7 @@ impl Join {
     /// The join without its top. It warns of queries that may miss a contact by their names.
     fn request(&self, snapshot: &ReadTransaction, queries: Vec<Trajectory>) -> Result<stsdb::Join> {
         let flags = &self.episodes;
-        let mut join = self.closeness.join().lag(self.lag).merge_gap(flags.merge_gap);
-        if let Some(speed) = flags.slower_than {
-            join = join.slower_than(speed);
-        }
-        if let Some(speed) = flags.faster_than {
-            join = join.faster_than(speed);
-        }
+        let mut join = flags.rules.apply(self.closeness.join().lag(self.lag));
         if flags.continuous {
             join = join.continuous();
         }
@@ -316,9 +306,9 @@ impl Join {
 
     /// The flags that shape the answer, in words.
     fn terms(&self) -> [Option<String>; 6] {
-        let EpisodeFlags { merge_gap, continuous, slower_than, faster_than, .. } = self.episodes;
+        let EpisodeRules { merge_gap, slower_than, faster_than } = self.episodes.rules;
         [
-            continuous.then(|| "in one episode".into()),
+            self.episodes.continuous.then(|| "in one episode".into()),
             (!merge_gap.is_zero())
                 .then(|| format!("joining breaks of up to {}", units::show_duration(merge_gap))),
             slower_than.map(|speed| format!("slower than {speed:.2} m/s")),
@@ -344,37 +334,6 @@ impl Join {
         }
         Ok(())
     }
-}
-
-const PAIR_COLUMNS: [Column; 3] = [Column::Text("a"), Column::Text("b"), Column::Number("seconds")];
-
-fn episode_columns(coordinates: Coordinates) -> Vec<Column> {
-    let [x, y] = Column::place(coordinates);
-    let own = [
-        Column::Time("start"),
-        Column::Time("end"),
-        Column::Number("closest_metres"),
-        Column::Time("closest_time"),
-        x,
-        y,
-        Column::Number("metres_per_second"),
-    ];
-    [&PAIR_COLUMNS[..], &own].concat()
-}
-
-fn pair_values(pair: &Pair) -> [Value<'_>; 3] {
-    [Value::Text(pair.a()), Value::Text(pair.b()), Value::seconds(pair.close_time())]
-}
-
-fn episode_values(episode: &Episode, coordinates: Coordinates) -> Vec<Value<'_>> {
-    let Episode { pair, start, end, closest_metres, closest_at, metres_per_second, .. } = episode;
-    let [x, y] = Value::place(closest_at, coordinates);
-    let (times, closest) = (
-        [Value::Time(*start), Value::Time(*end)],
-        [Value::Number(*closest_metres, 3), Value::Time(closest_at.time)],
-    );
-    [&pair_values(pair)[..], &times, &closest, &[x, y, Value::Number(*metres_per_second, 3)]]
-        .concat()
 }
 
 /// Runs a join with a progress bar, and times it.

@@ -42,6 +42,7 @@ mod salvage;
 mod trace;
 mod tree;
 mod wal;
+mod watch;
 mod within;
 
 commands! {
@@ -49,6 +50,7 @@ commands! {
     import::Import,
     export::Export,
     join::Join,
+    watch::Watch,
     trace::Trace,
     within::Within,
     at::At,

@@ -1,6 +1,7 @@
 //! Printing rows and records, for people or for programs. Text from users stays text in each.
 
 mod destination;
+mod episodes;
 mod parquet;
 mod rows;
 mod value;
@@ -14,6 +15,7 @@ use stsdb_formats::internals::terminal_safe;
 use unicode_width::UnicodeWidthStr;
 
 pub use destination::{Destination, OutFlags};
+pub use episodes::{PAIR_COLUMNS, episode_columns, episode_values, pair_values};
 pub use rows::{RowFlags, RowFormat, RowOutput, Rows};
 pub use value::{Column, Value};
 

@@ -137,6 +137,16 @@ impl Rows {
         Ok(())
     }
 
+    /// Sends on the rows so far, in a format whose rows stand by themselves.
+    pub fn flush(&mut self) -> Result {
+        match &mut self.sink {
+            Sink::Csv(writer) => writer.flush()?,
+            Sink::JsonLines(out) => out.flush()?,
+            Sink::Table(..) | Sink::Json(_) | Sink::Parquet(_) => {}
+        }
+        Ok(())
+    }
+
     pub fn finish(self) -> Result {
         let destination = match self.sink {
             Sink::Table(mut out, rows) => {

@@ -10,3 +10,4 @@ mod storing;
 mod support;
 mod times;
 mod upgrading;
+mod watching;

@@ -1,6 +1,7 @@
 //! Delimited text: CSV and its relatives.
 
 mod chunks;
+mod follower;
 mod plt;
 mod records;
 mod start;
@@ -17,6 +18,7 @@ use crate::table::{Field, RowReader, SAMPLE_ROWS, Table};
 use crate::time::{OrderSurvey, TimeFormat};
 use crate::{Error, Result, limits};
 use chunks::Chunks;
+pub(crate) use follower::Follower;
 use records::Records;
 
 /// One thread reads and gathers for all, and cannot feed more than this many.

@@ -97,7 +97,9 @@ pub(crate) struct Block {
     pub(super) skipped: [u64; Skip::ALL.len()],
     pub(super) unreadable: u64,
     pub(super) examples: Vec<(u64, String)>,
+    /// The first of so many rows that stop an import.
     pub(super) fatal: Option<(u64, Error)>,
+    pub(super) fatal_rows: u64,
 }
 
 impl Block {
@@ -188,6 +190,7 @@ impl Block {
             }
             Fault::Fatal(error) => {
                 self.fatal.get_or_insert((line, *error));
+                self.fatal_rows += rows as u64;
             }
         }
     }

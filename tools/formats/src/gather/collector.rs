@@ -11,6 +11,7 @@ use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
 use super::block::EXAMPLES;
 use super::ground::Ground;
 use super::movers::Movers;
+use super::outlet::Outlet;
 use super::{Block, Naming, Origin, Piece, doubts, speed};
 use crate::fault::Skip;
 use crate::text::{FRAME, counted, located, shown};
@@ -42,6 +43,8 @@ pub(crate) struct Collector {
     pub(super) ground: Ground,
     movers: Movers,
     sender: SyncSender<Batch>,
+    /// For a feed, it takes the place of batches.
+    pub(super) outlet: Option<Outlet>,
     /// The name of the file being read.
     file: String,
     trajectories: Vec<Trajectory>,
@@ -68,6 +71,7 @@ impl Collector {
             ground: Ground::default(),
             movers: Movers::default(),
             sender,
+            outlet: None,
             file: String::new(),
             trajectories: Vec::new(),
             places: HashMap::default(),
@@ -92,7 +96,7 @@ impl Collector {
         self.name_by(Origin::default());
         let before = self.taken;
         read(self)?;
-        if self.taken == before && !self.report.is_frame {
+        if self.taken == before && !self.report.is_frame && !self.is_feed() {
             self.report.notes.add(format!("{name} has no row with both a time and a position"));
         }
         Ok(())
@@ -119,7 +123,7 @@ impl Collector {
     /// Holds the rows that the following fixes come from, in case they need a second look.
     pub(crate) fn begin_piece<P: Piece + 'static>(&mut self, piece: impl FnOnce() -> P) {
         let origin = &self.movers.origin;
-        if !origin.watched.is_empty() {
+        if !origin.watched.is_empty() && !self.is_feed() {
             self.movers.pieces.begin(Box::new(piece()), origin.clone(), self.ground.file.clone());
         }
     }
@@ -134,7 +138,7 @@ impl Collector {
 
     /// Takes a block whose lines count from `base_line`.
     pub(crate) fn take(&mut self, block: &Block, base_line: u64) -> Result<()> {
-        if self.options.progress.is_cancelled() {
+        if self.options.progress.is_cancelled() && !self.is_feed() {
             return Err(Error::usage("the reading was cancelled"));
         }
         self.take_faults(block, base_line)?;
@@ -143,6 +147,10 @@ impl Collector {
             self.take_faults(block, base_line)?;
         }
         let block = reprojected.as_ref().unwrap_or(block);
+        if self.is_feed() {
+            self.take_into_portion(block);
+            return Ok(());
+        }
         self.movers.pieces.include_times(block.fixes.iter().map(|fix| fix.time));
         let mut repeated = block.repeated.iter().peekable();
         for (run, fixes) in block.runs() {
@@ -211,7 +219,14 @@ impl Collector {
 
     fn take_faults(&mut self, block: &Block, base_line: u64) -> Result<()> {
         if let Some((line, error)) = &block.fatal {
-            return Err(error.clone().at_line(base_line + line));
+            if !self.is_feed() || self.options.strict {
+                return Err(error.clone().at_line(base_line + line));
+            }
+            self.report.unreadable += block.fatal_rows;
+            if self.report.examples.len() < EXAMPLES {
+                let place = located(&self.file, base_line + line);
+                self.report.examples.push(format!("{place}: {error}"));
+            }
         }
         if let Some((line, cause)) = block.examples.first().filter(|_| self.options.strict) {
             let message = format!("{cause} (--strict stops at the first unreadable row)");
@@ -384,7 +399,7 @@ impl Collector {
         }
     }
 
-    fn nothing_usable(&self) -> Error {
+    pub(super) fn nothing_usable(&self) -> Error {
         let report = &self.report;
         let mut causes: Vec<String> = report.examples.first().cloned().into_iter().collect();
         causes.extend(report.skips().map(|skip| format!("skipped {skip}")));

@@ -5,6 +5,7 @@ mod collector;
 mod doubts;
 mod ground;
 mod movers;
+mod outlet;
 mod speed;
 mod tracks;
 

@@ -18,7 +18,7 @@ use crate::{Error, ErrorKind, Result, crs};
 
 /// One file as it is read. Each record goes to the reader of its shape.
 pub(super) struct Document<'a> {
-    out: &'a mut Collector,
+    pub out: &'a mut Collector,
     times: TimeParser,
     /// What the coordinates of features are.
     coordinates: Coordinates,
@@ -90,6 +90,7 @@ impl<'a> Document<'a> {
         {
             self.feature(record)
         } else if google::is_history(json, list) {
+            self.require_no_feed()?;
             self.history.add(&record, self.out)
         } else if aisstream::is_message(json) && !self.out.options.columns.names_place() {
             let Some(json) = aisstream::flattened(record.json) else { return Ok(()) };
@@ -153,6 +154,7 @@ impl<'a> Document<'a> {
         if geometry.get("type").text() == "Point" {
             return self.points.add(record, Some(self.coordinates), self.out);
         }
+        self.require_no_feed()?;
         let is_moving = geometry.get("type").text().starts_with("Moving");
         let Some(block) = lines::fixes(&record, &self.times, self.coordinates, self.out) else {
             let is_empty = !geometry.is_some() && !feature.get("coordinates").is_some();
@@ -166,6 +168,28 @@ impl<'a> Document<'a> {
         }
         let label = lines::label(&record, &self.out.options.columns)?;
         self.tracks.add(label, block, self.out)
+    }
+
+    /// Whole tracks are named only at the end of their file.
+    fn require_no_feed(&self) -> Result<()> {
+        match self.out.is_feed() {
+            true => Err(Error::invalid("it is no single fix; store tracks with `stsdb import`")),
+            false => Ok(()),
+        }
+    }
+
+    /// Counts a line of a feed as unreadable.
+    pub fn reject(&mut self, line: u64, cause: &Error) {
+        self.left_out.reject(line, Fault::Unreadable(cause.to_string()));
+    }
+
+    /// Hands on the records of a feed so far, of which the first is on `line`.
+    pub fn flush_feed(&mut self, line: u64) -> Result<()> {
+        self.points.flush(self.out)?;
+        if let Some((count, error)) = self.points.unmapped.take() {
+            self.left_out.reject_many(line, Fault::Unreadable(error.to_string()), count);
+        }
+        self.out.take(&mem::take(&mut self.left_out), 0)
     }
 
     pub fn finish(mut self) -> Result<()> {

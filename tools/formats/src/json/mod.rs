@@ -4,6 +4,7 @@
 mod aisstream;
 mod columns;
 mod document;
+mod follow;
 mod google;
 mod lines;
 mod nested;
@@ -13,6 +14,7 @@ mod stream;
 mod value;
 
 use self::document::Document;
+pub(crate) use self::follow::{follow, is_json_line};
 pub(crate) use self::lines::KEEP_ZERO_MEMBER;
 use crate::gather::Collector;
 use crate::source::{Name, Text};

@@ -60,7 +60,9 @@ impl<'a> Points<'a> {
         self.coordinates = self.coordinates.or(coordinates);
         self.held_bytes += record.bytes;
         self.held.push(record);
-        if self.held.len() == SAMPLE_ROWS || self.held_bytes > HELD_BYTES {
+        let is_full = self.held.len() == SAMPLE_ROWS || self.held_bytes > HELD_BYTES;
+        // A feed flushes after each few lines.
+        if is_full && !out.is_feed() {
             self.flush(out)?;
         }
         Ok(())

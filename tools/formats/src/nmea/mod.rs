@@ -15,10 +15,12 @@ use stsdb::{Coordinates, Timestamp};
 use self::decoder::{Decoder, Event, Mover};
 use self::line::{Checksum, Sentence};
 use crate::columns::Columns;
+use crate::digits::Millis;
 use crate::fault::{Fault, Skip};
 use crate::fixes::Fixes;
 use crate::gather::{Collector, Naming, Origin};
-use crate::source::{Name, Text};
+use crate::live::LineStream;
+use crate::source::{Input, Name, Text};
 use crate::table::Header;
 use crate::text::counted;
 use crate::time::TimeParser;
@@ -68,7 +70,27 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     })?;
     decoder.finish(&mut events);
     events.into_iter().for_each(|event| log.add(event));
-    log.finish(&decoder, out)
+    log.flush(&decoder, out)
+}
+
+/// Reads a feed. In a pipe that has no times of its own, a report takes the time of its arrival.
+pub(crate) fn follow(stream: &mut LineStream, input: &Input, out: &mut Collector) -> Result<()> {
+    let times = TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone());
+    let mut decoder = Decoder::new(times);
+    let mut log = Log::new(&input.name, out);
+    let mut events = Vec::new();
+    out.recognised("NMEA".into(), Coordinates::LonLat)?;
+    while let Some(lines) = stream.next(out)? {
+        log.arrival = input.size().is_none().then_some(lines.arrival);
+        for (number, line) in lines.numbered() {
+            decoder.feed(number, line.trim_ascii(), &mut events);
+        }
+        events.drain(..).for_each(|event| log.add(event));
+        log.flush(&decoder, out)?;
+    }
+    decoder.finish(&mut events);
+    events.into_iter().for_each(|event| log.add(event));
+    log.flush(&decoder, out)
 }
 
 /// Says where the ids of the next fixes come from.
@@ -88,6 +110,9 @@ struct Log<'a> {
     has_times: bool,
     untimed_ships: u64,
     undated_fixes: u64,
+    /// In a live feed, when the latest lines came.
+    arrival: Option<Millis>,
+    has_used_arrival: bool,
 }
 
 impl<'a> Log<'a> {
@@ -102,6 +127,8 @@ impl<'a> Log<'a> {
             has_times: false,
             untimed_ships: 0,
             undated_fixes: 0,
+            arrival: None,
+            has_used_arrival: false,
         }
     }
 
@@ -110,14 +137,16 @@ impl<'a> Log<'a> {
             Event::Fix { line, mover, time, position } => (line, mover, time, position),
             Event::NoFix { line, fault } => return self.ships.reject(line, fault),
         };
-        let Some(time) = time.map(Timestamp::from_millis) else {
+        self.has_times |= time.is_some();
+        let arrival = self.arrival.filter(|_| !self.has_times);
+        self.has_used_arrival |= arrival.is_some();
+        let Some(time) = time.or(arrival).map(Timestamp::from_millis) else {
             match mover {
                 Mover::Receiver => self.undated_fixes += 1,
                 _ => self.untimed_ships += 1,
             }
             return self.ships.reject(line, Fault::Skip(Skip::NoTime));
         };
-        self.has_times = true;
         let (Mover::Ship(mmsi) | Mover::OwnShip(mmsi)) = mover else {
             return self.receiver.add(line, self.file_id, time, position);
         };
@@ -150,7 +179,8 @@ impl<'a> Log<'a> {
         Ok(())
     }
 
-    fn finish(mut self, decoder: &Decoder, out: &mut Collector) -> Result<()> {
+    /// Hands on all that it holds. It fails if the log has shown no times so far.
+    fn flush(&mut self, decoder: &Decoder, out: &mut Collector) -> Result<()> {
         self.ships.flush(out)?;
         if self.untimed_ships > 0 && !self.has_ships && !decoder.has_gatehouse {
             return Err(Error::invalid(format!(
@@ -166,6 +196,9 @@ impl<'a> Log<'a> {
                  add a first line with the date and time at which it began, such as \
                  $GPZDA,100000,13,05,2024",
             ));
+        }
+        if self.has_used_arrival {
+            out.report.notes.add_once("reports with no time take that of their arrival");
         }
         if decoder.has_used_clock {
             let note = "AIS reports with no time took that of the GPS sentence before them";

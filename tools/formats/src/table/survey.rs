@@ -112,7 +112,7 @@ impl Table {
             };
             matches!(self.mapping.id[..], [at] if row.get(at).is_some_and(is_none))
         };
-        let is_whole = (1..SAMPLE_ROWS).contains(&sample.len());
+        let is_whole = (1..SAMPLE_ROWS).contains(&sample.len()) && !out.is_feed();
         if is_guess
             && is_whole
             && self.mapping.layout != Layout::Movebank
@@ -140,6 +140,14 @@ impl Table {
             let folders = self.header.width()..self.header.names.len();
             self.mapping.id = folders.filter(|at| !is_period(at)).collect();
             table.clone_into(&mut self.file_id);
+        }
+        if self.mapping.id.is_empty() && out.is_feed() {
+            // A feed's first rows cannot show that it is one track, and that would meet nobody.
+            return Err(Error::ambiguous(format!(
+                "found no id column among {}; name it with --columns id=NAME, or pass --track-id \
+                 if the feed is one track",
+                self.header.listed()
+            )));
         }
         if self.mapping.id.is_empty() && !options.trust_ids {
             self.expect_one_track(sample)

@@ -49,7 +49,9 @@ from stsdb._results import (
     Salvaged,
     Stats,
     StepCost,
+    Watched,
 )
+from stsdb._watch import Watch
 from stsdb._write import WriteTransaction
 
 __all__ = [
@@ -84,6 +86,8 @@ __all__ = [
     "StepCost",
     "TransactionFailedError",
     "UnknownIdError",
+    "Watch",
+    "Watched",
     "WriteTransaction",
     "WritesRefusedError",
     "__version__",

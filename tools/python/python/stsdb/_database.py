@@ -12,9 +12,22 @@ from typing_extensions import Self, Unpack
 
 from stsdb import _native
 from stsdb._errors import LockedError
-from stsdb._options import Coords, Creating, Ids, Opening, Path, Reading, Settings, Time
-from stsdb._read import Questions, ReadTransaction
+from stsdb._options import (
+    Coords,
+    Creating,
+    Distance,
+    Duration,
+    Ids,
+    Opening,
+    Path,
+    Reading,
+    Settings,
+    Time,
+    Watching,
+)
+from stsdb._read import Questions, ReadTransaction, picked
 from stsdb._results import Deleted, Inserted, Salvaged, salvaged_of
+from stsdb._watch import Watch
 from stsdb._write import WriteTransaction
 
 
@@ -32,6 +45,7 @@ class Database(Questions):
         self._owes_upgrade_notice = info.format_version == 1 and not read_only
         self._lock = threading.Lock()
         self._reads: WeakSet[ReadTransaction] = WeakSet()
+        self._watches: WeakSet[Watch] = WeakSet()
         self._writes: WeakKeyDictionary[WriteTransaction, threading.Thread] = WeakKeyDictionary()
 
     @contextmanager
@@ -93,6 +107,35 @@ class Database(Questions):
         with self.write() as tx:
             return tx.delete(ids, owner=owner, before=before)
 
+    def watch(
+        self,
+        *,
+        distance: Distance,
+        duration: Duration = 0,
+        lateness: Duration = 0,
+        ids: Ids | None = None,
+        owners: Ids | None = None,
+        **options: Unpack[Watching],
+    ) -> Watch:
+        """Begins to watch a live feed for the episodes that each last the duration.
+
+        If the last watch of this database had the same question, this one goes on from there.
+        Otherwise it begins where the feed does.
+
+        Args:
+            lateness: How far behind the feed's clock a fix may be and still count. Each event
+                waits this long.
+            ids, owners: Watch only who comes near these. They need not be stored yet.
+            retain: Delete fixes once they are this old.
+            afresh: Begin where the feed does, even after a watch of the same question.
+            distance, by, merge_gap, slower_than, faster_than: As for `join`.
+        """
+        args = dict(options, distance=distance, duration=duration, lateness=lateness)
+        watch = Watch(self._to_write().watch(args | picked(ids, owners)), self._coords)
+        with self._lock:
+            self._watches.add(watch)
+        return watch
+
     def checkpoint(self) -> bool:
         """Moves the log into the main file. Returns False if an older snapshot is still open."""
         return self._unless_writing().checkpoint()
@@ -110,10 +153,16 @@ class Database(Questions):
         return self._to_write().reindex(dict(settings))
 
     def close(self) -> None:
-        """Ends its snapshots, rolls back what is not committed, and lets go of the file."""
+        """Ends its snapshots and watches, rolls back what is not committed, and lets go of the file.
+
+        A watch that is still open is not saved, so the next one gives its last events again.
+        """
         with self._lock:
+            watches = [*self._watches]
             reads, writes = [*self._reads], [*self._writes]
             self._writes.clear()
+        for watch in watches:
+            watch._abandon()
         for snapshot in reads:
             snapshot.close()
         for tx in writes:

@@ -71,6 +71,15 @@ class Joining(Searching, total=False):
     top: int | None
 
 
+class Watching(TypedDict, total=False):
+    by: Literal["id", "owner"]
+    merge_gap: Duration
+    slower_than: str | None
+    faster_than: str | None
+    retain: Duration | None
+    afresh: bool
+
+
 def id_text(id: object) -> str:
     """An id as a table's cell would give it: 367000140.0, as pandas may have it, is 367000140."""
     if id is None or isinstance(id, bytes | bool) or getattr(id, "dtype", None) == "bool":

@@ -35,7 +35,7 @@ def _numbers(values: object) -> object:
     return [*values] if isinstance(values, Iterable) and not isinstance(values, str) else values
 
 
-def _picked(ids: Ids | None, owners: Ids | None) -> dict[str, object]:
+def picked(ids: Ids | None, owners: Ids | None) -> dict[str, object]:
     """The arguments that make stored trajectories the queries."""
     return {
         "ids": None if ids is None else id_list(ids),
@@ -50,7 +50,7 @@ class Questions(ABC):
     def _snapshot(self) -> AbstractContextManager[_native.Snapshot]: ...
 
     def _joined(self, name: str, queries: object, ids: Ids | None, args: dict[str, Any]) -> Joined:
-        args.update(_picked(ids, args.get("owners")))
+        args.update(picked(ids, args.get("owners")))
         with self._snapshot() as snapshot:
             source = None if queries is None else source_of(queries, {}, snapshot.info()["coords"])
             batch, stats, account, warning = getattr(snapshot, name)(source, args)
@@ -134,7 +134,7 @@ class Questions(ABC):
         """
         args = dict(options, distance=distance, duration=duration, depth=depth, delay=delay)
         with self._snapshot() as snapshot:
-            return Rows(snapshot.trace(dict(args, **_picked(ids, owners), by=by, lag=lag)))
+            return Rows(snapshot.trace(dict(args, **picked(ids, owners), by=by, lag=lag)))
 
     def within(
         self,

@@ -198,12 +198,37 @@ class Salvaged:
     recent_fixes_lost: int = 0
 
 
-def salvaged_of(fields: dict[str, Any]) -> Salvaged:
-    def time(millis: int) -> datetime:
-        return datetime.fromtimestamp(0, timezone.utc) + timedelta(milliseconds=millis)
+@dataclass(frozen=True, kw_only=True)
+class Watched:
+    """How far a watch has come.
 
+    Attributes:
+        clock: The feed's own time. It is None until two ids have agreed on it.
+        fixes: Fixes that were stored.
+        duplicates: Fixes dropped because their trajectory already had one at that time.
+        late: Stored fixes that were more than the lateness behind the clock, and bear on no event.
+        early: Fixes that were far ahead of the clock, as from a device whose own is wrong.
+    """
+
+    clock: datetime | None
+    fixes: int
+    duplicates: int
+    late: int
+    early: int
+
+
+def _time(millis: int) -> datetime:
+    return datetime.fromtimestamp(0, timezone.utc) + timedelta(milliseconds=millis)
+
+
+def watched_of(fields: dict[str, Any]) -> Watched:
+    clock = fields.pop("clock")
+    return Watched(clock=None if clock is None else _time(clock), **fields)
+
+
+def salvaged_of(fields: dict[str, Any]) -> Salvaged:
     losses = [
-        Loss(id=id, fixes=fixes, stretches=[(time(start), time(end)) for start, end in stretches])
+        Loss(id=id, fixes=fixes, stretches=[(_time(start), _time(end)) for start, end in stretches])
         for id, fixes, stretches in fields.pop("losses")
     ]
     faults = [Fault(**fault) for fault in fields.pop("faults")]

@@ -1,0 +1,106 @@
+//! The episodes that are open at some time, from which a watch goes on.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use foldhash::HashSet;
+
+use super::Join;
+use super::answer::{Row, named};
+use super::context::PairKey;
+use super::measure::Measures;
+use super::merge::Encounter;
+use super::stream::Stream;
+use crate::error::Result;
+use crate::geometry::{Span, Timestamp, millis_before, nanos};
+use crate::read::ReadTransaction;
+use crate::storage::Pages;
+use crate::storage::disk::Access;
+use crate::tracks::Directory;
+
+/// How far it first looks back, beyond the merge gap, and by what it multiplies that each time.
+const FIRST_LOOK_MILLIS: i64 = 3_600_000;
+const GROWTH: i64 = 8;
+
+/// An episode so far, with the names of its two sides.
+pub(crate) type Ongoing = ([Arc<str>; 2], Encounter<()>);
+
+impl ReadTransaction {
+    /// The episodes of a join, of any length and speed, that time from `cut` on could extend. It looks
+    /// further and further back, until it has seen each of them begin.
+    pub(crate) fn ongoing(&self, join: &Join, cut: i64) -> Result<Vec<Ongoing>> {
+        let beginning = Timestamp::MIN.as_millis();
+        if cut <= beginning {
+            return Ok(Vec::new());
+        }
+        let mut join = self.of_stored_names(join)?.for_at_least(Duration::ZERO);
+        join.slower_than = None;
+        join.faster_than = None;
+        let gap_nanos = join.gap_nanos();
+        let mut look = millis_before(gap_nanos.min(nanos(cut - beginning))) + FIRST_LOOK_MILLIS;
+        let mut wanted = None;
+        loop {
+            join.window = Span { start: beginning.max(cut - look), end: cut };
+            let (found, pairs) = self.open_at_end(&join, wanted.as_ref())?;
+            let is_whole = |(_, episode): &Ongoing| {
+                episode.stretch.start - gap_nanos > nanos(join.window.start)
+            };
+            if join.window.start == beginning || found.iter().all(is_whole) {
+                return Ok(found);
+            }
+            wanted = Some(pairs);
+            look *= GROWTH;
+        }
+    }
+
+    /// The episodes that are open at the end of a join's window, and their pairs.
+    fn open_at_end(
+        &self,
+        join: &Join,
+        wanted: Option<&HashSet<PairKey>>,
+    ) -> Result<(Vec<Ongoing>, HashSet<PairKey>)> {
+        let find = |pages: &Pages| {
+            let mut context = self.context(pages, join)?;
+            // The step that lies across the end is measured whole, as it is in a longer window.
+            context.approach_window = Span::ALWAYS;
+            let mut stream = Stream::new(pages, &context, join, Measures::SpeedAndClosest)?;
+            let is_wanted = |pair, _| wanted.is_none_or(|wanted| wanted.contains(&pair));
+            let mut rows = Vec::new();
+            while let Some(encounters) = stream.next(is_wanted)? {
+                for encounter in encounters {
+                    if !encounter.is_over(nanos(join.window.end), join.gap_nanos()) {
+                        rows.push(Row::new(encounter.pair, 0, encounter.for_pair(())));
+                    }
+                }
+                stream.settle(|_, _| ())?;
+            }
+            let pairs = rows.iter().map(|row| row.pair).collect();
+            let found = named(pages, &context, rows)?;
+            Ok((found.map(|(pair, episode)| (pair.into_names(), episode)).collect(), pairs))
+        };
+        Ok(self.joining(join, find)?.0)
+    }
+
+    /// The join without the ids and owners that are not stored.
+    fn of_stored_names(&self, join: &Join) -> Result<Join> {
+        let mut join = join.clone();
+        if !join.has_queries() {
+            return Ok(join);
+        }
+        let names = |names: &Option<Vec<String>>| names.iter().flatten().cloned().collect();
+        let ids: BTreeSet<String> = names(&join.ids);
+        let owners: BTreeSet<String> = names(&join.owners);
+        let mut picked = Vec::new();
+        self.metered(Access::Random, |pages| {
+            Directory::new(pages).each(|record| {
+                if ids.contains(record.id) || owners.contains(record.owner.unwrap_or(record.id)) {
+                    picked.push(record.id.to_owned());
+                }
+            })
+        })?;
+        join.owners = None;
+        join.ids = Some(picked);
+        Ok(join)
+    }
+}

@@ -1,0 +1,53 @@
+//! The fixes that wait for a watch's next commit, in the order in which they came.
+
+use std::ops::Range;
+
+use crate::edit::Addition;
+use crate::geometry::Fix;
+
+struct Item {
+    id: Range<usize>,
+    /// Empty if there is none.
+    owner: Range<usize>,
+    fix: [Fix; 1],
+}
+
+#[derive(Default)]
+pub(super) struct Inbox {
+    /// The ids and owners, end to end.
+    names: String,
+    items: Vec<Item>,
+}
+
+impl Inbox {
+    /// The addition must be valid.
+    pub fn push(&mut self, addition: &Addition) {
+        let mut store = |name: &str| {
+            self.names.push_str(name);
+            self.names.len() - name.len()..self.names.len()
+        };
+        let id = store(addition.id);
+        let owner = store(addition.owner.unwrap_or_default());
+        let item = |&fix| Item { id: id.clone(), owner: owner.clone(), fix: [fix] };
+        self.items.extend(addition.fixes.iter().map(item));
+    }
+
+    pub fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    /// Puts the fixes from some place on in time order.
+    pub fn sort_from(&mut self, first: usize) {
+        self.items[first..].sort_by_key(|item| item.fix[0].time);
+    }
+
+    /// Each has one fix.
+    pub fn additions(&self) -> Vec<Addition<'_>> {
+        let mut additions = Vec::with_capacity(self.items.len());
+        for Item { id, owner, fix } in &self.items {
+            let owner = Some(&self.names[owner.clone()]).filter(|owner| !owner.is_empty());
+            additions.push(Addition { id: &self.names[id.clone()], owner, fixes: fix, blur: 0 });
+        }
+        additions
+    }
+}

@@ -1,0 +1,90 @@
+//! What a watch asks: a join's request, as far as a feed can answer it.
+
+use std::collections::BTreeSet;
+use std::num::NonZero;
+
+use crate::error::{Error, Result};
+use crate::geometry::{Space, Span, nanos};
+use crate::join::{Join, Sieve};
+
+/// The ids and owners that a watch is limited to.
+struct List {
+    ids: BTreeSet<String>,
+    owners: BTreeSet<String>,
+}
+
+pub(super) struct Question {
+    /// With [`continuous`](Join::continuous) set.
+    pub join: Join,
+    pub space: Space,
+    /// The distance, as millimetres in space.
+    pub reach: f64,
+    pub sieve: Sieve,
+    /// The longest break in an episode.
+    pub gap_nanos: i128,
+    list: Option<List>,
+}
+
+impl Question {
+    pub fn new(join: &Join, space: Space) -> Result<Self> {
+        join.validate()?;
+        let has_window = join.window != Span::ALWAYS;
+        if join.queries.is_some() || join.top.is_some() || !join.lag.is_zero() || has_window {
+            return Err(Error::Invalid(
+                "a watch takes no query trajectories, lag, top or window of time; leave them out"
+                    .into(),
+            ));
+        }
+        let join = join.clone().continuous();
+        let names = |names: &Option<Vec<String>>| names.iter().flatten().cloned().collect();
+        let list =
+            join.has_queries().then(|| List { ids: names(&join.ids), owners: names(&join.owners) });
+        Ok(Self {
+            space,
+            reach: space.reach(join.distance),
+            sieve: Sieve::of(&join),
+            gap_nanos: join.gap_nanos().min(nanos(Span::ALWAYS.length())),
+            list,
+            join,
+        })
+    }
+
+    /// Whether `a,b` and `b,a` are different rows.
+    pub fn is_directed(&self) -> bool {
+        self.list.is_some()
+    }
+
+    pub fn needs_owners(&self) -> bool {
+        self.join.by_owner || self.join.owners.is_some()
+    }
+
+    /// Whether a trajectory can be the first of a pair.
+    pub fn lists(&self, id: &str, owner: &str) -> bool {
+        self.list.as_ref().is_none_or(|list| list.ids.contains(id) || list.owners.contains(owner))
+    }
+
+    /// The same for two questions just when their events are. It is stored, so it must never change.
+    pub fn digest(&self) -> NonZero<u64> {
+        let Join { distance, duration, merge_gap, slower_than, faster_than, by_owner, .. } =
+            self.join;
+        let mut hasher = blake3::Hasher::new();
+        for number in [Some(distance), slower_than, faster_than] {
+            hasher.update(&number.unwrap_or(-1.0).to_le_bytes());
+        }
+        for nanos in [duration.as_nanos(), merge_gap.as_nanos()] {
+            hasher.update(&nanos.to_le_bytes());
+        }
+        hasher.update(&self.space.max_gap.to_le_bytes());
+        hasher.update(&[by_owner.into()]);
+        for names in self.list.iter().flat_map(|list| [&list.ids, &list.owners]) {
+            hasher.update(&(names.len() as u64).to_le_bytes());
+            for name in names {
+                hasher.update(&(name.len() as u64).to_le_bytes());
+                hasher.update(name.as_bytes());
+            }
+        }
+        let mut first = [0; 8];
+        hasher.finalize_xof().fill(&mut first);
+        NonZero::<u64>::MIN | u64::from_le_bytes(first)
+    }
+}

@@ -1,0 +1,275 @@
+//! One run of a watch: storing its fixes, joining them, and leaving a trail for the next run.
+//!
+//! No event is lost, because of the order in which things are stored:
+//!
+//! 1. Each commit stores its fixes with the clock, and only then are they joined.
+//! 2. A later commit may save the open episodes. The caller has had all events up to that time.
+//! 3. The next run restores those episodes, and joins the stored fixes from that time on again.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use foldhash::fast::FixedState;
+
+use super::clock::{Clock, Rules, Voice};
+use super::event::{Event, Watched};
+use super::matcher::Matcher;
+use super::options::WatchOptions;
+use super::pairs::Progress;
+use super::question::Question;
+use super::queue::{Origin, Queue};
+use super::saved::{self, Saved};
+use crate::catalog::WatchMark;
+use crate::database::Database;
+use crate::edit::Addition;
+use crate::error::Result;
+use crate::geometry::{StoredFix, Timestamp};
+use crate::storage::Pages;
+use crate::storage::disk::Access;
+use crate::write::WriteTransaction;
+
+/// Saving costs about as much for each object or pair as joining a fix, so it waits for this many
+/// fixes for each, and some more. They are what the next run joins again after a crash.
+const FIXES_FOR_EACH_SAVED: u64 = 16;
+const LEAST_FIXES_BETWEEN_SAVES: u64 = 256;
+/// Old fixes are deleted this many times in the time that is retained.
+const DELETES_IN_RETENTION: i64 = 16;
+/// No clock that is right is so far ahead of this machine's.
+const FUTURE_MILLIS: i64 = 600_000;
+const BEGINNING: i64 = Timestamp::MIN.as_millis();
+
+pub(super) struct Session {
+    database: Database,
+    question: Arc<Question>,
+    rules: Rules,
+    retain_millis: Option<i64>,
+    pub clock: Clock,
+    queue: Queue,
+    matcher: Matcher,
+    /// All events from before this time have been delivered, and the database says so. It is `None`
+    /// until the feed has shown where the watch begins.
+    delivered: Option<i64>,
+    joined_since_save: u64,
+    /// The time of the last delete of old fixes.
+    retained_from: i64,
+    pub counts: Watched,
+}
+
+fn machine_time() -> i64 {
+    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since_1970.as_millis().min(Timestamp::MAX.as_millis() as u128) as i64
+}
+
+impl Session {
+    pub fn open(database: &Database, question: Question, options: WatchOptions) -> Result<Self> {
+        let space = question.space;
+        let rules = Rules { lateness: options.lateness.as_millis() as i64, max_gap: space.max_gap };
+        let question = Arc::new(question);
+        let mut session = Self {
+            database: database.clone(),
+            rules,
+            retain_millis: options.retain.map(|age| age.as_millis().min(1 << 60) as i64),
+            clock: Clock::new(rules, None, BEGINNING),
+            queue: Queue::new(space, question.needs_owners()),
+            matcher: Matcher::new(&question),
+            question,
+            delivered: None,
+            joined_since_save: 0,
+            retained_from: BEGINNING,
+            counts: Watched::default(),
+        };
+        let mut tx = database.write()?;
+        tx.settle()?;
+        let mark = tx.catalog.watch;
+        if mark.question == session.question.digest().get() && !options.is_afresh {
+            tx.commit()?;
+            session.clock = Clock::new(rules, mark.clock(), mark.delivered);
+            session.resume(mark.delivered)?;
+        } else if tx.catalog.trajectories == 0 {
+            session.begin(tx, BEGINNING)?;
+        }
+        Ok(session)
+    }
+
+    /// Takes the place of any earlier watch, and commits.
+    fn begin(&mut self, mut tx: WriteTransaction, time: i64) -> Result<()> {
+        tx.settle()?;
+        tx.drop_watch_notes()?;
+        self.delivered = Some(time);
+        self.commit(tx)?;
+        self.resume(time)
+    }
+
+    /// Gives the matcher its state at a time, and has the stored fixes from then on read back.
+    fn resume(&mut self, time: i64) -> Result<()> {
+        let snapshot = self.database.read()?;
+        self.delivered = Some(time);
+        let restore = |pages: &Pages| {
+            let Some(saved) = Saved::read(pages)? else { return Ok(false) };
+            saved.restore(pages, &self.question, time, &mut self.matcher).map(|()| true)
+        };
+        if snapshot.metered_as_stored(Access::Random, restore)?.0 {
+            return self.queue.read_back(&snapshot, time);
+        }
+        // Each step that begins before this has ended by `time`, so no fix that is to come bears on it.
+        let cut = time - self.rules.max_gap - 1;
+        let ongoing = snapshot.ongoing(&self.question.join, cut)?;
+        self.matcher.counts_from = cut;
+        self.matcher.with_events_in_order(|matcher| {
+            for (names, episode) in ongoing {
+                matcher
+                    .pairs
+                    .restore(&names, Progress { open: Some(episode), ..Progress::default() });
+            }
+        });
+        self.queue.read_back(&snapshot, cut - self.rules.max_gap)
+    }
+
+    pub fn write(&self) -> Result<WriteTransaction> {
+        self.database.write()
+    }
+
+    /// Stores fixes, one to an addition, and commits.
+    pub fn store(&mut self, mut tx: WriteTransaction, mut additions: &[Addition]) -> Result<()> {
+        self.drop_old_fixes(&mut tx)?;
+        let saved_count = (self.matcher.objects.all.len() + self.matcher.pairs.len()) as u64;
+        if self.joined_since_save >= FIXES_FOR_EACH_SAVED * saved_count + LEAST_FIXES_BETWEEN_SAVES
+        {
+            self.save(&mut tx)?;
+        }
+        // The watch begins at the very fix that starts the clock, wherever the commits fall.
+        while self.delivered.is_none()
+            && let Some(first) = additions.split_off(..1)
+        {
+            self.add(&mut tx, first)?;
+            if self.clock.time().is_some() {
+                self.begin(tx, self.clock.settled())?;
+                tx = self.write()?;
+            }
+        }
+        self.add(&mut tx, additions)?;
+        self.commit(tx)
+    }
+
+    fn add(&mut self, tx: &mut WriteTransaction, additions: &[Addition]) -> Result<()> {
+        let future = machine_time() + FUTURE_MILLIS;
+        let are_new = tx.add_each(additions)?;
+        for (addition, is_new) in additions.iter().zip(are_new) {
+            let fix = StoredFix::nearest(addition.fixes[0], self.question.space.coordinates);
+            let is_late = fix.time < self.clock.settled();
+            self.counts.fixes += u64::from(is_new);
+            self.counts.duplicates += u64::from(!is_new);
+            self.counts.late += u64::from(is_new && is_late);
+            if is_late {
+                continue;
+            }
+            let objects = &mut self.matcher.objects;
+            let mut found = objects.find(addition.id);
+            let owner = addition.owner.filter(|_| self.question.needs_owners());
+            if found.is_none() && is_new {
+                let stored = self.question.needs_owners().then(|| tx.owner(addition.id));
+                found = Some(objects.add(addition.id, stored.transpose()?.flatten().as_deref()));
+            }
+            let mut previous = None;
+            if let Some(slot) = found {
+                let object = &mut objects.all[slot];
+                previous = object.heard.replace(fix.time);
+                if let Some(owner) = owner.filter(|&owner| owner != &*object.owner) {
+                    object.owner = owner.into();
+                }
+                if is_new {
+                    self.queue.push(objects, slot, fix, Origin::Feed);
+                }
+            }
+            // A repeat moves the clock too, as when stored fixes are played again.
+            let speaker = FixedState::default().hash_one(addition.id);
+            self.clock.hear(Voice { speaker, time: fix.time }, previous, future);
+        }
+        self.counts.early = self.clock.refuted;
+        Ok(())
+    }
+
+    fn commit(&self, mut tx: WriteTransaction) -> Result<()> {
+        if let Some(delivered) = self.delivered {
+            tx.catalog.watch = WatchMark::new(self.question.digest(), self.clock.time(), delivered);
+        }
+        tx.commit().map(drop)
+    }
+
+    /// Joins the fixes that the clock has passed, and returns the events.
+    pub fn join(&mut self) -> Result<Vec<Event>> {
+        if self.delivered.is_some() {
+            let settled = self.clock.settled();
+            self.joined_since_save +=
+                self.queue.release(settled, &self.database, &mut self.matcher)?;
+            self.matcher.advance(settled);
+        }
+        let is_far = |time| self.clock.is_far_behind(time);
+        self.queue.thin(&mut self.matcher.objects, is_far, 2 * self.rules.stride());
+        Ok(std::mem::take(&mut self.matcher.pairs.events))
+    }
+
+    /// Joins all fixes that are left, as if no other were ever to come, and returns the events.
+    pub fn finish(&mut self) -> Result<Vec<Event>> {
+        if self.delivered.is_none() {
+            let Some(earliest) = self.queue.earliest() else { return Ok(Vec::new()) };
+            self.begin(self.write()?, earliest)?;
+        }
+        self.queue.release(i64::MAX, &self.database, &mut self.matcher)?;
+        self.matcher.advance(i64::MAX);
+        debug_assert_eq!(self.matcher.pairs.len() + self.matcher.objects.all.len(), 0);
+        let events = std::mem::take(&mut self.matcher.pairs.events);
+
+        // What comes next must not count time that these events have counted.
+        let ends = events.iter().map(|event| event.episode.end.as_millis());
+        let last_end = ends.filter(|&end| !self.clock.is_far_behind(end)).max();
+        if let Some(time) = last_end.max(self.clock.time()) {
+            self.clock.settle(time);
+        }
+        self.matcher = Matcher::new(&self.question);
+        self.matcher.advance(self.clock.settled());
+        Ok(events)
+    }
+
+    /// Saves the open episodes, and commits.
+    pub fn close(&mut self) -> Result<()> {
+        let mut tx = self.write()?;
+        self.save(&mut tx)?;
+        self.commit(tx)
+    }
+
+    /// Whether the matcher has come as far as the last save, and the caller has had all its events.
+    fn can_save(&self) -> bool {
+        let pairs = &self.matcher.pairs;
+        pairs.events.is_empty() && self.delivered.is_some_and(|delivered| pairs.now >= delivered)
+    }
+
+    /// It takes effect when the transaction commits.
+    fn save(&mut self, tx: &mut WriteTransaction) -> Result<()> {
+        if self.can_save() {
+            tx.drop_watch_notes()?;
+            tx.change_notes(saved::notes(&self.matcher))?;
+            self.delivered = Some(self.matcher.pairs.now);
+            self.joined_since_save = 0;
+        }
+        Ok(())
+    }
+
+    fn drop_old_fixes(&mut self, tx: &mut WriteTransaction) -> Result<()> {
+        let (Some(age), Some(clock)) = (self.retain_millis, self.clock.time()) else {
+            return Ok(());
+        };
+        if !self.can_save() {
+            return Ok(());
+        }
+        let needed_from = self.matcher.pairs.now - 2 * self.rules.max_gap - 1;
+        let kept_from = needed_from.min(clock.min(machine_time()) - age);
+        if kept_from - self.retained_from > age.max(self.rules.max_gap) / DELETES_IN_RETENTION {
+            self.retained_from = kept_from;
+            tx.delete_before(Timestamp::from_millis(kept_from))?;
+            self.save(tx)?;
+        }
+        Ok(())
+    }
+}
