@@ -3,6 +3,7 @@
 //! A reader hands the [`Crs`] that it finds to `Collector::declare`, and then delivers coordinates
 //! as they are written. The collector reprojects them.
 
+mod datums;
 mod projection;
 #[cfg(feature = "parquet")]
 mod projjson;
@@ -110,7 +111,10 @@ pub(crate) fn by_wkt(text: &str) -> Result<Crs> {
     if let Some(Ok(crs)) = own_code(text).map(by_code) {
         return Ok(crs);
     }
-    let definition = proj4wkt::wkt_to_projstring(text).map_err(|_| unknown(name))?;
+    let mut definition = proj4wkt::wkt_to_projstring(text).map_err(|_| unknown(name))?;
+    if let Some(shift) = datums::shift(text).filter(|_| !definition.contains("+towgs84")) {
+        definition = format!("{definition} {shift}");
+    }
     let radians_in_unit = last_factor(text, "ANGLEUNIT[").or_else(|| last_factor(text, "UNIT["));
     let degrees_in_unit = radians_in_unit.map_or(1.0, f64::to_degrees);
     Projection::new(name, &definition, degrees_in_unit).map(Crs::of).ok_or_else(|| unknown(name))
