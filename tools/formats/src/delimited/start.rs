@@ -35,9 +35,22 @@ pub(super) fn find(text: &[u8], columns: &Columns, path: &str) -> Result<Start> 
             let Some(line) = records.next_into(&mut row) else { continue };
             let header = header_of(&row, *delimiter);
             let fault = match header.clone().in_folders(path).map(columns, &[]) {
-                Ok(_) if *delimiter != b' ' || is_followed_by_data(text, records.at, &header) => {
-                    let (bytes, lines) = (records.at, records.lines);
-                    return Ok(Start { delimiter: *delimiter, header, bytes, lines, titles: 0 });
+                Ok(mapping)
+                    if *delimiter != b' ' || is_followed_by_data(text, records.at, &header) =>
+                {
+                    let mut start = Start {
+                        delimiter: *delimiter,
+                        header,
+                        bytes: records.at,
+                        lines: records.lines,
+                        titles: 0,
+                    };
+                    records.next_into(&mut row);
+                    if let Some(header) = start.header.with_units(&row, &mapping) {
+                        start = Start { header, bytes: records.at, lines: records.lines, ..start };
+                    }
+                    start.header.titles = lines_above(text, line);
+                    return Ok(start);
                 }
                 Ok(_) => continue,
                 Err(fault) => fault,
@@ -50,6 +63,12 @@ pub(super) fn find(text: &[u8], columns: &Columns, path: &str) -> Result<Start> 
         }
     }
     Err(likeliest.map_or_else(|| Error::unrecognised("the file is empty"), |(_, fault)| fault))
+}
+
+/// `line` counts from 1.
+fn lines_above(text: &[u8], line: u64) -> String {
+    let lines = text.split_inclusive(|&byte| byte == b'\n').take(line.saturating_sub(1) as usize);
+    lines.take(limits::TITLE_ROWS).map(String::from_utf8_lossy).collect()
 }
 
 fn header_of(row: &[Field], delimiter: u8) -> Header {

@@ -40,6 +40,8 @@ enum Turn {
 pub(crate) struct Collector {
     pub(crate) options: ReadOptions,
     pub(crate) report: Report,
+    /// The first id of the latest file whose ids may only number its rows.
+    pub(crate) first_row_number: Option<Vec<u8>>,
     pub(super) ground: Ground,
     movers: Movers,
     sender: SyncSender<Batch>,
@@ -68,6 +70,7 @@ impl Collector {
         Self {
             options,
             report: Report::default(),
+            first_row_number: None,
             ground: Ground::default(),
             movers: Movers::default(),
             sender,

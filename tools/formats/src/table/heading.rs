@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use foldhash::HashSet;
 use jiff::tz::TimeZone;
 
-use super::names::{is_among, words};
+use super::names::{beyond_time, has_word, is_among, words};
 use crate::time::parse_zone;
 
 /// Zones' abbreviations, which are not read as several stand for more than one zone.
@@ -27,7 +27,7 @@ const TIME_UNITS: [(&str, i64); 7] = [
 ];
 
 /// How many of each unit make a metre or a degree.
-const PLACE_UNITS: [(&str, Unit); 17] = [
+const PLACE_UNITS: [(&str, Unit); 20] = [
     ("usft ftus", US_SURVEY_FOOT),
     ("ft feet foot pies pieds fuß fuss piedi", Unit::Length(1.0 / 0.3048)),
     ("km kilometres kilometers", Unit::Length(0.001)),
@@ -42,11 +42,16 @@ const PLACE_UNITS: [(&str, Unit); 17] = [
     ("e6 1e6 microdeg microdegrees udeg", Unit::Angle(1e6)),
     ("e5 1e5", Unit::Angle(1e5)),
     ("mas", Unit::Angle(3_600_000.0)),
+    ("arcsec arcseconds", Unit::Angle(3600.0)),
+    ("arcmin arcminutes", Unit::Angle(60.0)),
+    ("gon gons grads gradian gradians neugrad", GON),
     ("semicircles", Unit::Angle(2_147_483_648.0 / 180.0)),
     ("rad radians", Unit::Angle(std::f64::consts::PI / 180.0)),
     ("deg degrees dd decimal", Unit::Angle(1.0)),
 ];
 const US_SURVEY_FOOT: Unit = Unit::Length(3937.0 / 1200.0);
+pub(super) const GON: Unit = Unit::Angle(400.0 / 360.0);
+const CONTINENTS: [&str; 6] = ["America", "Europe", "Asia", "Africa", "Australia", "Pacific"];
 const HEMISPHERES: &str = "n s e w north south east west";
 
 /// The clock that a heading says its times are on.
@@ -98,8 +103,65 @@ pub(super) fn clock(heading: &str) -> Clock {
     } else if has(LOCAL) || lower.starts_with("local") {
         Clock::Local
     } else {
-        Clock::Unsaid
+        clock_by_place(heading, in_brackets.trim())
     }
+}
+
+/// The clock of a heading such as `Time (New York)` or `time_ET`.
+fn clock_by_place(heading: &str, in_brackets: &str) -> Clock {
+    let of_city = |city: &str| {
+        let in_continent = |continent| TimeZone::get(&format!("{continent}/{city}")).ok();
+        CONTINENTS.iter().filter(|_| city.len() > 3).find_map(in_continent)
+    };
+    if let Some(zone) = of_city(&beyond_time(in_brackets).join("_")) {
+        return Clock::Known(zone);
+    }
+    let last_word = heading.rsplit([' ', '_']).next().unwrap_or_default();
+    // In a heading that is all capitals, they mark no abbreviation.
+    let ends_in_abbreviation = heading.contains(char::is_lowercase) && is_abbreviation(last_word);
+    let is_country = in_brackets.len() > 3 && TimeZone::get(in_brackets).is_ok();
+    let is_doubtful = is_abbreviation(in_brackets)
+        || ends_in_abbreviation
+        || (is_country && !in_brackets.eq_ignore_ascii_case("universal"))
+        || has_word(in_brackets, "daylight summer winter sommerzeit winterzeit")
+        || of_city(&beyond_time(heading).join("_")).is_some();
+    if is_doubtful { Clock::Doubtful } else { Clock::Unsaid }
+}
+
+/// Whether the word looks like `ET` or `AEDT`, and is no name of UTC or ordinary word.
+pub(super) fn is_abbreviation(word: &str) -> bool {
+    let is_capitals = word.bytes().all(|byte| byte.is_ascii_uppercase());
+    let lower = word.to_ascii_lowercase();
+    let has_form = (2..=4).contains(&word.len()) && word.ends_with('T');
+    let is_other = is_among(
+        &lower,
+        "ut gmt gpst dt at it not last next sent text fmt int out set lat alt sat evt rpt",
+    );
+    is_capitals && (is_among(&lower, ABBREVIATIONS) || (has_form && !is_other))
+}
+
+/// A heading's words, without those for a time, its zone and its unit.
+pub(super) fn beyond_clock(heading: &str) -> Vec<String> {
+    let is_qualifier = |word: &str| {
+        is_among(word, UTC)
+            || TIME_UNITS.iter().any(|(list, _)| is_among(word, list))
+            || word.parse::<u16>().is_ok()
+            || beyond_time(&word.replace("utc", "").replace("gmt", "")).is_empty()
+    };
+    let mut words = beyond_time(heading);
+    words.retain(|word| !is_qualifier(word));
+    words
+}
+
+/// The code in a heading such as `x (EPSG:3857)`, or that of Web Mercator if it is named.
+pub(super) fn system_code(heading: &str) -> Option<u32> {
+    let lower = heading.to_ascii_lowercase();
+    if let Some((_, after)) = lower.split_once("epsg").or_else(|| lower.split_once("srid")) {
+        let digits = after.trim_start_matches([':', ' ', '_', '=', '-']);
+        return digits.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok();
+    }
+    let is_web = ["web", "pseudo", "google", "spherical"].iter().any(|word| lower.contains(word));
+    ((is_web && lower.contains("merc")) || has_word(heading, "3857 900913")).then_some(3857)
 }
 
 /// The nanoseconds in the unit of a heading's numbers.

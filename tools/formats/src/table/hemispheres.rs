@@ -1,4 +1,4 @@
-//! Columns of N and S, or of E and W, beside degrees that have no sign.
+//! Columns of N and S, of E and W, of quadrants or of signs, beside degrees that have no sign.
 
 use std::collections::HashMap;
 
@@ -18,7 +18,23 @@ pub(super) enum Side {
     Negative,
 }
 
+/// The letters for x and for y in `NW` or `N/W`.
+fn quadrant(text: &[u8]) -> Option<[&[u8]; 2]> {
+    let ([north, east] | [north, b'/' | b' ' | b'-', east]) = text else { return None };
+    let is_quadrant = b"NSns".contains(north) && b"EWew".contains(east);
+    is_quadrant.then(|| [&text[text.len() - 1..], &text[..1]])
+}
+
+pub(super) fn is_minus(text: &[u8]) -> bool {
+    matches!(text, b"-" | b"-1" | b"-1.0")
+}
+
+fn is_unsigned(sample: &[Vec<Field>], at: usize) -> bool {
+    !values(sample, at).any(|text| text.starts_with(b"-"))
+}
+
 pub(super) fn hemisphere(text: &[u8], axis: usize) -> Option<Side> {
+    let text = quadrant(text).map_or(text, |letters| letters[axis]);
     let is_among =
         |list: &str| list.split(' ').any(|word| text.eq_ignore_ascii_case(word.as_bytes()));
     let [positive, negative] = HEMISPHERES[axis];
@@ -35,7 +51,7 @@ impl Table {
         &self,
         place: [usize; 2],
         sample: &[Vec<Field>],
-        out: &Collector,
+        out: &mut Collector,
     ) -> Result<[Option<usize>; 2]> {
         let unused = self.unused();
         let is_named = |at: usize| names::has_word(&self.header.names[at], names::HEMISPHERE);
@@ -58,13 +74,24 @@ impl Table {
                 |&at: &usize| names::has_word(&self.header.names[at], names::BEARING);
             let is_bearing = found.iter().flatten().any(names_bearing);
             let is_paired = found[1 - axis].is_some_and(|other| {
-                !is_bearing || (is_beside && other.abs_diff(place[1 - axis]) == 1)
+                let is_quadrant =
+                    |at: usize| values(sample, at).any(|text| quadrant(text).is_some());
+                let are_beside = is_beside && other.abs_diff(place[1 - axis]) == 1;
+                !is_quadrant(at) && !is_quadrant(other) && (!is_bearing || are_beside)
             });
             let is_sure = is_named(at) || is_paired;
-            let is_doubtful = is_beside && !is_bearing && out.options.columns.y.is_none();
-            let has = |letters: &[u8]| {
-                values(sample, at).any(|text| letters.contains(&text[0].to_ascii_uppercase()))
-            };
+            let name = &self.header.names[at];
+            // A table that gives one coordinate a sign would give the other one too.
+            let is_doubtful = !is_sure
+                && (is_beside || names::has_word(name, "quadrant"))
+                && !is_bearing
+                && out.options.columns.y.is_none()
+                && !names::has_word(name, names::CATEGORY)
+                && is_unsigned(sample, place[1 - axis])
+                && values(sample, at).any(|text| hemisphere(text, axis) == Some(Side::Negative));
+            // Under a heading that is a word, one letter is more often a class than a hemisphere.
+            let is_likely =
+                self.header.keys[at].len() <= 3 || values(sample, at).any(|text| text.len() > 1);
             if is_sure && values(sample, at).any(|text| text == b"O") {
                 return Err(Error::ambiguous(format!(
                     "the hemisphere \"O\" in the column {} is east in some languages and west in \
@@ -73,12 +100,57 @@ impl Table {
                 )));
             } else if is_sure {
                 columns[axis] = Some(at);
-            } else if is_doubtful && has(b"SW") {
-                return Err(Error::ambiguous(format!(
+            } else if is_doubtful {
+                let doubt = format!(
                     "the column {} may be the hemisphere of {}; if so head it \"hemisphere\", and \
                      if not pass --columns lat={}",
-                    shown(&self.header.names[at]),
+                    shown(name),
                     shown(&self.header.names[place[axis]]),
+                    self.header.given_as(place[1])
+                );
+                if is_likely && !out.is_feed() {
+                    return Err(Error::ambiguous(doubt));
+                }
+                out.report.notes.add_once(&doubt);
+            }
+        }
+        Ok(columns)
+    }
+
+    /// Columns of + and -, or of 1 and -1. A dash also stands for "none", so the heading must agree.
+    pub(super) fn sign_columns(
+        &self,
+        place: [usize; 2],
+        sample: &[Vec<Field>],
+        out: &Collector,
+    ) -> Result<[Option<usize>; 2]> {
+        let is_sign =
+            |text: &[u8]| is_minus(text) || matches!(text, b"" | b"+" | b"1" | b"+1" | b"1.0");
+        let mut columns = [None, None];
+        for at in self.unused() {
+            if !sample.iter().all(|row| is_sign(cell(row, at))) {
+                continue;
+            }
+            let says = |list| names::has_word(&self.header.names[at], list);
+            let axis =
+                ["lon long lng longitude x ew", "lat latitude y ns"].into_iter().position(says);
+            if let Some(axis) = axis.filter(|_| says(names::SIGN)) {
+                columns[axis] = Some(at);
+                continue;
+            }
+            let is_hinted = names::is_among(&self.header.keys[at], names::SIGN)
+                || says("hemisphere hemi")
+                || (axis.is_some() && !says("err error acc accuracy sd std sigma"));
+            if is_hinted
+                && out.options.columns.y.is_none()
+                && !out.is_feed()
+                && sample.iter().any(|row| is_minus(cell(row, at)))
+                && place.iter().all(|&at| is_unsigned(sample, at))
+            {
+                return Err(Error::ambiguous(format!(
+                    "the column {} may be the sign of a coordinate; if so head it \"lon_sign\" or \
+                     \"lat_sign\", and if not pass --columns lat={}",
+                    shown(&self.header.names[at]),
                     self.header.given_as(place[1])
                 )));
             }

@@ -36,6 +36,15 @@ pub(crate) enum Place {
     Polyline(usize),
 }
 
+impl Place {
+    pub(super) fn columns(self) -> [usize; 2] {
+        match self {
+            Self::Pair(x, y) => [x, y],
+            Self::Point(at) | Self::Polyline(at) => [at, at],
+        }
+    }
+}
+
 /// The columns of each role. Ids of several columns are joined by `/`.
 #[derive(Clone, Debug)]
 pub(crate) struct Mapping {
@@ -56,10 +65,7 @@ pub(crate) struct Mapping {
 impl Mapping {
     /// The columns without which a row means nothing.
     pub(crate) fn needed(&self) -> impl Iterator<Item = usize> {
-        let place = match self.place {
-            Place::Pair(x, y) => [x, y],
-            Place::Point(at) | Place::Polyline(at) => [at, at],
-        };
+        let place = self.place.columns();
         self.id.iter().chain(&self.time).copied().chain(place)
     }
 
@@ -80,12 +86,14 @@ pub(crate) struct Header {
     stems: OnceLock<Vec<String>>,
     /// The values of the last columns, which are the file's folders and are not in its rows.
     folders: Vec<String>,
+    /// The lines above the header.
+    pub(crate) titles: String,
 }
 
 impl Header {
     pub(crate) fn new(names: Vec<String>) -> Self {
         let keys = names.iter().map(|name| names::key(name)).collect();
-        Self { names, keys, stems: OnceLock::new(), folders: Vec::new() }
+        Self { names, keys, stems: OnceLock::new(), folders: Vec::new(), titles: String::new() }
     }
 
     /// Adds a column for each folder of `path` that is a partition, such as `mmsi=101`.
@@ -142,7 +150,7 @@ impl Header {
         let layout = self.layout();
         let (place, coordinates) = self.place(columns, layout)?;
         let (id, owner) = self.identity_in(columns, sample)?;
-        let time = self.time(columns, &id, sample)?;
+        let time = self.time(columns, &id, &place.columns(), sample)?;
         let visible = self.find("visible").filter(|_| layout == Layout::Movebank);
         let is_ais = self.find("mmsi").is_some();
         let qualifiers = Qualifiers::default();
@@ -213,6 +221,11 @@ impl Header {
         } else {
             name.clone()
         }
+    }
+
+    /// How `--columns` would name the columns together.
+    pub(super) fn all_given_as(&self, columns: &[usize]) -> String {
+        columns.iter().map(|&at| self.given_as(at)).collect::<Vec<_>>().join("+")
     }
 
     pub(super) fn layout(&self) -> Layout {

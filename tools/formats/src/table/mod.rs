@@ -1,5 +1,8 @@
 //! Rows of named columns, from any format that has them.
 
+mod counters;
+mod day_clock;
+mod epochs;
 mod field;
 mod heading;
 mod hemispheres;
@@ -11,11 +14,14 @@ mod names;
 mod place;
 mod row;
 mod row_numbers;
+mod seconds;
 mod survey;
 mod time_columns;
 mod time_parts;
 mod time_zones;
+mod titles;
 mod typed;
+mod utc_beside;
 mod utm;
 mod watch;
 

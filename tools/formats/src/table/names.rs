@@ -33,6 +33,19 @@ pub(super) const GEOMETRY: &str =
 
 // The lists below only hint at what a column is, and its values must agree.
 pub(super) const MILLIS: &str = "ms msec millis millisecond milliseconds";
+pub(super) const SECONDS: &str = "ss sec secs second seconds sek sekunde sekunden sekund seconde \
+    secondes seconden secondi seg segundo segundos";
+/// Words that any time of a fix may have in its heading, and that name no other event.
+const OF_ANY_TIME: &str = "time date datetime timestamp stamp ts t dt when at in of epoch unix posix \
+    iso fix gps gnss position pos clock zeit datum uhrzeit heure hora fecha";
+pub(super) const OTHER_EVENT: &str = "next prev previous last received receive recv rx sent upload \
+    uploaded created updated modified inserted ingested processed server scheduled planned eta \
+    arrival departure start end expires sunrise sunset";
+pub(super) const OFFSET: &str = "offset off diff difference delta bias shift";
+pub(super) const SIGN: &str = "sign sgn vorzeichen signe signo segno";
+/// What single letters commonly stand for, other than hemispheres.
+pub(super) const CATEGORY: &str = "size type class kind category status state mode flag code grade \
+    quality sex gender geschlecht season stage age group";
 pub(super) const ZONE: &str = "timezone tz tzname tzoffset utcoffset gmtoffset timezoneoffset \
     offsetutc utcoffsethours utcoffsetminutes zeitzone";
 pub(super) const CLOCK_WORDS: &str =
@@ -40,7 +53,7 @@ pub(super) const CLOCK_WORDS: &str =
 pub(super) const NOT_THE_CLOCK: &str = "duration elapsed interval lag ttf ttff sunrise sunset dawn dusk \
     eta offset zone timezone spent total dauer";
 pub(super) const HEMISPHERE: &str = "hemisphere hemi hem ns ew northsouth eastwest lat latitude lon long \
-    longitude hemisferio";
+    longitude hemisferio hemisphère emisfero halbkugel hemisphäre halfrond";
 pub(super) const BEARING: &str = "direction heading course bearing wind current aspect bound";
 pub(super) const UTM_ZONE: &str = "zone zona huso fuso fuseau";
 pub(super) const PERIOD: &str = "year month week day date dt ds hour yyyy mm dd hh yyyymm yyyymmdd";
@@ -80,6 +93,13 @@ pub(super) fn words(name: &str) -> Vec<String> {
         }
     }
     words.retain(|word| !word.is_empty());
+    words
+}
+
+/// A name's words, without those that any time of a fix may have.
+pub(super) fn beyond_time(name: &str) -> Vec<String> {
+    let mut words = words(name);
+    words.retain(|word| ![OF_ANY_TIME, TIME, DATE].iter().any(|list| is_among(word, list)));
     words
 }
 

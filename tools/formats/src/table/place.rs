@@ -4,7 +4,7 @@
 use stsdb::Coordinates;
 
 use super::heading::{self, Unit};
-use super::hemispheres::{HEMISPHERES, Side, hemisphere};
+use super::hemispheres::{HEMISPHERES, Side, hemisphere, is_minus};
 use super::mapping::values;
 use super::row::cell;
 use super::time_columns::TELLING_VALUES;
@@ -29,16 +29,55 @@ pub(crate) struct Qualifiers {
 struct Axis {
     /// How many of its unit make one of the system's. It is negative for degrees west or south.
     divisor: f64,
-    /// Whether 4718.5 is 47° 18.5′, as receivers write it.
-    is_packed: bool,
+    packing: Option<Packing>,
     minutes: Option<usize>,
     seconds: Option<usize>,
     hemisphere: Option<usize>,
+    sign: Option<usize>,
+}
+
+/// Degrees and their parts in one number, as when receivers write 47° 18.5′ as 4718.5.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Packing {
+    /// What turns the number into the form `ddmm.xx`.
+    factor: f64,
+    /// Whether `xx` is seconds, and not a fraction of a minute.
+    has_seconds: bool,
+}
+
+impl Packing {
+    const MINUTES: Self = Self { factor: 1.0, has_seconds: false };
+
+    /// The packing that a heading spells out, other than `ddmm.mm`.
+    fn named(heading: &str) -> Option<Self> {
+        let lower = heading.to_ascii_lowercase();
+        let has_seconds = lower.contains("mmss") || lower.contains("mm.ss");
+        match () {
+            () if lower.contains("d.mm") => Some(Self { factor: 100.0, has_seconds }),
+            () if lower.contains("dmmss") => Some(Self { factor: 0.01, has_seconds }),
+            () => lower.contains("dmm.ss").then_some(Self { factor: 1.0, has_seconds }),
+        }
+    }
+
+    fn degrees(self, size: f64) -> f64 {
+        // Rounding keeps 40.46 from becoming 4045.999…, which would be 99 seconds.
+        let packed = (size * self.factor * 1e9).round() / 1e9;
+        let minutes = packed % 100.0;
+        let minutes =
+            if self.has_seconds { minutes.trunc() + minutes.fract() / 0.6 } else { minutes };
+        (packed / 100.0).trunc() + minutes / 60.0
+    }
 }
 
 impl Axis {
-    const PLAIN: Self =
-        Self { divisor: 1.0, is_packed: false, minutes: None, seconds: None, hemisphere: None };
+    const PLAIN: Self = Self {
+        divisor: 1.0,
+        packing: None,
+        sign: None,
+        minutes: None,
+        seconds: None,
+        hemisphere: None,
+    };
 
     fn of_length(unit: Option<Unit>, out: &Collector) -> Self {
         let Some(Unit::Length(in_metre)) = unit else { return Self::PLAIN };
@@ -54,8 +93,8 @@ impl Axis {
             return Ok(written);
         }
         let mut size = written.abs();
-        if self.is_packed {
-            size = (size / 100.0).trunc() + size % 100.0 / 60.0;
+        if let Some(packing) = self.packing {
+            size = packing.degrees(size);
         }
         for (column, in_degree) in [(self.minutes, 60.0), (self.seconds, 3600.0)] {
             let Some(text) = column.map(|at| cell(row, at)) else { continue };
@@ -66,6 +105,9 @@ impl Axis {
             })? / in_degree;
         }
         let value = size.copysign(written) / self.divisor;
+        if self.sign.is_some_and(|at| is_minus(cell(row, at))) {
+            return Ok(-value.abs());
+        }
         let Some(letter) = self.hemisphere.map(|at| cell(row, at)) else { return Ok(value) };
         match hemisphere(letter, axis) {
             Some(Side::Negative) => Ok(-value.abs()),
@@ -93,7 +135,9 @@ impl Qualifiers {
             Some(RowSystem::Srid(_)) | None => [None, None],
         };
         let axes = self.axes.into_iter().flatten();
-        axes.flat_map(|axis| [axis.minutes, axis.seconds, axis.hemisphere]).chain(system).flatten()
+        axes.flat_map(|axis| [axis.minutes, axis.seconds, axis.hemisphere, axis.sign])
+            .chain(system)
+            .flatten()
     }
 
     /// Whether x and y mean just what they say.
@@ -157,7 +201,8 @@ impl Table {
         let system = match self.mapping.place {
             // `--coords` overrides a system, but a zone's metres are never degrees.
             Place::Pair(x, y) if out.options.coords == Some(Coordinates::LonLat) => {
-                utm::Columns::find(&self.header, [x, y], &unused, sample).map(RowSystem::Utm)
+                utm::Columns::find(&self.header, [x, y], &self.mapping.id, &unused, sample)
+                    .map(RowSystem::Utm)
             }
             _ if out.options.coords.is_some() => None,
             Place::Point(at) if self.mapping.coordinates.is_none() => {
@@ -168,7 +213,8 @@ impl Table {
                     && out.projection().is_none() =>
             {
                 code.or_else(|| {
-                    utm::Columns::find(&self.header, [x, y], &unused, sample).map(RowSystem::Utm)
+                    utm::Columns::find(&self.header, [x, y], &self.mapping.id, &unused, sample)
+                        .map(RowSystem::Utm)
                 })
             }
             _ => None,
@@ -196,8 +242,52 @@ impl Table {
         Ok(Some(out.declare_by_row(crs)))
     }
 
+    /// Takes the reference system that the position's heading names, or else a title.
+    pub(super) fn settle_named_system(&self, out: &mut Collector) -> Result<Option<Coordinates>> {
+        if out.options.coords.is_some() || out.projection().is_some() {
+            return Ok(None);
+        }
+        let headings = self.mapping.place.columns().map(|at| &*self.header.names[at]);
+        // A title may speak of columns other than those of degrees.
+        let is_degrees = self.mapping.coordinates == Some(Coordinates::LonLat);
+        let titles = self.header.titles.lines().filter(|_| !is_degrees);
+        if let Some(code) = headings.into_iter().chain(titles).find_map(heading::system_code) {
+            return out.declare(crs::by_code(code).map(crs::Crs::into_grid)).map(Some);
+        }
+        let is_stretched = |name: &&str| {
+            names::has_word(
+                name,
+                "mercator merc equirectangular carree carrée mollweide robinson sinusoidal",
+            ) && !names::has_word(name, "transverse oblique")
+        };
+        headings.into_iter().find(is_stretched).map_or(Ok(None), |name| {
+            Err(Error::ambiguous(format!(
+                "the heading {} names a projection whose metres are not true; give its code with \
+                 --crs EPSG:N, or pass --coords planar to take them as they are",
+                shown(name)
+            )))
+        })
+    }
+
+    /// In English `grad` is a 400th of a circle. In German, which gives it a capital, it is a degree.
+    fn require_no_grads(&self, place: [usize; 2]) -> Result<()> {
+        let says_grad =
+            |name: &&String| name.split(|c: char| !c.is_alphabetic()).any(|word| word == "grad");
+        place.iter().map(|&at| &self.header.names[at]).find(says_grad).map_or(Ok(()), |name| {
+            Err(Error::ambiguous(format!(
+                "the unit in {} could be degrees or 400ths of a circle; pass --coords lonlat for \
+                 degrees, or write it as \"gon\"",
+                shown(name)
+            )))
+        })
+    }
+
     /// Applies the units and the hemispheres, once it is known whether x and y are degrees.
-    pub(super) fn settle_units(&mut self, sample: &[Vec<Field>], out: &Collector) -> Result<()> {
+    pub(super) fn settle_units(
+        &mut self,
+        sample: &[Vec<Field>],
+        out: &mut Collector,
+    ) -> Result<()> {
         let Place::Pair(x, y) = self.mapping.place else { return Ok(()) };
         let units = [x, y].map(|at| heading::place_unit(&self.header.names[at]));
         let units = [units[0].or(units[1]), units[1].or(units[0])];
@@ -207,9 +297,14 @@ impl Table {
             }
             units.map(|unit| Axis::of_length(unit, out))
         } else {
+            if out.options.coords.is_none() && out.projection().is_none() {
+                self.require_no_grads([x, y])?;
+            }
             let hemispheres = self.hemisphere_columns([x, y], sample, out)?;
-            [0, 1].map(|axis| {
-                self.axis_of_degrees(axis, [x, y], units[axis], hemispheres[axis], sample)
+            let signs = self.sign_columns([x, y], sample, out)?;
+            [0, 1].map(|axis| Axis {
+                sign: signs[axis],
+                ..self.axis_of_degrees(axis, [x, y], units[axis], hemispheres[axis], sample)
             })
         };
         self.mapping.qualifiers.axes = Some(axes).filter(|axes| *axes != [Axis::PLAIN; 2]);
@@ -233,7 +328,9 @@ impl Table {
         if let Some(Unit::Angle(in_degree)) = unit
             && in_degree != 1.0
         {
-            let fits = if in_degree > 1.0 {
+            let fits = if unit == Some(heading::GON) {
+                true
+            } else if in_degree > 1.0 {
                 largest() > 360.0 || largest() == 0.0
             } else {
                 largest() <= 6.3
@@ -246,17 +343,21 @@ impl Table {
         {
             found.divisor = -found.divisor;
         }
-        if hemisphere.is_some() || name.to_ascii_lowercase().contains("ddmm") {
+        if let Some(packing) = Packing::named(name) {
+            let has_minutes = |n: f64| n.abs() * packing.factor % 100.0 < 60.0;
+            found.packing = numbers(place[axis]).all(has_minutes).then_some(packing);
+        } else if hemisphere.is_some() || name.to_ascii_lowercase().contains("ddmm") {
             let has_minutes = place.into_iter().flat_map(numbers).all(|n| n.abs() % 100.0 < 60.0);
             let is_padded =
                 |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count() == 4;
             let is_beyond_pole = |text| {
                 position::unambiguous_number(text).is_none_or(|n| n == 0.0 || n.abs() > 91.0)
             };
-            found.is_packed = has_minutes
+            let is_packed = has_minutes
                 && found.divisor.abs() == 1.0
                 && values(sample, place[1]).next().is_some()
                 && values(sample, place[1]).all(|text| is_padded(text) || is_beyond_pole(text));
+            found.packing = is_packed.then_some(Packing::MINUTES);
         }
         if !numbers(place[axis]).take(TELLING_VALUES).all(|n| n.fract() == 0.0) {
             return found;

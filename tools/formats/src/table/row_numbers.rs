@@ -14,7 +14,7 @@ use crate::time::{DayOrder, TimeFormat, TimeParser};
 use crate::{Error, Result};
 
 /// A live batch seldom spans this long.
-const LEAST_SPAN_MILLIS: i64 = 600_000;
+pub(super) const LEAST_SPAN_MILLIS: i64 = 600_000;
 const TOP_METRES_A_SECOND: f64 = 70.0;
 const TELLING_ROWS: usize = 500;
 
@@ -22,21 +22,13 @@ impl Table {
     /// Refuses a guessed id that never repeats, if another column makes regular tracks of the rows.
     pub(super) fn require_id_repeats(&self, sample: &[Vec<Field>]) -> Result<()> {
         let sample = &sample[..sample.len().min(TELLING_ROWS)];
-        let (&[id], false) =
-            (&self.mapping.id[..], matches!(self.mapping.place, Place::Polyline(_)))
-        else {
-            return Ok(());
-        };
-        let names_mover =
-            self.header.find_all(names::MOVER).contains(&id) && self.header.keys[id] != "uid";
+        let Some(id) = self.doubted_id() else { return Ok(()) };
         let mut seen = HashSet::default();
-        if names_mover || !values(sample, id).all(|value| seen.insert(value)) {
+        if !values(sample, id).all(|value| seen.insert(value)) {
             return Ok(());
         }
         let fixes = self.fixes_of(sample);
-        let mut columns: Vec<usize> =
-            self.mapping.owner.iter().chain(&self.watched).copied().collect();
-        columns.sort_by_key(|&at| !names::has_word(&self.header.names[at], names::ID_WORDS));
+        let columns = self.possible_movers();
         let Some(mover) = columns.into_iter().find(|&at| self.makes_tracks(at, &fixes)) else {
             return Ok(());
         };
@@ -50,19 +42,38 @@ impl Table {
         )))
     }
 
+    /// The id's column, unless its name says that it is a mover's.
+    pub(super) fn doubted_id(&self) -> Option<usize> {
+        let [id] = self.mapping.id[..] else { return None };
+        let names_mover =
+            self.header.find_all(names::MOVER).contains(&id) && self.header.keys[id] != "uid";
+        let is_whole_trip = matches!(self.mapping.place, Place::Polyline(_));
+        (!names_mover && !is_whole_trip).then_some(id)
+    }
+
+    /// The other columns that might name the movers, the likeliest first.
+    pub(super) fn possible_movers(&self) -> Vec<usize> {
+        let mut columns: Vec<usize> =
+            self.mapping.owner.iter().chain(&self.watched).copied().collect();
+        columns.sort_by_key(|&at| !names::has_word(&self.header.names[at], names::ID_WORDS));
+        columns
+    }
+
+    pub(super) fn fix_of(&self, row: &[Field]) -> Option<Fix> {
+        // Either order of day and month keeps the steps within a day.
+        let parse_in = |order, text| TimeParser::new(TimeFormat::Ordered(order), None).parse(text);
+        let mut buffer = Vec::new();
+        let text = self.time_text(row, &mut buffer);
+        let when = self.times.parse(text).or_else(|_| parse_in(DayOrder::DayFirst, text));
+        let when = when.or_else(|_| parse_in(DayOrder::MonthFirst, text)).ok()?;
+        let (x, y) = self.position(row).ok()?;
+        Some(Fix::new(when.time, x, y))
+    }
+
     /// The rows that give a fix, in time order.
     fn fixes_of<'a>(&self, sample: &'a [Vec<Field<'a>>]) -> Vec<(Fix, &'a [Field<'a>])> {
-        // Either order of day and month keeps the steps within a day.
-        let day_first = TimeParser::new(TimeFormat::Ordered(DayOrder::DayFirst), None);
-        let mut buffer = Vec::new();
-        let mut fixes = Vec::new();
-        for row in sample {
-            let text = self.time_text(row, &mut buffer);
-            let when = self.times.parse(text).or_else(|_| day_first.parse(text));
-            if let (Ok(when), Ok((x, y))) = (when, self.position(row)) {
-                fixes.push((Fix::new(when.time, x, y), &row[..]));
-            }
-        }
+        let mut fixes: Vec<_> =
+            sample.iter().filter_map(|row| Some((self.fix_of(row)?, &row[..]))).collect();
         fixes.sort_by_key(|(fix, _)| fix.time);
         fixes
     }

@@ -50,6 +50,7 @@ impl Table {
         table.watch(sample, out);
         if out.options.columns.id.is_none() && !out.options.trust_ids {
             table.require_id_repeats(sample)?;
+            table.require_no_counter(sample, out)?;
         }
         Ok(table)
     }
@@ -57,7 +58,10 @@ impl Table {
     fn settle_place(&mut self, sample: &[Vec<Field>], out: &mut Collector) -> Result<()> {
         let declared = match out.options.crs.clone() {
             Some(crs) => Some(out.declare(Ok(crs))?),
-            None => self.settle_row_system(sample, out)?,
+            None => match self.settle_row_system(sample, out)? {
+                None => self.settle_named_system(out)?,
+                by_row => by_row,
+            },
         };
         let places: Vec<_> = sample.iter().filter_map(|row| self.place_text(row).ok()).collect();
         self.rules.coordinates = match declared.or(out.options.coords).or(self.mapping.coordinates)

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::HashMap;
 
+use super::day_clock::DayClock;
 use super::mapping::values;
 use super::row::cell;
 use super::{Field, Header, heading, names};
@@ -42,26 +43,36 @@ pub(super) fn counts_to(sample: &[Vec<Field>], at: usize, most: f64) -> bool {
 }
 
 impl Header {
-    /// `id` is the columns of the id.
+    /// `id` and `place` are the columns of the id and of the position.
     pub(super) fn time(
         &self,
         columns: &Columns,
         id: &[usize],
+        place: &[usize],
         sample: &[Vec<Field>],
     ) -> Result<Vec<usize>> {
         if let Some(time) = &columns.time {
             return self.several(time);
         }
         let mut time = self.time_by_name(sample)?;
+        if let [date, clock] = time[..]
+            && let Some(DayClock::Count { .. }) = DayClock::of(self, clock, sample)
+        {
+            // Such a number may as well be a duration.
+            return Err(self.may_be_clock(date, &[clock], sample));
+        }
         if let [at] = time[..] {
             time = match shape(sample, at) {
-                Some(Shape::Date) => self.with_clock(at, id, sample)?,
+                Some(Shape::Date) => self.with_clock(at, id, place, sample)?,
                 Some(Shape::Clock) => self.with_date(at, sample),
                 Some(Shape::Small) | None => vec![self.true_time_beside(at, sample).unwrap_or(at)],
                 _ => time,
             };
         }
-        time.extend(self.refinement(&time, sample));
+        let refinement = self.refinement(&time, sample);
+        let seconds = self.seconds_beside(&time, id, place, sample)?;
+        time.extend(seconds);
+        time.extend(refinement.or_else(|| seconds.and_then(|_| self.refinement(&time, sample))));
         Ok(time)
     }
 
@@ -129,8 +140,14 @@ impl Header {
     }
 
     /// A column of dates, and what gives the time of day, whatever that is called.
-    fn with_clock(&self, date: usize, id: &[usize], sample: &[Vec<Field>]) -> Result<Vec<usize>> {
-        let same_day = steps_within_a_day(date, id, sample);
+    fn with_clock(
+        &self,
+        date: usize,
+        id: &[usize],
+        place: &[usize],
+        sample: &[Vec<Field>],
+    ) -> Result<Vec<usize>> {
+        let same_day = steps_within(&[date], id, sample);
         let is_crowded = same_day.len() >= 2 && 4 * same_day.len() >= sample.len();
         // The first rows of a table, or a whole live batch, may truly be at midnight.
         let spells_midnight = values(sample, date).any(|text| text.contains(&b':'));
@@ -139,6 +156,11 @@ impl Header {
         }
         let has_word = |at: usize, list| names::has_word(&self.names[at], list);
         let mut clocks = self.others_shaped(date, Shape::Clock, sample);
+        if clocks.is_empty() {
+            clocks.extend(
+                (0..self.names.len()).filter(|&at| at != date && has_dotted_clocks(sample, at)),
+            );
+        }
         clocks.retain(|&at| !has_word(at, names::NOT_THE_CLOCK));
         if clocks.iter().any(|&at| self.names_zone(at) == self.names_zone(date)) {
             clocks.retain(|&at| self.names_zone(at) == self.names_zone(date));
@@ -159,13 +181,29 @@ impl Header {
                 Some(Shape::Small | Shape::Count) => {
                     has_word(at, "hhmm hhmmss") || (is_crowded && rises(at, &same_day))
                 }
+                Some(Shape::Other | Shape::Date) => {
+                    let starts_with_digit =
+                        |text: &[u8]| text.first().is_some_and(u8::is_ascii_digit);
+                    is_crowded && values(sample, at).all(starts_with_digit) && rises(at, &same_day)
+                }
                 _ => false,
             };
-            clocks.extend((0..self.names.len()).filter(|&at| at != date).filter(may_be_time));
+            let others = (0..self.names.len()).filter(|at| *at != date && !place.contains(at));
+            clocks.extend(others.filter(may_be_time));
             clocks.sort_by_key(|&at| !has_word(at, names::CLOCK_WORDS));
             clocks.truncate(5);
         }
-        let Some(&first) = clocks.first() else { return Ok(vec![date]) };
+        if clocks.is_empty() {
+            Ok(vec![date])
+        } else {
+            Err(self.may_be_clock(date, &clocks, sample))
+        }
+    }
+
+    fn may_be_clock(&self, date: usize, clocks: &[usize], sample: &[Vec<Field>]) -> Error {
+        let first = clocks[0];
+        let reading = DayClock::of(self, first, sample)
+            .map_or(String::new(), |clock| format!(" (read as {})", clock.describe()));
         let is_whole = |at: usize| shape(sample, at).is_some_and(Shape::is_moment);
         let date = self.given_as(date);
         let both = if is_whole(first) {
@@ -174,12 +212,12 @@ impl Header {
             format!("{date}+{}", self.given_as(first))
         };
         let listed: Vec<String> = clocks.iter().map(|&at| shown(&self.names[at])).collect();
-        Err(Error::ambiguous(format!(
+        Error::ambiguous(format!(
             "the column {} has only dates, and {} may have the time of day; pass --columns \
-             time={both} or the like, or --columns time={date} to take each date's midnight",
+             time={both}{reading} or the like, or --columns time={date} to take each date's midnight",
             shown(&date),
             listed.join(" or ")
-        )))
+        ))
     }
 
     /// A column of clocks, and the only column of dates, if there is just one.
@@ -247,6 +285,13 @@ impl Header {
     }
 }
 
+/// Whether a column holds clocks such as `10.00.02`. Some of those are dates too, but not all.
+fn has_dotted_clocks(sample: &[Vec<Field>], at: usize) -> bool {
+    let is_dotted = |text: &[u8]| memchr::memchr_iter(b'.', text).count() >= 2 && is_clock(text);
+    values(sample, at).all(is_dotted)
+        && values(sample, at).any(|text| Shape::of(text) != Shape::Date)
+}
+
 /// Whether one column's values begin with the other's.
 fn starts_alike(sample: &[Vec<Field>], date: usize, whole: usize) -> bool {
     values(sample, date)
@@ -255,16 +300,16 @@ fn starts_alike(sample: &[Vec<Field>], date: usize, whole: usize) -> bool {
         .all(|(date, whole)| whole.starts_with(date))
 }
 
-/// Each row that differs from the one before it of the same id and date, with that one.
-fn steps_within_a_day<'a>(
-    date: usize,
+/// Each row that differs from the one before it of the same id and time, with that one.
+pub(super) fn steps_within<'a>(
+    time: &[usize],
     id: &[usize],
     sample: &'a [Vec<Field<'a>>],
 ) -> Vec<[&'a [Field<'a>]; 2]> {
     let mut latest = HashMap::new();
     let mut steps = Vec::new();
     for row in sample {
-        let key: Vec<&[u8]> = id.iter().chain([&date]).map(|&at| cell(row, at)).collect();
+        let key: Vec<&[u8]> = id.iter().chain(time).map(|&at| cell(row, at)).collect();
         let Some(before) = latest.insert(key, &row[..]) else { continue };
         if before.iter().zip(row).any(|(one, other)| one.raw != other.raw) {
             steps.push([before, &row[..]]);
@@ -274,13 +319,14 @@ fn steps_within_a_day<'a>(
 }
 
 /// Whether a column nearly always rises over these steps, or nearly always falls, as a time does.
-fn rises(at: usize, steps: &[[&[Field]; 2]]) -> bool {
+pub(super) fn rises(at: usize, steps: &[[&[Field]; 2]]) -> bool {
     let order = |[before, after]: &[&[Field]; 2]| {
         let [before, after] = [before, after].map(|row| cell(row, at));
-        (before.len(), before).cmp(&(after.len(), after))
+        match unambiguous_number(before).zip(unambiguous_number(after)) {
+            Some((before, after)) => before.total_cmp(&after),
+            None => (before.len(), before).cmp(&(after.len(), after)),
+        }
     };
     let count = |wanted| steps.iter().filter(|step| order(step) == wanted).count();
-    let is_whole =
-        steps.iter().all(|[row, _]| !cell(row, at).contains(&b'.') || cell(row, at).len() > 10);
-    is_whole && 10 * count(Ordering::Less).max(count(Ordering::Greater)) >= 9 * steps.len()
+    10 * count(Ordering::Less).max(count(Ordering::Greater)) >= 9 * steps.len()
 }

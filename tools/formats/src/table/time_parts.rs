@@ -1,8 +1,9 @@
 //! Joins the columns of a time into one text.
 
+use super::day_clock::DayClock;
 use super::row::cell;
 use super::time_columns::{counts_to, shape};
-use super::{Field, Header, names, time_zones};
+use super::{Field, Header, names, seconds, time_zones};
 use crate::time::{Shape, without_blank_date, without_midnight};
 
 /// What one of a time's columns holds.
@@ -13,10 +14,13 @@ enum Part {
     Date,
     MonthOrDay,
     Clock,
+    Number(DayClock),
     Hour,
     /// An hour that no minute follows.
     WholeHour,
     MinuteOrSecond,
+    /// The seconds of a clock that stops at the minute.
+    Seconds,
     Millis,
     Meridiem,
 }
@@ -31,10 +35,24 @@ pub(super) struct TimeParts {
 
 impl TimeParts {
     pub(super) fn of(header: &Header, mut columns: &[usize], sample: &[Vec<Field>]) -> Self {
+        let has_clock = |columns: &[usize]| {
+            columns.last().is_some_and(|&at| shape(sample, at).is_some_and(Shape::has_clock))
+        };
+        let are_seconds = |before: &[usize], at: usize| {
+            has_clock(before)
+                && seconds::lacks_seconds(sample, before[before.len() - 1])
+                && seconds::holds_seconds(sample, at)
+        };
+        let are_offsets = |before: &[usize], at: usize| {
+            has_clock(before)
+                && !are_seconds(before, at)
+                && !header.has_millis(at, sample)
+                && time_zones::holds_offsets(sample, at)
+        };
         let mut zone = None;
         if let [rest @ .., last] = columns
             && !rest.is_empty()
-            && time_zones::holds_zones(header, *last, sample)
+            && (time_zones::holds_zones(header, *last, sample) || are_offsets(rest, *last))
         {
             zone = Some(*last);
             columns = rest;
@@ -51,6 +69,14 @@ impl TimeParts {
                 columns = rest;
             }
         }
+        let mut seconds = None;
+        if let [rest @ .., last] = columns
+            && has_clock(rest)
+            && seconds::holds_seconds(sample, *last)
+        {
+            seconds = Some((*last, Part::Seconds));
+            columns = rest;
+        }
         let is_hour = |at: usize| {
             header.find(names::TIME_PARTS[3]) == Some(at) && counts_to(sample, at, 24.0)
         };
@@ -59,7 +85,7 @@ impl TimeParts {
         let kinds: &[Part] = match *columns {
             [_] => &[Start],
             [_, hour] if is_hour(hour) => &[Date, WholeHour],
-            [_, _] => &[Date, Clock],
+            [_, clock] => &[Date, DayClock::of(header, clock, sample).map_or(Clock, Part::Number)],
             [date, ..] if is_shaped(date, Shape::Date) => &[Date, Hour],
             [_, _, _, clock] if is_shaped(clock, Shape::Clock) => {
                 &[Start, MonthOrDay, MonthOrDay, Clock]
@@ -68,7 +94,17 @@ impl TimeParts {
             _ => &[Start, MonthOrDay, MonthOrDay, Hour],
         };
         let kinds = kinds.iter().copied().chain(std::iter::repeat(MinuteOrSecond));
-        Self { parts: columns.iter().copied().zip(kinds).chain(refinement).collect(), zone }
+        let parts = columns.iter().copied().zip(kinds).chain(seconds).chain(refinement);
+        Self { parts: parts.collect(), zone }
+    }
+
+    /// Leaves a count since midnight as it is written, for the user's pattern to read.
+    pub(super) fn leave_counts(&mut self) {
+        for (_, part) in &mut self.parts {
+            if matches!(part, Part::Number(DayClock::Count { .. })) {
+                *part = Part::Clock;
+            }
+        }
     }
 
     /// The column, if one has the whole time.
@@ -94,6 +130,15 @@ impl TimeParts {
             }
             let has_one_digit = !text.get(1).is_some_and(u8::is_ascii_digit);
             let (before, text, after): (&[u8], _, &[u8]) = match part {
+                Part::Number(clock) => {
+                    buffer.push(b' ');
+                    clock.write(text, buffer);
+                    continue;
+                }
+                Part::Seconds => {
+                    seconds::insert(buffer, text);
+                    continue;
+                }
                 Part::Start => (b"", text, b""),
                 Part::Date => (b"", without_midnight(text), b""),
                 Part::MonthOrDay => (b"-", text, b""),

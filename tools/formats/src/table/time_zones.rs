@@ -7,14 +7,12 @@ use super::heading::{self, Clock};
 use super::mapping::values;
 use super::time_columns::{TELLING_VALUES, shape};
 use super::time_parts::TimeParts;
-use super::{Field, Header, SAMPLE_ROWS, Table, names};
+use super::utc_beside::{Extent, HOUR_MILLIS};
+use super::{Field, Header, SAMPLE_ROWS, Table, epochs, names};
 use crate::gather::Collector;
 use crate::text::shown;
-use crate::time::{DayOrder, LEAST_COUNT, Shape, TimeFormat, TimeParser, parse_time, parse_zone};
+use crate::time::{LEAST_COUNT, Shape, TimeFormat, TimeParser, parse_time, parse_zone};
 use crate::{Error, Result};
-
-const QUARTER_HOUR_MILLIS: i64 = 900_000;
-const HOUR_MILLIS: i64 = 3_600_000;
 
 /// A cell's zone: a name, an offset, or a number of hours, minutes or seconds ahead of UTC.
 pub(super) fn zone_of(cell: &[u8]) -> Option<TimeZone> {
@@ -38,9 +36,19 @@ pub(super) fn zone_of(cell: &[u8]) -> Option<TimeZone> {
     offset.map(TimeZone::fixed)
 }
 
+/// Whether a column's first values can all be read as zones, whatever it is called.
+pub(super) fn holds_offsets(sample: &[Vec<Field>], at: usize) -> bool {
+    let mut first = values(sample, at).take(TELLING_VALUES).peekable();
+    first.peek().is_some() && first.all(|text| zone_of(text).is_some())
+}
+
 /// Whether a column gives each row's zone. Numbers and abbreviations need a heading that says so.
 pub(super) fn holds_zones(header: &Header, at: usize, sample: &[Vec<Field>]) -> bool {
-    let is_named = names::is_among(&header.keys[at], names::ZONE);
+    let key = &header.keys[at];
+    let speaks_of_zones = || ["utc", "gmt", "tz", "zone"].iter().any(|word| key.contains(word));
+    let speaks_of_offsets = || names::OFFSET.split(' ').any(|word| key.contains(word));
+    let is_named = names::is_among(key, names::ZONE)
+        || (speaks_of_zones() && speaks_of_offsets() && holds_offsets(sample, at));
     let is_zone = |text: &[u8]| {
         let is_spelled =
             text.contains(&b'/') || text.starts_with(b"UTC") || text.starts_with(b"GMT");
@@ -61,15 +69,30 @@ impl Table {
         let is_free = out.options.columns.time.is_none() && !has_given_zone;
         if is_free && !self.is_absolute(&self.mapping.time, sample) {
             let is_whole = sample.len() < SAMPLE_ROWS && !out.report.is_frame;
-            self.prefer_utc(sample, is_whole)?;
+            let extent = match is_whole {
+                true if out.is_feed() => Extent::Feed,
+                true => Extent::Whole,
+                false => Extent::Start,
+            };
+            self.prefer_utc(sample, extent)?;
         }
         if !has_given_zone && !self.is_absolute(&self.mapping.time, sample) {
-            self.settle_zone_column(sample)?;
+            self.settle_zone_column(sample, out)?;
         }
         self.time_parts = TimeParts::of(&self.header, &self.mapping.time, sample);
+        if matches!(self.times.format, TimeFormat::Pattern(_)) {
+            self.time_parts.leave_counts();
+        }
         let is_open = !has_given_zone
             && self.time_parts.zone.is_none()
             && !self.is_absolute(&self.mapping.time, sample);
+        if let Some(title) = self.header.title_with_zone().filter(|_| is_open) {
+            return Err(Error::ambiguous(format!(
+                "the times have no zone, and the title {} may give it; say which with --timezone, \
+                 as a name such as America/Chicago, an offset such as +02:00, or UTC",
+                shown(title)
+            )));
+        }
         match self.clock_of(&self.mapping.time, sample) {
             (_, Clock::Known(zone)) => self.times.set_zone(zone),
             (name, Clock::Doubtful) if is_open => {
@@ -95,10 +118,14 @@ impl Table {
         sample: &[Vec<Field>],
     ) -> Result<Option<TimeFormat>> {
         let name = &self.header.names[at];
-        let Some(nanos) = heading::time_unit(name) else { return Ok(None) };
         if !matches!(shape(sample, at), Some(Shape::Small | Shape::Count)) {
             return Ok(None);
         }
+        let first = values(sample, at).next().unwrap_or_default();
+        if let Some(format) = epochs::format_named(name, first)? {
+            return Ok(Some(format));
+        }
+        let Some(nanos) = heading::time_unit(name) else { return Ok(None) };
         if let Some(origin) =
             heading::time_origin(name).filter(|text| text.contains(|c: char| c.is_ascii_digit()))
         {
@@ -133,7 +160,7 @@ impl Table {
     }
 
     /// The last of the columns whose heading names a clock, and that clock.
-    fn clock_of(&self, columns: &[usize], sample: &[Vec<Field>]) -> (&str, Clock) {
+    pub(super) fn clock_of(&self, columns: &[usize], sample: &[Vec<Field>]) -> (&str, Clock) {
         let timed = columns
             .iter()
             .enumerate()
@@ -145,7 +172,7 @@ impl Table {
     }
 
     /// Whether these columns give instants, with no need of a zone from elsewhere.
-    fn is_absolute(&self, columns: &[usize], sample: &[Vec<Field>]) -> bool {
+    pub(super) fn is_absolute(&self, columns: &[usize], sample: &[Vec<Field>]) -> bool {
         let parts = TimeParts::of(&self.header, columns, sample);
         let mut buffer = Vec::new();
         let mut rows = sample.iter().take(TELLING_VALUES);
@@ -154,94 +181,18 @@ impl Table {
             || !rows.any(|row| TimeParser::is_local(parts.text(row, &mut buffer)))
     }
 
-    /// Moves to other columns that give the same moments in UTC. `is_whole` says that the sample is
-    /// all of the table.
-    fn prefer_utc(&mut self, sample: &[Vec<Field>], is_whole: bool) -> Result<()> {
-        let own = self.mapping.time.clone();
-        let is_local = matches!(self.clock_of(&own, sample).1, Clock::Local | Clock::Doubtful);
-        let is_in_utc = |at: usize| self.header.names_zone(at);
-        let others = (0..self.header.names.len()).filter(|at| !own.contains(at));
-        let shapes: Vec<(usize, Shape)> =
-            others.filter_map(|at| Some((at, shape(sample, at)?))).collect();
-        let utc_date = shapes.iter().find(|&&(at, shape)| shape == Shape::Date && is_in_utc(at));
-        for &(at, shape) in &shapes {
-            let other = match shape {
-                Shape::Clock if is_in_utc(at) => vec![utc_date.map_or(own[0], |date| date.0), at],
-                _ if shape.is_moment() => vec![at],
-                _ => continue,
-            };
-            let Some(offsets) = self.offsets_to(&other, sample) else { continue };
-            let differs = offsets.iter().any(|&offset| offset != 0);
-            let is_better =
-                if differs { is_local || self.is_absolute(&other, sample) } else { is_in_utc(at) };
-            let shares_date = other[0] == own[0];
-            if !is_better || (shares_date && !differs) {
-                continue;
-            }
-            // Around midnight the one date is right for only one of the two clocks.
-            if shares_date
-                && (!is_whole || offsets.iter().any(|offset| offset.abs() > 12 * HOUR_MILLIS))
-            {
-                let [date, local, utc] =
-                    [own[0], own[own.len() - 1], at].map(|at| self.header.given_as(at));
-                return Err(Error::ambiguous(format!(
-                    "the date in {} could go with the clock in {} or in {}; pass --columns \
-                     time={date}+{utc}, or name the zone of the first with --timezone",
-                    shown(&date),
-                    shown(&local),
-                    shown(&utc)
-                )));
-            }
-            // A pattern that was given for the local times may not fit these.
-            let parts = TimeParts::of(&self.header, &other, sample);
-            let fits =
-                |row: &Vec<Field>| self.times.parse(parts.text(row, &mut Vec::new())).is_ok();
-            if !sample.iter().any(fits) {
-                self.times.format = TimeFormat::Auto;
-            }
-            self.mapping.time = other;
-            break;
-        }
-        Ok(())
-    }
-
-    /// How far the table's times are ahead of those in `other`, if that is always as a zone's are.
-    fn offsets_to(&self, other: &[usize], sample: &[Vec<Field>]) -> Option<Vec<i64>> {
-        let most_millis =
-            if other[0] == self.mapping.time[0] { 24 * HOUR_MILLIS } else { 14 * HOUR_MILLIS };
-        let both = [&self.mapping.time[..], other]
-            .map(|columns| TimeParts::of(&self.header, columns, sample));
-        [DayOrder::DayFirst, DayOrder::MonthFirst].into_iter().find_map(|order| {
-            let parser = TimeParser::new(TimeFormat::Ordered(order), None);
-            let mut offsets = Vec::new();
-            let mut buffer = Vec::new();
-            for row in sample {
-                let mut millis = |parts: &TimeParts| {
-                    Some(parser.parse(parts.text(row, &mut buffer)).ok()?.time.as_millis())
-                };
-                let (Some(own), Some(its)) = (millis(&both[0]), millis(&both[1])) else { continue };
-                // One of the two may lack the fraction of a second.
-                let offset =
-                    (own - its + 1000).div_euclid(QUARTER_HOUR_MILLIS) * QUARTER_HOUR_MILLIS;
-                if (own - its - offset).abs() >= 1000 || offset.abs() > most_millis {
-                    return None;
-                }
-                if !offsets.contains(&offset) {
-                    offsets.push(offset);
-                }
-            }
-            // A few zones with their summer time, and no lag that merely is a round one.
-            (1..=6).contains(&offsets.len()).then_some(offsets)
-        })
-    }
-
     /// Uses a column of zones beside times that are said to be local. Beside others it may only say
     /// where the row was, so the user must tell.
-    fn settle_zone_column(&mut self, sample: &[Vec<Field>]) -> Result<()> {
+    fn settle_zone_column(&mut self, sample: &[Vec<Field>], out: &Collector) -> Result<()> {
         let is_utc =
             |text| zone_of(text).and_then(|zone| zone.to_fixed_offset().ok()) == Some(Offset::UTC);
-        let mut unused = (0..self.header.names.len()).filter(|at| !self.mapping.time.contains(at));
-        let Some(at) = unused.find(|&at| holds_zones(&self.header, at, sample)) else {
+        let unused = self.unused();
+        let named = unused.iter().find(|&&at| holds_zones(&self.header, at, sample));
+        let by_values = || {
+            let is_telling = sample.len() > 1 && !out.is_feed();
+            unused.iter().find(|&&at| is_telling && self.may_hold_local_offset(at, sample))
+        };
+        let Some(&at) = named.or_else(by_values) else {
             return Ok(());
         };
         if values(sample, at).all(|text| is_utc(text) || text.ends_with(b"UTC")) {
@@ -255,14 +206,41 @@ impl Table {
             self.mapping.time.push(at);
             return Ok(());
         }
-        let time: Vec<String> =
-            self.mapping.time.iter().map(|&at| self.header.given_as(at)).collect();
+        let name = shown(&self.header.names[at]);
+        if !holds_offsets(sample, at) {
+            return Err(Error::ambiguous(format!(
+                "the times have no zone, and the column {name} may give it, but {} could be one of \
+                 several; say which with --timezone, as a name such as America/Chicago, an offset \
+                 such as +02:00, or UTC",
+                shown(values(sample, at).find(|text| zone_of(text).is_none()).unwrap_or_default())
+            )));
+        }
         Err(Error::ambiguous(format!(
-            "the times have no zone, and the column {} may give it; if they are local pass \
+            "the times have no zone, and the column {name} may give it; if they are local pass \
              --columns time={}+{}, and if they are not pass --timezone UTC",
-            shown(&self.header.names[at]),
-            time.join("+"),
+            self.header.all_given_as(&self.mapping.time),
             self.header.given_as(at)
         )))
+    }
+
+    /// Whether a column holds one number, and that is an offset which clocks have at this longitude.
+    /// Small or positive numbers are common as settings, so those need a hint in the heading.
+    fn may_hold_local_offset(&self, at: usize, sample: &[Vec<Field>]) -> bool {
+        let Some(first) = values(sample, at).next() else { return false };
+        let Ok(number) = fast_float2::parse::<f64, _>(first) else { return false };
+        let name = &self.header.names[at];
+        let is_hinted = self.header.keys[at] == "offset" || names::has_word(name, "utc gmt tz");
+        if number == 0.0 || !(is_hinted || number <= -60.0 || first.starts_with(b"+")) {
+            return false;
+        }
+        let Some(offset) = zone_of(first).and_then(|zone| zone.to_fixed_offset().ok()) else {
+            return false;
+        };
+        let millis = i64::from(offset.seconds()) * 1000;
+        // A signal's strength is often -60 or -120.
+        let is_signal = !is_hinted && (-150.0..0.0).contains(&number);
+        !is_signal
+            && values(sample, at).take(TELLING_VALUES).all(|text| text == first)
+            && self.fits_longitude(&[millis], sample) == Some(true)
     }
 }

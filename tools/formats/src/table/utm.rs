@@ -3,6 +3,7 @@
 //! A zone's letter is a band of latitude in some files and a hemisphere in others. The two agree,
 //! except that band S is in the north.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use super::mapping::{is_mostly, values};
@@ -73,6 +74,7 @@ impl Columns {
     pub(super) fn find(
         header: &Header,
         [x, y]: [usize; 2],
+        id: &[usize],
         unused: &[usize],
         sample: &[Vec<Field>],
     ) -> Option<Self> {
@@ -99,7 +101,10 @@ impl Columns {
                     > sample.len()
             };
             says(at, "utm utmzone")
-                || (is_plausible && (says(at, names::UTM_ZONE) || is_lettered) && fits())
+                || (is_plausible
+                    && (says(at, names::UTM_ZONE) || is_lettered)
+                    && fits()
+                    && !changes_in_place(at, [x, y], id, sample))
         };
         let zone = unused.iter().copied().find(is_zone)?;
         let is_letter = |&at: &usize| {
@@ -154,6 +159,26 @@ impl Columns {
             )
         })
     }
+}
+
+/// Whether some id changes its zone or hemisphere while its metres carry on. At a true border they
+/// jump, so such labels are a study's own.
+fn changes_in_place(at: usize, place: [usize; 2], id: &[usize], sample: &[Vec<Field>]) -> bool {
+    /// Zones are 70 km wide even at 84°N.
+    const NEAR_METRES: f64 = 20_000.0;
+    let mut latest = HashMap::new();
+    sample.iter().any(|row| {
+        let [x, y] = place.map(|at| unambiguous_number(cell(row, at)));
+        let (Some((number, letter)), Some(x), Some(y)) = (zone(cell(row, at)), x, y) else {
+            return false;
+        };
+        let id: Vec<&[u8]> = id.iter().map(|&at| cell(row, at)).collect();
+        latest.insert(id, (number, letter, x, y)).is_some_and(|(was, was_letter, was_x, was_y)| {
+            let flips =
+                matches!((was_letter, letter), (Letter::N, Letter::S) | (Letter::S, Letter::N));
+            (was != number || flips) && (x - was_x).hypot(y - was_y) < NEAR_METRES
+        })
+    })
 }
 
 /// Whether a zone's band, if it has one, is about where the northing is. A plot called 12C is not.

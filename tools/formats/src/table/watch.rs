@@ -39,13 +39,10 @@ impl Table {
             name: self.header.given_as(at),
             hint: hint(&self.header.names[at], naming),
         });
-        let joined = |columns: &[usize]| {
-            columns.iter().map(|&at| self.header.given_as(at)).collect::<Vec<_>>().join("+")
-        };
         out.name_by(Origin {
             naming,
-            id_columns: joined(&self.mapping.id),
-            owner_columns: joined(&self.mapping.owner),
+            id_columns: self.header.all_given_as(&self.mapping.id),
+            owner_columns: self.header.all_given_as(&self.mapping.owner),
             watched: watched.collect(),
             ..Origin::default()
         });

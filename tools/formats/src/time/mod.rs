@@ -1,6 +1,7 @@
 //! Times as files write them.
 
 mod calendar;
+mod epochs;
 mod number;
 mod shape;
 mod survey;
@@ -15,6 +16,7 @@ use crate::fault::{Fault, Skip};
 use crate::text::{is_missing, shown};
 use crate::{Error, Result};
 pub(crate) use calendar::{DayOrder, is_clock};
+pub(crate) use epochs::GPS_EPOCH_SECONDS;
 pub(crate) use shape::{LEAST_COUNT, Shape, without_blank_date, without_midnight};
 pub(crate) use survey::{OrderSurvey, survey_numbers};
 pub use typed::{TypedZone, parse_time};
@@ -77,6 +79,10 @@ pub(crate) enum TimeFormat {
         nanos: i64,
         origin: Timestamp,
     },
+    /// Numbers count since 1980 with leap seconds, in a unit that their size shows.
+    Gps,
+    /// Numbers are years with a fraction.
+    Years,
     /// Numbers count days since 1899-12-30.
     Excel,
     /// Numbers are dates without separators.
@@ -94,13 +100,18 @@ impl TimeFormat {
             "epoch-us" => Self::Epoch(1_000),
             "epoch-ns" => Self::Epoch(1),
             "excel" => Self::Excel,
+            "gps" => Self::Gps,
+            "decimal-year" => Self::Years,
             _ if text.contains('%') => Self::Pattern(text.to_owned()),
-            _ => {
-                return Err(Error::usage(format!(
-                    "--time-format {} is not known; give day-first, month-first, epoch-s, \
-                     epoch-ms, epoch-us, epoch-ns, excel or a pattern such as \"%d/%m/%y %H:%M\"",
-                    shown(text)
-                )));
+            name => {
+                return epochs::counted(name).ok_or_else(|| {
+                    Error::usage(format!(
+                        "--time-format {} is not known; give day-first, month-first, epoch-s, \
+                     epoch-ms, epoch-us, epoch-ns, excel, gps, jd, mjd, datenum, decimal-year, \
+                     \"seconds since 2000-01-01\" or a pattern such as \"%d/%m/%y %H:%M\"",
+                        shown(text)
+                    ))
+                });
             }
         })
     }

@@ -1,6 +1,6 @@
 //! Times written as one number.
 
-use super::{DAY_MILLIS, TimeFormat, Unread, Written, calendar};
+use super::{DAY_MILLIS, TimeFormat, Unread, Written, calendar, epochs};
 
 /// Days from 1899-12-30, where spreadsheets count from, to 1970-01-01.
 pub(super) const EXCEL_EPOCH: f64 = 25_569.0;
@@ -18,6 +18,11 @@ pub(super) fn parse(text: &[u8], format: &TimeFormat) -> Option<Result<Written, 
             let millis = millis_of_fraction(decimal(text)?, Some(*nanos));
             return Some(Ok(Written::Utc(millis.saturating_add(origin.as_millis()))));
         }
+        TimeFormat::Gps => {
+            let millis = millis_of_fraction(decimal(text)?, None);
+            return Some(Ok(Written::Utc(epochs::from_gps(millis))));
+        }
+        TimeFormat::Years => return Some(Ok(Written::Utc(epochs::from_years(decimal(text)?)?))),
         TimeFormat::Epoch(nanos) => Some(*nanos),
         _ => None,
     };

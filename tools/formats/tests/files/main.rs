@@ -9,6 +9,7 @@ mod foreign;
 #[cfg(feature = "geopackage")]
 mod geopackage;
 mod gpx;
+mod guesses;
 mod inputs;
 mod json;
 mod kml;
