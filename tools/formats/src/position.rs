@@ -115,6 +115,12 @@ pub(crate) fn unambiguous_number(text: &[u8]) -> Option<f64> {
     }
 }
 
+/// A finite number that has no thousands marked, so that either mark is the decimal one.
+pub(crate) fn ungrouped_number(text: &[u8]) -> Option<f64> {
+    let with_comma = || str::from_utf8(text).ok()?.replace(',', ".").parse().ok();
+    fast_float2::parse(text).ok().or_else(with_comma).filter(|number: &f64| number.is_finite())
+}
+
 /// The texts of x and y in `POINT (x y)`, which may have a height or an SRID. Both are empty if the
 /// point is.
 pub(crate) fn point(text: &[u8]) -> Option<[&[u8]; 2]> {

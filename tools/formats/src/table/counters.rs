@@ -38,7 +38,7 @@ impl Table {
         let Some(id) = self.doubted_id().filter(|_| !out.is_feed()) else { return Ok(()) };
         let is_mover = |&at: &usize| {
             counting_steps(sample, id, Some(at))
-                .is_some_and(|steps| self.are_tracks_of_column(&steps, id, sample))
+                .is_some_and(|steps| self.are_tracks_of_column(&steps, at, id, sample))
         };
         let mover = self.possible_movers().into_iter().find(is_mover);
         let remedy = match mover {
@@ -65,24 +65,45 @@ impl Table {
         format!("--columns id=NAME if {} names the mover, {one_track}", names.join(" or "))
     }
 
-    fn are_tracks_of_column(&self, steps: &[Step], id: usize, sample: &[Vec<Field>]) -> bool {
+    /// Whether `steps`, which keep to one value of `column`, are better tracks than the id's own.
+    fn are_tracks_of_column(
+        &self,
+        steps: &[Step],
+        column: usize,
+        id: usize,
+        sample: &[Vec<Field>],
+    ) -> bool {
         let strides = self.strides(steps, sample);
-        let has_several_values = steps.len() + 1 < sample.len();
-        if !has_several_values || !carry_on(&strides) {
+        let tracks = sample.len() - steps.len();
+        if tracks < 2 || !carry_on(&strides) {
             return false;
         }
-        let as_ids = self.strides(&steps_within(sample, Some(id)).collect::<Vec<_>>(), sample);
-        if as_ids.is_empty() {
+        let id_steps: Vec<Step> = steps_within(sample, Some(id)).collect();
+        if id_steps.is_empty() {
             return is_long(&strides) && self.is_plainly_track(&strides, sample);
         }
-        let own_metres = median(strides.iter().map(|stride| stride.metres));
-        let ids_metres = median(as_ids.iter().map(|stride| stride.metres));
+        let id_strides = self.strides(&id_steps, sample);
+        if !carry_on(&id_strides) {
+            return true;
+        }
+        // Both make tracks, as do numbered trips and the numbers of their points or stops. Trips
+        // keep their rows together, and a stop does not move.
+        let is_together = id_steps.iter().all(|[from, to]| from + 1 == *to);
+        let metres = median(strides.iter().map(|stride| stride.metres));
+        let steps_in_track = steps.len() / tracks;
+        if is_together || metres == 0.0 || steps_in_track < tracks {
+            return false;
+        }
         // Movers that report in turn finish one round before the next begins.
-        let rounds_overlap = 2 * as_ids.iter().filter(|one| one.millis == 0.0).count()
-            > as_ids.len()
-            || median(as_ids.iter().map(|stride| stride.millis.abs()))
-                < median(strides.iter().map(|stride| stride.millis.abs()));
-        rounds_overlap || 4.0 * own_metres < ids_metres
+        let track_millis =
+            median(strides.iter().map(|one| one.millis.abs())) * steps_in_track as f64;
+        let overlap = median(id_strides.iter().map(|one| one.millis.abs())) < track_millis;
+        let is_closer = 4.0 * metres < median(id_strides.iter().map(|stride| stride.metres));
+        if counting_steps(sample, column, Some(id)).is_some() {
+            is_closer && (overlap || track_millis >= LEAST_SPAN_MILLIS as f64)
+        } else {
+            is_closer || overlap
+        }
     }
 
     /// A few numbered rows may be separate sightings, but not if the next file numbers its own too.

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::mapping::{is_mostly, values};
 use super::{Field, Header, heading, names};
-use crate::position::unambiguous_number;
+use crate::position::ungrouped_number;
 
 const HOUR_MILLIS: f64 = 3_600_000.0;
 const DAY_MILLIS: f64 = 24.0 * HOUR_MILLIS;
@@ -21,8 +21,8 @@ pub(super) enum DayClock {
 impl DayClock {
     /// `None` for a column that is not numbers, or is `hh.mm`.
     pub(super) fn of(header: &Header, at: usize, sample: &[Vec<Field>]) -> Option<Self> {
-        unambiguous_number(values(sample, at).next()?)?;
-        let numbers: Vec<f64> = values(sample, at).filter_map(unambiguous_number).collect();
+        ungrouped_number(values(sample, at).next()?)?;
+        let numbers: Vec<f64> = values(sample, at).filter_map(ungrouped_number).collect();
         let mut sorted = numbers.clone();
         sorted.sort_unstable_by(f64::total_cmp);
         // One dirty cell in a hundred must not change the reading of the rest.
@@ -80,7 +80,7 @@ impl DayClock {
 
     /// Appends the cell as a clock, or as it is if it is none.
     pub(super) fn write(self, text: &[u8], out: &mut Vec<u8>) {
-        match (self, unambiguous_number(text)) {
+        match (self, ungrouped_number(text)) {
             (Self::Packed { digits }, Some(_)) => {
                 let written = whole_digits(text);
                 let digits = if written > digits { 6 } else { digits };

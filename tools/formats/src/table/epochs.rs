@@ -1,7 +1,7 @@
 //! Headings which say that a time's numbers do not count from 1970.
 
 use super::{heading, names};
-use crate::position::unambiguous_number;
+use crate::position::ungrouped_number;
 use crate::text::shown;
 use crate::time::{GPS_EPOCH_SECONDS, LEAST_COUNT, TimeFormat};
 use crate::{Error, Result};
@@ -12,7 +12,7 @@ const OTHER_CLOCKS: &str = "ntp tai y2k cocoa cfabsolute filetime ticks sas stat
 
 /// The format that `name` gives to a column whose first number is `first`.
 pub(super) fn format_named(name: &str, first: &[u8]) -> Result<Option<TimeFormat>> {
-    let Some(number) = unambiguous_number(first) else { return Ok(None) };
+    let Some(number) = ungrouped_number(first) else { return Ok(None) };
     let says = |list| names::has_word(name, list);
     let format = match number {
         2.3e6..2.6e6 if says("jd julian") => Some("jd"),

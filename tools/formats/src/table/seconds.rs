@@ -3,14 +3,14 @@
 use super::mapping::values;
 use super::time_columns::{rises, shape, steps_within};
 use super::{Field, Header, names};
-use crate::position::unambiguous_number;
+use crate::position::ungrouped_number;
 use crate::text::shown;
 use crate::time::Shape;
 use crate::{Error, Result};
 
 /// Whether a column has values, and each could be the second of a minute.
 pub(super) fn holds_seconds(sample: &[Vec<Field>], at: usize) -> bool {
-    let is_second = |text| unambiguous_number(text).is_some_and(|n| (0.0..=60.0).contains(&n));
+    let is_second = |text| ungrouped_number(text).is_some_and(|n| (0.0..=60.0).contains(&n));
     values(sample, at).next().is_some() && values(sample, at).all(is_second)
 }
 
@@ -77,7 +77,7 @@ impl Header {
         }
         let same_minute = steps_within(time, id, sample);
         let goes_far =
-            |at: usize| values(sample, at).filter_map(unambiguous_number).any(|n| n >= 30.0);
+            |at: usize| values(sample, at).filter_map(ungrouped_number).any(|n| n >= 30.0);
         let is_likely =
             |&at: &usize| same_minute.len() >= 2 && rises(at, &same_minute) && goes_far(at);
         let Some(at) = fitting.into_iter().find(is_likely) else { return Ok(None) };

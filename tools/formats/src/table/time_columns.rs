@@ -8,7 +8,7 @@ use super::mapping::values;
 use super::row::cell;
 use super::{Field, Header, heading, names};
 use crate::columns::Columns;
-use crate::position::unambiguous_number;
+use crate::position::{unambiguous_number, ungrouped_number};
 use crate::text::shown;
 use crate::time::{Shape, is_clock, without_midnight};
 use crate::{Error, ErrorKind, Result};
@@ -322,7 +322,7 @@ pub(super) fn steps_within<'a>(
 pub(super) fn rises(at: usize, steps: &[[&[Field]; 2]]) -> bool {
     let order = |[before, after]: &[&[Field]; 2]| {
         let [before, after] = [before, after].map(|row| cell(row, at));
-        match unambiguous_number(before).zip(unambiguous_number(after)) {
+        match ungrouped_number(before).zip(ungrouped_number(after)) {
             Some((before, after)) => before.total_cmp(&after),
             None => (before.len(), before).cmp(&(after.len(), after)),
         }

@@ -92,6 +92,18 @@ fn movers_that_report_in_turn_keep_their_numbers() {
 }
 
 #[test]
+fn numbered_trips_with_numbered_points_keep_their_ids() {
+    let mut table = "id,time,lon,lat,point\n".to_owned();
+    for trip in 1..=6 {
+        for point in 0..3 {
+            table +=
+                &format!("{trip},2024-05-13T0{trip}:0{point}Z,6.00{point},50.000{trip},{point}\n");
+        }
+    }
+    assert_eq!(read_quietly(&table).ids().len(), 6);
+}
+
+#[test]
 fn another_events_time_does_not_replace_the_fixes() {
     for heading in ["next_fix", "received_utc", "abgeholt"] {
         let rows = ["2024-05-13 10:00,2024-05-13T12:00Z", "2024-05-13 12:00,2024-05-13T14:00Z"];
@@ -183,7 +195,7 @@ fn a_clock_beside_a_date_is_read_however_it_is_written() {
     let times = ["2024-05-13T00:15:00Z", "2024-05-13T01:30:00Z", TEN];
     assert_eq!(read_quietly(&table("klo", ["00.15.00", "01.30.00", "10.00.00"])).times(), times);
     assert_eq!(read_quietly(&table("time", ["1500", "13000", "100000"])).times(), times);
-    for clocks in [["0.25", "1.5", "10"], ["900", "5400", "36000"], ["15", "130", "1000"]] {
+    for clocks in [["0.250", "1.500", "10"], ["900", "5400", "36000"], ["15", "130", "1000"]] {
         assert_eq!(
             remedied(&table("q", clocks), "time=date+q", columns("time=date+q")).times(),
             times
