@@ -8,6 +8,9 @@ use crate::text::shown;
 use crate::time::Shape;
 use crate::{Error, Result};
 
+/// How many rows show whether a mover has several fixes in a minute.
+const TELLING_ROWS: usize = 100;
+
 /// Whether a column has values, and each could be the second of a minute.
 pub(super) fn holds_seconds(sample: &[Vec<Field>], at: usize) -> bool {
     let is_second = |text| ungrouped_number(text).is_some_and(|n| (0.0..=60.0).contains(&n));
@@ -53,16 +56,18 @@ impl Header {
         sample: &[Vec<Field>],
     ) -> Result<Option<usize>> {
         let clock = time[time.len() - 1];
-        if !lacks_seconds(sample, clock) || !shape(sample, clock).is_some_and(Shape::has_clock) {
+        // Fixes on the minute are common, so the tests that read all of the sample come last.
+        let first_rows = &sample[..sample.len().min(TELLING_ROWS)];
+        if !lacks_seconds(first_rows, clock)
+            || !shape(first_rows, clock).is_some_and(Shape::has_clock)
+        {
             return Ok(None);
         }
         let is_unused = |at: &usize| ![time, id, place].iter().any(|used| used.contains(at));
-        let fitting: Vec<usize> = (0..self.names.len())
-            .filter(is_unused)
-            .filter(|&at| holds_seconds(sample, at))
-            .collect();
-        let spells_zeros =
-            values(sample, clock).filter_map(after_minutes).any(|(_, rest)| rest.starts_with(b":"));
+        let unused = || (0..self.names.len()).filter(is_unused);
+        let spells_zeros = values(first_rows, clock)
+            .filter_map(after_minutes)
+            .any(|(_, rest)| rest.starts_with(b":"));
         let is_named = |&at: &usize| {
             // Beside fixes that are scheduled on the minute, `fix_seconds` is how long each took.
             if spells_zeros {
@@ -71,16 +76,16 @@ impl Header {
             let own = names::beyond_time(&self.names[at]);
             matches!(&own[..], [word] if names::is_among(word, names::SECONDS))
         };
-        let named = fitting.iter().copied().find(is_named);
-        if named.is_some() || fitting.is_empty() {
-            return Ok(named);
+        let fits = |&at: &usize| holds_seconds(sample, at) && lacks_seconds(sample, clock);
+        if let Some(named) = unused().filter(is_named).find(fits) {
+            return Ok(Some(named));
         }
-        let same_minute = steps_within(time, id, sample);
+        let same_minute = steps_within(time, id, first_rows);
         let goes_far =
             |at: usize| values(sample, at).filter_map(ungrouped_number).any(|n| n >= 30.0);
         let is_likely =
             |&at: &usize| same_minute.len() >= 2 && rises(at, &same_minute) && goes_far(at);
-        let Some(at) = fitting.into_iter().find(is_likely) else { return Ok(None) };
+        let Some(at) = unused().filter(is_likely).find(fits) else { return Ok(None) };
         let time = self.all_given_as(time);
         Err(Error::ambiguous(format!(
             "the times stop at the minute, and the column {} may have their seconds; pass \
