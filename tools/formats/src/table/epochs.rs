@@ -29,7 +29,8 @@ pub(super) fn format_named(name: &str, first: &[u8]) -> Result<Option<TimeFormat
     if (has_dated_origin && heading::time_unit(name).is_some()) || says("unix posix 1970") {
         return Ok(None);
     }
-    if names::words(name).iter().any(|word| word.starts_with("gps")) && may_be_gps(number) {
+    let names_gps = names::words(name).iter().any(|word| word.starts_with("gps"));
+    if names_gps && !is_gps_time(name) && may_be_gps(number) {
         return Err(Error::ambiguous(format!(
             "the numbers in {} may count from 1980, as GPS does, or from 1970; pass --time-format \
              gps or --time-format {}",
@@ -52,6 +53,21 @@ pub(super) fn format_named(name: &str, first: &[u8]) -> Result<Option<TimeFormat
         )));
     }
     Ok(None)
+}
+
+/// A note on numbers under the plain heading "GPS time", which are most often Unix time.
+pub(super) fn doubt(name: &str, first: &[u8]) -> Option<String> {
+    (is_gps_time(name) && may_be_gps(ungrouped_number(first)?)).then(|| {
+        format!(
+            "the numbers in {} were counted from 1970; if they count from 1980, as GPS does, pass \
+             --time-format gps",
+            shown(name)
+        )
+    })
+}
+
+fn is_gps_time(name: &str) -> bool {
+    names::key(name) == "gpstime"
 }
 
 /// Many files head Unix time "GPS time". Recent ones show it: from 1980 they would lie in the future.

@@ -6,7 +6,9 @@ use stsdb::Coordinates;
 
 use super::mapping::values;
 use super::time_parts::TimeParts;
-use super::{Field, Header, Layout, Mapping, Place, Quoting, SAMPLE_ROWS, Table, names, shape};
+use super::{
+    Field, Header, Layout, Mapping, Place, Quoting, SAMPLE_ROWS, Table, epochs, names, shape,
+};
 use crate::gather::{Collector, Rules};
 use crate::source::table_of_part;
 use crate::text::{is_no_name, shown};
@@ -169,6 +171,12 @@ impl Table {
                  --columns time=lastposupdate dates each position by when it was reported"
                     .into(),
             );
+        }
+        if let (TimeFormat::Auto, Some(at)) = (&out.options.time_format, self.time_parts.single())
+            && let Some(first) = values(sample, at).next()
+            && let Some(note) = epochs::doubt(&self.header.names[at], first)
+        {
+            out.report.notes.add_once(&note);
         }
         let is_rounded = |id: &[u8]| matches!(id, [_, b'.' | b',', .., b'E', b'+', _, _]);
         if let Some(id) =
