@@ -7,6 +7,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
+use parking_lot::Mutex;
+
 use crate::error::Result;
 use crate::progress::Progress;
 use crate::storage::Pages;
@@ -18,6 +20,24 @@ pub(crate) fn thread_count(setting: usize) -> usize {
         0 => *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from)),
         _ => setting.min(1024),
     }
+}
+
+/// Runs `other` on a thread of its own, if there is one to be had, and `own` on this one.
+pub(crate) fn side_by_side<A: Send, B>(
+    other: impl FnOnce() -> A + Send,
+    own: impl FnOnce() -> B,
+) -> (A, B) {
+    let other = Mutex::new(Some(other));
+    let run_other = || other.lock().take().map(|work| work());
+    thread::scope(|scope| {
+        let spawned = thread::Builder::new().spawn_scoped(scope, run_other);
+        let own = own();
+        let other = match spawned {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => run_other(),
+        };
+        (other.expect("it is run once"), own)
+    })
 }
 
 /// Cuts items into runs, for work in which neighbours share a thread's cache. The runs get shorter, so

@@ -9,7 +9,7 @@ use crate::ports::Ports;
 use crate::question;
 
 pub fn run(flags: &Flags) -> Result<()> {
-    let (objects, minutes) = if flags.full { (100_000, 90) } else { (10_000, 60) };
+    let (objects, minutes) = if flags.full { (100_000, 40) } else { (10_000, 60) };
     let ports = Ports::new(flags, objects)?;
     let feed: Vec<_> = (0..minutes).flat_map(|minute| ports.minute(minute)).collect();
     println!("\n### {objects} ships in copies of a {} harbor, for {minutes} minutes", ports.source);

@@ -36,7 +36,7 @@ pub(crate) struct Backlog {
     count: usize,
     /// With more than this many, they are made at once.
     limit: usize,
-    threads: usize,
+    pub threads: usize,
     pub backtrack: bool,
 }
 

@@ -68,7 +68,7 @@ impl Layout {
     fn tolerance(&self) -> Tolerance {
         const STEPS: f64 = 6.0;
         const MOST: f64 = 18.0;
-        const METRES_A_SECOND: f64 = 10.0;
+        const METRES_A_SECOND: f64 = 25.0;
         let least = f64::from(self.tolerance);
         if self.noisy {
             Tolerance::fixed(least.min(1000.0))

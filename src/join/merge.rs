@@ -33,7 +33,6 @@ impl<P> Encounter<P> {
     /// Adds a fragment. Where that lies before the end, it must lie in time that is close already.
     #[inline]
     fn extend(&mut self, stretch: Stretch) {
-        debug_assert!(self.stretch.start <= stretch.start);
         let end = stretch.end.max(self.stretch.end);
         self.close_nanos += (end - stretch.start.max(self.stretch.end)) as u128;
         self.stretch.end = end;
@@ -90,6 +89,7 @@ impl Merger {
         if let Some(open) = self.encounters.get_mut(*latest as usize)
             && !open.is_over(stretch.start, self.gap_nanos)
         {
+            debug_assert!(open.stretch.start <= stretch.start);
             open.extend(stretch);
             return *latest;
         }

@@ -1,22 +1,29 @@
 //! The feed's own clock.
 //!
 //! The latest time in a feed is often a device's mistake, and to believe it would make all other
-//! fixes late. So the clock goes only as far as a second fix bears out:
+//! fixes late. So the clock goes only as far as several ids bear out:
 //!
 //! - A fix is *in step* unless it is a [`Rules::stride`] ahead of the clock, or its id's previous one
-//!   is still ahead. The clock goes to the earlier of such a fix and the other id's fix before it.
-//! - An id that is alone in the feed moves the clock by the time that passes between its fixes,
-//!   which is right even if the time that it shows is not.
+//!   is still ahead. At such a fix, the clock goes to the middle time of the ids in the last few
+//!   fixes. Those are two in a quiet feed. In a busy one they are more, which takes it no longer.
+//! - An id that is alone in the feed moves the clock by the time that passes between its fixes, which
+//!   is right even if the time that it shows is not. It may only be emptying a buffer, so it moves the
+//!   clock no more than the lateness until all others have been silent for the max gap.
 //! - After a silence no fix is in step. The clock then *leaps*, once a run of such fixes has come from
 //!   several ids with none in step between them.
 //!
 //! All this depends on the order of the fixes, and not on when they come or are committed.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
-/// The fixes in a row that make the clock leap.
-const RUN: usize = 16;
-/// The same for a leap from this machine's past into its future.
+/// The clock goes by one in so many of the fixes that a minute of the feed has, within these bounds.
+const WITNESS_SHARE: usize = 8;
+const LEAST_WITNESSES: usize = 2;
+const MOST_WITNESSES: usize = 32;
+const MINUTE: i64 = 60_000;
+/// A leap takes a run of twice the witnesses. This is the run that starts a clock in the far future.
+const RUN_TO_START: usize = 16;
+/// The run for a leap from this machine's past into its future.
 const RUN_INTO_FUTURE: usize = 1024;
 /// Two fixes do not start the clock this far in the future: ten years, in milliseconds.
 const FAR_FUTURE: i64 = 3650 * 86_400_000;
@@ -43,17 +50,30 @@ pub(super) struct Voice {
     pub time: i64,
 }
 
+/// The fixes of one id since the last of any other, of which the first was in step.
+#[derive(Clone, Copy)]
+struct Solo {
+    first: Voice,
+    latest: i64,
+    /// The clock after its first fix.
+    clock: i64,
+}
+
 pub(super) struct Clock {
     rules: Rules,
     /// `None` until the feed has shown it.
     time: Option<i64>,
     /// A fix from before this is late. It never goes back.
     settled: i64,
-    /// The last fix, if it was in step.
-    last_in_step: Option<Voice>,
-    /// The latest of the fixes since the last one that was in step.
-    run: VecDeque<Voice>,
-    /// How many of all those fixes were more than a stride ahead.
+    /// The latest fixes, newest first.
+    voices: VecDeque<Voice>,
+    /// How many fixes came in the clock's minute, and in the one that it was in before.
+    in_minutes: [usize; 2],
+    solo: Option<Solo>,
+    /// How many fixes have come since the last one that was in step.
+    run: usize,
+    /// How many of the last of those were in the future, and how many of all were a stride ahead.
+    future_in_run: usize,
     far_in_run: u64,
     /// The fixes that were more than a stride ahead, and that later ones did not bear out.
     pub refuted: u64,
@@ -61,9 +81,18 @@ pub(super) struct Clock {
 
 impl Clock {
     pub fn new(rules: Rules, time: Option<i64>, settled: i64) -> Self {
-        let run = VecDeque::new();
-        let mut clock =
-            Self { rules, time: None, settled, last_in_step: None, run, far_in_run: 0, refuted: 0 };
+        let mut clock = Self {
+            rules,
+            time: None,
+            settled,
+            voices: VecDeque::new(),
+            in_minutes: [0; 2],
+            solo: None,
+            run: 0,
+            future_in_run: 0,
+            far_in_run: 0,
+            refuted: 0,
+        };
         if let Some(time) = time {
             clock.go_to(time);
         }
@@ -95,23 +124,33 @@ impl Clock {
         if previous == Some(voice.time) {
             return;
         }
+        self.voices.truncate(2 * MOST_WITNESSES - 1);
+        self.voices.push_front(voice);
+        self.in_minutes[0] += 1;
         let Some(now) = self.time else { return self.start(voice, future) };
-        let own_last = self.last_in_step.filter(|last| last.speaker == voice.speaker);
-        if let Some(last) = own_last.filter(|last| voice.time - last.time <= self.rules.max_gap) {
-            self.go_to(voice.time.min(now + voice.time - last.time));
-            self.last_in_step = Some(Voice { time: voice.time.max(last.time), ..voice });
-            return;
+
+        let goes_on = |solo: &Solo| {
+            solo.first.speaker == voice.speaker && voice.time - solo.latest <= self.rules.max_gap
+        };
+        if let Some(solo) = self.solo.take().filter(goes_on) {
+            return self.go_on_alone(solo, voice.time);
         }
         let was_ahead = previous.is_some_and(|previous| previous - now > self.rules.lateness);
         if was_ahead || self.is_far_behind(voice.time) {
             return self.doubt(voice, future);
         }
-        let before = self.run.back().or(self.last_in_step.as_ref());
-        if let Some(other) = before.filter(|before| before.speaker != voice.speaker) {
-            self.go_to(voice.time.min(other.time));
+        if voice.time > now
+            && let Some(middle) = self.middle(self.witnesses(), i64::MAX)
+        {
+            self.go_to(middle.min(voice.time));
         }
         self.refuted += self.far_in_run;
-        self.end_run(voice);
+        self.end_run(Some(voice));
+    }
+
+    fn witnesses(&self) -> usize {
+        let [this_minute, last_minute] = self.in_minutes;
+        (this_minute.max(last_minute) / WITNESS_SHARE).clamp(LEAST_WITNESSES, MOST_WITNESSES)
     }
 
     /// Two ids that agree start the clock.
@@ -119,53 +158,69 @@ impl Clock {
         let agrees = |other: &&Voice| {
             other.speaker != voice.speaker && (other.time - voice.time).abs() <= self.rules.stride()
         };
-        match self.run.iter().rfind(agrees) {
+        match self.voices.iter().find(agrees) {
             Some(other) if voice.time < future + FAR_FUTURE => {
                 self.go_to(voice.time.min(other.time));
-                self.end_run(voice);
+                self.end_run(Some(voice));
             }
             _ => self.doubt(voice, future),
         }
     }
 
+    fn go_on_alone(&mut self, solo: Solo, time: i64) {
+        self.solo = Some(Solo { latest: time.max(solo.latest), ..solo });
+        if self.voices.iter().take(self.witnesses()).all(|one| one.speaker == solo.first.speaker) {
+            let passed = time - solo.first.time;
+            let is_sure = passed > self.rules.max_gap;
+            let believed = if is_sure { passed } else { passed.min(self.rules.lateness) };
+            self.go_to(time.min(solo.clock + believed));
+        }
+    }
+
     /// Takes a fix that is not in step, and leaps if there are enough of those.
     fn doubt(&mut self, voice: Voice, future: i64) {
-        self.last_in_step = None;
+        self.run += 1;
+        self.future_in_run = if voice.time < future { 0 } else { self.future_in_run + 1 };
         self.far_in_run += u64::from(self.time.is_some() && self.is_far_behind(voice.time));
-        if self.run.len() == RUN_INTO_FUTURE {
-            self.run.pop_front();
-        }
-        self.run.push_back(voice);
-        let Some(middle) = self.middle_of_run(future) else { return };
-        let enters_future = middle.time >= future && self.time.is_some_and(|now| now < future);
-        let is_all_future = || {
-            self.run.len() == RUN_INTO_FUTURE && self.run.iter().all(|voice| voice.time >= future)
+        let needed = if self.time.is_some() { 2 * self.witnesses() } else { RUN_TO_START };
+        let Some(middle) = (self.run >= needed).then(|| self.middle(needed, future)).flatten()
+        else {
+            return;
         };
-        if !enters_future || is_all_future() {
-            self.go_to(middle.time);
-            self.end_run(middle);
+        let enters_future = middle >= future && self.time.is_some_and(|now| now < future);
+        if !enters_future || self.future_in_run >= RUN_INTO_FUTURE {
+            self.go_to(middle);
+            self.end_run(None);
         }
     }
 
-    /// Of the last fix of each id in the latest [`RUN`], the lower median, if there are several ids.
-    /// Those in the future count only if all are.
-    fn middle_of_run(&self, future: i64) -> Option<Voice> {
-        let voices = self.run.range(self.run.len().checked_sub(RUN)?..);
-        let by_speaker: BTreeMap<_, _> = voices.map(|voice| (voice.speaker, *voice)).collect();
-        let mut latest: Vec<_> = by_speaker.into_values().collect();
-        latest.sort_by_key(|voice| voice.time);
+    /// Of the last time of each id in so many of the latest fixes, the lower median, if there are
+    /// several ids. Times from `future` on count only if there are no others.
+    fn middle(&self, count: usize, future: i64) -> Option<i64> {
+        let mut latest = Vec::<Voice>::with_capacity(count);
+        for &voice in self.voices.iter().take(count) {
+            if latest.iter().all(|newer| newer.speaker != voice.speaker) {
+                latest.push(voice);
+            }
+        }
+        latest.sort_unstable_by_key(|voice| voice.time);
         let past = latest.partition_point(|voice| voice.time < future);
         let counted = if past > 0 { past } else { latest.len() };
-        (latest.len() > 1).then(|| latest[(counted - 1) / 2])
+        (latest.len() > 1).then(|| latest[(counted - 1) / 2].time)
     }
 
-    fn end_run(&mut self, last: Voice) {
-        self.run.clear();
+    fn end_run(&mut self, in_step: Option<Voice>) {
+        self.run = 0;
+        self.future_in_run = 0;
         self.far_in_run = 0;
-        self.last_in_step = Some(last);
+        let solo = |(first, clock): (Voice, i64)| Solo { first, latest: first.time, clock };
+        self.solo = in_step.zip(self.time).map(solo);
     }
 
     fn go_to(&mut self, time: i64) {
+        if self.time.is_some_and(|now| now.div_euclid(MINUTE) < time.div_euclid(MINUTE)) {
+            self.in_minutes = [0, self.in_minutes[0]];
+        }
         self.time = self.time.max(Some(time));
         self.settle(time - self.rules.lateness);
     }
@@ -177,18 +232,20 @@ mod tests {
 
     use super::*;
 
+    // All times here are seconds.
     const FUTURE: i64 = 1_000_000;
-    const YEAR_2099: i64 = 4_070_908_800_000;
+    const YEAR_2099: i64 = 4_070_908_800;
 
     /// The clock after each fix, with a max gap of 600 and a lateness of 120.
     fn times(fixes: impl IntoIterator<Item = (char, i64)>) -> Vec<Option<i64>> {
-        let mut clock = Clock::new(Rules { lateness: 120, max_gap: 600 }, None, i64::MIN);
+        let mut clock = Clock::new(Rules { lateness: 120_000, max_gap: 600_000 }, None, i64::MIN);
         let mut previous = HashMap::new();
-        let hear = |(id, time): (char, i64)| {
-            if time >= clock.settled() {
-                clock.hear(Voice { speaker: id.into(), time }, previous.insert(id, time), FUTURE);
+        let hear = |(id, seconds): (char, i64)| {
+            let voice = Voice { speaker: id.into(), time: seconds * 1000 };
+            if voice.time >= clock.settled() {
+                clock.hear(voice, previous.insert(id, voice.time), FUTURE * 1000);
             }
-            clock.time()
+            clock.time().map(|time| time / 1000)
         };
         fixes.into_iter().map(hear).collect()
     }
@@ -217,6 +274,22 @@ mod tests {
                 assert_eq!(during[21], Some(minute));
             }
         }
+    }
+
+    #[test]
+    fn a_fast_device_that_empties_its_buffer_makes_no_punctual_fix_late() {
+        let burst = (0..50).map(|step| ('x', 360 + 10 * step));
+        let found = times(both([0, 60].into_iter()).chain(burst));
+        assert_eq!(found.last(), Some(&Some(60 + 120)));
+    }
+
+    #[test]
+    fn in_a_busy_feed_several_fast_clocks_in_a_row_do_not_move_it() {
+        let ship = |number: i64| (char::from_u32(1000 + number as u32 % 180).unwrap(), number / 3);
+        let crowd = |seconds: std::ops::Range<i64>| (3 * seconds.start..3 * seconds.end).map(ship);
+        let fast = ['v', 'w', 'x', 'y', 'z'].map(|id| (id, 600));
+        let found = times(crowd(0..300).chain(fast).chain(crowd(300..310)));
+        assert!((305..310).contains(&found.last().unwrap().unwrap()), "{found:?}");
     }
 
     #[test]

@@ -47,4 +47,6 @@ pub struct Watched {
     pub late: u64,
     /// Fixes that were far ahead of the clock, as from a device whose own is wrong.
     pub early: u64,
+    /// Old fixes that were deleted, as they were not to be [retained](crate::WatchOptions::retain).
+    pub deleted: u64,
 }

@@ -34,6 +34,7 @@ use crate::edit::Addition;
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, Fix, Timestamp, Trajectory};
 use crate::join::Join;
+use crate::write::WriteTransaction;
 
 /// Stores a live feed, and says when two things have been close for long enough.
 ///
@@ -122,7 +123,7 @@ impl Watch {
     /// [`Error::Locked`]. After any other error the watch can only be dropped, and begun anew.
     #[must_use = "the events come only once"]
     pub fn commit(&mut self) -> Result<Vec<Event>> {
-        self.after_storing(Session::join)
+        self.after_storing(Session::commit_and_join)
     }
 
     /// Does what [`commit`](Self::commit) does, and also ends every episode, as if the feed had ended
@@ -148,14 +149,17 @@ impl Watch {
         self.session.counts
     }
 
-    fn after_storing<T>(&mut self, work: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
+    fn after_storing<T>(
+        &mut self,
+        work: impl FnOnce(&mut Session, WriteTransaction) -> Result<T>,
+    ) -> Result<T> {
         if self.half_done {
             return Err(Error::TransactionFailed);
         }
         let tx = self.session.write()?;
         self.half_done = true;
-        self.session.store(tx, &std::mem::take(&mut self.inbox).additions())?;
-        let result = work(&mut self.session)?;
+        let tx = self.session.store(tx, &std::mem::take(&mut self.inbox).additions())?;
+        let result = work(&mut self.session, tx)?;
         self.half_done = false;
         Ok(result)
     }

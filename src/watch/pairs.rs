@@ -103,7 +103,8 @@ impl Pairs {
         let slot = self.pair(self.in_order(sides));
         self.pairs[slot].progress = progress;
         self.announce(slot);
-        self.set_alarm(slot);
+        // Both sides may have gone, and then nothing else would look at it.
+        self.alarms.push(Reverse((self.now, slot)));
     }
 
     /// In a question with no direction, one order stands for both.
@@ -256,10 +257,13 @@ impl Pairs {
         Event { kind, episode: episode.named(names, self.question.space) }
     }
 
+    /// Sets it for when the open episode is over, or the first waiting fragment can be merged.
     fn set_alarm(&mut self, slot: Slot<Pair>) {
-        if let Some(open) = &self.pairs[slot].progress.open {
-            let last_chance = open.stretch.end + self.question.gap_nanos;
-            self.alarms.push(Reverse((millis_before(last_chance) + 1, slot)));
+        let Progress { open, waiting, .. } = &self.pairs[slot].progress;
+        let last_chance = open.as_ref().map(|open| open.stretch.end + self.question.gap_nanos);
+        let first_waiting = waiting.first().map(|fragment| fragment.stretch.start);
+        if let Some(time) = last_chance.into_iter().chain(first_waiting).min() {
+            self.alarms.push(Reverse((millis_before(time) + 1, slot)));
         }
     }
 

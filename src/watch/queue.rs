@@ -93,6 +93,15 @@ impl Queue {
         self.count += 1;
     }
 
+    pub fn len(&self) -> usize {
+        self.waiting.len()
+    }
+
+    /// Whether stored fixes must be read back to come as far as a time.
+    pub fn reads_back_by(&self, time: i64) -> bool {
+        self.unread.peek().is_some_and(|Reverse(next)| next.from <= time)
+    }
+
     pub fn earliest(&self) -> Option<i64> {
         self.waiting.peek().map(|next| next.fix.time)
     }
@@ -121,7 +130,7 @@ impl Queue {
         database: &Database,
         matcher: &mut Matcher,
     ) -> Result<u64> {
-        if self.unread.peek().is_none_or(|Reverse(next)| next.from > until) {
+        if !self.reads_back_by(until) {
             return Ok(self.release_waiting(until, matcher));
         }
         let release_all = |pages: &Pages| {

@@ -2,7 +2,7 @@
 //!
 //! No event is lost, because of the order in which things are stored:
 //!
-//! 1. Each commit stores its fixes with the clock, and only then are they joined.
+//! 1. Each commit stores its fixes with the clock, and their events are given only after it.
 //! 2. A later commit may save the open episodes. The caller has had all events up to that time.
 //! 3. The next run restores those episodes, and joins the stored fixes from that time on again.
 
@@ -25,6 +25,7 @@ use crate::database::Database;
 use crate::edit::Addition;
 use crate::error::Result;
 use crate::geometry::{StoredFix, Timestamp};
+use crate::parallel::side_by_side;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::write::WriteTransaction;
@@ -33,6 +34,8 @@ use crate::write::WriteTransaction;
 /// fixes for each, and some more. They are what the next run joins again after a crash.
 const FIXES_FOR_EACH_SAVED: u64 = 16;
 const LEAST_FIXES_BETWEEN_SAVES: u64 = 256;
+/// With so many fixes waiting, joining is worth doing beside the commit.
+const FIXES_FOR_A_THREAD: usize = 256;
 /// Old fixes are deleted this many times in the time that is retained.
 const DELETES_IN_RETENTION: i64 = 16;
 /// No clock that is right is so far ahead of this machine's.
@@ -130,8 +133,12 @@ impl Session {
         self.database.write()
     }
 
-    /// Stores fixes, one to an addition, and commits.
-    pub fn store(&mut self, mut tx: WriteTransaction, mut additions: &[Addition]) -> Result<()> {
+    /// Stores fixes, one to an addition. Returns the transaction, which is yet to be committed.
+    pub fn store(
+        &mut self,
+        mut tx: WriteTransaction,
+        mut additions: &[Addition],
+    ) -> Result<WriteTransaction> {
         self.drop_old_fixes(&mut tx)?;
         let saved_count = (self.matcher.objects.all.len() + self.matcher.pairs.len()) as u64;
         if self.joined_since_save >= FIXES_FOR_EACH_SAVED * saved_count + LEAST_FIXES_BETWEEN_SAVES
@@ -149,7 +156,7 @@ impl Session {
             }
         }
         self.add(&mut tx, additions)?;
-        self.commit(tx)
+        Ok(tx)
     }
 
     fn add(&mut self, tx: &mut WriteTransaction, additions: &[Addition]) -> Result<()> {
@@ -190,15 +197,32 @@ impl Session {
         Ok(())
     }
 
-    fn commit(&self, mut tx: WriteTransaction) -> Result<()> {
+    fn mark(&self, tx: &mut WriteTransaction) {
         if let Some(delivered) = self.delivered {
             tx.catalog.watch = WatchMark::new(self.question.digest(), self.clock.time(), delivered);
         }
+    }
+
+    fn commit(&self, mut tx: WriteTransaction) -> Result<()> {
+        self.mark(&mut tx);
         tx.commit().map(drop)
     }
 
-    /// Joins the fixes that the clock has passed, and returns the events.
-    pub fn join(&mut self) -> Result<Vec<Event>> {
+    /// Commits, joins the fixes that the clock has passed, and returns the events.
+    pub fn commit_and_join(&mut self, mut tx: WriteTransaction) -> Result<Vec<Event>> {
+        // Reading back takes a snapshot, which would hold up the commit's checkpoint.
+        let reads_back = self.queue.reads_back_by(self.clock.settled());
+        if reads_back || self.queue.len() < FIXES_FOR_A_THREAD || tx.threads() == 1 {
+            self.commit(tx)?;
+            return self.join();
+        }
+        self.mark(&mut tx);
+        // A commit mostly waits for the disk. Its failure ends the watch, and drops the events.
+        let (committed, events) = side_by_side(|| tx.commit(), || self.join());
+        committed.and(events)
+    }
+
+    fn join(&mut self) -> Result<Vec<Event>> {
         if self.delivered.is_some() {
             let settled = self.clock.settled();
             self.joined_since_save +=
@@ -210,8 +234,9 @@ impl Session {
         Ok(std::mem::take(&mut self.matcher.pairs.events))
     }
 
-    /// Joins all fixes that are left, as if no other were ever to come, and returns the events.
-    pub fn finish(&mut self) -> Result<Vec<Event>> {
+    /// Commits, and joins all fixes that are left as if no other were ever to come.
+    pub fn finish(&mut self, tx: WriteTransaction) -> Result<Vec<Event>> {
+        self.commit(tx)?;
         if self.delivered.is_none() {
             let Some(earliest) = self.queue.earliest() else { return Ok(Vec::new()) };
             self.begin(self.write()?, earliest)?;
@@ -233,8 +258,7 @@ impl Session {
     }
 
     /// Saves the open episodes, and commits.
-    pub fn close(&mut self) -> Result<()> {
-        let mut tx = self.write()?;
+    pub fn close(&mut self, mut tx: WriteTransaction) -> Result<()> {
         self.save(&mut tx)?;
         self.commit(tx)
     }
@@ -267,7 +291,7 @@ impl Session {
         let kept_from = needed_from.min(clock.min(machine_time()) - age);
         if kept_from - self.retained_from > age.max(self.rules.max_gap) / DELETES_IN_RETENTION {
             self.retained_from = kept_from;
-            tx.delete_before(Timestamp::from_millis(kept_from))?;
+            self.counts.deleted += tx.delete_before(Timestamp::from_millis(kept_from))?.fixes;
             self.save(tx)?;
         }
         Ok(())

@@ -144,6 +144,11 @@ impl WriteTransaction {
         self
     }
 
+    /// The most threads that it may use.
+    pub(crate) fn threads(&self) -> usize {
+        self.backlog.threads
+    }
+
     pub(crate) fn change_notes(&mut self, notes: Changes) -> Result<()> {
         self.settle()?;
         self.change(|tx| btree::apply(&mut tx.writer, PageKind::Notes, notes))

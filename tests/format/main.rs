@@ -13,6 +13,7 @@ mod recovery;
 mod runs;
 mod samples;
 mod tracks;
+mod watch;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -262,4 +263,25 @@ fn publications_decode_to_the_pieces_that_a_server_stores() {
             tx.commit().unwrap();
         }
     }
+}
+
+#[test]
+fn the_episodes_of_a_watch_decode() {
+    const START: i64 = 1_700_000_000_000;
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/format-2/watched.db");
+    let files = copy(&path);
+    let pages = files.pages().unwrap();
+    let contents = contents(&pages);
+    let minute = |time: i64| (time - START) / 60_000;
+    assert_eq!([contents.catalog.feed_clock, contents.catalog.delivered].map(minute), [29, 28]);
+
+    let saved = watch::saved(&contents);
+    let last = |id: &str| saved.objects.iter().find(|one| one.0 == id).map(|one| minute(one.1));
+    assert_eq!([last("ann/car"), last("bo/phone")], [Some(22), Some(28)]);
+    let pair = |names: [&str; 2]| saved.pairs.iter().find(|pair| pair.names == names).unwrap();
+    let together = pair(["ann", "bo"]);
+    let open = together.open.as_ref().unwrap();
+    assert!(together.has_begun && open.closest_millimetres > 38_000);
+    assert_eq!((minute(open.start_millis), open.close_nanos / 60_000_000_000), (13, 14));
+    assert!(pair(["cy", "ann"]).open.is_none() && !pair(["cy", "ann"]).waiting.is_empty());
 }

@@ -35,6 +35,8 @@ pub struct Catalog {
     pub pinned: i64,
     pub generation: u64,
     pub recent: Totals,
+    pub feed_clock: i64,
+    pub delivered: i64,
 }
 
 /// What the catalog says of the runs.
@@ -49,7 +51,8 @@ pub struct Totals {
 
 fn catalog(bytes: &[u8]) -> Catalog {
     assert!(is_zero(&bytes[60..64]), "no extension is defined");
-    assert!(is_zero(&bytes[96..]));
+    assert!(is_zero(&bytes[120..]));
+    assert!(bytes[96] & 1 == 1 || is_zero(&bytes[96..]));
     assert!(bytes[3] == 2 || (bytes[3] == 0 && is_zero(&bytes[56..])));
     let field = |offset, size| at(bytes, offset, size) as i64;
     Catalog {
@@ -75,6 +78,8 @@ fn catalog(bytes: &[u8]) -> Catalog {
             fixes: field(88, 4),
             new_ids: field(92, 4),
         },
+        feed_clock: field(104, 8),
+        delivered: field(112, 8),
     }
 }
 

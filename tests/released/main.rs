@@ -8,6 +8,7 @@
 mod common;
 mod recorded;
 mod upgrade;
+mod watch;
 
 use std::time::Duration;
 
@@ -46,7 +47,7 @@ fn databases() -> [(&'static str, Options); 8] {
 
 #[test]
 fn the_files_are_those_that_were_released() {
-    for (format, hash) in [("format-1", "62362c4060ee4761"), ("format-2", "34b1d64b466f4903")] {
+    for (format, hash) in [("format-1", "62362c4060ee4761"), ("format-2", "3ca313c0efc69b56")] {
         let entries = std::fs::read_dir(recorded::folder().join(format)).unwrap();
         let mut names: Vec<_> =
             entries.map(|e| e.unwrap().file_name().into_string().unwrap()).collect();

@@ -142,6 +142,7 @@ fn retention_keeps_the_file_steady_and_an_old_episode_whole() {
         port.run(start + day * 1440..start + (day + 1) * 1440, fixes);
         let info = port.db.read().unwrap().info().unwrap();
         assert!((1800..1950).contains(&info.fixes), "{}", info.fixes);
+        assert_eq!(port.watch.counts().deleted + info.fixes, port.watch.counts().fixes);
         pages.push(info.pages);
     }
     assert!(pages[11] <= pages[2] + 2, "{pages:?}");

@@ -89,6 +89,7 @@ impl Watcher {
             duplicates: counts.duplicates,
             late: counts.late,
             early: counts.early,
+            deleted: counts.deleted,
         })
     }
 

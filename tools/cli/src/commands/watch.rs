@@ -32,6 +32,7 @@ const FULL_COMMIT: usize = 16_384;
 #[derive(Args)]
 #[command(after_help = "Example:\n  \
     stsdb watch ships.db feed.nmea --distance 500m --duration 20m --max-gap 10m --lateness 2m")]
+#[command(mut_arg("max_speed", |flag| flag.hide(true)))]
 pub struct Watch {
     #[command(flatten)]
     database: Target,
@@ -251,7 +252,8 @@ impl Alerts {
         if before.late == 0 && counts.late > 0 {
             say(
                 "warning: a fix came more than --lateness behind the feed's clock. Such fixes are \
-                 stored, and bear on no event; if there are many, raise --lateness",
+                 stored, and bear on no event; if there are many, raise --lateness, or look for \
+                 devices whose clocks are fast",
             );
         }
         if before.early == 0 && counts.early > 0 {
@@ -302,6 +304,12 @@ fn summary(counts: Watched, events: usize) -> String {
         lines.push(format!(
             "{} far ahead of the clock",
             counted(counts.early, "fix was", "fixes were")
+        ));
+    }
+    if counts.deleted > 0 {
+        lines.push(format!(
+            "deleted {} older than --retain",
+            counted(counts.deleted, "fix", "fixes")
         ));
     }
     let fixes = counted(counts.fixes, "fix", "fixes");

@@ -208,7 +208,7 @@ fn every_line_format_gives_the_same_events_whatever_rubbish_lies_between() {
     let mut all = Vec::new();
     for feed in feeds {
         let folder = Folder::new();
-        let mut bytes = b"1,55.0*33\n".to_vec();
+        let mut bytes = b"1,55.0*33\n{\"status\":\"connected\"}\n".to_vec();
         for (number, line) in feed.split_inclusive(['\n', '\r']).enumerate() {
             bytes.extend(line.as_bytes());
             if number % 4 == 3 && number > 4 {
@@ -243,6 +243,24 @@ fn live_sentences_with_no_time_take_that_of_their_arrival_and_a_file_of_them_is_
     assert!((before..=now()).contains(&start.as_millis()));
     drop(running.input);
     assert!(running.child.wait().unwrap().success());
+}
+
+#[test]
+fn a_first_report_that_has_lost_its_tags_is_not_given_the_time_of_its_arrival() {
+    let folder = Folder::new();
+    let mut running = Running::start(&folder, WATCH);
+    running.send(&format!("700000000*5B\\{}\n{},{START}\n", sentence(7, 55.0), sentence(1, 55.0)));
+    drop(running.input);
+    assert!(running.child.wait().unwrap().success());
+    assert_eq!(folder.json("info t.db")["fixes"], 1);
+}
+
+#[test]
+fn a_strict_watch_keeps_the_rows_before_the_one_that_stops_it() {
+    let folder = Folder::new();
+    folder.write("feed.csv", with_header(&(csv(0..5) + "1,noon,10,55\n" + &csv(5..9))));
+    folder.says(&format!("{WATCH} feed.csv --strict"), 1, "line 12");
+    assert_eq!(folder.json("info t.db")["fixes"], 10);
 }
 
 #[test]

@@ -46,11 +46,12 @@ impl Follower {
 
     pub(crate) fn follow(&self, stream: &mut LineStream, out: &mut Collector) -> Result<()> {
         while let Some(lines) = stream.next(out)? {
-            if !lines.text.contains(&b'"') {
+            if !lines.text.contains(&b'"') && !out.options.strict {
                 out.take(&self.0.parse(&lines.text).0, lines.before)?;
                 continue;
             }
-            // A quote must not reach into the next line, which may or may not have come.
+            // A quote must not reach into the next line, which may or may not have come. Nor
+            // must a row that stops the feed take those before it along.
             for (number, line) in lines.numbered() {
                 out.take(&self.0.parse(line).0, number - 1)?;
             }

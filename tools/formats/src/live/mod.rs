@@ -65,7 +65,11 @@ impl FeedReader {
             let mut out = Collector::of_feed(options, sender);
             for input in &inputs {
                 let shown = &input.name.shown;
-                out.file(shown, |out| read(input, out)).map_err(|error| error.in_file(shown))?;
+                if let Err(error) = out.file(shown, |out| read(input, out)) {
+                    // The fixes before the fault are kept, however the lines happened to come.
+                    let _ = out.send_portion();
+                    return Err(error.in_file(shown));
+                }
             }
             out.finish_feed()
         })?;
@@ -140,7 +144,7 @@ fn recognise(stream: &mut LineStream, input: &Input, out: &mut Collector) -> Res
             }
             Ok(None) => fault = None,
             Err(error) if error.kind() == ErrorKind::Ambiguous => return Err(error),
-            Err(_) if json::is_json(&first.text) && count > PATIENT_LINES => {
+            Err(_) if is_json_document(&first) && count > PATIENT_LINES => {
                 return Err(not_lines());
             }
             Err(error) if count > limits::TITLE_ROWS => return Err(error),
@@ -155,16 +159,28 @@ fn recognise(stream: &mut LineStream, input: &Input, out: &mut Collector) -> Res
     fault.filter(|_| !out.options.progress.is_cancelled()).map_or(Ok(()), Err)
 }
 
-/// Whether a line of JSON comes before any sentence or header.
+/// Whether JSON comes before any sentence or header. One line of it with too few digits for a fix may
+/// be only a greeting.
 fn begins_as_json(text: &[u8], out: &Collector) -> bool {
+    const DIGITS_OF_A_TIME: usize = 10;
     let columns = &out.options.columns;
     let mut before = 0;
+    let mut follows_json = false;
     for line in text.split_inclusive(|&byte| byte == b'\n').take(limits::TITLE_ROWS) {
-        if json::is_json_line(line) {
+        let is_json = json::is_json_line(line);
+        let digits = line.iter().filter(|byte| byte.is_ascii_digit()).count();
+        if is_json && (follows_json || digits >= DIGITS_OF_A_TIME) {
             let earlier = &text[..before];
             return !nmea::is_nmea(earlier, columns) && !Follower::has_start(earlier, out);
         }
+        follows_json = is_json;
         before += line.len();
     }
     false
+}
+
+/// Whether it begins as JSON that runs over several lines.
+fn is_json_document(first: &Lines) -> bool {
+    let is_whole = |(_, line)| json::is_json_line(line);
+    json::is_json(&first.text) && !first.numbered().next().is_some_and(is_whole)
 }

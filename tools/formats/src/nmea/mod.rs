@@ -83,7 +83,11 @@ pub(crate) fn follow(stream: &mut LineStream, input: &Input, out: &mut Collector
     while let Some(lines) = stream.next(out)? {
         log.arrival = input.size().is_none().then_some(lines.arrival);
         for (number, line) in lines.numbered() {
-            decoder.feed(number, line.trim_ascii(), &mut events);
+            if number == 1 && has_cut_tags(line) {
+                log.ships.reject(number, Fault::Unreadable("its tag block is cut short".into()));
+            } else {
+                decoder.feed(number, line.trim_ascii(), &mut events);
+            }
         }
         events.drain(..).for_each(|event| log.add(event));
         log.flush(&decoder, out)?;
@@ -91,6 +95,12 @@ pub(crate) fn follow(stream: &mut LineStream, input: &Input, out: &mut Collector
     decoder.finish(&mut events);
     events.into_iter().for_each(|event| log.add(event));
     log.flush(&decoder, out)
+}
+
+/// A feed that is joined in the middle of a tag block begins with a report that has lost its time.
+fn has_cut_tags(line: &[u8]) -> bool {
+    let before_sentence = line.split(|&byte| byte == b'!').next().unwrap_or_default();
+    before_sentence.iter().filter(|&&byte| byte == b'\\').count() % 2 == 1
 }
 
 /// Says where the ids of the next fixes come from.

@@ -176,7 +176,7 @@ fn other_epochs_are_not_read_from_1970() {
         assert_eq!(read_quietly(&timed(heading, &[cell])).times(), [TEN], "{heading}");
     }
     for (heading, cell, format) in [
-        ("gps_time", "1399629618", "gps"),
+        ("time (GPS seconds)", "1399629618", "gps"),
         ("time (J2000)", "768866400", "seconds since 2000-01-01 12:00"),
         ("time", "2460443.916666667", "jd"),
         ("time", "2024.364526411658", "decimal-year"),
@@ -184,6 +184,13 @@ fn other_epochs_are_not_read_from_1970() {
     ] {
         assert_eq!(remedied(&timed(heading, &[cell]), format, spelled(format)).times(), [TEN]);
     }
+}
+
+#[test]
+fn a_plain_gps_time_is_unix_time_with_a_note() {
+    let found = read("t.csv", timed("gps_time", &["1399629600"]));
+    assert_eq!(found.times(), ["2014-05-09T10:00:00Z"]);
+    found.assert_says(&["--time-format gps"]);
 }
 
 #[test]

@@ -29,7 +29,8 @@ class Input:
         track_id: The id of a table or a file that is one track and has none.
         trust_ids: Take each id as one mover, even if its fixes look like those of several.
         time_format: For text and numbers: "day-first", "month-first", "epoch-s", "epoch-ms",
-            "epoch-us", "epoch-ns", "excel", or a pattern such as "%d/%m/%y %H:%M".
+            "epoch-us", "epoch-ns", "excel", "gps", "jd", "mjd", "datenum", "decimal-year",
+            "seconds since 2000-01-01", or a pattern such as "%d/%m/%y %H:%M".
         timezone: The zone of times that have none, such as "Europe/Copenhagen". UTC by default.
         encoding: The code page of a file that is not Unicode.
         strict: Fail on the first unreadable row. Otherwise up to 10 rows or 1% may be.

@@ -208,6 +208,7 @@ class Watched:
         duplicates: Fixes dropped because their trajectory already had one at that time.
         late: Stored fixes that were more than the lateness behind the clock, and bear on no event.
         early: Fixes that were far ahead of the clock, as from a device whose own is wrong.
+        deleted: Old fixes that were not to be retained.
     """
 
     clock: datetime | None
@@ -215,6 +216,7 @@ class Watched:
     duplicates: int
     late: int
     early: int
+    deleted: int
 
 
 def _time(millis: int) -> datetime:
