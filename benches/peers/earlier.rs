@@ -7,7 +7,7 @@ use crate::common::workloads::Workload;
 use crate::common::{self, Result, header, row, time};
 
 /// The sides take turns this many times, and each keeps its best.
-const TURNS: usize = 12;
+const TURNS: usize = 40;
 
 pub fn compare(earlier: &Path, workload: &Workload) -> Result<()> {
     let folder = common::scratch()?;
