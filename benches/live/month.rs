@@ -14,7 +14,7 @@ pub fn run(flags: &Flags) -> Result<()> {
     match flags.full {
         true => {
             follow(flags, 1000, 30 * DAY, "3d")?;
-            follow(flags, 100_000, 240, "1h")
+            follow(flags, 100_000, 120, "1h")
         }
         false => follow(flags, 300, 6 * DAY, "1d"),
     }
@@ -32,7 +32,7 @@ fn follow(flags: &Flags, objects: usize, minutes: usize, retain: &str) -> Result
     writeln!(out, "{HEADER}")?;
 
     println!("\n### {objects} ships through the tool, retaining {retain}");
-    header(&["hours", "most heap", "file"]);
+    header(&["minutes", "most heap", "file"]);
     for part in 0..PARTS {
         let mut heap = 0;
         let end = (part + 1) * minutes / PARTS;
@@ -45,7 +45,7 @@ fn follow(flags: &Flags, objects: usize, minutes: usize, retain: &str) -> Result
             }
         }
         let file = path.metadata()?.len() as f64 / f64::from(1 << 20);
-        row(&[(end / 60).to_string(), format!("{} MiB", heap / 1024), format!("{file:.1} MiB")]);
+        row(&[end.to_string(), format!("{} MiB", heap / 1024), format!("{file:.1} MiB")]);
     }
     drop(out);
     if child.wait()?.success() { Ok(()) } else { Err("the watch failed".into()) }
