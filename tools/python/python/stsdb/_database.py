@@ -153,7 +153,7 @@ class Database(Questions):
         return self._to_write().reindex(dict(settings))
 
     def close(self) -> None:
-        """Ends its snapshots and watches, rolls back what is not committed, and lets go of the file.
+        """Ends its snapshots and watches, rolls back any transaction, and lets go of the file.
 
         A watch that is still open is not saved, so the next one gives its last events again.
         """
