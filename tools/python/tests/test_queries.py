@@ -154,7 +154,7 @@ def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
     subprocess.run(
         [sys.executable, "-W", "error::UserWarning", "-c", "".join(examples)], check=True
     )
-    assert sorted(os.listdir()) == ["phone.db", "server.db", "ships.db"]
+    assert sorted(os.listdir()) == ["live.db", "phone.db", "server.db", "ships.db"]
 
 
 def test_a_place_may_be_a_row_of_a_frame(db):

@@ -120,7 +120,8 @@ def test_queries_that_are_in_only_some_windows(spark, new):
     found = on_spark(
         spark, frame, queries=spark.createDataFrame(case), distance=40, window=420, **PLANAR
     )
-    assert found == in_one_file(new, frame, queries=case, distance=40)
+    with pytest.warns(stsdb.InputWarning, match="never paired with the stored trajectory"):
+        assert found == in_one_file(new, frame, queries=case, distance=40)
 
 
 def test_each_type_of_time_and_id_across_1970(spark, new):

@@ -206,7 +206,7 @@ def test_one_fix_for_each_id_is_doubted_only_if_a_guessed_id_numbers_a_track(new
     step = np.arange(20)
     track = pd.DataFrame({"id": step, "t": 10**9 + 60 * step, "lon": 5.0, "lat": 5.0})
     assert new().insert(track, id="id").fixes == 20
-    with pytest.warns(stsdb.InputWarning, match="nothing moves"):
+    with pytest.raises(stsdb.InputError, match="counts up along a track"):
         new().insert(track)
 
 
