@@ -42,6 +42,7 @@ mod tracks;
 mod view;
 mod watch;
 mod write;
+mod zones;
 
 pub use database::Database;
 pub use edit::{Deleted, Inserted};
@@ -57,6 +58,7 @@ pub use storage::{PageKind, Stats, StepCost};
 pub use view::View;
 pub use watch::{Event, EventKind, Watch, WatchOptions, Watched};
 pub use write::WriteTransaction;
+pub use zones::Zone;
 
 /// Compiles and runs the README's example.
 #[cfg(doctest)]
