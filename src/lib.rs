@@ -49,7 +49,8 @@ pub use edit::{Deleted, Inserted};
 pub use error::{Error, Result};
 pub use geometry::{Coordinates, Fix, Timestamp, Trajectory};
 pub use inspect::{Check, Fault, Info, Inspector, Loss, Salvaged};
-pub use join::{Episode, Episodes, Join, Joined, Pair, Reached, Strategy};
+pub use join::{Association, Associations, Episode, Episodes, Join, Joined, Pair, Reached};
+pub use join::{Stay, Stays, Strategy, Visits};
 pub use options::{Durability, OpenOptions, Options};
 pub use places::{Area, Neighbour, Position, Visit};
 pub use progress::Progress;
@@ -58,7 +59,7 @@ pub use storage::{PageKind, Stats, StepCost};
 pub use view::View;
 pub use watch::{Event, EventKind, Watch, WatchOptions, Watched};
 pub use write::WriteTransaction;
-pub use zones::Zone;
+pub use zones::{Zone, Zones};
 
 /// Compiles and runs the README's example.
 #[cfg(doctest)]

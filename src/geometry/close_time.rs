@@ -83,7 +83,7 @@ impl Motion {
 }
 
 /// The nanosecond since 1970 that is some milliseconds after a time.
-pub(super) fn nanos_after(time: i64, millis: f64) -> i128 {
+pub(crate) fn nanos_after(time: i64, millis: f64) -> i128 {
     super::nanos(time) + i128::from(whole_nanos(millis))
 }
 

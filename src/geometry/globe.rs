@@ -16,10 +16,14 @@ const ECCENTRICITY_SQUARED: f64 = FLATTENING * (2.0 - FLATTENING);
 /// loop over fixes compiles to vector instructions.
 #[inline(always)]
 fn sin_cos(angle: i32) -> (f64, f64) {
+    sin_cos_of(f64::from(angle))
+}
+
+#[inline(always)]
+fn sin_cos_of(angle: f64) -> (f64, f64) {
     const RIGHT_ANGLE: f64 = 9e8;
     // Adding this and taking it away again rounds to a whole number.
     const ROUNDER: f64 = (3_u64 << 51) as f64;
-    let angle = f64::from(angle);
     let turns = (angle * (1.0 / RIGHT_ANGLE) + ROUNDER) - ROUNDER;
     let rest = (angle - turns * RIGHT_ANGLE) * (PI / 2.0 / RIGHT_ANGLE);
 
@@ -40,8 +44,14 @@ fn sin_cos(angle: i32) -> (f64, f64) {
 /// The point of the surface at a longitude and latitude in 1e-7 degree.
 #[inline(always)]
 pub(super) fn surface_point(lon: i32, lat: i32) -> Vector {
-    let (sin_lon, cos_lon) = sin_cos(lon);
-    let (sin_lat, cos_lat) = sin_cos(lat);
+    surface_point_at(f64::from(lon), f64::from(lat))
+}
+
+/// The same for angles that need not be whole.
+#[inline(always)]
+pub(super) fn surface_point_at(lon: f64, lat: f64) -> Vector {
+    let (sin_lon, cos_lon) = sin_cos_of(lon);
+    let (sin_lat, cos_lat) = sin_cos_of(lat);
     let normal = EQUATOR_RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_lat * sin_lat).sqrt();
     let from_axis = normal * cos_lat;
     let height = normal * (1.0 - ECCENTRICITY_SQUARED) * sin_lat;
@@ -104,6 +114,27 @@ pub(super) fn lon_lat(at: Vector) -> [f64; 2] {
         lat = libm::atan2(at.z + ECCENTRICITY_SQUARED * normal * sin, from_axis);
     }
     [libm::atan2(at.y, at.x), lat].map(|angle| angle.to_degrees() * 1e7)
+}
+
+/// The same but faster. It errs by a 300th of the position's height above or below the surface.
+#[inline]
+pub(super) fn lon_lat_on_surface(at: Vector) -> [f64; 2] {
+    let from_axis = (at.x * at.x + at.y * at.y).sqrt();
+    let lat = libm::atan2(at.z, from_axis * (1.0 - ECCENTRICITY_SQUARED));
+    [libm::atan2(at.y, at.x), lat].map(|angle| angle.to_degrees() * 1e7)
+}
+
+/// A bound on how far a line that is straight in longitude and latitude lies from its chord. It
+/// begins at `start`, and spans these radians.
+///
+/// A curve strays from its chord by at most an eighth of its largest second derivative. This one's
+/// has a term for the turn round the axis, one for the turn along a meridian, and one for both.
+#[inline]
+pub(super) fn most_bend(lon_span: f64, lat_span: f64, start: Vector) -> f64 {
+    const ABOVE_EVERY_RADIUS: f64 = 1.02 * EQUATOR_RADIUS;
+    let from_axis = (start.x * start.x + start.y * start.y).sqrt() + ABOVE_EVERY_RADIUS * lat_span;
+    let round_axis = from_axis * lon_span * lon_span;
+    (round_axis + ABOVE_EVERY_RADIUS * lat_span * (lat_span + 2.0 * lon_span)) / 8.0
 }
 
 /// The short way between two surface points: a great circle on the sphere that the ellipsoid is

@@ -15,7 +15,7 @@ use super::close_time::whole_nanos;
 use super::globe::Arc;
 use super::path::{LEG_LENGTH, LEG_SAG, Leg};
 use super::{
-    Cuboid, Knot, Legs, Motion, NANOS_PER_MILLI, Space, Span, Vector, millis_before, nanos,
+    Cuboid, Knot, Legs, Motion, NANOS_PER_MILLI, Space, Span, Stretch, Vector, millis_before, nanos,
 };
 
 /// Steps of a trail are passed over this many at a time.
@@ -34,20 +34,36 @@ pub(crate) struct Lag {
     /// The trail begins at this millisecond, and `since_fraction` of one more.
     since: i64,
     since_fraction: f64,
+    /// It ends at this one, and `until_fraction` of one more.
+    until: i64,
+    until_fraction: f64,
 }
 
 impl Lag {
     /// The trail holds nothing from before the nanosecond `since`.
     pub fn new(space: Space, reach: f64, millis: i64, since: i128) -> Self {
-        let whole = millis_before(since);
-        let since_fraction = (since - nanos(whole)) as f64 / NANOS_PER_MILLI as f64;
-        Self { space, reach, millis, since: whole, since_fraction }
+        let (since, since_fraction) = split(since);
+        let until = Span::ALWAYS.end;
+        Self { space, reach, millis, since, since_fraction, until, until_fraction: 0.0 }
+    }
+
+    /// The same with only a part of the trail, both of whose ends count.
+    fn during(mut self, part: Stretch) -> Self {
+        let start = split(part.start);
+        if start > (self.since, self.since_fraction) {
+            (self.since, self.since_fraction) = start;
+        }
+        (self.until, self.until_fraction) = split(part.end);
+        self
     }
 
     /// The time of the trail, with both ends included, that bears on a span of the other path.
     #[inline]
     pub fn trail_for(&self, span: Span) -> Span {
-        Span { start: (span.start - self.millis).max(self.since), end: span.end }
+        Span {
+            start: (span.start - self.millis).max(self.since),
+            end: span.end.min(self.until + 1),
+        }
     }
 
     /// When a leg is near a leg of the trail, in nanoseconds from its start.
@@ -59,7 +75,8 @@ impl Lag {
         }
         // From here on t runs from the start of `both`, and s from the start of `trail`.
         let begins = ((self.since - trail.span.start) as f64 + self.since_fraction).max(0.0);
-        let ends = trail.span.length() as f64;
+        let ends = (self.until - trail.span.start) as f64 + self.until_fraction;
+        let ends = ends.min(trail.span.length() as f64);
         if begins > ends {
             return None;
         }
@@ -110,6 +127,12 @@ impl Lag {
     }
 }
 
+/// A nanosecond as a whole millisecond, and a fraction of one more.
+fn split(time: i128) -> (i64, f64) {
+    let whole = millis_before(time);
+    (whole, (time - nanos(whole)) as f64 / NANOS_PER_MILLI as f64)
+}
+
 /// A box around each run of a block's steps.
 pub(crate) struct Runs(Vec<Cuboid>);
 
@@ -131,6 +154,8 @@ impl Runs {
 
 /// How much of one leg is known to be near a trail.
 pub(crate) struct Cover {
+    whole_trail: Lag,
+    /// For the part of the trail that was last searched, which is where a witness is from.
     lag: Lag,
     leg: Leg,
     /// The part of the leg that is asked about.
@@ -152,6 +177,7 @@ impl Cover {
         let wanted = Span { start: 0, end: 0 };
         let leg = Leg { span: wanted, from: nowhere, velocity: nowhere };
         Self {
+            whole_trail: lag,
             lag,
             leg,
             wanted,
@@ -200,8 +226,9 @@ impl Cover {
 
     #[inline]
     fn is_timely(&self, knot: &Knot) -> bool {
-        let times = (self.wanted.end - self.lag.millis).max(self.lag.since + 1)..=self.wanted.start;
-        times.contains(&knot.time)
+        let first = (self.wanted.end - self.lag.millis).max(self.lag.since + 1);
+        let last = self.wanted.start.min(self.lag.until);
+        (first..=last).contains(&knot.time)
     }
 
     #[inline]
@@ -227,7 +254,7 @@ impl Cover {
     /// The time of the trail, with both ends included, that a search must look at.
     #[inline]
     pub fn trail(&self) -> Span {
-        self.lag.trail_for(self.wanted)
+        self.whole_trail.trail_for(self.wanted)
     }
 
     #[inline]
@@ -244,7 +271,7 @@ impl Cover {
     /// Covers what a block of the trail covers, newest steps first. Returns the place of a witness
     /// among its knots, if it comes upon one.
     pub fn search(&mut self, knots: &[Knot], runs: &Runs) -> Option<usize> {
-        let trail = self.trail();
+        let trail = self.lag.trail_for(self.wanted);
         for (run, cuboid) in runs.0.iter().enumerate().rev() {
             let knots = Runs::knots(knots, run);
             if knots[knots.len() - 1].time < trail.start || self.is_whole() {
@@ -258,6 +285,28 @@ impl Cover {
                 return Some(run * RUN_STEPS + witness);
             }
             self.search_run(knots);
+        }
+        None
+    }
+
+    /// The same for a block whose source counts only in some stretches, which are in order.
+    pub fn search_during(
+        &mut self,
+        knots: &[Knot],
+        runs: &Runs,
+        parts: &[Stretch],
+    ) -> Option<usize> {
+        let trail = Stretch::from(self.trail());
+        for &part in parts.iter().rev() {
+            if part.end < trail.start || self.is_whole() {
+                break;
+            }
+            if part.start < trail.end {
+                self.lag = self.whole_trail.during(part);
+                if let Some(witness) = self.search(knots, runs) {
+                    return Some(witness);
+                }
+            }
         }
         None
     }
@@ -313,7 +362,7 @@ impl Cover {
         if let [only] = knots {
             return self.add_fix(only);
         }
-        let trail = self.trail();
+        let trail = self.lag.trail_for(self.wanted);
         for step in knots.windows(2).rev() {
             let (from, to) = (step[0], step[1]);
             if to.time < trail.start || self.is_whole() {
@@ -349,7 +398,7 @@ impl Cover {
 
     /// A wild jump has thousands of legs, so `part` of a long step is halved until it has few.
     fn search_arc(&mut self, step: &[Knot], arc: &Arc, part: Span) {
-        let trail = self.trail();
+        let trail = self.lag.trail_for(self.wanted);
         if part.end < trail.start || part.start >= trail.end || self.is_whole() {
             return;
         }

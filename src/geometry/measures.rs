@@ -7,7 +7,35 @@ use std::ops::AddAssign;
 
 use super::close_time::{LegPair, each_leg_pair};
 use super::path::Leg;
-use super::{Knot, Legs, Space, Span, Stretch, Vector, nanos};
+use super::{Knot, Legs, NANOS_PER_MILLI, Space, Span, Stretch, Vector, millis_before, nanos};
+
+/// The time in which a closest approach may lie.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ApproachWindow {
+    /// Rounded outwards.
+    span: Span,
+    /// The parts of a millisecond that the rounding added.
+    early_by: f64,
+    late_by: f64,
+}
+
+impl From<Span> for ApproachWindow {
+    fn from(span: Span) -> Self {
+        Self { span, early_by: 0.0, late_by: 0.0 }
+    }
+}
+
+impl From<Stretch> for ApproachWindow {
+    fn from(stretch: Stretch) -> Self {
+        let span = Span { start: millis_before(stretch.start), end: -millis_before(-stretch.end) };
+        let as_millis = |nanos: i128| nanos as i32 as f64 / NANOS_PER_MILLI as f64;
+        Self {
+            span,
+            early_by: as_millis(stretch.start - nanos(span.start)),
+            late_by: as_millis(nanos(span.end) - stretch.end),
+        }
+    }
+}
 
 /// The closest approach of two paths. It is the first, if several are as close.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,25 +76,31 @@ impl Approach {
 
     /// Improves on this with each pair of legs that overlaps `part` of a join's `window`. A pair is
     /// solved for all of its time in the window, so that the result does not depend on `part`.
-    pub fn improve_along(&mut self, space: Space, paths: [&[Knot]; 2], window: Span, part: Span) {
+    pub fn improve_along(
+        &mut self,
+        space: Space,
+        paths: [&[Knot]; 2],
+        window: ApproachWindow,
+        part: Span,
+    ) {
         each_leg_pair((space, paths[0]), (space, paths[1]), part, |legs| {
             self.improve_with(&legs, window);
         });
     }
 
     #[inline(always)]
-    fn improve_with(&mut self, legs: &LegPair, window: Span) {
+    fn improve_with(&mut self, legs: &LegPair, window: ApproachWindow) {
         let LegPair { a, b, both, motion } = *legs;
         let speed_squared = motion.velocity.length_squared();
         // Side by side, rounding alone would choose between the ends.
         let moves = speed_squared * motion.length * motion.length > 1e-6;
         let nearest = if moves { -motion.offset.dot(motion.velocity) / speed_squared } else { 0.0 };
-        let seen = both.overlap(window);
-        let after =
-            nearest.max((seen.start - both.start) as f64).min((seen.end - both.start) as f64);
+        let first = ((window.span.start - both.start) as f64 + window.early_by).max(0.0);
+        let last = ((window.span.end - both.start) as f64 - window.late_by).min(motion.length);
+        let after = nearest.max(first).min(last);
 
         let distance = (motion.offset + motion.velocity * after).length();
-        if distance >= self.distance_to_beat(seen.start) {
+        if distance >= self.distance_to_beat(both.start.max(window.span.start)) {
             return;
         }
         let [at_a, at_b] = [a, b].map(|leg| leg.at((both.start - leg.span.start) as f64 + after));
@@ -136,24 +170,27 @@ pub(crate) struct Measured {
     pub closest: Approach,
 }
 
-/// Visits, in order, the parts of `window` in which two paths are at most `reach` apart. The closest
-/// approach of each is that of its two legs, even if it lies outside the window.
+/// Visits, in order, the parts of `window` in which two paths are at most `reach` apart while both
+/// are `present`. The closest approach of each is that of its two legs, even if it lies outside the
+/// window.
 #[inline(always)]
 pub(crate) fn each_measured(
     space: Space,
     paths: [&[Knot]; 2],
     reach: f64,
     window: Span,
+    present: Option<Stretch>,
     mut visit: impl FnMut(Measured),
 ) {
     each_leg_pair((space, paths[0]), (space, paths[1]), window, |legs| {
         let Some(close) = legs.close_nanos(reach, window) else { return };
         let after_start = |offset: i64| nanos(legs.both.start) + i128::from(offset);
         let stretch = Stretch { start: after_start(close.start), end: after_start(close.end) };
+        let Some(stretch) = stretch.overlap(present.unwrap_or(stretch)) else { return };
         let mut travelled = Femtometres::of_leg(legs.a, stretch);
         travelled += Femtometres::of_leg(legs.b, stretch);
         let mut closest = Approach::NONE;
-        closest.improve_with(&legs, Span::ALWAYS);
+        closest.improve_with(&legs, present.map_or(Span::ALWAYS.into(), ApproachWindow::from));
         visit(Measured { stretch, travelled, closest });
     });
 }

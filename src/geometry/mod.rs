@@ -4,12 +4,14 @@
 //! Earth-centred and the plane has z = 0, so one set of formulas serves both. Millimetres make
 //! planar positions whole numbers, whose differences are exact.
 
+mod ball;
 mod batch;
 mod close_time;
 mod cuboid;
 mod fix;
 mod globe;
 mod lag;
+mod map;
 mod measures;
 mod path;
 mod region;
@@ -19,14 +21,18 @@ mod stored;
 mod stretch;
 mod vector;
 
+pub(crate) use ball::Ball;
 pub(crate) use batch::CloseTimes;
-pub(crate) use close_time::{Motion, NANOS_PER_MILLI, close_time, each_close};
+pub(crate) use close_time::{Motion, NANOS_PER_MILLI, close_time, each_close, nanos_after};
 pub(crate) use cuboid::Cuboid;
 pub use fix::{Coordinates, Fix, Timestamp, Trajectory};
 pub(crate) use globe::{local_axes, upwards};
 pub(crate) use lag::{Cover, Lag, Runs};
-pub(crate) use measures::{Approach, Femtometres, MeanSpeed, Measured, each_measured};
-pub(crate) use path::{Knot, Legs, Space, Span};
+pub(crate) use map::{FULL_TURN, MapPoint};
+pub(crate) use measures::{
+    Approach, ApproachWindow, Femtometres, MeanSpeed, Measured, each_measured,
+};
+pub(crate) use path::{Knot, Leg, Legs, Space, Span};
 pub(crate) use region::Region;
 pub(crate) use simplify::{Segment, Simplifier, Tolerance};
 pub(crate) use sketch::Sketcher;

@@ -17,7 +17,7 @@ pub(crate) struct StoredFix {
 impl Coordinates {
     /// Stored units in one degree or one metre.
     #[inline(always)]
-    fn scale(self) -> f64 {
+    pub(crate) fn scale(self) -> f64 {
         match self {
             Self::LonLat => 1e7,
             Self::Planar => 1e3,

@@ -11,9 +11,41 @@ pub(crate) struct Stretch {
 
 impl Stretch {
     pub fn within(self, window: Span) -> Option<Self> {
-        let start = self.start.max(nanos(window.start));
-        let end = self.end.min(nanos(window.end));
+        self.overlap(window.into())
+    }
+
+    /// The time that both have, if that is more than an instant.
+    #[inline]
+    pub fn overlap(self, other: Self) -> Option<Self> {
+        let start = self.start.max(other.start);
+        let end = self.end.min(other.end);
         (start < end).then_some(Self { start, end })
+    }
+
+    /// Adds this to the end of some stretches, none of which starts later. It joins the last if the
+    /// two touch.
+    #[inline]
+    pub fn add_to(self, stretches: &mut Vec<Self>) {
+        match stretches.last_mut() {
+            Some(last) if last.end >= self.start => last.end = last.end.max(self.end),
+            _ => stretches.push(self),
+        }
+    }
+
+    /// Visits, in order, the time that two lists have in common. The stretches of each are in order
+    /// and apart.
+    #[inline]
+    pub fn each_overlap(mut ones: &[Self], mut others: &[Self], mut visit: impl FnMut(Self)) {
+        while let ([one, ..], [other, ..]) = (ones, others) {
+            if let Some(both) = one.overlap(*other) {
+                visit(both);
+            }
+            if one.end <= other.end {
+                ones = &ones[1..];
+            } else {
+                others = &others[1..];
+            }
+        }
     }
 
     pub fn nanos(self) -> u128 {
@@ -29,8 +61,8 @@ impl From<Span> for Stretch {
 
 /// Milliseconds as nanoseconds.
 #[inline]
-pub(crate) fn nanos(millis: i64) -> i128 {
-    i128::from(millis) * i128::from(NANOS_PER_MILLI)
+pub(crate) const fn nanos(millis: i64) -> i128 {
+    millis as i128 * NANOS_PER_MILLI as i128
 }
 
 /// To the nearest millisecond.

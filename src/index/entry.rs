@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::grid::{Plane, Square, Stroke, UNIT};
-use crate::geometry::{Knot, Segment, Simplifier, Space, Span, Tolerance, Vector};
+use crate::geometry::{Ball, Knot, Segment, Simplifier, Space, Span, Tolerance, Vector};
 use crate::options::Pinned;
 use crate::tracks::TrackId;
 
@@ -108,6 +108,13 @@ impl Entry {
             from + (to - from) * share - exact[axis]
         };
         Vector::new(off(0), off(1), off(2)).length() + blur as f64 / UNIT < f64::from(self.radius)
+    }
+
+    /// A ball that holds all its true positions.
+    #[inline]
+    pub fn ball(&self, layout: &Layout) -> Ball {
+        let line = Ball::around(layout.plane.position(self.from), layout.plane.position(self.to));
+        line.grown(f64::from(self.radius) * UNIT)
     }
 
     /// The entry is listed in each leaf that this crosses.

@@ -55,16 +55,23 @@ impl Plane {
         (point, error.sqrt())
     }
 
+    /// Where a grid point is in space.
+    #[inline]
+    pub fn position(&self, point: [i32; 3]) -> Vector {
+        let mut position = self.origin;
+        for (axis, units) in self.axes.into_iter().zip(point) {
+            position = position + axis * (f64::from(units) * UNIT);
+        }
+        position
+    }
+
     /// A direction, on the grid's axes, that is square to the ground near a grid point.
     pub(super) fn up_at(&self, point: [i32; 3]) -> [f64; 3] {
         if self.origin == Self::FLAT.origin {
             return [0.0, 0.0, 1.0];
         }
-        let mut position = self.origin;
-        for (axis, units) in self.axes.into_iter().zip(point) {
-            position = position + axis * (f64::from(units) * UNIT);
-        }
-        self.axes.map(|axis| axis.dot(upwards(position)))
+        let up = upwards(self.position(point));
+        self.axes.map(|axis| axis.dot(up))
     }
 }
 

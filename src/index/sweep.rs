@@ -85,6 +85,25 @@ impl Columns {
         }
     }
 
+    /// Takes out those, from the place `first` on, that `keep` does not like.
+    fn retain_from(&mut self, first: usize, keep: &mut dyn FnMut(&Entry) -> bool) {
+        let end = std::mem::replace(&mut self.count, first);
+        for index in first..end {
+            if !keep(&self.entry(index)) {
+                continue;
+            }
+            if index != self.count {
+                let scalars = [&mut self.track, &mut self.start, &mut self.end, &mut self.radius];
+                let points = self.from.iter_mut().chain(&mut self.to);
+                let corners = self.low.iter_mut().chain(&mut self.high);
+                for column in scalars.into_iter().chain(points).chain(corners) {
+                    column[self.count] = column[index];
+                }
+            }
+            self.count += 1;
+        }
+    }
+
     /// A bit for each of sixteen entries whose box meets one from `low` to `high`.
     #[inline(always)]
     fn meeting<S: Simd>(&self, simd: S, first: usize, low: [i32; 2], high: [i32; 2]) -> u64 {
@@ -107,8 +126,13 @@ fn before(first: usize, end: usize, count: usize) -> u64 {
     (1 << (end - first).min(count)) - 1
 }
 
+/// Says whether an entry takes part.
+pub(crate) type Sifter<'a> = Box<dyn FnMut(&Entry) -> bool + 'a>;
+
 /// Joins one slice after another with itself.
 pub(crate) struct Sweep<'a> {
+    /// `None` lets every entry take part.
+    pub sifter: Option<Sifter<'a>>,
     layout: &'a Layout,
     level: Level,
     /// Each leaf holds its range of `columns`.
@@ -125,6 +149,7 @@ pub(crate) struct Sweep<'a> {
 impl<'a> Sweep<'a> {
     pub fn new(pages: &'a Pages<'a>, layout: &'a Layout, reach: i64) -> Self {
         Self {
+            sifter: None,
             layout,
             level: Level::new(),
             tree: Quadtree::new(pages),
@@ -209,6 +234,9 @@ impl<'a> Sweep<'a> {
                 },
             )
         })?;
+        if let Some(sifter) = &mut self.sifter {
+            self.columns.retain_from(first, sifter);
+        }
         *work = first..self.columns.count;
         Ok(())
     }

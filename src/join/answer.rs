@@ -27,6 +27,11 @@ impl<T> Row<T> {
         let close_time = Duration::from_nanos_u128(close_nanos);
         Self { pair, rank: Rank::default(), close_time, facts }
     }
+
+    /// The same row with other facts.
+    pub fn with<U>(self, facts: U) -> Row<U> {
+        Row { pair: self.pair, rank: self.rank, close_time: self.close_time, facts }
+    }
 }
 
 /// The places of a pair's two names among [`Names`].

@@ -2,6 +2,7 @@
 
 use super::limits::Limits;
 use super::owners::{Parties, Party};
+use super::presence::{Judges, Lent};
 use super::queries::{Picks, Queries};
 use super::{Join, Strategy};
 use crate::error::{Error, Result};
@@ -48,6 +49,8 @@ pub(super) struct Context {
     /// Counts each slice once when it is filtered and once when it is refined.
     pub progress: Progress,
     pub parties: Parties,
+    /// `None` if a trajectory is nowhere only in its gaps.
+    pub judges: Option<Judges>,
     /// `None` in a self-join.
     pub queries: Option<Queries>,
 }
@@ -74,6 +77,8 @@ impl Context {
             false => Parties::by_id(),
         };
         let window = join.window.validated()?;
+        join.presence.validate(layout.space)?;
+        let judges = join.presence.is_set().then(|| Judges::new(&join.presence, layout.space));
         Ok(Self {
             layout,
             reach: layout.space.reach(join.distance),
@@ -85,6 +90,7 @@ impl Context {
             limits: join.limits,
             progress: pages.meter.progress.clone(),
             parties,
+            judges,
             queries: None,
         })
     }
@@ -94,6 +100,11 @@ impl Context {
         self.queries = None;
         self.queries = Some(pages.step("prepare", || Queries::prepare(pages, self, picks))?);
         Ok(())
+    }
+
+    /// A judge for one thread, if the join has a rule of presence.
+    pub fn judge(&self) -> Option<Lent<'_>> {
+        self.judges.as_ref().map(Judges::lend)
     }
 
     /// Whether `a,b` and `b,a` are different rows.

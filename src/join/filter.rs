@@ -9,11 +9,13 @@ use super::Strategy;
 use super::contacts::SliceContacts;
 use super::context::{Context, Source};
 use super::meetings::Meetings;
+use super::presence::Lent;
 use super::sources::Sources;
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::index::{Entry, Prober, Sweep, UNIT};
 use crate::storage::Pages;
+use crate::zones::Verdict;
 
 /// One thread's filter for a join with no lag, which searches for each entry of each source.
 pub(super) struct Filter<'a> {
@@ -71,7 +73,7 @@ fn follow(
     let first_partner = if context.is_directed() { 0 } else { source.0 + 1 };
     for entry in entries {
         let during = entry.start.max(window.start)..entry.end.min(window.end);
-        if during.is_empty() {
+        if during.is_empty() || search.verdict(entry) == Verdict::Never {
             continue;
         }
         for other in search.candidates(entry, during, first_partner)? {
@@ -99,7 +101,13 @@ pub(super) struct SweepFilter<'a> {
 
 impl<'a> SweepFilter<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
-        let sweep = Sweep::new(pages, &context.layout, (context.reach / UNIT) as i64 + 1);
+        let mut sweep = Sweep::new(pages, &context.layout, (context.reach / UNIT) as i64 + 1);
+        if let Some(mut judge) = context.judge() {
+            // A crowd that is nowhere then costs no more than reading it.
+            let may_count =
+                move |entry: &Entry| judge.verdict(&entry.ball(&context.layout)) != Verdict::Never;
+            sweep.sifter = Some(Box::new(may_count));
+        }
         Self { pages, context, sweep, meetings: Meetings::new(context) }
     }
 
@@ -130,6 +138,7 @@ impl<'a> SweepFilter<'a> {
 pub(super) struct Search<'a> {
     context: &'a Context,
     pub prober: Prober<'a>,
+    judge: Option<Lent<'a>>,
     found: Vec<Entry>,
     count: u64,
 }
@@ -137,7 +146,16 @@ pub(super) struct Search<'a> {
 impl<'a> Search<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
         let prober = Prober::new(pages, &context.layout, context.strategy != Strategy::Sts);
-        Self { context, prober, found: Vec::new(), count: 0 }
+        Self { context, prober, judge: context.judge(), found: Vec::new(), count: 0 }
+    }
+
+    /// Whether a source is somewhere during an entry.
+    #[inline]
+    pub fn verdict(&mut self, entry: &Entry) -> Verdict {
+        match &mut self.judge {
+            Some(judge) => judge.verdict(&entry.ball(&self.context.layout)),
+            None => Verdict::Always,
+        }
     }
 
     /// The entries of the open slice, from `first_partner` on, whose boxes are near that of `entry`

@@ -15,7 +15,7 @@ use super::outline::{Bins, Outline};
 use super::paths::{Mover, Paths};
 use super::refine::{Fragment, SliceFragments};
 use crate::error::Result;
-use crate::geometry::{Approach, Femtometres, NANOS_PER_MILLI, Span, Stretch};
+use crate::geometry::{Approach, ApproachWindow, Femtometres, NANOS_PER_MILLI, Span, Stretch};
 use crate::parallel::spread;
 use crate::storage::Pages;
 
@@ -70,6 +70,8 @@ struct Measurer<'a> {
     paths: Paths<'a>,
     /// For each episode, the closest approach that this thread knows of. Empty if none is wanted.
     closest: Vec<Approach>,
+    /// Where in time the closest approach of the current fragment may lie.
+    window: ApproachWindow,
     bins: Bins,
     /// Those of the current slice.
     outlines: Vec<Outline>,
@@ -89,6 +91,7 @@ impl<'a> Measurer<'a> {
             context,
             paths: Paths::new(pages, context),
             closest: known.iter().map(|encounter| encounter.closest).collect(),
+            window: context.approach_window.into(),
             bins: Bins::of(context.layout.slice_span(0)),
             outlines: Vec::new(),
             outlined: HashMap::default(),
@@ -129,6 +132,11 @@ impl<'a> Measurer<'a> {
     ) -> Result<Femtometres> {
         let movers = [Mover::of(fragment.source, self.context), Mover::Stored(fragment.partner)];
         let stretch = slice.stretch(fragment);
+        if self.context.judges.is_some() && closest.is_some() {
+            let present = slice.presence.of_both(movers, stretch.start);
+            let present = present.and_then(|both| both.within(self.context.approach_window));
+            self.window = present.expect("both are somewhere during their fragment").into();
+        }
         let floor = |nanos: i64| slice.start + nanos / NANOS_PER_MILLI;
         let ceil = |nanos: i64| floor(nanos + NANOS_PER_MILLI - 1);
         let Range { start, end } = fragment.nanos;
@@ -164,7 +172,7 @@ impl<'a> Measurer<'a> {
                 travelled += Femtometres::along(space, knots, part, stretch);
             }
             if let Some(closest) = &mut closest {
-                closest.improve_along(space, paths, self.context.approach_window, part);
+                closest.improve_along(space, paths, self.window, part);
             }
         })?;
         Ok(travelled)
@@ -194,7 +202,7 @@ impl<'a> Measurer<'a> {
             if gaps.may_come_below(bin, to_beat) {
                 let span = self.bins.span(bin..bin + 1);
                 self.paths.each_part(movers, span, |paths, part| {
-                    closest.improve_along(space, paths, self.context.approach_window, part);
+                    closest.improve_along(space, paths, self.window, part);
                 })?;
                 to_beat = closest.distance_to_beat(span.end);
             }

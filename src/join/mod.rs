@@ -12,6 +12,7 @@
 //! - [`bound`] drops the contacts of pairs that cannot reach the duration.
 //! - [`refine`] solves the time in doubt on the original fixes, which leaves *fragments* of close
 //!   time that end at the slice's border.
+//!   With zones, it cuts them to the [`presence`] of both sides.
 //! - [`merge`] keeps one open episode for each pair, which a fragment extends or closes.
 //! - [`measure`] adds the mean speed and the closest approach, where they are wanted.
 //! - [`stream`] drives these steps, and hands on each episode once nothing can extend it.
@@ -20,6 +21,7 @@
 //! [`limits`] bounds every buffer. So the heap does not grow with the length of the tracks.
 
 mod answer;
+mod association;
 mod bound;
 mod contacts;
 mod context;
@@ -38,6 +40,7 @@ mod outline;
 mod owners;
 mod pairs;
 mod paths;
+mod presence;
 mod queries;
 mod refine;
 mod request;
@@ -46,7 +49,9 @@ mod rounds;
 mod sources;
 mod stream;
 mod trace;
+mod visits;
 
+pub use self::association::{Association, Associations};
 pub(crate) use self::bound::needed_nanos;
 pub(crate) use self::merge::Encounter;
 pub(crate) use self::nearby::Nearby;
@@ -54,3 +59,4 @@ pub use self::request::{Join, Strategy};
 pub use self::result::{Episode, Episodes, Joined, Pair};
 pub(crate) use self::stream::Sieve;
 pub use self::trace::Reached;
+pub use self::visits::{Stay, Stays, Visits};

@@ -35,6 +35,11 @@ impl Nearby {
                     .into(),
             ));
         }
+        if join.presence.is_set() {
+            return Err(Error::Invalid(
+                "a private join takes no zones and no limit on speed; leave them out".into(),
+            ));
+        }
         join.validate()?;
         let context = Context::new(pages, layout, join, threads)?;
         let mut meetings = Vec::new();

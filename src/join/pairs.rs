@@ -95,7 +95,11 @@ fn sum_contacts(
     let mut ledger = Ledger::new(pages, context, join.duration);
     while rounds.clock() < Clock::END {
         let mut round = rounds.next(context.limits.round(ledger.len()))?;
-        pages.step("bound", || ledger.bound_sums(&mut round, rounds.clock()))?;
+        pages.step("bound", || match context.judges {
+            // Even a contact that is close throughout counts only while both are somewhere.
+            Some(_) => ledger.bound(&mut round, rounds.clock()),
+            None => ledger.bound_sums(&mut round, rounds.clock()),
+        })?;
         pages.step("refine", || -> Result<()> {
             let runs = runs_for(context.threads, &round);
             let close_times = spread(pages, context.threads, &runs, |pages, share| {

@@ -9,9 +9,10 @@ use super::context::{Context, Source};
 use super::given::Given;
 use super::queries::Path;
 use crate::error::Result;
-use crate::geometry::{Knot, Runs, Space, Span, StoredFix, round_each};
+use crate::geometry::{Knot, Runs, Space, Span, StoredFix, Stretch, round_each};
 use crate::storage::Pages;
 use crate::tracks::{Blocks, Directory, TrackId};
+use crate::zones::Judge;
 
 const MOST_SPARE: usize = 64;
 /// After this many glimpses of one mover in a slice, its blocks are worth converting whole.
@@ -48,6 +49,7 @@ pub(super) struct Block {
     /// At least one.
     pub knots: Vec<Knot>,
     runs: OnceCell<Runs>,
+    presence: OnceCell<Vec<Stretch>>,
 }
 
 impl Block {
@@ -57,6 +59,11 @@ impl Block {
 
     pub fn runs(&self, space: Space) -> &Runs {
         self.runs.get_or_init(|| Runs::of(space, &self.knots))
+    }
+
+    /// When it is somewhere. All the judges of a join say the same.
+    pub fn presence(&self, judge: &mut Judge) -> &[Stretch] {
+        self.presence.get_or_init(|| judge.presence_of_block(&self.knots))
     }
 
     /// With its runs, and its place in the cache.
@@ -210,6 +217,23 @@ impl<'a> Paths<'a> {
         }
     }
 
+    /// Visits, in order, the blocks with a mover's steps in a span, which must lie within its extent
+    /// and not be empty. Returns the time that they are for.
+    pub fn each_block_in(
+        &mut self,
+        mover: Mover,
+        span: Span,
+        mut visit: impl FnMut(&Block),
+    ) -> Result<Span> {
+        let mut covered = Span { end: span.start, ..span };
+        while covered.end < span.end {
+            let cached = self.fetch(mover, covered.end)?;
+            visit(&cached.block);
+            covered = covered.hull(cached.span);
+        }
+        Ok(covered)
+    }
+
     /// The times of a source's first and last fix.
     pub fn extent(&mut self, source: Source) -> Result<Span> {
         if let Some(queries) = &self.context.queries {
@@ -283,7 +307,7 @@ impl<'a> Paths<'a> {
                 space.knots_into(&self.rounded, &mut knots);
             }
         }
-        let block = Block { knots, runs: OnceCell::new() };
+        let block = Block { knots, runs: OnceCell::new(), presence: OnceCell::new() };
         // The entry of a lone last fix lasts a millisecond longer than its block.
         let end = block.last_time() + i64::from(time == block.last_time());
         let span = Span { start: block.knots[0].time, end };

@@ -180,6 +180,10 @@ impl Queries {
         Ok(Self { queries, askers, given, stored, groups, slices })
     }
 
+    pub fn len(&self) -> usize {
+        self.queries.len()
+    }
+
     #[inline]
     pub fn get(&self, source: Source) -> &Query {
         &self.queries[source.0 as usize]

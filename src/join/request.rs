@@ -7,6 +7,7 @@ use super::bound::TIE_NANOS;
 use super::limits::Limits;
 use crate::error::{Error, Result};
 use crate::geometry::{Span, Timestamp, Trajectory};
+use crate::zones::{PresenceRule, Zones};
 
 /// The three variants of the STS-Join paper. They give identical answers at different cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,6 +47,7 @@ pub struct Join {
     pub(super) continuous: bool,
     pub(crate) slower_than: Option<f64>,
     pub(crate) faster_than: Option<f64>,
+    pub(crate) presence: PresenceRule,
     pub(super) threads: Option<usize>,
     pub(crate) top: Option<usize>,
     pub(super) limits: Limits,
@@ -68,6 +70,7 @@ impl Join {
             continuous: false,
             slower_than: None,
             faster_than: None,
+            presence: PresenceRule::default(),
             threads: None,
             top: None,
             limits: Limits::USUAL,
@@ -142,6 +145,25 @@ impl Join {
     /// Counts only the episodes whose mean speed is above this many metres a second.
     pub fn faster_than(self, speed: f64) -> Self {
         Self { faster_than: Some(speed), ..self }
+    }
+
+    /// Takes a trajectory to be nowhere while it is in none of these zones.
+    pub fn inside(mut self, zones: &Zones) -> Self {
+        self.presence.inside = Some(zones.clone());
+        self
+    }
+
+    /// Takes a trajectory to be nowhere while it is in any of these zones.
+    pub fn outside(mut self, zones: &Zones) -> Self {
+        self.presence.outside = Some(zones.clone());
+        self
+    }
+
+    /// Takes a trajectory to be nowhere on each step that is not below this many metres a second.
+    /// So only the time in which both are slow counts, whatever they do before and after.
+    pub fn while_slower_than(mut self, speed: f64) -> Self {
+        self.presence.slower_than_metres_a_second = Some(speed);
+        self
     }
 
     /// Keeps only the `count` rows with the longest close time, longest first. It gives what

@@ -160,7 +160,8 @@ impl<'a> Stream<'a> {
             let mut refiner = Refiner::new(pages, context);
             share.map_while(|slice| {
                 let found = refiner.fragments(slice)?;
-                let bytes = found.fragments.iter().map(bytes_for).sum();
+                let bytes =
+                    found.fragments.iter().map(bytes_for).sum::<usize>() + found.presence.bytes();
                 Ok((found, held.fetch_add(bytes, Relaxed) + bytes < limit))
             })
         })?;

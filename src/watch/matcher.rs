@@ -12,7 +12,8 @@ use super::objects::{Object, Objects, Track};
 use super::pairs::{Closeness, Pairs, Party, Sides};
 use super::question::Question;
 use super::slab::Slot;
-use crate::geometry::{Knot, Segment, Simplifier, Span, Tolerance, each_measured};
+use crate::geometry::{Knot, Segment, Simplifier, Span, Stretch, Tolerance, each_measured};
+use crate::zones::Judge;
 
 /// How far, in millimetres, the straight parts that stand for a long step may lie from its arc.
 const ARC_TOLERANCE: f64 = 200_000.0;
@@ -29,15 +30,20 @@ pub(super) struct Matcher {
     /// The fixes of the last max gap, in time order. An object goes when its last one leaves.
     recent: VecDeque<(i64, Slot<Object>)>,
     simplifier: Simplifier,
+    /// `None` if an object is nowhere only in its gaps.
+    judge: Option<Judge>,
     // These only save allocating.
     parts: Vec<(Block, i64)>,
     near: Vec<Slot<Object>>,
     found: Vec<(Sides, Closeness)>,
     fragments: Vec<Closeness>,
+    own_presence: Vec<Stretch>,
+    other_presence: Vec<Stretch>,
 }
 
 impl Matcher {
     pub fn new(question: &Arc<Question>) -> Self {
+        let rule = &question.join.presence;
         Self {
             question: question.clone(),
             objects: Objects::default(),
@@ -47,10 +53,13 @@ impl Matcher {
             swept: i64::MIN,
             recent: VecDeque::new(),
             simplifier: Simplifier::new(question.space, i64::MAX, Tolerance::fixed(ARC_TOLERANCE)),
+            judge: rule.is_set().then(|| Judge::new(rule, question.space)),
             parts: Vec::new(),
             near: Vec::new(),
             found: Vec::new(),
             fragments: Vec::new(),
+            own_presence: Vec::new(),
+            other_presence: Vec::new(),
         }
     }
 
@@ -187,6 +196,13 @@ impl Matcher {
     fn solve(&mut self, object: Slot<Object>, step: [Knot; 2]) {
         let question = &*self.question;
         let window = Span { start: step[0].time.max(self.counts_from), end: step[1].time };
+        if let Some(judge) = &mut self.judge {
+            self.own_presence.clear();
+            judge.add_presence(&step, window, &mut self.own_presence);
+            if self.own_presence.is_empty() {
+                return;
+            }
+        }
         self.near.clear();
         for (block, start) in &self.parts {
             self.cells.search(block, window.start.max(*start), &mut self.near);
@@ -201,14 +217,25 @@ impl Matcher {
                 continue;
             }
             let paths = [&step[..], other.since(window.start)];
-            each_measured(question.space, paths, question.reach, window, |measured| {
-                let fragment = Closeness::of(&measured);
-                if question.is_directed() && other.is_listed {
-                    self.found.push(([other.party, own.party], fragment.clone()));
-                }
-                if own.is_listed {
-                    self.found.push((self.pairs.in_order([own.party, other.party]), fragment));
-                }
+            let mut solve_during = |present: Option<Stretch>| {
+                each_measured(question.space, paths, question.reach, window, present, |measured| {
+                    let fragment = Closeness::of(&measured);
+                    if question.is_directed() && other.is_listed {
+                        self.found.push(([other.party, own.party], fragment.clone()));
+                    }
+                    if own.is_listed {
+                        self.found.push((self.pairs.in_order([own.party, other.party]), fragment));
+                    }
+                });
+            };
+            let Some(judge) = &mut self.judge else {
+                solve_during(None);
+                continue;
+            };
+            self.other_presence.clear();
+            judge.add_presence(paths[1], window, &mut self.other_presence);
+            Stretch::each_overlap(&self.own_presence, &self.other_presence, |both| {
+                solve_during(Some(both));
             });
         }
 

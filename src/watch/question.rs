@@ -28,6 +28,7 @@ pub(super) struct Question {
 impl Question {
     pub fn new(join: &Join, space: Space) -> Result<Self> {
         join.validate()?;
+        join.presence.validate(space)?;
         let has_window = join.window != Span::ALWAYS;
         if join.queries.is_some() || join.top.is_some() || !join.lag.is_zero() || has_window {
             return Err(Error::Invalid(
@@ -83,6 +84,7 @@ impl Question {
                 hasher.update(name.as_bytes());
             }
         }
+        self.join.presence.hash_into(&mut hasher);
         let mut first = [0; 8];
         hasher.finalize_xof().fill(&mut first);
         NonZero::<u64>::MIN | u64::from_le_bytes(first)

@@ -18,6 +18,7 @@ use crate::join::context::{Context, Source};
 use crate::join::filter::Search;
 use crate::storage::Pages;
 use crate::tracks::TrackId;
+use crate::zones::Verdict;
 
 /// What one mark says of one partner. Unlike the pieces of a contact, claims overlap.
 struct Claim {
@@ -127,7 +128,12 @@ impl<'a> LagFilter<'a> {
         }
         let during = (during.start - slice.start) as u32..(during.end - slice.start) as u32;
         let namesake = context.namesake(mark.source);
-        let line = Line::of(mark, counts, slice.start, context);
+        let mut line = Line::of(mark, counts, slice.start, context);
+        match self.search.verdict(&mark.footprint()) {
+            Verdict::Never => return Ok(()),
+            Verdict::InDoubt => line.may_be_absent = true,
+            Verdict::Always => {}
+        }
         for other in self.search.candidates(&mark.footprint(), during.clone(), 0)? {
             if Some(other.track) == namesake {
                 continue;
@@ -198,8 +204,9 @@ struct Line {
     radius: f64,
     reach: f64,
     lag: f64,
-    /// One millisecond may be a lone fix, which does not last that long.
-    may_be_lone: bool,
+    /// Whether the source may be nowhere for some of that time. One millisecond may be a lone fix,
+    /// which does not last that long.
+    may_be_absent: bool,
 }
 
 impl Line {
@@ -217,7 +224,7 @@ impl Line {
             radius: mark.radius.into(),
             reach: context.reach / UNIT,
             lag: context.lag_millis as f64,
-            may_be_lone: counts.length() <= 1,
+            may_be_absent: counts.length() <= 1,
         }
     }
 
@@ -243,7 +250,7 @@ impl Line {
         let near = round_out(&both, times);
         let inner = self.reach - slack - half_length;
         if inner > 0.0
-            && !self.may_be_lone
+            && !self.may_be_absent
             && length > 1.0
             && let Some(times) = motion.within(inner)
         {

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::geometry::{Cover, Cuboid, Lag, Legs, Space, Span};
 use crate::join::context::{Context, Source};
 use crate::join::paths::{Block, Mover, Paths};
+use crate::join::presence::Lent;
 use crate::tracks::TrackId;
 
 /// The children of a node of the tree.
@@ -40,7 +41,7 @@ impl<'a> Trails<'a> {
     }
 
     /// All of a source's trail that bears on `span`.
-    pub fn trail(&mut self, paths: &mut Paths, source: Source, span: Span) -> Result<Trail> {
+    pub fn trail(&mut self, paths: &mut Paths, source: Source, span: Span) -> Result<Trail<'a>> {
         let context = self.context;
         let space = context.layout.space;
         let lag = Lag::new(space, context.reach, context.lag_millis, context.since(source));
@@ -62,7 +63,7 @@ impl<'a> Trails<'a> {
             })?;
         }
         self.keep(source, blocks.clone());
-        Ok(Trail::new(space, mover, Cover::new(lag), blocks))
+        Ok(Trail::new(context, mover, Cover::new(lag), blocks))
     }
 
     fn take(&mut self, source: Source) -> Vec<Node> {
@@ -86,8 +87,10 @@ impl<'a> Trails<'a> {
 }
 
 /// The trail of one source, for one slice.
-pub(in crate::join) struct Trail {
+pub(in crate::join) struct Trail<'a> {
     space: Space,
+    /// With one, the trail has only the places where the source was somewhere.
+    judge: Option<Lent<'a>>,
     mover: Mover,
     cover: Cover,
     /// The blocks in time order, then their parents, and so on up to at most [`FAN_OUT`] nodes.
@@ -98,8 +101,8 @@ pub(in crate::join) struct Trail {
     witness: Option<(Rc<Block>, usize)>,
 }
 
-impl Trail {
-    fn new(space: Space, mover: Mover, cover: Cover, blocks: Vec<Node>) -> Self {
+impl<'a> Trail<'a> {
+    fn new(context: &'a Context, mover: Mover, cover: Cover, blocks: Vec<Node>) -> Self {
         let mut levels = vec![blocks];
         while let Some(children) = levels.last().filter(|level| level.len() > FAN_OUT) {
             let parent = |children: &[Node]| Node {
@@ -108,7 +111,15 @@ impl Trail {
             };
             levels.push(children.chunks(FAN_OUT).map(parent).collect());
         }
-        Self { space, mover, cover, levels, entered: Default::default(), witness: None }
+        Self {
+            space: context.layout.space,
+            judge: context.judge(),
+            mover,
+            cover,
+            levels,
+            entered: Default::default(),
+            witness: None,
+        }
     }
 
     /// Visits, in order, the parts of `span` in which a partner is near the trail. Each is given as
@@ -174,7 +185,12 @@ impl Trail {
                 Some((place, block)) if *place == index => block,
                 other => &other.insert((index, paths.block(self.mover, node.span.start)?)).1,
             };
-            if let Some(witness) = self.cover.search(&block.knots, block.runs(self.space)) {
+            let runs = block.runs(self.space);
+            let witness = match &mut self.judge {
+                Some(judge) => self.cover.search_during(&block.knots, runs, block.presence(judge)),
+                None => self.cover.search(&block.knots, runs),
+            };
+            if let Some(witness) = witness {
                 self.witness = Some((block.clone(), witness));
             }
         }

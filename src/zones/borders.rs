@@ -1,0 +1,272 @@
+//! The edges, lines and points of all zones, in space, and when a leg is near them.
+//!
+//! An edge is straight on the map, so on the globe it is a curve. It is halved, only where a leg
+//! comes near, until each half is as good as straight.
+
+use std::ops::Range;
+
+use rstar::{AABB, ParentNode, PointDistance, RTree, RTreeNode, RTreeObject};
+
+use super::ZoneId;
+use super::capsule::{Times, distance_to_line, times_near_line};
+use crate::geometry::{Ball, Coordinates, FULL_TURN, Leg, MapPoint, Motion, Vector, upwards};
+
+const RUN_EDGES: usize = 8;
+/// On the globe, longer edges are cut, so that their boxes stay tight.
+const LONGEST_EDGE: f64 = FULL_TURN / 1440.0;
+/// In millimetres, the most that a curve may stray from the straight line that stands for it.
+const STRAIGHT: f64 = 0.1;
+/// In millimetres. It is more than a leg sinks below the ground, with every rounding error.
+pub(super) const SPARE: f64 = 100.0;
+/// A buffer of fewer millimetres than this is measured level, so that the sinking does not count.
+const THIN: f64 = 1000.0;
+
+#[derive(Clone, Copy)]
+struct Corner {
+    on_map: MapPoint,
+    at: Vector,
+}
+
+/// A few edges in a row, or a point.
+pub(super) struct Run {
+    pub zone: ZoneId,
+    corners: Range<usize>,
+    around: AABB<[f64; 3]>,
+}
+
+impl RTreeObject for Run {
+    type Envelope = AABB<[f64; 3]>;
+
+    fn envelope(&self) -> Self::Envelope {
+        self.around
+    }
+}
+
+impl PointDistance for Run {
+    fn distance_2(&self, point: &[f64; 3]) -> f64 {
+        self.around.distance_2(point)
+    }
+}
+
+pub(super) struct BordersBuilder {
+    borders: Borders,
+    runs: Vec<Run>,
+}
+
+impl BordersBuilder {
+    /// `buffer` is in millimetres in space.
+    pub fn new(coordinates: Coordinates, buffer: f64) -> Self {
+        // Wide enough that no path slips through, between the straight lines and the true edge.
+        let hair = if coordinates == Coordinates::LonLat { 5.0 * STRAIGHT } else { 1e-3 };
+        let borders = Borders {
+            coordinates,
+            reach: buffer.max(hair),
+            is_hairline: buffer <= hair,
+            corners: Vec::new(),
+            runs: RTree::new(),
+        };
+        Self { borders, runs: Vec::new() }
+    }
+
+    /// Adds a line, which has at least one point.
+    pub fn add(&mut self, zone: ZoneId, line: &[MapPoint]) {
+        let borders = &mut self.borders;
+        let start = borders.corners.len();
+        borders.corners.push(borders.corner(line[0]));
+        for edge in line.windows(2) {
+            let [from, to] = [edge[0], edge[1]];
+            let span = (to[0] - from[0]).abs().max((to[1] - from[1]).abs());
+            let is_curved = borders.coordinates == Coordinates::LonLat;
+            let parts = if is_curved { (span / LONGEST_EDGE).ceil() } else { 1.0 };
+            for part in 1..parts as u32 {
+                let share = f64::from(part) / parts;
+                let between = [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * share);
+                borders.corners.push(borders.corner(between));
+            }
+            borders.corners.push(borders.corner(to));
+        }
+        if line.len() == 1 {
+            borders.corners.push(borders.corners[start]);
+        }
+
+        let end = borders.corners.len();
+        for first in (start..end - 1).step_by(RUN_EDGES) {
+            let corners = first..end.min(first + RUN_EDGES + 1);
+            let around = borders.box_around(&borders.corners[corners.clone()]);
+            self.runs.push(Run { zone, corners, around });
+        }
+    }
+
+    pub fn finish(self) -> Borders {
+        Borders { runs: RTree::bulk_load(self.runs), ..self.borders }
+    }
+}
+
+pub(super) struct Borders {
+    coordinates: Coordinates,
+    /// In millimetres. All that is this near to a border is in its zone.
+    pub reach: f64,
+    /// Whether there is no buffer, so that `reach` only makes up for rounding.
+    pub is_hairline: bool,
+    corners: Vec<Corner>,
+    runs: RTree<Run>,
+}
+
+/// Gathers the times in which a leg is near each zone's borders.
+pub(super) trait Gather {
+    /// Whether some times of a zone would add nothing.
+    fn has(&self, zone: ZoneId, times: Times) -> bool;
+    /// Whether nothing of any zone would.
+    fn has_all(&self) -> bool;
+    fn add(&mut self, zone: ZoneId, times: Times);
+}
+
+/// A leg, ready to be compared with many edges.
+struct Probe {
+    motion: Motion,
+    /// Holds the leg, and all that is within reach of it.
+    near: Ball,
+    /// Of length 1 if distances are measured level, and else 0.
+    up: Vector,
+}
+
+impl Probe {
+    #[inline]
+    fn times_near(&self, from: Vector, to: Vector, reach: f64) -> Option<Times> {
+        let level = |vector: Vector| vector - self.up * vector.dot(self.up);
+        let offset = level(self.motion.offset - from);
+        let motion = Motion { offset, velocity: level(self.motion.velocity), ..self.motion };
+        times_near_line(&motion, level(to - from), reach)
+    }
+}
+
+impl Borders {
+    fn corner(&self, on_map: MapPoint) -> Corner {
+        Corner { on_map, at: self.coordinates.off_map(on_map) }
+    }
+
+    #[inline]
+    fn bend(&self, from: Corner, to: Corner) -> f64 {
+        self.coordinates.bend((from.on_map, from.at), (to.on_map, to.at))
+    }
+
+    fn middle(&self, from: Corner, to: Corner) -> Corner {
+        self.corner([0, 1].map(|axis| from.on_map[axis].midpoint(to.on_map[axis])))
+    }
+
+    fn box_around(&self, corners: &[Corner]) -> AABB<[f64; 3]> {
+        let mut low = corners[0].at;
+        let mut high = low;
+        let mut bend = 0.0_f64;
+        for edge in corners.windows(2) {
+            low = low.least(edge[1].at);
+            high = high.most(edge[1].at);
+            bend = bend.max(self.bend(edge[0], edge[1]));
+        }
+        let margin = Vector::new(bend, bend, bend);
+        AABB::from_corners(array(low - margin), array(high + margin))
+    }
+
+    /// Balls that hold all that is within reach of a border.
+    pub fn balls(&self) -> impl Iterator<Item = Ball> {
+        self.runs.iter().map(|run| ball_around(&run.around).grown(self.reach + SPARE))
+    }
+
+    /// All runs, each with a distance from a point that none of its edges is below. Those ascend.
+    pub fn nearest_first(&self, point: Vector) -> impl Iterator<Item = (&Run, f64)> {
+        let runs = self.runs.nearest_neighbor_iter_with_distance_2(array(point));
+        runs.map(|(run, squared)| (run, squared.sqrt()))
+    }
+
+    /// The distance from a point to a run, to well within [`SPARE`], or `least` if that is less.
+    pub fn distance(&self, point: Vector, run: &Run, mut least: f64) -> f64 {
+        for edge in self.corners[run.corners.clone()].windows(2) {
+            self.lower_to_edge(point, edge[0], edge[1], &mut least);
+        }
+        least
+    }
+
+    fn lower_to_edge(&self, point: Vector, from: Corner, to: Corner, least: &mut f64) {
+        const GOOD_ENOUGH: f64 = SPARE / 10.0;
+        let bend = self.bend(from, to);
+        let distance = distance_to_line(point - from.at, to.at - from.at);
+        if bend <= GOOD_ENOUGH {
+            *least = least.min(distance);
+        } else if distance - bend < *least - GOOD_ENOUGH {
+            let middle = self.middle(from, to);
+            let is_nearer_from = (point - from.at).length() < (point - to.at).length();
+            for end in if is_nearer_from { [from, to] } else { [to, from] } {
+                self.lower_to_edge(point, end, middle, least);
+            }
+        }
+    }
+
+    /// Hands `gather` the times in which a leg is within reach of each border.
+    pub fn solve(&self, leg: &Leg, gather: &mut impl Gather) {
+        let length = leg.span.length() as f64;
+        let around = Ball::around(leg.from, leg.at(length));
+        let mut up = Vector::default();
+        if self.coordinates == Coordinates::LonLat && self.reach < THIN {
+            up = upwards(around.centre);
+            up = up * (1.0 / up.length());
+        }
+        let motion = Motion { offset: leg.from, velocity: leg.velocity, length };
+        let probe = Probe { motion, near: around.grown(self.reach + SPARE), up };
+        self.solve_below(self.runs.root(), &probe, gather);
+    }
+
+    fn solve_below(&self, parent: &ParentNode<Run>, probe: &Probe, gather: &mut impl Gather) {
+        let Ball { centre, radius } = probe.near;
+        for child in parent.children() {
+            if child.envelope().distance_2(&array(centre)) > radius * radius {
+                continue;
+            }
+            match child {
+                RTreeNode::Parent(parent) => self.solve_below(parent, probe, gather),
+                RTreeNode::Leaf(run) => self.solve_run(run, probe, gather),
+            }
+            if gather.has_all() {
+                return;
+            }
+        }
+    }
+
+    fn solve_run(&self, run: &Run, probe: &Probe, gather: &mut impl Gather) {
+        let around = ball_around(&run.around).grown(self.reach + SPARE);
+        let at_most = probe.times_near(around.centre, around.centre, around.radius);
+        if at_most.is_none_or(|times| gather.has(run.zone, times)) {
+            return;
+        }
+        for edge in self.corners[run.corners.clone()].windows(2) {
+            self.solve_edge(run.zone, [edge[0], edge[1]], probe, gather);
+        }
+    }
+
+    fn solve_edge(&self, zone: ZoneId, ends: [Corner; 2], probe: &Probe, gather: &mut impl Gather) {
+        let [from, to] = ends;
+        let bend = self.bend(from, to);
+        if bend <= STRAIGHT {
+            if let Some(times) = probe.times_near(from.at, to.at, self.reach) {
+                gather.add(zone, times);
+            }
+            return;
+        }
+        let at_most = probe.times_near(from.at, to.at, self.reach + bend + STRAIGHT);
+        if at_most.is_some_and(|times| !gather.has(zone, times)) {
+            let middle = self.middle(from, to);
+            self.solve_edge(zone, [from, middle], probe, gather);
+            self.solve_edge(zone, [middle, to], probe, gather);
+        }
+    }
+}
+
+#[inline]
+fn array(vector: Vector) -> [f64; 3] {
+    [vector.x, vector.y, vector.z]
+}
+
+#[inline]
+fn ball_around(cuboid: &AABB<[f64; 3]>) -> Ball {
+    let [low, high] = [cuboid.lower(), cuboid.upper()].map(|[x, y, z]| Vector::new(x, y, z));
+    Ball::around(low, high)
+}

@@ -1,0 +1,171 @@
+//! The one rule that every question shares: when a trajectory is somewhere.
+//!
+//! It is nowhere in a gap, in no zone of those that it must be inside, in any zone of those that it
+//! must be outside, and on a step that is not slow enough.
+
+use super::Zones;
+use super::locator::{Locator, Resolution};
+use crate::error::{Error, Result};
+use crate::geometry::{Ball, Knot, Leg, Legs, Space, Span, Stretch, Vector, nanos, nanos_after};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PresenceRule {
+    pub inside: Option<Zones>,
+    pub outside: Option<Zones>,
+    pub slower_than_metres_a_second: Option<f64>,
+}
+
+impl PresenceRule {
+    /// Whether it leaves out anything but gaps.
+    pub fn is_set(&self) -> bool {
+        self.inside.is_some()
+            || self.outside.is_some()
+            || self.slower_than_metres_a_second.is_some()
+    }
+
+    pub fn validate(&self, space: Space) -> Result<()> {
+        for zones in self.inside.iter().chain(&self.outside) {
+            zones.require_coordinates(space.coordinates)?;
+        }
+        if self.slower_than_metres_a_second.is_some_and(|speed| speed.is_nan() || speed < 0.0) {
+            return Err(Error::Invalid("a speed must be 0 or more".into()));
+        }
+        Ok(())
+    }
+
+    /// It adds nothing unless the rule is set. A watch stores the result, so this must never change.
+    pub fn hash_into(&self, hasher: &mut blake3::Hasher) {
+        for (tag, zones) in [(b"inside ", &self.inside), (b"outside", &self.outside)] {
+            if let Some(zones) = zones {
+                hasher.update(tag).update(zones.0.digest.as_bytes());
+            }
+        }
+        if let Some(speed) = self.slower_than_metres_a_second {
+            hasher.update(b"slow").update(&speed.to_le_bytes());
+        }
+    }
+}
+
+/// Whether what is in some ball is somewhere.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Verdict {
+    Always,
+    Never,
+    InDoubt,
+}
+
+/// One thread's way of applying a rule.
+pub(crate) struct Judge {
+    space: Space,
+    inside: Option<Locator>,
+    outside: Option<Locator>,
+    /// Metres a second are millimetres a millisecond, as in a leg.
+    slower_than: Option<f64>,
+    // These only save allocating.
+    allowed: Vec<Stretch>,
+    not_barred: Vec<Stretch>,
+}
+
+impl Judge {
+    pub fn new(rule: &PresenceRule, space: Space) -> Self {
+        let locator = |zones: &Zones| Locator::new(zones, Resolution::AnyZone);
+        Self {
+            space,
+            inside: rule.inside.as_ref().map(locator),
+            outside: rule.outside.as_ref().map(locator),
+            slower_than: rule.slower_than_metres_a_second,
+            allowed: Vec::new(),
+            not_barred: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn verdict(&mut self, ball: &Ball) -> Verdict {
+        let mut verdict =
+            if self.slower_than.is_some() { Verdict::InDoubt } else { Verdict::Always };
+        for (locator, must_be_in) in [(&mut self.inside, true), (&mut self.outside, false)] {
+            let Some(locator) = locator else { continue };
+            match locator.zones_of(ball).map(|zones| !zones.is_empty()) {
+                Some(is_in) if is_in != must_be_in => return Verdict::Never,
+                Some(_) => {}
+                None => verdict = Verdict::InDoubt,
+            }
+        }
+        verdict
+    }
+
+    /// Adds to `present` when a path is somewhere, on all its legs that overlap a span.
+    pub fn add_presence(&mut self, path: &[Knot], span: Span, present: &mut Vec<Stretch>) {
+        for leg in Legs::within(self.space, path, span) {
+            self.add_leg(&leg, present);
+        }
+    }
+
+    /// When a block is somewhere. A fix with no step beside it has a stretch of no length, as it
+    /// still leaves a trail.
+    pub fn presence_of_block(&mut self, knots: &[Knot]) -> Vec<Stretch> {
+        let mut present = Vec::new();
+        let max_gap = self.space.max_gap;
+        for unbroken in knots.chunk_by(|from, to| to.time - from.time <= max_gap) {
+            match unbroken {
+                [lone] if self.counts_lone_fix(lone) => {
+                    present.push(Stretch { start: nanos(lone.time), end: nanos(lone.time) });
+                }
+                _ => self.add_presence(unbroken, Span::ALWAYS, &mut present),
+            }
+        }
+        present
+    }
+
+    /// It has no speed, so it is not known to be slow.
+    fn counts_lone_fix(&mut self, knot: &Knot) -> bool {
+        let span = Span { start: knot.time, end: knot.time + 1 };
+        let mut present = Vec::new();
+        self.add_leg(&Leg { span, from: knot.at, velocity: Vector::default() }, &mut present);
+        self.slower_than.is_none() && !present.is_empty()
+    }
+
+    #[inline]
+    fn add_leg(&mut self, leg: &Leg, present: &mut Vec<Stretch>) {
+        if self.slower_than.is_some_and(|limit| leg.velocity.length_squared() >= limit * limit) {
+            return;
+        }
+        match (&mut self.inside, &mut self.outside) {
+            (None, None) => Stretch::from(leg.span).add_to(present),
+            (Some(inside), None) => add_time_inside(inside, leg, present),
+            (None, Some(outside)) => add_time_outside(outside, leg, present),
+            (Some(inside), Some(outside)) => {
+                self.allowed.clear();
+                self.not_barred.clear();
+                add_time_inside(inside, leg, &mut self.allowed);
+                add_time_outside(outside, leg, &mut self.not_barred);
+                Stretch::each_overlap(&self.allowed, &self.not_barred, |both| both.add_to(present));
+            }
+        }
+    }
+}
+
+#[inline]
+fn add_time_inside(locator: &mut Locator, leg: &Leg, stretches: &mut Vec<Stretch>) {
+    locator.each_stay(leg, |_, times| {
+        let [start, end] = [times.enter, times.leave].map(|time| nanos_after(leg.span.start, time));
+        if start < end {
+            Stretch { start, end }.add_to(stretches);
+        }
+    });
+}
+
+#[inline]
+fn add_time_outside(locator: &mut Locator, leg: &Leg, stretches: &mut Vec<Stretch>) {
+    let mut add = |start: i128, end: i128| {
+        if start < end {
+            Stretch { start, end }.add_to(stretches);
+        }
+    };
+    let mut left_at = nanos(leg.span.start);
+    locator.each_stay(leg, |_, times| {
+        add(left_at, nanos_after(leg.span.start, times.enter));
+        left_at = nanos_after(leg.span.start, times.leave);
+    });
+    add(left_at, nanos(leg.span.end));
+}

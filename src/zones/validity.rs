@@ -1,0 +1,77 @@
+//! Refusing a polygon whose inside is not clear.
+//!
+//! Rings may touch themselves and each other, as those of real coasts do. They may also cross by no
+//! more than rounding their positions could bring about.
+
+use super::areas::Polygon;
+use super::outline::Flaw;
+use crate::geometry::{Coordinates, MapPoint};
+
+/// In stored units.
+const ROUNDING: f64 = 2.0;
+const REMEDY: &str = "repair it, as with a GIS tool's \"make valid\"";
+
+/// The rings are closed and unwrapped, and the first is the outer one.
+pub(super) fn checked(
+    rings: Vec<Vec<MapPoint>>,
+    coordinates: Coordinates,
+) -> Result<Polygon, Flaw> {
+    let broken = |what: &str, near: Option<&MapPoint>| {
+        let shown = |&[x, y]: &MapPoint| [x, y].map(|value| value / coordinates.scale());
+        let near = near.map(shown).map_or(String::new(), |[x, y]| format!(" near ({x}, {y})"));
+        format!("has {what}{near}; {REMEDY}")
+    };
+    if let Some(flat) = rings.iter().find(|ring| encloses_nothing(ring)) {
+        return Err(broken("a ring that encloses nothing", flat.first()));
+    }
+    let polygon = Polygon::new(rings, coordinates);
+    if let Some(corner) = first_crossing(&polygon) {
+        return Err(broken("a polygon whose edges cross", Some(&corner)));
+    }
+    if let Some(hole) = polygon.stray_hole() {
+        return Err(broken("a hole outside its polygon", hole.first()));
+    }
+    Ok(polygon)
+}
+
+fn encloses_nothing(ring: &[MapPoint]) -> bool {
+    let goes_round_the_globe = ring.first() != ring.last();
+    match ring {
+        _ if goes_round_the_globe => false,
+        [first, second, rest @ ..] => {
+            rest.iter().all(|&point| side([*first, *second], point) == 0.0)
+        }
+        _ => true,
+    }
+}
+
+/// Where an edge begins that crosses another.
+fn first_crossing(polygon: &Polygon) -> Option<MapPoint> {
+    for (run, other) in polygon.runs_that_may_meet() {
+        for edge in run.windows(2) {
+            let edge = [edge[0], edge[1]];
+            let crosses = |other: &[MapPoint]| {
+                let other = [other[0], other[1]];
+                separates(edge, other) && separates(other, edge)
+            };
+            if other.windows(2).any(crosses) {
+                return Some(edge[0]);
+            }
+        }
+    }
+    None
+}
+
+/// Whether two points are clearly on opposite sides of an edge's line.
+#[inline]
+fn separates(edge: [MapPoint; 2], points: [MapPoint; 2]) -> bool {
+    let [one, other] = points.map(|point| side(edge, point));
+    let length = || (edge[1][0] - edge[0][0]).hypot(edge[1][1] - edge[0][1]);
+    one * other < 0.0 && one.abs().min(other.abs()) > ROUNDING * length()
+}
+
+/// How far a point is to the left of an edge's line, times the edge's length.
+#[inline]
+fn side([from, to]: [MapPoint; 2], point: MapPoint) -> f64 {
+    (to[0] - from[0]) * (point[1] - from[1]) - (to[1] - from[1]) * (point[0] - from[0])
+}
