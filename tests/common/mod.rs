@@ -6,6 +6,7 @@ pub mod forge;
 pub mod model;
 pub mod questions;
 pub mod world;
+pub mod zones;
 
 use std::path::PathBuf;
 

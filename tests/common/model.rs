@@ -24,6 +24,10 @@ impl Step {
         Self { start: time, end: time, from: at, to: at }
     }
 
+    pub fn part(&self, start: f64, end: f64) -> Self {
+        Self { start, end, from: self.at(start), to: self.at(end) }
+    }
+
     pub fn at(&self, time: f64) -> Point {
         if self.start == self.end {
             return self.from;

@@ -64,16 +64,24 @@ impl Model {
             let time = (fix.time.as_millis() - origin) as f64;
             trail.push(Step::instant(time, self.point(&fix)));
         }
-        let steps_b = self.steps(&self.tracks[b], origin);
-        let mut close = Vec::<Interval>::new();
-        trail.sort_by(|p, q| p.start.total_cmp(&q.start));
-        for p in trail.iter().filter(|p| p.end >= since) {
-            close.extend(
-                during(&steps_b, p, lag).filter_map(|q| near_step(p, q, reach, lag, since)),
-            );
-        }
-        union(close, 0.0)
+        near_steps(trail, &self.steps(&self.tracks[b], origin), reach, lag, since)
     }
+}
+
+/// The same for a trail, which may hold instants, and a path.
+pub fn near_steps(
+    mut trail: Vec<Step>,
+    path: &[Step],
+    reach: f64,
+    lag: f64,
+    since: f64,
+) -> Vec<Interval> {
+    let mut close = Vec::<Interval>::new();
+    trail.sort_by(|p, q| p.start.total_cmp(&q.start));
+    for p in trail.iter().filter(|p| p.end >= since) {
+        close.extend(during(path, p, lag).filter_map(|q| near_step(p, q, reach, lag, since)));
+    }
+    union(close, 0.0)
 }
 
 /// The steps that overlap another step, or the `lag` after it.

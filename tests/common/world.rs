@@ -6,7 +6,7 @@ use geographiclib_rs::{DirectGeodesic, Geodesic};
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
-use stsdb::{Coordinates, Fix, Join, Options, Timestamp, Trajectory};
+use stsdb::{Coordinates, Fix, Join, Options, Timestamp, Trajectory, Zone};
 
 use super::EPOCH;
 use super::model::{Model, Question};
@@ -124,6 +124,58 @@ impl World {
             at = [0, 1].map(|axis| at[axis] + (goal[axis] - at[axis]).clamp(-11.0, 11.0));
         }
         fixes
+    }
+
+    /// Zones among the spots where lives are led, and a buffer. Their positions are as stored.
+    pub fn zones(&mut self) -> (Vec<Zone>, f64) {
+        let buffer = self.pick(&[0.0, 0.0, 0.37, 6.3]);
+        let mut zones = Vec::new();
+        for number in 0..self.pick(&[1, 2, 4]) {
+            let [east, north] = self.pick(&[[1.3, 0.7], [17., -3.], [-50., 22.], [120., 60.]]);
+            let size = self.pick(&[2.7, 9.1, 31.0]);
+            let zone = Zone::new(format!("z{}", number % 3));
+            let star = self.star([east, north], size);
+            zones.push(match self.random.random_range(0..if buffer > 1.0 { 4 } else { 2 }) {
+                _ if self.sites[0].1.abs() > 89.0 && self.is_on_globe() => {
+                    zone.polygon(self.sector())
+                }
+                0 => zone.polygon(vec![star]),
+                1 => zone.polygon(vec![star, self.star([east, north], size * 0.3)]),
+                2 => zone.line(star[..3].to_vec()),
+                _ => zone.point(star[0]).point(star[2]),
+            });
+        }
+        (zones, buffer)
+    }
+
+    fn is_on_globe(&self) -> bool {
+        self.options.coordinates == Coordinates::LonLat
+    }
+
+    /// A ring with corners from half the size to all of it. It goes on beyond 180° where need be.
+    fn star(&mut self, [east, north]: [f64; 2], size: f64) -> Vec<[f64; 2]> {
+        let count = self.pick(&[7, 23]);
+        let mut ring = Vec::new();
+        for corner in 0..count {
+            let angle = std::f64::consts::TAU * f64::from(corner) / f64::from(count);
+            let radius = size * self.random.random_range(0.5..1.0);
+            let fix = self.place(0, 0, east + radius * angle.cos(), north + radius * angle.sin());
+            let has_wrapped = self.is_on_globe() && fix.x < self.sites[0].0 - 180.0;
+            let scale = if self.is_on_globe() { 1e7 } else { 1e3 };
+            let x = if has_wrapped { fix.x + 360.0 } else { fix.x };
+            ring.push([x, fix.y].map(|value| (value * scale).round() / scale));
+        }
+        ring
+    }
+
+    /// A box of the map beside the pole that the first site is near.
+    fn sector(&mut self) -> Vec<Vec<[f64; 2]>> {
+        let (lon, lat) = self.sites[0];
+        let west = lon + self.pick(&[-21.0, -1.1, 97.0, 161.0]);
+        let east = west + self.pick(&[23.0, 47.0]);
+        let near = (lat.abs() + self.pick(&[-0.000_013, 0.000_1])).min(89.999_997) * lat.signum();
+        let far = near - 0.000_37 * lat.signum();
+        vec![vec![[west, near], [east, near], [east, far], [west, far]]]
     }
 
     /// New fixes for a random id: a fresh start, an append, a back-fill, or some it already has.

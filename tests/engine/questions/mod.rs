@@ -4,6 +4,8 @@ mod chains;
 mod episodes;
 mod long_lived;
 mod places;
+mod shapes;
+mod zones;
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;

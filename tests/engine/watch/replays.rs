@@ -67,6 +67,15 @@ impl Scene {
         if world.random.random_bool(0.4) {
             join = join.by_owner();
         }
+        if world.random.random_bool(0.4) {
+            let (shapes, buffer) = world.zones();
+            let zones = stsdb::Zones::new(&shapes, world.options.coordinates, buffer).unwrap();
+            join = match world.random.random_range(0..4) {
+                0 => join.inside(&zones),
+                1 => join.while_slower_than(0.417),
+                _ => join.outside(&zones),
+            };
+        }
         match world.random.random_range(0..5) {
             0 => join.ids(["t0", "t4", "t7"]),
             1 => join.owners(["o0"]).ids(["t1"]),

@@ -14,6 +14,7 @@ mod times;
 mod units;
 mod upgrade;
 mod view;
+mod zones;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -5,10 +5,11 @@ use std::time::Duration;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDelta, PyDict};
-use stsdb::{Coordinates, Timestamp};
+use stsdb::{Coordinates, Timestamp, Zones};
 use stsdb_formats::internals as units;
 
 use crate::failure::Failure;
+use crate::zones::Atlas;
 
 /// Each argument is taken once, and `None` is as if it were absent.
 pub struct Args<'py>(Bound<'py, PyDict>);
@@ -84,6 +85,10 @@ impl<'py> Args<'py> {
             let found = choices.iter().find(|choice| choice.0 == text);
             found.map(|choice| choice.1).ok_or_else(|| format!("give one of {:?}", names()))
         })
+    }
+
+    pub fn zones(&self, name: &str) -> PyResult<Option<Zones>> {
+        Ok(self.get::<Py<Atlas>>(name)?.map(|atlas| atlas.get().zones.clone()))
     }
 
     pub fn coords(&self) -> PyResult<Option<Coordinates>> {

@@ -13,6 +13,7 @@ mod slot;
 mod values;
 mod watch;
 mod write;
+mod zones;
 
 use pyo3::prelude::*;
 
@@ -32,6 +33,8 @@ mod _native {
     use crate::watch::{Fixes, Watcher};
     #[pymodule_export]
     use crate::write::Writer;
+    #[pymodule_export]
+    use crate::zones::Atlas;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

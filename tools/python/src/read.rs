@@ -7,16 +7,18 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use stsdb::{
     Area, Coordinates, Fix, Join, Options, Progress, ReadTransaction, Stats, Strategy, Timestamp,
+    Visits,
 };
 use stsdb_formats::internals::namesake_warning;
 
-use crate::args::{Args, Maybe};
+use crate::args::{Args, Maybe, coords_name};
 use crate::call::run;
 use crate::failure::Result;
 use crate::input::{Account, Source, Unread};
 use crate::rows::{self, Rows};
 use crate::slot::Slot;
 use crate::values::{self, Dict};
+use crate::zones::with_presence;
 
 #[pyclass(frozen, module = "stsdb._native")]
 pub struct Snapshot(Slot<Arc<ReadTransaction>>);
@@ -35,7 +37,7 @@ pub fn closeness(args: &Args) -> PyResult<Join> {
 
 /// What a join and a trace share.
 fn chained(args: &Args) -> PyResult<Join> {
-    let join = closeness(args)?
+    let join = with_presence(closeness(args)?, args)?
         .maybe(args.get::<Vec<String>>("ids")?, Join::ids)
         .maybe(args.get::<Vec<String>>("owners")?, Join::owners)
         .maybe(args.duration("lag")?, Join::lag);
@@ -128,6 +130,35 @@ impl Snapshot {
             let found = snapshot.episodes(join)?;
             Ok((rows::episodes(&found.episodes, snapshot.options().coordinates), found.stats))
         })
+    }
+
+    fn associations<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Option<&Source>,
+        args: &Dict,
+    ) -> PyResult<Answer<'py>> {
+        self.joining(py, queries, args, |snapshot, join| {
+            let found = snapshot.associations(join)?;
+            Ok((rows::associations(&found.associations), found.stats))
+        })
+    }
+
+    fn visits(&self, py: Python, args: &Dict) -> PyResult<Rows> {
+        let visits = Args::read(args, |args| {
+            let visits = Visits::of(&args.need("zones", Args::zones)?)
+                .maybe(args.duration("duration")?, Visits::for_at_least)
+                .maybe(args.duration("merge_gap")?, Visits::merge_gap)
+                .maybe(args.time("from_")?, Visits::from)
+                .maybe(args.time("to")?, Visits::to);
+            let by_owner = args.choice("by", &[("id", false), ("owner", true)])? == Some(true);
+            Ok(if by_owner { visits.by_owner() } else { visits })
+        })?;
+        self.run(py, move |snapshot, _| Ok(rows::stays(&snapshot.visits(&visits)?.stays)))
+    }
+
+    fn coords(&self) -> PyResult<&'static str> {
+        Ok(coords_name(self.0.get()?.options().coordinates))
     }
 
     fn trace(&self, py: Python, args: &Dict) -> PyResult<Rows> {

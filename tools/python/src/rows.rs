@@ -8,8 +8,8 @@ use arrow_array::{
 };
 use arrow_pyarrow::PyArrowType;
 use stsdb::{
-    Coordinates, Episode, Event, Fix, Neighbour, Pair, Position, Reached, Summary, Timestamp,
-    Trajectory, Visit,
+    Association, Coordinates, Episode, Event, Fix, Neighbour, Pair, Position, Reached, Stay,
+    Summary, Timestamp, Trajectory, Visit,
 };
 
 pub type Rows = PyArrowType<RecordBatch>;
@@ -88,6 +88,24 @@ fn axes(coordinates: Coordinates) -> [&'static str; 2] {
 
 pub fn pairs(pairs: &[Pair]) -> Rows {
     Table::of(pairs.iter()).pair(|pair| pair).finish()
+}
+
+pub fn associations(associations: &[Association]) -> Rows {
+    Table::of(associations.iter())
+        .pair(|one| &one.pair)
+        .number("tracked_seconds", |one| one.tracked_time.as_secs_f64())
+        .number("association", Association::ratio)
+        .finish()
+}
+
+pub fn stays(stays: &[Stay]) -> Rows {
+    Table::of(stays.iter())
+        .text("id", |stay| Some(&stay.id))
+        .text("zone", |stay| Some(&stay.zone))
+        .seconds(|stay| stay.time_inside)
+        .time("start", |stay| stay.start)
+        .time("end", |stay| stay.end)
+        .finish()
 }
 
 pub fn client_pairs(pairs: &[stsdb::private::ClientPair]) -> Rows {

@@ -19,6 +19,7 @@ use crate::pictures::{Gallery, Scene, Tracks, geojson, page};
 use crate::question::{Closeness, EpisodeRules, Grouping, explanation, picking, statistics};
 use crate::say::say;
 use crate::settings::Source;
+use crate::zones::{Presence, ZoneFlags};
 use crate::{progress, units};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -62,6 +63,9 @@ pub struct Join {
     /// Report pairs of trajectories, or of their owners
     #[arg(long, default_value = "id")]
     by: Grouping,
+    /// Add the time in which both were tracked, and the close time as a share of that
+    #[arg(long, conflicts_with_all = ["stream", "episodes"])]
+    association: bool,
     /// Keep only this many rows, those with the most seconds first
     #[arg(long, value_name = "K")]
     top: Option<usize>,
@@ -81,6 +85,8 @@ pub struct Join {
     out: OutFlags,
     #[command(flatten)]
     episodes: EpisodeFlags,
+    #[command(flatten)]
+    zones: ZoneFlags,
     #[command(flatten)]
     reading: ReadFlags,
 }
@@ -110,11 +116,13 @@ impl Join {
             }
         };
         let asked = time_span(&queries);
-        let out = self.out.begin(self.queries.iter().chain([&self.database.path]))?;
+        let inputs = self.queries.iter().chain(self.zones.files()).chain([&self.database.path]);
+        let out = self.out.begin(inputs)?;
+        let presence = self.zones.load(snapshot.options().coordinates)?;
         let (stats, rows, time) = if self.is_picture() {
-            self.draw(&snapshot, queries, out)?
+            self.draw(&snapshot, queries, &presence, out)?
         } else {
-            self.print(&snapshot, self.request(&snapshot, queries)?, out)?
+            self.print(&snapshot, presence.apply(self.request(&snapshot, queries)?), out)?
         };
         if self.stats {
             say(statistics(&stats, &[("rows", rows as u64)], time));
@@ -149,6 +157,9 @@ impl Join {
         }
         let fault = if self.stream {
             "a picture needs all its episodes at once; leave out --stream, or use --format csv"
+        } else if self.association {
+            "a picture shows episodes, which have no association; leave out --association, or use \
+             --format csv"
         } else if !self.lag.is_zero() {
             "a picture shows episodes, and with a lag there are none; leave out --lag, or use \
              --format csv"
@@ -198,6 +209,9 @@ impl Join {
         let format = self.row_format().or(self.stream.then_some(RowFormat::Csv));
         let output = RowOutput::new(out, format)?;
         let join = self.with_top(join);
+        if self.association {
+            return print_associations(snapshot, &join, output);
+        }
         let coordinates = snapshot.options().coordinates;
         let columns = match self.episodes.episodes {
             true => episode_columns(coordinates),
@@ -253,6 +267,7 @@ impl Join {
         &self,
         snapshot: &ReadTransaction,
         queries: Vec<Trajectory>,
+        presence: &Presence,
         out: Destination,
     ) -> Result<Outcome> {
         let coordinates = snapshot.options().coordinates;
@@ -262,9 +277,10 @@ impl Join {
         let mut tracks =
             Tracks::stored(snapshot).with_queries(&queries, &self.ids, &self.owners)?;
         let by_id = (self.by == Grouping::Owner).then(|| {
-            self.asking_about(self.closeness.join().for_at_least(Duration::ZERO), queries.clone())
+            let join = presence.apply(self.closeness.join().for_at_least(Duration::ZERO));
+            self.asking_about(join, queries.clone())
         });
-        let join = self.request(snapshot, queries)?;
+        let join = presence.apply(self.request(snapshot, queries)?);
 
         if self.format == Some(Format::Html) {
             let ((gallery, stats), time) =
@@ -274,7 +290,7 @@ impl Join {
             if let Some(by_id) = by_id {
                 tracks.name_owners(scene.names(), scene.episodes(), &by_id)?;
             }
-            page::write(out, &tracks, scene.with_terms(self.terms()))?;
+            page::write(out, &tracks, scene.with_terms(self.terms()).with_terms(presence.terms()))?;
             return Ok((stats, count, time));
         }
         let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&self.with_top(join)))?;
@@ -334,6 +350,22 @@ impl Join {
         }
         Ok(())
     }
+}
+
+fn print_associations(
+    snapshot: &ReadTransaction,
+    join: &stsdb::Join,
+    output: RowOutput,
+) -> Result<Outcome> {
+    let (found, time) = timed(snapshot, |snapshot| snapshot.associations(join))?;
+    let own = [Column::Number("tracked_seconds"), Column::Number("association")];
+    let mut rows = output.start(&[&PAIR_COLUMNS[..], &own].concat())?;
+    for one in &found.associations {
+        let own = [Value::seconds(one.tracked_time), Value::Number(one.ratio(), 6)];
+        rows.push(&[&pair_values(&one.pair)[..], &own].concat())?;
+    }
+    rows.finish()?;
+    Ok((found.stats, found.associations.len(), time))
 }
 
 /// Runs a join with a progress bar, and times it.

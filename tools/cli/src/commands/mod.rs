@@ -41,6 +41,7 @@ mod reindex;
 mod salvage;
 mod trace;
 mod tree;
+mod visits;
 mod wal;
 mod watch;
 mod within;
@@ -52,6 +53,7 @@ commands! {
     join::Join,
     watch::Watch,
     trace::Trace,
+    visits::Visits,
     within::Within,
     at::At,
     nearest::Nearest,

@@ -12,6 +12,7 @@ use crate::output::{Column, OutFlags, RowFormat, RowOutput, Value};
 use crate::pictures::{Gallery, Scene, Tracks, page};
 use crate::question::{Closeness, Grouping, picking};
 use crate::settings::Source;
+use crate::zones::{Presence, ZoneFlags};
 use crate::{progress, units};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -61,6 +62,8 @@ pub struct Trace {
     format: Option<Format>,
     #[command(flatten)]
     out: OutFlags,
+    #[command(flatten)]
+    zones: ZoneFlags,
 }
 
 impl Trace {
@@ -75,8 +78,12 @@ impl Trace {
             None => None,
         };
         let snapshot = self.database.read()?;
-        let output = RowOutput::new(self.out.begin([&self.database.path])?, format)?;
-        let reached = self.follow(&snapshot)?;
+        let output = RowOutput::new(
+            self.out.begin(self.zones.files().chain([&self.database.path]))?,
+            format,
+        )?;
+        let presence = self.zones.load(snapshot.options().coordinates)?;
+        let reached = self.follow(&snapshot, &presence)?;
         let mut rows = output.start(&[
             Column::Text("id"),
             Column::Count("depth"),
@@ -95,9 +102,9 @@ impl Trace {
         rows.finish()
     }
 
-    fn follow(&self, snapshot: &ReadTransaction) -> Result<Vec<Reached>> {
+    fn follow(&self, snapshot: &ReadTransaction, presence: &Presence) -> Result<Vec<Reached>> {
         let join = self.by.apply(self.closeness.join().lag(self.lag));
-        let join = picking(join, &self.ids, &self.owners);
+        let join = presence.apply(picking(join, &self.ids, &self.owners));
         Ok(progress::follow("tracing", |progress| {
             snapshot.with_progress(progress).trace(&join, self.depth, self.delay)
         })?)
@@ -105,14 +112,16 @@ impl Trace {
 
     fn draw(&self) -> Result {
         let snapshot = self.database.read()?;
-        let out = self.out.begin([&self.database.path])?;
-        let reached = self.follow(&snapshot)?;
+        let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
+        let presence = self.zones.load(snapshot.options().coordinates)?;
+        let reached = self.follow(&snapshot, &presence)?;
         let shown = Scene::shown(&reached);
         let sources: BTreeSet<_> = shown.iter().filter_map(|one| one.source.as_ref()).collect();
         let from_sources = match self.by {
             Grouping::Id => self.closeness.join().ids(sources),
             Grouping::Owner => self.closeness.join().owners(sources),
         };
+        let from_sources = presence.apply(from_sources);
         let gallery = match self.lag.is_zero() {
             true => hops(&snapshot, &self.by.apply(from_sources.clone()), &reached)?,
             false => Gallery::default(),
@@ -129,7 +138,7 @@ impl Trace {
             let by_id = from_sources.for_at_least(Duration::ZERO);
             tracks.name_owners(scene.names(), scene.episodes(), &by_id)?;
         }
-        page::write(out, &tracks, scene.with_terms(terms))
+        page::write(out, &tracks, scene.with_terms(terms).with_terms(presence.terms()))
     }
 }
 

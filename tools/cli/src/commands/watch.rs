@@ -22,6 +22,7 @@ use crate::say::{counted, say};
 use crate::settings::{SettingFlags, Target};
 use crate::units;
 use crate::upgrade::UpgradeNotice;
+use crate::zones::{Presence, ZoneFlags};
 
 /// Commits begin no more often than this, unless the next has [`FULL_COMMIT`] fixes. It is also how
 /// long a signal can go unnoticed.
@@ -69,6 +70,8 @@ pub struct Watch {
     #[arg(long, value_name = "DURATION", value_parser = units::duration)]
     retain: Option<Duration>,
     #[command(flatten)]
+    zones: ZoneFlags,
+    #[command(flatten)]
     settings: SettingFlags,
     #[command(flatten)]
     reading: ReadFlags,
@@ -92,12 +95,19 @@ impl Watch {
         if let Some(stored) = stored {
             self.settings.require_same(stored)?;
         }
+        let presence = match stored {
+            Some(stored) => self.zones.load(stored.coordinates)?,
+            // Only the first fix will say which it is, but a bad file should be refused now.
+            None => (self.zones.load(Coordinates::LonLat))
+                .or_else(|fault| self.zones.load(Coordinates::Planar).map_err(|_| fault))?,
+        };
         let stop = Progress::new();
         let options = self.reading.options(stored.map(|stored| stored.coordinates), 1)?;
         let reader = FeedReader::open(&self.inputs, options.cancelled_by(stop.clone()))?;
-        let alerts = open.take().map(|database| self.alerts(database)).transpose()?;
+        let alerts = open.take().map(|database| self.alerts(database, &presence)).transpose()?;
         let mut run = Run {
             command: &self,
+            presence,
             reader,
             alerts,
             report: Report::default(),
@@ -117,8 +127,8 @@ impl Watch {
         ending.map(drop)
     }
 
-    fn alerts(&self, database: Database) -> Result<Alerts> {
-        let join = Join::within(self.distance).for_at_least(self.duration);
+    fn alerts(&self, database: Database, presence: &Presence) -> Result<Alerts> {
+        let join = presence.apply(Join::within(self.distance).for_at_least(self.duration));
         let join = picking(self.by.apply(self.rules.apply(join)), &self.ids, &self.owners);
         let mut options = WatchOptions::new().lateness(self.lateness);
         if let Some(age) = self.retain {
@@ -162,6 +172,7 @@ fn catch_signals() -> Result<Arc<AtomicBool>> {
 /// The reading of a feed.
 struct Run<'a> {
     command: &'a Watch,
+    presence: Presence,
     reader: FeedReader,
     /// For a new database, it waits for the first fix to say whether that is in degrees or metres.
     alerts: Option<Alerts>,
@@ -209,10 +220,13 @@ impl Run<'_> {
             let alerts = match &mut self.alerts {
                 Some(alerts) => alerts,
                 None => {
-                    let Watch { database, settings, .. } = self.command;
+                    let Watch { database, settings, zones, .. } = self.command;
+                    if self.presence.coordinates != coordinates {
+                        self.presence = zones.load(coordinates)?;
+                    }
                     let options = settings.apply(Options::new(coordinates));
                     let database = database.options().create(&database.path, options)?;
-                    self.alerts.insert(self.command.alerts(database)?)
+                    self.alerts.insert(self.command.alerts(database, &self.presence)?)
                 }
             };
             if let Err(fault) = require_kind(coordinates, alerts.coordinates) {

@@ -53,6 +53,7 @@ from stsdb._results import (
 )
 from stsdb._watch import Watch
 from stsdb._write import WriteTransaction
+from stsdb._zones import Zones
 
 __all__ = [
     "AlreadyExistsError",
@@ -90,6 +91,7 @@ __all__ = [
     "Watched",
     "WriteTransaction",
     "WritesRefusedError",
+    "Zones",
     "__version__",
     "create",
     "open",

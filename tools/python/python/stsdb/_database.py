@@ -29,6 +29,7 @@ from stsdb._read import Questions, ReadTransaction, picked
 from stsdb._results import Deleted, Inserted, Salvaged, salvaged_of
 from stsdb._watch import Watch
 from stsdb._write import WriteTransaction
+from stsdb._zones import with_zones
 
 
 class Database(Questions):
@@ -129,8 +130,10 @@ class Database(Questions):
             retain: Delete fixes once they are this old.
             afresh: Begin where the feed does, even after a watch of the same question.
             distance, by, merge_gap, slower_than, faster_than: As for `join`.
+            inside, outside, buffer, while_slower_than: As for `join`.
         """
         args = dict(options, distance=distance, duration=duration, lateness=lateness)
+        args = with_zones(args, self._coords)
         watch = Watch(self._to_write().watch(args | picked(ids, owners)), self._coords)
         with self._lock:
             self._watches.add(watch)

@@ -15,6 +15,9 @@ from stsdb._options import Coords, id_text
 
 Options = dict[str, Any]
 
+# In metres or feet. Such an edge strays by a few centimetres at most.
+_LONGEST_PROJECTED_EDGE = 500
+
 
 def is_a(data: object, module: str, *classes: str) -> bool:
     """Imports nothing: an object of a library that was never imported cannot exist."""
@@ -39,6 +42,31 @@ def from_pandas(frame: Any, options: Options, database: Coords) -> tuple[pyarrow
         fields += [pyarrow.field(name, "double", metadata=metadata) for name in names.values()]
         options = {**options, "geometry": None, **names}
     return pyarrow.table(arrays, schema=pyarrow.schema(fields)), options
+
+
+def from_shapes(frame: Any, database: Coords) -> pyarrow.Table:
+    """A table or a series of zones. Its geometry, if it has one, becomes WKB."""
+    if frame.ndim == 1:
+        frame = frame.to_frame("geometry")
+    columns = [(str(name), column) for name, column in frame.items()] + _index_columns(frame)
+    plain = [(name, _array(column)) for name, column in columns if str(column.dtype) != "geometry"]
+    arrays = [array for _, array in plain]
+    fields = [pyarrow.field(name, array.type) for name, array in plain]
+    shapes = _geometry(frame, {})
+    if shapes is not None:
+        if database == "lonlat" and shapes.crs is not None:
+            if shapes.crs.is_projected:
+                # An edge that is straight in a projection is not so in longitude and latitude.
+                shapes = shapes.segmentize(_LONGEST_PROJECTED_EDGE)
+            shapes = shapes.to_crs(4326)
+        extension = {"crs": shapes.crs.to_json_dict()} if shapes.crs else {}
+        metadata = {
+            "ARROW:extension:name": "geoarrow.wkb",
+            "ARROW:extension:metadata": json.dumps(extension),
+        }
+        arrays.append(pyarrow.array(shapes.to_wkb(), pyarrow.binary(), from_pandas=True))
+        fields.append(pyarrow.field("geometry", pyarrow.binary(), metadata=metadata))
+    return pyarrow.table(arrays, schema=pyarrow.schema(fields))
 
 
 def from_polars(frame: Any) -> object:

@@ -60,7 +60,18 @@ class Searching(TypedDict, total=False):
     threads: int
 
 
-class Joining(Searching, total=False):
+class Present(TypedDict, total=False):
+    inside: object
+    outside: object
+    buffer: Distance | None
+    while_slower_than: str | None
+
+
+class Tracing(Searching, Present, total=False):
+    pass
+
+
+class Joining(Tracing, total=False):
     owners: Ids | None
     lag: Duration
     by: Literal["id", "owner"]
@@ -71,7 +82,7 @@ class Joining(Searching, total=False):
     top: int | None
 
 
-class Watching(TypedDict, total=False):
+class Watching(Present, total=False):
     by: Literal["id", "owner"]
     merge_gap: Duration
     slower_than: str | None

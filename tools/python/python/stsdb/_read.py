@@ -19,12 +19,13 @@ from stsdb._options import (
     Ids,
     Joining,
     Path,
-    Searching,
     Time,
+    Tracing,
     id_list,
     id_text,
 )
 from stsdb._results import Fault, Info, Joined, Rows, stats_of
+from stsdb._zones import as_zones, with_zones
 
 # In the class below, `list` is a method.
 _Faults = list[Fault]
@@ -52,7 +53,8 @@ class Questions(ABC):
     def _joined(self, name: str, queries: object, ids: Ids | None, args: dict[str, Any]) -> Joined:
         args.update(picked(ids, args.get("owners")))
         with self._snapshot() as snapshot:
-            source = None if queries is None else source_of(queries, {}, snapshot.info()["coords"])
+            source = None if queries is None else source_of(queries, {}, snapshot.coords())
+            args = with_zones(args, snapshot.coords())
             batch, stats, account, warning = getattr(snapshot, name)(source, args)
         pass_on_warnings(account)
         if warning is not None:
@@ -66,6 +68,7 @@ class Questions(ABC):
         duration: Duration = 0,
         queries: object = None,
         ids: Ids | None = None,
+        association: bool = False,
         **options: Unpack[Joining],
     ) -> Joined:
         """Finds who was within a distance of whom, as rows of `a`, `b` and `seconds`.
@@ -85,13 +88,18 @@ class Questions(ABC):
             merge_gap: Join episodes with breaks of at most this. Breaks are not close time.
             continuous: Count only the episodes that last the duration by themselves.
             slower_than, faster_than: Count only the episodes of such a mean speed.
+            inside, outside: Count a trajectory only while it is in one, or in none, of some
+                zones: a `Zones`, or what that takes.
+            buffer: Grow those zones by this. Points and lines need it.
+            while_slower_than: Count a trajectory only while it is slower than this.
+            association: Add `tracked_seconds`, the time in which both were somewhere, and
+                `association`, the close time over that.
             top: Keep only this many rows, the longest first.
             strategy: "sts", "sts-bt" or "sts-btb": the same answer at different cost.
             threads: The most threads to use.
         """
-        return self._joined(
-            "join", queries, ids, dict(options, distance=distance, duration=duration)
-        )
+        args = dict(options, distance=distance, duration=duration)
+        return self._joined("associations" if association else "join", queries, ids, args)
 
     def episodes(
         self,
@@ -104,9 +112,9 @@ class Questions(ABC):
     ) -> Joined:
         """Finds each unbroken stretch of closeness of the pairs that `join` finds.
 
-        It takes the arguments of `join`, but for `lag`. The columns are `a`, `b`, `seconds`,
-        `start`, `end`, `closest_metres`, `closest_time`, the place half way between the two at
-        that time (`lon`, `lat` or `x`, `y`), and their mean speed, `metres_per_second`.
+        It takes the arguments of `join`, but for `lag` and `association`. The columns are `a`,
+        `b`, `seconds`, `start`, `end`, `closest_metres`, `closest_time`, the place half way between
+        the two at that time (`lon`, `lat` or `x`, `y`), and their mean speed, `metres_per_second`.
         """
         args = dict(options, distance=distance, duration=duration)
         return self._joined("episodes", queries, ids, args)
@@ -122,7 +130,7 @@ class Questions(ABC):
         depth: int,
         delay: Duration = 0,
         lag: Duration = 0,
-        **options: Unpack[Searching],
+        **options: Unpack[Tracing],
     ) -> Rows:
         """Follows chains of contact forward in time, as rows of `id`, `depth`, `source`, `time`.
 
@@ -134,7 +142,34 @@ class Questions(ABC):
         """
         args = dict(options, distance=distance, duration=duration, depth=depth, delay=delay)
         with self._snapshot() as snapshot:
+            args = with_zones(args, snapshot.coords())
             return Rows(snapshot.trace(dict(args, **picked(ids, owners), by=by, lag=lag)))
+
+    def visits(
+        self,
+        zones: object,
+        *,
+        buffer: Distance | None = None,
+        duration: Duration = 0,
+        merge_gap: Duration = 0,
+        by: Literal["id", "owner"] = "id",
+        from_: Time | None = None,
+        to: Time | None = None,
+    ) -> Rows:
+        """Finds each stay in a zone, as rows of `id`, `zone`, `seconds`, `start` and `end`.
+
+        Args:
+            zones: A `Zones`, or what that takes.
+            buffer: Grow each zone by this. Points and lines need it.
+            duration: The least time inside for a stay.
+            merge_gap: Join stays with breaks of at most this. Breaks are not time inside.
+            by: "owner" reports owners, who are in a zone while any of their trajectories is.
+            from_, to: Count only this time.
+        """
+        args = {"duration": duration, "merge_gap": merge_gap, "by": by, "from_": from_, "to": to}
+        with self._snapshot() as snapshot:
+            atlas = as_zones(zones, buffer)._atlas(snapshot.coords())
+            return Rows(snapshot.visits({**args, "zones": atlas}))
 
     def within(
         self,

@@ -15,6 +15,7 @@ from stsdb._database import create
 from stsdb._errors import InputError, InvalidError
 from stsdb._options import Distance, Duration, Time
 from stsdb._windows import PART, SCHEMA, WindowJoin
+from stsdb._zones import as_zones
 
 try:
     from pyspark.sql import Column, DataFrame, functions, types
@@ -51,6 +52,10 @@ def join(
     keep_zero: bool = False,
     by: Literal["id", "owner"] = "id",
     lag: Duration = 0,
+    inside: object = None,
+    outside: object = None,
+    buffer: Distance | None = None,
+    while_slower_than: str | None = None,
     from_: Time | None = None,
     to: Time | None = None,
     threads: int = 1,
@@ -71,6 +76,7 @@ def join(
         x, y: The names of columns of planar metres, in place of `lon` and `lat`.
         owner: For `by="owner"`, the column that has each row's owner.
         time_format: The unit of a time column that holds numbers.
+        inside, outside: Zones, which are read on the driver and sent to the executors.
         threads: The threads of one task.
 
     The other arguments are those of `Database.join` and `Input`.
@@ -83,7 +89,8 @@ def join(
     names = {"id": id, **({"owner": owner} if owner and by == "owner" else {})}
     coords = "lonlat" if "lon" in place else "planar"
     creating = {"coords": coords, "max_gap": max_gap, "threads": threads, "durability": "relaxed"}
-    joining = {"distance": distance, "by": by, "lag": lag}
+    joining: dict[str, Any] = {"distance": distance, "by": by, "lag": lag}
+    joining.update(_zones(inside, outside, buffer), while_slower_than=while_slower_than)
     _try_out(creating, dict(joining, duration=duration, from_=from_, to=to))
 
     gap, delay = _nanos(max_gap=max_gap) // _MILLI, _nanos(lag=lag) // _MILLI
@@ -119,6 +126,13 @@ def join(
     needed = min(max(_nanos(duration=duration) - _TIE, 1), 2**63 - 1)
     seconds = functions.expr("(nanos div 1000000000) + (nanos % 1000000000) / 1e9")
     return totals.where(functions.col("nanos") >= needed).select("a", "b", seconds.alias("seconds"))
+
+
+def _zones(inside: object, outside: object, buffer: Distance | None) -> dict[str, Any]:
+    """The arguments of a join, as `Zones` that keep what the driver reads."""
+    sides = {"inside": inside, "outside": outside}
+    given = {side: as_zones(data, buffer) for side, data in sides.items() if data is not None}
+    return given or {"buffer": buffer}
 
 
 def _try_out(creating: dict[str, Any], joining: dict[str, Any]) -> None:

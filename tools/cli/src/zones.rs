@@ -1,0 +1,123 @@
+//! The flags that say when a trajectory is somewhere, and the reading of zones.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args};
+use stsdb::{Coordinates, Join, Zone, Zones};
+
+use crate::failure::{Failure, Result};
+use crate::say::say;
+use crate::units;
+
+#[derive(Args)]
+#[command(next_help_heading = "Zones")]
+#[command(group = ArgGroup::new("zone_files").multiple(true))]
+pub struct ZoneFlags {
+    /// Count a trajectory only while it is in one of the zones in this file
+    #[arg(long, value_name = "FILE", group = "zone_files")]
+    inside: Vec<PathBuf>,
+    /// Count a trajectory only while it is in none of the zones in this file
+    #[arg(long, value_name = "FILE", group = "zone_files")]
+    outside: Vec<PathBuf>,
+    /// Grow each zone by this, as in 10km. Points and lines need it
+    #[arg(long, value_name = "DISTANCE", requires = "zone_files", value_parser = units::distance)]
+    buffer: Option<f64>,
+    /// Count a trajectory only while it is slower than this, as in 2kn
+    #[arg(long, value_name = "SPEED", value_parser = units::speed)]
+    while_slower_than: Option<f64>,
+}
+
+impl ZoneFlags {
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.inside.iter().chain(&self.outside)
+    }
+
+    pub fn load(&self, coordinates: Coordinates) -> Result<Presence> {
+        let load = |paths: &[PathBuf]| match paths {
+            [] => Ok(None),
+            _ => ZoneFiles::load(paths, coordinates, self.buffer).map(Some),
+        };
+        Ok(Presence {
+            coordinates,
+            inside: load(&self.inside)?,
+            outside: load(&self.outside)?,
+            while_slower_than: self.while_slower_than,
+        })
+    }
+}
+
+/// The zones of some files.
+pub struct ZoneFiles {
+    /// As they were read, before the buffer.
+    pub shapes: Vec<Zone>,
+    pub buffer_metres: f64,
+    pub zones: Zones,
+}
+
+impl ZoneFiles {
+    pub fn load(paths: &[PathBuf], coordinates: Coordinates, buffer: Option<f64>) -> Result<Self> {
+        let buffer_metres = buffer.unwrap_or(0.0);
+        let mut shapes = Vec::new();
+        for path in paths {
+            let read = stsdb_formats::zones::read(path, coordinates)?;
+            for warning in read.warnings {
+                say(format_args!("warning: {warning}"));
+            }
+            let has_no_area = |zone: &&Zone| !zone.points.is_empty() || !zone.lines.is_empty();
+            if let Some(zone) = read.zones.iter().find(has_no_area).filter(|_| buffer_metres == 0.0)
+            {
+                return Err(Failure::Usage(format!(
+                    "{path:?}: the zone {:?} has a point or a line, which has no area; say how near \
+                     counts with --buffer, as in --buffer 500m",
+                    zone.name
+                )));
+            }
+            shapes.extend(read.zones);
+        }
+        let zones = Zones::new(&shapes, coordinates, buffer_metres).map_err(|error| {
+            let files: Vec<_> = paths.iter().map(|path| format!("{path:?}")).collect();
+            Failure::Failed(format!("{}: {error}", files.join(" or ")))
+        })?;
+        Ok(Self { shapes, buffer_metres, zones })
+    }
+
+    fn term(&self, side: &str) -> String {
+        let count = crate::say::counted(self.shapes.len(), "zone");
+        match self.buffer_metres {
+            0.0 => format!("{side} {count}"),
+            metres => format!("{side} {count} grown by {metres} m"),
+        }
+    }
+}
+
+/// What [`ZoneFlags`] ask for, ready to use.
+pub struct Presence {
+    pub coordinates: Coordinates,
+    pub inside: Option<ZoneFiles>,
+    pub outside: Option<ZoneFiles>,
+    while_slower_than: Option<f64>,
+}
+
+impl Presence {
+    pub fn apply(&self, mut join: Join) -> Join {
+        if let Some(files) = &self.inside {
+            join = join.inside(&files.zones);
+        }
+        if let Some(files) = &self.outside {
+            join = join.outside(&files.zones);
+        }
+        if let Some(speed) = self.while_slower_than {
+            join = join.while_slower_than(speed);
+        }
+        join
+    }
+
+    /// In words.
+    pub fn terms(&self) -> [Option<String>; 3] {
+        [
+            self.inside.as_ref().map(|files| files.term("inside")),
+            self.outside.as_ref().map(|files| files.term("outside")),
+            self.while_slower_than.map(|speed| format!("while slower than {speed:.2} m/s")),
+        ]
+    }
+}

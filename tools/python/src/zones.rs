@@ -1,0 +1,103 @@
+//! Zones from files or from an Arrow stream.
+
+use std::path::PathBuf;
+
+use arrow_array::ffi_stream::RecordBatchStreamReader;
+use arrow_pyarrow::FromPyArrow;
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+use stsdb::{Coordinates, Join, Zone};
+use stsdb_formats::zones::{ReadZones, from_arrow, read};
+
+use crate::args::{Args, Maybe};
+use crate::call::run;
+use crate::failure::{Failure, Result};
+use crate::values::Dict;
+
+/// A zone as plain values that can be pickled: its name, polygons, lines and points.
+type Shape = (String, Vec<Vec<Vec<[f64; 2]>>>, Vec<Vec<[f64; 2]>>, Vec<[f64; 2]>);
+
+#[pyclass(frozen, module = "stsdb._native")]
+pub struct Atlas {
+    shapes: Vec<Zone>,
+    pub zones: stsdb::Zones,
+}
+
+impl Atlas {
+    fn of(shapes: Vec<Zone>, terms: Terms) -> Result<Self> {
+        let zones = stsdb::Zones::new(&shapes, terms.coordinates, terms.buffer_metres)
+            .map_err(|error| Failure::new("InputError", error))?;
+        Ok(Self { shapes, zones })
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Terms {
+    coordinates: Coordinates,
+    buffer_metres: f64,
+}
+
+impl Terms {
+    fn read(args: &Dict) -> PyResult<Self> {
+        Args::read(args, |args| {
+            Ok(Self {
+                coordinates: args.need("coords", |args, _| args.coords())?,
+                buffer_metres: args.distance("buffer")?.unwrap_or(0.0),
+            })
+        })
+    }
+}
+
+#[pymethods]
+impl Atlas {
+    /// `data` is a list of paths, or has `__arrow_c_stream__`. It gives the warnings too.
+    #[staticmethod]
+    fn read(data: &Bound<PyAny>, args: &Dict) -> PyResult<(Self, Vec<String>)> {
+        let terms = Terms::read(args)?;
+        let mut paths = Vec::<PathBuf>::new();
+        let mut stream = None;
+        if data.is_instance_of::<PyList>() {
+            paths = data.extract()?;
+        } else {
+            stream = Some(RecordBatchStreamReader::from_pyarrow_bound(data)?);
+        }
+        run(data.py(), move |_| {
+            let mut all = match stream {
+                Some(stream) => from_arrow(stream, terms.coordinates)?,
+                None => ReadZones { zones: Vec::new(), warnings: Vec::new() },
+            };
+            for path in paths {
+                let file = read(&path, terms.coordinates)?;
+                all.zones.extend(file.zones);
+                all.warnings.extend(file.warnings);
+            }
+            Ok((Self::of(all.zones, terms)?, all.warnings))
+        })
+    }
+
+    #[staticmethod]
+    fn from_shapes(py: Python, shapes: Vec<Shape>, args: &Dict) -> PyResult<Self> {
+        let terms = Terms::read(args)?;
+        let zone = |(name, polygons, lines, points): Shape| {
+            let mut zone = Zone::new(name);
+            zone.polygons = polygons;
+            zone.lines = lines;
+            zone.points = points;
+            zone
+        };
+        run(py, move |_| Self::of(shapes.into_iter().map(zone).collect(), terms))
+    }
+
+    fn shapes(&self) -> Vec<Shape> {
+        let shape = |zone: Zone| (zone.name, zone.polygons, zone.lines, zone.points);
+        self.shapes.iter().cloned().map(shape).collect()
+    }
+}
+
+/// Adds the arguments that say when a trajectory is somewhere.
+pub fn with_presence(join: Join, args: &Args) -> PyResult<Join> {
+    Ok(join
+        .maybe(args.zones("inside")?.as_ref(), Join::inside)
+        .maybe(args.zones("outside")?.as_ref(), Join::outside)
+        .maybe(args.speed("while_slower_than")?, Join::while_slower_than))
+}
