@@ -73,7 +73,6 @@ impl Error {
     }
 
     /// For a format whose cargo feature is off.
-    #[cfg(not(all(feature = "excel", feature = "geopackage", feature = "parquet")))]
     pub(crate) fn not_built(format: &str) -> Self {
         Self::usage(format!(
             "this build has no {format} support; build stsdb-formats with the cargo feature `{}`",
@@ -83,6 +82,21 @@ impl Error {
 
     pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
+    }
+
+    /// Replaces the remedy, which follows the first semicolon outside quotes.
+    pub(crate) fn with_remedy(mut self, remedy: &str) -> Self {
+        let is_unquoted = |&at: &usize| self.message[..at].matches('"').count().is_multiple_of(2);
+        let end = self.message.match_indices("; ").map(|(at, _)| at).find(is_unquoted);
+        self.message.truncate(end.unwrap_or(self.message.len()));
+        self.message += &format!("; {remedy}");
+        self
+    }
+
+    /// Says what in the file the error is about.
+    pub(crate) fn about(mut self, subject: &str) -> Self {
+        self.message = format!("{subject}: {}", self.message);
+        self
     }
 
     /// Names the file, unless a member of it has been named already.

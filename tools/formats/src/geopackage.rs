@@ -52,7 +52,7 @@ pub(crate) fn read(path: &Path, name: &Name, meter: &Meter, out: &mut Collector)
     Ok(())
 }
 
-fn open(path: &Path) -> Result<Connection> {
+pub(crate) fn open(path: &Path) -> Result<Connection> {
     let path = path.canonicalize()?;
     let mut log = path.clone().into_os_string();
     log.push("-wal");
@@ -77,10 +77,13 @@ fn open(path: &Path) -> Result<Connection> {
     Ok(database)
 }
 
-fn explain(error: rusqlite::Error) -> Error {
+pub(crate) fn explain(error: rusqlite::Error) -> Error {
     if error.sqlite_error_code() == Some(ErrorCode::TooBig) {
-        let most = limits::LINE_BYTES / limits::MIB;
-        return Error::limit(format!("a value is longer than the limit of {most} MiB"));
+        return Error::limit(format!(
+            "a value is longer than the limit of {} MiB, or for a zone {} MiB",
+            limits::LINE_BYTES / limits::MIB,
+            limits::RECORD_BYTES / limits::MIB
+        ));
     }
     Error::invalid(format!(
         "cannot read it as a GeoPackage ({:.200}); close any program that is writing it, or \
@@ -95,7 +98,7 @@ fn is_table(database: &Connection, name: &str) -> Result<bool> {
     database.prepare(sql).and_then(|mut query| query.exists([name])).map_err(explain)
 }
 
-fn layers(database: &Connection) -> Result<Vec<Layer>> {
+pub(crate) fn layers(database: &Connection) -> Result<Vec<Layer>> {
     if !is_table(database, "gpkg_contents")? {
         return Err(foreign::sqlite());
     }
@@ -125,9 +128,9 @@ fn layers(database: &Connection) -> Result<Vec<Layer>> {
     Ok(layers)
 }
 
-struct Layer {
-    table: String,
-    geometry: String,
+pub(crate) struct Layer {
+    pub(crate) table: String,
+    pub(crate) geometry: String,
     shape: String,
     system: i64,
     /// The columns that are read, besides the geometry.
@@ -141,15 +144,21 @@ impl Layer {
         ["POINT", "MULTIPOINT", "GEOMETRY"].iter().any(|kind| self.shape.eq_ignore_ascii_case(kind))
     }
 
+    pub(crate) fn require_table(&self, database: &Connection) -> Result<()> {
+        if is_table(database, &self.table)? {
+            return Ok(());
+        }
+        Err(Error::unrecognised(format!(
+            "the layer {} is a view, which is not run; copy it into a table with \
+             ogr2ogr out.gpkg FILE",
+            shown(&self.table)
+        )))
+    }
+
     /// Chooses the columns to read.
     fn outline(&mut self, database: &Connection, name: &Name, out: &Collector) -> Result<Outline> {
         let layer = shown(&self.table);
-        if !is_table(database, &self.table)? {
-            return Err(Error::unrecognised(format!(
-                "the layer {layer} is a view, which is not run; copy it into a table with \
-                 ogr2ogr out.gpkg FILE"
-            )));
-        }
+        self.require_table(database)?;
         // The key only numbers the rows, though it is often called `id`.
         let sql = "SELECT name FROM pragma_table_info(?1) WHERE name <> ?2 COLLATE NOCASE \
                    AND type NOT LIKE 'BLOB%' AND (NOT pk OR name = ?3)";
@@ -173,7 +182,7 @@ impl Layer {
     }
 
     /// `None` if the layer says that it does not know.
-    fn crs(&self, database: &Connection) -> Result<Option<Result<Crs>>> {
+    pub(crate) fn crs(&self, database: &Connection) -> Result<Option<Result<Crs>>> {
         let sql = "SELECT organization, organization_coordsys_id, definition \
                    FROM gpkg_spatial_ref_sys WHERE srs_id = ?";
         let row = database.query_row(sql, [self.system], |row| row.try_into()).optional();
@@ -211,8 +220,6 @@ impl Layer {
             line += 1;
             let values = (0..names.len()).map(|at| row.get_ref(at));
             let values: Vec<ValueRef> = values.collect::<Result<_, _>>().map_err(explain)?;
-            // Defaults, and pages that are linked twice, give more data than the file holds.
-            let size = |value: &ValueRef| 8 + value.as_bytes().map_or(0, <[u8]>::len) as u64;
             meter.expand(values.iter().map(size).sum())?;
             match self.write_row(&values, &mut feed) {
                 Ok(()) => feed.end_row(line, out)?,
@@ -240,16 +247,22 @@ impl Layer {
     }
 }
 
-fn quoted(name: &str) -> String {
+/// What a value counts for against the limit of expansion. Defaults, and pages that are linked
+/// twice, give more data than the file holds.
+pub(crate) fn size(value: &ValueRef) -> u64 {
+    8 + value.as_bytes().map_or(0, <[u8]>::len) as u64
+}
+
+pub(crate) fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
-/// A geometry is `GP`, a version, flags, a system, perhaps a bounding box, and well-known binary.
-fn point(geometry: ValueRef) -> Result<(f64, f64), Fault> {
+/// The well-known binary in a geometry, which is `GP`, a version, flags, a system, perhaps a
+/// bounding box, and that.
+pub(crate) fn well_known_binary(geometry: ValueRef<'_>) -> Result<&[u8], Fault> {
     const IS_EMPTY: u8 = 0x10;
     /// By the three bits of the flags that tell its dimensions.
     const BOX_BYTES: [usize; 5] = [0, 32, 48, 48, 64];
-    let damaged = || Fault::Unreadable("the geometry is damaged".into());
     let (flags, rest) = match geometry {
         ValueRef::Null => return Err(Fault::Skip(Skip::NoPosition)),
         ValueRef::Blob([b'G', b'P', _, flags, _, _, _, _, rest @ ..]) => (*flags, rest),
@@ -259,7 +272,15 @@ fn point(geometry: ValueRef) -> Result<(f64, f64), Fault> {
         return Err(Fault::Skip(Skip::NoPosition));
     }
     let box_bytes = BOX_BYTES.get(usize::from(flags >> 1 & 7)).ok_or_else(damaged)?;
-    let wkb = rest.get(*box_bytes..).ok_or_else(damaged)?;
+    rest.get(*box_bytes..).ok_or_else(damaged)
+}
+
+fn damaged() -> Fault {
+    Fault::Unreadable("the geometry is damaged".into())
+}
+
+fn point(geometry: ValueRef) -> Result<(f64, f64), Fault> {
+    let wkb = well_known_binary(geometry)?;
     let number = |at: usize| {
         let from_bytes = if *wkb.first()? == 0 { u32::from_be_bytes } else { u32::from_le_bytes };
         Some(from_bytes(*wkb.get(at..)?.first_chunk()?))

@@ -21,8 +21,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// A row's way: `dispatch` opens and recognises a file, the module of its format finds the row,
-// `table` and `time` interpret it, and `gather` checks it and groups it by id.
+// A row's way: `unpack` opens a file, `dispatch` recognises it, the module of its format finds the
+// row, `table` and `time` interpret it, and `gather` checks it and groups it by id.
 #[cfg(feature = "arrow")]
 mod arrow;
 mod columns;
@@ -65,8 +65,11 @@ mod table;
 mod text;
 mod time;
 mod units;
+mod unpack;
 mod write;
 mod xml;
+#[doc(hidden)]
+pub mod zones;
 
 pub use error::{Error, ErrorKind, Result};
 pub use gather::Batch;

@@ -6,7 +6,7 @@ use std::thread::{self, JoinHandle};
 
 use crate::gather::{Batch, Collector};
 use crate::source::{Input, Progress};
-use crate::{ReadOptions, Report, Result, dispatch};
+use crate::{ReadOptions, Report, Result, unpack};
 
 /// Reads files, folders and standard input, one [`Batch`] at a time.
 ///
@@ -46,7 +46,7 @@ impl Reader {
     ) -> Result<Self> {
         let inputs = options.inputs(inputs)?;
         let total = inputs.iter().map(Input::size).sum();
-        Self::start(total, options, move |progress, out| dispatch::read_all(&inputs, progress, out))
+        Self::start(total, options, move |progress, out| unpack::read_all(&inputs, progress, out))
     }
 
     /// Starts to read a table in memory. Dropping this reader waits until the table is let go.

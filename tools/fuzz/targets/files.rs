@@ -69,3 +69,20 @@ pub fn text(input: &[u8]) {
     let texts = [IGC, KML_POINTS, KML_TRACKS, NESTED_JSON, TCX];
     import(&[("t", &edited(texts[usize::from(choice) % texts.len()].as_bytes(), edits))]);
 }
+
+/// The zones may be refused, but any that are read must lie on the globe.
+pub fn zones(input: &[u8]) {
+    use samples::{ZONES_CSV, ZONES_GEOJSON, ZONES_KML};
+    let Some((&choice, edits)) = input.split_first() else { return };
+    let shp = samples::polygon_shp(&[vec![[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [0.0, 0.0]]]);
+    let hex = b"geom\n0104000020110f0000010000000101000000000000000000f03f0000000000000040";
+    let files = [ZONES_CSV.as_bytes(), ZONES_GEOJSON.as_bytes(), ZONES_KML.as_bytes(), &shp, hex];
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, edited(files[usize::from(choice) % files.len()], edits)).unwrap();
+    let Ok(found) = stsdb_formats::zones::read(file.path(), Coordinates::LonLat) else { return };
+    for zone in &found.zones {
+        let paths = zone.polygons.iter().flatten().chain(&zone.lines);
+        let mut positions = paths.flatten().chain(&zone.points);
+        assert!(positions.all(|[lon, lat]| lon.abs() <= 360.0 && lat.abs() <= 90.0));
+    }
+}

@@ -10,14 +10,14 @@ use arrow_schema::{DataType, Field, TimeUnit};
 use crate::table::{Cells, Meaning};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Value<'a> {
+pub(crate) enum Value<'a> {
     Null,
     Integer(i128),
     Float(f64),
     Bytes(&'a [u8]),
 }
 
-pub(super) struct Column<'a> {
+pub(crate) struct Column<'a> {
     pub meaning: Meaning,
     values: Values<'a>,
 }

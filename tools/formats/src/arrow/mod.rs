@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::{DataType, Schema};
+use arrow_schema::{ArrowError, DataType, Schema};
 use serde_json::Value as Json;
 
 use self::column::Column;
@@ -29,9 +29,7 @@ fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<
     let (schema, mut known, mut first_row) = (batches.schema(), None::<Arc<Table>>, 0);
     let mut direct = Direct::default();
     for batch in batches {
-        let batch = batch.map_err(|cause| {
-            Error::invalid(format!("the source of the table failed: {:.1000}", cause.to_string()))
-        })?;
+        let batch = batch.map_err(source_failed)?;
         let columns = columns_of(&batch);
         for start in (0..batch.num_rows()).step_by(SAMPLE_ROWS) {
             let rows = start..batch.num_rows().min(start + SAMPLE_ROWS);
@@ -60,7 +58,11 @@ fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<
     Ok(())
 }
 
-fn columns_of(batch: &RecordBatch) -> Vec<Option<Column<'_>>> {
+pub(crate) fn source_failed(cause: ArrowError) -> Error {
+    Error::invalid(format!("the source of the table failed: {:.1000}", cause.to_string()))
+}
+
+pub(crate) fn columns_of(batch: &RecordBatch) -> Vec<Option<Column<'_>>> {
     let arrays = batch.schema_ref().fields().iter().zip(batch.columns());
     arrays.map(|(field, array)| Column::of(field, array)).collect()
 }
@@ -88,7 +90,7 @@ impl Piece for Slice {
     }
 }
 
-fn as_text(
+pub(crate) fn as_text(
     columns: &[Option<Column>],
     wanted: impl Iterator<Item = usize>,
     rows: Range<usize>,
@@ -151,7 +153,7 @@ fn float_bits(kind: &DataType) -> Option<u32> {
 }
 
 /// The reference system of a column, as GeoArrow or GeoParquet declares it.
-fn declared_crs(schema: &Schema, at: usize) -> Option<Json> {
+pub(crate) fn declared_crs(schema: &Schema, at: usize) -> Option<Json> {
     let field = schema.field(at);
     let parse = |text: &str| serde_json::from_str::<Json>(text).ok();
     let own = field.extension_type_metadata().and_then(parse).map(|json| json["crs"].clone());

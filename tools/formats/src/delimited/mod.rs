@@ -19,7 +19,8 @@ use crate::time::{OrderSurvey, TimeFormat};
 use crate::{Error, Result, limits};
 use chunks::Chunks;
 pub(crate) use follower::Follower;
-use records::Records;
+pub(crate) use records::Records;
+pub(crate) use start::{DELIMITERS, header_of, lines_above};
 
 /// One thread reads and gathers for all, and cannot feed more than this many.
 const MOST_THREADS: usize = 8;

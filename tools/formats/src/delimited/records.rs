@@ -9,11 +9,16 @@ use memchr::{memchr, memchr_iter, memchr2, memrchr2};
 use crate::limits;
 use crate::table::{Field, Quoting};
 
+/// A quote that is not closed within this many bytes is a stray one.
+const QUOTED_BYTES: usize = limits::LINE_BYTES / 2;
+
 /// The rows of some text that begins at the start of a row.
-pub(super) struct Records<'a> {
+#[derive(Clone)]
+pub(crate) struct Records<'a> {
     text: &'a [u8],
     /// A space stands for any run of spaces.
     delimiter: u8,
+    quoted_bytes: usize,
     /// Where the next row begins.
     pub(super) at: usize,
     /// How many lines end before `at`.
@@ -21,13 +26,18 @@ pub(super) struct Records<'a> {
 }
 
 impl<'a> Records<'a> {
-    pub(super) fn new(text: &'a [u8], delimiter: u8) -> Self {
-        Self { text, delimiter, at: 0, lines: 0 }
+    pub(crate) fn new(text: &'a [u8], delimiter: u8) -> Self {
+        Self { text, delimiter, quoted_bytes: QUOTED_BYTES, at: 0, lines: 0 }
+    }
+
+    /// Lets a field in quotes have any length, as one that holds a coastline needs.
+    pub(crate) fn with_long_fields(self) -> Self {
+        Self { quoted_bytes: usize::MAX, ..self }
     }
 
     /// Puts the next row that is not blank in `row`, and returns its line, counted from 1.
     #[inline]
-    pub(super) fn next_into(&mut self, row: &mut Vec<Field<'a>>) -> Option<u64> {
+    pub(crate) fn next_into(&mut self, row: &mut Vec<Field<'a>>) -> Option<u64> {
         while self.at < self.text.len() {
             let line = self.lines + 1;
             self.split(row);
@@ -40,7 +50,7 @@ impl<'a> Records<'a> {
     }
 
     /// Up to `most` rows.
-    pub(super) fn take(mut self, most: usize) -> Vec<Vec<Field<'a>>> {
+    pub(crate) fn take(mut self, most: usize) -> Vec<Vec<Field<'a>>> {
         let next = || {
             let mut row = Vec::new();
             self.next_into(&mut row).map(|_| row)
@@ -77,7 +87,9 @@ impl<'a> Records<'a> {
         let start = self.at;
         let mut quoting = Quoting::Bare;
         if text.get(start) == Some(&b'"') {
-            if let Quote::Closed { quote, end } = closing(text, start, self.delimiter) {
+            if let Quote::Closed { quote, end } =
+                closing(text, start, self.delimiter, self.quoted_bytes)
+            {
                 let raw = &text[start + 1..quote];
                 self.lines += line_ends(raw);
                 self.at = end;
@@ -130,11 +142,11 @@ enum Quote {
     Open,
 }
 
-fn closing(text: &[u8], open: usize, delimiter: u8) -> Quote {
+fn closing(text: &[u8], open: usize, delimiter: u8, quoted_bytes: usize) -> Quote {
     let mut at = open + 1;
     loop {
         let quote = memchr(b'"', &text[at..]).map_or(text.len(), |offset| at + offset);
-        if quote - open > limits::LINE_BYTES / 2 {
+        if quote - open > quoted_bytes {
             return Quote::Stray;
         }
         if quote == text.len() {
@@ -166,7 +178,7 @@ pub(super) fn whole_rows(text: &[u8], delimiter: u8) -> usize {
         }
         let before = text[..quote].iter().rfind(|&&byte| byte != b' ' || byte == delimiter);
         let opens_field = before.is_none_or(|&byte| ends_field(byte, delimiter));
-        at = match opens_field.then(|| closing(text, quote, delimiter)) {
+        at = match opens_field.then(|| closing(text, quote, delimiter, QUOTED_BYTES)) {
             Some(Quote::Closed { end, .. }) => end,
             Some(Quote::Open) => return whole,
             Some(Quote::Stray) | None => quote + 1,

@@ -9,7 +9,7 @@ use crate::time::Shape;
 use crate::{Error, Result, limits};
 
 /// The space comes last, since it also parts a date from its time.
-const DELIMITERS: [u8; 5] = *b",;\t| ";
+pub(crate) const DELIMITERS: [u8; 5] = *b",;\t| ";
 
 /// How a file's table begins.
 pub(super) struct Start {
@@ -46,7 +46,9 @@ pub(super) fn find(text: &[u8], columns: &Columns, path: &str) -> Result<Start> 
                         titles: 0,
                     };
                     records.next_into(&mut row);
-                    if let Some(header) = start.header.with_units(&row, &mapping) {
+                    if let Some(header) =
+                        start.header.with_units(&row, mapping.place, &mapping.time)
+                    {
                         start = Start { header, bytes: records.at, lines: records.lines, ..start };
                     }
                     start.header.titles = lines_above(text, line);
@@ -66,12 +68,12 @@ pub(super) fn find(text: &[u8], columns: &Columns, path: &str) -> Result<Start> 
 }
 
 /// `line` counts from 1.
-fn lines_above(text: &[u8], line: u64) -> String {
+pub(crate) fn lines_above(text: &[u8], line: u64) -> String {
     let lines = text.split_inclusive(|&byte| byte == b'\n').take(line.saturating_sub(1) as usize);
     lines.take(limits::TITLE_ROWS).map(String::from_utf8_lossy).collect()
 }
 
-fn header_of(row: &[Field], delimiter: u8) -> Header {
+pub(crate) fn header_of(row: &[Field], delimiter: u8) -> Header {
     let name = |field: &Field| String::from_utf8_lossy(field.value()).into_owned();
     let mut names: Vec<String> = row.iter().map(name).collect();
     if delimiter == b' ' {

@@ -13,7 +13,7 @@ use crate::{Error, ErrorKind, Result, feed, guard, limits, xml};
 /// Excel's calendar ends with the year 9999, this many days after it begins.
 const CALENDAR_DAYS: f64 = 2_957_000.0;
 
-pub(super) enum Cell {
+pub(crate) enum Cell {
     Text(String),
     Number(f64),
     Date(ExcelDateTime),
@@ -74,16 +74,16 @@ impl fmt::Display for Cell {
 
 /// A row that is not empty.
 #[derive(Default)]
-pub(super) struct Row {
+pub(crate) struct Row {
     /// Its number as Excel shows it.
-    pub(super) line: u64,
+    pub(crate) line: u64,
     /// The cells that are not empty, each with its column, from left to right.
-    pub(super) cells: Vec<(usize, Cell)>,
+    pub(crate) cells: Vec<(usize, Cell)>,
     text_bytes: usize,
 }
 
 impl Row {
-    pub(super) fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.cells.last().map_or(0, |(column, _)| column + 1)
     }
 
@@ -106,9 +106,9 @@ impl Row {
     }
 }
 
-pub(super) struct Sheet {
-    pub(super) name: String,
-    pub(super) is_hidden: bool,
+pub(crate) struct Sheet {
+    pub(crate) name: String,
+    pub(crate) is_hidden: bool,
 }
 
 enum Workbook {
@@ -116,13 +116,13 @@ enum Workbook {
     Binary(Box<Xlsb<BufReader<File>>>),
 }
 
-pub(super) struct Book<'a> {
+pub(crate) struct Book<'a> {
     workbook: Workbook,
-    pub(super) meter: &'a Meter,
+    pub(crate) meter: &'a Meter,
 }
 
 impl<'a> Book<'a> {
-    pub(super) fn open(mut file: File, meter: &'a Meter) -> Result<Self> {
+    pub(crate) fn open(mut file: File, meter: &'a Meter) -> Result<Self> {
         let mut archive =
             zip::ZipArchive::new(BufReader::new(meter.again(&file))).map_err(damaged)?;
         let is_binary = archive.index_for_name("xl/workbook.bin").is_some();
@@ -146,7 +146,7 @@ impl<'a> Book<'a> {
     }
 
     /// The sheets that have cells, which charts do not.
-    pub(super) fn sheets(&self) -> Vec<Sheet> {
+    pub(crate) fn sheets(&self) -> Vec<Sheet> {
         let sheets = match &self.workbook {
             Workbook::Xml(book) => book.sheets_metadata(),
             Workbook::Binary(book) => book.sheets_metadata(),
@@ -158,7 +158,7 @@ impl<'a> Book<'a> {
         sheets.iter().filter(|sheet| sheet.typ == SheetType::WorkSheet).map(sheet).collect()
     }
 
-    pub(super) fn each_row(
+    pub(crate) fn each_row(
         &mut self,
         sheet: &str,
         visit: impl FnMut(&Row) -> Result<ControlFlow<()>>,

@@ -8,7 +8,8 @@ mod dates;
 use std::fs::File;
 use std::ops::ControlFlow;
 
-use self::book::{Book, Cell, Row};
+pub(crate) use self::book::Book;
+use self::book::{Cell, Row};
 use self::dates::DateSurvey;
 use crate::columns::Columns;
 use crate::feed::{Feed, Outline};

@@ -102,6 +102,17 @@ impl Collector {
         self.ground.doubt = doubt;
     }
 
+    /// The system that the file has declared.
+    pub(crate) fn declared(&self) -> Option<&Crs> {
+        self.ground.file.as_ref()
+    }
+
+    /// All that has been noted, and what would be if the file were reprojected.
+    pub(crate) fn doubts(&self) -> Vec<String> {
+        let notes = self.report.notes.first.iter().map(|(note, _)| note);
+        notes.chain(&self.ground.doubt).cloned().collect()
+    }
+
     /// The projection that the file's coordinates are in, if it has one.
     pub(crate) fn projection(&self) -> Option<&Projection> {
         match &self.ground.file {

@@ -16,6 +16,7 @@ mod value;
 use self::document::Document;
 pub(crate) use self::follow::{follow, is_json_line};
 pub(crate) use self::lines::KEEP_ZERO_MEMBER;
+pub(crate) use self::nonfinite::Nulled;
 use crate::gather::Collector;
 use crate::source::{Name, Text};
 use crate::{ErrorKind, Result};
@@ -31,7 +32,7 @@ pub(crate) fn is_json(head: &[u8]) -> bool {
 
 pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     let mut document = Document::new(name, out);
-    match stream::walk(nonfinite::Nulled::new(text.all), &mut document) {
+    match stream::walk(Nulled::new(text.all), &mut document) {
         Ok(()) => document.finish(),
         Err(error) if error.kind() == ErrorKind::Invalid && !document.has_content() => {
             let is_meant = [&b"\"Feature"[..], b"\"Moving", b"E7\"", b"\"semanticSegments\""]

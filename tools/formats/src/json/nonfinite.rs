@@ -13,7 +13,7 @@ enum Place {
     AfterBackslash,
 }
 
-pub(super) struct Nulled<R> {
+pub(crate) struct Nulled<R> {
     text: R,
     place: Place,
     /// Bytes that are held back because they begin one of the words.
@@ -23,7 +23,7 @@ pub(super) struct Nulled<R> {
 }
 
 impl<R: Read> Nulled<R> {
-    pub(super) fn new(text: R) -> Self {
+    pub(crate) fn new(text: R) -> Self {
         Self {
             text,
             place: Place::BetweenStrings,

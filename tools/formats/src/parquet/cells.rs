@@ -12,7 +12,7 @@ use crate::text::shown;
 use crate::{Error, Result, limits};
 
 impl Meaning {
-    pub(super) fn of(column: &ColumnDescriptor) -> Self {
+    pub(crate) fn of(column: &ColumnDescriptor) -> Self {
         let per_milli = |unit: &TimeUnit| match unit {
             TimeUnit::MILLIS => 1,
             TimeUnit::MICROS => 1000,
@@ -43,7 +43,7 @@ impl Meaning {
 }
 
 /// One column of one row group.
-pub(super) struct Column {
+pub(crate) struct Column {
     pub(super) place: usize,
     reader: ColumnReader,
     meaning: Meaning,
@@ -54,7 +54,7 @@ pub(super) struct Column {
 }
 
 impl Column {
-    pub(super) fn open(
+    pub(crate) fn open(
         group: &dyn RowGroupReader,
         place: usize,
         meaning: Meaning,

@@ -21,12 +21,11 @@ pub(super) struct Geometry {
 }
 
 impl Geometry {
-    /// Reads the `geo` metadata, or else Parquet's own geometry types.
     pub(super) fn of(
         file: &SerializedFileReader<File>,
         out: &mut Collector,
     ) -> Result<Option<Self>> {
-        let Some((place, declared)) = from_metadata(file).or_else(|| from_types(file)) else {
+        let Some((place, declared)) = described(file) else {
             return Ok(None);
         };
         let coordinates = match declared {
@@ -60,7 +59,12 @@ fn is_named(place: Place, file: &SerializedFileReader<File>, out: &Collector) ->
     given.eq_ignore_ascii_case(column.name()) || *given == (at + 1).to_string()
 }
 
-/// A missing `crs` means lon/lat, and a null one means unknown.
+/// The place and the `crs` in the `geo` metadata, or else in Parquet's own geometry types. A missing
+/// `crs` means lon/lat, and a null one means unknown.
+pub(crate) fn described(file: &SerializedFileReader<File>) -> Option<(Place, Option<Value>)> {
+    from_metadata(file).or_else(|| from_types(file))
+}
+
 fn from_metadata(file: &SerializedFileReader<File>) -> Option<(Place, Option<Value>)> {
     let geo: Value = serde_json::from_str(super::metadata(file, "geo")?).ok()?;
     let name = geo["primary_column"].as_str()?;

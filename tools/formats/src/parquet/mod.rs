@@ -18,8 +18,9 @@ use crate::gather::{Collector, Look, Piece};
 use crate::source::{Meter, Name};
 use crate::table::{Header, Meaning, Rows, SAMPLE_ROWS, Table};
 use crate::{Error, Result, limits};
-use cells::Column;
+pub(crate) use cells::Column;
 use geo::Geometry;
+pub(crate) use geo::described;
 
 /// The key by which the writer marks a file whose fixes at 0/0 are real.
 pub(crate) const KEEP_ZERO_KEY: &str = "stsdb:keep_zero";
@@ -204,7 +205,11 @@ impl Source {
 }
 
 /// The first of the rows that are `left`, as many as make a sample.
-fn next_rows(columns: &mut [Column], group: &dyn RowGroupReader, left: Range<u64>) -> Result<Rows> {
+pub(crate) fn next_rows(
+    columns: &mut [Column],
+    group: &dyn RowGroupReader,
+    left: Range<u64>,
+) -> Result<Rows> {
     let mut rows = Rows::new(group.num_columns());
     rows.lines.extend(left.take(SAMPLE_ROWS));
     for column in columns {
@@ -213,13 +218,13 @@ fn next_rows(columns: &mut [Column], group: &dyn RowGroupReader, left: Range<u64
     Ok(rows)
 }
 
-fn metadata<'a>(file: &'a SerializedFileReader<File>, key: &str) -> Option<&'a str> {
+pub(crate) fn metadata<'a>(file: &'a SerializedFileReader<File>, key: &str) -> Option<&'a str> {
     let pairs = file.metadata().file_metadata().key_value_metadata()?;
     pairs.iter().find(|pair| pair.key == key)?.value.as_deref()
 }
 
 /// Calls the Parquet library, which may panic on damaged data.
-fn guarded<T>(call: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
+pub(crate) fn guarded<T>(call: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
     crate::guard::survive(call)
         .unwrap_or_else(|| Err(ParquetError::General("a page cannot be decoded".into())))
         .map_err(|cause| {

@@ -2,6 +2,7 @@
 //!
 //! The format's own 16-bit lengths bound a header and a row to 64 KiB.
 
+use std::borrow::Cow;
 use std::io::Read;
 use std::ops::Range;
 
@@ -22,9 +23,9 @@ struct Field {
     bytes: Range<usize>,
 }
 
-pub(super) struct Dbase<R> {
+pub(crate) struct Dbase<R> {
     bytes: R,
-    pub(super) rows: u32,
+    pub(crate) rows: u32,
     fields: Vec<Field>,
     /// `None` for UTF-8, or if it is not known.
     encoding: Option<&'static Encoding>,
@@ -33,7 +34,7 @@ pub(super) struct Dbase<R> {
 
 impl<R: Read> Dbase<R> {
     /// `cpg` is the text of the `.cpg` file, and `given` is the user's encoding.
-    pub(super) fn open(
+    pub(crate) fn open(
         mut bytes: R,
         cpg: Option<&str>,
         given: Option<&'static Encoding>,
@@ -63,52 +64,61 @@ impl<R: Read> Dbase<R> {
         Ok(Self { bytes, rows, fields, encoding, row: vec![0; row_bytes] })
     }
 
-    pub(super) fn names(&self) -> Vec<String> {
+    pub(crate) fn names(&self) -> Vec<String> {
         let encoding = self.encoding.unwrap_or(UTF_8);
         let name = |field: &Field| encoding.decode_without_bom_handling(&field.name).0.into_owned();
         self.fields.iter().map(name).collect()
     }
 
     /// Moves to the next row, and says whether it is marked as deleted.
-    pub(super) fn next_is_deleted(&mut self) -> Result<bool> {
+    pub(crate) fn next_is_deleted(&mut self) -> Result<bool> {
         fill(&mut self.bytes, &mut self.row, "dbf")?;
         Ok(self.row[0] == b'*')
     }
 
     pub(super) fn write_row(&self, feed: &mut Feed) {
         for (column, field) in self.fields.iter().enumerate() {
-            let padded = &self.row[field.bytes.clone()];
-            let cell = padded.split(|&byte| byte == 0).next().unwrap_or_default().trim_ascii();
-            match (field.kind, cell) {
-                // These are how writers fill a number or a date that is null.
-                (b'N' | b'F', [b'*', ..]) | (b'D', b"00000000") => {}
-                (b'N' | b'F', _) => write_number(feed, column, cell),
+            match (field.kind, &*self.cell(column)) {
                 (b'D', &[y0, y1, y2, y3, m0, m1, d0, d1]) => {
                     let date = [y0, y1, y2, y3, b'-', m0, m1, b'-', d0, d1];
                     feed.write_date(column, String::from_utf8_lossy(&date));
                 }
-                _ => self.write_text(feed, column, cell),
+                (_, cell) => feed.write_bytes(column, cell),
             }
         }
     }
 
-    fn write_text(&self, feed: &mut Feed, column: usize, cell: &[u8]) {
+    /// A cell of the current row, in UTF-8 if the encoding is known.
+    pub(crate) fn cell(&self, column: usize) -> Cow<'_, [u8]> {
+        let field = &self.fields[column];
+        let padded = &self.row[field.bytes.clone()];
+        let cell = padded.split(|&byte| byte == 0).next().unwrap_or_default().trim_ascii();
+        match (field.kind, cell) {
+            // These are how writers fill a number or a date that is null.
+            (b'N' | b'F', [b'*', ..]) | (b'D', b"00000000") => Cow::Borrowed(b""),
+            (b'N' | b'F', _) => plain_number(cell),
+            _ => self.decoded(cell),
+        }
+    }
+
+    fn decoded<'a>(&self, cell: &'a [u8]) -> Cow<'a, [u8]> {
         let decoded = self.encoding.and_then(|encoding| {
             encoding.decode_without_bom_handling_and_without_replacement(cell)
         });
-        feed.write_bytes(column, decoded.as_deref().map_or(cell, str::as_bytes));
+        match decoded {
+            Some(Cow::Owned(text)) => text.into_bytes().into(),
+            Some(Cow::Borrowed(_)) | None => cell.into(),
+        }
     }
 }
 
-/// Writes `701.000000` and `7.01e+002` as `701`, since they may be ids, and keeps long ones whole.
-fn write_number(feed: &mut Feed, column: usize, cell: &[u8]) {
+/// Spells `701.000000` and `7.01e+002` as `701`, since they may be ids, and keeps long ones whole.
+fn plain_number(cell: &[u8]) -> Cow<'_, [u8]> {
     let digits = cell.iter().take_while(|&&byte| byte.is_ascii_digit() || byte == b'-').count();
     match (&cell[digits..], fast_float2::parse::<f64, _>(cell)) {
-        ([b'.', zeros @ ..], _) if zeros.iter().all(|&byte| byte == b'0') => {
-            feed.write_bytes(column, &cell[..digits]);
-        }
-        ([_, ..], Ok(number)) => feed.write(column, number),
-        _ => feed.write_bytes(column, cell),
+        ([b'.', zeros @ ..], _) if zeros.iter().all(|&byte| byte == b'0') => cell[..digits].into(),
+        ([_, ..], Ok(number)) => number.to_string().into_bytes().into(),
+        _ => cell.into(),
     }
 }
 

@@ -10,7 +10,7 @@ mod parts;
 
 use std::io::{self, BufReader, Read};
 
-use self::dbase::Dbase;
+pub(crate) use self::dbase::Dbase;
 pub(crate) use self::parts::{Parts, Stems};
 use crate::fault::{Fault, Skip};
 use crate::feed::{Feed, Outline};
@@ -20,9 +20,11 @@ use crate::{Error, Result, crs};
 
 const HEADER_BYTES: usize = 100;
 // The types of shape.
-const NULL: u32 = 0;
-const POINT: u32 = 1;
-const MULTIPOINT: u32 = 8;
+pub(crate) const NULL: u32 = 0;
+pub(crate) const POINT: u32 = 1;
+pub(crate) const POLYLINE: u32 = 3;
+pub(crate) const POLYGON: u32 = 5;
+pub(crate) const MULTIPOINT: u32 = 8;
 
 pub(crate) fn is_shapefile(head: &[u8]) -> bool {
     head.starts_with(&9994_u32.to_be_bytes())
@@ -86,7 +88,11 @@ fn damaged(cause: &str) -> Error {
     Error::invalid(format!("the shapefile is damaged ({cause}); export it again"))
 }
 
-fn unequal() -> Error {
+pub(crate) fn too_short() -> Error {
+    damaged("a shape is too short for its type")
+}
+
+pub(crate) fn unequal() -> Error {
     damaged("its .shp and .dbf files have different numbers of rows")
 }
 
@@ -105,27 +111,34 @@ enum Shape {
 }
 
 /// The records of a `.shp` file.
-struct Shapes<R> {
+pub(crate) struct Shapes<R> {
     bytes: R,
     kind: u32,
     /// The bytes that the header promises and that are not yet read.
     left: u64,
+    record: Vec<u8>,
 }
 
 impl<R: Read> Shapes<R> {
-    fn open(mut bytes: R) -> Result<Self> {
+    pub(crate) fn open(mut bytes: R) -> Result<Self> {
         let mut header = [0; HEADER_BYTES];
         fill(&mut bytes, &mut header, "shp")?;
         let numbers = header.as_chunks().0;
         // Lengths count pairs of bytes.
         let length = 2 * u64::from(u32::from_be_bytes(numbers[6]));
         let left = length.saturating_sub(HEADER_BYTES as u64);
-        Ok(Self { bytes, kind: u32::from_le_bytes(numbers[8]), left })
+        Ok(Self { bytes, kind: u32::from_le_bytes(numbers[8]), left, record: Vec::new() })
     }
 
     fn next(&mut self) -> Result<Option<Shape>> {
         // This reaches to the end of a multipoint's first point.
-        const START_BYTES: usize = 56;
+        const START_BYTES: u64 = 56;
+        let Some(start) = self.next_record(START_BYTES)? else { return Ok(None) };
+        shape(start).map(Some).ok_or_else(too_short)
+    }
+
+    /// The start of the next record, up to `most_bytes` of it.
+    pub(crate) fn next_record(&mut self, most_bytes: u64) -> Result<Option<&[u8]>> {
         if self.left == 0 {
             return Ok(None);
         }
@@ -133,16 +146,18 @@ impl<R: Read> Shapes<R> {
         fill(&mut self.bytes, &mut header, "shp")?;
         let length = 2 * u64::from(u32::from_be_bytes(header.as_chunks().0[1]));
         self.left = self.left.saturating_sub(header.len() as u64 + length);
-        let mut start = [0; START_BYTES];
-        let start = &mut start[..length.min(START_BYTES as u64) as usize];
-        fill(&mut self.bytes, start, "shp")?;
-        io::copy(&mut self.bytes.by_ref().take(length - start.len() as u64), &mut io::sink())?;
-        shape(start).map(Some).ok_or_else(|| damaged("a shape is too short for its type"))
+        let wanted = length.min(most_bytes);
+        self.record.clear();
+        if (self.bytes.by_ref().take(wanted).read_to_end(&mut self.record)? as u64) < wanted {
+            return Err(damaged("its .shp file is cut short"));
+        }
+        io::copy(&mut self.bytes.by_ref().take(length - wanted), &mut io::sink())?;
+        Ok(Some(&self.record))
     }
 }
 
 /// The type without its height or measure, which add 10 or 20. Type 31 is a surface.
-fn flat(kind: u32) -> u32 {
+pub(crate) fn flat(kind: u32) -> u32 {
     if kind < 30 { kind % 10 } else { kind }
 }
 

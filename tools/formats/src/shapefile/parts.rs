@@ -14,9 +14,9 @@ const ENDINGS: [&str; 10] =
 /// The files beside a `.shp` file that are needed to read it.
 #[derive(Default)]
 pub(crate) struct Parts {
-    pub(super) dbf: Option<File>,
-    pub(super) prj: Option<String>,
-    pub(super) cpg: Option<String>,
+    pub(crate) dbf: Option<File>,
+    pub(crate) prj: Option<String>,
+    pub(crate) cpg: Option<String>,
 }
 
 impl Parts {

@@ -54,7 +54,7 @@ impl<'a> Field<'a> {
     }
 
     /// The cell as a name. Spaces around it count only if it was quoted.
-    pub(super) fn text(self) -> Option<Cow<'a, str>> {
+    pub(crate) fn text(self) -> Option<Cow<'a, str>> {
         let text = str::from_utf8(self.raw).ok()?;
         Some(match self.quoting {
             Quoting::Verbatim => text.into(),

@@ -37,7 +37,7 @@ pub(crate) enum Place {
 }
 
 impl Place {
-    pub(super) fn columns(self) -> [usize; 2] {
+    pub(crate) fn columns(self) -> [usize; 2] {
         match self {
             Self::Pair(x, y) => [x, y],
             Self::Point(at) | Self::Polyline(at) => [at, at],
@@ -190,7 +190,7 @@ impl Header {
     }
 
     /// The column with the earliest name in the list.
-    pub(super) fn find(&self, list: &str) -> Option<usize> {
+    pub(crate) fn find(&self, list: &str) -> Option<usize> {
         list.split(' ').find_map(|name| self.best_named(&self.keys, name))
     }
 
@@ -240,7 +240,11 @@ impl Header {
         }
     }
 
-    fn place(&self, columns: &Columns, layout: Layout) -> Result<(Place, Option<Coordinates>)> {
+    pub(super) fn place(
+        &self,
+        columns: &Columns,
+        layout: Layout,
+    ) -> Result<(Place, Option<Coordinates>)> {
         if let Some(geometry) = &columns.geometry {
             return Ok((Place::Point(self.one(geometry)?), None));
         }

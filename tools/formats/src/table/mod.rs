@@ -12,6 +12,7 @@ mod mapping;
 mod meaning;
 mod names;
 mod place;
+mod positions;
 mod row;
 mod row_numbers;
 mod seconds;
@@ -27,6 +28,7 @@ mod watch;
 
 pub(crate) use field::{Field, Quoting};
 pub(crate) use mapping::{Header, Layout, Mapping, Place};
+pub(crate) use positions::Positions;
 pub(crate) use row::{RowReader, Table, ZERO};
 pub(crate) use time_columns::shape;
 pub(crate) use typed::Rows;

@@ -57,7 +57,11 @@ impl Table {
         Ok(table)
     }
 
-    fn settle_place(&mut self, sample: &[Vec<Field>], out: &mut Collector) -> Result<()> {
+    pub(super) fn settle_place(
+        &mut self,
+        sample: &[Vec<Field>],
+        out: &mut Collector,
+    ) -> Result<()> {
         let declared = match out.options.crs.clone() {
             Some(crs) => Some(out.declare(Ok(crs))?),
             None => match self.settle_row_system(sample, out)? {

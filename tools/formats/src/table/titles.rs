@@ -2,14 +2,14 @@
 
 use super::heading;
 use super::row::cell;
-use super::{Field, Header, Mapping, Place, names};
+use super::{Field, Header, Place, names};
 use crate::position;
 use crate::time::{Shape, parse_zone};
 
 impl Header {
     /// The header with the units of the time and the position in their headings, if `row` has units.
-    pub(crate) fn with_units(&self, row: &[Field], mapping: &Mapping) -> Option<Self> {
-        let Place::Pair(x, y) = mapping.place else { return None };
+    pub(crate) fn with_units(&self, row: &[Field], place: Place, time: &[usize]) -> Option<Self> {
+        let Place::Pair(x, y) = place else { return None };
         let unit = |at: usize| {
             String::from_utf8_lossy(cell(row, at)).trim_matches(['(', ')', '[', ']']).to_owned()
         };
@@ -19,12 +19,12 @@ impl Header {
                 || names::has_word(&unit(at), "degree n s e w north south east west epsg");
             !is_number && is_known && unit(at) != self.names[at]
         };
-        let has_time = mapping.time.iter().any(|&at| Shape::of(cell(row, at)) != Shape::Other);
+        let has_time = time.iter().any(|&at| Shape::of(cell(row, at)) != Shape::Other);
         if has_time || !is_unit(x) || !is_unit(y) {
             return None;
         }
         let mut names = self.names.clone();
-        for &at in mapping.time.iter().chain(&[x, y]) {
+        for &at in time.iter().chain(&[x, y]) {
             // `x (m)` would no longer answer to `x`.
             if at < names.len() && !matches!(&*unit(at), "" | "m") {
                 names[at] = format!("{} ({})", names[at], unit(at));

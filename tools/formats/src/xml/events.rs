@@ -25,13 +25,23 @@ pub(crate) trait Visitor {
 }
 
 pub(crate) fn walk(text: impl Read, visitor: &mut dyn Visitor) -> Result<()> {
-    let gauge = Gauge::new(limits::LINE_BYTES, "a tag or text");
-    let mut walk = Walk { visitor, depth: 0, has_root: false, text: String::new() };
+    walk_within(limits::LINE_BYTES, text, visitor)
+}
+
+/// `text_bytes` is the limit for one tag or run of text.
+pub(crate) fn walk_within(
+    text_bytes: usize,
+    text: impl Read,
+    visitor: &mut dyn Visitor,
+) -> Result<()> {
+    let gauge = Gauge::new(text_bytes, "a tag or text");
+    let mut walk = Walk { visitor, text_bytes, depth: 0, has_root: false, text: String::new() };
     walk.run(gauge.watch(text), &gauge).map_err(|error| error.at_line(gauge.line()))
 }
 
 struct Walk<'a> {
     visitor: &'a mut dyn Visitor,
+    text_bytes: usize,
     depth: usize,
     has_root: bool,
     /// The text of the open element so far, if it is wanted.
@@ -89,7 +99,7 @@ impl Walk<'_> {
         if self.visitor.wants_text() {
             self.text.push_str(text);
         }
-        if self.text.len() > limits::LINE_BYTES {
+        if self.text.len() > self.text_bytes {
             return Err(Error::limit("a name or time is longer than the limit for a text"));
         }
         Ok(())
@@ -106,7 +116,7 @@ impl Walk<'_> {
 }
 
 /// The values of the attributes called `names`, empty where there is none.
-pub(super) fn attributes<const N: usize>(
+pub(crate) fn attributes<const N: usize>(
     tag: &BytesStart,
     names: [&str; N],
 ) -> Result<[String; N]> {

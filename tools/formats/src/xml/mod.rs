@@ -8,7 +8,8 @@ mod tcx;
 use quick_xml::events::BytesStart;
 use stsdb::Coordinates;
 
-use self::events::{Visitor, attributes, malformed, walk};
+pub(crate) use self::events::{Visitor, attributes, walk_within};
+use self::events::{malformed, walk};
 pub(crate) use self::gpx::LABEL_ELEMENT;
 use crate::fault::Fault;
 use crate::gather::{Collector, Rules};

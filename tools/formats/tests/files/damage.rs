@@ -9,7 +9,7 @@ use crate::support::{Outcome, read_with};
 
 const ROUNDS: usize = 400;
 
-fn damaged(whole: &[u8], random: &mut StdRng) -> Vec<u8> {
+pub fn damaged(whole: &[u8], random: &mut StdRng) -> Vec<u8> {
     let mut bytes = whole.to_vec();
     for _ in 0..random.random_range(1..4) {
         let at = random.random_range(0..bytes.len());

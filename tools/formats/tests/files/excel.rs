@@ -11,7 +11,7 @@ const ROW: &str = "701 2024-05-13T10:00:00Z 1.5 2";
 
 /// The XML of rows whose cells are parted by bars. `@` marks a number that is shown as a date or
 /// a time, and `$` the place of a shared text.
-fn rows(lines: &[&str]) -> String {
+pub fn rows(lines: &[&str]) -> String {
     let cell = |text: &str| match (text.strip_prefix('@'), text.strip_prefix('$')) {
         (Some(days), _) => format!(r#"<c s="1"><v>{days}</v></c>"#),
         (_, Some(place)) => format!(r#"<c t="s"><v>{place}</v></c>"#),
@@ -24,7 +24,7 @@ fn rows(lines: &[&str]) -> String {
 }
 
 /// Each sheet has its attributes and its rows.
-fn workbook_with(settings: &str, shared: &str, sheets: &[(&str, &[u8])]) -> Vec<u8> {
+pub fn workbook_with(settings: &str, shared: &str, sheets: &[(&str, &[u8])]) -> Vec<u8> {
     const KINDS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let mut listed = String::new();
     let mut links = String::new();

@@ -26,7 +26,7 @@ fn point(x: f64, y: f64) -> String {
     geometry("47500000000010e60000000001", x, y)
 }
 
-fn layer(name: &str, shape: &str, system: u32, geometries: &[String]) -> String {
+pub fn layer(name: &str, shape: &str, system: u32, geometries: &[String]) -> String {
     let row = |geometry| format!("INSERT INTO \"{name}\" (geom) VALUES ({geometry});");
     format!(
         "INSERT INTO gpkg_geometry_columns VALUES ('{name}', 'geom', '{shape}', {system});
@@ -48,7 +48,7 @@ fn file_of(sql: &str) -> Vec<u8> {
     fs::read(folder.path().join("t")).unwrap()
 }
 
-fn package(layers: &[&str]) -> Vec<u8> {
+pub fn package(layers: &[&str]) -> Vec<u8> {
     file_of(&format!("{TABLES}{}", layers.concat()))
 }
 

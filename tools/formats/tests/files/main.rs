@@ -29,3 +29,4 @@ mod sport;
 mod support;
 mod systems;
 mod times;
+mod zones;

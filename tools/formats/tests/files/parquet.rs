@@ -13,7 +13,7 @@ use stsdb_formats::{ErrorKind, ReadOptions};
 
 use crate::support::{assert_refused, gzip, read, read_with};
 
-enum Values {
+pub enum Values {
     Whole(Vec<i64>),
     Real(Vec<f64>),
     Bytes(Vec<Vec<u8>>),
@@ -21,7 +21,7 @@ enum Values {
 use Values::{Bytes, Real, Whole};
 
 /// A file of one row group. Where a column is optional, `present` says which rows have a value.
-fn file(fields: &str, columns: &[Values], present: &[i16], geo: Option<&str>) -> Vec<u8> {
+pub fn file(fields: &str, columns: &[Values], present: &[i16], geo: Option<&str>) -> Vec<u8> {
     let schema = Arc::new(parse_message_type(&format!("message m {{ {fields} }}")).unwrap());
     let metadata = geo.map(|geo| vec![KeyValue::new("geo".into(), geo.to_owned())]);
     let properties = WriterProperties::builder().set_key_value_metadata(metadata).build();

@@ -205,3 +205,49 @@ pub fn shapefile() -> [Vec<u8>; 2] {
         dbf(&fields, &rows),
     ]
 }
+
+/// A `.shp` file of one polygon record.
+pub fn polygon_shp(rings: &[Vec<[f64; 2]>]) -> Vec<u8> {
+    let mut record = 5_u32.to_le_bytes().to_vec();
+    record.extend([0; 32]);
+    record.extend((rings.len() as u32).to_le_bytes());
+    record.extend((rings.concat().len() as u32).to_le_bytes());
+    for ring in 0..rings.len() {
+        record.extend((rings[..ring].concat().len() as u32).to_le_bytes());
+    }
+    record.extend(rings.iter().flatten().flatten().flat_map(|number| number.to_le_bytes()));
+    let mut file = shp(5, &[]);
+    file.extend(1_u32.to_be_bytes());
+    file.extend((record.len() as u32 / 2).to_be_bytes());
+    file.extend(record);
+    let length = file.len() as u32 / 2;
+    file[24..28].copy_from_slice(&length.to_be_bytes());
+    file
+}
+
+/// This and the two below hold the same zones: a polygon with a hole, a line with a point, and a
+/// point with no name.
+pub const ZONES_GEOJSON: &str = r#"{"features": [
+{"type": "Feature", "id": 1, "properties": {"id": 2, "NAME": "yard"}, "geometry": {"type": "MultiPolygon",
+ "coordinates": [[[[0,0,5],[9,0,5],[9,9,5],[0,9,5],[0,0,5]], [[1,1],[2,1],[2,2],[1,2],[1,1]]]]}},
+{"type": "Feature", "id": 7, "properties": {"name": null}, "geometry": {"type": "GeometryCollection", "geometries": [
+ {"type": "LineString", "coordinates": [[1,2],[3,4]]}, {"type": "MultiPoint", "coordinates": [[5,6]]}]}},
+{"type": "Feature", "properties": null, "geometry": {"coordinates": [-1.5,2], "type": "Point"}}
+], "type": "FeatureCollection"}"#;
+
+pub const ZONES_CSV: &str = r#"id,Label,lon,lat,WKT
+2,yard,4,4,"POLYGON Z ((0 0 5, 9 0 5, 9 9 5, 0 9 5, 0 0 5), (1 1 5, 2 1 5, 2 2 5, 1 2 5, 1 1 5))"
+7,,4,4,"GEOMETRYCOLLECTION(MULTILINESTRING((1 2,3 4)),POINT(5 6 7))"
+,,4,4,POINT (-1.5 2)
+"#;
+
+pub const ZONES_KML: &str = r#"<kml><Document><name>all</name>
+<Placemark id="a"><name>yard</name><Polygon>
+ <innerBoundaryIs><LinearRing><coordinates>1,1 2,1 2,2 1,2 1,1</coordinates></LinearRing></innerBoundaryIs>
+ <outerBoundaryIs><LinearRing><coordinates>0,0,5 9,0,5 9, 9, 5
+  0,9,5 0,0,5</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark>
+<Placemark><ExtendedData><Data name="ID"><value>7</value></Data></ExtendedData><MultiGeometry>
+ <LineString><coordinates>1,2 3,4</coordinates></LineString><Point><coordinates>5,6</coordinates></Point>
+</MultiGeometry></Placemark>
+<Placemark><Point><coordinates>-1.5,2,0</coordinates></Point></Placemark>
+</Document></kml>"#;

@@ -1,0 +1,104 @@
+//! A table of places with no ids or times, whose positions are read by the rules for fixes.
+
+use std::sync::mpsc::sync_channel;
+
+use stsdb::Coordinates;
+
+use super::place::Qualifiers;
+use super::time_parts::TimeParts;
+use super::{Field, Header, Layout, Mapping, Place, Table, names};
+use crate::columns::Columns;
+use crate::crs::Crs;
+use crate::fault::Fault;
+use crate::gather::{Collector, Rules};
+use crate::time::{TimeFormat, TimeParser};
+use crate::{ReadOptions, Result};
+
+impl Header {
+    /// The column of geometries, or else the coordinates, which beside it may be only its centre.
+    pub(crate) fn any_place(&self, database: Coordinates) -> Option<Place> {
+        let geometry = self.find(names::GEOMETRY).map(Place::Point);
+        geometry.or_else(|| self.named_place(database).map(|(place, _)| place))
+    }
+
+    fn named_place(&self, database: Coordinates) -> Option<(Place, Option<Coordinates>)> {
+        let is_projected = database == Coordinates::Planar;
+        let columns = Columns { is_projected, ..Columns::default() };
+        self.place(&columns, Layout::Plain).ok()
+    }
+}
+
+/// How to read the position and the reference system of each row.
+pub(crate) struct Positions {
+    table: Table,
+    /// The system of rows that name none of their own.
+    pub(crate) crs: Option<Crs>,
+    pub(crate) doubts: Vec<String>,
+}
+
+impl Positions {
+    /// Settles units, hemispheres and systems from the header and the first rows.
+    pub(crate) fn survey(
+        header: Header,
+        place: Place,
+        declared: Option<Crs>,
+        sample: &[Vec<Field>],
+        database: Coordinates,
+    ) -> Result<Self> {
+        // The rules keep what they learn in a collector. This one is given no fix.
+        let options = ReadOptions::new().coords_hint(database);
+        let mut learnt = Collector::new(options, sync_channel(0).0);
+        let named = header.named_place(database).filter(|(named, _)| *named == place);
+        let coordinates = match declared {
+            Some(crs) => Some(learnt.declare(Ok(crs))?),
+            None => named.and_then(|(_, coordinates)| coordinates),
+        };
+        let mut table = Table {
+            times: TimeParser::new(TimeFormat::Auto, None),
+            time_parts: TimeParts::default(),
+            rules: Rules::new(database, true),
+            header,
+            mapping: Mapping {
+                layout: Layout::Plain,
+                id: Vec::new(),
+                owner: Vec::new(),
+                time: Vec::new(),
+                place,
+                coordinates,
+                visible: None,
+                is_ais: false,
+                qualifiers: Qualifiers::default(),
+            },
+            watched: Vec::new(),
+            mark: '.',
+            file_id: String::new(),
+            file_owner: String::new(),
+            is_converted: false,
+        };
+        table.settle_place(sample, &mut learnt)?;
+        let by_names = coordinates.map(|coordinates| match coordinates {
+            Coordinates::LonLat => Crs::Degrees,
+            Coordinates::Planar => Crs::Metres,
+        });
+        let crs = learnt.declared().cloned().or(by_names);
+        Ok(Self { table, crs, doubts: learnt.doubts() })
+    }
+
+    pub(crate) fn header(&self) -> &Header {
+        &self.table.header
+    }
+
+    pub(crate) fn place(&self) -> Place {
+        self.table.mapping.place
+    }
+
+    /// The numbers of a pair of columns, before any reprojection.
+    pub(crate) fn position(&self, row: &[Field]) -> Result<[f64; 2], Fault> {
+        self.table.position(row).map(<[f64; 2]>::from)
+    }
+
+    /// The EPSG code of a row whose y is `northing`, if rows name their system.
+    pub(crate) fn code(&self, row: &[Field], northing: f64) -> Result<Option<u32>, Fault> {
+        self.table.mapping.qualifiers.code(row, northing)
+    }
+}
