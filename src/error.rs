@@ -4,6 +4,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::geometry::Timestamp;
+
 /// The result of anything that a database can refuse.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -105,6 +107,15 @@ pub enum Error {
     )]
     #[non_exhaustive]
     UnknownOwner { owner: String },
+
+    /// The groups that end by `reached_at` have more members, all told, than an answer may hold.
+    #[error(
+        "there are too many groups: their sizes add up to more than the limit of {limit}; leave \
+         out near-copies with a slack, bridge short breaks with a merge gap, raise the duration \
+         or the size, or take a shorter window"
+    )]
+    #[non_exhaustive]
+    TooManyGroups { limit: usize, reached_at: Timestamp },
 
     /// The operation was cancelled through its [`Progress`](crate::Progress).
     #[error("cancelled; nothing was changed")]

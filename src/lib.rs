@@ -50,6 +50,7 @@ pub use error::{Error, Result};
 pub use geometry::{Coordinates, Fix, Timestamp, Trajectory};
 pub use inspect::{Check, Fault, Info, Inspector, Loss, Salvaged};
 pub use join::{Association, Associations, Episode, Episodes, Join, Joined, Pair, Reached};
+pub use join::{Group, Grouping, Groups};
 pub use join::{Stay, Stays, Strategy, Visits};
 pub use options::{Durability, OpenOptions, Options};
 pub use places::{Area, Neighbour, Position, Visit};

@@ -28,6 +28,7 @@ mod context;
 mod episodes;
 mod filter;
 mod given;
+mod groups;
 mod lag;
 mod limits;
 mod measure;
@@ -53,6 +54,7 @@ mod visits;
 
 pub use self::association::{Association, Associations};
 pub(crate) use self::bound::needed_nanos;
+pub use self::groups::{Group, Grouping, Groups};
 pub(crate) use self::merge::Encounter;
 pub(crate) use self::nearby::Nearby;
 pub use self::request::{Join, Strategy};

@@ -123,6 +123,16 @@ impl<'a> Stream<'a> {
         })
     }
 
+    /// How far it has come. Each episode that starts before then has been given, or is open.
+    pub fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    /// The episodes that may yet grow, in no order.
+    pub fn open(&self) -> &[Encounter] {
+        &self.merger.encounters
+    }
+
     /// Closes the accounts of the pairs whose episodes have all been given, and visits those that
     /// qualify. It does so once a round, and returns whether it did.
     pub fn settle(&mut self, visit: impl FnMut(PairKey, u128)) -> Result<bool> {

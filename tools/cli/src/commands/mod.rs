@@ -29,6 +29,7 @@ mod completions;
 mod delete;
 mod demo;
 mod export;
+mod groups;
 mod import;
 mod info;
 mod join;
@@ -52,6 +53,7 @@ commands! {
     join::Join,
     watch::Watch,
     trace::Trace,
+    groups::Groups,
     within::Within,
     at::At,
     nearest::Nearest,

@@ -1,0 +1,245 @@
+//! Since when the members of each crowd have been together.
+//!
+//! For any earlier time, "has been in one crowd with, ever since then" divides a crowd into classes,
+//! and an earlier time divides it more finely. So a crowd is a tree. Its leaves are the members, and
+//! each *bond* says since when all those under it have been together:
+//!
+//! ```text
+//!          since 9:00                  b leaves, which ends            since 9:00
+//!          /        \                  {a, b} since 7:00,              /        \
+//!     since 8:00     d                 {a, b, c} since 8:00 and   since 8:00     d       b
+//!      /      \                        {a, b, c, d} since 9:00     /      \
+//!  since 7:00  c                                                  a        c
+//!   /    \
+//!  a      b
+//! ```
+//!
+//! When two crowds merge, a new bond goes over their roots. When one splits, each bond with members
+//! on both sides is torn, and each side keeps the tree of its own members.
+//!
+//! A torn bond is a group that cannot begin earlier, as its two halves were apart then, nor end
+//! later. A larger group with all its members is either a bond above it, which is torn with it, or
+//! was torn before. So each bond remembers how long the longest of those lasted. If that is as long
+//! as the bond itself, as when several arrive or leave at once, it is not maximal. The same number
+//! decides whether the slack leaves it out, so a group that is left out is never listed.
+
+use slab::Slab;
+
+use super::graph::Seat;
+use crate::error::Result;
+use crate::geometry::Stretch;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct NodeId(usize);
+
+struct Node {
+    parent: Option<NodeId>,
+    /// How many members are under it.
+    size: usize,
+    /// During a split, whether any of them leaves.
+    has_leavers: bool,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Member(Seat),
+    Bond(Bond),
+}
+
+#[derive(Clone, Copy)]
+struct Bond {
+    halves: [NodeId; 2],
+    /// In nanoseconds since 1970.
+    since: i128,
+    /// How long the longest larger group with all its members lasted, of those that have ended.
+    larger_nanos: i128,
+}
+
+/// What is left of a tree on each side of a split.
+#[derive(Clone, Copy)]
+struct Sides {
+    staying: Option<NodeId>,
+    leaving: Option<NodeId>,
+}
+
+/// The roots of the two crowds that a split leaves.
+#[derive(Clone, Copy)]
+pub(super) struct Split {
+    pub staying: NodeId,
+    pub leaving: NodeId,
+}
+
+/// Some members who were together for a stretch, and neither just before nor just after.
+pub(super) struct Torn {
+    /// Where one link ends just as another begins, it may be empty, or end before it starts.
+    pub stretch: Stretch,
+    /// How long the longest larger group with all of them lasted in that stretch, or 0.
+    pub larger_nanos: i128,
+    /// Its members are under these two.
+    pub parts: Split,
+}
+
+#[derive(Default)]
+pub(super) struct Lineage {
+    nodes: Slab<Node>,
+}
+
+impl Lineage {
+    /// Begins a crowd of one.
+    pub fn add_member(&mut self, seat: Seat) -> NodeId {
+        self.add(1, Kind::Member(seat))
+    }
+
+    /// Ends a crowd of one.
+    pub fn remove_member(&mut self, member: NodeId) {
+        let node = self.nodes.remove(member.0);
+        assert!(node.parent.is_none() && node.size == 1);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.nodes.is_empty()
+    }
+
+    pub fn size(&self, node: NodeId) -> usize {
+        self.nodes[node.0].size
+    }
+
+    pub fn each_member(&self, mut node: NodeId, visit: &mut impl FnMut(Seat)) {
+        // Calling itself only for the smaller half keeps the stack shallow, however deep the tree is.
+        loop {
+            match self.nodes[node.0].kind {
+                Kind::Member(seat) => return visit(seat),
+                Kind::Bond(Bond { halves, .. }) => {
+                    let [smaller, larger] = self.by_size(halves);
+                    self.each_member(smaller, visit);
+                    node = larger;
+                }
+            }
+        }
+    }
+
+    fn by_size(&self, [a, b]: [NodeId; 2]) -> [NodeId; 2] {
+        if self.size(a) <= self.size(b) { [a, b] } else { [b, a] }
+    }
+
+    /// Makes one crowd of two, and returns its root.
+    pub fn merge(&mut self, roots: [NodeId; 2], time: i128) -> NodeId {
+        self.add_bond(Bond { halves: roots, since: time, larger_nanos: 0 })
+    }
+
+    /// Takes some members, but not all, out of a crowd, and visits each bond that this tears. Its
+    /// work is that of the paths from those members to the root.
+    ///
+    /// It fails if `visit` does, and is of no use afterwards.
+    pub fn split(
+        &mut self,
+        root: NodeId,
+        leavers: impl Iterator<Item = NodeId>,
+        time: i128,
+        mut visit: impl FnMut(&Self, Torn) -> Result<()>,
+    ) -> Result<Split> {
+        leavers.for_each(|member| self.mark_path(member));
+        // The sides of the nodes whose parents are still to come.
+        let mut done = Vec::new();
+        for id in self.marked_from_the_top(root).into_iter().rev() {
+            let node = &mut self.nodes[id.0];
+            let has_leavers = std::mem::take(&mut node.has_leavers);
+            let sides = match node.kind {
+                _ if !has_leavers => Sides { staying: Some(id), leaving: None },
+                Kind::Member(_) => Sides { staying: None, leaving: Some(id) },
+                Kind::Bond(bond) => {
+                    let halves = [(); 2].map(|()| done.pop().expect("its halves come before it"));
+                    self.divide(id, bond, halves, time, &mut visit)?
+                }
+            };
+            done.push(sides);
+        }
+        let [Sides { staying: Some(staying), leaving: Some(leaving) }] = done[..] else {
+            unreachable!("some leave and some stay");
+        };
+        self.nodes[staying.0].parent = None;
+        self.nodes[leaving.0].parent = None;
+        Ok(Split { staying, leaving })
+    }
+
+    fn mark_path(&mut self, member: NodeId) {
+        let mut next = Some(member);
+        while let Some(id) = next
+            && !self.nodes[id.0].has_leavers
+        {
+            self.nodes[id.0].has_leavers = true;
+            next = self.nodes[id.0].parent;
+        }
+    }
+
+    /// The nodes with leavers and their halves, depth first, with each before those under it.
+    fn marked_from_the_top(&self, root: NodeId) -> Vec<NodeId> {
+        let mut order = Vec::new();
+        let mut pending = vec![root];
+        while let Some(id) = pending.pop() {
+            order.push(id);
+            if let Node { has_leavers: true, kind: Kind::Bond(bond), .. } = &self.nodes[id.0] {
+                pending.extend(bond.halves);
+            }
+        }
+        order
+    }
+
+    /// Divides a bond that has leavers, given the sides of its two halves.
+    fn divide(
+        &mut self,
+        id: NodeId,
+        bond: Bond,
+        halves: [Sides; 2],
+        time: i128,
+        visit: &mut impl FnMut(&Self, Torn) -> Result<()>,
+    ) -> Result<Sides> {
+        if halves.iter().all(|half| half.staying.is_none()) {
+            return Ok(Sides { staying: None, leaving: Some(id) });
+        }
+        let mut larger_nanos = bond.larger_nanos;
+        if let Some(parent) = self.nodes.remove(id.0).parent
+            && let Kind::Bond(above) = self.nodes[parent.0].kind
+        {
+            larger_nanos = larger_nanos.max(time - above.since);
+        }
+        let stretch = Stretch { start: bond.since, end: time };
+        let parts = Split {
+            staying: self.remainder(halves.map(|half| half.staying), stretch),
+            leaving: self.remainder(halves.map(|half| half.leaving), stretch),
+        };
+        visit(self, Torn { stretch, larger_nanos, parts })?;
+        Ok(Sides { staying: Some(parts.staying), leaving: Some(parts.leaving) })
+    }
+
+    /// The tree of those on one side of a bond that was torn after holding for `stretch`.
+    fn remainder(&mut self, halves: [Option<NodeId>; 2], stretch: Stretch) -> NodeId {
+        let lasted_nanos = stretch.end - stretch.start;
+        for half in halves.into_iter().flatten() {
+            if let Kind::Bond(bond) = &mut self.nodes[half.0].kind {
+                bond.larger_nanos = bond.larger_nanos.max(lasted_nanos);
+            }
+        }
+        match halves {
+            [Some(a), Some(b)] => self.add_bond(Bond {
+                halves: [a, b],
+                since: stretch.start,
+                larger_nanos: lasted_nanos,
+            }),
+            [a, b] => a.or(b).expect("a torn bond has members on both sides"),
+        }
+    }
+
+    fn add_bond(&mut self, bond: Bond) -> NodeId {
+        let [a, b] = bond.halves;
+        let id = self.add(self.size(a) + self.size(b), Kind::Bond(bond));
+        self.nodes[a.0].parent = Some(id);
+        self.nodes[b.0].parent = Some(id);
+        id
+    }
+
+    fn add(&mut self, size: usize, kind: Kind) -> NodeId {
+        NodeId(self.nodes.insert(Node { parent: None, size, has_leavers: false, kind }))
+    }
+}

@@ -1,0 +1,98 @@
+//! From episodes, which come in the order of their ends, to the changes of links in time order.
+//!
+//! A moored pair's episode can stay open for months, so nothing may wait for an episode to end. Its
+//! start is taken from the stream while it is still open. Its end is known once the clock has passed
+//! it by the merge gap. So changes wait for no longer than the merge gap, in which a pair has at
+//! most two.
+
+use crate::error::Result;
+use crate::geometry::nanos;
+use crate::join::Join;
+use crate::join::bound::TIE_NANOS;
+use crate::join::context::{Context, PairKey};
+use crate::join::measure::Measures;
+use crate::join::owners::Party;
+use crate::join::rounds::Clock;
+use crate::join::stream::Stream;
+use crate::storage::Pages;
+use crate::tracks::TrackId;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Turn {
+    Begins,
+    Ends,
+}
+
+/// A link begins or ends.
+pub(super) struct Change {
+    /// In nanoseconds since 1970.
+    pub time: i128,
+    pub turn: Turn,
+    pair: PairKey,
+}
+
+impl Change {
+    pub fn parties(&self) -> [Party; 2] {
+        [Party(TrackId(self.pair.a)), self.pair.b]
+    }
+
+    /// When it is applied. One who is handed from one link to the next at the same instant stays in
+    /// the group, however the two times were rounded. So an end waits a little for the starts.
+    fn due(&self) -> i128 {
+        match self.turn {
+            Turn::Begins => self.time,
+            Turn::Ends => self.time + TIE_NANOS as i128,
+        }
+    }
+}
+
+pub(super) struct Links<'a> {
+    pages: &'a Pages<'a>,
+    stream: Stream<'a>,
+    gap_nanos: i128,
+    /// The changes that one which is not known yet may come before.
+    waiting: Vec<Change>,
+}
+
+impl<'a> Links<'a> {
+    /// The join must be a self-join with no duration, so that the stream leaves nothing out.
+    pub fn new(pages: &'a Pages<'a>, context: &'a Context, join: &Join) -> Result<Self> {
+        assert!(join.duration.is_zero() && !context.is_directed());
+        let stream = Stream::new(pages, context, join, Measures::None)?;
+        Ok(Self { pages, stream, gap_nanos: join.gap_nanos(), waiting: Vec::new() })
+    }
+
+    /// The next changes, which may be none, or `None` at the end.
+    pub fn next(&mut self) -> Result<Option<Vec<Change>>> {
+        let known_until = nanos(self.stream.clock().0);
+        let Some(ended) = self.stream.next(|_, _| true)? else { return Ok(None) };
+        self.stream.settle(|_, _| ())?;
+        let pages = self.pages;
+        pages.step("report", || {
+            for episode in ended.iter().chain(self.stream.open()) {
+                let time = episode.stretch.start;
+                if time >= known_until {
+                    self.waiting.push(Change { time, turn: Turn::Begins, pair: episode.pair });
+                }
+            }
+            for episode in ended {
+                let time = episode.stretch.end;
+                self.waiting.push(Change { time, turn: Turn::Ends, pair: episode.pair });
+            }
+            Ok(Some(self.take_due()))
+        })
+    }
+
+    /// Takes out, in order, the changes that no later batch can come before.
+    fn take_due(&mut self) -> Vec<Change> {
+        self.waiting.sort_unstable_by_key(|change| (change.due(), change.turn));
+        let clock = self.stream.clock();
+        let mut count = self.waiting.len();
+        if clock != Clock::END {
+            let earliest_open_end = nanos(clock.0) - self.gap_nanos;
+            count = self.waiting.partition_point(|change| change.due() < earliest_open_end);
+        }
+        let later = self.waiting.split_off(count);
+        std::mem::replace(&mut self.waiting, later)
+    }
+}

@@ -1,0 +1,119 @@
+//! The crowds of the moment, as links begin and end.
+
+use foldhash::HashMap;
+use slab::Slab;
+
+use super::graph::{Graph, Seat};
+use super::lineage::{Lineage, NodeId, Torn};
+use super::links::{Change, Turn};
+use crate::error::Result;
+use crate::join::owners::Party;
+
+/// A party that has a link.
+struct Member {
+    party: Party,
+    leaf: NodeId,
+    /// Its place in [`Sweep::crowds`].
+    crowd: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Sweep {
+    seats: HashMap<Party, Seat>,
+    /// By seat.
+    members: Slab<Member>,
+    /// The root of each crowd.
+    crowds: Slab<NodeId>,
+    graph: Graph,
+    lineage: Lineage,
+}
+
+/// A group that has just ended. It may be too small, too short, or not maximal.
+pub(super) struct Ended<'a> {
+    pub torn: Torn,
+    lineage: &'a Lineage,
+    members: &'a Slab<Member>,
+}
+
+impl Ended<'_> {
+    pub fn size(&self) -> usize {
+        self.lineage.size(self.torn.parts.staying) + self.lineage.size(self.torn.parts.leaving)
+    }
+
+    pub fn each_member(&self, mut visit: impl FnMut(Party)) {
+        for part in [self.torn.parts.staying, self.torn.parts.leaving] {
+            self.lineage.each_member(part, &mut |seat| visit(self.members[seat].party));
+        }
+    }
+}
+
+impl Sweep {
+    /// Applies the next change, and visits the groups that it ends. It fails if `visit` does, and is
+    /// of no use afterwards.
+    pub fn apply(&mut self, change: &Change, visit: impl FnMut(Ended) -> Result<()>) -> Result<()> {
+        let seats = change.parties().map(|party| self.seat(party));
+        match change.turn {
+            Turn::Begins => self.link(seats, change.time),
+            Turn::Ends => self.unlink(seats, change.time, visit)?,
+        }
+        Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.members.is_empty() && self.crowds.is_empty() && self.lineage.is_empty()
+    }
+
+    /// A party that has no seat gets one, as a crowd of its own.
+    fn seat(&mut self, party: Party) -> Seat {
+        *self.seats.entry(party).or_insert_with(|| {
+            let leaf = self.lineage.add_member(self.members.vacant_key());
+            self.members.insert(Member { party, leaf, crowd: self.crowds.insert(leaf) })
+        })
+    }
+
+    fn link(&mut self, seats: [Seat; 2], time: i128) {
+        self.graph.link(seats);
+        let mut crowds = seats.map(|seat| self.members[seat].crowd);
+        if crowds[0] == crowds[1] {
+            return;
+        }
+        crowds.sort_by_key(|&crowd| self.lineage.size(self.crowds[crowd]));
+        let [smaller, larger] = crowds;
+        let joining = self.crowds.remove(smaller);
+        self.lineage.each_member(joining, &mut |seat| self.members[seat].crowd = larger);
+        self.crowds[larger] = self.lineage.merge([self.crowds[larger], joining], time);
+    }
+
+    fn unlink(
+        &mut self,
+        seats: [Seat; 2],
+        time: i128,
+        mut visit: impl FnMut(Ended) -> Result<()>,
+    ) -> Result<()> {
+        let Some(leavers) = self.graph.unlink(seats) else { return Ok(()) };
+        let members = &self.members;
+        let crowd = members[seats[0]].crowd;
+        let leaves = leavers.iter().map(|&seat| members[seat].leaf);
+        let split = self.lineage.split(self.crowds[crowd], leaves, time, |lineage, torn| {
+            visit(Ended { torn, lineage, members })
+        })?;
+        self.crowds[crowd] = split.staying;
+        let new_crowd = self.crowds.insert(split.leaving);
+        for &seat in leavers {
+            self.members[seat].crowd = new_crowd;
+        }
+        for seat in seats {
+            if self.graph.is_alone(seat) {
+                self.vacate(seat);
+            }
+        }
+        Ok(())
+    }
+
+    fn vacate(&mut self, seat: Seat) {
+        let Member { party, leaf, crowd } = self.members.remove(seat);
+        self.seats.remove(&party);
+        self.crowds.remove(crowd);
+        self.lineage.remove_member(leaf);
+    }
+}
