@@ -3,6 +3,7 @@
 
 pub mod disk;
 pub mod forge;
+pub mod groups;
 pub mod model;
 pub mod questions;
 pub mod world;

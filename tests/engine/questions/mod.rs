@@ -2,6 +2,7 @@
 
 mod chains;
 mod episodes;
+mod groups;
 mod long_lived;
 mod places;
 
