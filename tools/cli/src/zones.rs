@@ -6,7 +6,7 @@ use clap::{ArgGroup, Args};
 use stsdb::{Coordinates, Join, Zone, Zones};
 
 use crate::failure::{Failure, Result};
-use crate::say::say;
+use crate::say::{counted, say};
 use crate::units;
 
 #[derive(Args)]
@@ -82,7 +82,7 @@ impl ZoneFiles {
     }
 
     fn term(&self, side: &str) -> String {
-        let count = crate::say::counted(self.shapes.len(), "zone");
+        let count = counted(self.shapes.len(), "zone", "zones");
         match self.buffer_metres {
             0.0 => format!("{side} {count}"),
             metres => format!("{side} {count} grown by {metres} m"),

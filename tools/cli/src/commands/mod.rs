@@ -29,6 +29,7 @@ mod completions;
 mod delete;
 mod demo;
 mod export;
+mod groups;
 mod import;
 mod info;
 mod join;
@@ -54,6 +55,7 @@ commands! {
     watch::Watch,
     trace::Trace,
     visits::Visits,
+    groups::Groups,
     within::Within,
     at::At,
     nearest::Nearest,
