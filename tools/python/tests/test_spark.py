@@ -124,6 +124,15 @@ def test_queries_that_are_in_only_some_windows(spark, new):
         assert found == in_one_file(new, frame, queries=case, distance=40)
 
 
+def test_zones_and_slow_time_add_up_over_windows(spark, new):
+    frame = walks(1, fixes=60)
+    posts = pd.DataFrame({"x_m": frame["x"][::25], "y_m": frame["y"][::25]})
+    question = {"distance": 40, "outside": posts, "buffer": 9, "while_slower_than": "0.9m/s"}
+    found = on_spark(spark, frame, window=420, **question, **PLANAR)
+    assert found == in_one_file(new, frame, **question)
+    assert found != in_one_file(new, frame, distance=40, while_slower_than="0.9m/s")
+
+
 def test_each_type_of_time_and_id_across_1970(spark, new):
     frame = walks(3, fixes=40, start=pd.Timestamp("1969-12-31 23:20", tz="UTC"))
     frame["id"] = frame["id"].str[1:].astype(int) + 367_000_140.0

@@ -11,3 +11,4 @@ mod support;
 mod times;
 mod upgrading;
 mod watching;
+mod zones;
