@@ -83,7 +83,9 @@ impl ReadTransaction {
         let (groups, stats) = self.joining(join, |pages| {
             // A link of any length can hold a group together.
             let every_link = join.clone().for_at_least(Duration::ZERO);
-            let context = self.context(pages, &every_link)?;
+            let mut context = self.context(pages, &every_link)?;
+            // So no pair can be ruled out, and long rounds would only take room.
+            context.limits = context.limits.prompt();
             let mut links = Links::new(pages, &context, &every_link)?;
             let mut sweep = Sweep::default();
             let mut gathering = Gathering::new(join.duration, grouping);

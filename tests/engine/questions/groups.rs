@@ -1,9 +1,10 @@
 //! Maximal groups, against their definition and in cases that can be worked out by hand.
 
-use stsdb::{Grouping, Groups, Progress};
+use stsdb::{Grouping, Groups, Progress, Zone, Zones};
 
 use super::*;
 use crate::common::groups::{ModelGroup, Timelines, maximal_groups, that_count};
+use crate::common::model::Step;
 
 /// The same pairs under their owners' names.
 fn by_owner(model: &Model, timelines: Timelines) -> Timelines {
@@ -130,6 +131,72 @@ fn groups_equal_their_definition_where_many_things_happen_at_once() {
         }
     });
     assert!(seen.groups > 2000 && seen.left_out_by_slack > 200, "{seen:?}");
+}
+
+/// When a piece on the board is between two values of x, or else when it is not.
+fn time_there(steps: &[Step], [west, east]: [f64; 2], rule: Rule) -> Vec<Interval> {
+    let mut there = Vec::new();
+    for step in steps {
+        let [from, to] = [step.start, step.end].map(|time| step.at(time)[0]);
+        let crossings = [west, east].map(|x| (x - from) / (to - from));
+        let mut shares = vec![0.0, 1.0];
+        shares.extend(crossings.into_iter().filter(|&share| 0.0 < share && share < 1.0));
+        shares.sort_by(f64::total_cmp);
+        for ends in shares.windows(2) {
+            let [start, end] = [0, 1].map(|i| step.start + (step.end - step.start) * ends[i]);
+            let is_inside = (west..=east).contains(&step.at(start.midpoint(end))[0]);
+            if is_inside == (rule == Rule::Inside) {
+                there.push((start, end));
+            }
+        }
+    }
+    union(there, 0.0)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Rule {
+    Inside,
+    Outside,
+}
+
+fn overlaps(these: &[Interval], those: &[Interval]) -> Vec<Interval> {
+    let pairs = these.iter().flat_map(|p| those.iter().map(|q| (p.0.max(q.0), p.1.min(q.1))));
+    pairs.filter(|(from, to)| from < to).collect()
+}
+
+#[test]
+fn one_who_is_nowhere_by_the_zones_is_neither_a_member_nor_a_link() {
+    // One border lies between two squares, and the other on one.
+    let [west, east] = [25.0, 60.0];
+    let ring = vec![[west, -5.0], [east, -5.0], [east, 5.0], [west, 5.0], [west, -5.0]];
+    let zones = Zones::new(&[Zone::new("yard").polygon(vec![ring])], Coordinates::Planar, 0.0);
+    let zones = zones.unwrap();
+    let mut seen = 0;
+    for_seeds(8, |seed| {
+        let mut world = World::new(seed);
+        let model = board(&mut world);
+        let snapshot = stored(model.options, &model.all());
+        let paths = model.paths(model.origin());
+        for rule in [Rule::Inside, Rule::Outside] {
+            let mut timelines = model.timelines(&Question::within(17.0));
+            for ((a, b), close) in &mut timelines {
+                for id in [a, b] {
+                    *close = overlaps(close, &time_there(&paths[id], [west, east], rule));
+                }
+            }
+            let gap = world.pick(&[0, 12_345]);
+            let join = Join::within(17.0).merge_gap(Duration::from_millis(gap)).round_size(40);
+            let join = match rule {
+                Rule::Inside => join.inside(&zones),
+                Rule::Outside => join.outside(&zones),
+            };
+            let wanted = that_count(&maximal_groups(&timelines, gap as f64), 2, 0.0, 0.0);
+            seen += wanted.len();
+            let found = snapshot.groups(&join, &Grouping::of_at_least(2)).unwrap();
+            assert_groups(&found, wanted, model.origin());
+        }
+    });
+    assert!(seen > 500, "{seen}");
 }
 
 /// One that stands at `x` metres from one second to another.

@@ -38,7 +38,7 @@ impl From<stsdb::Error> for Failure {
             Full { .. } => "FullError",
             UnknownId { .. } | UnknownOwner { .. } => "UnknownIdError",
             BadMessage(_) => "BadMessageError",
-            Invalid(_) => "InvalidError",
+            Invalid(_) | TooManyGroups { .. } => "InvalidError",
             _ => "Error",
         };
         Self::new(class, error)

@@ -5,6 +5,7 @@ mod args;
 mod call;
 mod database;
 mod failure;
+mod groups;
 mod input;
 mod private;
 mod read;

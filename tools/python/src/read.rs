@@ -13,6 +13,7 @@ use stsdb_formats::internals::namesake_warning;
 use crate::args::{Args, Maybe};
 use crate::call::run;
 use crate::failure::Result;
+use crate::groups;
 use crate::input::{Account, Source, Unread};
 use crate::rows::{self, Rows};
 use crate::slot::Slot;
@@ -136,6 +137,15 @@ impl Snapshot {
             Ok((chained(args)?, args.need("depth", Args::get)?, delay))
         })?;
         self.run(py, move |snapshot, _| Ok(rows::reached(&snapshot.trace(&join, depth, delay)?)))
+    }
+
+    fn groups<'py>(&self, py: Python<'py>, args: &Dict) -> PyResult<(Rows, Dict<'py>)> {
+        let (join, grouping) = Args::read(args, groups::request)?;
+        let (rows, stats) = self.run(py, move |snapshot, _| {
+            let found = snapshot.groups(&join, &grouping)?;
+            Ok((rows::groups(&found), found.stats))
+        })?;
+        Ok((rows, values::stats(py, &stats)?))
     }
 
     fn within(&self, py: Python, args: &Dict) -> PyResult<Rows> {

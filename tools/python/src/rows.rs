@@ -114,6 +114,21 @@ pub fn reached(reached: &[Reached]) -> Rows {
         .finish()
 }
 
+/// A row for each member. The groups are numbered from 1.
+pub fn groups(groups: &stsdb::Groups) -> Rows {
+    let numbered = (1..).zip(groups.iter());
+    Table::of(
+        numbered.flat_map(|(number, group)| group.members().map(move |id| (number, group, id))),
+    )
+    .count("group", |(number, ..)| number)
+    .text("id", |(.., id)| Some(id))
+    .count("size", |(_, group, _)| group.size() as u64)
+    .seconds(|(_, group, _)| group.duration())
+    .time("start", |(_, group, _)| group.start())
+    .time("end", |(_, group, _)| group.end())
+    .finish()
+}
+
 pub fn visits(visits: &[Visit]) -> Rows {
     Table::of(visits.iter())
         .text("id", |visit| Some(&visit.id))

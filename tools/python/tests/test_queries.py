@@ -48,6 +48,8 @@ QUESTIONS = [
     ("episodes", {"distance": 30, "slower_than": "2km/h", "faster_than": "1km/h"}),
     ("episodes", {"distance": 30, "top": 3}),
     ("trace", {"ids": "w0", "distance": 20, "duration": "2m", "depth": 2, "delay": 60, "lag": 9}),
+    ("groups", {"distance": 30, "duration": 20, "slack": "15s", "merge_gap": 9, "from_": NOON}),
+    ("groups", {"distance": 30, "size": 2, "by": "owner"}),
     ("within", {"centre": "place", "radius": "40m", "from_": NOON}),
     ("within", {"box": "box", "to": NOON}),
     ("nearest", {"to": "place", "at": NOON, "count": 2}),

@@ -1,5 +1,6 @@
 //! The commands, through the built binary.
 
+mod groups;
 mod inspecting;
 mod joining;
 mod live;

@@ -44,6 +44,7 @@ fn every_command_writes_the_same_rows_in_the_format_of_the_ending() {
         "join t.db --distance 10m",
         "join t.db --distance 10m --stream --threads 1",
         "join t.db --distance 10m --episodes",
+        "groups t.db --distance 10m --size 2",
         "trace t.db --id a --depth 2 --distance 10m",
         "within t.db --box 0,-10,50,10",
         "at t.db 1700000033",

@@ -136,6 +136,38 @@ class Questions(ABC):
         with self._snapshot() as snapshot:
             return Rows(snapshot.trace(dict(args, **picked(ids, owners), by=by, lag=lag)))
 
+    def groups(
+        self,
+        *,
+        distance: Distance,
+        size: int = 3,
+        duration: Duration = 0,
+        slack: Duration = 0,
+        merge_gap: Duration = 0,
+        by: Literal["id", "owner"] = "id",
+        **options: Unpack[Searching],
+    ) -> Joined:
+        """Finds who stayed together, as rows of `group`, `id`, `size`, `seconds`, `start`, `end`.
+
+        A group is a set that stays linked, directly or through chains of any others, and to which
+        neither a member nor any time can be added. There is a row for each member, and the groups
+        are numbered from 1 by their starts. Past 20 million rows it raises `InvalidError`.
+
+        Args:
+            distance: How near two must be to be linked.
+            size: The fewest members of a group.
+            duration: The least time that a group lasts, unbroken.
+            slack: Leave out a group when a larger one holds all its members for all but this much
+                of its time.
+            merge_gap: Keep a link through breaks of at most this.
+            by: "owner" finds groups of owners.
+            from_, to, strategy, threads: As in `join`.
+        """
+        args = dict(options, distance=distance, size=size, duration=duration, slack=slack)
+        with self._snapshot() as snapshot:
+            batch, stats = snapshot.groups(dict(args, merge_gap=merge_gap, by=by))
+        return Joined(batch, stats_of(stats))
+
     def within(
         self,
         *,
