@@ -5,9 +5,11 @@ use stsdb::{Grouping, Join};
 
 use crate::args::{Args, Maybe};
 use crate::read::closeness;
+use crate::zones::with_presence;
 
 pub fn request(args: &Args) -> PyResult<(Join, Grouping)> {
-    let mut join = closeness(args)?.maybe(args.duration("merge_gap")?, Join::merge_gap);
+    let present = with_presence(closeness(args)?, args)?;
+    let mut join = present.maybe(args.duration("merge_gap")?, Join::merge_gap);
     if args.choice("by", &[("id", false), ("owner", true)])? == Some(true) {
         join = join.by_owner();
     }

@@ -35,6 +35,11 @@ def test_a_chain_is_a_group_and_the_slack_leaves_out_its_near_copy(chain):
     assert told(chain.groups(distance=10, duration="10m")) == [(1, 3, 600, "abc")]
 
 
+def test_one_who_is_left_out_by_a_zone_breaks_the_chain(chain):
+    feeder = pd.DataFrame({"x": [8.0], "y": [0.0]})
+    assert told(chain.groups(distance=10, size=2, outside=feeder, buffer=1)) == [(1, 2, 581, "cd")]
+
+
 def test_an_empty_answer_has_the_same_columns(chain):
     none = chain.groups(distance=10, size=5).to_arrow()
     assert len(none) == 0 and none.schema == chain.groups(distance=10).to_arrow().schema

@@ -180,7 +180,7 @@ class Questions(ABC):
         slack: Duration = 0,
         merge_gap: Duration = 0,
         by: Literal["id", "owner"] = "id",
-        **options: Unpack[Searching],
+        **options: Unpack[Tracing],
     ) -> Joined:
         """Finds who stayed together, as rows of `group`, `id`, `size`, `seconds`, `start`, `end`.
 
@@ -196,10 +196,12 @@ class Questions(ABC):
                 of its time.
             merge_gap: Keep a link through breaks of at most this.
             by: "owner" finds groups of owners.
+            inside, outside, buffer, while_slower_than: As in `join`.
             from_, to, strategy, threads: As in `join`.
         """
         args = dict(options, distance=distance, size=size, duration=duration, slack=slack)
         with self._snapshot() as snapshot:
+            args = with_zones(args, snapshot.coords())
             batch, stats = snapshot.groups(dict(args, merge_gap=merge_gap, by=by))
         return Joined(batch, stats_of(stats))
 
