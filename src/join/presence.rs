@@ -1,16 +1,19 @@
 //! When the trajectories of a slice are somewhere, in a join that has zones or a limit on speed.
 //!
-//! It is worked out once for each block, on whole legs, so it does not depend on how the index has
-//! divided the time.
+//! It is worked out on whole legs, so it does not depend on how the index has divided the time. A
+//! leg is judged once for all its partners, and only if it is close to some. Most that move are not,
+//! and those are the ones that cross borders.
 
 use std::ops::{Deref, DerefMut, Range};
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
+use super::contacts::{Contact, SliceContacts};
+use super::context::Context;
 use super::paths::{Mover, Paths};
 use crate::error::Result;
-use crate::geometry::{Space, Span, Stretch};
+use crate::geometry::{NANOS_PER_MILLI, Space, Span, Stretch, nanos};
 use crate::zones::{Judge, PresenceRule};
 
 /// The judges of one join. What each has learnt of the zones outlives the threads of a round.
@@ -58,68 +61,180 @@ impl Drop for Lent<'_> {
     }
 }
 
-struct Known {
-    /// The blocks that have been judged.
-    span: Span,
-    /// Its part of [`SlicePresence::stretches`].
-    places: Range<usize>,
+/// Time in which a pair is close, whether or not both are somewhere.
+pub(super) struct Uncut {
+    /// Its place in the slice.
+    pub contact: usize,
+    /// From the slice's start. It is not empty.
+    pub nanos: Range<i64>,
 }
 
-/// The presence of the movers that have been asked about in one slice.
+/// Roughly when in a slice a mover is close to another.
+#[derive(Clone, Copy)]
+struct Wanted {
+    mover: Mover,
+    /// From the first such millisecond to the last, so it lies within its extent.
+    span: Span,
+    /// A bit for each bin of the slice that has one.
+    bins: u64,
+}
+
+/// Divides a slice into at most 64 bins, whose length in milliseconds is a power of two.
+#[derive(Clone, Copy)]
+struct Binning {
+    slice_start: i64,
+    shift: u32,
+}
+
+impl Binning {
+    fn new(slice_start: i64, slice_length: u32) -> Self {
+        let bin_length = slice_length.div_ceil(u64::BITS).next_power_of_two();
+        Self { slice_start, shift: bin_length.ilog2() }
+    }
+
+    #[inline]
+    fn bins_of(self, span: Span) -> u64 {
+        let bin_at = |time: i64| ((time - self.slice_start) >> self.shift) as u32;
+        let first = bin_at(span.start);
+        let last = bin_at(span.end - 1);
+        (u64::MAX << first) & (u64::MAX >> (u64::BITS - 1 - last))
+    }
+
+    /// The spans of the unbroken runs of some bins, in order.
+    fn spans(self, mut bins: u64) -> impl Iterator<Item = Span> {
+        let border = move |bin: u32| self.slice_start + (i64::from(bin) << self.shift);
+        std::iter::from_fn(move || {
+            if bins == 0 {
+                return None;
+            }
+            let first = bins.trailing_zeros();
+            let end = first + (bins >> first).trailing_ones();
+            bins &= u64::MAX.unbounded_shl(end);
+            Some(Span { start: border(first), end: border(end) })
+        })
+    }
+}
+
+/// When the movers that are close in one slice are somewhere.
 #[derive(Default)]
 pub(super) struct SlicePresence {
-    known: HashMap<Mover, Known>,
+    /// The part of `stretches` that each has.
+    places: HashMap<Mover, Range<usize>>,
     /// Those of one mover are in order and apart.
     stretches: Vec<Stretch>,
 }
 
 impl SlicePresence {
-    /// Finds a mover's presence in a span within its extent, unless that is known. Returns where
-    /// it is among the [`stretches`](Self::stretches), perhaps with more before and after.
-    #[inline]
-    pub fn learn(
-        &mut self,
+    /// Judges every leg that overlaps some close time of its mover, and few others.
+    pub fn of(
+        slice: &SliceContacts,
+        close: &[Uncut],
+        context: &Context,
         paths: &mut Paths,
         judge: &mut Judge,
-        mover: Mover,
-        mut span: Span,
-    ) -> Result<Range<usize>> {
-        if let Some(known) = self.known.get(&mover) {
-            if known.span.hull(span) == known.span {
-                return Ok(known.places.clone());
-            }
-            span = span.hull(known.span);
-        }
+    ) -> Result<Self> {
+        let binning = Binning::new(slice.start, context.layout.slice_length);
+        let mut presence = Self::default();
         let mut own = Vec::new();
-        let span = paths.each_block_in(mover, span, |block| {
-            block.presence(judge).iter().for_each(|stretch| stretch.add_to(&mut own));
-        })?;
-        let first = self.stretches.len();
-        self.stretches.extend(own);
-        let places = first..self.stretches.len();
-        self.known.insert(mover, Known { span, places: places.clone() });
-        Ok(places)
+        for wanted in wanted_in(slice, close, context, binning) {
+            context.progress.go_on()?;
+            let mut judged_until = wanted.span.start;
+            for run in binning.spans(wanted.bins) {
+                let run = run.overlap(Span { start: judged_until, ..wanted.span });
+                paths.each_part([wanted.mover], run, |[knots], part| {
+                    judged_until = judge.add_presence(knots, part, &mut own);
+                })?;
+            }
+            let first = presence.stretches.len();
+            presence.stretches.append(&mut own);
+            presence.places.insert(wanted.mover, first..presence.stretches.len());
+        }
+        Ok(presence)
     }
 
-    /// Those among some places that do not end before a nanosecond.
+    /// Visits, in order, the parts of some close time in which both sides are somewhere.
     #[inline]
-    pub fn stretches(&self, places: Range<usize>, from: i128) -> &[Stretch] {
-        let own = &self.stretches[places];
-        &own[own.partition_point(|stretch| stretch.end <= from)..]
+    pub fn cut(
+        &self,
+        slice: &SliceContacts,
+        close: &Uncut,
+        context: &Context,
+        mut visit: impl FnMut(Range<i64>),
+    ) {
+        let origin = nanos(slice.start);
+        let whole = Stretch {
+            start: origin + i128::from(close.nanos.start),
+            end: origin + i128::from(close.nanos.end),
+        };
+        let during = |mover| {
+            let own = self.after(mover, whole.start);
+            &own[..own.partition_point(|stretch| stretch.start < whole.end)]
+        };
+        let contact = &slice.contacts[close.contact];
+        let source = judged_source(contact, context).map_or(std::slice::from_ref(&whole), during);
+        Stretch::each_overlap(source, during(Mover::Stored(contact.partner)), |both| {
+            if let Some(Stretch { start, end }) = both.overlap(whole) {
+                visit((start - origin) as i64..(end - origin) as i64);
+            }
+        });
     }
 
-    /// The unbroken time around a nanosecond in which two movers are both somewhere. It is right as
-    /// far as the legs go that have been learnt, and `None` if none have.
+    /// The stretches of a mover that end after a nanosecond.
+    #[inline]
+    fn after(&self, mover: Mover, time: i128) -> &[Stretch] {
+        let own = &self.stretches[self.places[&mover].clone()];
+        &own[own.partition_point(|stretch| stretch.end <= time)..]
+    }
+
+    /// The unbroken time around a nanosecond of their close time in which two movers are both
+    /// somewhere. It is right as far as the legs of that close time go.
     #[inline]
     pub fn of_both(&self, movers: [Mover; 2], time: i128) -> Option<Stretch> {
-        let around = |mover: Mover| {
-            let known = self.known.get(&mover)?;
-            self.stretches(known.places.clone(), time).first().copied()
-        };
-        around(movers[0])?.overlap(around(movers[1])?)
+        let [one, other] = movers.map(|mover| self.after(mover, time).first());
+        one?.overlap(*other?)
     }
 
     pub fn bytes(&self) -> usize {
-        self.known.capacity() * size_of::<(Mover, Known)>() + size_of_val(&self.stretches[..])
+        let places = self.places.capacity() * size_of::<(Mover, Range<usize>)>();
+        places + size_of_val(&self.stretches[..])
     }
+}
+
+/// With a lag there is none, as a source's trail has been cut to its own presence.
+#[inline]
+fn judged_source(contact: &Contact, context: &Context) -> Option<Mover> {
+    (context.lag_millis == 0).then(|| Mover::of(contact.source, context))
+}
+
+fn wanted_in(
+    slice: &SliceContacts,
+    close: &[Uncut],
+    context: &Context,
+    binning: Binning,
+) -> Vec<Wanted> {
+    let mut all = Vec::<Wanted>::new();
+    let mut places = HashMap::<Mover, usize>::default();
+    let mut want = |more: Wanted| {
+        let place = *places.entry(more.mover).or_insert(all.len());
+        match all.get_mut(place) {
+            Some(known) => {
+                known.span = known.span.hull(more.span);
+                known.bins |= more.bins;
+            }
+            None => all.push(more),
+        }
+    };
+    for Uncut { contact, nanos } in close {
+        let contact = &slice.contacts[*contact];
+        let span = Span {
+            start: slice.start + nanos.start / NANOS_PER_MILLI,
+            end: slice.start + (nanos.end - 1) / NANOS_PER_MILLI + 1,
+        };
+        let bins = binning.bins_of(span);
+        if let Some(mover) = judged_source(contact, context) {
+            want(Wanted { mover, span, bins });
+        }
+        want(Wanted { mover: Mover::Stored(contact.partner), span, bins });
+    }
+    all
 }

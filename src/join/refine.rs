@@ -6,7 +6,7 @@ use super::contacts::{Contact, Piece, SliceContacts};
 use super::context::{Context, PairKey, Source};
 use super::lag::Trails;
 use super::paths::{Mover, Paths};
-use super::presence::{Lent, SlicePresence};
+use super::presence::{Lent, SlicePresence, Uncut};
 use crate::error::Result;
 use crate::geometry::{CloseTimes, NANOS_PER_MILLI, Span, Stretch, each_close, nanos};
 use crate::storage::Pages;
@@ -47,8 +47,6 @@ pub(super) struct Refiner<'a> {
     trails: Trails<'a>,
     close_times: CloseTimes,
     judge: Option<Lent<'a>>,
-    /// When both sides of the current contact are somewhere, from the slice's start.
-    present: Vec<Range<i64>>,
 }
 
 impl<'a> Refiner<'a> {
@@ -59,7 +57,6 @@ impl<'a> Refiner<'a> {
             trails: Trails::new(context),
             close_times: CloseTimes::new(context.layout.space, context.reach),
             judge: context.judge(),
-            present: Vec::new(),
         }
     }
 
@@ -67,7 +64,7 @@ impl<'a> Refiner<'a> {
     pub fn close_times(&mut self, slice: &SliceContacts) -> Result<Vec<u64>> {
         let mut totals = vec![0; slice.contacts.len()];
         if self.context.lag_millis > 0 || self.judge.is_some() {
-            self.each_close(slice, |place, nanos| {
+            self.each_counted(slice, |place, nanos| {
                 totals[place] += (nanos.end - nanos.start) as u64
             })?;
             return Ok(totals);
@@ -101,7 +98,7 @@ impl<'a> Refiner<'a> {
         let context = self.context;
         let slice_nanos = i128::from(context.layout.slice_length) * i128::from(NANOS_PER_MILLI);
         let mut fragments = Vec::<Fragment>::with_capacity(slice.contacts.len());
-        let presence = self.each_close(slice, |contact, Range { start, end }| {
+        let presence = self.each_counted(slice, |contact, Range { start, end }| {
             let Contact { source, partner, pair, .. } = slice.contacts[contact];
             let since = (context.since(source) - nanos(slice.start)).clamp(0, slice_nanos);
             let start = start.max(since as i64);
@@ -125,6 +122,33 @@ impl<'a> Refiner<'a> {
         Ok(SliceFragments { start: slice.start, fragments, presence })
     }
 
+    /// Is like [`Self::each_close`], but leaves out the time in which either side is nowhere.
+    #[inline(always)]
+    fn each_counted(
+        &mut self,
+        slice: &SliceContacts,
+        mut visit: impl FnMut(usize, Range<i64>),
+    ) -> Result<SlicePresence> {
+        if self.judge.is_none() {
+            self.each_close(slice, visit)?;
+            return Ok(SlicePresence::default());
+        }
+        let mut all = Vec::<Uncut>::with_capacity(slice.contacts.len());
+        self.each_close(slice, |contact, nanos| match all.last_mut() {
+            _ if nanos.is_empty() => {}
+            Some(last) if last.contact == contact && last.nanos.end == nanos.start => {
+                last.nanos.end = nanos.end;
+            }
+            _ => all.push(Uncut { contact, nanos }),
+        })?;
+        let judge = self.judge.as_deref_mut().expect("the join has a rule of presence");
+        let presence = SlicePresence::of(slice, &all, self.context, &mut self.paths, judge)?;
+        for close in &all {
+            presence.cut(slice, close, self.context, |part| visit(close.contact, part));
+        }
+        Ok(presence)
+    }
+
     /// Visits the close time of each contact, in order and in parts. Each is given as the contact's
     /// place, and nanoseconds from the slice's start.
     #[inline(always)]
@@ -132,11 +156,10 @@ impl<'a> Refiner<'a> {
         &mut self,
         slice: &SliceContacts,
         mut visit: impl FnMut(usize, Range<i64>),
-    ) -> Result<SlicePresence> {
+    ) -> Result<()> {
         let Context { reach, lag_millis, .. } = *self.context;
         let space = self.context.layout.space;
         self.paths.forget_before(slice.start - lag_millis);
-        let mut presence = SlicePresence::default();
         let mut next_place = 0;
         for contacts in slice.contacts.chunk_by(|a, b| a.source == b.source) {
             let source = contacts[0].source;
@@ -151,18 +174,9 @@ impl<'a> Refiner<'a> {
                 self.context.progress.go_on()?;
                 let place = next_place;
                 next_place += 1;
-                let is_cut = self.judge.is_some();
-                if is_cut && !self.find_present(slice, contact, &mut presence)? {
-                    continue;
-                }
-                let mut present = &self.present[..];
                 let mut close = |millisecond: i64, after: Range<i64>| {
                     let origin = (millisecond - slice.start) * NANOS_PER_MILLI;
-                    let close = origin + after.start..origin + after.end;
-                    match is_cut {
-                        true => cut(close, &mut present, |part| visit(place, part)),
-                        false => visit(place, close),
-                    }
+                    visit(place, origin + after.start..origin + after.end);
                 };
                 for piece in slice.pieces(contact) {
                     let span = slice.span(piece);
@@ -179,58 +193,7 @@ impl<'a> Refiner<'a> {
                 }
             }
         }
-        self.context.progress.advance(1)?;
-        Ok(presence)
-    }
-
-    /// Sets `present` for a contact, and returns whether that is any time at all. With a lag only the
-    /// partner counts here, as the source's trail has been cut to its own presence.
-    fn find_present(
-        &mut self,
-        slice: &SliceContacts,
-        contact: &Contact,
-        presence: &mut SlicePresence,
-    ) -> Result<bool> {
-        let judge = self.judge.as_deref_mut().expect("the join has a rule of presence");
-        let pieces = slice.pieces(contact);
-        let span = slice.span(&pieces[0]).hull(slice.span(&pieces[pieces.len() - 1]));
-        let wanted = Stretch::from(span);
-        self.present.clear();
-        let mut source = None;
-        if self.context.lag_millis == 0 {
-            let mover = Mover::of(contact.source, self.context);
-            source = Some(presence.learn(&mut self.paths, judge, mover, span)?);
-        }
-        let partner =
-            presence.learn(&mut self.paths, judge, Mover::Stored(contact.partner), span)?;
-
-        let during = |places| {
-            let own = presence.stretches(places, wanted.start);
-            &own[..own.partition_point(|stretch| stretch.start < wanted.end)]
-        };
-        let source = source.map_or(std::slice::from_ref(&wanted), during);
-        Stretch::each_overlap(source, during(partner), |both| {
-            if let Some(Stretch { start, end }) = both.overlap(wanted) {
-                let in_slice = |time: i128| (time - nanos(slice.start)) as i64;
-                self.present.push(in_slice(start)..in_slice(end));
-            }
-        });
-        Ok(!self.present.is_empty())
-    }
-}
-
-/// Visits the parts of `close` that are `present`. It drops from that what no later close time needs.
-#[inline]
-fn cut(close: Range<i64>, present: &mut &[Range<i64>], mut visit: impl FnMut(Range<i64>)) {
-    while let [first, rest @ ..] = *present {
-        let both = close.start.max(first.start)..close.end.min(first.end);
-        if !both.is_empty() {
-            visit(both);
-        }
-        if first.end > close.end {
-            return;
-        }
-        *present = rest;
+        self.context.progress.advance(1)
     }
 }
 

@@ -124,13 +124,25 @@ pub(super) trait Gather {
 /// A leg, ready to be compared with many edges.
 struct Probe {
     motion: Motion,
-    /// Holds the leg, and all that is within reach of it.
-    near: Ball,
+    /// The corners of a box that holds the leg, and all that is within reach of it.
+    low: [f64; 3],
+    high: [f64; 3],
     /// Of length 1 if distances are measured level, and else 0.
     up: Vector,
 }
 
 impl Probe {
+    /// It does not branch on each side, as which of them fails cannot be foreseen.
+    #[inline]
+    fn overlaps(&self, cuboid: &AABB<[f64; 3]>) -> bool {
+        let mut overlaps = true;
+        for axis in 0..3 {
+            overlaps &= cuboid.lower()[axis] <= self.high[axis];
+            overlaps &= cuboid.upper()[axis] >= self.low[axis];
+        }
+        overlaps
+    }
+
     #[inline]
     fn times_near(&self, from: Vector, to: Vector, reach: f64) -> Option<Times> {
         let level = |vector: Vector| vector - self.up * vector.dot(self.up);
@@ -204,21 +216,23 @@ impl Borders {
     /// Hands `gather` the times in which a leg is within reach of each border.
     pub fn solve(&self, leg: &Leg, gather: &mut impl Gather) {
         let length = leg.span.length() as f64;
-        let around = Ball::around(leg.from, leg.at(length));
+        let end = leg.at(length);
         let mut up = Vector::default();
         if self.coordinates == Coordinates::LonLat && self.reach < THIN {
-            up = upwards(around.centre);
+            up = upwards((leg.from + end) * 0.5);
             up = up * (1.0 / up.length());
         }
         let motion = Motion { offset: leg.from, velocity: leg.velocity, length };
-        let probe = Probe { motion, near: around.grown(self.reach + SPARE), up };
+        let margin = Vector::new(1.0, 1.0, 1.0) * (self.reach + SPARE);
+        let low = array(leg.from.least(end) - margin);
+        let high = array(leg.from.most(end) + margin);
+        let probe = Probe { motion, low, high, up };
         self.solve_below(self.runs.root(), &probe, gather);
     }
 
     fn solve_below(&self, parent: &ParentNode<Run>, probe: &Probe, gather: &mut impl Gather) {
-        let Ball { centre, radius } = probe.near;
         for child in parent.children() {
-            if child.envelope().distance_2(&array(centre)) > radius * radius {
+            if !probe.overlaps(&child.envelope()) {
                 continue;
             }
             match child {

@@ -94,11 +94,15 @@ impl Judge {
         verdict
     }
 
-    /// Adds to `present` when a path is somewhere, on all its legs that overlap a span.
-    pub fn add_presence(&mut self, path: &[Knot], span: Span, present: &mut Vec<Stretch>) {
+    /// Adds to `present` when a path is somewhere, on all its legs that overlap a span. Returns
+    /// the end of the last of those, or of the span if that is later.
+    pub fn add_presence(&mut self, path: &[Knot], span: Span, present: &mut Vec<Stretch>) -> i64 {
+        let mut end = span.end;
         for leg in Legs::within(self.space, path, span) {
             self.add_leg(&leg, present);
+            end = end.max(leg.span.end);
         }
+        end
     }
 
     /// When a block is somewhere. A fix with no step beside it has a stretch of no length, as it
@@ -111,7 +115,9 @@ impl Judge {
                 [lone] if self.counts_lone_fix(lone) => {
                     present.push(Stretch { start: nanos(lone.time), end: nanos(lone.time) });
                 }
-                _ => self.add_presence(unbroken, Span::ALWAYS, &mut present),
+                _ => {
+                    self.add_presence(unbroken, Span::ALWAYS, &mut present);
+                }
             }
         }
         present
