@@ -26,7 +26,7 @@ pub fn with_zone_flags(mut command: Command) -> Command {
             .value_name("ZONE")
             .allow_hyphen_values(true)
             .help("The zone of times that name none, as in Europe/Copenhagen [default: UTC]");
-        command = command.arg(flag);
+        command = command.next_help_heading(None).arg(flag);
     }
     command.mut_subcommands(with_zone_flags)
 }
