@@ -7,9 +7,11 @@ use stsdb::{Join, ReadTransaction};
 use stsdb_formats::format_time;
 
 use crate::failure::{Failure, Result};
-use crate::output::{Column, RowFlags, RowOutput, Value};
+use crate::output::{Column, OutFlags, RowOutput, Value};
+use crate::pictures::{PageFlags, RowsOrPage, Scene, Tracks};
 use crate::question::{Closeness, Grouping};
 use crate::settings::Source;
+use crate::zones::ZoneFlags;
 use crate::{progress, units};
 
 /// Find who stayed together, directly or through chains of others
@@ -35,15 +37,51 @@ pub struct Groups {
     /// Find groups of trajectories, or of their owners
     #[arg(long, default_value = "id")]
     by: Grouping,
+    /// [default: by the ending of --out, else a table on a terminal and CSV in a pipe]
+    #[arg(long)]
+    format: Option<RowsOrPage>,
     #[command(flatten)]
-    rows: RowFlags,
+    out: OutFlags,
+    #[command(flatten)]
+    zones: ZoneFlags,
+    #[command(flatten)]
+    page: PageFlags,
 }
 
 impl Groups {
     pub fn run(self) -> Result {
+        let format = self.page.format(self.out.format(self.format)?, RowsOrPage::Html)?;
         let snapshot = self.database.read()?;
-        let output = self.rows.begin([&self.database.path])?;
-        write_rows(output, &self.find(&snapshot, &self.join())?)
+        let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
+        let mut page = self.page.begin(snapshot.options().coordinates)?;
+        let presence = self.zones.load(snapshot.options().coordinates)?;
+        let join = presence.apply(self.join());
+        if format != Some(RowsOrPage::Html) {
+            let output = RowOutput::new(out, format.and_then(RowsOrPage::rows))?;
+            return write_rows(output, &self.find(&snapshot, &join)?);
+        }
+        let scene =
+            Scene::of_groups(&self.database.path, &self.closeness, &self.find(&snapshot, &join)?);
+        let mut tracks = Tracks::stored(&snapshot);
+        if self.by == Grouping::Owner {
+            tracks.name_members(scene.names())?;
+        }
+        page.write(out, &tracks, scene.with_terms(self.terms()), &presence)?;
+        drop(snapshot);
+        page.serve()
+    }
+
+    /// The flags that shape the answer, in words.
+    fn terms(&self) -> [Option<String>; 4] {
+        let term = |words: &str, time: Duration| {
+            (!time.is_zero()).then(|| format!("{words} {}", units::show_duration(time)))
+        };
+        [
+            Some(format!("{} or more members", self.size)),
+            term("joining breaks of up to", self.merge_gap),
+            term("slack", self.slack),
+            self.by.term(),
+        ]
     }
 
     fn join(&self) -> Join {

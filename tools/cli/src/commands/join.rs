@@ -15,7 +15,7 @@ use crate::output::{
     Column, Destination, OutFlags, PAIR_COLUMNS, RowFormat, RowOutput, Rows, Value,
     episode_columns, episode_values, pair_values,
 };
-use crate::pictures::{Gallery, Scene, Tracks, geojson, page};
+use crate::pictures::{Gallery, Page, PageFlags, Scene, Tracks, geojson};
 use crate::question::{Closeness, EpisodeRules, Grouping, explanation, picking, statistics};
 use crate::say::say;
 use crate::settings::Source;
@@ -88,6 +88,8 @@ pub struct Join {
     #[command(flatten)]
     zones: ZoneFlags,
     #[command(flatten)]
+    page: PageFlags,
+    #[command(flatten)]
     reading: ReadFlags,
 }
 
@@ -106,7 +108,7 @@ struct EpisodeFlags {
 
 impl Join {
     pub fn run(mut self) -> Result {
-        self.format = self.out.format(self.format)?;
+        self.format = self.page.format(self.out.format(self.format)?, Format::Html)?;
         self.require_fitting_format()?;
         let snapshot = self.database.read()?;
         let queries = match self.queries.is_empty() {
@@ -118,9 +120,10 @@ impl Join {
         let asked = time_span(&queries);
         let inputs = self.queries.iter().chain(self.zones.files()).chain([&self.database.path]);
         let out = self.out.begin(inputs)?;
+        let mut page = self.page.begin(snapshot.options().coordinates)?;
         let presence = self.zones.load(snapshot.options().coordinates)?;
         let (stats, rows, time) = if self.is_picture() {
-            self.draw(&snapshot, queries, &presence, out)?
+            self.draw(&snapshot, queries, &presence, &mut page, out)?
         } else {
             self.print(&snapshot, presence.apply(self.request(&snapshot, queries)?), out)?
         };
@@ -133,7 +136,8 @@ impl Join {
         if rows == 0 && stats.slices == 0 {
             self.why_empty(&snapshot, asked)?;
         }
-        Ok(())
+        drop(snapshot);
+        page.serve()
     }
 
     fn is_picture(&self) -> bool {
@@ -268,6 +272,7 @@ impl Join {
         snapshot: &ReadTransaction,
         queries: Vec<Trajectory>,
         presence: &Presence,
+        page: &mut Page,
         out: Destination,
     ) -> Result<Outcome> {
         let coordinates = snapshot.options().coordinates;
@@ -290,7 +295,7 @@ impl Join {
             if let Some(by_id) = by_id {
                 tracks.name_owners(scene.names(), scene.episodes(), &by_id)?;
             }
-            page::write(out, &tracks, scene.with_terms(self.terms()).with_terms(presence.terms()))?;
+            page.write(out, &tracks, scene.with_terms(self.terms()), presence)?;
             return Ok((stats, count, time));
         }
         let (found, time) = timed(snapshot, |snapshot| snapshot.episodes(&self.with_top(join)))?;

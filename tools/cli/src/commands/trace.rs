@@ -4,29 +4,16 @@ use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use stsdb::{Join, Reached, ReadTransaction};
 
 use crate::failure::Result;
-use crate::output::{Column, OutFlags, RowFormat, RowOutput, Value};
-use crate::pictures::{Gallery, Scene, Tracks, page};
+use crate::output::{Column, OutFlags, RowOutput, Value};
+use crate::pictures::{Gallery, Page, PageFlags, RowsOrPage, Scene, Tracks};
 use crate::question::{Closeness, Grouping, picking};
 use crate::settings::Source;
 use crate::zones::{Presence, ZoneFlags};
 use crate::{progress, units};
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Format {
-    Table,
-    Csv,
-    Json,
-    #[value(alias = "ndjson")]
-    Jsonl,
-    Parquet,
-    /// One web page with the chains, a timeline and a map
-    #[value(alias = "htm")]
-    Html,
-}
 
 /// Follow chains of contact forward in time
 #[derive(Args)]
@@ -59,23 +46,20 @@ pub struct Trace {
     closeness: Closeness,
     /// [default: by the ending of --out, else a table on a terminal and CSV in a pipe]
     #[arg(long)]
-    format: Option<Format>,
+    format: Option<RowsOrPage>,
     #[command(flatten)]
     out: OutFlags,
     #[command(flatten)]
     zones: ZoneFlags,
+    #[command(flatten)]
+    page: PageFlags,
 }
 
 impl Trace {
     pub fn run(self) -> Result {
-        let format = match self.out.format(self.format)? {
-            Some(Format::Html) => return self.draw(),
-            Some(Format::Table) => Some(RowFormat::Table),
-            Some(Format::Csv) => Some(RowFormat::Csv),
-            Some(Format::Json) => Some(RowFormat::Json),
-            Some(Format::Jsonl) => Some(RowFormat::Jsonl),
-            Some(Format::Parquet) => Some(RowFormat::Parquet),
-            None => None,
+        let format = match self.page.format(self.out.format(self.format)?, RowsOrPage::Html)? {
+            Some(RowsOrPage::Html) => return self.draw()?.serve(),
+            format => format.and_then(RowsOrPage::rows),
         };
         let snapshot = self.database.read()?;
         let output = RowOutput::new(
@@ -110,8 +94,9 @@ impl Trace {
         })?)
     }
 
-    fn draw(&self) -> Result {
+    fn draw(&self) -> Result<Page<'_>> {
         let snapshot = self.database.read()?;
+        let mut page = self.page.begin(snapshot.options().coordinates)?;
         let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
         let presence = self.zones.load(snapshot.options().coordinates)?;
         let reached = self.follow(&snapshot, &presence)?;
@@ -138,7 +123,8 @@ impl Trace {
             let by_id = from_sources.for_at_least(Duration::ZERO);
             tracks.name_owners(scene.names(), scene.episodes(), &by_id)?;
         }
-        page::write(out, &tracks, scene.with_terms(terms).with_terms(presence.terms()))
+        page.write(out, &tracks, scene.with_terms(terms), &presence)?;
+        Ok(page)
     }
 }
 

@@ -16,6 +16,10 @@ impl Span {
         Self { start: episode.start.as_millis(), end: episode.end.as_millis() }
     }
 
+    pub fn life(summary: &stsdb::Summary) -> Self {
+        Self { start: summary.start.as_millis(), end: summary.end.as_millis() }
+    }
+
     /// The same time, in order and with no overlaps.
     pub fn union(mut spans: Vec<Self>) -> Vec<Self> {
         spans.sort_unstable();

@@ -8,8 +8,8 @@ use super::clip::Span;
 use super::tracks::{Track, Tracks};
 use crate::failure::Result;
 
-/// The most fixes on one page. Each takes about 16 bytes.
-const MOST_FIXES: usize = 500_000;
+/// The most positions on one page, with those of its backdrop and zones. A fix takes about 16 bytes.
+pub const MOST_POSITIONS: usize = 500_000;
 
 /// The spans that are wanted of each trajectory. Rows that share one share its fixes.
 #[derive(Default)]
@@ -34,21 +34,26 @@ impl Wanted {
 
     /// Thins the longest runs if there are too many fixes, and adds a note for what is lost. It reads
     /// the trajectories twice, first to count and then to pick, so that it holds only what it keeps.
-    pub fn pack(mut self, tracks: &Tracks, notes: &mut Vec<String>) -> Result<Packed> {
+    pub fn pack(
+        mut self,
+        tracks: &Tracks,
+        most_fixes: usize,
+        notes: &mut Vec<String>,
+    ) -> Result<Packed> {
         for (_, spans) in &mut self.spans {
             *spans = Span::union(std::mem::take(spans));
         }
-        let lengths = self.run_lengths(tracks)?;
+        let lengths = self.run_lengths(tracks, most_fixes)?;
         let left_out = self.spans.len() - lengths.len();
         if left_out > 0 {
             notes.push(format!("The tracks of {left_out} trajectories are left out."));
         }
         let count = |each: usize| lengths.iter().flatten().map(|&run| each.min(run)).sum::<usize>();
-        let each = largest(2, MOST_FIXES, |each| count(each) <= MOST_FIXES);
+        let each = largest(2, most_fixes, |each| count(each) <= most_fixes);
         if count(each) < count(usize::MAX) {
             notes.push(format!(
-                "Long tracks are thinned, leaving {} of {} fixes, so the map and the distance \
-                 curve are approximate. The table and the episodes are exact.",
+                "Long tracks are thinned, leaving {} of {} fixes, so the map and the \
+                 distances are approximate. The table and the timeline are exact.",
                 count(each),
                 count(usize::MAX)
             ));
@@ -74,7 +79,7 @@ impl Wanted {
     }
 
     /// The number of fixes in each run of each trajectory, for as many as there is room for.
-    fn run_lengths(&self, tracks: &Tracks) -> Result<Vec<Vec<usize>>> {
+    fn run_lengths(&self, tracks: &Tracks, most_fixes: usize) -> Result<Vec<Vec<usize>>> {
         let mut all = Vec::new();
         let mut runs_so_far = 0;
         for (track, spans) in &self.spans {
@@ -87,13 +92,19 @@ impl Wanted {
             }
             // Thinning keeps both ends of a run, so it cannot make room for any number of them.
             runs_so_far += lengths.len();
-            if runs_so_far > MOST_FIXES / 2 {
+            if runs_so_far > most_fixes / 2 {
                 break;
             }
             all.push(lengths);
         }
         Ok(all)
     }
+}
+
+/// A position in stored units.
+pub fn stored(position: [f64; 2], coordinates: Coordinates) -> [i64; 2] {
+    let units = if coordinates == Coordinates::LonLat { 1e7 } else { 1e3 };
+    position.map(|number| (number * units).round() as i64)
 }
 
 /// The largest number from `low` to `high` that fits, given that all below one that fits do too.
@@ -124,8 +135,8 @@ impl ThinnedRun {
     fn offer(&mut self, Fix { time, x, y, .. }: Fix, coordinates: Coordinates) {
         let wanted = self.packed.len() / 3 * (self.length - 1) / (self.kept - 1);
         if self.offered == wanted {
-            let units = if coordinates == Coordinates::LonLat { 1e7 } else { 1e3 };
-            let now = [time.as_millis(), (x * units).round() as i64, (y * units).round() as i64];
+            let [x, y] = stored([x, y], coordinates);
+            let now = [time.as_millis(), x, y];
             self.packed.extend([0, 1, 2].map(|part| now[part] - self.previous[part]));
             self.previous = now;
         }

@@ -1,8 +1,12 @@
 //! Paths on the globe, as lines of longitude and latitude.
 
+use super::simplify::dot;
+
 /// Degrees of longitude and latitude.
 pub type Place = [f64; 2];
 
+/// At the equator.
+pub const METRES_IN_A_DEGREE: f64 = 111_319.49;
 /// The polar radius of WGS 84 over its equatorial one.
 const SQUASH: f64 = 1.0 - 1.0 / 298.257_223_563;
 /// A GIS draws straight lines in degrees, so longer steps are bent to follow the short way.
@@ -12,14 +16,10 @@ const MOST_HALVINGS: u32 = 20;
 
 /// The database moves things along great circles of the sphere that the ellipsoid is a squashed
 /// copy of.
-fn on_sphere([lon, lat]: Place) -> [f64; 3] {
+pub fn on_sphere([lon, lat]: Place) -> [f64; 3] {
     let (lon, lat) = (lon.to_radians(), lat.to_radians());
     let reduced = (SQUASH * lat.sin()).atan2(lat.cos());
     [reduced.cos() * lon.cos(), reduced.cos() * lon.sin(), reduced.sin()]
-}
-
-fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
 /// The unit vector at right angles to `start` on the side of `toward`, and the sine between them.

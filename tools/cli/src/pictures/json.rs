@@ -24,3 +24,20 @@ pub fn rounded(number: f64, decimals: usize) -> f64 {
     // Adding zero turns -0 into 0.
     format!("{number:.decimals$}").parse().unwrap_or(number) + 0.0
 }
+
+/// An object as [`inert`] writes it, with more members whose values are such text already. A tree
+/// of JSON values takes ten times the room of its text, so long lists go to text as they are made.
+pub fn with_members(object: &Json, members: &[(&str, &str)]) -> String {
+    assert!(object.as_object().is_some_and(|members| !members.is_empty()));
+    let mut text = inert(object);
+    text.pop();
+    for (name, value) in members {
+        text.extend([",\"", name, "\":", value]);
+    }
+    text + "}"
+}
+
+/// The array of values that are text already.
+pub fn array(values: &[String]) -> String {
+    format!("[{}]", values.join(","))
+}

@@ -6,17 +6,23 @@ use serde_json::{Value as Json, json};
 use stsdb::{Coordinates, Episode};
 use stsdb_formats::internals::terminal_safe;
 
+use super::backdrop::Backdrop;
 use super::clip::Span;
-use super::embed::Wanted;
-use super::json::{inert, rounded};
-use super::scene::Row;
-use super::{Destination, Scene, Tracks};
+use super::embed::{MOST_POSITIONS, Wanted, stored};
+use super::globe::Place;
+use super::json::{array, inert, rounded, with_members};
+use super::outlines::Outlines;
+use super::scene::{GroupRow, Kind, Row};
+use super::tiles::Tiles;
+use super::tracks::Track;
+use super::{Scene, Tracks};
 use crate::failure::Result;
+use crate::zones::Presence;
 
 const MARKUP: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/page.css");
 /// They share one scope, and each uses only those before it.
-const SCRIPTS: [&str; 10] = [
+const SCRIPTS: [&str; 15] = [
     include_str!("page/text.js"),
     include_str!("page/canvas.js"),
     include_str!("page/space.js"),
@@ -24,44 +30,77 @@ const SCRIPTS: [&str; 10] = [
     include_str!("page/table.js"),
     include_str!("page/timeline.js"),
     include_str!("page/tiles.js"),
+    include_str!("page/layers.js"),
     include_str!("page/map.js"),
+    include_str!("page/overview.js"),
+    include_str!("page/closeup.js"),
     include_str!("page/chart.js"),
+    include_str!("page/members.js"),
+    include_str!("page/detail.js"),
     include_str!("page/main.js"),
 ];
 
-pub fn write(destination: Destination, tracks: &Tracks, scene: Scene) -> Result {
-    let data = data(tracks, scene)?;
-    destination.fill(|out| {
-        write!(out, "{}", MARKUP.replace("<style></style>", &format!("<style>\n{STYLE}</style>")))?;
-        writeln!(out, r#"<script type="application/json" id="data">{data}</script>"#)?;
-        Ok(writeln!(out, "<script>\n'use strict';\n{}</script>", SCRIPTS.join("\n"))?)
-    })
+/// What the map shows beneath the answer.
+pub struct Setting<'a> {
+    pub backdrop: Option<Backdrop>,
+    pub presence: &'a Presence,
+    pub tiles: Option<Tiles>,
+    pub credit: Option<String>,
 }
 
-/// A tree of JSON values takes ten times the room of its text, so the two long lists go to text as
-/// they are made.
-fn data(tracks: &Tracks, mut scene: Scene) -> Result<String> {
-    let mut names = Names::default();
-    let mut wanted = Wanted::default();
-    let rows = list(scene.rows.iter().map(|row| row_data(row, tracks, &mut names, &mut wanted)));
-    let packed = wanted.pack(tracks, &mut scene.notes)?;
+pub fn text(tracks: &Tracks, scene: Scene, setting: Setting) -> Result<String> {
+    let images = setting.tiles.as_ref().map_or("'none'", Tiles::origin);
+    let markup = MARKUP
+        .replace("img-src 'none'", &format!("img-src {images}"))
+        .replace("<style></style>", &format!("<style>\n{STYLE}</style>"));
+    Ok(format!(
+        "{markup}<script type=\"application/json\" id=\"data\">{}</script>\n\
+         <script>\n'use strict';\n{}</script>\n",
+        data(tracks, &scene, setting)?,
+        SCRIPTS.join("\n")
+    ))
+}
+
+fn data(tracks: &Tracks, scene: &Scene, setting: Setting) -> Result<String> {
+    let mut writer = RowWriter {
+        tracks,
+        names: Names::default(),
+        wanted: Wanted::default(),
+        places: Vec::new(),
+    };
+    let mut rows = Vec::new();
+    for row in &scene.rows {
+        rows.push(inert(&writer.pair(row)?));
+    }
+    for group in &scene.groups {
+        rows.push(inert(&writer.group(group)?));
+    }
+    let mut notes = scene.notes.clone();
+    let zones = Outlines::of(setting.presence, &writer.places);
+    notes.extend(zones.note);
+    let beneath = zones.positions + setting.backdrop.as_ref().map_or(0, Backdrop::positions);
+    let packed = writer.wanted.pack(tracks, MOST_POSITIONS - beneath, &mut notes)?;
     let packed = serde_json::to_string(&packed).map_err(std::io::Error::from)?;
-    let head = inert(&json!({
+    let head = json!({
         "title": terminal_safe(&scene.title),
         "terms": scene.terms,
-        "notes": scene.notes,
-        "trace": scene.is_trace,
+        "notes": notes,
+        "kind": match scene.kind {
+            Kind::Pairs => "pairs",
+            Kind::Trace => "trace",
+            Kind::Groups => "groups",
+        },
         "planar": tracks.options().coordinates == Coordinates::Planar,
         "distance": scene.distance,
-        "names": names.shown,
-    }));
-    let head = head.strip_suffix('}').expect("it is an object");
-    Ok(format!(r#"{head},"rows":{rows},"tracks":{packed}}}"#))
-}
-
-fn list(items: impl Iterator<Item = Json>) -> String {
-    let items: Vec<_> = items.map(|item| inert(&item)).collect();
-    format!("[{}]", items.join(","))
+        "names": writer.names.shown,
+        "tiles": setting.tiles.map(|tiles| tiles.json(setting.credit.as_deref())),
+    });
+    let backdrop = setting.backdrop.map_or_else(|| "null".into(), Backdrop::into_json);
+    let rows = array(&rows);
+    Ok(with_members(
+        &head,
+        &[("zones", &zones.json), ("backdrop", &backdrop), ("rows", &rows), ("tracks", &packed)],
+    ))
 }
 
 /// Each name once, with control characters and the marks that reorder text spelt out.
@@ -80,30 +119,72 @@ impl<'a> Names<'a> {
     }
 }
 
-/// `data.js` names the places of this array.
-fn row_data<'a>(row: &'a Row, tracks: &Tracks, names: &mut Names<'a>, wanted: &mut Wanted) -> Json {
-    let mut view = |span: Span, facts: Json| {
-        let shown = with_margin(span);
-        let sides = tracks.involved(row.a.as_deref().unwrap_or_default(), &row.b, span);
-        let [a, b] = sides.map(|side: BTreeSet<_>| {
-            side.into_iter().map(|track| wanted.add(track, shown)).collect::<Vec<_>>()
-        });
-        json!([span.start, span.end - span.start, span.start - shown.start, a, b, facts])
-    };
-    let mut views: Vec<_> =
-        row.own.episodes.iter().map(|episode| view(Span::of(episode), facts(episode))).collect();
-    if views.is_empty() {
-        views.extend(row.lead_up.map(|span| view(span, Json::Null)));
+/// Turns rows into the arrays whose places `data.js` names, and notes what they refer to.
+struct RowWriter<'a> {
+    tracks: &'a Tracks<'a>,
+    names: Names<'a>,
+    wanted: Wanted,
+    /// Where the overview has its marks.
+    places: Vec<Place>,
+}
+
+impl<'a> RowWriter<'a> {
+    fn pair(&mut self, row: &'a Row) -> Result<Json> {
+        let tracks = self.tracks;
+        let sides = |span| tracks.involved(row.a.as_deref().unwrap_or_default(), &row.b, span);
+        let mut views = Vec::new();
+        for episode in &row.own.episodes {
+            let span = Span::of(episode);
+            let place = [episode.closest_at.x, episode.closest_at.y];
+            views.push(self.view(span, &sides(span), Some(place), facts(episode)));
+        }
+        if let Some(span) = row.lead_up.filter(|_| views.is_empty()) {
+            let sides = sides(span);
+            let place = tracks.place_at(sides.iter().rev().flatten(), span.end)?;
+            views.push(self.view(span, &sides, place, Json::Null));
+        }
+        Ok(json!([
+            row.a.as_deref().map(|name| self.names.number(name)),
+            self.names.number(&row.b),
+            rounded(row.own.totals.close_time.as_secs_f64(), 3),
+            row.own.totals.episodes,
+            row.own.totals.closest,
+            views,
+            row.reached.as_ref().map(|reached| json!([reached.depth, reached.time.as_millis()])),
+        ]))
     }
-    json!([
-        row.a.as_deref().map(|name| names.number(name)),
-        names.number(&row.b),
-        rounded(row.own.totals.close_time.as_secs_f64(), 3),
-        row.own.totals.episodes,
-        row.own.totals.closest,
-        views,
-        row.reached.as_ref().map(|reached| json!([reached.depth, reached.time.as_millis()])),
-    ])
+
+    fn group(&mut self, group: &'a GroupRow) -> Result<Json> {
+        let GroupRow { number, members, span, duration } = group;
+        let sides: Vec<_> = members.iter().map(|name| self.tracks.called(name, *span)).collect();
+        let place_at = |time| self.tracks.place_at(sides.iter().flatten(), time);
+        // Half way may fall in a break that was bridged.
+        let place = match place_at(span.start.midpoint(span.end))? {
+            None => place_at(span.start)?,
+            halfway => halfway,
+        };
+        let facts = json!([rounded(duration.as_secs_f64(), 3)]);
+        let members: Vec<_> = members.iter().map(|name| self.names.number(name)).collect();
+        Ok(json!([number, members, self.view(*span, &sides, place, facts)]))
+    }
+
+    /// Each side is the trajectories of one name.
+    fn view(
+        &mut self,
+        span: Span,
+        sides: &[BTreeSet<Track>],
+        place: Option<Place>,
+        facts: Json,
+    ) -> Json {
+        let shown = with_margin(span);
+        let numbered = |side: &BTreeSet<Track>| {
+            side.iter().map(|track| self.wanted.add(track.clone(), shown)).collect()
+        };
+        let sides: Vec<Vec<usize>> = sides.iter().map(numbered).collect();
+        self.places.extend(place);
+        let place = place.map(|place| stored(place, self.tracks.options().coordinates));
+        json!([span.start, span.end - span.start, span.start - shown.start, sides, place, facts])
+    }
 }
 
 fn facts(episode: &Episode) -> Json {
@@ -115,7 +196,7 @@ fn facts(episode: &Episode) -> Json {
     ])
 }
 
-/// Enough before and after to see the two come together and part.
+/// Enough before and after to see them come together and part.
 fn with_margin(span: Span) -> Span {
     let margin = ((span.end - span.start) / 2).clamp(60_000, 1_800_000);
     Span { start: span.start - margin, end: span.end + margin }

@@ -1,10 +1,11 @@
-//! What a page shows: a row for each pair of a join, or for each trajectory that a trace reached.
+//! What a page shows: a row for each pair of a join, each trajectory that a trace reached, or each group.
 
 use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashSet};
 use std::path::Path;
 use std::time::Duration;
 
-use stsdb::{Episode, Reached};
+use stsdb::{Episode, Groups, Reached, Timestamp};
 use stsdb_formats::format_time;
 
 use super::clip::Span;
@@ -13,12 +14,25 @@ use super::json::rounded;
 use crate::question::Closeness;
 use crate::units::show_duration;
 
+/// The most that the sizes of a page's groups add up to.
+const MOST_MEMBERS: usize = 200_000;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Pairs,
+    Trace,
+    Groups,
+}
+
 pub struct Scene {
     pub(super) title: String,
     pub(super) terms: Vec<String>,
     pub(super) distance: f64,
-    pub(super) is_trace: bool,
+    pub(super) window: Span,
+    pub(super) kind: Kind,
+    /// A scene has these or groups, and never both.
     pub(super) rows: Vec<Row>,
+    pub(super) groups: Vec<GroupRow>,
     /// What the reader should know is missing.
     pub(super) notes: Vec<String>,
 }
@@ -34,6 +48,14 @@ pub(super) struct Row {
     pub lead_up: Option<Span>,
 }
 
+pub(super) struct GroupRow {
+    /// As in the rows of `groups`.
+    pub number: usize,
+    pub members: Vec<String>,
+    pub span: Span,
+    pub duration: Duration,
+}
+
 impl Scene {
     /// The answer has `all_rows`, of which these are the first.
     fn new(database: &Path, closeness: &Closeness, rows: Vec<Row>, all_rows: usize) -> Self {
@@ -44,9 +66,20 @@ impl Scene {
         }
         terms.extend(closeness.window.from.map(|time| format!("from {}", format_time(time))));
         terms.extend(closeness.window.to.map(|time| format!("to {}", format_time(time))));
-        let distance = closeness.distance;
-        let mut scene =
-            Self { title: name, terms, distance, is_trace: false, rows, notes: Vec::new() };
+        let window = Span {
+            start: closeness.window.from.unwrap_or(Timestamp::MIN).as_millis(),
+            end: closeness.window.to.unwrap_or(Timestamp::MAX).as_millis(),
+        };
+        let mut scene = Self {
+            title: name,
+            terms,
+            distance: closeness.distance,
+            window,
+            kind: Kind::Pairs,
+            rows,
+            groups: Vec::new(),
+            notes: Vec::new(),
+        };
         scene.limit_rows(all_rows);
         scene.limit_episodes();
         scene
@@ -88,7 +121,7 @@ impl Scene {
         };
         let rows = Self::shown(reached).iter().map(row).collect();
         let mut scene = Self::new(database, closeness, rows, reached.len());
-        scene.is_trace = true;
+        scene.kind = Kind::Trace;
         if !lag.is_zero() {
             scene.notes.push(
                 "With a lag there are no episodes. Each hop shows the time that leads up to it, \
@@ -99,6 +132,52 @@ impl Scene {
         scene
     }
 
+    /// If there is no room for all, those with the most members times seconds stay.
+    pub fn of_groups(database: &Path, closeness: &Closeness, groups: &Groups) -> Self {
+        let mut weightiest = BinaryHeap::new();
+        for (number, group) in (1..).zip(groups.iter()) {
+            let weight = group.size() as u128 * group.duration().as_millis();
+            weightiest.push((Reverse(weight), number, group.size()));
+            if weightiest.len() > MOST {
+                weightiest.pop();
+            }
+        }
+        let mut shown = HashSet::new();
+        let mut members = 0;
+        for (_, number, size) in weightiest.into_sorted_vec() {
+            if members >= MOST_MEMBERS {
+                break;
+            }
+            members += size;
+            shown.insert(number);
+        }
+
+        let mut scene = Self::new(database, closeness, Vec::new(), 0);
+        scene.kind = Kind::Groups;
+        for (number, group) in (1..).zip(groups.iter()).filter(|(number, _)| shown.contains(number))
+        {
+            scene.groups.push(GroupRow {
+                number,
+                members: group.members().map(String::from).collect(),
+                span: Span { start: group.start().as_millis(), end: group.end().as_millis() },
+                duration: group.duration(),
+            });
+        }
+        if shown.len() < groups.len() {
+            scene.notes.push(format!(
+                "Only {} of {} groups are on this page, those with the most members for the longest. \
+                 --slack leaves out near-copies, and --format csv has them all.",
+                shown.len(),
+                groups.len()
+            ));
+        }
+        scene
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.rows.is_empty() && self.groups.is_empty()
+    }
+
     /// Adds to the line that states the question.
     pub fn with_terms(mut self, terms: impl IntoIterator<Item = Option<String>>) -> Self {
         self.terms.extend(terms.into_iter().flatten());
@@ -107,7 +186,8 @@ impl Scene {
 
     /// Every name in its rows.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.rows.iter().flat_map(|row| row.a.as_deref().into_iter().chain([row.b.as_str()]))
+        let pairs = self.rows.iter().flat_map(|row| row.a.iter().chain([&row.b]));
+        pairs.chain(self.groups.iter().flat_map(|group| &group.members)).map(String::as_str)
     }
 
     /// The episodes that it draws.

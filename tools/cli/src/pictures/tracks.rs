@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 
-use stsdb::{Episode, Fix, Join, Options, Pair, ReadTransaction, Timestamp, Trajectory};
+use stsdb::{Episode, Fix, Join, Options, Pair, ReadTransaction, Summary, Timestamp, Trajectory};
 
 use super::clip::{Clipper, Point, Span};
 use crate::failure::Result;
@@ -81,15 +81,7 @@ impl<'a> Tracks<'a> {
         drawn: impl Iterator<Item = &'e Episode>,
         by_id: &Join,
     ) -> Result {
-        let mut owners = Owners::default();
-        owners.owned.extend(names.map(|name| (name.into(), Vec::new())));
-        for summary in self.snapshot.list() {
-            let summary = summary?;
-            if let Some(owned) = owners.owned.get_mut(&summary.owner) {
-                let life = Span { start: summary.start.as_millis(), end: summary.end.as_millis() };
-                owned.push((summary.id, life));
-            }
-        }
+        let mut owners = self.owners_called(names)?;
         let is_plain = self.queries.is_empty() && owners.owned.values().all(|own| own.len() == 1);
         if !is_plain {
             for episode in drawn {
@@ -104,6 +96,24 @@ impl<'a> Tracks<'a> {
         }
         self.owners = Some(owners);
         Ok(())
+    }
+
+    /// Takes names as those of owners, who are drawn with all the trajectories they have at the time.
+    pub fn name_members<'e>(&mut self, names: impl Iterator<Item = &'e str>) -> Result {
+        self.owners = Some(self.owners_called(names)?);
+        Ok(())
+    }
+
+    fn owners_called<'e>(&self, names: impl Iterator<Item = &'e str>) -> Result<Owners> {
+        let mut owners = Owners::default();
+        owners.owned.extend(names.map(|name| (name.into(), Vec::new())));
+        for summary in self.list() {
+            let summary = summary?;
+            if let Some(owned) = owners.owned.get_mut(&summary.owner) {
+                owned.push((summary.id.clone(), Span::life(&summary)));
+            }
+        }
+        Ok(owners)
     }
 
     fn find_who_took_part(&self, owners: &mut Owners, by_id: &Join) -> Result {
@@ -144,6 +154,10 @@ impl<'a> Tracks<'a> {
         self.snapshot.options()
     }
 
+    pub fn list(&self) -> impl Iterator<Item = stsdb::Result<Summary>> {
+        self.snapshot.list()
+    }
+
     fn of_pair(&self, pair: &Pair) -> [Track; 2] {
         self.of_ids(pair.a(), pair.b())
     }
@@ -164,11 +178,32 @@ impl<'a> Tracks<'a> {
         {
             return own[place].1.clone();
         }
-        [a, b].map(|owner| {
-            let owned = owners.owned.get(owner).into_iter().flatten();
-            let alive = owned.filter(|(_, life)| life.start <= span.end && span.start <= life.end);
-            alive.map(|(id, _)| Track::Stored(id.clone())).collect()
-        })
+        [a, b].map(|owner| self.called(owner, span))
+    }
+
+    /// The stored trajectory with this id, or all that this owner has during the span.
+    pub fn called(&self, name: &str, span: Span) -> BTreeSet<Track> {
+        let Some(owners) = &self.owners else { return [Track::Stored(name.into())].into() };
+        let owned = owners.owned.get(name).into_iter().flatten();
+        let alive = owned.filter(|(_, life)| life.start <= span.end && span.start <= life.end);
+        alive.map(|(id, _)| Track::Stored(id.clone())).collect()
+    }
+
+    /// Where the first of the trajectories is that is anywhere at the time.
+    pub fn place_at<'t>(
+        &self,
+        tracks: impl IntoIterator<Item = &'t Track>,
+        time: i64,
+    ) -> Result<Option<[f64; 2]>> {
+        let mut place = None;
+        for track in tracks {
+            let instant = Span { start: time, end: time };
+            self.each_point(track, instant, |point| place = Some([point.fix.x, point.fix.y]))?;
+            if place.is_some() {
+                break;
+            }
+        }
+        Ok(place)
     }
 
     /// Visits the part of a trajectory that lies within a span, without holding it.

@@ -15,7 +15,7 @@ const FLAGS: [&str; 11] = [
     "--disable-component-update",
     "--disable-sync",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--window-size=1360,800",
     "--dump-dom",
 ];
@@ -32,28 +32,34 @@ fn is_root() -> bool {
     Command::new("id").arg("-u").output().is_ok_and(|output| output.stdout == b"0\n")
 }
 
-/// Runs `steps`, which have the helpers of `reader.js`, and compares what they `see` with
-/// `expected`. Any script error or breach of the page's policy fails.
+/// The page, followed by `steps`, which have the helpers of `reader.js`.
+pub fn with_reader(page: &str, steps: &str) -> String {
+    let reader = format!("<script>{}</script><title>", include_str!("reader.js"));
+    let page = page.replacen("<title>", &reader, 1);
+    format!("{page}<script>act((reader) => {{ with (reader) {{ {steps} }} }})</script>")
+}
+
+/// Opens the page from a file, runs `steps`, and compares what they `see` with `expected`.
 pub fn assert_sees(page: &str, steps: &str, expected: &Json) {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("page.html");
+    std::fs::write(&file, with_reader(page, steps)).unwrap();
+    assert_sees_at(&format!("file://{}", file.display()), expected);
+}
+
+/// The page at the address has its reader. Any script error or breach of its policy fails.
+pub fn assert_sees_at(address: &str, expected: &Json) {
     let Some(chromium) = chromium() else {
         assert!(std::env::var_os("CI").is_none(), "chromium is not on PATH; install it");
         // The test harness hides what `eprintln!` prints.
         return io::stderr().write_all(b"skipped: chromium is not on PATH\n").unwrap();
     };
     let folder = tempfile::tempdir().unwrap();
-    let reader = format!("<script>{}</script><title>", include_str!("reader.js"));
-    let page = page.replacen("<title>", &reader, 1);
-    let file = folder.path().join("page.html");
-    std::fs::write(
-        &file,
-        format!("{page}<script>act((reader) => {{ with (reader) {{ {steps} }} }})</script>"),
-    )
-    .unwrap();
     let output = Command::new(chromium)
         .args(FLAGS)
         .args(is_root().then_some("--no-sandbox"))
         .arg(format!("--user-data-dir={}", folder.path().join("profile").display()))
-        .arg(format!("file://{}", file.display()))
+        .arg(address)
         .output()
         .unwrap();
     let dom = String::from_utf8_lossy(&output.stdout);

@@ -17,6 +17,17 @@ fn what_cannot_be_drawn_is_a_usage_error_with_a_remedy() {
         ("--format geojson --stream", "leave out --stream"),
         ("--format html --lag 1m", "leave out --lag"),
         ("--out map.geojson", "planar; use --format html"),
+        ("--no-backdrop", "--no-backdrop is for a web page"),
+        ("--serve --format csv", "--serve is for a web page"),
+        ("--serve --out page.html", "cannot be used with"),
+        ("--format html --port 8000", "--serve"),
+        ("--format html --tiles http://127.0.0.1/{z}/{x}/{y}", "planar; leave out --tiles"),
+        ("--tiles file:///{z}/{x}/{y}", "must begin with https://"),
+        ("--tiles http://127.0.0.1/{z}/{x}", "must hold {z}, {x} and {y}"),
+        ("--tiles http://127.0.0.1/{z}/{x}/{y}?key={key}", "write out the rest"),
+        ("--tiles http://a;script-src/{z}/{x}/{y}", "must be a plain name"),
+        ("--tiles http://a\"><b/{z}/{x}/{y}", "must be a plain name"),
+        ("--tiles http://ann:secret@127.0.0.1/{z}/{x}/{y}", "no user or password"),
     ] {
         folder.assert_refuses(&format!("join db --distance 5m {flags}"), 2, message);
     }

@@ -3,5 +3,8 @@
 mod browser;
 mod flags;
 mod geojson;
+mod groups;
+mod overview;
 mod page;
+mod serving;
 mod support;

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::browser::assert_sees;
-use crate::support::{Folder, HOSTILE_IDS, Track, owned, still, track};
+use crate::support::{Folder, HOSTILE_IDS, Track, owned, page_data, still, track};
 
 /// Within 50 m: `ann` passes `bob` twice at 1 m/s and 30 m, and later `cy` sits 40 m from `bob`.
 fn park() -> Folder {
@@ -25,7 +25,7 @@ fn swinging(count: i64) -> Vec<Track> {
 #[test]
 fn a_reader_can_sort_choose_slide_zoom_and_pan() {
     let steps = "
-        see(rows()); see(pair(), text('#which'), text('#apart'), bothTracks());
+        see(rows()); press('#scroller', 'Home'); see(pair(), text('#which'), text('#apart'), bothTracks());
         see(shows('#timeline', 82, 104, 125), shows('#chart', 31, 41, 51), one('#base-label').hidden);
         slide(60); see(text('#now'), text('#apart'));
         click('#next'); see(text('#which'), text('#now'));
@@ -76,7 +76,7 @@ fn a_trace_shows_the_chain_to_the_chosen_hop() {
         see(rows()); click('#rows .row:last-child');
         see(pair(), text('#chain'), text('#now'), bothTracks());
         click('#chain button:nth-of-type(2)'); see(pair());
-        click('#chain button'); see(text('#empty'));";
+        click('#chain button'); see(text('#facts'));";
     let expected = json!([
         [
             "ann||0|2024-05-01 00:00:00",
@@ -93,7 +93,9 @@ fn a_trace_shows_the_chain_to_the_chosen_hop() {
 #[test]
 fn a_trace_with_a_lag_shows_tracks_and_says_that_it_has_no_episodes() {
     let page = park().stdout("trace db --id ann --depth 1 --distance 50m --lag 1m --format html");
-    let steps = "see(text('#notes').slice(0, 32), text('#which'), pair(), bothTracks())";
+    let steps = "
+        press('#scroller', 'ArrowDown'); press('#scroller', 'ArrowDown');
+        see(text('#notes').slice(0, 32), text('#which'), pair(), bothTracks())";
     let expected = json!([["With a lag there are no episodes", "No episodes", "ann|bob", true]]);
     assert_sees(&page, steps, &expected);
 }
@@ -104,8 +106,8 @@ fn hostile_ids_stay_text() {
     let steps = "
         const names = new Set();
         for (const _ of rows()) {
-            pair().split('|').forEach((name) => names.add(name));
             press('#scroller', 'ArrowDown');
+            pair().split('|').forEach((name) => names.add(name));
         }
         see([...names].sort()); see('hacked' in window, all('img').length, rows().length);";
     let spelt_out = r"a\u{1b}[2J\u{9b}\u{202e}\u{2028}船🚢z";
@@ -115,7 +117,7 @@ fn hostile_ids_stay_text() {
 }
 
 #[test]
-fn the_antimeridian_and_a_pole_are_mapped_and_only_the_base_map_makes_requests() {
+fn the_antimeridian_and_a_pole_are_mapped_and_a_file_offers_no_open_street_map() {
     let folder = Folder::lon_lat(&[
         track("east", &[(0, 179.999, 0.0), (200, -179.999, 0.0)]),
         still("edge", [0, 200], 180.0, 0.0002),
@@ -123,18 +125,15 @@ fn the_antimeridian_and_a_pole_are_mapped_and_only_the_base_map_makes_requests()
         still("pole", [0, 100], 90.0, 89.9997),
     ]);
     let steps = "
-        see(one('meta[http-equiv]').content.match(/default-src [^;]*|\\S*:\\/\\/[^;]*/g));
         const look = () => see(pair(), text('#apart'), bothTracks(), metresPerPixel() < 2);
-        look(); press('#scroller', 'End'); look(); press('#scroller', 'Home');
-        see(requests.length, one('#credit').hidden); click('#base');
-        const tiles = requests.map((tile) => tile.match(/^https:..tile.openstreetmap.org.(\\d+).(\\d+)/));
-        see(one('#credit').hidden, tiles.some((t) => t[2] == 0), tiles.some((t) => t[2] == 2 ** t[1] - 1));";
+        press('#scroller', 'End'); look(); press('#scroller', 'Home'); look();
+        see(one('#base-label').hidden, one('#no-base').hidden);
+        click('#base'); click('#fit'); see(requests.length);";
     let expected = json!([
-        ["default-src 'none'", "https://tile.openstreetmap.org"],
-        ["east|edge", "22.1 m apart", true, true],
         ["over|pole", "33.5 m apart", true, true],
-        [0, true],
-        [false, true, true],
+        ["east|edge", "22.1 m apart", true, true],
+        [true, false],
+        0,
     ]);
     assert_sees(&folder.stdout("join db --distance 50m --format html"), steps, &expected);
 }
@@ -148,7 +147,9 @@ fn owners_are_as_far_apart_as_their_nearest_trajectories_and_top_keeps_pairs() {
         still("other", [0, 5], 0.0, 1.0),
     ]);
     let page = folder.stdout("join db --distance 9m --by owner --top 1 --format html");
-    let steps = "see(rows()); for (const time of [75, 150]) { slide(time); see(text('#apart')); }";
+    let steps = "
+        see(rows()); click('#rows .row');
+        for (const time of [75, 150]) { slide(time); see(text('#apart')); }";
     assert_sees(&page, steps, &json!([["amy|zed|3m 20s|1|3 m"], "3 m apart", "7 m apart"]));
 }
 
@@ -165,7 +166,7 @@ fn ten_thousand_episodes_make_a_small_page_with_few_elements() {
     let page = Folder::planar(&crowd).stdout("join db --distance 200m --format html");
     assert!(page.len() < 1_500_000, "{}", page.len());
     let steps = "
-        see(text('#summary').slice(0, 31), text('#notes'), pair());
+        press('#scroller', 'Home'); see(text('#summary').slice(0, 31), text('#notes'), pair());
         click('#sort-closest'); click('#sort-closest'); see(rows()[0]);
         press('#scroller', 'End'); see(rows().at(-1), text('#apart'), all('*').length < 400);";
     let expected = json!([
@@ -178,8 +179,11 @@ fn ten_thousand_episodes_make_a_small_page_with_few_elements() {
 
 #[test]
 fn a_page_says_how_many_episodes_it_leaves_out() {
-    let page = Folder::planar(&swinging(50_010)).stdout("join db --distance 10m --format html");
-    let steps = "see(text('#notes').slice(0, 38), rows()[0].split('|')[3], bothTracks())";
+    let folder = Folder::planar(&swinging(50_010));
+    let page = folder.stdout("join db --distance 10m --format html --no-backdrop");
+    let steps = "
+        click('#rows .row');
+        see(text('#notes').slice(0, 38), rows()[0].split('|')[3], bothTracks())";
     assert_sees(&page, steps, &json!([["Only 50000 of 50010 episodes are drawn", "50010", true]]));
 }
 
@@ -187,16 +191,16 @@ fn a_page_says_how_many_episodes_it_leaves_out() {
 fn a_page_thins_long_tracks_and_says_so() {
     let fixes: Vec<_> = (0..260_000).map(|second| (second, 1.0, 1.0)).collect();
     let folder = Folder::planar(&[track("a", &fixes), track("b", &fixes)]);
-    let page = folder.stdout("join db --distance 10m --format html");
+    let page = folder.stdout("join db --distance 10m --format html --no-backdrop");
     assert!(page.contains("thinned, leaving 500000 of 520000 fixes"));
 }
 
 #[test]
-fn fixes_far_from_any_episode_stay_out_of_the_page() {
+fn without_a_backdrop_fixes_far_from_any_episode_stay_out_of_the_page() {
     let size = |seconds: i64| {
         let long: Vec<_> = (0..seconds).map(|second| (second, 1.0, 1.0)).collect();
         let folder = Folder::planar(&[track("a", &long), still("b", [0, 60], 2.0, 1.0)]);
-        folder.stdout("join db --distance 10m --format html").len()
+        folder.stdout("join db --distance 10m --format html --no-backdrop").len()
     };
     assert_eq!(size(200), size(5000));
 }
@@ -229,9 +233,4 @@ fn a_page_of_a_crowd_keeps_the_longest_pairs_and_counts_them_all() {
     assert!(data["notes"][0].as_str().unwrap().starts_with("Only the first 50000 of 105570 rows"));
     // The 316 who stay longest make 49,770 pairs, so the last rows are of the one before them.
     assert_eq!((rows.len(), &rows[0][2], &rows[49_999][2]), (50_000, &json!(558.0), &json!(243.0)));
-}
-
-fn page_data(page: &str) -> serde_json::Value {
-    let data = page.split_once(r#"id="data">"#).unwrap().1;
-    serde_json::from_str(data.split_once("</script>").unwrap().0).unwrap()
 }

@@ -3,8 +3,15 @@ window.act = (() => {
   const [faults, seen, requests] = [[], [], []];
   addEventListener('error', (event) => faults.push(event.message));
   addEventListener('securitypolicyviolation', (event) => faults.push(`blocked ${event.blockedURI}`));
-  // Tiles are noted and never fetched.
-  window.Image = class { set src(address) { requests.push(address); } };
+  // Tiles are noted, and fetched only from a test's own server.
+  window.Image = function () {
+    const image = document.createElement('img');
+    const set = (address) => {
+      requests.push(address);
+      if (address.startsWith('http://127.0.0.1:')) image.setAttribute('src', address);
+    };
+    return Object.defineProperty(image, 'src', { set });
+  };
 
   const one = (selector) => document.querySelector(selector);
   const all = (selector) => [...document.querySelectorAll(selector)];
@@ -17,6 +24,29 @@ window.act = (() => {
     press: (selector, key) => send(selector, new KeyboardEvent('keydown', { key })),
     rows: () => all('#rows .row').map((row) => [...row.children].map((cell) => cell.textContent).join('|')),
     pair: () => all('h2 bdi').map((name) => name.textContent).join('|'),
+    type(text) {
+      one('#filter').value = text;
+      send('#filter', new Event('input'));
+    },
+    // Steps that wait until the tiles that were asked for have come.
+    later: (steps) => addEventListener('load', steps),
+    // Where a position of a planar database is on the screen.
+    pixelOf(x, y) {
+      const [east, north] = reader.text('#centre').match(/-?\d+/g).map(Number);
+      const { clientWidth, clientHeight } = one('#map');
+      const scale = reader.metresPerPixel();
+      return [clientWidth / 2 + (x - east) / scale, clientHeight / 2 - (y - north) / scale];
+    },
+    clickAt(...position) {
+      const [x, y] = reader.pixelOf(...position);
+      const { left, top } = one('#map').getBoundingClientRect();
+      send('#map', new MouseEvent('click', { clientX: left + x, clientY: top + y }));
+    },
+    // Whether the map has anything within two pixels of a position.
+    isInked(...position) {
+      const [x, y] = reader.pixelOf(...position);
+      return one('#map').getContext('2d').getImageData(x - 2, y - 2, 5, 5).data.some(Boolean);
+    },
     slide(seconds) {
       one('#slider').value = seconds * 1000;
       send('#slider', new Event('input'));

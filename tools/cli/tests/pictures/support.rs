@@ -31,6 +31,11 @@ pub fn still(id: &str, [from, to]: [i64; 2], x: f64, y: f64) -> Track {
     track(id, &[(from, x, y), (to, x, y)])
 }
 
+pub fn page_data(page: &str) -> serde_json::Value {
+    let data = page.split_once(r#"id="data">"#).unwrap().1;
+    serde_json::from_str(data.split_once("</script>").unwrap().0).unwrap()
+}
+
 /// A folder, with the database `db` in it unless it is empty.
 pub struct Folder {
     folder: TempDir,
@@ -72,9 +77,18 @@ impl Folder {
         out.flush().unwrap();
     }
 
-    fn run(&self, words: &str) -> Output {
+    pub fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.path().join(name), text).unwrap();
+    }
+
+    pub fn command(&self, words: &str) -> Command {
         let mut tool = Command::new(env!("CARGO_BIN_EXE_stsdb"));
-        tool.args(words.split(' ')).current_dir(self.path()).output().unwrap()
+        tool.args(words.split(' ')).current_dir(self.path());
+        tool
+    }
+
+    fn run(&self, words: &str) -> Output {
+        self.command(words).output().unwrap()
     }
 
     pub fn stdout(&self, words: &str) -> String {

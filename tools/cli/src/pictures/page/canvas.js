@@ -1,20 +1,21 @@
 // Drawing that the timeline, the map and the chart share.
 
 const COLOUR = Object.fromEntries(
-  ['a', 'b', 'ink', 'soft', 'line', 'chosen', 'episode'].map((name) => [
+  ['a', 'b', 'ink', 'soft', 'line', 'chosen', 'episode', 'backdrop', 'inside', 'outside'].map((name) => [
     name,
     getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim(),
   ]),
 );
 
+const LABEL_FONT = '11px system-ui, sans-serif';
+
 // Clears a canvas, and gives a pen that works in CSS pixels.
-function blank(canvas) {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+function blank(canvas, width = canvas.clientWidth, height = canvas.clientHeight) {
   canvas.width = Math.round(width * devicePixelRatio);
   canvas.height = Math.round(height * devicePixelRatio);
   const pen = canvas.getContext('2d');
   pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = '11px system-ui, sans-serif';
+  pen.font = LABEL_FONT;
   pen.lineJoin = 'round';
   return { pen, width, height };
 }
@@ -40,6 +41,36 @@ function labelTicks(pen, ticks, toX, y, width) {
   for (const [time, text] of ticks) {
     const [x, half] = [toX(time), pen.measureText(text).width / 2];
     if (x >= half && x + half <= width) label(pen, text, x, y, 'center');
+  }
+}
+
+// The least box that holds some points. With none it holds nothing.
+function boxOf(points) {
+  const box = { low: [Infinity, Infinity], high: [-Infinity, -Infinity] };
+  for (const point of points) {
+    for (const axis of [0, 1]) {
+      box.low[axis] = Math.min(box.low[axis], point[axis]);
+      box.high[axis] = Math.max(box.high[axis], point[axis]);
+    }
+  }
+  return box;
+}
+
+const overlap = (p, q) => [0, 1].every((axis) => p.low[axis] < q.high[axis] && q.low[axis] < p.high[axis]);
+
+// Writes the labels in turn, leaving out each that would run off the frame, or lie on an earlier one
+// or on a box that is `covered`.
+function labelApart(pen, frame, labels, align, covered = []) {
+  const taken = [...covered];
+  pen.font = LABEL_FONT;
+  for (const { text, x, y, colour } of labels) {
+    const width = pen.measureText(text).width + 4;
+    const left = align === 'center' ? x - width / 2 : x;
+    const box = { low: [left, y - 10], high: [left + width, y + 2] };
+    const isWhole = left >= 0 && left + width <= frame.width && y >= 10 && y <= frame.height;
+    if (!isWhole || taken.some((other) => overlap(box, other))) continue;
+    taken.push(box);
+    label(pen, text, x, y, align, colour);
   }
 }
 

@@ -3,28 +3,72 @@
 const DATA = JSON.parse(byId('data').textContent);
 const SPACE = DATA.planar ? PLANE : GLOBE;
 
-// A view is an episode or, without facts, the time that leads up to a hop.
-function readView([start, length, margin, a, b, facts]) {
-  const end = start + length;
-  const view = { start, end, from: start - margin, to: end + margin, sides: [a, b] };
-  if (!facts) return view;
-  const [seconds, closest, offset, speed] = facts;
-  return { ...view, isEpisode: true, seconds, closest, closestAt: start + offset, speed };
+const IS_TRACE = DATA.kind === 'trace';
+const IS_GROUPS = DATA.kind === 'groups';
+// What a view with facts is called.
+const THING = IS_GROUPS ? 'group' : 'episode';
+
+// Where each name comes among a group's members.
+const NAME_RANKS = [];
+if (IS_GROUPS) {
+  const sorted = [...DATA.names.keys()].sort((p, q) => compareNames(DATA.names[p], DATA.names[q]));
+  sorted.forEach((name, rank) => (NAME_RANKS[name] = rank));
 }
 
-const ROWS = DATA.rows.map(([a, b, seconds, count, closest, views, hop], index) => ({
-  index, seconds, count, closest,
-  a: DATA.names[a] ?? '',
-  b: DATA.names[b],
-  views: views.map(readView),
-  start: hop ? hop[1] : views[0][0],
-  depth: hop?.[0],
-  reached: hop?.[1],
-}));
+// A view is an episode, a group or, without facts, the time that leads up to a hop.
+function readView([start, length, margin, sides, place, facts]) {
+  const end = start + length;
+  const view = { start, end, from: start - margin, to: end + margin, sides, point: place && SPACE.point(...place) };
+  if (!facts) return view;
+  const [seconds, closest, offset = length / 2, speed] = facts;
+  return { ...view, isEpisode: true, seconds, closest, moment: Math.round(start + offset), speed };
+}
 
-if (DATA.trace) {
+function readPair([a, b, seconds, count, closest, views, hop]) {
+  return {
+    seconds, count, closest,
+    members: a === null ? [b] : [a, b],
+    a: DATA.names[a] ?? '',
+    b: DATA.names[b],
+    views: views.map(readView),
+    start: hop ? hop[1] : views[0][0],
+    depth: hop?.[0],
+    reached: hop?.[1],
+  };
+}
+
+function readGroup([number, written, packed]) {
+  const order = [...written.keys()].sort((p, q) => NAME_RANKS[written[p]] - NAME_RANKS[written[q]]);
+  const members = order.map((side) => written[side]);
+  const view = readView(packed);
+  view.sides = order.map((side) => view.sides[side]);
+  const names = members.map((name) => DATA.names[name]).join(', ');
+  return { number, members, names, size: members.length, seconds: view.seconds, start: view.start, views: [view] };
+}
+
+// A row's members are places in `DATA.names`.
+const ROWS = DATA.rows.map(IS_GROUPS ? readGroup : readPair);
+ROWS.forEach((row, index) => {
+  row.index = index;
+  row.views.forEach((view) => (view.row = row));
+});
+
+if (IS_TRACE) {
   const byName = new Map(DATA.rows.map(([, b], index) => [b, ROWS[index]]));
   DATA.rows.forEach(([a], index) => (ROWS[index].source = byName.get(a)));
+}
+
+// The rows that have each of the names in a list with commas. A whole id finds only itself, so that
+// 12 does not bring 112, and anything else finds the ids that hold it.
+function rowsNaming(text) {
+  const names = DATA.names.map((name) => name.toLowerCase());
+  const whole = text.trim().toLowerCase();
+  const terms = names.includes(whole) ? [whole] : whole.split(',').map((term) => term.trim());
+  const matches = terms.filter(Boolean).map((term) => {
+    const isWhole = names.includes(term);
+    return names.map((name) => (isWhole ? name === term : name.includes(term)));
+  });
+  return ROWS.filter((row) => matches.every((isMatch) => row.members.some((name) => isMatch[name])));
 }
 
 function unpack(numbers) {
@@ -48,7 +92,7 @@ function runsOf(view) {
   return view.sides.map((side) => side.flatMap(load).filter(within));
 }
 
-// Leaves out the time before either side has a position, and after both are gone.
+// Leaves out the time before any side has a position, and after all are gone.
 function trimMargins(view, runs) {
   view.from = Math.max(view.from, runs.reduce((first, { times }) => Math.min(first, times[0]), view.start));
   view.to = Math.min(view.to, runs.reduce((last, { times }) => Math.max(last, times.at(-1)), view.end + 1));
@@ -75,17 +119,21 @@ function pointAt({ times, points }, time) {
 
 const pointsAt = (runs, time) => runs.map((run) => pointAt(run, time)).filter(Boolean);
 
-// The points that draw a run from one time to another.
-function pathOf(run, from, to) {
+// The points after `from` that draw a step.
+function stepTo(from, to) {
+  const legs = SPACE.legs(from, to);
+  const points = [];
+  for (let leg = 1; leg < legs; leg++) points.push(SPACE.between(from, to, leg / legs));
+  return [...points, to];
+}
+
+// The points that draw a run from one time to another, through one fix in every `stride`.
+function pathOf(run, from, to, stride) {
   const [start, end] = [Math.max(from, run.times[0]), Math.min(to, run.times.at(-1))];
   if (start > end) return [];
   const path = [pointAt(run, start)];
-  const inner = run.points.slice(search(run.times, start), search(run.times, end));
-  for (const point of [...inner, pointAt(run, end)]) {
-    const [last, legs] = [path.at(-1), SPACE.legs(path.at(-1), point)];
-    for (let leg = 1; leg < legs; leg++) path.push(SPACE.between(last, point, leg / legs));
-    path.push(point);
-  }
+  const inner = run.points.slice(search(run.times, start), search(run.times, end)).filter((_, at) => at % stride === 0);
+  for (const point of [...inner, pointAt(run, end)]) path.push(...stepTo(path.at(-1), point));
   return path;
 }
 

@@ -1,18 +1,37 @@
-// The map of one view: both tracks, bold while they are close, and where they are at one time.
+// The map: panning and zooming, the layers beneath, and a subject on top.
+//
+// A subject has a `projection`, the `box` to fit and its `least` width on the ground, the `strength`
+// of the tracks beneath it, and `draw(pen, frame)`. It may have `hover(pixel)`, `click(pixel)`, and
+// `covered()` for the boxes on the screen that no label may hide.
 
-const SIDE_STYLES = [
-  { colour: COLOUR.a, shape: 'circle', dashes: [], width: 4.5, size: 9 },
-  { colour: COLOUR.b, shape: 'square', dashes: [7, 4], width: 3, size: 4.5 },
-];
+// A press that moves further is a drag.
+const CLICK_PIXELS = 4;
 
-class TrackMap {
+class MapView {
   canvas = byId('map');
   tiles = new Tiles(() => this.draw());
+  layers = new Layers(() => this.draw());
 
   constructor() {
     const { canvas } = this;
-    canvas.addEventListener('pointerdown', (event) => canvas.setPointerCapture(event.pointerId));
+    const pixelOf = ({ clientX, clientY }) => {
+      const { left, top } = canvas.getBoundingClientRect();
+      return [clientX - left, clientY - top];
+    };
+    canvas.addEventListener('pointerdown', (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      this.pressedAt = pixelOf(event);
+    });
     for (const type of ['pointerdown', 'pointermove']) canvas.addEventListener(type, (event) => this.drag(event));
+    canvas.addEventListener('pointermove', (event) => {
+      const text = this.subject.hover?.(pixelOf(event)) ?? '';
+      canvas.title = text;
+      canvas.style.cursor = text ? 'pointer' : '';
+    });
+    canvas.addEventListener('click', (event) => {
+      const pixel = pixelOf(event);
+      if (norm(mix(pixel, 1, this.pressedAt ?? pixel, -1)) < CLICK_PIXELS) this.subject.click?.(pixel);
+    });
     canvas.addEventListener('keydown', (event) => this.press(event));
     canvas.addEventListener('wheel', (event) => {
       event.preventDefault();
@@ -22,35 +41,32 @@ class TrackMap {
     byId('zoom-in').addEventListener('click', () => this.zoom(2));
     byId('zoom-out').addEventListener('click', () => this.zoom(0.5));
     byId('fit').addEventListener('click', () => this.fit());
-    byId('base').addEventListener('change', () => this.draw());
-    byId('base-label').hidden = DATA.planar;
   }
 
-  show(view, sides, time) {
-    const origin = nearestAt(sides, time)?.ends[0] ?? sides.flat()[0]?.points[0] ?? SPACE.point(0, 0);
-    const projection = SPACE.projection(origin);
-    const paths = (runs, from, to) => runs.map((run) => pathOf(run, from, to).map(projection.flat));
-    const whole = sides.map((runs) => paths(runs, view.from, view.to));
-    const close = sides.map((runs) => paths(runs, view.start, view.end));
-    Object.assign(this, { sides, time, projection, whole, close });
-    this.fit();
+  // A subject that is shown again is found as it was left.
+  show(subject) {
+    const { middle, perPixel, isFitted } = this;
+    if (this.subject) this.subject.left = { middle, perPixel, isFitted };
+    this.subject = subject;
+    Object.assign(this, subject.left ?? { isFitted: true });
+    if (this.isFitted) this.fit();
+    else this.draw();
   }
 
   fit() {
-    const points = this.whole.flat(2);
-    const bound = (pick) => [0, 1].map((axis) => points.reduce((m, p) => pick(m, p[axis]), points[0]?.[axis] ?? 0));
-    const [low, high] = [bound(Math.min), bound(Math.max)];
-    const room = [this.canvas.clientWidth, this.canvas.clientHeight].map((size) => Math.max(size - 90, 50));
-    const least = clamp(2.5 * DATA.distance, 5, 1e6);
+    const { box, least, projection } = this.subject;
+    const { low, high } = box.low[0] <= box.high[0] ? box : boxOf([[0, 0]]);
+    const room = [this.canvas.clientWidth, this.canvas.clientHeight].map((size) => Math.max(size - 110, 50));
     this.middle = mix(low, 0.5, high, 0.5);
-    this.perPixel = Math.max(...room.map((size, axis) => Math.max(high[axis] - low[axis], least) / size));
+    const narrowest = clamp(least, 5, 1e6) * projection.stretch(this.middle);
+    this.perPixel = Math.max(...room.map((size, axis) => Math.max(high[axis] - low[axis], narrowest) / size));
     this.isFitted = true;
     this.draw();
   }
 
   // The place at `offset` pixels from the middle stays where it is.
   zoom(factor, offset = [0, 0]) {
-    const perPixel = clamp(this.perPixel / factor, 0.002, DATA.planar ? 1e6 : 1e5);
+    const perPixel = clamp(this.perPixel / factor, 0.002, DATA.planar ? 1e6 : 2e5);
     this.middle = mix(this.middle, 1, offset, this.perPixel - perPixel);
     this.perPixel = perPixel;
     this.isFitted = false;
@@ -81,37 +97,25 @@ class TrackMap {
   }
 
   draw() {
-    if (!this.sides) return;
+    if (!this.subject) return;
     const { pen, width, height } = blank(this.canvas);
-    const { middle, perPixel, projection } = this;
-    const place = ([x, y]) => [width / 2 + (x - middle[0]) / perPixel, height / 2 - (y - middle[1]) / perPixel];
-    const toScreen = (point) => place(projection.flat(point));
-    const [centre, metresPerPixel] = [projection.point(middle), perPixel / projection.stretch(middle)];
-    byId('credit').hidden = !byId('base').checked;
-    if (byId('base').checked) this.tiles.draw(pen, { centre, metresPerPixel, toScreen, width, height });
-    SIDE_STYLES.forEach(({ colour, dashes, width }, side) => {
-      this.whole[side].forEach((path) => stroke(pen, path.map(place), colour, 1.25, dashes));
-      this.close[side].forEach((path) => stroke(pen, path.map(place), colour, width, dashes));
-    });
-    this.drawPositions(pen, toScreen);
+    const { middle, perPixel, subject } = this;
+    const { projection } = subject;
+    const frame = {
+      projection, perPixel, width, height,
+      low: mix(middle, 1, [width, height], -perPixel / 2),
+      high: mix(middle, 1, [width, height], perPixel / 2),
+      place: ([x, y]) => [width / 2 + (x - middle[0]) / perPixel, height / 2 - (y - middle[1]) / perPixel],
+    };
+    this.tiles.draw(pen, frame);
+    this.layers.draw(pen, frame, subject.strength);
+    subject.draw(pen, frame);
+    pen.globalAlpha = 1;
+    labelApart(pen, frame, this.layers.labels, 'center', subject.covered?.());
+    const metresPerPixel = perPixel / projection.stretch(middle);
     const metres = roundDown(130 * metresPerPixel);
     byId('scale').style.width = `${metres / metresPerPixel}px`;
     byId('scale').textContent = showMetres(metres);
-    byId('centre').textContent = SPACE.describe(centre);
-  }
-
-  // The ring is the join's distance, around the first side.
-  drawPositions(pen, toScreen) {
-    for (const point of pointsAt(this.sides[0], this.time)) {
-      const radius = (DATA.distance * this.projection.stretch(this.projection.flat(point))) / this.perPixel;
-      pen.beginPath();
-      pen.arc(...toScreen(point), radius, 0, 2 * Math.PI);
-      Object.assign(pen, { fillStyle: `${COLOUR.a}14`, strokeStyle: `${COLOUR.a}66`, lineWidth: 1 });
-      pen.fill();
-      pen.stroke();
-    }
-    SIDE_STYLES.forEach(({ colour, shape, size }, side) => {
-      pointsAt(this.sides[side], this.time).forEach((point) => marker(pen, toScreen(point), shape, colour, size));
-    });
+    byId('centre').textContent = SPACE.describe(projection.point(middle));
   }
 }

@@ -1,24 +1,32 @@
 // The sortable table. Only the rows in sight are in the document.
 
 const ROW_HEIGHT = 28;
-const NAME_WIDTH = 'minmax(64px, 1fr)';
-const COLUMNS = DATA.trace
-  ? [
-      { key: 'b', title: 'Reached', width: NAME_WIDTH },
-      { key: 'a', title: 'By', width: NAME_WIDTH },
-      { key: 'depth', title: 'Hop', width: '56px', show: String },
-      { key: 'reached', title: 'Time (UTC)', width: '156px', show: showTime },
-    ]
-  : [
-      { key: 'a', title: 'A', width: NAME_WIDTH },
-      { key: 'b', title: 'B', width: NAME_WIDTH },
-      { key: 'seconds', title: 'Close for', width: '92px', show: showSeconds, mostFirst: true },
-      { key: 'count', title: 'Episodes', width: '90px', show: String, mostFirst: true },
-      { key: 'closest', title: 'Closest', width: '80px', show: showMetres },
-    ];
+const LONGEST_NAME = DATA.names.reduce((most, name) => Math.max(most, name.length), 0);
+const NAME_WIDTH = `minmax(${clamp(18 + 8.2 * LONGEST_NAME, 92, 124)}px, 1fr)`;
+const COLUMNS = {
+  pairs: [
+    { key: 'a', title: 'A', width: NAME_WIDTH },
+    { key: 'b', title: 'B', width: NAME_WIDTH },
+    { key: 'seconds', title: 'Close for', width: '88px', show: showSeconds, mostFirst: true, isFirstOrder: true },
+    { key: 'count', title: 'Episodes', width: '86px', show: String, mostFirst: true },
+    { key: 'closest', title: 'Closest', width: '76px', show: showMetres },
+  ],
+  trace: [
+    { key: 'b', title: 'Reached', width: NAME_WIDTH },
+    { key: 'a', title: 'By', width: NAME_WIDTH },
+    { key: 'depth', title: 'Hop', width: '56px', show: String },
+    { key: 'reached', title: 'Time (UTC)', width: '156px', show: showTime, isFirstOrder: true },
+  ],
+  groups: [
+    { key: 'number', title: 'Group', width: '70px', show: String, isFirstOrder: true },
+    { key: 'names', title: 'Members', width: 'minmax(90px, 2fr)' },
+    { key: 'size', title: 'Size', width: '58px', show: String, mostFirst: true },
+    { key: 'seconds', title: 'Lasts', width: '84px', show: showSeconds, mostFirst: true },
+  ],
+}[DATA.kind];
 
 class Table {
-  rows = [...ROWS];
+  rows = [];
   chosen = null;
   scroller = byId('scroller');
 
@@ -26,8 +34,6 @@ class Table {
     Object.assign(this, { onChoose, onDraw });
     const widths = COLUMNS.map((column) => column.width).join(' ');
     byId('list').style.setProperty('--columns', `${widths} minmax(120px, 2.6fr)`);
-    byId('list').setAttribute('aria-rowcount', ROWS.length + 1);
-    byId('rows').style.height = `${ROWS.length * ROW_HEIGHT}px`;
     const axis = element('div', '', { role: 'columnheader', 'aria-label': 'Timeline' });
     axis.append(element('canvas', '', { id: 'axis' }));
     byId('head').append(...COLUMNS.map((column) => this.heading(column)), axis);
@@ -37,7 +43,7 @@ class Table {
       const row = this.rows[event.target.closest('.row')?.dataset.place];
       if (row) onChoose(row, event);
     });
-    this.sort(COLUMNS[DATA.trace ? 3 : 2]);
+    this.sort(COLUMNS.find((column) => column.isFirstOrder));
   }
 
   heading(column) {
@@ -57,7 +63,22 @@ class Table {
     this.sortedBy?.heading.removeAttribute('aria-sort');
     this.sortedBy = column;
     column.heading.setAttribute('aria-sort', this.sign > 0 ? 'ascending' : 'descending');
-    const compare = column.show ? (p, q) => p - q : new Intl.Collator('en', { numeric: true }).compare;
+    this.arrange();
+  }
+
+  show(rows) {
+    this.rows.forEach((row) => (row.place = undefined));
+    this.rows = [...rows];
+    this.arrange();
+    byId('list').setAttribute('aria-rowcount', rows.length + 1);
+    byId('rows').style.height = `${rows.length * ROW_HEIGHT}px`;
+    this.scroller.scrollTop = 0;
+  }
+
+  // Gives a place to each row that is shown.
+  arrange() {
+    const column = this.sortedBy;
+    const compare = column.show ? (p, q) => p - q : compareNames;
     this.rows.sort((p, q) => this.sign * compare(p[column.key], q[column.key]) || p.index - q.index);
     this.rows.forEach((row, place) => (row.place = place));
   }
@@ -65,16 +86,20 @@ class Table {
   press(event) {
     const page = Math.floor(this.scroller.clientHeight / ROW_HEIGHT);
     const moves = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, End: Infinity, Home: -Infinity };
-    if (!moves[event.key]) return;
+    if (!moves[event.key] || !this.rows.length) return;
     event.preventDefault();
-    this.onChoose(this.rows[clamp(this.chosen.place + moves[event.key], 0, this.rows.length - 1)]);
+    this.onChoose(this.rows[clamp((this.chosen?.place ?? -1) + moves[event.key], 0, this.rows.length - 1)]);
   }
 
   choose(row) {
     this.chosen = row;
-    const [top, { scrollTop, clientHeight }] = [row.place * ROW_HEIGHT, this.scroller];
-    this.scroller.scrollTop = clamp(scrollTop, top + ROW_HEIGHT - clientHeight, top);
-    this.scroller.setAttribute('aria-activedescendant', `row-${row.index}`);
+    this.scroller.removeAttribute('aria-activedescendant');
+    if (row?.place !== undefined) {
+      const top = row.place * ROW_HEIGHT;
+      const { scrollTop, clientHeight } = this.scroller;
+      this.scroller.scrollTop = clamp(scrollTop, top + ROW_HEIGHT - clientHeight, top);
+      this.scroller.setAttribute('aria-activedescendant', `row-${row.index}`);
+    }
     this.draw();
   }
 

@@ -12,6 +12,8 @@ function element(tag, text = '', attributes = {}) {
 }
 
 const counted = (count, what) => `${count.toLocaleString('en')} ${what}${count === 1 ? '' : 's'}`;
+// With 2 before 10.
+const compareNames = new Intl.Collator('en', { numeric: true }).compare;
 const showTime = (time) => new Date(time).toISOString().slice(0, -5).replace('T', ' ');
 const showClock = (time) => showTime(time).slice(-8);
 

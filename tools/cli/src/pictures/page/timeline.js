@@ -1,12 +1,12 @@
-// The episodes of each row in sight, under an axis that shows how many go on at once in all rows.
+// The episodes, or the group, of each row in sight, under an axis that shows how many go on at once.
 
 const TIMELINE_INSET = 10;
 
-class Timeline {
-  episodes = ROWS.flatMap((row) => row.views.filter((view) => view.isEpisode));
+const episodesOf = (rows) => rows.flatMap((row) => row.views.filter((view) => view.isEpisode));
 
+class Timeline {
   constructor() {
-    const times = this.episodes.flatMap((view) => [view.start, view.end]);
+    const times = episodesOf(ROWS).flatMap((view) => [view.start, view.end]);
     const all = times.concat(ROWS.map((row) => row.start));
     this.from = all.reduce((p, q) => Math.min(p, q));
     this.to = all.reduce((p, q) => Math.max(p, q), this.from + 1000);
@@ -22,15 +22,18 @@ class Timeline {
     return x < 0 ? undefined : row.views.reduce((p, q) => (away(q) < away(p) ? q : p), row.views[0]);
   }
 
-  layOut() {
+  // `rows` are those that the table shows.
+  layOut(rows) {
     const { pen, width, height } = blank(byId('axis'));
     const left = byId('axis').getBoundingClientRect().left - byId('body').getBoundingClientRect().left;
     Object.assign(byId('timeline').style, { left: `${left}px`, width: `${width}px` });
     this.width = width;
-    this.ticks = timeTicks(this.from, this.to, width / 64);
+    // A date takes more room than a time of day.
+    const tickPixels = this.to - this.from < 2 * 3600000 ? 58 : 76;
+    this.ticks = timeTicks(this.from, this.to, width / tickPixels);
     labelTicks(pen, this.ticks, this.toX, height - 7, width);
     const counts = new Uint32Array(width + 1);
-    for (const { start, end } of this.episodes) {
+    for (const { start, end } of episodesOf(rows)) {
       for (let x = Math.floor(this.toX(start)); x <= this.toX(end); x++) counts[x]++;
     }
     const scale = (height - 28) / Math.max(1, ...counts);
@@ -52,10 +55,10 @@ class Timeline {
         pen.fillRect(x, middle(row) - half, Math.max(3, this.toX(view.end) - x), 2 * half);
       }
     }
-    if (!DATA.trace) return;
+    if (!IS_TRACE) return;
     const spot = (row) => [this.toX(row.reached), middle(row)];
     const link = (row, colour, width) => {
-      if (!row.source) return;
+      if (row.place === undefined || row.source?.place === undefined) return;
       const [from, to] = [spot(row.source), spot(row)];
       stroke(pen, [from, [from[0], to[1]], to], colour, width);
     };
