@@ -43,7 +43,7 @@ fn workloads(flags: &Flags) -> Vec<Workload> {
             ("episodes at 30 m, streamed", "join --distance 30m --episodes --stream"),
             ("the ten longest of those", "join --distance 30m --episodes --top 10"),
             ("those of pairs close for 60 days", "join --distance 30m --duration 60d --episodes"),
-            ("the page of all of those", "join --distance 30m --format html"),
+            ("the page of all of those", "join --distance 30m --format html --no-backdrop"),
             ("a lag of 1 h", "join --distance 30m --lag 1h"),
             ("a trace of 3 hops", "trace --id still-0 --distance 100m --duration 1h --depth 3"),
             ("within", "within --centre -122.298,47.6013 --radius 100m"),
@@ -57,7 +57,7 @@ fn workloads(flags: &Flags) -> Vec<Workload> {
         questions: questions([
             ("plain join", "join --distance 500m --duration 2h"),
             ("the ship recipe", RECIPE),
-            ("its page", &format!("{RECIPE} --format html")),
+            ("its page", &format!("{RECIPE} --format html --no-backdrop")),
             ("a trace with a lag", "trace --id ship-000000 --distance 500m --lag 1h --depth 3"),
         ]),
     };
