@@ -21,7 +21,7 @@ fn timezone_applies_to_the_times_of_every_command() {
     for words in [
         "join t.db --distance 5m --from TIME",
         "join t.db --distance 5m --to TIME",
-        "groups t.db --distance 5m --from TIME",
+        "groups t.db --size 2 --distance 5m --from TIME",
         "trace t.db --id ann --depth 1 --distance 5m --from TIME",
         "within t.db --box 9,49,11,51 --from TIME",
         "at t.db TIME",

@@ -75,6 +75,6 @@ fn wrong_zones_are_refused_before_anything_is_written() {
     folder.says("join t.db --distance 10m --buffer 5m", 2, "--inside");
     folder.says("watch w.db walks.csv --distance 10m --outside missing.csv", 1, "missing.csv");
     assert!(!folder.path("w.db").exists());
-    folder.says("visits t.db zones.csv --out zones.csv --force", 2, "zones.csv");
+    folder.says("visits t.db zones.csv --out zones.csv --force", 1, "zones.csv");
     assert_eq!(folder.read("zones.csv"), ZONES.as_bytes());
 }
