@@ -60,8 +60,7 @@ def test_each_question_takes_zones(db, new, tmp_path):
     assert len(db.trace("a", distance=20, duration=400, depth=1, inside=YARDS)) == 1
     assert seconds(db.join(distance=20, while_slower_than="1m/s")) == []
     with new().watch(distance=20, inside=YARDS, buffer=111.32) as watch:
-        watch.feed(FRAME)
-        assert seconds(watch.finish())[-1] == 500
+        assert (seconds(watch.feed(FRAME)) + seconds(watch.finish()))[-1] == 500
 
 
 def test_association(db):
