@@ -330,6 +330,8 @@ impl<'a> Loader<'a> {
                 break;
             }
         }
+        // A block's lone fixes come after all its segments.
+        entries.sort_by_key(|(slice, entry)| (*slice, entry.start));
         entries
     }
 
