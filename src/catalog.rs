@@ -53,6 +53,9 @@ pub(crate) struct Catalog {
     /// What `fixes` and `trajectories` do not count yet.
     pub recent: RecentTotals,
     pub watch: WatchMark,
+    /// 1 while a client's notes say all that has changed since it published. Earlier releases do not
+    /// keep such notes, and write 0 here with every commit.
+    journal: u64,
 }
 
 /// How far the last [`Watch`](crate::Watch) came. All is 0 if there has been none.
@@ -99,7 +102,7 @@ pub(crate) struct RecentTotals {
     pub new_trajectories: u32,
 }
 
-const _: () = assert!(size_of::<Catalog>() == 120);
+const _: () = assert!(size_of::<Catalog>() == 128);
 
 impl Catalog {
     pub fn new(options: &Options, role: Role) -> Result<Self> {
@@ -115,6 +118,7 @@ impl Catalog {
             trajectories: 0,
             next_track: 0,
             recent: RecentTotals::default(),
+            journal: 0,
             ..self
         }
     }
@@ -201,6 +205,7 @@ impl Catalog {
             format: self.format,
             pinned: self.pinned,
             extensions: self.extensions,
+            journal: self.journal,
             recent: fields! {
                 generation: hex(self.recent.generation),
                 bear_from: (self.recent.runs > 0).then(|| time(self.recent.bear_from)),
@@ -245,6 +250,18 @@ impl Catalog {
     /// Notes that the answer to a join may have changed.
     pub fn note_change(&mut self) {
         self.data_version = self.data_version.wrapping_add(1);
+    }
+
+    pub fn has_journal(&self) -> bool {
+        self.journal == 1
+    }
+
+    pub fn begin_journal(&mut self) {
+        self.journal = 1;
+    }
+
+    pub fn end_journal(&mut self) {
+        self.journal = 0;
     }
 
     pub fn space(&self) -> Space {

@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 
+use super::journal::Journal;
 use super::plan::{Addition, Planner};
 use super::{BATCH_FIXES, Inserted, Trees};
 use crate::error::{Error, Result};
@@ -67,6 +68,11 @@ impl Trees<'_> {
                 planner.add(addition, *track, stored.as_ref(), home)
             })
         })?;
+        let mut journal = Journal::open(&pages, self.catalog)?;
+        for ((addition, track, _), plan) in work.iter().zip(&plans) {
+            journal.note(addition.id, *track, &plan.changed)?;
+        }
+        let notes = journal.finish();
         drop(pages);
 
         let mut inserted = Inserted::default();
@@ -77,7 +83,7 @@ impl Trees<'_> {
                 duplicates: plan.duplicates,
             };
         }
-        self.apply(plans)?;
+        self.apply(plans, notes)?;
         Ok(inserted)
     }
 

@@ -7,6 +7,7 @@
 mod add;
 mod copy;
 mod counts;
+mod journal;
 mod plan;
 mod trim;
 
@@ -14,6 +15,7 @@ use std::collections::BTreeMap;
 
 pub(crate) use self::add::is_thin;
 pub use self::counts::{Deleted, Inserted};
+pub(crate) use self::journal::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES, secret_number};
 pub(crate) use self::plan::Addition;
 use self::plan::Plan;
 use crate::catalog::Catalog;
@@ -73,7 +75,8 @@ pub(crate) struct Trees<'a> {
 }
 
 impl Trees<'_> {
-    fn apply(&mut self, plans: Vec<Plan>) -> Result<()> {
+    /// `notes` are those of the plans' [`journal`].
+    fn apply(&mut self, plans: Vec<Plan>, notes: Changes) -> Result<()> {
         let [mut ids, mut tracks, mut fixes, mut tails] = <[Changes; 4]>::default();
         for plan in plans {
             let trajectories = self.catalog.trajectories.checked_add_signed(plan.trajectories);
@@ -90,6 +93,7 @@ impl Trees<'_> {
         btree::apply(self.sink, PageKind::Tracks, tracks)?;
         btree::apply(self.sink, PageKind::Fixes, fixes)?;
         btree::apply(self.sink, PageKind::Tails, tails)?;
+        btree::apply(self.sink, PageKind::Notes, notes)?;
         if self.backlog.count > self.backlog.limit { self.update_index() } else { Ok(()) }
     }
 

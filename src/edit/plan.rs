@@ -46,10 +46,24 @@ pub(super) struct Plan {
     pub blocks: BlockChanges,
     /// Each with its slice.
     pub index: Vec<(i64, Edit)>,
+    /// The time of the blocks that come and go, as spans that are in order and apart.
+    pub changed: Vec<Span>,
     /// The change in the number of each.
     pub trajectories: i32,
     pub fixes: i64,
     pub duplicates: u64,
+}
+
+impl Plan {
+    fn note_changed(&mut self, Replacement { old, new, .. }: &Replacement) {
+        // Fixes are either added or removed, so one of the two holds the other.
+        let all = if old.len() > new.len() { old } else { new };
+        let span = Span { start: all[0].time, end: all[all.len() - 1].time };
+        match self.changed.last_mut() {
+            Some(last) if last.end >= span.start => last.end = span.end,
+            _ => self.changed.push(span),
+        }
+    }
 }
 
 pub(super) struct Planner<'a> {
@@ -166,6 +180,7 @@ impl Indexer {
     /// together. Any other change redoes the whole block.
     fn replace(&mut self, record: &Record, replacement: &Replacement, plan: &mut Plan) {
         replacement.put(record.track, &mut plan.blocks);
+        plan.note_changed(replacement);
         let Replacement { old, new, .. } = replacement;
         let mut first_slice = self.first_slice;
         if let Some(last) = old.last().filter(|_| replacement.is_last() && new.starts_with(old)) {

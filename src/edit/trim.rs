@@ -1,5 +1,6 @@
 //! Taking fixes out of blocks and the index.
 
+use super::journal::Journal;
 use super::plan::Planner;
 use super::{BATCH_FIXES, Deleted, Trees};
 use crate::error::Result;
@@ -54,6 +55,7 @@ impl Trees<'_> {
             let mut directory = Directory::new(&pages);
             let mut planner = Planner::new(&pages, self.catalog.layout());
             planner.leave_out_slices_before(first_slice);
+            let mut journal = Journal::open(&pages, self.catalog)?;
             let batch_end = deleted.fixes + BATCH_FIXES as u64;
             let mut plans = Vec::new();
             while deleted.fixes < batch_end
@@ -61,13 +63,16 @@ impl Trees<'_> {
                 && let Some(&track) = tracks.split_off_first()
             {
                 pages.meter.progress.go_on()?;
-                let plan = planner.trim(&directory.record(track)?, before)?;
+                let record = directory.record(track)?;
+                let plan = planner.trim(&record, before)?;
+                journal.note(record.id, track, &plan.changed)?;
                 deleted.trajectories += u64::from(plan.trajectories.unsigned_abs());
                 deleted.fixes += plan.fixes.unsigned_abs();
                 plans.push(plan);
             }
+            let notes = journal.finish();
             drop(pages);
-            self.apply(plans)?;
+            self.apply(plans, notes)?;
         }
         Ok(deleted)
     }

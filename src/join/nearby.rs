@@ -27,10 +27,10 @@ pub(crate) struct Nearby {
 impl Nearby {
     pub fn find(pages: &Pages, layout: Layout, join: &Join, threads: usize) -> Result<Self> {
         let has_stored = join.ids.is_some() || join.owners.is_some() || join.by_owner;
-        let has_more = !join.lag.is_zero() || join.top.is_some() || join.filters_episodes();
+        let has_more = join.top.is_some() || join.filters_episodes();
         if has_stored || has_more || join.queries.is_none() {
             return Err(Error::Invalid(
-                "a private join takes query trajectories, and no stored ids, owners, lag, top or \
+                "a private join takes query trajectories, and no stored ids, owners, top or \
                  filters on episodes"
                     .into(),
             ));

@@ -4,24 +4,26 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::LONGEST;
+use super::LONGEST_MILLIS;
 use super::client::{Client, never_published};
 use super::messages::{Question, Reply, Request};
 use super::notes::Notes;
+use super::trail::Trail;
 use crate::error::{Error, Result};
-use crate::geometry::{Space, Span, StoredFix, close_time};
+use crate::geometry::{Knot, Space, Span, StoredFix, close_time};
 use crate::join::needed_nanos;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory, Record};
 
-/// What a client is willing to answer. A large distance or a short duration tells an asker more
-/// about where the client was.
+/// What a client is willing to answer. A large distance, a short duration or a long lag tells an
+/// asker more about where the client was.
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct Policy {
     max_distance: Option<f64>,
     min_duration: Duration,
+    max_lag: Option<Duration>,
 }
 
 impl Policy {
@@ -38,6 +40,18 @@ impl Policy {
     /// Refuses a duration shorter than this.
     pub fn min_duration(self, min_duration: Duration) -> Self {
         Self { min_duration, ..self }
+    }
+
+    /// Refuses a lag longer than this. With zero it refuses any.
+    pub fn max_lag(self, max_lag: Duration) -> Self {
+        Self { max_lag: Some(max_lag), ..self }
+    }
+
+    fn allows(&self, request: &Request) -> bool {
+        let lag = Duration::from_millis(request.lag_millis as u64);
+        self.max_distance.is_none_or(|most| request.distance <= most)
+            && request.duration >= self.min_duration
+            && self.max_lag.is_none_or(|most| lag <= most)
     }
 }
 
@@ -69,22 +83,24 @@ pub struct Answered {
 
 impl Client {
     /// Reveals the id and the close time of each published trajectory that qualifies, and no more.
+    ///
+    /// It fails if this database has never published, and with [`Error::BadMessage`] if the request is
+    /// malformed or for another client.
     pub fn answer(&self, request: &[u8], policy: &Policy) -> Result<Answered> {
         let (request, snapshot) = (Request::decode(request)?, self.database.read()?);
         let answer = |pages: &Pages| {
-            let (identity, name) = Notes::new(pages).identity()?.ok_or_else(never_published)?;
+            let identity = Notes::new(pages).identity()?.ok_or_else(never_published)?;
             if request.client_token != identity.secret.token()
                 || request.coordinates != snapshot.catalog.coordinates()
             {
+                let name = &identity.name;
                 return Err(Error::BadMessage(format!("it is for another client than {name:?}")));
             }
             let current = (request.sequence, identity.data_version)
                 == (identity.sequence, snapshot.catalog.data_version);
-            let allowed = policy.max_distance.is_none_or(|most| request.distance <= most)
-                && request.duration >= policy.min_duration;
             let mut reply =
                 Reply { token: request.token, standing: Standing::Refused, pairs: Vec::new() };
-            if allowed {
+            if policy.allows(&request) {
                 let mut records = HashMap::default();
                 Directory::new(pages)
                     .each(|record| _ = records.insert(identity.secret.number(record.id), record))?;
@@ -107,33 +123,43 @@ fn qualifying<'a>(
     request: &Request,
     records: &HashMap<u64, Record<'a>>,
 ) -> Result<Vec<(u64, &'a str, Duration)>> {
-    let (mut notes, mut blocks, mut pairs) =
-        (Notes::new(pages), Blocks::new(pages, space.coordinates), Vec::new());
+    let mut notes = Notes::new(pages);
+    let mut blocks = Blocks::new(pages, space.coordinates);
+    let mut pairs = Vec::new();
     // The server has cut the queries at their gaps already.
-    let (unbroken, reach) =
-        (Space { max_gap: LONGEST.as_millis() as i64, ..space }, space.reach(request.distance));
+    let unbroken = Space { max_gap: LONGEST_MILLIS, ..space };
+    let reach = space.reach(request.distance);
     for (question, place) in request.questions.iter().zip(0..) {
         let has_echo = request.questions.get(place as usize + 1).is_some_and(Question::is_echo);
         let runs: Vec<_> = question.runs.iter().map(|run| space.knots(run)).collect();
+        let trail = (request.lag_millis > 0)
+            .then(|| Trail::new(unbroken, &runs, reach, request.lag_millis));
         for &number in &question.numbers {
             let Some(record) = records.get(&number) else { continue };
-            if notes.pieces(Some(number))?.is_empty() {
+            if !notes.has_pieces(number)? {
                 continue;
             }
+            let window = request.window.overlap(record.extent());
             let mut nanos = 0;
-            for run in &runs {
-                let span = Span { start: run[0].time, end: run[run.len() - 1].time }
-                    .overlap(request.window);
-                let span = span.overlap(Span { start: record.first_time, end: record.last_time });
-                if !span.is_empty() {
-                    blocks.each(record, span, |block| {
-                        nanos += u128::from(close_time(
-                            (unbroken, run),
-                            (space, &space.knots(&block)),
-                            reach,
-                            span,
-                        ));
-                    })?;
+            let mut add = |span: Span, close: &dyn Fn(&[Knot], Span) -> u64| {
+                let span = span.overlap(window);
+                if span.is_empty() {
+                    return Ok(());
+                }
+                blocks.each(record, span, |block| {
+                    nanos += u128::from(close(&space.knots(&block), span));
+                })
+            };
+            if let Some(trail) = &trail {
+                for &span in trail.lingers() {
+                    add(span, &|block, span| trail.close_time(space, block, span))?;
+                }
+            } else {
+                for run in &runs {
+                    add(
+                        Span { start: run[0].time, end: run[run.len() - 1].time },
+                        &|block, span| close_time((unbroken, run), (space, block), reach, span),
+                    )?;
                 }
             }
             if nanos >= needed_nanos(request.duration) {

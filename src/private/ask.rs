@@ -1,18 +1,27 @@
 //! The server's half of a join: finding which clients to ask, and what to ask them.
+//!
+//! The ordinary join applies its database's max gap to the queries, and here each client has its own.
+//! A longer gap only adds steps. So the search uses the longest of all, and what it finds is then
+//! narrowed to the steps that a query has under each client's.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
+
+use foldhash::HashMap;
 
 use super::inquiry::{Inquiry, Pending};
 use super::messages::{self, Question};
-use super::notes::Notes;
+use super::notes::{ClientNote, Notes};
+use super::query::{Query, Whereabouts};
 use super::server::{Server, parse_piece_id};
 use crate::error::{Error, Result};
-use crate::geometry::{NANOS_PER_MILLI, Span, StoredFix};
+use crate::geometry::{Legs, NANOS_PER_MILLI, Space, Span};
 use crate::join::{Join, Nearby, Strategy, needed_nanos};
 use crate::storage::disk::Access;
 use crate::storage::{PageId, Pages, Stats};
-use crate::tracks::{Directory, TrackId};
+use crate::tracks::{Blocks, Directory, TrackId};
+
+/// The max gap of a client that has not said its own, which is that of a new database.
+const ASSUMED_GAP_MILLIS: i64 = 3_600_000;
 
 /// A message for [`Client::answer`](super::Client::answer).
 #[derive(Clone, Debug)]
@@ -34,118 +43,221 @@ pub struct Asked {
     pub inquiry: Vec<u8>,
     /// The steps of queries in all the requests together.
     pub segments_sent: u64,
+    /// The clients near a query whose answers may not be those of their own ordinary joins. If a max
+    /// gap was given, theirs would cut that query otherwise. If none was, they have not said theirs.
+    pub gap_in_doubt: Vec<String>,
     /// What the search cost, and how many pairs the bound pruned.
     pub stats: Stats,
 }
 
-/// For a client, a query and a trajectory's number: when they may be close.
-type Suspects<'a> = BTreeMap<&'a str, BTreeMap<u32, BTreeMap<u64, Vec<Span>>>>;
-
 impl Server {
-    /// Makes a request for each client that may have a pair with one of the join's queries.
-    /// `max_gap` applies to the queries, as each client's own applies to its trajectories.
+    /// Makes a request for each client that may have a pair with one of the join's queries. For each
+    /// client the queries have its own max gap, as in an ordinary join on its database. One that has
+    /// published with release 0.1.0 has not said its own, and is taken to have one hour.
+    ///
+    /// It fails if the join is out of range, has no queries, or has more than a distance, a duration,
+    /// a window and a lag; and if one request would be larger than a message may be.
+    pub fn ask_with_client_gaps(&self, join: &Join) -> Result<Asked> {
+        self.ask_with(join, None)
+    }
+
+    /// The same with one max gap for the queries, whatever the clients' are.
     pub fn ask(&self, join: &Join, max_gap: Duration) -> Result<Asked> {
+        self.ask_with(join, Some(max_gap))
+    }
+
+    /// The longest max gap that any client has said it has, or else the one that is assumed. A step
+    /// of a query that is longer counts for nobody.
+    #[doc(hidden)]
+    pub fn longest_client_gap(&self) -> Result<Duration> {
+        let longest = |pages: &Pages| Notes::new(pages).longest_gap();
+        let (millis, _) = self.database.read()?.metered(Access::Random, longest)?;
+        Ok(Duration::from_millis(if millis > 0 { millis } else { ASSUMED_GAP_MILLIS } as u64))
+    }
+
+    fn ask_with(&self, join: &Join, max_gap: Option<Duration>) -> Result<Asked> {
         let snapshot = self.database.read()?;
-        let mut layout = snapshot.catalog.layout();
-        snapshot.options().max_gap(max_gap).validate()?;
-        layout.space.max_gap = max_gap.as_millis() as i64;
-        let ask = |pages: &Pages| {
+        if let Some(max_gap) = max_gap {
+            snapshot.options().max_gap(max_gap).validate()?;
+        }
+        let given_gap = max_gap.map(|max_gap| max_gap.as_millis() as i64);
+        let (asked, stats) = snapshot.metered(Access::Random, |pages| {
+            let space = snapshot.catalog.space();
+            let mut layout = snapshot.catalog.layout();
+            let longest_gap = Notes::new(pages).longest_gap()?;
+            layout.space.max_gap = given_gap.unwrap_or(ASSUMED_GAP_MILLIS).max(longest_gap);
             let nearby = Nearby::find(pages, layout, join, snapshot.threads)?;
-            let (mut requests, mut inquiry, mut segments_sent) =
-                (Vec::new(), Inquiry(Vec::new()), 0);
-            for (client, queries) in suspects(pages, &nearby, join)? {
-                let forgotten = || {
-                    Error::Invalid(format!(
-                        "the server has lost track of {client:?}, who must publish again in full"
-                    ))
-                };
-                let note = Notes::new(pages).client(client)?.ok_or_else(forgotten)?;
-                let question = |(&query, numbers): (&u32, &BTreeMap<u64, Vec<Span>>)| Question {
-                    numbers: numbers.keys().copied().collect(),
-                    runs: runs(
-                        nearby.fixes(query),
-                        numbers.values().flatten(),
-                        layout.space.max_gap,
-                    ),
-                };
-                let request = messages::Request {
-                    token: rand::random(),
-                    client_token: note.token,
-                    sequence: note.sequence,
-                    coordinates: layout.space.coordinates,
-                    distance: join.distance,
-                    duration: join.duration,
-                    window: join.window,
-                    questions: queries
-                        .iter()
-                        .flat_map(|query| [question(query), Question::ECHO])
-                        .collect(),
-                };
-                let runs = request.questions.iter().flat_map(|question| &question.runs);
-                segments_sent += runs.map(|run| run.len() as u64 - 1).sum::<u64>();
-                inquiry.0.push(Pending {
-                    client,
-                    token: request.token,
-                    queries: queries.keys().flat_map(|&query| [nearby.id(query); 2]).collect(),
-                });
+            let queries = HashMap::default();
+            Asker { pages, space, join, given_gap, nearby: &nearby, queries }.ask()
+        })?;
+        Ok(Asked { stats, ..asked })
+    }
+}
+
+/// A stretch in which a query may be close to a piece. They sort in the order of the fields.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Suspect<'a> {
+    client: &'a str,
+    query: u32,
+    /// That of the piece's trajectory.
+    number: u64,
+    start: i64,
+    end: i64,
+    piece: TrackId,
+}
+
+impl Suspect<'_> {
+    fn span(&self) -> Span {
+        Span { start: self.start, end: self.end }
+    }
+}
+
+struct Asker<'a> {
+    pages: &'a Pages<'a>,
+    /// That of the stored pieces.
+    space: Space,
+    join: &'a Join,
+    given_gap: Option<i64>,
+    nearby: &'a Nearby,
+    /// By their numbers and max gaps.
+    queries: HashMap<(u32, i64), Query<'a>>,
+}
+
+impl<'a> Asker<'a> {
+    fn ask(mut self) -> Result<Asked> {
+        let mut requests = Vec::new();
+        let mut segments_sent = 0;
+        let mut gap_in_doubt = Vec::new();
+        let mut inquiry = Inquiry(Vec::new());
+        let mut notes = Notes::new(self.pages);
+        for of_client in self.suspects()?.chunk_by(|a, b| a.client == b.client) {
+            self.pages.meter.progress.go_on()?;
+            let client = of_client[0].client;
+            let note = notes.client(client)?;
+            let own_gap = note.and_then(|note| note.max_gap);
+            let max_gap = self.given_gap.or(own_gap).unwrap_or(ASSUMED_GAP_MILLIS);
+            let mut is_in_doubt = self.given_gap.or(own_gap).is_none();
+            let mut questions = Vec::new();
+            let mut queries = Vec::new();
+            for suspects in of_client.chunk_by(|a, b| a.query == b.query) {
+                let query = suspects[0].query;
+                if let Some(own_gap) = own_gap {
+                    is_in_doubt |=
+                        self.query(query, own_gap).gaps != self.query(query, max_gap).gaps;
+                }
+                if let Some(question) = self.question(suspects, max_gap)? {
+                    segments_sent += question.steps();
+                    questions.extend([question, Question::ECHO]);
+                    queries.extend([self.nearby.id(query); 2]);
+                }
+            }
+            if is_in_doubt {
+                gap_in_doubt.push(client.into());
+            }
+            if !questions.is_empty() {
+                let request = self.request(note.ok_or_else(|| forgotten(client))?, questions);
+                inquiry.0.push(Pending { client, token: request.token, queries });
                 requests.push(Request { client: client.into(), message: request.encode()? });
             }
-            Ok((requests, inquiry.encode()?, segments_sent))
-        };
-        let ((requests, inquiry, segments_sent), stats) = snapshot.metered(Access::Random, ask)?;
-        Ok(Asked { requests, inquiry, segments_sent, stats })
+        }
+        let stats = self.pages.meter.stats();
+        Ok(Asked { requests, inquiry: inquiry.encode()?, segments_sent, gap_in_doubt, stats })
     }
-}
 
-/// Gathers the pieces of each trajectory, and drops the pairs whose upper bound is too short.
-fn suspects<'a>(pages: &'a Pages<'a>, nearby: &Nearby, join: &Join) -> Result<Suspects<'a>> {
-    let (mut suspects, mut directory) = (Suspects::new(), Directory::new(pages));
-    for meetings in nearby.meetings.chunk_by(|a, b| a.track == b.track) {
-        let piece = parse_piece_id(directory.record(TrackId(meetings[0].track))?.id);
-        let (client, number) =
-            piece.ok_or_else(|| pages.damaged(PageId::NONE, "a piece's id is malformed"))?;
-        for meeting in meetings {
-            let numbers = suspects.entry(client).or_default().entry(meeting.query).or_default();
-            numbers.entry(number).or_default().push(meeting.span);
+    /// In order.
+    fn suspects(&self) -> Result<Vec<Suspect<'a>>> {
+        let mut suspects = Vec::new();
+        let mut directory = Directory::new(self.pages);
+        for meetings in self.nearby.meetings.chunk_by(|a, b| a.track == b.track) {
+            let piece = TrackId(meetings[0].track);
+            let (client, number) = parse_piece_id(directory.record(piece)?.id)
+                .ok_or_else(|| self.pages.damaged(PageId::NONE, "a piece's id is malformed"))?;
+            for meeting in meetings {
+                let Span { start, end } = meeting.span;
+                suspects.push(Suspect { client, query: meeting.query, number, start, end, piece });
+            }
+        }
+        suspects.sort_unstable();
+        Ok(suspects)
+    }
+
+    fn query(&mut self, number: u32, max_gap: i64) -> &Query<'a> {
+        self.queries.entry((number, max_gap)).or_insert_with(|| {
+            let space = Space { max_gap, ..self.space };
+            Query::new(self.nearby.fixes(number), space, self.join.lag.as_millis() as i64)
+        })
+    }
+
+    /// What to ask one client about one query, unless the upper bound rules out every pair.
+    fn question(&mut self, suspects: &[Suspect], max_gap: i64) -> Result<Option<Question>> {
+        let Self { pages, join, .. } = *self;
+        let needed =
+            if join.strategy == Strategy::StsBtb { needed_nanos(join.duration) } else { 1 };
+        let query = self.query(suspects[0].query, max_gap);
+        let mut numbers = Vec::new();
+        let mut kept = Vec::new();
+        let mut pairs = 0;
+        for pair in suspects.chunk_by(|a, b| a.number == b.number) {
+            pairs += 1;
+            let millis: u64 = pair.iter().map(|suspect| query.millis_present(suspect.span())).sum();
+            if u128::from(millis) * NANOS_PER_MILLI as u128 >= needed {
+                numbers.push(pair[0].number);
+                kept.extend(pair);
+            }
+        }
+        pages.meter.record(|stats| {
+            stats.candidate_pairs += pairs;
+            stats.pairs_pruned += pairs - numbers.len() as u64;
+        });
+        let runs = if join.lag.is_zero() || kept.is_empty() {
+            query.runs_during(kept.iter().map(|suspect| suspect.span()))
+        } else {
+            let whereabouts = self.whereabouts(&kept)?;
+            self.query(suspects[0].query, max_gap).runs_near(&whereabouts)
+        };
+        Ok((!runs.is_empty()).then_some(Question { numbers, runs }))
+    }
+
+    /// Where the pieces are while they are suspected.
+    fn whereabouts(&self, suspects: &[&Suspect]) -> Result<Vec<Whereabouts>> {
+        /// In millimetres: more than the legs of two paths can lie from their arcs.
+        const SPARE: f64 = 100.0;
+        let space = self.space;
+        let mut directory = Directory::new(self.pages);
+        let mut blocks = Blocks::new(self.pages, space.coordinates);
+        let mut all = Vec::new();
+        for of_piece in suspects.chunk_by(|a, b| a.piece == b.piece) {
+            let record = directory.record(of_piece[0].piece)?;
+            let during = of_piece[0].span().hull(of_piece[of_piece.len() - 1].span());
+            let knots = space.knots(&blocks.fixes(&record, during)?);
+            let reach = space.reach(self.join.distance) + record.blur as f64 + SPARE;
+            for suspect in of_piece {
+                for leg in Legs::within(space, &knots, suspect.span()) {
+                    let span = leg.span.overlap(suspect.span());
+                    all.push(Whereabouts { span, ends: leg.ends_of(span), reach });
+                }
+            }
+        }
+        Ok(all)
+    }
+
+    fn request(&self, note: ClientNote, questions: Vec<Question>) -> messages::Request {
+        messages::Request {
+            token: rand::random(),
+            client_token: note.token,
+            sequence: note.sequence,
+            coordinates: self.space.coordinates,
+            distance: self.join.distance,
+            duration: self.join.duration,
+            window: self.join.window,
+            lag_millis: self.join.lag.as_millis() as i64,
+            questions,
         }
     }
-    let needed = if join.strategy == Strategy::StsBtb { needed_nanos(join.duration) } else { 0 };
-    let (mut pairs, mut kept) = (0, 0);
-    suspects.retain(|_, queries| {
-        queries.retain(|_, numbers| {
-            pairs += numbers.len() as u64;
-            numbers.retain(|_, spans| {
-                spans.iter().map(|span| span.length() as u128).sum::<u128>()
-                    * NANOS_PER_MILLI as u128
-                    >= needed
-            });
-            kept += numbers.len() as u64;
-            !numbers.is_empty()
-        });
-        !queries.is_empty()
-    });
-    pages.meter.record(|stats| (stats.candidate_pairs, stats.pairs_pruned) = (pairs, pairs - kept));
-    Ok(suspects)
 }
 
-/// The steps of a query that overlap any of the spans, as unbroken runs.
-fn runs<'a>(
-    fixes: &[StoredFix],
-    spans: impl Iterator<Item = &'a Span>,
-    max_gap: i64,
-) -> Vec<Vec<StoredFix>> {
-    let mut steps = Vec::new();
-    for span in spans {
-        let first = fixes.partition_point(|fix| fix.time <= span.start).saturating_sub(1);
-        let end = fixes.partition_point(|fix| fix.time < span.end).min(fixes.len() - 1);
-        steps.extend(
-            (first..end).filter(|&step| fixes[step + 1].time - fixes[step].time <= max_gap),
-        );
-    }
-    steps.sort_unstable();
-    steps.dedup();
-    steps
-        .chunk_by(|a, b| a + 1 == *b)
-        .map(|run| fixes[run[0]..=run[run.len() - 1] + 1].to_vec())
-        .collect()
+fn forgotten(client: &str) -> Error {
+    Error::Invalid(format!(
+        "the server has lost track of {client:?}, who must publish again in full"
+    ))
 }

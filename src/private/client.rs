@@ -1,20 +1,19 @@
 //! A client, and how it publishes.
 
-use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use rand::{RngExt, SeedableRng};
-
-use super::messages::Publication;
-use super::noise::{Noise, Secret};
-use super::notes::{Identity, Notes, withheld_key};
-use super::pieces::{Cutter, Difference};
-use super::wire::validate_client;
+use super::changes::Comparison;
+use super::messages::{Heading, Publication};
+use super::noise::Obfuscator;
+use super::notes::{Identity, Notes, PieceNote, put_tolerance, withheld_key};
+use super::pieces::{Cutter, Difference, Extent};
+use super::publish::{Choice, Publish};
+use super::split::{Part, split};
+use super::wire::MAX_MESSAGE_BYTES;
 use crate::database::Database;
 use crate::error::{Error, Result};
-use crate::geometry::Span;
 use crate::storage::btree::Changes;
-use crate::tracks::{Blocks, Directory};
+use crate::tracks::Directory;
 use crate::write::WriteTransaction;
 
 /// The party that has the true trajectories. Its database is an ordinary one.
@@ -23,131 +22,19 @@ use crate::write::WriteTransaction;
 /// use stsdb::private::{Client, Policy, Publish};
 ///
 /// let client = Client::new(stsdb::Database::open("phone.db")?)?;
-/// let published = client.publish(&Publish::as_client("ann").obfuscate(30.0))?;
+/// let published = client.publish(&Publish::as_client("ann").obfuscate(300.0))?;
 /// std::fs::write("ann-1.msg", published.message)?;
 ///
 /// let request = std::fs::read("ann.request")?;
 /// let answered = client.answer(&request, &Policy::new().max_distance(50.0))?;
 /// std::fs::write("ann.reply", answered.message)?;
+///
+/// std::fs::write("ann-2.msg", client.publish(&Publish::as_before())?.message)?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(super) database: Database,
-}
-
-/// How to publish. Lengths are metres.
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct Publish {
-    client: String,
-    simplify: f64,
-    obfuscate: f64,
-    scale: Option<f64>,
-    full: bool,
-    /// Ids, and whether each is to be withheld from now on.
-    withheld: Vec<(String, bool)>,
-    seed: Option<u64>,
-    corners: bool,
-}
-
-impl Publish {
-    /// Under a name of 1 to 64 ASCII letters, digits and `._-@+`, which begins with a letter or a
-    /// digit. The first publication fixes the name.
-    pub fn as_client(name: impl Into<String>) -> Self {
-        let (client, withheld) = (name.into(), Vec::new());
-        Self {
-            client,
-            simplify: 20.0,
-            obfuscate: 20.0,
-            scale: None,
-            full: false,
-            withheld,
-            seed: None,
-            corners: false,
-        }
-    }
-
-    /// How far the simplified track may stray from the true one; 20 by default.
-    pub fn simplify(self, metres: f64) -> Self {
-        Self { simplify: metres, ..self }
-    }
-
-    /// The most noise on each axis; 20 by default. The first publication fixes it and its scale,
-    /// since two different noises on one fix would give the fix away.
-    pub fn obfuscate(self, metres: f64) -> Self {
-        Self { obfuscate: metres, ..self }
-    }
-
-    /// The scale of the Laplace noise; half its bound by default. Larger is more nearly uniform.
-    pub fn scale(self, metres: f64) -> Self {
-        Self { scale: Some(metres), ..self }
-    }
-
-    /// Sends everything, with the same noise as before, for a server that has missed a message.
-    pub fn full(self) -> Self {
-        Self { full: true, ..self }
-    }
-
-    /// Withdraws a trajectory from the server, and keeps it out of later publications and answers.
-    pub fn withhold(mut self, id: impl Into<String>) -> Self {
-        self.withheld.push((id.into(), true));
-        self
-    }
-
-    /// Undoes [`withhold`](Self::withhold).
-    pub fn release(mut self, id: impl Into<String>) -> Self {
-        self.withheld.push((id.into(), false));
-        self
-    }
-
-    /// For tests: makes the first publication's secret from this instead of from the operating
-    /// system's randomness. Whoever guesses the seed can take the noise off.
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed: Some(seed), ..self }
-    }
-
-    /// Moves every point as far as the bound allows.
-    #[cfg(feature = "internals")]
-    #[doc(hidden)]
-    pub fn noise_at_corners(self) -> Self {
-        Self { corners: true, ..self }
-    }
-
-    /// The identity that these settings continue, or begin.
-    fn identity(&self, stored: Option<(Identity, String)>) -> Result<Identity> {
-        validate_client(&self.client).map_err(|rule| Error::Invalid(rule.into()))?;
-        let noise = Noise {
-            bound: self.obfuscate * 1000.0,
-            scale: self.scale.unwrap_or(self.obfuscate / 2.0) * 1000.0,
-        };
-        let in_range =
-            [self.simplify, self.obfuscate].iter().all(|metres| (0.0..=1e5).contains(metres));
-        if !in_range || !(noise.scale.is_finite() && (noise.scale > 0.0 || noise.bound == 0.0)) {
-            return Err(Error::Invalid(
-                "simplify and obfuscate take 0 to 100 km, and the scale must be above 0".into(),
-            ));
-        }
-        let Some((identity, name)) = stored else {
-            let mut random =
-                self.seed.map_or_else(rand::make_rng, rand::rngs::StdRng::seed_from_u64);
-            return Ok(Identity {
-                secret: Secret(random.random()),
-                noise,
-                sequence: 0,
-                data_version: 0,
-            });
-        };
-        if name == self.client && identity.noise == noise {
-            return Ok(identity);
-        }
-        let [bound, scale] =
-            [identity.noise.bound, identity.noise.scale].map(|length| length / 1000.0);
-        Err(Error::Invalid(format!(
-            "this database has published as {name:?} with noise of up to {bound} m at a scale of \
-             {scale} m; keep to those, since a second noise on the same fixes would give them away"
-        )))
-    }
 }
 
 /// A message for [`Server::accept`](super::Server::accept).
@@ -165,79 +52,84 @@ pub struct Published {
 }
 
 impl Client {
-    /// The database must be open for writing to publish. Answering only reads.
+    /// The database must be open for writing to publish. Answering only reads. It fails for the
+    /// database of a server.
     pub fn new(database: Database) -> Result<Self> {
         database.read()?.catalog.require_ordinary()?;
         Ok(Self { database })
     }
 
-    /// Makes a message of all that has changed since the last one, deletions included. It is noted
-    /// durably as sent. If it is then lost, the server refuses the next, and
+    /// Makes a message of all that has changed since the last one, deletions included, and reads
+    /// little else. It is noted durably as sent. If it is then lost, the server refuses the next, and
     /// [`Publish::full`] mends that.
+    ///
+    /// It fails, and changes nothing, if a setting is out of range or is not the one that the first
+    /// publication fixed, if an id is unknown, or if it takes [several messages](Self::publish_in_parts).
     pub fn publish(&self, publish: &Publish) -> Result<Published> {
-        let mut tx = self.database.write()?;
-        tx.settle()?;
-        let mut notes = Changes::default();
-        let pages = tx.writer.pages();
-        let (mut stored, mut directory) = (Notes::new(&pages), Directory::new(&pages));
-        let identity = publish.identity(stored.identity()?)?;
-        let (Identity { secret, noise, .. }, space) = (identity, tx.catalog.space());
+        self.draft(publish)?.commit_one()
+    }
 
-        let mut withheld = BTreeMap::new();
-        for (id, withhold) in &publish.withheld {
-            directory.find(id)?.ok_or_else(|| Error::UnknownId { id: id.clone() })?;
-            let key = withheld_key(secret.number(id));
-            if *withhold {
-                notes.put(key, Vec::new())
-            } else {
-                notes.remove(key)
-            }
-            withheld.insert(secret.number(id), *withhold);
-        }
-        // By number, so that the order in the message says nothing of the ids.
-        let mut records = BTreeMap::new();
-        directory.each(|record| _ = records.insert(secret.number(record.id), record))?;
-        let (published, mut difference) = (stored.pieces(None)?, Difference::default());
-        let mut published: BTreeMap<_, _> = published
-            .chunk_by(|a, b| a.number == b.number)
-            .map(|own| (own[0].number, own))
-            .collect();
-        let cutter = Cutter {
-            secret,
-            noise,
-            space,
-            tolerance: publish.simplify * 1000.0,
-            corners: publish.corners,
-        };
-        let mut blocks = Blocks::new(&pages, space.coordinates);
-        for (number, record) in records {
-            if !withheld.get(&number).copied().map_or_else(|| stored.is_withheld(number), Ok)? {
-                let (fixes, own) =
-                    (blocks.fixes(&record, Span::ALWAYS)?, published.remove(&number));
-                cutter.compare(
-                    number,
-                    &fixes,
-                    own.unwrap_or_default(),
-                    publish.full,
-                    &mut difference,
-                );
-            }
-        }
-        difference.removed.extend(published.into_values().flatten());
-        drop(pages);
-        send(tx, identity, &publish.client, difference, publish.full, notes)
+    /// The same, in as many messages as [`Publish::max_bytes`] calls for, and at least one. The server
+    /// needs them all: together, or one by one in this order.
+    pub fn publish_in_parts(&self, publish: &Publish) -> Result<Vec<Published>> {
+        let Draft { tx, messages } = self.draft(publish)?;
+        tx.commit()?;
+        Ok(messages)
     }
 
     /// Makes a message that takes everything off the server. Until it publishes again, this client
-    /// answers with no pairs.
+    /// answers with no pairs. It fails if the client has never published.
     pub fn withdraw(&self) -> Result<Published> {
-        let tx = self.database.write()?;
+        let mut tx = self.database.write()?;
         let pages = tx.writer.pages();
-        let (identity, name) = Notes::new(&pages).identity()?.ok_or_else(never_published)?;
-        let difference =
-            Difference { removed: Notes::new(&pages).pieces(None)?, added: Vec::new() };
+        let mut stored = Notes::new(&pages);
+        let identity = stored.identity()?.ok_or_else(never_published)?;
+        let difference = Difference { removed: stored.pieces()?, added: Vec::new() };
         drop(pages);
-        send(tx, identity, &name, difference, true, Changes::default())
+        // The next publication must look at everything.
+        tx.catalog.end_journal();
+        Draft::new(tx, identity, difference, Extent::Everything, MAX_MESSAGE_BYTES)?.commit_one()
+    }
+
+    fn draft(&self, publish: &Publish) -> Result<Draft> {
+        publish.validate()?;
+        let mut tx = self.database.write()?;
+        tx.settle()?;
+        let pages = tx.writer.pages();
+        let mut stored = Notes::new(&pages);
+        let identity = publish.identity(stored.identity()?)?;
+        let Identity { secret, noise, .. } = identity;
+        let space = tx.catalog.space();
+        let tolerance = publish.tolerance(stored.tolerance()?);
+        let obfuscator = Obfuscator::new(secret, noise, space, publish.trial);
+        let cutter = Cutter { secret, obfuscator, space, tolerance, extent: publish.extent };
+        let mut notes = Changes::default();
+        put_tolerance(tolerance, &mut notes);
+
+        let mut comparison = Comparison::new(&pages, cutter);
+        let journal = stored.changes()?;
+        if tx.catalog.has_journal() && publish.extent == Extent::Changes {
+            comparison.add_journal(&journal)?;
+        } else {
+            comparison.add_everything()?;
+        }
+        journal.iter().for_each(|note| notes.remove(note.key()));
+        let mut directory = Directory::new(&pages);
+        for (id, choice) in &publish.choices {
+            let record = directory.find(id)?.ok_or_else(|| Error::UnknownId { id: id.clone() })?;
+            comparison.add_choice(record, *choice);
+            let key = withheld_key(secret.number(id));
+            match choice {
+                Choice::Withhold => notes.put(key, Vec::new()),
+                Choice::Release => notes.remove(key),
+            }
+        }
+        let difference = comparison.finish()?;
+        drop(pages);
+
+        tx.change_notes(notes)?;
+        tx.catalog.begin_journal();
+        Draft::new(tx, identity, difference, publish.extent, publish.max_bytes)
     }
 }
 
@@ -245,45 +137,66 @@ pub(super) fn never_published() -> Error {
     Error::Invalid("this database has never published; check that it is the right one".into())
 }
 
-/// Commits the secret and the notes before any noise leaves the client.
-fn send(
-    mut tx: WriteTransaction,
-    mut identity: Identity,
-    client: &str,
-    difference: Difference,
-    in_full: bool,
-    mut notes: Changes,
-) -> Result<Published> {
-    // Counting by the clock lets a database that was restored from a backup get ahead again.
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
-    let follows = if in_full { 0 } else { identity.sequence };
-    (identity.sequence, identity.data_version) =
-        (now.max(identity.sequence.saturating_add(1)), tx.catalog.data_version);
-    identity.put(client, &mut notes);
-    difference.removed.iter().for_each(|note| notes.remove(note.key()));
-    difference.added.iter().for_each(|(note, _)| note.put(&mut notes));
+/// Messages, and the transaction that notes them. It holds the secret, so it must commit before any
+/// of their noise leaves the client.
+struct Draft {
+    tx: WriteTransaction,
+    messages: Vec<Published>,
+}
 
-    let publication = Publication {
-        client,
-        client_token: identity.secret.token(),
-        coordinates: tx.catalog.coordinates(),
-        sequence: identity.sequence,
-        follows,
-        removed: difference
-            .removed
-            .iter()
-            .filter(|_| !in_full)
-            .map(|note| (note.number, note.start))
-            .collect(),
-        added: difference.added.into_iter().map(|(_, piece)| piece).collect(),
-    };
-    let message = publication.encode()?;
-    tx.change_notes(notes)?;
-    tx.commit()?;
-    Ok(Published {
-        message,
-        segments: publication.added.iter().map(|piece| piece.points.len() as u64 - 1).sum(),
-        pieces_added: publication.added.len() as u64,
-        pieces_removed: difference.removed.len() as u64,
-    })
+impl Draft {
+    fn new(
+        mut tx: WriteTransaction,
+        mut identity: Identity,
+        difference: Difference,
+        extent: Extent,
+        max_bytes: usize,
+    ) -> Result<Self> {
+        let mut notes = Changes::default();
+        difference.removed.iter().for_each(|note| notes.remove(note.key()));
+        difference.added.iter().for_each(|(note, _)| note.put(&mut notes));
+
+        let mut removed: Vec<_> = difference.removed.iter().map(PieceNote::name).collect();
+        let mut follows = identity.sequence;
+        // A message that follows none takes back every piece, and need not name them.
+        let mut unnamed = 0;
+        if extent == Extent::Everything {
+            follows = 0;
+            unnamed = std::mem::take(&mut removed).len();
+        }
+        // Counting by the clock lets a database that was restored from a backup get ahead again.
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
+        let added = difference.added.into_iter().map(|(_, piece)| piece).collect();
+        let mut messages = Vec::new();
+        for Part { removed, added } in split(removed, added, max_bytes) {
+            identity.sequence = now.max(identity.sequence.saturating_add(1));
+            let heading = Heading {
+                client: &identity.name,
+                client_token: identity.secret.token(),
+                coordinates: tx.catalog.coordinates(),
+                sequence: identity.sequence,
+                follows: std::mem::replace(&mut follows, identity.sequence),
+            };
+            let max_gap = Some(tx.catalog.space().max_gap);
+            messages.push(Published {
+                segments: added.iter().map(|piece| piece.points.len() as u64 - 1).sum(),
+                pieces_added: added.len() as u64,
+                pieces_removed: (removed.len() + std::mem::take(&mut unnamed)) as u64,
+                message: Publication { heading, max_gap, removed, added }.encode()?,
+            });
+        }
+        identity.data_version = tx.catalog.data_version;
+        identity.put(&mut notes);
+        tx.change_notes(notes)?;
+        Ok(Self { tx, messages })
+    }
+
+    fn commit_one(self) -> Result<Published> {
+        let [only] = self.messages.try_into().map_err(|messages: Vec<_>| {
+            let count = messages.len();
+            Error::Invalid(format!("that takes {count} messages; use `publish_in_parts`"))
+        })?;
+        self.tx.commit()?;
+        Ok(only)
+    }
 }

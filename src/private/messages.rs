@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use super::Standing;
-use super::wire::{Encoder, Kind, Token, decode};
+use super::wire::{Decoder, Encoder, Kind, Size, Token, decode};
+use super::{LONGEST_MILLIS, Standing};
 use crate::error::Result;
 use crate::geometry::{Coordinates, Span, StoredFix};
+use crate::storage::Damage;
 use crate::tracks::record::MAX_BLUR;
 
 /// A part of a trajectory with no gap in it, simplified and noisy.
@@ -17,8 +18,48 @@ pub(super) struct Piece {
     pub points: Vec<StoredFix>,
 }
 
-/// From a client: the pieces that have changed.
-pub(super) struct Publication<'a> {
+impl Piece {
+    pub fn name(&self) -> PieceName {
+        PieceName { number: self.number, start: self.points[0].time }
+    }
+
+    fn put(&self, out: &mut Encoder) {
+        out.fixed(&self.number.to_le_bytes());
+        out.number(self.blur);
+        out.run(&self.points);
+    }
+
+    pub fn size(&self) -> Size {
+        Encoder::measure(|out| self.put(out))
+    }
+}
+
+/// Tells one of a client's pieces from the others.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct PieceName {
+    pub number: u64,
+    /// The time of its first point.
+    pub start: i64,
+}
+
+impl PieceName {
+    /// No trajectory has this number. A publication gives its client's max gap as the start of a
+    /// removed piece of this number, which a server of an earlier release looks for and passes over.
+    const MAX_GAP: u64 = 0;
+
+    fn put(&self, out: &mut Encoder) {
+        out.fixed(&self.number.to_le_bytes());
+        out.time(self.start);
+    }
+
+    pub fn size(&self) -> Size {
+        Encoder::measure(|out| self.put(out))
+    }
+}
+
+/// What a publication begins with.
+#[derive(Clone, Copy)]
+pub(super) struct Heading<'a> {
     pub client: &'a str,
     pub client_token: Token,
     pub coordinates: Coordinates,
@@ -26,48 +67,77 @@ pub(super) struct Publication<'a> {
     pub sequence: u64,
     /// The publication that this one follows, or 0 if it replaces all before it.
     pub follows: u64,
-    /// The number and first time of each.
-    pub removed: Vec<(u64, i64)>,
+}
+
+impl<'a> Heading<'a> {
+    /// Checks a publication's envelope, but none of its pieces.
+    pub fn decode(message: &'a [u8]) -> Result<Self> {
+        decode(message, Kind::Publication, |input| Self::read(input).inspect(|_| input.skip_rest()))
+    }
+
+    fn read(input: &mut Decoder<'a>) -> Result<Self, Damage> {
+        let heading = Self {
+            client: input.client()?,
+            client_token: input.fixed()?,
+            coordinates: input.coordinates()?,
+            sequence: input.number()?,
+            follows: input.number()?,
+        };
+        if heading.follows >= heading.sequence {
+            return Err("it follows a later publication");
+        }
+        Ok(heading)
+    }
+}
+
+/// From a client: the pieces that have changed.
+pub(super) struct Publication<'a> {
+    pub heading: Heading<'a>,
+    /// The client's, in milliseconds. Earlier releases do not say.
+    pub max_gap: Option<i64>,
+    pub removed: Vec<PieceName>,
     pub added: Vec<Piece>,
 }
 
 impl<'a> Publication<'a> {
+    /// The most that a publication takes beside its removed and added pieces.
+    pub const OVERHEAD: Size = Size { bytes: 160, items: 1 };
+
     pub fn encode(&self) -> Result<Vec<u8>> {
         let mut out = Encoder::new(Kind::Publication);
-        out.sized(self.client.as_bytes());
-        out.fixed(&self.client_token);
-        out.coordinates(self.coordinates);
-        out.number(self.sequence);
-        out.number(self.follows);
-        out.list(&self.removed, |out, (number, start)| {
-            out.fixed(&number.to_le_bytes());
-            out.time(*start);
-        });
-        out.list(&self.added, |out, piece| {
-            out.fixed(&piece.number.to_le_bytes());
-            out.number(piece.blur);
-            out.run(&piece.points);
-        });
+        out.sized(self.heading.client.as_bytes());
+        out.fixed(&self.heading.client_token);
+        out.coordinates(self.heading.coordinates);
+        out.number(self.heading.sequence);
+        out.number(self.heading.follows);
+        let max_gap = self.max_gap.map(|start| PieceName { number: PieceName::MAX_GAP, start });
+        out.list(&[max_gap.as_slice(), &self.removed].concat(), |out, name| name.put(out));
+        out.list(&self.added, |out, piece| piece.put(out));
         out.finish()
     }
 
     pub fn decode(message: &'a [u8]) -> Result<Self> {
         decode(message, Kind::Publication, |input| {
-            let (client, client_token, coordinates) =
-                (input.client()?, input.fixed()?, input.coordinates()?);
-            let (sequence, follows) = (input.number()?, input.number()?);
-            let removed =
-                input.list(|input| Ok((u64::from_le_bytes(input.fixed()?), input.time()?)))?;
-            let added = input.list(|input| {
-                let (number, blur) = (u64::from_le_bytes(input.fixed()?), input.number()?);
-                let points = input.run(coordinates)?;
-                (blur <= MAX_BLUR)
-                    .then_some(Piece { number, blur, points })
-                    .ok_or("a piece's blur is too large")
+            let heading = Heading::read(input)?;
+            let mut removed = input.list(|input| {
+                Ok(PieceName { number: u64::from_le_bytes(input.fixed()?), start: input.time()? })
             })?;
-            let whole =
-                Self { client, client_token, coordinates, sequence, follows, removed, added };
-            (follows < sequence).then_some(whole).ok_or("it follows a later publication")
+            let mut max_gap = None;
+            if removed.first().is_some_and(|first| first.number == PieceName::MAX_GAP) {
+                max_gap = Some(removed.remove(0).start);
+            }
+            if max_gap.is_some_and(|millis| !(1..=LONGEST_MILLIS).contains(&millis)) {
+                return Err("its max gap is out of range");
+            }
+            let added = input.list(|input| {
+                let number = u64::from_le_bytes(input.fixed()?);
+                let blur = input.number()?;
+                if blur > MAX_BLUR {
+                    return Err("a piece's blur is too large");
+                }
+                Ok(Piece { number, blur, points: input.run(heading.coordinates)? })
+            })?;
+            Ok(Self { heading, max_gap, removed, added })
         })
     }
 }
@@ -87,6 +157,10 @@ impl Question {
     /// compare the ids and only the client the fixes, and this is how the client says what it found.
     pub const ECHO: Self = Self { numbers: Vec::new(), runs: Vec::new() };
 
+    pub fn steps(&self) -> u64 {
+        self.runs.iter().map(|run| run.len() as u64 - 1).sum()
+    }
+
     pub fn is_echo(&self) -> bool {
         self.numbers.is_empty() && self.runs.is_empty()
     }
@@ -102,12 +176,15 @@ pub(super) struct Request {
     pub distance: f64,
     pub duration: Duration,
     pub window: Span,
+    pub lag_millis: i64,
     pub questions: Vec<Question>,
 }
 
 impl Request {
     pub fn encode(&self) -> Result<Vec<u8>> {
-        let mut out = Encoder::new(Kind::Request);
+        // An earlier client must refuse a lag, and not answer as if there were none.
+        let has_lag = self.lag_millis > 0;
+        let mut out = Encoder::of_version(Kind::Request, if has_lag { 2 } else { 1 });
         out.fixed(&self.token);
         out.fixed(&self.client_token);
         out.number(self.sequence);
@@ -116,6 +193,9 @@ impl Request {
         out.duration(self.duration);
         out.time(self.window.start);
         out.time(self.window.end);
+        if has_lag {
+            out.time(self.lag_millis);
+        }
         out.list(&self.questions, |out, question| {
             out.list(&question.numbers, |out, number| out.fixed(&number.to_le_bytes()));
             out.list(&question.runs, |out, run| out.run(run));
@@ -130,6 +210,10 @@ impl Request {
                 (input.coordinates()?, f64::from_le_bytes(input.fixed()?));
             let (duration, window) =
                 (input.duration()?, Span { start: input.time()?, end: input.time()? });
+            let lag_millis = if input.version > 1 { input.time()? } else { 0 };
+            if input.version > 1 && !(1..=LONGEST_MILLIS).contains(&lag_millis) {
+                return Err("its lag is out of range");
+            }
             let questions = input.list(|input| {
                 let numbers = input.list(|input| input.fixed().map(u64::from_le_bytes))?;
                 let runs = input.list(|input| input.run(coordinates))?;
@@ -146,6 +230,7 @@ impl Request {
                 distance,
                 duration,
                 window,
+                lag_millis,
                 questions,
             };
             (0.0..f64::INFINITY)

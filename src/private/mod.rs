@@ -22,7 +22,7 @@
 //! server.accept(&[client.publish(&Publish::as_client("ann"))?.message])?;
 //!
 //! let case = Join::within(2.0).queries([Trajectory::new("case", stay(1.5).into())]);
-//! let asked = server.ask(&case, Duration::from_secs(3600))?;
+//! let asked = server.ask_with_client_gaps(&case)?;
 //! let reply = client.answer(&asked.requests[0].message, &Policy::new())?;
 //! let found = collect(&asked.inquiry, &[reply.message])?;
 //! assert!(found.is_complete());
@@ -30,23 +30,36 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod accept;
 mod answer;
 mod ask;
+mod changes;
 mod client;
+mod field;
 mod inquiry;
 mod messages;
 mod noise;
 mod notes;
 mod pieces;
+mod publish;
+mod query;
+mod secret;
 mod server;
+mod split;
+mod trail;
 mod wire;
 
+pub use accept::{Accepted, coordinates_of};
 pub use answer::{Answered, Policy, Standing};
 pub use ask::{Asked, Request};
-pub use client::{Client, Publish, Published};
+pub use client::{Client, Published};
 pub use inquiry::{ClientPair, Collected, collect};
-pub use server::{Accepted, Server, coordinates_of};
+pub use noise::NoiseBy;
+pub use publish::Publish;
+pub use server::Server;
 pub use wire::MAX_MESSAGE_BYTES;
 
-/// No piece of a published trajectory, and no step of any, lasts longer. It is a server's max gap.
+/// No piece of a published trajectory, no step of any and no lag lasts longer. It is a server's max
+/// gap.
 const LONGEST: std::time::Duration = std::time::Duration::from_hours(31 * 24);
+const LONGEST_MILLIS: i64 = LONGEST.as_millis() as i64;

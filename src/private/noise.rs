@@ -1,63 +1,51 @@
-//! Bounded Laplace noise, and all else that comes from a client's secret.
+//! Bounded Laplace noise.
 //!
-//! The noise for a fix is not drawn and remembered. It is BLAKE3, keyed with the secret, of the
-//! fix's time and place. So however often and in whatever piece a fix is published, also after a
-//! crash, it moves the same way, and there is nothing to average.
+//! The noise for a fix is not drawn and remembered. It is a function of the client's secret and of
+//! the fix's place, or of its place and time. So however often and in whatever piece a fix is
+//! published, also after a crash, it moves the same way.
 
-use super::wire::Token;
+use super::field::Field;
+use super::secret::Secret;
 use crate::geometry::{Coordinates, Knot, Space, StoredFix, Vector, local_axes};
 
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(transparent)]
-pub(super) struct Secret(pub [u8; 32]);
+/// What a client's noise depends on. `docs/privacy.md` measures what each gives away.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoiseBy {
+    /// The place alone, so that every visit to it moves the same way.
+    #[default]
+    Place,
+    /// The place and the time, as in the STS-Join paper. It averages away over a stay.
+    Fix,
+}
 
-impl Secret {
-    /// `purpose` keeps the uses of the secret apart.
-    fn derive<const N: usize>(&self, purpose: u8, input: &[u8]) -> [u8; N] {
-        let mut output = [0; N];
-        blake3::Hasher::new_keyed(&self.0)
-            .update(&[purpose])
-            .update(input)
-            .finalize_xof()
-            .fill(&mut output);
-        output
-    }
-
-    /// Tells this database from another that takes the same name.
-    pub fn token(&self) -> Token {
-        self.derive(b't', &[])
-    }
-
-    /// What a trajectory is called outside its database.
-    pub fn number(&self, id: &str) -> u64 {
-        u64::from_le_bytes(self.derive(b'n', id.as_bytes()))
-    }
-
-    /// Changes if a piece's fixes, or the meaning of their steps, do.
-    pub fn digest(&self, space: Space, fixes: &[StoredFix]) -> [u8; 16] {
-        self.derive(
-            b'd',
-            &[&space.max_gap.to_le_bytes(), bytemuck::cast_slice::<_, u8>(fixes)].concat(),
-        )
-    }
-
-    /// Two numbers that are uniform between 0 and 1, and neither.
-    fn uniform(&self, fix: StoredFix) -> [f64; 2] {
-        let words: [u64; 2] = bytemuck::cast(self.derive::<16>(b'u', bytemuck::bytes_of(&fix)));
-        words.map(|word| ((word >> 12) as f64 + 0.5) / (1_u64 << 52) as f64)
+impl std::fmt::Display for NoiseBy {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Place => "place",
+            Self::Fix => "fix",
+        })
     }
 }
 
-/// In millimetres.
-#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
+/// Lengths are millimetres.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Noise {
+    pub by: NoiseBy,
     /// The most on each axis.
     pub bound: f64,
     pub scale: f64,
 }
 
 impl Noise {
+    /// The most that a caller may ask for.
+    pub const MOST: f64 = 1e8;
+
+    pub fn is_valid(self) -> bool {
+        let has_scale = self.scale > 0.0 || (self.scale == 0.0 && self.bound == 0.0);
+        (0.0..=Self::MOST).contains(&self.bound) && self.scale.is_finite() && has_scale
+    }
+
     /// The inverse of the distribution function. The paper prints its two branches swapped.
     fn quantile(self, uniform: f64) -> f64 {
         if self.bound == 0.0 {
@@ -73,21 +61,74 @@ impl Noise {
         self.bound * std::f64::consts::SQRT_2 + 10.0
     }
 
-    /// Moves a fix east and north. With `corners` it always moves as far as it may.
-    pub fn apply(self, secret: &Secret, space: Space, fix: StoredFix, corners: bool) -> StoredFix {
-        let size = |uniform: f64| {
-            if corners { self.bound.copysign(uniform - 0.5) } else { self.quantile(uniform) }
-        };
-        let [east, north] = secret.uniform(fix).map(size);
-        let at = match space.coordinates {
-            Coordinates::Planar => Vector::new(fix.x as f64 + east, fix.y as f64 + north, 0.0),
-            Coordinates::LonLat => {
-                // Dropping back to the surface only brings the point nearer to where it was.
-                let (origin, axes) = local_axes(fix.x as i32, fix.y as i32);
-                origin + axes[0] * east + axes[1] * north
+    /// The distance between the points of the lattice that noise by place is blended from.
+    fn spacing(self) -> f64 {
+        const BOUNDS: f64 = 4.0;
+        /// Far more than a receiver's jitter, which would otherwise sample several cells.
+        const LEAST: f64 = 200_000.0;
+        (BOUNDS * self.bound).max(LEAST)
+    }
+}
+
+/// Departures from the specified noise, for this project's tests and benchmarks.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Trial {
+    /// Every fix moves as far as it may.
+    pub at_corners: bool,
+    /// In place of [`Noise::spacing`].
+    pub spacing: Option<f64>,
+}
+
+/// Puts one client's noise on fixes.
+pub(super) struct Obfuscator {
+    secret: Secret,
+    noise: Noise,
+    space: Space,
+    field: Field,
+    at_corners: bool,
+}
+
+impl Obfuscator {
+    pub fn new(secret: Secret, noise: Noise, space: Space, trial: Trial) -> Self {
+        let field = Field::new(secret, trial.spacing.unwrap_or(noise.spacing()));
+        Self { secret, noise, space, field, at_corners: trial.at_corners }
+    }
+
+    pub fn reach(&self) -> f64 {
+        self.noise.reach()
+    }
+
+    /// Moves a fix east and north.
+    pub fn apply(&mut self, fix: StoredFix) -> StoredFix {
+        let (origin, axes) = east_and_north(self.space, fix);
+        let uniform = match self.noise.by {
+            NoiseBy::Fix => self.secret.uniform(b'u', bytemuck::bytes_of(&fix)),
+            NoiseBy::Place => {
+                // The field's vector is normal along any two axes at right angles. So where east and
+                // north spin round a pole, the noise keeps both its distribution and its direction.
+                let vector = self.field.at(origin);
+                axes.map(|axis| libm::erfc(-axis.dot(vector) / std::f64::consts::SQRT_2) / 2.0)
             }
         };
-        space.fix_at(Knot { time: fix.time, at })
+        let [east, north] = uniform.map(|uniform| match self.at_corners {
+            true => self.noise.bound.copysign(uniform - 0.5),
+            false => self.noise.quantile(uniform),
+        });
+        // On the globe, dropping back to the surface only brings the point nearer to where it was.
+        self.space.fix_at(Knot { time: fix.time, at: origin + axes[0] * east + axes[1] * north })
+    }
+}
+
+/// A fix's place in space, and the two axes there.
+fn east_and_north(space: Space, fix: StoredFix) -> (Vector, [Vector; 2]) {
+    match space.coordinates {
+        Coordinates::Planar => {
+            (space.knot(fix).at, [Vector::new(1.0, 0.0, 0.0), Vector::new(0.0, 1.0, 0.0)])
+        }
+        Coordinates::LonLat => {
+            let (origin, [east, north, _]) = local_axes(fix.x as i32, fix.y as i32);
+            (origin, [east, north])
+        }
     }
 }
 
@@ -95,12 +136,12 @@ impl Noise {
 mod tests {
     use super::*;
 
-    const NOISE: Noise = Noise { bound: 20_000.0, scale: 10_000.0 };
+    const NOISE: Noise = Noise { by: NoiseBy::Fix, bound: 20_000.0, scale: 10_000.0 };
     const SAMPLES: i64 = 20_000;
 
     /// The Kolmogorov-Smirnov statistic against the paper's CDF, over its critical value at 0.1%.
     fn misfit(mut samples: Vec<f64>) -> f64 {
-        let (Noise { bound, scale }, count) = (NOISE, samples.len() as f64);
+        let (Noise { bound, scale, .. }, count) = (NOISE, samples.len() as f64);
         let lambda = 1.0 / (1.0 - (-bound / scale).exp());
         let cdf = |x: f64| match x < 0.0 {
             true => lambda / 2.0 * ((x / scale).exp() - (-bound / scale).exp()),
@@ -114,30 +155,90 @@ mod tests {
         gaps.fold(0.0, f64::max) / (1.95 / count.sqrt())
     }
 
+    fn secret(seed: i64) -> Secret {
+        Secret(bytemuck::cast([seed; 4]))
+    }
+
+    /// The plane; the antimeridian; the two poles; the equator, where the ground lies along the lattice.
+    fn places() -> [(Space, StoredFix); 5] {
+        [
+            (Coordinates::Planar, 5, 7),
+            (Coordinates::LonLat, 1_800_000_000, 700_000_000),
+            (Coordinates::LonLat, 0, 900_000_000),
+            (Coordinates::LonLat, 123_000_000, -899_999_900),
+            (Coordinates::LonLat, 0, 0),
+        ]
+        .map(|(coordinates, x, y)| (Space { coordinates, max_gap: 1 }, StoredFix { time: 0, x, y }))
+    }
+
+    fn offset(obfuscator: &mut Obfuscator, fix: StoredFix) -> Vector {
+        let space = obfuscator.space;
+        space.knot(obfuscator.apply(fix)).at - space.knot(fix).at
+    }
+
     #[test]
     fn noise_is_bounded_laplace_east_and_north_and_independent_on_them() {
-        for (coordinates, x, y) in
-            [(Coordinates::Planar, 5, 7), (Coordinates::LonLat, 1_800_000_000, 700_000_000)]
-        {
-            let space = Space { coordinates, max_gap: 1 };
-            let flat = [Vector::new(1.0, 0.0, 0.0), Vector::new(0.0, 1.0, 0.0), Vector::default()];
-            let axes = if coordinates == Coordinates::Planar {
-                flat
-            } else {
-                local_axes(x as i32, y as i32).1
-            };
-            let moved = |time| {
-                let fix = StoredFix { time, x, y };
-                let knots = space.knots(&[fix, NOISE.apply(&Secret([7; 32]), space, fix, false)]);
-                [0, 1].map(|axis| axes[axis].dot(knots[1].at - knots[0].at))
-            };
-            let moves: Vec<_> = (0..SAMPLES).map(moved).collect();
-            for axis in 0..2 {
-                assert!(misfit(moves.iter().map(|moved| moved[axis]).collect()) < 1.0);
-                assert!(moves.iter().all(|moved| moved[axis].abs() <= NOISE.bound + 6.0));
+        for by in [NoiseBy::Fix, NoiseBy::Place] {
+            for (space, fix) in places() {
+                let moved = |seed| {
+                    let noise = Noise { by, ..NOISE };
+                    let mut obfuscator =
+                        Obfuscator::new(secret(seed), noise, space, Trial::default());
+                    let offset = offset(&mut obfuscator, fix);
+                    east_and_north(space, fix).1.map(|axis| axis.dot(offset))
+                };
+                let moves: Vec<_> = (0..SAMPLES).map(moved).collect();
+                for axis in 0..2 {
+                    assert!(misfit(moves.iter().map(|moved| moved[axis]).collect()) < 1.0);
+                    assert!(moves.iter().all(|moved| moved[axis].abs() <= NOISE.bound + 8.0));
+                }
+                let same_way = moves.iter().filter(|[east, north]| east * north > 0.0).count();
+                assert!(same_way.abs_diff(SAMPLES as usize / 2) < 300);
             }
-            let same_way = moves.iter().filter(|[east, north]| east * north > 0.0).count();
-            assert!(same_way.abs_diff(SAMPLES as usize / 2) < 300);
+        }
+    }
+
+    #[test]
+    fn noise_by_place_changes_little_from_metre_to_metre_and_wholly_over_a_journey() {
+        let noise = Noise { by: NoiseBy::Place, bound: 500_000.0, scale: 250_000.0 };
+        for (space, fix) in places() {
+            let (origin, [east, north]) = east_and_north(space, fix);
+            let mut obfuscator = Obfuscator::new(secret(1), noise, space, Trial::default());
+            // It passes the place 2 km away, as the axes spin at a pole itself.
+            let along = |metre: i64| {
+                let at = origin + east * (metre as f64 * 1000.0) + north * 2e6;
+                offset(&mut obfuscator, space.fix_at(Knot { time: metre, at }))
+            };
+            let offsets: Vec<_> = (-20_000..20_000).map(along).collect();
+            assert!(offsets.windows(2).all(|pair| (pair[1] - pair[0]).length() < 2000.0));
+            assert!(offsets.iter().any(|&offset| (offset - offsets[0]).length() > noise.bound));
+        }
+    }
+
+    #[test]
+    fn the_mean_of_many_nights_finds_a_home_only_under_noise_by_fix() {
+        for (space, home) in places() {
+            let (origin, [east, north]) = east_and_north(space, home);
+            let median_error = |by| {
+                let error = |seed| {
+                    let noise = Noise { by, bound: 500_000.0, scale: 250_000.0 };
+                    let mut obfuscator =
+                        Obfuscator::new(secret(seed), noise, space, Trial::default());
+                    let mut sum = Vector::default();
+                    for time in 0..500 {
+                        let (sin, cos) = (time as f64).sin_cos();
+                        let jitter = (east * cos + north * sin) * (time % 25 * 1000) as f64;
+                        let fix = space.fix_at(Knot { time, at: origin + jitter });
+                        sum = sum + (space.knot(obfuscator.apply(fix)).at - origin);
+                    }
+                    sum.length() / 500.0
+                };
+                let mut errors: Vec<_> = (0..51).map(error).collect();
+                errors.sort_by(f64::total_cmp);
+                errors[25]
+            };
+            assert!(median_error(NoiseBy::Fix) < 20_000.0);
+            assert!(median_error(NoiseBy::Place) > 150_000.0);
         }
     }
 
@@ -148,8 +249,7 @@ mod tests {
             true => -scale * (1.0 + mass - 2.0 * mass * y).ln(),
             false => scale * (1.0 - mass + 2.0 * mass * y).ln(),
         };
-        let uniform =
-            (0..SAMPLES).map(|time| Secret([7; 32]).uniform(StoredFix { time, x: 0, y: 0 })[0]);
+        let uniform = (0..SAMPLES).map(|n| secret(7).uniform::<1>(b'u', &n.to_le_bytes())[0]);
         assert!(misfit(uniform.map(printed).collect()) > 10.0);
     }
 }

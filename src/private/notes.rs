@@ -2,31 +2,54 @@
 //!
 //! ```text
 //! c                    a client's identity, and its name
+//! d, number, start     time in which a trajectory has changed: see `edit::journal`
 //! p, number, start     a piece that it has published
+//! t                    the tolerance that it simplifies to
 //! w, number            a trajectory that it withholds
+//! g                    on a server: the longest max gap that any client has had
 //! s, name              on a server: a client's token and newest publication
+//! s, name, 0           on a server: its max gap
 //! ```
 
 use bytemuck::{Pod, Zeroable};
 
-use super::noise::{Noise, Secret};
+use super::LONGEST_MILLIS;
+use super::messages::PieceName;
+use super::noise::{Noise, NoiseBy};
+use super::secret::Secret;
 use super::wire::{Token, validate_client};
+use crate::edit::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES};
 use crate::error::Result;
+use crate::geometry::Span;
 use crate::storage::btree::{Cell, Changes, Cursor};
 use crate::storage::{Damage, PageKind, Pages};
-use crate::write::client_key;
+use crate::write::{client_gap_key, client_key};
 
 const MALFORMED: Damage = "a note of the private join is malformed";
+const TOLERANCE_KEY: &[u8] = b"t";
+const LONGEST_GAP_KEY: &[u8] = b"g";
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
+/// What a client's first publication fixes, and how far it has come since.
 pub(super) struct Identity {
+    pub name: String,
     pub secret: Secret,
     pub noise: Noise,
     /// Of the newest publication.
     pub sequence: u64,
     /// Of the data that it described.
     pub data_version: u64,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct StoredIdentity {
+    secret: Secret,
+    bound: f64,
+    /// Negative for noise by place. So the kind cannot be lost apart from the secret, and an earlier
+    /// release, which publishes only at the stored scale and at none below 0, adds no second noise.
+    signed_scale: f64,
+    sequence: u64,
+    data_version: u64,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -38,34 +61,93 @@ pub(super) struct PieceNote {
     pub digest: [u8; 16],
 }
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
+/// What a server knows of a client.
+#[derive(Clone, Copy)]
 pub(super) struct ClientNote {
     pub token: Token,
     pub sequence: u64,
+    /// In milliseconds, if its newest publication said.
+    pub max_gap: Option<i64>,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct StoredClient {
+    token: Token,
+    sequence: u64,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct StoredGap {
+    /// An earlier release accepts publications and leaves this note as it is, so it says which it is of.
+    sequence: u64,
+    millis: i64,
 }
 
 const _: () = assert!(
-    size_of::<Identity>() == 64 && size_of::<PieceNote>() == 40 && size_of::<ClientNote>() == 24
+    size_of::<StoredIdentity>() == 64
+        && size_of::<PieceNote>() == 40
+        && size_of::<StoredClient>() == 24
 );
 
 fn numbered(kind: u8, number: u64) -> Vec<u8> {
     [&[kind], &number.to_be_bytes()[..]].concat()
 }
 
+fn piece_key(number: u64, start: i64) -> Vec<u8> {
+    [numbered(b'p', number), (start ^ i64::MIN).to_be_bytes().into()].concat()
+}
+
 pub(super) fn withheld_key(number: u64) -> Vec<u8> {
     numbered(b'w', number)
 }
 
+pub(super) fn put_tolerance(millimetres: f64, notes: &mut Changes) {
+    notes.put(TOLERANCE_KEY, millimetres.to_le_bytes().into());
+}
+
+pub(super) fn put_longest_gap(millis: i64, notes: &mut Changes) {
+    notes.put(LONGEST_GAP_KEY, millis.to_le_bytes().into());
+}
+
 impl Identity {
-    pub fn put(&self, name: &str, notes: &mut Changes) {
-        notes.put(*b"c", [bytemuck::bytes_of(self), name.as_bytes()].concat());
+    pub fn put(&self, notes: &mut Changes) {
+        let Self { secret, noise, sequence, data_version, .. } = *self;
+        let signed_scale =
+            noise.scale.copysign(if noise.by == NoiseBy::Place { -1.0 } else { 1.0 });
+        let stored =
+            StoredIdentity { secret, bound: noise.bound, signed_scale, sequence, data_version };
+        notes.put(IDENTITY_KEY, [bytemuck::bytes_of(&stored), self.name.as_bytes()].concat());
+    }
+
+    fn parse(cell: Cell) -> Result<Self, Damage> {
+        let (stored, name) =
+            cell.value.split_at_checked(size_of::<StoredIdentity>()).ok_or(MALFORMED)?;
+        let StoredIdentity { secret, bound, signed_scale, sequence, data_version } =
+            bytemuck::pod_read_unaligned(stored);
+        let name = str::from_utf8(name).map_err(|_| MALFORMED)?;
+        validate_client(name)?;
+        let by = if signed_scale.is_sign_negative() { NoiseBy::Place } else { NoiseBy::Fix };
+        let noise = Noise { by, bound, scale: signed_scale.abs() };
+        if !noise.is_valid() {
+            return Err(MALFORMED);
+        }
+        Ok(Self { name: name.into(), secret, noise, sequence, data_version })
     }
 }
 
 impl PieceNote {
+    pub fn name(&self) -> PieceName {
+        PieceName { number: self.number, start: self.start }
+    }
+
+    pub fn span(&self) -> Span {
+        Span { start: self.start, end: self.end }
+    }
+
     pub fn key(&self) -> Vec<u8> {
-        [numbered(b'p', self.number), (self.start ^ i64::MIN).to_be_bytes().into()].concat()
+        piece_key(self.number, self.start)
     }
 
     pub fn put(&self, notes: &mut Changes) {
@@ -75,7 +157,12 @@ impl PieceNote {
 
 impl ClientNote {
     pub fn put(&self, name: &str, notes: &mut Changes) {
-        notes.put(client_key(name), bytemuck::bytes_of(self).into());
+        let Self { token, sequence, max_gap } = *self;
+        notes.put(client_key(name), bytemuck::bytes_of(&StoredClient { token, sequence }).into());
+        match max_gap.map(|millis| StoredGap { sequence, millis }) {
+            Some(gap) => notes.put(client_gap_key(name), bytemuck::bytes_of(&gap).into()),
+            None => notes.remove(client_gap_key(name)),
+        }
     }
 }
 
@@ -86,30 +173,75 @@ impl<'a> Notes<'a> {
         Self(Cursor::new(pages, PageKind::Notes))
     }
 
-    fn read<T: Pod>(pages: &Pages, cell: Cell) -> Result<T> {
+    fn read<T: Pod>(pages: &Pages, cell: Cell, is_valid: impl Fn(&T) -> bool) -> Result<T> {
         cell.parse(pages, |cell| {
-            bytemuck::try_pod_read_unaligned(cell.value).map_err(|_| MALFORMED)
+            bytemuck::try_pod_read_unaligned(cell.value).ok().filter(is_valid).ok_or(MALFORMED)
         })
     }
 
-    /// With the client's name. There is none before the first publication.
-    pub fn identity(&mut self) -> Result<Option<(Identity, String)>> {
-        let Some(cell) = self.0.get(b"c")? else { return Ok(None) };
-        cell.parse(self.0.pages(), |cell| {
-            let (identity, name) =
-                cell.value.split_at_checked(size_of::<Identity>()).ok_or(MALFORMED)?;
-            let name = str::from_utf8(name).map_err(|_| MALFORMED)?;
-            validate_client(name)
-                .map(|()| Some((bytemuck::pod_read_unaligned(identity), name.into())))
-        })
+    fn get<T: Pod>(&mut self, key: &[u8], is_valid: impl Fn(&T) -> bool) -> Result<Option<T>> {
+        self.0.get(key)?.map(|cell| Self::read(self.0.pages(), cell, is_valid)).transpose()
     }
 
-    /// The published pieces of one trajectory or of all, by number and then by time.
-    pub fn pieces(&mut self, number: Option<u64>) -> Result<Vec<PieceNote>> {
-        let (pages, mut pieces) = (self.0.pages(), Vec::new());
-        let prefix = number.map_or(vec![b'p'], |number| numbered(b'p', number));
-        self.0.each(&prefix, |cell| Self::read(pages, cell).map(|piece| pieces.push(piece)))?;
+    /// There is none before the first publication.
+    pub fn identity(&mut self) -> Result<Option<Identity>> {
+        let cell = self.0.get(IDENTITY_KEY)?;
+        cell.map(|cell| cell.parse(self.0.pages(), Identity::parse)).transpose()
+    }
+
+    /// In millimetres. Earlier releases did not note it.
+    pub fn tolerance(&mut self) -> Result<Option<f64>> {
+        self.get(TOLERANCE_KEY, |millimetres| (0.0..=Noise::MOST).contains(millimetres))
+    }
+
+    /// The journal, by number and then by start.
+    pub fn changes(&mut self) -> Result<Vec<ChangeNote>> {
+        let pages = self.0.pages();
+        let mut changes = Vec::new();
+        self.0.each(JOURNAL_NOTES, |cell| {
+            cell.parse(pages, ChangeNote::parse).map(|note| changes.push(note))
+        })?;
+        Ok(changes)
+    }
+
+    /// All the published pieces, by number and then by time.
+    pub fn pieces(&mut self) -> Result<Vec<PieceNote>> {
+        let pages = self.0.pages();
+        let mut pieces = Vec::new();
+        self.0.each(b"p", |cell| Self::piece(pages, cell).map(|piece| pieces.push(piece)))?;
         Ok(pieces)
+    }
+
+    /// The pieces of one trajectory that overlap a span or touch it, in order.
+    pub fn pieces_during(&mut self, number: u64, span: Span) -> Result<Vec<PieceNote>> {
+        let prefix = numbered(b'p', number);
+        let is_own = |cell: &Cell| cell.key.starts_with(&prefix);
+        // Pieces do not overlap, so only the last one that begins before the span can reach into it.
+        let mut next =
+            self.0.floor(&piece_key(number, span.start.saturating_sub(1)))?.filter(is_own);
+        if next.is_none() {
+            next = self.0.ceiling(&piece_key(number, span.start))?;
+        }
+        let mut pieces = Vec::new();
+        while let Some(cell) = next.filter(is_own) {
+            let piece = Self::piece(self.0.pages(), cell)?;
+            if piece.start > span.end {
+                break;
+            } else if piece.end >= span.start {
+                pieces.push(piece);
+            }
+            next = self.0.next()?;
+        }
+        Ok(pieces)
+    }
+
+    fn piece(pages: &Pages, cell: Cell) -> Result<PieceNote> {
+        Self::read(pages, cell, |piece: &PieceNote| piece.start < piece.end)
+    }
+
+    pub fn has_pieces(&mut self, number: u64) -> Result<bool> {
+        let prefix = numbered(b'p', number);
+        Ok(self.0.ceiling(&prefix)?.is_some_and(|cell| cell.key.starts_with(&prefix)))
     }
 
     pub fn is_withheld(&mut self, number: u64) -> Result<bool> {
@@ -117,6 +249,20 @@ impl<'a> Notes<'a> {
     }
 
     pub fn client(&mut self, name: &str) -> Result<Option<ClientNote>> {
-        self.0.get(&client_key(name))?.map(|cell| Self::read(self.0.pages(), cell)).transpose()
+        let Some(StoredClient { token, sequence }) = self.get(&client_key(name), |_| true)? else {
+            return Ok(None);
+        };
+        let gap = self.get(&client_gap_key(name), |gap: &StoredGap| is_gap(&gap.millis))?;
+        let max_gap = gap.filter(|gap| gap.sequence == sequence).map(|gap| gap.millis);
+        Ok(Some(ClientNote { token, sequence, max_gap }))
     }
+
+    /// In milliseconds, or 0 if no client has said its own.
+    pub fn longest_gap(&mut self) -> Result<i64> {
+        Ok(self.get(LONGEST_GAP_KEY, is_gap)?.unwrap_or(0))
+    }
+}
+
+fn is_gap(millis: &i64) -> bool {
+    (1..=LONGEST_MILLIS).contains(millis)
 }

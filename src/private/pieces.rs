@@ -5,10 +5,11 @@
 
 use std::ops::Range;
 
-use super::LONGEST;
+use super::LONGEST_MILLIS;
 use super::messages::Piece;
-use super::noise::{Noise, Secret};
+use super::noise::Obfuscator;
 use super::notes::PieceNote;
+use super::secret::Secret;
 use crate::geometry::{Simplifier, Space, StoredFix};
 
 /// Bounds the work of simplifying a piece, and what a back-fill sends again.
@@ -16,14 +17,22 @@ const MAX_STEPS: usize = 1024;
 
 pub(super) struct Cutter {
     pub secret: Secret,
-    pub noise: Noise,
+    pub obfuscator: Obfuscator,
     pub space: Space,
     /// In millimetres.
     pub tolerance: f64,
-    pub corners: bool,
+    pub extent: Extent,
 }
 
-/// What has changed in one trajectory.
+/// Which pieces a publication has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Extent {
+    Changes,
+    /// Those that have not changed are removed and added too.
+    Everything,
+}
+
+/// What has changed.
 #[derive(Default)]
 pub(super) struct Difference {
     pub removed: Vec<PieceNote>,
@@ -31,15 +40,15 @@ pub(super) struct Difference {
 }
 
 impl Cutter {
-    /// With `again`, the pieces that have not changed are removed and added too.
+    /// Compares some consecutive fixes with the pieces that were published of their time.
     pub fn compare(
-        &self,
+        &mut self,
         number: u64,
         fixes: &[StoredFix],
         published: &[PieceNote],
-        again: bool,
         out: &mut Difference,
     ) {
+        let again = self.extent == Extent::Everything;
         let mut done = 0;
         for note in published {
             let first = fixes.partition_point(|fix| fix.time < note.start);
@@ -60,10 +69,11 @@ impl Cutter {
     }
 
     /// Adds pieces for all the steps between these fixes.
-    fn cover(&self, number: u64, fixes: &[StoredFix], out: &mut Difference) {
-        for mut run in fixes.chunk_by(|a, b| b.time - a.time <= self.space.max_gap) {
+    fn cover(&mut self, number: u64, fixes: &[StoredFix], out: &mut Difference) {
+        let max_gap = self.space.max_gap;
+        for mut run in fixes.chunk_by(|a, b| b.time - a.time <= max_gap) {
             while run.len() > 1 {
-                let end = run[0].time + LONGEST.as_millis() as i64;
+                let end = run[0].time + LONGEST_MILLIS;
                 let count = run.partition_point(|fix| fix.time <= end).min(MAX_STEPS + 1);
                 self.simplify(number, &run[..count], out);
                 run = &run[count - 1..];
@@ -71,16 +81,15 @@ impl Cutter {
         }
     }
 
-    fn simplify(&self, number: u64, fixes: &[StoredFix], out: &mut Difference) {
+    fn simplify(&mut self, number: u64, fixes: &[StoredFix], out: &mut Difference) {
         let kept = Simplifier::keep_fixes(self.space, self.tolerance, &self.space.knots(fixes));
         // A step too long to be straight is a piece of its own, so that it blurs no other.
-        let usual = |(_, radius): &(Range<usize>, f64)| *radius <= self.tolerance;
+        let tolerance = self.tolerance;
+        let usual = |(_, radius): &(Range<usize>, f64)| *radius <= tolerance;
         for segments in kept.chunk_by(|a, b| usual(a) && usual(b)) {
             let (first, last) = (segments[0].0.start, segments[segments.len() - 1].0.end);
             let kept = [first].into_iter().chain(segments.iter().map(|(ends, _)| ends.end));
-            let points: Vec<_> = kept
-                .map(|at| self.noise.apply(&self.secret, self.space, fixes[at], self.corners))
-                .collect();
+            let points: Vec<_> = kept.map(|at| self.obfuscator.apply(fixes[at])).collect();
             // The true radius would say how straight the path was, so the tolerance stands for it.
             // One above that depends only on a step's length, and is rounded up to hide its digits.
             let radius = if usual(&segments[0]) {
@@ -93,7 +102,7 @@ impl Cutter {
                 .knots(&points)
                 .windows(2)
                 .fold(0.0, |most, step| self.space.sag(step[0], step[1]).max(most));
-            let blur = (radius + self.noise.reach() + sags).ceil() as u64;
+            let blur = (radius + self.obfuscator.reach() + sags).ceil() as u64;
             let digest = self.secret.digest(self.space, &fixes[first..=last]);
             let note =
                 PieceNote { number, start: fixes[first].time, end: fixes[last].time, digest };
@@ -106,6 +115,7 @@ impl Cutter {
 mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
+    use super::super::noise::{Noise, NoiseBy, Trial};
     use super::*;
     use crate::geometry::{Coordinates, Knot, Span, close_time};
 
@@ -136,17 +146,15 @@ mod tests {
             );
             let [tolerance, bound, reach] =
                 [0; 3].map(|_| [0.0, 5e3, 2e4, 5e4, 3e5][random.random_range(0..5)]);
-            let noise = Noise { bound, scale: 1e4 };
-            let cutter = Cutter {
-                secret: Secret([seed as u8; 32]),
-                noise,
-                space,
-                tolerance,
-                corners: seed % 5 > 0,
-            };
+            let by = [NoiseBy::Place, NoiseBy::Fix][seed as usize / 2 % 2];
+            let secret = Secret([seed as u8; 32]);
+            let trial = Trial { at_corners: seed % 5 > 0, spacing: None };
+            let obfuscator = Obfuscator::new(secret, Noise { by, bound, scale: 1e4 }, space, trial);
+            let mut cutter =
+                Cutter { secret, obfuscator, space, tolerance, extent: Extent::Changes };
             let (fixes, mut difference) = (wander(random, space, y), Difference::default());
             let (truth, other) = (space.knots(&fixes), space.knots(&wander(random, space, y)));
-            cutter.compare(0, &fixes, &[], false, &mut difference);
+            cutter.compare(0, &fixes, &[], &mut difference);
 
             let nanos = |a: &[Knot], b: &[Knot], reach: f64, window: Span| {
                 close_time((space, a), (space, b), reach, window)

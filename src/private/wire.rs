@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use super::LONGEST;
+use super::LONGEST_MILLIS;
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, StoredFix, Trajectory};
 use crate::storage::btree::Cell;
@@ -17,11 +17,10 @@ use crate::tracks::{TrackId, block};
 /// The largest message that is made or read: 64 MiB.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 /// Packed fixes can take next to no room, so what a message unpacks to has a limit of its own.
-const MAX_ITEMS: u64 = 1 << 24;
+pub(super) const MAX_ITEMS: u64 = 1 << 24;
 /// A run costs the server an index entry for each slice that it lasts, so its time counts too.
 const MILLIS_AN_ITEM: i64 = 1_800_000;
 const MAGIC: &[u8; 8] = b"stsdbmsg";
-const VERSION: u8 = 1;
 const TOO_LARGE: Damage = "it is larger than a message may be; send less at a time";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +29,29 @@ pub(super) enum Kind {
     Request = 2,
     Reply = 3,
     Inquiry = 4,
+}
+
+impl Kind {
+    /// A message has the earliest version that can say what it does, so that earlier releases read it.
+    fn newest_version(self) -> u8 {
+        if self == Self::Request { 2 } else { 1 }
+    }
+
+    /// What to do if there is too much for one.
+    fn remedy(self) -> &'static str {
+        match self {
+            Self::Publication => "publish in parts",
+            Self::Request => "ask about fewer queries at a time, or about a shorter time window",
+            Self::Reply | Self::Inquiry => "ask about fewer queries at a time",
+        }
+    }
+}
+
+/// How much of a message's two limits something takes.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Size {
+    pub bytes: usize,
+    pub items: u64,
 }
 
 /// Names a client's database, or one request.
@@ -50,13 +72,26 @@ fn weight(fixes: &[StoredFix]) -> u64 {
 }
 
 pub(super) struct Encoder {
+    kind: Kind,
     bytes: Vec<u8>,
     items: u64,
 }
 
 impl Encoder {
     pub fn new(kind: Kind) -> Self {
-        Self { bytes: [&MAGIC[..], &[VERSION, kind as u8]].concat(), items: 0 }
+        Self::of_version(kind, 1)
+    }
+
+    pub fn of_version(kind: Kind, version: u8) -> Self {
+        debug_assert!((1..=kind.newest_version()).contains(&version));
+        Self { kind, bytes: [&MAGIC[..], &[version, kind as u8]].concat(), items: 0 }
+    }
+
+    /// The size of one member of a list.
+    pub fn measure(put: impl FnOnce(&mut Self)) -> Size {
+        let mut out = Self { kind: Kind::Publication, bytes: Vec::new(), items: 1 };
+        put(&mut out);
+        Size { bytes: out.bytes.len(), items: out.items }
     }
 
     pub fn number(&mut self, number: u64) {
@@ -91,7 +126,7 @@ impl Encoder {
         items.iter().for_each(|item| put(self, item));
     }
 
-    /// At least two fixes with no gap between them, as blocks that do not overlap.
+    /// Fixes with no gap between them, as blocks that do not overlap.
     pub fn run(&mut self, fixes: &[StoredFix]) {
         self.list(&fixes.chunks(block::MAX_STEPS + 1).collect::<Vec<_>>(), |out, fixes| {
             out.time(fixes[0].time);
@@ -103,9 +138,8 @@ impl Encoder {
     pub fn finish(mut self) -> Result<Vec<u8>> {
         self.bytes.extend(crc32fast::hash(&self.bytes).to_le_bytes());
         if self.bytes.len() > MAX_MESSAGE_BYTES || self.items > MAX_ITEMS {
-            return Err(Error::Invalid(
-                "that is too much for one message; split it by time or by client".into(),
-            ));
+            let remedy = self.kind.remedy();
+            return Err(Error::Invalid(format!("that is too much for one message; {remedy}")));
         }
         Ok(self.bytes)
     }
@@ -114,6 +148,7 @@ impl Encoder {
 pub(super) struct Decoder<'a> {
     body: Unpacker<'a>,
     items_left: u64,
+    pub version: u8,
 }
 
 /// Checks the envelope, and reads the whole body with `read`.
@@ -136,15 +171,13 @@ pub(super) fn decode<'a, T>(
         refused(TOO_LARGE)
     } else if checksum != Some(crc32fast::hash(&message[..message.len() - 4])) {
         refused("it fails its checksum; send it again")
-    } else if version != VERSION {
-        refused(&format!(
-            "it is of version {version}, and this stsdb reads version {VERSION}; upgrade stsdb"
-        ))
     } else if found != kind as u8 {
         let found = NAMES.get(usize::from(found).wrapping_sub(1)).unwrap_or(&"of no known kind");
         refused(&format!("it is {found}, and this step takes {}", NAMES[kind as usize - 1]))
+    } else if !(1..=kind.newest_version()).contains(&version) {
+        refused(&format!("it is of version {version}, which this stsdb cannot read; upgrade stsdb"))
     } else {
-        let mut decoder = Decoder { body: Unpacker(body), items_left: MAX_ITEMS };
+        let mut decoder = Decoder { body: Unpacker(body), items_left: MAX_ITEMS, version };
         read(&mut decoder).and_then(|value| decoder.body.finish().map(|()| value)).or_else(refused)
     }
 }
@@ -153,6 +186,11 @@ impl<'a> Decoder<'a> {
     fn spend(&mut self, items: u64) -> Result<(), Damage> {
         self.items_left = self.items_left.checked_sub(items).ok_or(TOO_LARGE)?;
         Ok(())
+    }
+
+    /// Passes over the rest of the body.
+    pub fn skip_rest(&mut self) {
+        self.body = Unpacker(&[]);
     }
 
     pub fn number(&mut self) -> Result<u64, Damage> {
@@ -216,8 +254,10 @@ impl<'a> Decoder<'a> {
             )?);
             if fixes.len() as u64 > input.items_left { Err(TOO_LARGE) } else { Ok(()) }
         })?;
-        let step = 1..=LONGEST.as_millis() as i64;
-        if fixes.len() < 2 || !fixes.is_sorted_by(|a, b| step.contains(&(b.time - a.time))) {
+        let step = 1..=LONGEST_MILLIS;
+        // With a lag, a lone fix leaves a trace.
+        let fewest = if self.version == 1 { 2 } else { 1 };
+        if fixes.len() < fewest || !fixes.is_sorted_by(|a, b| step.contains(&(b.time - a.time))) {
             return Err("a run of fixes is too short, broken or out of order");
         }
         self.spend(weight(&fixes)).map(|()| fixes)

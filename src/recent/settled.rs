@@ -41,6 +41,8 @@ impl Settled {
             }
             None => (Overlay::empty(snapshot), *stored, 0),
         };
+        // A reader has no use for a client's notes of what changes.
+        catalog.end_journal();
         let gathered = Gathered::read(pages, stored.coordinates(), first_run..stored.recent.runs)?;
         let mut sink = OverlayWriter::new(snapshot, overlay, pages.meter);
         let mut backlog = Backlog::new(usize::MAX, threads);

@@ -162,6 +162,12 @@ impl<'a> Directory<'a> {
         }
     }
 
+    /// The record of a number that may have been deleted.
+    pub fn record_if_any(&mut self, track: TrackId) -> Result<Option<Record<'a>>> {
+        let cell = self.tracks.get(&track.key())?;
+        cell.map(|cell| cell.parse(self.tracks.pages(), Record::parse)).transpose()
+    }
+
     fn follow(&mut self, cell: Cell<'a>) -> Result<Record<'a>> {
         let pages = self.ids.pages();
         let (id, track) = cell.parse(pages, parse_id)?;

@@ -7,11 +7,16 @@ use crate::error::Result;
 use crate::geometry::Timestamp;
 use crate::storage::PageKind;
 use crate::storage::btree::{Changes, Cursor};
-use crate::tracks::Directory;
+use crate::tracks::{Directory, TrackId};
 
 /// The key of a server's note on a client, which goes when the client's tracks do.
 pub(crate) fn client_key(name: &str) -> Vec<u8> {
     [b"s", name.as_bytes()].concat()
+}
+
+/// The key of the note on a client's max gap, which is the next after that one.
+pub(crate) fn client_gap_key(name: &str) -> Vec<u8> {
+    [b"s", name.as_bytes(), b"\0"].concat()
 }
 
 /// What the keys of a watch's notes begin with. They hold ids and places, so they go when fixes do.
@@ -31,6 +36,7 @@ impl WriteTransaction {
         if self.catalog.role() == Role::Server {
             let mut notes = Changes::default();
             notes.remove(client_key(owner));
+            notes.remove(client_gap_key(owner));
             self.change_notes(notes)?;
         }
         self.deleting(|trees| {
@@ -44,12 +50,9 @@ impl WriteTransaction {
         self.deleting(|trees| trees.delete_before(time))
     }
 
-    /// Deletes the trajectories whose ids begin with this.
-    pub(crate) fn delete_with_prefix(&mut self, prefix: &str) -> Result<Deleted> {
-        self.deleting(|trees| {
-            let tracks = Directory::new(&trees.sink.pages()).with_prefix(prefix)?;
-            trees.delete(&tracks)
-        })
+    /// Deletes stored trajectories, of which none is given twice.
+    pub(crate) fn delete_tracks(&mut self, tracks: &[TrackId]) -> Result<Deleted> {
+        self.deleting(|trees| trees.delete(tracks))
     }
 
     fn deleting(&mut self, work: impl FnOnce(&mut Trees) -> Result<Deleted>) -> Result<Deleted> {

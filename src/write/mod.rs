@@ -10,7 +10,7 @@ mod rebuild;
 use std::sync::Arc;
 
 use self::append::Appender;
-pub(crate) use self::delete::{WATCH_NOTES, client_key};
+pub(crate) use self::delete::{WATCH_NOTES, client_gap_key, client_key};
 pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
 use crate::edit::{Addition, Backlog, Inserted, Trees, is_thin};

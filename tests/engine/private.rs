@@ -1,12 +1,16 @@
 //! The private join against brute force, and what its messages may and may not do.
 
+mod asking;
+mod publishing;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use rand::RngExt;
 use stsdb::private::{
-    Asked, Client, Collected, MAX_MESSAGE_BYTES, Policy, Publish, Server, Standing, collect,
+    Asked, Client, Collected, MAX_MESSAGE_BYTES, NoiseBy, Policy, Publish, Server, Standing,
+    collect,
 };
 use stsdb::{Coordinates, Database, Error, Join, Options, Strategy, Timestamp, Trajectory};
 
@@ -131,6 +135,7 @@ fn the_private_join_equals_brute_force_whatever_the_bounds() {
         let bounds = NAMES.map(|name| {
             let publish = Publish::as_client(name)
                 .seed(seed)
+                .noise(world.pick(&[NoiseBy::Place, NoiseBy::Fix]))
                 .obfuscate(world.pick(&[0.0, 1.0, 20.0, 50.0, 3000.0]));
             if seed % 3 > 0 { publish.noise_at_corners() } else { publish }
         });

@@ -228,6 +228,8 @@ fn publications_decode_to_the_pieces_that_a_server_stores() {
             server.accept(&[message]).unwrap();
             assert_eq!((&*sent.client, sent.coordinates, sent.follows), ("ann", code, sequence));
             assert_eq!(sent.removed.is_empty(), sequence == 0);
+            let max_gap = sample.db.read().unwrap().options().max_gap.as_millis() as i64;
+            assert_eq!(sent.max_gap, Some(max_gap));
             sequence = sent.sequence;
             for (number, start) in sent.removed {
                 pieces.remove(&id(number, start)).unwrap();
@@ -244,9 +246,14 @@ fn publications_decode_to_the_pieces_that_a_server_stores() {
             let found = contents(&files.pages().unwrap());
             assert!(tracks::tracks(&found).values().all(|track| track.blur == pieces[&track.id].0));
             assert_eq!((found.catalog.role, found.catalog.max_gap), (1, 31 * 86_400_000));
+            let [max_gap, newest] = [max_gap as u64, sequence].map(u64::to_le_bytes);
             assert_eq!(
                 found.trees[4],
-                [(&b"sann"[..], &[sent.token, sequence.to_le_bytes().into()].concat()[..])]
+                [
+                    (&b"g"[..], &max_gap[..]),
+                    (b"sann", &[&sent.token[..], &newest].concat()),
+                    (b"sann\0", &[newest, max_gap].concat())
+                ]
             );
             assert_entries_keep_the_rules(&found);
 

@@ -37,6 +37,7 @@ pub struct Catalog {
     pub recent: Totals,
     pub feed_clock: i64,
     pub delivered: i64,
+    pub journal: i64,
 }
 
 /// What the catalog says of the runs.
@@ -51,14 +52,15 @@ pub struct Totals {
 
 fn catalog(bytes: &[u8]) -> Catalog {
     assert!(is_zero(&bytes[60..64]), "no extension is defined");
-    assert!(is_zero(&bytes[120..]));
-    assert!(bytes[96] & 1 == 1 || is_zero(&bytes[96..]));
+    assert!(bytes[120] <= 1 && is_zero(&bytes[121..]));
+    assert!(bytes[96] & 1 == 1 || is_zero(&bytes[96..120]));
     assert!(bytes[3] == 2 || (bytes[3] == 0 && is_zero(&bytes[56..])));
     let field = |offset, size| at(bytes, offset, size) as i64;
     Catalog {
         coordinates: field(0, 2),
         role: field(2, 1),
         format: field(3, 1),
+        journal: field(120, 8),
         max_gap: field(4, 4),
         slice_length: field(8, 4),
         bitmap_interval: field(12, 4),

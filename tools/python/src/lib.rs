@@ -27,7 +27,9 @@ mod _native {
     #[pymodule_export]
     use crate::input::Source;
     #[pymodule_export]
-    use crate::private::{accept, answer, ask, collect, publish, require_role, withdraw};
+    use crate::private::{
+        accept, answer, ask, collect, publish, publish_in_parts, require_role, withdraw,
+    };
     #[pymodule_export]
     use crate::read::Snapshot;
     #[pymodule_export]

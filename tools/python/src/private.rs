@@ -2,8 +2,8 @@
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use stsdb::Options;
-use stsdb::private::{Client, Policy, Publish, Published, Server, Standing};
+use stsdb::Join;
+use stsdb::private::{Client, NoiseBy, Policy, Publish, Published, Server, Standing};
 
 use crate::args::{Args, Maybe};
 use crate::call::run;
@@ -34,19 +34,38 @@ pub fn require_role(py: Python, handle: &Handle, server: bool) -> PyResult<()> {
     })
 }
 
+fn settings(args: &Args) -> PyResult<Publish> {
+    let ids = |name| args.get::<Vec<String>>(name).map(Option::unwrap_or_default);
+    let kinds = [("place", NoiseBy::Place), ("fix", NoiseBy::Fix)];
+    let named = args.get::<String>("client")?.map(Publish::as_client);
+    let mut publish = named
+        .unwrap_or_else(Publish::as_before)
+        .maybe(args.distance("simplify")?, Publish::simplify)
+        .maybe(args.distance("obfuscate")?, Publish::obfuscate)
+        .maybe(args.distance("scale")?, Publish::scale)
+        .maybe(args.choice("noise", &kinds)?, Publish::noise)
+        .maybe(args.get("max_bytes")?, Publish::max_bytes);
+    publish = ids("withhold")?.into_iter().fold(publish, Publish::withhold);
+    publish = ids("release")?.into_iter().fold(publish, Publish::release);
+    Ok(if args.flag("full")? { publish.full() } else { publish })
+}
+
 #[pyfunction]
 pub fn publish<'py>(py: Python<'py>, handle: &Handle, args: &Dict) -> PyResult<Dict<'py>> {
-    let publish = Args::read(args, |args| {
-        let ids = |name| args.get::<Vec<String>>(name).map(Option::unwrap_or_default);
-        let mut publish = Publish::as_client(args.need::<String>("client", Args::get)?)
-            .maybe(args.distance("simplify")?, Publish::simplify)
-            .maybe(args.distance("obfuscate")?, Publish::obfuscate)
-            .maybe(args.distance("scale")?, Publish::scale);
-        publish = ids("withhold")?.into_iter().fold(publish, Publish::withhold);
-        publish = ids("release")?.into_iter().fold(publish, Publish::release);
-        Ok(if args.flag("full")? { publish.full() } else { publish })
-    })?;
+    let publish = Args::read(args, settings)?;
     published(py, handle.run(py, move |database, _| Ok(Client::new(database)?.publish(&publish)?))?)
+}
+
+#[pyfunction]
+pub fn publish_in_parts<'py>(
+    py: Python<'py>,
+    handle: &Handle,
+    args: &Dict,
+) -> PyResult<Vec<Dict<'py>>> {
+    let publish = Args::read(args, settings)?;
+    let parts = handle
+        .run(py, move |database, _| Ok(Client::new(database)?.publish_in_parts(&publish)?))?;
+    parts.into_iter().map(|part| published(py, part)).collect()
 }
 
 #[pyfunction]
@@ -64,7 +83,8 @@ pub fn answer<'py>(
     let policy = Args::read(args, |args| {
         Ok(Policy::new()
             .maybe(args.distance("max_distance")?, Policy::max_distance)
-            .maybe(args.duration("min_duration")?, Policy::min_duration))
+            .maybe(args.duration("min_duration")?, Policy::min_duration)
+            .maybe(args.duration("max_lag")?, Policy::max_lag))
     })?;
     let answered =
         handle.run(py, move |database, _| Ok(Client::new(database)?.answer(&request, &policy)?))?;
@@ -91,19 +111,26 @@ pub fn ask<'py>(
     args: &Dict,
 ) -> PyResult<(Dict<'py>, Option<Account>)> {
     let (join, max_gap) = Args::read(args, |args| {
-        Ok((closeness(args)?, args.duration("max_gap")?.unwrap_or(Options::lon_lat().max_gap)))
+        Ok((closeness(args)?.maybe(args.duration("lag")?, Join::lag), args.duration("max_gap")?))
     })?;
     let queries = queries.take()?;
     let (asked, account) = handle.run(py, move |database, progress| {
-        let options = database.read()?.options().max_gap(max_gap);
+        let options = database.read()?.options();
+        let server = Server::new(database)?;
+        let options = options.max_gap(max_gap.map_or_else(|| server.longest_client_gap(), Ok)?);
         let (join, account) = with_queries(join, Some(queries), &options, progress)?;
-        Ok((Server::new(database)?.ask(&join, max_gap)?, account))
+        let asked = match max_gap {
+            Some(max_gap) => server.ask(&join, max_gap)?,
+            None => server.ask_with_client_gaps(&join)?,
+        };
+        Ok((asked, account))
     })?;
     let requests = asked.requests.into_iter().map(|request| (request.client, request.message));
     let asked = dict! { py,
         requests: requests.collect::<Vec<_>>(),
         inquiry: asked.inquiry,
         segments_sent: asked.segments_sent,
+        gap_in_doubt: asked.gap_in_doubt,
         stats: values::stats(py, &asked.stats)?,
     };
     Ok((asked, account))

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from model import by_pair, walks
 
@@ -21,7 +22,7 @@ def parties(new, db, tmp_path):
 
 
 def exchange(server, clients, **policy):
-    asked = server.ask(CASE, distance=30, duration="5m", max_gap="2m")
+    asked = server.ask(CASE, distance=30, duration="5m")
     assert asked.segments_sent * asked.stats.candidates > 0 or not asked.requests
     replies = [clients[name].answer(request, **policy) for name, request in asked.requests.items()]
     return asked.inquiry, [reply.message for reply in replies]
@@ -64,3 +65,42 @@ def test_the_wrong_party_or_message_is_refused(db, parties):
         Client(parties[0].database)
     with pytest.raises(stsdb.BadMessageError):
         parties[0].accept([b"junk"])
+
+
+def test_a_lag_gives_the_ordinary_answer_unless_it_is_refused(db, parties):
+    server, clients = parties
+    asked = server.ask(CASE, distance=30, lag="10m")
+
+    def replies(**policy):
+        return [clients[name].answer(one, **policy) for name, one in asked.requests.items()]
+
+    found = by_pair(collect(asked.inquiry, [reply.message for reply in replies(max_lag="10m")]))
+    assert found == by_pair(db.join(distance=30, lag="10m", queries=CASE))
+    assert found != by_pair(db.join(distance=30, queries=CASE))
+    assert {reply.standing for reply in replies(max_lag="9m")} == {"refused"}
+
+
+def test_a_max_gap_that_is_not_the_clients_is_warned_of(parties):
+    broken = pd.concat([CASE[:10], CASE[-10:]])
+    assert parties[0].ask(broken, distance=300).gap_in_doubt == []
+    with pytest.warns(stsdb.InputWarning, match="max gap of o0.* is not the one given"):
+        assert "o0" in parties[0].ask(broken, distance=300, max_gap="1d").gap_in_doubt
+
+
+def test_a_client_remembers_its_settings_and_publishes_in_parts(new, tmp_path):
+    client = Client(new(coords="planar"))
+    client.database.insert(walks(1, count=100))
+    with pytest.raises(stsdb.InvalidError, match="give it a name"):
+        client.publish()
+    settings = {"client": "ann", "obfuscate": 300, "simplify": 0, "noise": "fix"}
+    with pytest.raises(stsdb.InvalidError, match="publish_in_parts"):
+        client.publish(max_bytes=32768, **settings)
+    parts = client.publish_in_parts(max_bytes=32768, **settings)
+    assert len(parts) > 1
+    assert max(len(part.message) for part in parts) <= 32768
+    assert client.publish(full=True).segments == sum(part.segments for part in parts)
+    with pytest.raises(stsdb.InvalidError, match="noise by fix of up to 300 m"):
+        client.publish(noise="place")
+    server = Server.create(tmp_path / "parts.db", coords="planar")
+    with server.database:
+        assert all(one.is_new for one in server.accept(part.message for part in parts))

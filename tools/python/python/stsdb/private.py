@@ -13,13 +13,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypedDict
 
 from typing_extensions import Unpack
 
 from stsdb import _native
 from stsdb._database import Database
-from stsdb._errors import IncompleteWarning, warn
+from stsdb._errors import IncompleteWarning, InputWarning, warn
 from stsdb._input import pass_on_warnings, source_of
 from stsdb._options import Coords, Distance, Duration, Ids, Opening, Path, Searching, id_list
 from stsdb._results import Rows, Stats, stats_of
@@ -27,6 +27,18 @@ from stsdb._results import Rows, Stats, stats_of
 __all__ = ["Accepted", "Answered", "Asked", "Client", "Collected", "Published", "Server", "collect"]
 
 _Standing: TypeAlias = Literal["answered", "outdated", "refused", "silent"]
+
+
+class _Publishing(TypedDict, total=False):
+    client: str | None
+    simplify: Distance | None
+    obfuscate: Distance | None
+    scale: Distance | None
+    noise: Literal["place", "fix"] | None
+    full: bool
+    withhold: Ids
+    release: Ids
+    max_bytes: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,12 +61,17 @@ class Accepted:
 
 @dataclass(frozen=True, kw_only=True)
 class Asked:
-    """A request for each client that might match, and the inquiry, which is for `collect` alone."""
+    """A request for each client that might match, and the inquiry, which is for `collect` alone.
+
+    `gap_in_doubt` names the clients whose answers may not be those of their own ordinary joins,
+    since their max gap is not the one that was given, or is not known.
+    """
 
     requests: dict[str, bytes] = field(repr=False)
     inquiry: bytes = field(repr=False)
     segments_sent: int
     stats: Stats
+    gap_in_doubt: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,46 +107,47 @@ class Client:
         _native.require_role(database._handle, False)
         self.database = database
 
-    def publish(
-        self,
-        *,
-        client: str,
-        simplify: Distance | None = None,
-        obfuscate: Distance | None = None,
-        scale: Distance | None = None,
-        full: bool = False,
-        withhold: Ids = (),
-        release: Ids = (),
-    ) -> Published:
+    def publish(self, **settings: Unpack[_Publishing]) -> Published:
         """Makes a message of all that has changed since the last one, and notes it as sent.
 
         Args:
             client: The name that the server knows this database by.
-            simplify: How far the simplified track may stray. 20 metres by default.
+            simplify: How far the simplified track may stray. 20 metres at first.
             obfuscate: The most noise on each axis. 20 metres by default.
             scale: The scale of the Laplace noise. Half of `obfuscate` by default.
+            noise: "place", the default, moves every visit to a place the same way. "fix" moves
+                each fix by itself, which a stay averages away.
             full: Send everything again, with the same noise, after a message was lost.
             withhold, release: Ids to keep back from now on, and to stop keeping back.
+            max_bytes: The largest message, from 32 KiB to the default of 64 MiB.
 
-        The first publication fixes the name, `obfuscate` and `scale`.
+        The client remembers the first five, and of those only `simplify` can change. It raises
+        `InvalidError`, and notes nothing, if one message cannot hold it all.
         """
-        noise = {"simplify": simplify, "obfuscate": obfuscate, "scale": scale}
-        ids = {"withhold": id_list(withhold), "release": id_list(release)}
-        args = {"client": client, "full": full, **noise, **ids}
-        return Published(**_native.publish(self.database._to_write(), args))
+        return Published(**_native.publish(self.database._to_write(), _with_lists(settings)))
+
+    def publish_in_parts(self, **settings: Unpack[_Publishing]) -> list[Published]:
+        """Does what `publish` does, in as many messages as it takes. The server needs them all."""
+        parts = _native.publish_in_parts(self.database._to_write(), _with_lists(settings))
+        return [Published(**part) for part in parts]
 
     def withdraw(self) -> Published:
         """Makes a message that takes everything off the server."""
         return Published(**_native.withdraw(self.database._to_write()))
 
     def answer(
-        self, request: bytes, *, max_distance: Distance | None = None, min_duration: Duration = 0
+        self,
+        request: bytes,
+        *,
+        max_distance: Distance | None = None,
+        min_duration: Duration = 0,
+        max_lag: Duration | None = None,
     ) -> Answered:
         """Reveals the id and close time of each trajectory that qualifies, and no more.
 
-        It refuses a request for a larger distance or a shorter duration than those given.
+        It refuses a request for a larger distance, a shorter duration or a longer lag than these.
         """
-        policy = {"max_distance": max_distance, "min_duration": min_duration}
+        policy = {"max_distance": max_distance, "min_duration": min_duration, "max_lag": max_lag}
         return Answered(**_native.answer(self.database._handle, request, policy))
 
 
@@ -157,17 +175,23 @@ class Server:
         distance: Distance,
         duration: Duration = 0,
         max_gap: Duration | None = None,
+        lag: Duration = 0,
         **options: Unpack[Searching],
     ) -> Asked:
         """Makes a request for each client that may have been close to a query.
 
-        `max_gap` applies to the queries, and is "1h" by default. The other arguments are those of
+        `max_gap` applies to the queries. By default they have each client's own, as in its ordinary
+        join, and an `InputWarning` says where they may not. The other arguments are those of
         `Database.join`.
         """
         source = source_of(queries, {}, self.database._coords)
-        args = dict(options, distance=distance, duration=duration, max_gap=max_gap)
+        args = dict(options, distance=distance, duration=duration, max_gap=max_gap, lag=lag)
         fields, account = _native.ask(self.database._handle, source, args)
         pass_on_warnings(account)
+        if clients := fields["gap_in_doubt"]:
+            names = ", ".join(clients[:5]) + (" and others" if clients[5:] else "")
+            why = "is not known, so 1h is used" if max_gap is None else "is not the one given"
+            warn(f"the max gap of {names} {why}; the ordinary join may differ", InputWarning)
         requests, stats = dict(fields.pop("requests")), stats_of(fields.pop("stats"))
         return Asked(requests=requests, stats=stats, **fields)
 
@@ -181,6 +205,11 @@ def collect(inquiry: bytes, replies: Iterable[bytes]) -> Collected:
         ]
         warn("the result may lack pairs of " + ", ".join(wanting), IncompleteWarning)
     return collected
+
+
+def _with_lists(settings: _Publishing) -> dict[str, Any]:
+    withhold = id_list(settings.get("withhold", ()))
+    return {**settings, "withhold": withhold, "release": id_list(settings.get("release", ()))}
 
 
 def _messages(messages: Iterable[bytes]) -> list[bytes]:

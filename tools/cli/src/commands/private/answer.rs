@@ -28,6 +28,9 @@ pub struct Answer {
     /// Refuse to answer for a shorter duration
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = units::duration)]
     min_duration: Duration,
+    /// Refuse to answer for a longer lag; 0s refuses any
+    #[arg(long, value_name = "DURATION", value_parser = units::duration)]
+    max_lag: Option<Duration>,
     /// The reply
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -38,10 +41,13 @@ pub struct Answer {
 
 impl Answer {
     pub fn run(self) -> Result {
-        let policy = self
-            .max_distance
-            .into_iter()
-            .fold(Policy::new().min_duration(self.min_duration), Policy::max_distance);
+        let mut policy = Policy::new().min_duration(self.min_duration);
+        if let Some(metres) = self.max_distance {
+            policy = policy.max_distance(metres);
+        }
+        if let Some(lag) = self.max_lag {
+            policy = policy.max_lag(lag);
+        }
         let answered =
             Client::new(self.database.open()?)?.answer(&read_message(&self.request)?, &policy)?;
         NewFile::begin_apart_from([&self.request], &self.out, self.force)?

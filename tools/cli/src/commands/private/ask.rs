@@ -25,9 +25,12 @@ pub struct Ask {
     /// The trajectories to ask about
     #[arg(long = "query", value_name = "FILE", required = true)]
     queries: Vec<PathBuf>,
-    /// Between fixes further apart than this, a query is nowhere
-    #[arg(long, value_name = "DURATION", default_value = "1h", value_parser = units::duration)]
-    max_gap: Duration,
+    /// Between fixes further apart than this, a query is nowhere [default: each client's own]
+    #[arg(long, value_name = "DURATION", value_parser = units::duration)]
+    max_gap: Option<Duration>,
+    /// Count the time that a client is near where a query was at most this long before
+    #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = units::duration)]
+    lag: Duration,
     /// A new or empty folder for NAME.request of each client, and for what `collect` needs
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -43,14 +46,19 @@ pub struct Ask {
 impl Ask {
     pub fn run(self) -> Result {
         let server = Server::new(self.database.open()?)?;
-        let options = server.database().read()?.options().max_gap(self.max_gap);
-        let join = self.closeness.join().queries(self.reading.queries(
-            &self.queries,
-            &options,
-            self.closeness.threads,
-        )?);
+        let options = server
+            .database()
+            .read()?
+            .options()
+            .max_gap(self.max_gap.map_or_else(|| server.longest_client_gap(), Ok)?);
+        let queries = self.reading.queries(&self.queries, &options, self.closeness.threads)?;
+        let join = self.closeness.join().lag(self.lag).queries(queries);
         let began = Instant::now();
-        let (asked, time) = (server.ask(&join, self.max_gap)?, began.elapsed());
+        let asked = match self.max_gap {
+            Some(max_gap) => server.ask(&join, max_gap)?,
+            None => server.ask_with_client_gaps(&join)?,
+        };
+        let time = began.elapsed();
 
         // Requests of an earlier inquiry would be carried to clients that are not being asked.
         let entries = std::fs::create_dir_all(&self.out).and_then(|()| self.out.read_dir());
@@ -79,11 +87,34 @@ impl Ask {
             ("clients_asked", clients),
             ("bytes_sent", bytes),
         ];
+        self.warn_of_gaps(&asked.gap_in_doubt);
         say(if self.stats {
             statistics(&asked.stats, &sent, time)
         } else {
             format!("wrote {}", counted(clients, "request", "requests"))
         });
         Ok(())
+    }
+
+    fn warn_of_gaps(&self, clients: &[String]) {
+        const MOST_NAMED: usize = 5;
+        if clients.is_empty() {
+            return;
+        }
+        let mut names = clients[..clients.len().min(MOST_NAMED)].join(", ");
+        if clients.len() > MOST_NAMED {
+            names += &format!(" and {} more", clients.len() - MOST_NAMED);
+        }
+        say(match self.max_gap {
+            Some(_) => format!(
+                "warning: --max-gap cuts the queries otherwise than the max gap of {names}, so the \
+                 answer can differ from the ordinary join's; leave it out to use each client's own"
+            ),
+            None => format!(
+                "warning: the max gap of {names} is not known, as an earlier stsdb published or \
+                 accepted their tracks, so the queries have 1h there; if theirs is another, give \
+                 --max-gap, or have them publish again"
+            ),
+        });
     }
 }

@@ -1,0 +1,96 @@
+//! Noting what changes in the database of a client of the private join, so that its next
+//! publication need read nothing else.
+//!
+//! While the catalog says that the journal is whole, every step that has come or gone since the last
+//! publication lies within the span of one of these notes, or is in a run that has yet to be settled.
+//! Whatever changes fixes in another way, as a rebuild or an earlier release does, unsets that.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::catalog::Catalog;
+use crate::error::Result;
+use crate::geometry::Span;
+use crate::storage::btree::{Cell, Changes, Cursor};
+use crate::storage::{Damage, PageKind, Pages};
+use crate::tracks::TrackId;
+
+/// The key of the note that begins with a client's secret.
+pub(crate) const IDENTITY_KEY: &[u8] = b"c";
+/// What the keys of the journal begin with.
+pub(crate) const JOURNAL_NOTES: &[u8] = b"d";
+const MALFORMED: Damage = "a note of the private join is malformed";
+
+/// What a trajectory is called outside its database. The journal uses it too, so that it keeps no id
+/// of a deleted one.
+pub(crate) fn secret_number(secret: &[u8; 32], id: &str) -> u64 {
+    let hash = blake3::Hasher::new_keyed(secret).update(b"n").update(id.as_bytes()).finalize();
+    u64::from_le_bytes(bytemuck::pod_read_unaligned(&hash.as_bytes()[..8]))
+}
+
+/// Some time, with both ends included, in which a trajectory has changed.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+pub(crate) struct ChangeNote {
+    pub number: u64,
+    pub start: i64,
+    pub end: i64,
+    /// It may have been deleted since.
+    pub track: u32,
+}
+
+impl ChangeNote {
+    pub fn parse(cell: Cell) -> Result<Self, Damage> {
+        let note: Self = bytemuck::try_pod_read_unaligned(cell.value).map_err(|_| MALFORMED)?;
+        if note.key() == cell.key && note.start <= note.end { Ok(note) } else { Err(MALFORMED) }
+    }
+
+    pub fn key(&self) -> Vec<u8> {
+        [JOURNAL_NOTES, &self.number.to_be_bytes(), &(self.start ^ i64::MIN).to_be_bytes()].concat()
+    }
+}
+
+/// The notes that one batch of plans adds. A batch has one plan for each trajectory.
+pub(super) struct Journal<'a> {
+    stored: Cursor<'a>,
+    /// `None` if no journal is kept.
+    secret: Option<[u8; 32]>,
+    notes: Changes,
+}
+
+impl<'a> Journal<'a> {
+    pub fn open(pages: &'a Pages<'a>, catalog: &mut Catalog) -> Result<Self> {
+        let mut stored = Cursor::new(pages, PageKind::Notes);
+        let mut secret = None;
+        if catalog.has_journal() {
+            secret = stored.get(IDENTITY_KEY)?.and_then(|cell| cell.value.first_chunk().copied());
+            if secret.is_none() {
+                catalog.end_journal();
+            }
+        }
+        Ok(Self { stored, secret, notes: Changes::default() })
+    }
+
+    /// Notes spans, which are in order. One that goes on from a stored note extends it, so a
+    /// trajectory that is fed for months keeps a single note.
+    pub fn note(&mut self, id: &str, track: TrackId, spans: &[Span]) -> Result<()> {
+        let Some(secret) = &self.secret else { return Ok(()) };
+        let number = secret_number(secret, id);
+        for span in spans {
+            let mut note = ChangeNote { number, start: span.start, end: span.end, track: track.0 };
+            let before = self.stored.floor(&note.key())?;
+            if let Some(cell) = before.filter(|cell| cell.key.starts_with(JOURNAL_NOTES)) {
+                let earlier = cell.parse(self.stored.pages(), ChangeNote::parse)?;
+                if earlier.number == number && earlier.end >= span.start {
+                    note.start = earlier.start;
+                    note.end = span.end.max(earlier.end);
+                }
+            }
+            self.notes.put(note.key(), bytemuck::bytes_of(&note).into());
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Changes {
+        self.notes
+    }
+}

@@ -1,0 +1,202 @@
+//! How a server takes in publications.
+//!
+//! It works out what a whole batch of them comes to, and then stores the pieces of all its clients in
+//! time order. So each slice of the index is written about once, and neighbours in it get neighbouring
+//! numbers, which pack well.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::messages::{Heading, Piece, PieceName, Publication};
+use super::notes::{ClientNote, Notes, put_longest_gap};
+use super::server::{Server, piece_id};
+use crate::edit::{Addition, BATCH_FIXES};
+use crate::error::{Error, Result};
+use crate::geometry::{Coordinates, Trajectory};
+use crate::storage::btree::Changes;
+use crate::tracks::Directory;
+use crate::write::WriteTransaction;
+
+/// A batch ends once it has this many points, which take 24 bytes each. One message can have as many.
+const BATCH_POINTS: usize = 1 << 24;
+
+/// What became of one publication.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Accepted {
+    /// Who sent it.
+    pub client: String,
+    /// `false` if the server already had it or a later one, so that nothing changed.
+    pub is_new: bool,
+}
+
+/// The kind of coordinates in a publication, which a new server must be created for. It fails with
+/// [`Error::BadMessage`] for anything but a sound publication.
+pub fn coordinates_of(publication: &[u8]) -> Result<Coordinates> {
+    Ok(Publication::decode(publication)?.heading.coordinates)
+}
+
+impl Server {
+    /// Applies publications, given in any order, in one transaction: all of them or none.
+    ///
+    /// It fails with [`Error::BadMessage`] if one is malformed, follows one that is missing, or takes
+    /// the name of another client.
+    pub fn accept(&self, publications: &[impl AsRef<[u8]>]) -> Result<Vec<Accepted>> {
+        let mut order = Vec::new();
+        let mut outcomes = Vec::new();
+        for (place, message) in publications.iter().enumerate() {
+            let Heading { client, sequence, .. } = Heading::decode(message.as_ref())?;
+            order.push((sequence, place));
+            outcomes.push(Accepted { client: client.into(), is_new: false });
+        }
+        order.sort_unstable();
+        let mut tx = self.database.write()?;
+        let mut batch = Batch::default();
+        for (_, place) in order {
+            let publication = Publication::decode(publications[place].as_ref())?;
+            outcomes[place].is_new = batch.add(&tx, publication)?;
+            if batch.points >= BATCH_POINTS {
+                std::mem::take(&mut batch).store(&mut tx)?;
+            }
+        }
+        batch.store(&mut tx)?;
+        tx.commit()?;
+        Ok(outcomes)
+    }
+}
+
+/// What some publications of one client come to.
+struct Update {
+    note: ClientNote,
+    replaces_all: bool,
+    removed: BTreeSet<PieceName>,
+    added: BTreeMap<PieceName, Piece>,
+}
+
+#[derive(Default)]
+struct Batch<'a> {
+    updates: BTreeMap<&'a str, Update>,
+    points: usize,
+}
+
+impl<'a> Batch<'a> {
+    /// Returns whether the publication is new.
+    fn add(&mut self, tx: &WriteTransaction, publication: Publication<'a>) -> Result<bool> {
+        let Publication { heading, max_gap, removed, added } = publication;
+        let known = match self.updates.get(heading.client) {
+            Some(update) => Some(update.note),
+            None => Notes::new(&tx.writer.pages()).client(heading.client)?,
+        };
+        if !is_next(&heading, known, tx.catalog.coordinates())? {
+            return Ok(false);
+        }
+        if added.iter().map(Piece::name).collect::<BTreeSet<_>>().len() < added.len() {
+            return Err(refusal(&heading, "has a piece twice"));
+        }
+
+        let note = ClientNote { token: heading.client_token, sequence: heading.sequence, max_gap };
+        let fresh = || Update {
+            note,
+            replaces_all: heading.follows == 0,
+            removed: BTreeSet::new(),
+            added: BTreeMap::new(),
+        };
+        let update = self.updates.entry(heading.client).or_insert_with(fresh);
+        if heading.follows == 0 {
+            *update = fresh();
+        }
+        update.note = note;
+        for name in removed {
+            update.added.remove(&name);
+            update.removed.insert(name);
+        }
+        for piece in added {
+            self.points += piece.points.len();
+            update.added.insert(piece.name(), piece);
+        }
+        Ok(true)
+    }
+
+    fn store(self, tx: &mut WriteTransaction) -> Result<()> {
+        self.delete_replaced(tx)?;
+        self.note_clients(tx)?;
+        let mut pieces = Vec::new();
+        for (client, update) in self.updates {
+            pieces.extend(update.added.into_values().map(|piece| (client, piece)));
+        }
+        pieces.sort_by_cached_key(|(_, piece)| piece.points[0].time);
+
+        let coordinates = tx.catalog.coordinates();
+        let mut pieces = pieces.into_iter().peekable();
+        while pieces.peek().is_some() {
+            let mut trajectories = Vec::new();
+            let mut points = 0;
+            while let Some((client, piece)) = pieces.next_if(|_| points < BATCH_FIXES) {
+                points += piece.points.len();
+                let fixes = piece.points.iter().map(|point| point.to_fix(coordinates)).collect();
+                let trajectory = Trajectory::new(piece_id(client, piece.name()), fixes);
+                trajectories.push((trajectory.owned_by(client), piece.blur));
+            }
+            let additions =
+                trajectories.iter().map(|(one, blur)| Addition { blur: *blur, ..one.into() });
+            tx.add(&additions.collect::<Vec<_>>())?;
+        }
+        Ok(())
+    }
+
+    /// Deletes the stored pieces that are taken back, or that an added one has the name of.
+    fn delete_replaced(&self, tx: &mut WriteTransaction) -> Result<()> {
+        let pages = tx.writer.pages();
+        let mut directory = Directory::new(&pages);
+        let mut tracks = Vec::new();
+        for (client, update) in &self.updates {
+            if update.replaces_all {
+                tracks.extend(directory.with_prefix(&format!("{client}/"))?);
+                continue;
+            }
+            for &name in update.removed.iter().chain(update.added.keys()) {
+                tracks.extend(directory.track(&piece_id(client, name))?);
+            }
+        }
+        drop(pages);
+        tracks.sort_unstable();
+        tracks.dedup();
+        tx.delete_tracks(&tracks).map(drop)
+    }
+
+    fn note_clients(&self, tx: &mut WriteTransaction) -> Result<()> {
+        let mut notes = Changes::default();
+        for (client, update) in &self.updates {
+            update.note.put(client, &mut notes);
+        }
+        if let Some(longest) = self.updates.values().filter_map(|update| update.note.max_gap).max()
+            && longest > Notes::new(&tx.writer.pages()).longest_gap()?
+        {
+            put_longest_gap(longest, &mut notes);
+        }
+        tx.change_notes(notes)
+    }
+}
+
+/// Whether a publication is the next of its client, and not one that the server has had.
+fn is_next(heading: &Heading, known: Option<ClientNote>, coordinates: Coordinates) -> Result<bool> {
+    let refuse = |why: &str| Err(refusal(heading, why));
+    if heading.coordinates != coordinates {
+        refuse(&format!("is {}, and this server is not", heading.coordinates))
+    } else if known.is_some_and(|known| known.token != heading.client_token) {
+        refuse(
+            "comes from another database than before; use another name, or delete that owner on the server",
+        )
+    } else if known.is_some_and(|known| known.sequence >= heading.sequence) {
+        Ok(false)
+    } else if heading.follows != 0 && known.is_none_or(|known| known.sequence != heading.follows) {
+        refuse(
+            "follows one that the server lacks; accept that first, or publish again in full (--full)",
+        )
+    } else {
+        Ok(true)
+    }
+}
+
+fn refusal(heading: &Heading, why: &str) -> Error {
+    Error::BadMessage(format!("the publication of {:?} {why}", heading.client))
+}

@@ -1,0 +1,185 @@
+//! What a caller asks of a publication, and how that meets what the client remembers.
+
+use rand::{RngExt, SeedableRng};
+
+use super::noise::{Noise, NoiseBy, Trial};
+use super::notes::Identity;
+use super::pieces::Extent;
+use super::secret::Secret;
+use super::wire::{MAX_MESSAGE_BYTES, validate_client};
+use crate::error::{Error, Result};
+
+/// The simplification and the noise of a new client, in millimetres.
+const USUAL_BOUND: f64 = 20_000.0;
+/// The largest piece takes two thirds of this.
+const LEAST_MESSAGE_BYTES: usize = 32 << 10;
+
+/// How to publish. Lengths are metres. The client remembers its name, simplification and noise, so
+/// they need be given only once.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Publish {
+    client: Option<String>,
+    simplify: Option<f64>,
+    obfuscate: Option<f64>,
+    scale: Option<f64>,
+    noise_by: Option<NoiseBy>,
+    seed: Option<u64>,
+    pub(super) extent: Extent,
+    pub(super) max_bytes: usize,
+    /// In the order given.
+    pub(super) choices: Vec<(String, Choice)>,
+    pub(super) trial: Trial,
+}
+
+/// What is to become of one trajectory from now on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Choice {
+    Withhold,
+    Release,
+}
+
+impl Publish {
+    /// Under a name of 1 to 64 ASCII letters, digits and `._-@+`, which begins with a letter or a
+    /// digit. The first publication fixes the name.
+    pub fn as_client(name: impl Into<String>) -> Self {
+        Self { client: Some(name.into()), ..Self::as_before() }
+    }
+
+    /// Under the name that the client has published as.
+    pub fn as_before() -> Self {
+        Self {
+            client: None,
+            simplify: None,
+            obfuscate: None,
+            scale: None,
+            noise_by: None,
+            seed: None,
+            extent: Extent::Changes,
+            max_bytes: MAX_MESSAGE_BYTES,
+            choices: Vec::new(),
+            trial: Trial::default(),
+        }
+    }
+
+    /// How far the simplified track may stray from the true one, from now on; 20 at first.
+    pub fn simplify(self, metres: f64) -> Self {
+        Self { simplify: Some(metres), ..self }
+    }
+
+    /// The most noise on each axis; 20 by default. The first publication fixes it, its scale and its
+    /// kind, since two different noises on one fix would give the fix away.
+    pub fn obfuscate(self, metres: f64) -> Self {
+        Self { obfuscate: Some(metres), ..self }
+    }
+
+    /// The scale of the Laplace noise; half its bound by default. Larger is more nearly uniform.
+    pub fn scale(self, metres: f64) -> Self {
+        Self { scale: Some(metres), ..self }
+    }
+
+    /// The kind of noise; [`NoiseBy::Place`] by default.
+    pub fn noise(self, by: NoiseBy) -> Self {
+        Self { noise_by: Some(by), ..self }
+    }
+
+    /// Sends everything, with the same noise as before, for a server that has missed a message.
+    pub fn full(self) -> Self {
+        Self { extent: Extent::Everything, ..self }
+    }
+
+    /// The largest message to make, from 32 KiB up to [`MAX_MESSAGE_BYTES`], which is the default.
+    pub fn max_bytes(self, max_bytes: usize) -> Self {
+        Self { max_bytes, ..self }
+    }
+
+    /// Withdraws a trajectory from the server, and keeps it out of later publications and answers.
+    pub fn withhold(mut self, id: impl Into<String>) -> Self {
+        self.choices.push((id.into(), Choice::Withhold));
+        self
+    }
+
+    /// Undoes [`withhold`](Self::withhold).
+    pub fn release(mut self, id: impl Into<String>) -> Self {
+        self.choices.push((id.into(), Choice::Release));
+        self
+    }
+
+    /// For tests: makes the first publication's secret from this instead of from the operating
+    /// system's randomness. Whoever guesses the seed can take the noise off.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// Moves every point as far as the bound allows.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn noise_at_corners(self) -> Self {
+        Self { trial: Trial { at_corners: true, ..self.trial }, ..self }
+    }
+
+    /// Gives the lattice of noise by place another spacing, to measure what that changes.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn lattice_spacing(self, metres: f64) -> Self {
+        Self { trial: Trial { spacing: Some(metres * 1000.0), ..self.trial }, ..self }
+    }
+
+    /// Checks all that does not depend on the database.
+    pub(super) fn validate(&self) -> Result<()> {
+        if let Some(name) = &self.client {
+            validate_client(name).map_err(|rule| Error::Invalid(rule.into()))?;
+        }
+        let mut bounds = self.simplify.iter().chain(&self.obfuscate);
+        if !bounds.all(|metres| (0.0..=Noise::MOST).contains(&(metres * 1000.0))) {
+            return Err(Error::Invalid("simplify and obfuscate take 0 to 100 km".into()));
+        }
+        if !(LEAST_MESSAGE_BYTES..=MAX_MESSAGE_BYTES).contains(&self.max_bytes) {
+            return Err(Error::Invalid(format!(
+                "the largest message takes {LEAST_MESSAGE_BYTES} to {MAX_MESSAGE_BYTES} bytes"
+            )));
+        }
+        Ok(())
+    }
+
+    /// In millimetres, given the one that the client remembers.
+    pub(super) fn tolerance(&self, remembered: Option<f64>) -> f64 {
+        self.simplify.map(|metres| metres * 1000.0).or(remembered).unwrap_or(USUAL_BOUND)
+    }
+
+    /// The identity that these settings continue, or begin.
+    pub(super) fn identity(&self, stored: Option<Identity>) -> Result<Identity> {
+        let Some(identity) = stored else { return self.new_identity() };
+        let Identity { name, noise: Noise { by, bound, scale }, .. } = &identity;
+        let is_kept = self.client.as_ref().is_none_or(|given| given == name)
+            && self.noise_by.is_none_or(|given| given == *by)
+            && self.obfuscate.is_none_or(|metres| metres * 1000.0 == *bound)
+            && self.scale.is_none_or(|metres| metres * 1000.0 == *scale || *bound == 0.0);
+        if is_kept {
+            return Ok(identity);
+        }
+        let [bound, scale] = [bound, scale].map(|millimetres| millimetres / 1000.0);
+        Err(Error::Invalid(format!(
+            "this database has published as {name:?} with noise by {by} of up to {bound} m at a \
+             scale of {scale} m; leave those out or keep to them, since a second noise on the same \
+             fixes would give them away"
+        )))
+    }
+
+    fn new_identity(&self) -> Result<Identity> {
+        let name = self.client.clone().ok_or_else(|| {
+            Error::Invalid("this database has never published, so give it a name (--client)".into())
+        })?;
+        let bound = self.obfuscate.map_or(USUAL_BOUND, |metres| metres * 1000.0);
+        let mut scale = self.scale.map_or(bound / 2.0, |metres| metres * 1000.0);
+        if bound == 0.0 {
+            scale = scale.abs();
+        }
+        let noise = Noise { by: self.noise_by.unwrap_or_default(), bound, scale };
+        if !noise.is_valid() {
+            return Err(Error::Invalid("the scale of the noise must be above 0".into()));
+        }
+        let mut random = self.seed.map_or_else(rand::make_rng, rand::rngs::StdRng::seed_from_u64);
+        Ok(Identity { name, secret: Secret(random.random()), noise, sequence: 0, data_version: 0 })
+    }
+}

@@ -1,0 +1,167 @@
+//! A query under one max gap, and the steps of it that a client must be sent.
+
+use std::cell::OnceCell;
+
+use crate::geometry::{Cuboid, Knot, Space, Span, StoredFix, Vector};
+
+/// With a lag, steps are passed over this many at a time.
+const BOX_STEPS: usize = 64;
+
+/// Adds a span to some that are in order and apart, and that begin no later.
+pub(super) fn extend_spans(spans: &mut Vec<Span>, span: Span) {
+    match spans.last_mut() {
+        Some(last) if last.end >= span.start => last.end = last.end.max(span.end),
+        _ => spans.push(span),
+    }
+}
+
+/// A step is known by the place of its first fix. With a lag, a lone fix counts as a step too.
+pub(super) struct Query<'a> {
+    fixes: &'a [StoredFix],
+    space: Space,
+    lag_millis: i64,
+    /// How many it has. Two max gaps that give the same number give the same steps.
+    pub gaps: usize,
+    /// When it is somewhere, or has been during the lag. They are in order and apart.
+    present: Vec<Span>,
+    /// Only a lag needs it.
+    shape: OnceCell<Shape>,
+}
+
+struct Shape {
+    knots: Vec<Knot>,
+    /// One around each [`BOX_STEPS`] steps.
+    boxes: Vec<Cuboid>,
+}
+
+/// Straight movement that a client may be near.
+pub(super) struct Whereabouts {
+    pub span: Span,
+    pub ends: [Vector; 2],
+    /// In millimetres: only what is this near to the line between the ends can be close to the client.
+    pub reach: f64,
+}
+
+impl<'a> Query<'a> {
+    pub fn new(fixes: &'a [StoredFix], space: Space, lag_millis: i64) -> Self {
+        let mut present = Vec::new();
+        for run in fixes.chunk_by(|a, b| b.time - a.time <= space.max_gap) {
+            let end = run[run.len() - 1].time + lag_millis;
+            extend_spans(&mut present, Span { start: run[0].time, end });
+        }
+        let gaps =
+            fixes.windows(2).filter(|pair| pair[1].time - pair[0].time > space.max_gap).count();
+        Self { fixes, space, lag_millis, gaps, present, shape: OnceCell::new() }
+    }
+
+    /// The milliseconds of a span in which anything can be close to it.
+    pub fn millis_present(&self, span: Span) -> u64 {
+        let first = self.present.partition_point(|own| own.end <= span.start);
+        let during = self.present[first..].iter().take_while(|own| own.start < span.end);
+        during.map(|own| own.overlap(span).length() as u64).sum()
+    }
+
+    fn has_step(&self, place: usize) -> bool {
+        let next = self.fixes.get(place + 1);
+        next.is_some_and(|next| next.time - self.fixes[place].time <= self.space.max_gap)
+    }
+
+    /// The places of the fixes that begin a step, or a gap, in a span.
+    fn places_during(&self, span: Span) -> std::ops::Range<usize> {
+        let first = self.fixes.partition_point(|fix| fix.time <= span.start).saturating_sub(1);
+        first..self.fixes.partition_point(|fix| fix.time < span.end)
+    }
+
+    /// The steps that overlap any of the spans, as unbroken runs.
+    pub fn runs_during(&self, spans: impl Iterator<Item = Span>) -> Vec<Vec<StoredFix>> {
+        let mut steps: Vec<_> = spans.flat_map(|span| self.places_during(span)).collect();
+        steps.retain(|&place| self.has_step(place));
+        steps.sort_unstable();
+        steps.dedup();
+        self.runs(&steps)
+    }
+
+    /// The steps that a client may have come near within the lag after them, as unbroken runs. All
+    /// those of the right time would be a whole day's path, where the lag is a day.
+    pub fn runs_near(&self, client: &[Whereabouts]) -> Vec<Vec<StoredFix>> {
+        let shape = self.shape.get_or_init(|| Shape::of(self.space, self.fixes));
+        let mut steps = Vec::new();
+        // For each box, a bit for each step that is taken, or that there is none of.
+        let mut settled = vec![0_u64; shape.boxes.len()];
+        for whereabouts in client {
+            let Whereabouts { span, ends: [from, to], reach } = *whereabouts;
+            let middle = (from + to) * 0.5;
+            let radius = (to - middle).length() + reach;
+            let places = self.places_during(Span { start: span.start - self.lag_millis, ..span });
+            for index in places.start / BOX_STEPS..places.end.div_ceil(BOX_STEPS) {
+                let is_near = (shape.boxes[index].nearest_to(middle) - middle).length() <= radius;
+                if !is_near || settled[index] == u64::MAX {
+                    continue;
+                }
+                let first = index * BOX_STEPS;
+                for place in first.max(places.start)..places.end.min(first + BOX_STEPS) {
+                    let bit = 1 << (place - first);
+                    if settled[index] & bit != 0 {
+                        continue;
+                    }
+                    match self.step(shape, place) {
+                        None => settled[index] |= bit,
+                        Some(step) if self.may_meet(step, whereabouts) => {
+                            settled[index] |= bit;
+                            steps.push(place);
+                        }
+                        Some(_) => {}
+                    }
+                }
+            }
+        }
+        steps.sort_unstable();
+        self.runs(&steps)
+    }
+
+    /// The two ends of the step or the lone fix at a place, if there is one.
+    fn step(&self, shape: &Shape, place: usize) -> Option<[Knot; 2]> {
+        if self.has_step(place) {
+            return Some([shape.knots[place], shape.knots[place + 1]]);
+        }
+        self.space.is_lone(&shape.knots, place).then(|| [shape.knots[place]; 2])
+    }
+
+    /// Every point of a line is within half its length of its middle. That gives two lower bounds on
+    /// the distance between two lines, of which one is tight if either line is short.
+    fn may_meet(&self, [from, to]: [Knot; 2], client: &Whereabouts) -> bool {
+        let step = [from.at, to.at];
+        let at_least = |[first, last]: [Vector; 2], other| {
+            distance_to_line((first + last) * 0.5, other) - (last - first).length() / 2.0
+        };
+        let apart = at_least(step, client.ends).max(at_least(client.ends, step));
+        let is_timely = to.time + self.lag_millis > client.span.start;
+        is_timely && apart <= client.reach + self.space.sag(from, to)
+    }
+
+    /// The fixes of steps, which are in order.
+    fn runs(&self, steps: &[usize]) -> Vec<Vec<StoredFix>> {
+        let fixes = |run: &[usize]| {
+            let last = run[run.len() - 1];
+            self.fixes[run[0]..=last + usize::from(self.has_step(last))].to_vec()
+        };
+        steps.chunk_by(|&a, &b| a + 1 == b && self.has_step(a)).map(fixes).collect()
+    }
+}
+
+impl Shape {
+    fn of(space: Space, fixes: &[StoredFix]) -> Self {
+        let knots = space.knots(fixes);
+        let around = |first: usize| {
+            Cuboid::around(space, &knots[first..knots.len().min(first + BOX_STEPS + 1)])
+        };
+        Self { boxes: (0..knots.len()).step_by(BOX_STEPS).map(around).collect(), knots }
+    }
+}
+
+/// The distance from a point to the nearest one between two ends.
+fn distance_to_line(point: Vector, [from, to]: [Vector; 2]) -> f64 {
+    let way = to - from;
+    let share = (point - from).dot(way) / way.length_squared().max(f64::MIN_POSITIVE);
+    (from + way * share.clamp(0.0, 1.0) - point).length()
+}
