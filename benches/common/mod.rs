@@ -1,6 +1,7 @@
 //! What the benchmarks share: workloads, the peers' geometry, and timing.
 #![allow(dead_code, reason = "each benchmark uses its own part")]
 
+pub mod parties;
 pub mod rtree;
 pub mod steps;
 pub mod workloads;
@@ -57,6 +58,16 @@ pub fn scratch() -> Result<TempDir> {
 pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     let began = Instant::now();
     (work(), began.elapsed().as_secs_f64())
+}
+
+/// The same by this process's time on the processor, which other work on the machine changes less.
+pub fn cpu_timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let now = || {
+        let time = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
+        time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+    };
+    let began = now();
+    (work(), now() - began)
 }
 
 /// The result and the best time of as many runs as fit in two seconds, up to 15.

@@ -1,5 +1,7 @@
 //! What every peer is given for nothing: steps in metres, and the exact close time of two.
 
+use std::time::Duration;
+
 use foldhash::HashMap;
 use stsdb::{Fix, Pair, Trajectory};
 
@@ -80,6 +82,14 @@ impl Steps {
 
     /// Any trajectories, in a workload's time and space.
     pub fn convert(workload: &Workload, trajectories: &[Trajectory]) -> Vec<Step> {
+        Self::convert_with_gap(workload, trajectories, workload.options.max_gap)
+    }
+
+    pub fn convert_with_gap(
+        workload: &Workload,
+        trajectories: &[Trajectory],
+        max_gap: Duration,
+    ) -> Vec<Step> {
         let first = workload.data[0].fixes[0];
         let starts = workload.data.iter().map(|trajectory| trajectory.fixes[0].time.as_millis());
         let origin = starts.min().unwrap_or(0);
@@ -101,9 +111,8 @@ impl Steps {
                 .iter()
                 .map(|f| (f.time.as_millis() - origin, on_sphere(f)))
                 .collect();
-            for pair in knots
-                .windows(2)
-                .filter(|k| (k[1].0 - k[0].0) as u128 <= workload.options.max_gap.as_millis())
+            for pair in
+                knots.windows(2).filter(|k| (k[1].0 - k[0].0) as u128 <= max_gap.as_millis())
             {
                 legs(pair[0], pair[1], |[(start, from), (end, to)]| {
                     let (start, end) = (start as f64 / 1e3, end as f64 / 1e3);

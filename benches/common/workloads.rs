@@ -28,7 +28,7 @@ pub struct Workload {
 
 impl Workload {
     /// The last `queries` trajectories are the queries, and are not stored.
-    fn new(
+    pub fn new(
         name: impl Into<String>,
         mut data: Vec<Trajectory>,
         queries: usize,

@@ -7,8 +7,9 @@ use rstar::{
     AABB, Envelope, ParentNode, RStarInsertionStrategy, RTree, RTreeNode, RTreeObject, RTreeParams,
 };
 
+use crate::common::cpu_timed;
 use crate::common::rtree::corners;
-use crate::common::steps::{Step, Steps, Totals};
+use crate::common::steps::{Step, Totals};
 
 const SLICE: f64 = 1800.0;
 
@@ -44,33 +45,47 @@ fn search<const N: usize>(
     }
 }
 
-/// R-trees of `N` axes: one for each slice of time, or one for all of it.
-pub struct Baseline<'a, const N: usize> {
-    trees: BTreeMap<i64, RTree<Item<N>, Hundred>>,
-    indexed: &'a [Step],
-    slice: f64,
-    speed: f64,
-    /// How far the true path may be from what is indexed, if that is not the originals.
-    blur: Option<f64>,
+/// What the steps in a tree are.
+#[derive(Clone, Copy)]
+pub enum Indexed {
+    Originals,
+    /// The true path is within this many metres of them on each axis.
+    Noisy {
+        blur: f64,
+    },
 }
 
-impl<'a, const N: usize> Baseline<'a, N> {
-    pub fn build(indexed: &'a [Step], blur: Option<f64>, sliced: bool, speed: f64) -> Self {
-        let (slice, mut items) =
-            (if sliced { SLICE } else { f64::MAX }, BTreeMap::<_, Vec<_>>::new());
-        for (step, number) in indexed.iter().zip(0..) {
-            for at in (step.start / slice) as i64..=(step.end / slice) as i64 {
-                items
-                    .entry(at)
-                    .or_default()
-                    .push(Item::new(Rectangle::from_aabb(envelope(step, 0.0, speed)), number));
+/// R-trees of `N` axes: one for each slice of time, or one for all of it.
+pub struct Baseline<const N: usize> {
+    trees: BTreeMap<i64, RTree<Item<N>, Hundred>>,
+    indexed: Indexed,
+    slice: f64,
+    speed: f64,
+    pub build_seconds: f64,
+}
+
+impl<const N: usize> Baseline<N> {
+    /// `speed` scales the time, if that is an axis.
+    pub fn whole(steps: &[Step], indexed: Indexed, speed: f64) -> Self {
+        Self::build(steps, indexed, f64::MAX, speed)
+    }
+
+    pub fn sliced(steps: &[Step], indexed: Indexed) -> Self {
+        Self::build(steps, indexed, SLICE, 1.0)
+    }
+
+    fn build(steps: &[Step], indexed: Indexed, slice: f64, speed: f64) -> Self {
+        let (trees, build_seconds) = cpu_timed(|| {
+            let mut items = BTreeMap::<_, Vec<_>>::new();
+            for (step, number) in steps.iter().zip(0..) {
+                let item = Item::new(Rectangle::from_aabb(envelope(step, 0.0, speed)), number);
+                for at in (step.start / slice) as i64..=(step.end / slice) as i64 {
+                    items.entry(at).or_default().push(item);
+                }
             }
-        }
-        let trees = items
-            .into_iter()
-            .map(|(at, items)| (at, RTree::bulk_load_with_params(items)))
-            .collect();
-        Self { trees, indexed, slice, speed, blur }
+            items.into_iter().map(|(at, items)| (at, RTree::bulk_load_with_params(items))).collect()
+        });
+        Self { trees, indexed, slice, speed, build_seconds }
     }
 
     /// The entries alone, without their segments or the originals.
@@ -78,32 +93,42 @@ impl<'a, const N: usize> Baseline<'a, N> {
         self.trees.values().map(RTree::size).sum::<usize>() * size_of::<RTreeNode<Item<N>>>()
     }
 
-    /// The answer, and the nodes that it took. `originals` has each track's steps.
-    pub fn join(&self, steps: &Steps, originals: &[&[Step]]) -> (Totals, u64) {
-        let (mut totals, mut accesses, mut tracks) = (Totals::default(), 0, Vec::new());
-        for query in &steps.queries {
-            let wanted = envelope(query, steps.distance + self.blur.unwrap_or(0.0), self.speed);
-            for (_, tree) in self
-                .trees
-                .range((query.start / self.slice) as i64..=(query.end / self.slice) as i64)
-            {
-                search(tree.root(), &wanted, &mut accesses, &mut |number| match &self.indexed
-                    [number as usize]
-                {
-                    step if self.blur.is_none() => totals.add(query, step, steps.distance),
-                    segment => tracks.extend(
-                        (segment.start < query.end && query.start < segment.end)
-                            .then_some(segment.track),
-                    ),
+    /// The answer, and the nodes that it took. `steps` are those that it was built of, and `originals`
+    /// has each track's.
+    pub fn join(
+        &self,
+        queries: &[Step],
+        distance: f64,
+        steps: &[Step],
+        originals: &[&[Step]],
+    ) -> (Totals, u64) {
+        let margin = match self.indexed {
+            Indexed::Originals => distance,
+            Indexed::Noisy { blur } => distance + blur,
+        };
+        let mut totals = Totals::default();
+        let mut accesses = 0;
+        let mut tracks = Vec::new();
+        for query in queries {
+            let wanted = envelope(query, margin, self.speed);
+            let slices = (query.start / self.slice) as i64..=(query.end / self.slice) as i64;
+            for (_, tree) in self.trees.range(slices) {
+                search(tree.root(), &wanted, &mut accesses, &mut |number| {
+                    let step = &steps[number as usize];
+                    if let Indexed::Originals = self.indexed {
+                        totals.add(query, step, distance);
+                    } else if step.start < query.end && query.start < step.end {
+                        tracks.push(step.track);
+                    }
                 });
             }
             tracks.sort_unstable();
             tracks.dedup();
             for own in tracks.drain(..).map(|track| originals[track as usize]) {
-                let during = own[own.partition_point(|step| step.end <= query.start)..].iter();
-                during
-                    .take_while(|step| step.start < query.end)
-                    .for_each(|step| totals.add(query, step, steps.distance));
+                let later = own[own.partition_point(|step| step.end <= query.start)..].iter();
+                for step in later.take_while(|step| step.start < query.end) {
+                    totals.add(query, step, distance);
+                }
             }
         }
         (totals, accesses)

@@ -3,266 +3,269 @@
 mod baselines;
 #[path = "../common/mod.rs"]
 mod common;
-mod parties;
+mod measure;
 mod plot;
+mod predicate;
 mod savings;
 
 use std::time::Duration;
 
-use baselines::Baseline;
 use clap::Parser;
-use common::steps::{Step, Steps};
-use common::workloads::{self, Workload};
-use common::{Flags, Result, header, row, time, timed};
-use parties::Parties;
-use stsdb::{Pair, Strategy};
+use common::parties::Clients;
+use common::workloads::{self, WEEK, Workload};
+use common::{Flags, Result, header, row, time};
+use measure::{Rivals, Row};
+use stsdb::Trajectory;
+use stsdb::private::NoiseBy;
 use stsdb_generate::City;
 
-/// One point of a sweep. Lengths are metres.
-#[derive(Clone, Copy, PartialEq)]
-struct Setting {
-    data: f64,
-    queries: f64,
-    distance: f64,
-    duration: f64,
-    simplify: f64,
-    obfuscate: f64,
-    capacity: f64,
-}
+/// The paper's defaults: for the distance, the simplification and the noise, and for the duration.
+const METRES: f64 = 20.0;
+const SECONDS: f64 = 20.0;
 
-#[derive(Clone, Copy)]
-pub struct Sent {
-    segments: u64,
-    clients: usize,
-    answer_seconds: f64,
+/// The sizes at which to run one kind of data.
+struct Study {
+    label: &'static str,
+    /// The stored trajectories are 1 to 5 times this many. The other sweeps have twice as many.
+    data_unit: usize,
+    /// The same for the queries.
+    query_unit: usize,
+    /// The paper varies the thresholds and the bounds on its city alone.
+    has_all_sweeps: bool,
 }
-
-/// One method at one point. For the STS variants, `seconds` is the server's part.
-pub struct Row {
-    name: &'static str,
-    seconds: f64,
-    node_accesses: u64,
-    /// Counted, read from disk when cold, and read from disk when warm.
-    pages: Option<[u64; 3]>,
-    sent: Option<Sent>,
-    build: f64,
-    bytes: u64,
-}
-
-type Sweep = (&'static str, &'static str, fn(&mut Setting) -> &mut f64, Vec<f64>);
 
 fn main() -> Result<()> {
     let flags = Flags::parse();
-    let usual = Setting {
-        data: 0.0,
-        queries: 200.0,
-        distance: 20.0,
-        duration: 20.0,
-        simplify: 20.0,
-        obfuscate: 20.0,
-        capacity: 256.0,
-    };
-    let steps =
-        |first: u32, step: f64| (first..=5).map(|n| f64::from(n) * step).collect::<Vec<_>>();
-    // One day with as many trips as a day of the paper's week has; or, quicker, its first hours.
-    let (unit, hours) = if flags.full { (14_000.0, 24) } else { (1500.0, 3) };
-    let mut city = workloads::city(unit as usize * 5, Duration::from_hours(hours));
-    city.queries =
-        City::new(1).period(Duration::from_hours(hours)).trips(1_000_000..1_000_500).collect();
-    let sweeps: Vec<Sweep> = vec![
-        ("capacity", "node capacity", |s| &mut s.capacity, vec![4.0, 256.0]),
-        ("queries", "queries", |s| &mut s.queries, steps(1, 100.0)),
-        ("distance", "distance, m", |s| &mut s.distance, steps(1, 10.0)),
-        ("duration", "duration, s", |s| &mut s.duration, steps(0, 10.0)),
-        ("data", "stored trajectories", |s| &mut s.data, steps(1, unit)),
-        ("simplify", "simplification, m", |s| &mut s.simplify, steps(0, 10.0)),
-        ("obfuscate", "obfuscation, m", |s| &mut s.obfuscate, steps(0, 10.0)),
-    ];
-    study(&flags, "city", &city, Setting { data: unit * 2.0, ..usual }, &sweeps)?;
-    if let Some(folder) = &flags.geolife {
-        let sweeps = [
-            sweeps[0].clone(),
-            (sweeps[1].0, sweeps[1].1, sweeps[1].2, steps(1, 20.0)),
-            (sweeps[4].0, sweeps[4].1, sweeps[4].2, steps(1, 2000.0)),
-        ];
-        study(
-            &flags,
-            "geolife",
-            &workloads::geolife(folder)?,
-            Setting { data: 4000.0, queries: 40.0, ..usual },
-            &sweeps,
-        )?;
+    // The quick city is as crowded as the full one, for less time.
+    let shrink = if flags.full { 1 } else { 50 };
+    let city =
+        Study { label: "city", data_unit: 100_000 / shrink, query_unit: 100, has_all_sweeps: true };
+    if city.is_wanted(&flags) {
+        let period = WEEK / shrink as u32;
+        let mut workload = workloads::city(5 * city.data_unit, period);
+        for (trip, number) in workload.data.iter_mut().zip(0..) {
+            trip.owner = Some(format!("client-{}", number % (10_000 / shrink)));
+        }
+        workload.queries = City::new(1).period(period).trips(1_000_000..1_000_500).collect();
+        city.run(&flags, workload)?;
+    }
+    let geolife =
+        Study { label: "geolife", data_unit: 2000, query_unit: 20, has_all_sweeps: false };
+    if let Some(folder) = flags.geolife.as_ref().filter(|_| geolife.is_wanted(&flags)) {
+        geolife.run(&flags, workloads::geolife(folder)?)?;
     }
     Ok(())
 }
 
-fn study(
-    flags: &Flags,
-    label: &str,
-    all: &Workload,
-    usual: Setting,
-    sweeps: &[Sweep],
-) -> Result<()> {
-    let at = |setting: Setting| Workload {
-        name: all.name.clone(),
-        data: all.data[..all.data.len().min(setting.data as usize)].to_vec(),
-        queries: all.queries[..setting.queries as usize].to_vec(),
-        options: all.options.node_capacity(setting.capacity as u32),
-        distance: setting.distance,
-        duration: Duration::from_secs_f64(setting.duration),
-    };
-    let usual_parties = Parties::new(&at(usual), usual.simplify, usual.obfuscate)?;
-    for (name, varied, field, values) in
-        sweeps.iter().filter(|sweep| format!("{label}-{}", sweep.0).contains(&flags.only))
-    {
-        println!("\n### {}: {varied}", all.name);
-        header(&[
-            varied,
-            "",
-            "search",
-            "nodes",
-            "pages",
-            "from disk, cold",
-            "warm",
-            "segments sent",
-            "clients",
-            "their time",
-            "build",
-            "index, MB",
-        ]);
-        let mut points = Vec::new();
-        for &value in values {
-            let mut setting = usual;
-            *field(&mut setting) = value;
-            let (workload, same) = (
-                at(setting),
-                (setting.data, setting.simplify, setting.obfuscate)
-                    == (usual.data, usual.simplify, usual.obfuscate),
-            );
-            let own = (!same)
-                .then(|| Parties::new(&workload, setting.simplify, setting.obfuscate))
-                .transpose()?;
-            let rows = measure(&workload, own.as_ref().unwrap_or(&usual_parties), setting)?;
-            rows.iter().for_each(|one| print(value, one));
-            points.push((value, rows));
+/// The rows at each value of what a sweep varies.
+type Points = Vec<(f64, Vec<Row>)>;
+
+fn multiples(first: u32, unit: f64) -> impl Iterator<Item = f64> {
+    (first..=5).map(move |times| f64::from(times) * unit)
+}
+
+impl Study {
+    /// `--only` takes a label, or a label, a dash and the name of a sweep.
+    fn is_wanted(&self, flags: &Flags) -> bool {
+        self.label.contains(flags.only.split('-').next().unwrap_or(""))
+    }
+
+    fn wants(&self, flags: &Flags, sweep: &str) -> bool {
+        format!("{}-{sweep}", self.label).contains(&flags.only)
+    }
+
+    /// It begins with all the data and takes some away, so as never to hold a second copy.
+    fn run(&self, flags: &Flags, mut workload: Workload) -> Result<()> {
+        let queries = std::mem::take(&mut workload.queries);
+        let mut by_data = Points::new();
+        for times in (1..=5).rev() {
+            let is_largest = times == 5 && self.wants(flags, "largest");
+            let is_usual =
+                times == 2 && !["largest", "data"].iter().any(|name| flags.only.ends_with(name));
+            if !(is_largest || is_usual || self.wants(flags, "data")) {
+                continue;
+            }
+            workload.data.truncate(times * self.data_unit);
+            workload.queries = queries[..2 * self.query_unit].to_vec();
+            let clients = Clients::store(&workload)?;
+            let parties = clients.publish(|publish| publish.noise(NoiseBy::Fix))?;
+            let rivals = Rivals::build(&workload, &clients, &parties)?;
+            by_data.insert(0, (workload.data.len() as f64, rivals.measure(&workload, &parties)?));
+            if is_largest {
+                largest(&workload, &clients, &parties, &rivals, &by_data[0].1)?;
+            }
+            if is_usual {
+                self.vary_question(flags, &mut workload, &queries, |workload| {
+                    rivals.measure(workload, &parties)
+                })?;
+                let answer = rivals.answer(&workload)?;
+                drop(rivals);
+                self.vary_bounds(flags, &workload, &clients, &answer)?;
+                if self.wants(flags, "savings") {
+                    savings::run(&workload)?;
+                }
+            }
         }
-        if let Some(folder) = flags.plots.as_ref().filter(|_| values.len() > 2) {
-            plot::draw(
-                &common::root().join(folder).join(format!("{label}-{name}.svg")),
-                varied,
-                &points,
+        self.report(flags, "data", "stored trajectories", &by_data)
+    }
+
+    fn vary_question(
+        &self,
+        flags: &Flags,
+        workload: &mut Workload,
+        queries: &[Trajectory],
+        measure: impl Fn(&Workload) -> Result<Vec<Row>>,
+    ) -> Result<()> {
+        let usual_queries = workload.queries.len() as f64;
+        let mut sweep =
+            |name, varied, values: Vec<f64>, usual, set: &dyn Fn(&mut Workload, f64)| {
+                let mut points = Points::new();
+                for value in values.into_iter().filter(|_| self.wants(flags, name)) {
+                    set(workload, value);
+                    points.push((value, measure(workload)?));
+                }
+                set(workload, usual);
+                self.report(flags, name, varied, &points)
+            };
+        let counts = multiples(1, self.query_unit as f64).collect();
+        sweep("queries", "queries", counts, usual_queries, &|workload, count| {
+            workload.queries = queries[..count as usize].to_vec();
+        })?;
+        if self.has_all_sweeps {
+            sweep(
+                "distance",
+                "distance, m",
+                multiples(1, 10.0).collect(),
+                METRES,
+                &|workload, metres| {
+                    workload.distance = metres;
+                },
+            )?;
+            sweep(
+                "duration",
+                "duration, s",
+                multiples(0, 10.0).collect(),
+                SECONDS,
+                &|workload, seconds| {
+                    workload.duration = Duration::from_secs_f64(seconds);
+                },
             )?;
         }
+        Ok(())
     }
-    if format!("{label}-savings").contains(&flags.only) { savings::run(&at(usual)) } else { Ok(()) }
-}
 
-fn print(value: f64, one: &Row) {
-    let pages =
-        one.pages.map_or_else(Default::default, |pages| pages.map(|count| count.to_string()));
-    let sent = one.sent.map_or_else(Default::default, |sent| {
-        [sent.segments.to_string(), sent.clients.to_string(), time(sent.answer_seconds)]
-    });
-    let first =
-        [value.to_string(), one.name.into(), time(one.seconds), one.node_accesses.to_string()];
-    row(&[&first[..], &pages, &sent, &[time(one.build), format!("{:.1}", one.bytes as f64 / 1e6)]]
-        .concat());
-}
-
-/// The best of three runs, or one that is slow enough to be steady.
-fn quickest<T>(mut work: impl FnMut() -> T) -> (T, f64) {
-    let (result, first) = timed(&mut work);
-    (result, (0..if first < 0.1 { 2 } else { 0 }).map(|_| timed(&mut work).1).fold(first, f64::min))
-}
-
-fn measure(workload: &Workload, parties: &Parties, setting: Setting) -> Result<Vec<Row>> {
-    let (folder, join) = (common::scratch()?, workload.join().queries(workload.queries.clone()));
-    let path = folder.path().join("one.db");
-    let (db, build) =
-        timed(|| common::load(&path, workload.options.tolerance(setting.simplify), &workload.data));
-    drop(db?);
-    common::evict(&path)?;
-    let snapshot = stsdb::OpenOptions::new().threads(1).open(&path)?.read()?;
-    let (cold, (found, seconds)) = (snapshot.join(&join)?.stats, quickest(|| snapshot.join(&join)));
-    let (found, bytes) = (found?, path.metadata()?.len());
-
-    let mut rows = baselines(workload, parties, setting, &found.pairs);
-    let server = parties.server()?;
-    let options = server.database().read()?.options();
-    if options.node_capacity != workload.options.node_capacity {
-        server.database().reindex(options.node_capacity(workload.options.node_capacity))?;
+    /// As in the paper, these compare only the three variants of STS.
+    fn vary_bounds(
+        &self,
+        flags: &Flags,
+        workload: &Workload,
+        clients: &Clients,
+        answer: &[stsdb::Pair],
+    ) -> Result<()> {
+        use stsdb::private::Publish;
+        let simplify: fn(Publish, f64) -> Publish = Publish::simplify;
+        let sweeps = [
+            ("simplify", "simplification, m", simplify),
+            ("obfuscate", "obfuscation, m", Publish::obfuscate),
+        ];
+        for (name, varied, set) in sweeps {
+            let mut points = Points::new();
+            for metres in
+                multiples(0, 10.0).filter(|_| self.has_all_sweeps && self.wants(flags, name))
+            {
+                let parties =
+                    clients.publish(|publish| set(publish.noise(NoiseBy::Fix), metres))?;
+                points.push((metres, measure::variants(workload, &parties, answer)?));
+            }
+            self.report(flags, name, varied, &points)?;
+        }
+        Ok(())
     }
-    drop(server);
-    for (name, strategy) in
-        [("STS", Strategy::Sts), ("STS-BT", Strategy::StsBt), ("STS-BTB", Strategy::StsBtb)]
-    {
-        common::evict(&parties.path())?;
-        let (server, join) = (parties.server()?, join.clone().strategy(strategy));
-        let ask = || server.ask(&join, workload.options.max_gap);
-        let (cold, (asked, seconds)) = (ask()?.stats, quickest(ask));
-        let asked = asked?;
-        let (pairs, answer_seconds) = timed(|| parties.answer(&asked));
-        assert!(pairs? == found.pairs, "{name} differs from the ordinary join");
-        let sent = Some(Sent {
-            segments: asked.segments_sent,
-            clients: asked.requests.len(),
-            answer_seconds,
-        });
-        let (pages, node_accesses) = (pages(&cold, &asked.stats), asked.stats.node_accesses);
-        rows.push(Row {
-            name,
-            seconds,
-            node_accesses,
-            pages,
-            sent,
-            build: parties.build_seconds,
-            bytes: parties.path().metadata()?.len(),
-        });
+
+    fn report(&self, flags: &Flags, name: &str, varied: &str, points: &Points) -> Result<()> {
+        if !self.wants(flags, name) {
+            return Ok(());
+        }
+        if let Some(folder) = flags.plots.as_ref().filter(|_| points.len() > 2) {
+            let path = common::root().join(folder).join(format!("{}-{name}.svg", self.label));
+            plot::draw(&path, varied, points)?;
+        }
+        if !points.is_empty() {
+            println!("\n### {}: {varied}", self.label);
+            print(varied, points.iter().map(|(value, rows)| (*value, &rows[..])));
+        }
+        Ok(())
     }
-    let (pages, node_accesses) = (pages(&cold, &found.stats), found.stats.node_accesses);
-    rows.push(Row {
-        name: "one database",
-        seconds,
-        node_accesses,
-        pages,
-        sent: None,
-        build,
-        bytes,
-    });
-    Ok(rows)
 }
 
-fn pages(cold: &stsdb::Stats, warm: &stsdb::Stats) -> Option<[u64; 3]> {
-    Some([
-        cold.pages_read,
-        cold.disk_bytes_read? / cold.page_size,
-        warm.disk_bytes_read? / warm.page_size,
-    ])
-}
-
-fn baselines(
+/// What the paper's claims are checked on: all the data, at both capacities, and ALSTJ's predicate.
+fn largest(
     workload: &Workload,
-    parties: &Parties,
-    setting: Setting,
-    answer: &[Pair],
-) -> Vec<Row> {
-    let (steps, mut originals) = (Steps::of(workload), vec![&[][..]; workload.data.len()]);
-    steps
-        .data
-        .chunk_by(|a, b| a.track == b.track)
-        .for_each(|own: &[Step]| originals[own[0].track as usize] = own);
-    // Boxes widen by the noise on each axis, with a metre for rounding and for the plane's tilt.
-    let (speed, blur) = (steps.mean_speed(), Some(setting.simplify + setting.obfuscate + 1.0));
-    let finish = |name, build, bytes: usize, join: &dyn Fn() -> (common::steps::Totals, u64)| {
-        let ((totals, node_accesses), seconds) = quickest(join);
-        totals.assert_equal(name, workload, false, answer);
-        Row { name, seconds, node_accesses, pages: None, sent: None, build, bytes: bytes as u64 }
+    clients: &Clients,
+    parties: &common::parties::Parties,
+    rivals: &Rivals,
+    usual: &[Row],
+) -> Result<()> {
+    const PAPER_CAPACITY: u32 = 4;
+    let answer = rivals.answer(workload)?;
+    println!(
+        "\n### {}: {} trajectories of {} fixes, {} clients, {} queries, {} pairs\n\n`accept` took {} by the clock.",
+        workload.name,
+        workload.data.len(),
+        workload.fixes(),
+        clients.owned.len(),
+        workload.queries.len(),
+        answer.len(),
+        time(parties.accept_wall_seconds),
+    );
+    let capacity = workload.options.node_capacity;
+    let reindex = |capacity| -> Result<()> {
+        let server = parties.server()?;
+        let options = server.database().read()?.options();
+        Ok(server.database().reindex(options.node_capacity(capacity)).map(drop)?)
     };
-    let (tree, build) = timed(|| Baseline::<3>::build(&steps.data, None, false, speed));
-    let mut rows = vec![finish("3DR", build, tree.bytes(), &|| tree.join(&steps, &originals))];
-    for (name, sliced) in [("ALSTJ", false), ("ALSTJ-T", true)] {
-        let (tree, build) = timed(|| Baseline::<2>::build(&parties.noisy, blur, sliced, speed));
-        rows.push(finish(name, build, tree.bytes(), &|| tree.join(&steps, &originals)));
+    reindex(PAPER_CAPACITY)?;
+    let small = measure::variants(workload, parties, &answer)?;
+    print(
+        "node capacity",
+        [(capacity.into(), usual), (PAPER_CAPACITY.into(), &small[..])].into_iter(),
+    );
+    predicate::run(workload, &answer);
+    Ok(())
+}
+
+fn print<'a>(varied: &str, points: impl Iterator<Item = (f64, &'a [Row])>) {
+    header(&[
+        varied,
+        "",
+        "search and refinement",
+        "nodes",
+        "pages",
+        "from disk, cold",
+        "warm",
+        "the server's search",
+        "segments sent",
+        "clients",
+        "build",
+        "index, MB",
+    ]);
+    for (value, rows) in points {
+        for one in rows {
+            let first = [
+                value.to_string(),
+                one.name.into(),
+                time(one.seconds),
+                one.node_accesses.to_string(),
+            ];
+            let pages = one.pages.map_or_else(Default::default, |pages| {
+                [pages.counted, pages.from_disk_cold, pages.from_disk_warm]
+                    .map(|count| count.to_string())
+            });
+            let sent = one.sent.map_or_else(Default::default, |sent| {
+                [time(sent.search_seconds), sent.segments.to_string(), sent.clients.to_string()]
+            });
+            let built = [time(one.build_seconds), format!("{:.1}", one.bytes as f64 / 1e6)];
+            row(&[&first[..], &pages, &sent, &built].concat());
+        }
     }
-    rows
 }

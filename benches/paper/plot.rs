@@ -4,37 +4,39 @@ use std::path::Path;
 
 use plotters::prelude::*;
 
-use crate::Row;
 use crate::common::Result;
+use crate::measure::Row;
 
-const COLOURS: [RGBColor; 7] = [
-    RGBColor(213, 94, 0),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-    RGBColor(0, 114, 178),
-    RGBColor(0, 158, 115),
-    RGBColor(0, 0, 0),
-];
+fn colour(row: &Row) -> RGBColor {
+    match row.name {
+        "3DR" => RGBColor(213, 94, 0),
+        "ALSTJ" => RGBColor(204, 121, 167),
+        "ALSTJ-T" => RGBColor(230, 159, 0),
+        "STS" => RGBColor(86, 180, 233),
+        "STS-BT" => RGBColor(0, 114, 178),
+        "STS-BTB" => RGBColor(0, 158, 115),
+        _ => BLACK,
+    }
+}
 
 type Measure = fn(&Row) -> Option<f64>;
 
 pub fn draw(path: &Path, varied: &str, points: &[(f64, Vec<Row>)]) -> Result<()> {
     let panels: [(&str, Measure); 6] = [
-        ("search, ms", |row| Some(row.seconds * 1e3)),
+        ("search and refinement, ms", |row| Some(row.seconds * 1e3)),
         ("node accesses", |row| Some(row.node_accesses as f64)),
-        ("pages read from disk, cold", |row| row.pages.map(|pages| pages[1] as f64)),
+        ("pages read from disk, cold", |row| row.pages.map(|pages| pages.from_disk_cold as f64)),
         ("segments sent", |row| row.sent.map(|sent| sent.segments as f64)),
         ("clients asked", |row| row.sent.map(|sent| sent.clients as f64)),
-        ("building the index, ms", |row| Some(row.build * 1e3)),
+        ("building the index, ms", |row| Some(row.build_seconds * 1e3)),
     ];
     let canvas = SVGBackend::new(path, (1020, 600)).into_drawing_area();
     canvas.fill(&WHITE)?;
     let (legend, rest) = canvas.split_vertically(30);
-    for (row, (place, colour)) in points[0].1.iter().zip((0..).zip(COLOURS)) {
+    for (row, place) in points[0].1.iter().zip(0..) {
         legend.draw(&PathElement::new(
             [(20 + place * 130, 15), (40 + place * 130, 15)],
-            colour.stroke_width(3),
+            colour(row).stroke_width(3),
         ))?;
         legend.draw_text(row.name, &("sans-serif", 16).into(), (45 + place * 130, 9))?;
     }
@@ -65,10 +67,10 @@ pub fn draw(path: &Path, varied: &str, points: &[(f64, Vec<Row>)]) -> Result<()>
             .x_label_formatter(&whole)
             .y_label_formatter(&whole)
             .draw()?;
-        for (place, colour) in (0..points[0].1.len()).zip(COLOURS) {
+        for (place, row) in points[0].1.iter().enumerate() {
             let line =
                 points.iter().filter_map(|(x, rows)| Some((*x, measure(&rows[place])?.max(0.01))));
-            chart.draw_series(LineSeries::new(line, colour.stroke_width(2)))?;
+            chart.draw_series(LineSeries::new(line, colour(row).stroke_width(2)))?;
         }
     }
     Ok(canvas.present()?)

@@ -36,6 +36,13 @@ pub struct City {
 }
 
 impl City {
+    /// The longitude and latitude of the junction in the middle of the grid.
+    pub const MIDDLE: [f64; 2] = MIDDLE;
+    /// East and north.
+    pub const METRES_A_DEGREE: [f64; 2] = METRES_A_DEGREE;
+    /// The metres between streets.
+    pub const BLOCK: f64 = BLOCK;
+
     /// A city whose trips are spread over one week.
     pub fn new(seed: u64) -> Self {
         Self { seed, seconds: 7 * 86_400 }
