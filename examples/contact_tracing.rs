@@ -41,7 +41,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // Someone falls ill and hands over their own track. Who was within 2 m for 15 minutes?
     let case = Trajectory::new("case", lunch(0.0, 0, 40));
     let question = Join::within(2.0).for_at_least(Duration::from_mins(15)).queries([case]);
-    let asked = server.ask(&question, Duration::from_hours(1))?;
+    let asked = server.ask_with_client_gaps(&question)?;
 
     let policy = Policy::new().max_distance(5.0).min_duration(Duration::from_mins(10));
     let mut replies = Vec::new();

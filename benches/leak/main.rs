@@ -111,7 +111,7 @@ impl Study<'_> {
             for by in KINDS {
                 let parties = self.clients.publish(|publish| publish.noise(by).obfuscate(bound))?;
                 let errors = self.errors(&parties, specified(by, bound), &fitter)?;
-                row(&[&[bound.to_string(), by.to_string()], &errors[..], &self.costs(&parties)?]
+                row(&[&[bound.to_string(), by.to_string()][..], &errors, &self.costs(&parties)?]
                     .concat());
             }
         }

@@ -8,6 +8,7 @@ mod entries;
 mod grid;
 mod index;
 mod message;
+mod noise;
 mod pages;
 mod recovery;
 mod runs;
@@ -19,7 +20,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use stsdb::Coordinates::{LonLat, Planar};
-use stsdb::private::{Client, Publish, Server};
+use stsdb::private::{Client, NoiseBy, Publish, Server};
 
 use bytes::at;
 use entries::assert_entries_keep_the_rules;
@@ -270,6 +271,58 @@ fn publications_decode_to_the_pieces_that_a_server_stores() {
             tx.commit().unwrap();
         }
     }
+}
+
+#[test]
+fn each_published_point_has_the_noise_that_the_secret_gives() {
+    for (coordinates, by, metres) in [
+        (LonLat, NoiseBy::Place, 300.0),
+        (Planar, NoiseBy::Place, 20.0),
+        (LonLat, NoiseBy::Fix, 20.0),
+    ] {
+        let sample = Sample::new(coordinates);
+        let settings = Publish::as_client("ann").noise(by).obfuscate(metres);
+        let message = Client::new(sample.db.clone()).unwrap().publish(&settings).unwrap().message;
+        let sent = message::publication(&message);
+        let files = sample.files();
+        let client = noise::Client::of(contents(&files.pages().unwrap()).trees[4][0].1);
+        let stored = listing(&sample.db).unwrap();
+        assert!(sent.added.len() > 10);
+        for (number, _, points) in sent.added {
+            let (_, _, fixes) = stored.iter().find(|own| client.number(&own.0) == number).unwrap();
+            for point in points {
+                let fix = fixes.iter().find(|fix| fix[0] == point[0]).unwrap();
+                assert!(client.miss(sent.coordinates, *fix, point) < 10.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_journal_and_a_request_with_a_lag_decode() {
+    let released = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/format-2-private");
+    let files = copy(&released.join("client.db"));
+    let pages = files.pages().unwrap();
+    let found = contents(&pages);
+    let notes = &found.trees[4];
+    let number = noise::Client::of(notes[0].1).number("withheld");
+    let [(key, change), (next_key, _)] = [notes[1], notes[2]];
+    let start = 1_717_373_030_482_u64;
+    assert_eq!(
+        key,
+        [&b"d"[..], &number.to_be_bytes(), &(start + (1 << 63)).to_be_bytes()].concat()
+    );
+    assert_eq!((change.len(), at(change, 0, 8), at(change, 8, 8)), (28, number, start));
+    assert_eq!((found.catalog.journal, next_key[0]), (1, b'p'));
+    assert_eq!(notes[notes.len() - 1], (&b"t"[..], &7500_f64.to_le_bytes()[..]));
+
+    let request = message::request(&std::fs::read(released.join("request")).unwrap());
+    assert_eq!((request.distance, request.lag), (25.0, 120_000));
+    assert!(
+        request.questions.iter().step_by(2).all(|(numbers, runs)| numbers.len() * runs.len() > 0)
+    );
+    let plain = std::fs::read(released.join("../format-1/request")).unwrap();
+    assert_eq!(message::request(&plain).lag, 0);
 }
 
 #[test]

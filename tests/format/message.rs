@@ -1,4 +1,4 @@
-//! The envelope of a message, and the body of a publication.
+//! The envelope of a message, and the bodies of a publication and a request.
 
 use crate::bytes::{Bytes, at, crc, whole};
 use crate::tracks::{Fix, block};
@@ -24,10 +24,37 @@ fn run(body: &mut Bytes) -> Vec<Fix> {
     blocks.concat()
 }
 
-pub fn publication(message: &[u8]) -> Publication {
+/// The version, the kind and the body.
+fn opened(message: &[u8]) -> &[u8] {
     let (sealed, seal) = message.split_at(message.len() - 4);
     assert_eq!(at(seal, 0, 4), crc(&[sealed]));
-    let mut sent = whole(sealed.strip_prefix(b"stsdbmsg\x01\x01").unwrap(), |body| Publication {
+    sealed.strip_prefix(b"stsdbmsg").unwrap()
+}
+
+pub struct Request {
+    pub distance: f64,
+    pub lag: i64,
+    /// Numbers and runs.
+    pub questions: Vec<(Vec<u64>, Vec<Vec<Fix>>)>,
+}
+
+pub fn request(message: &[u8]) -> Request {
+    whole(opened(message), |body| {
+        let version = body.le(1);
+        assert_eq!(body.le(1), 2);
+        let _tokens = body.take(32);
+        let _sequence_and_coordinates = [body.varint(), body.varint()];
+        let distance = f64::from_bits(body.le(8));
+        let _duration = [body.varint(), body.varint()];
+        let _window = [body.signed(), body.signed()];
+        let lag = if version == 2 { body.signed() } else { 0 };
+        let questions = body.list(|body| (body.list(|body| body.le(8)), body.list(run)));
+        Request { distance, lag, questions }
+    })
+}
+
+pub fn publication(message: &[u8]) -> Publication {
+    let mut sent = whole(opened(message).strip_prefix(&[1, 1]).unwrap(), |body| Publication {
         client: body.name(),
         token: body.take(16).into(),
         coordinates: body.varint(),

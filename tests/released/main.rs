@@ -6,6 +6,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod private;
 mod recorded;
 mod upgrade;
 mod watch;

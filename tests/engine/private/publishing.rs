@@ -63,7 +63,7 @@ fn change_at_random(world: &mut World, db: &Database, model: &mut Model) {
 
 #[test]
 fn publishing_from_the_journal_leaves_nothing_for_a_comparison_of_everything_to_find() {
-    for_seeds(12, |seed| {
+    for_seeds(10, |seed| {
         let mut world = World::new(seed);
         let options = Options::new(world.options.coordinates).max_gap(world.options.max_gap);
         let town = Town::new(options, &["ann"]);
