@@ -8,6 +8,7 @@ mod add;
 mod copy;
 mod counts;
 mod journal;
+mod load;
 mod plan;
 mod trim;
 
@@ -16,6 +17,7 @@ use std::collections::BTreeMap;
 pub(crate) use self::add::is_thin;
 pub use self::counts::{Deleted, Inserted};
 pub(crate) use self::journal::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES, secret_number};
+pub(crate) use self::load::NewTrack;
 pub(crate) use self::plan::Addition;
 use self::plan::Plan;
 use crate::catalog::Catalog;

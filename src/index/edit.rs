@@ -1,10 +1,11 @@
 //! Adding entries to a slice and removing them.
 //!
 //! The cursor first hands each edit to the leaves that it crosses. Then each such leaf rewrites
-//! the buckets concerned, or splits, or goes. A bulk load is the case of one new leaf that splits.
+//! the buckets concerned, or splits, or goes. A slice that is new is built from the top.
 
 use super::bucket::{self, MAX_ENTRIES, Packed};
 use super::cursor::Backtracker;
+use super::divide::Crossing;
 use super::entry::{Entry, Layout};
 use super::grid::Square;
 use super::node::{self, Counts, Head, KEY_BYTES};
@@ -15,6 +16,8 @@ use crate::storage::btree::{Changes, Cursor, MAX_CELL_BYTES};
 use crate::storage::{Damage, PageId, PageKind, Pages};
 
 const DISAGREES: Damage = "the index disagrees with the stored fixes";
+/// Room for this much spares most buckets from growing as they are written.
+const USUAL_ENTRY_BYTES: usize = 20;
 
 /// An entry to add, with a `sign` of 1, or to remove, with -1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,6 +44,10 @@ pub(crate) fn edit_slice(
     editor.tree.open(slice)?;
     let mut cursor = Backtracker::new(backtrack);
     let Resolved { stored, new } = resolve(&mut editor.tree, &mut cursor, layout, edits)?;
+    if editor.tree.root.is_none() {
+        editor.build_slice(new);
+        return Ok(editor.changes);
+    }
     let mut edits: Vec<_> = stored.into_iter().map(|entry| Change { entry, sign: -1 }).collect();
     edits.extend(new.into_iter().map(|entry| Change { entry, sign: 1 }));
     editor.make_room(&edits)?;
@@ -62,16 +69,27 @@ pub(crate) fn edit_slice(
 }
 
 impl<'a> Editor<'a> {
+    /// Writes a slice that had no entries, which leaves no leaves to search for.
+    fn build_slice(&mut self, entries: Vec<Entry>) {
+        let bounds = entries.iter().map(|entry| entry.footprint(self.layout).bounds);
+        let Some(bounds) = bounds.reduce(|a, b| a.union(b)) else { return };
+        // Sorting small keys moves far fewer bytes than sorting the entries would.
+        let key = |(entry, place): (&Entry, u32)| {
+            (u64::from(entry.start) << 32 | u64::from(entry.track.0), place)
+        };
+        let mut order: Vec<_> = entries.iter().zip(0..).map(key).collect();
+        order.sort_unstable_by_key(|&(key, _)| key);
+        let sorted: Vec<_> = order.iter().map(|&(_, place)| entries[place as usize]).collect();
+        self.build(Square::around(bounds, self.layout.min_level()), &sorted);
+    }
+
     /// Makes sure of a root that holds all the edits.
     fn make_room(&mut self, edits: &[Change]) -> Result<()> {
         let bounds = edits.iter().map(|edit| edit.entry.footprint(self.layout).bounds);
         let old = self.tree.root.map(|root| self.tree.square(root).bounds());
         let Some(bounds) = bounds.chain(old).reduce(|a, b| a.union(b)) else { return Ok(()) };
         let square = Square::around(bounds, self.layout.min_level());
-        let Some(mut root) = self.tree.root else {
-            self.tree.root = Some(self.tree.add_leaf(square));
-            return Ok(());
-        };
+        let mut root = self.tree.root.expect("a slice without one is built whole");
         let old = self.tree.square(root);
         if let Body::Leaf { head: Some(head), .. } = self.tree.nodes[root as usize].body
             && old != square
@@ -169,23 +187,38 @@ impl<'a> Editor<'a> {
 
     /// Writes the node for sorted entries that cross a square, if there are any.
     fn build(&mut self, square: Square, entries: &[Entry]) -> bool {
-        let (key, mut counts) = (node::key(self.tree.slice, square), Counts::default());
-        entries.iter().for_each(|entry| counts.add(entry, square, 1));
-        if self.layout.must_split(square, counts.endpoints) {
-            let (mut quadrants, mut inside) = (0, Vec::with_capacity(entries.len()));
-            for quadrant in 0..4 {
-                let child = square.child(quadrant);
-                inside.clear();
-                inside.extend(
-                    entries.iter().filter(|entry| entry.footprint(self.layout).crosses(child)),
-                );
-                quadrants |= u8::from(self.build(child, &inside)) << quadrant;
+        let crossing = Crossing::of(entries, square, self.layout);
+        self.build_part(square, crossing, entries, &mut Vec::new())
+    }
+
+    /// The same for some of `all`. `leaf` is room to work in.
+    fn build_part(
+        &mut self,
+        square: Square,
+        crossing: Crossing,
+        all: &[Entry],
+        leaf: &mut Vec<Entry>,
+    ) -> bool {
+        if crossing.footprints.is_empty() {
+            return false;
+        }
+        let key = node::key(self.tree.slice, square);
+        if self.layout.must_split(square, crossing.endpoints) {
+            let parts = crossing.divide(square);
+            drop(crossing);
+            let mut quadrants = 0;
+            for (quadrant, part) in parts.into_iter().enumerate() {
+                let is_there = self.build_part(square.child(quadrant), part, all, leaf);
+                quadrants |= u8::from(is_there) << quadrant;
             }
             self.changes.put(key, vec![quadrants]);
-        } else if !entries.is_empty() {
-            self.put_buckets(&key, Some(counts), entries);
+        } else {
+            leaf.clear();
+            leaf.extend(crossing.footprints.iter().map(|footprint| all[footprint.place as usize]));
+            let counts = Counts { entries: leaf.len() as i64, endpoints: crossing.endpoints };
+            self.put_buckets(&key, Some(counts), leaf);
         }
-        !entries.is_empty()
+        true
     }
 
     /// Rewrites the buckets that the edits fall in, and the counts. A crowded leaf has many
@@ -230,6 +263,7 @@ impl<'a> Editor<'a> {
             let mut count = entries.len().div_ceil(entries.len().div_ceil(MAX_ENTRIES).max(1));
             let value = loop {
                 let mut value = head.map(Counts::encode).unwrap_or_default();
+                value.reserve(USUAL_ENTRY_BYTES * (count + 4));
                 bucket::encode(&entries[..count], self.layout, &mut value);
                 // Very many bitmaps can overfill a page. The counts may yet grow by 16 bytes.
                 if key.len() + value.len() + 16 <= MAX_CELL_BYTES {

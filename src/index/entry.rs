@@ -120,7 +120,12 @@ impl Entry {
     /// The entry is listed in each leaf that this crosses.
     #[inline]
     pub(super) fn footprint(&self, layout: &Layout) -> Stroke {
-        Stroke::new(self.from, self.to, self.radius.saturating_sub(layout.usual_radius()).into())
+        Stroke::new(self.from, self.to, self.footprint_margin(layout).into())
+    }
+
+    #[inline]
+    pub(super) fn footprint_margin(&self, layout: &Layout) -> u32 {
+        self.radius.saturating_sub(layout.usual_radius())
     }
 }
 

@@ -7,6 +7,7 @@
 mod bitmaps;
 mod bucket;
 mod cursor;
+mod divide;
 mod edit;
 mod entry;
 mod frame;

@@ -1,17 +1,16 @@
 //! How a server takes in publications.
 //!
-//! It works out what a whole batch of them comes to, and then stores the pieces of all its clients in
-//! time order. So each slice of the index is written about once, and neighbours in it get neighbouring
-//! numbers, which pack well.
+//! It works out what a whole batch of them comes to, and then stores the pieces of all its clients
+//! together. So each slice of the index is written once, however many clients were there.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::messages::{Heading, Piece, PieceName, Publication};
 use super::notes::{ClientNote, Notes, put_longest_gap};
 use super::server::{Server, piece_id};
-use crate::edit::{Addition, BATCH_FIXES};
+use crate::edit::NewTrack;
 use crate::error::{Error, Result};
-use crate::geometry::{Coordinates, Trajectory};
+use crate::geometry::Coordinates;
 use crate::storage::btree::Changes;
 use crate::tracks::Directory;
 use crate::write::WriteTransaction;
@@ -119,28 +118,13 @@ impl<'a> Batch<'a> {
     fn store(self, tx: &mut WriteTransaction) -> Result<()> {
         self.delete_replaced(tx)?;
         self.note_clients(tx)?;
-        let mut pieces = Vec::new();
-        for (client, update) in self.updates {
-            pieces.extend(update.added.into_values().map(|piece| (client, piece)));
-        }
-        pieces.sort_by_cached_key(|(_, piece)| piece.points[0].time);
-
-        let coordinates = tx.catalog.coordinates();
-        let mut pieces = pieces.into_iter().peekable();
-        while pieces.peek().is_some() {
-            let mut trajectories = Vec::new();
-            let mut points = 0;
-            while let Some((client, piece)) = pieces.next_if(|_| points < BATCH_FIXES) {
-                points += piece.points.len();
-                let fixes = piece.points.iter().map(|point| point.to_fix(coordinates)).collect();
-                let trajectory = Trajectory::new(piece_id(client, piece.name()), fixes);
-                trajectories.push((trajectory.owned_by(client), piece.blur));
+        let mut tracks = Vec::new();
+        for (owner, update) in self.updates {
+            for (name, Piece { blur, points, .. }) in update.added {
+                tracks.push(NewTrack { id: piece_id(owner, name), owner, blur, fixes: points });
             }
-            let additions =
-                trajectories.iter().map(|(one, blur)| Addition { blur: *blur, ..one.into() });
-            tx.add(&additions.collect::<Vec<_>>())?;
         }
-        Ok(())
+        tx.load(&tracks)
     }
 
     /// Deletes the stored pieces that are taken back, or that an added one has the name of.

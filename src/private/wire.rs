@@ -248,10 +248,13 @@ impl<'a> Decoder<'a> {
         let mut fixes = Vec::new();
         self.list(|input| {
             let key = block::key(TrackId(0), input.time()?);
-            fixes.extend(block::decode(
-                Cell { key: &key, value: input.sized()?, page: PageId::NONE },
-                coordinates,
-            )?);
+            let cell = Cell { key: &key, value: input.sized()?, page: PageId::NONE };
+            let block = block::decode(cell, coordinates)?;
+            if fixes.is_empty() {
+                fixes = block;
+            } else {
+                fixes.extend(block);
+            }
             if fixes.len() as u64 > input.items_left { Err(TOO_LARGE) } else { Ok(()) }
         })?;
         let step = 1..=LONGEST_MILLIS;

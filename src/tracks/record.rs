@@ -86,7 +86,7 @@ impl<'a> Record<'a> {
     }
 
     pub fn put(&self, tracks: &mut Changes) {
-        let mut value = Vec::new();
+        let mut value = Vec::with_capacity(24 + self.id.len() + self.owner.map_or(0, str::len));
         put_varint(&mut value, self.fixes);
         put_signed(&mut value, self.first_time);
         put_varint(&mut value, (self.last_time - self.first_time) as u64);

@@ -13,7 +13,7 @@ use self::append::Appender;
 pub(crate) use self::delete::{WATCH_NOTES, client_gap_key, client_key};
 pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
-use crate::edit::{Addition, Backlog, Inserted, Trees, is_thin};
+use crate::edit::{Addition, Backlog, Inserted, NewTrack, Trees, is_thin};
 use crate::error::{Error, Result};
 use crate::geometry::{Fix, Span, Timestamp, Trajectory};
 use crate::parallel::{spread, thread_count};
@@ -166,6 +166,17 @@ impl WriteTransaction {
         let result = Arc::clone(&self.writer.meter).watch(|| work(self))?;
         self.half_done = false;
         Ok(result)
+    }
+
+    /// Stores a server's pieces.
+    pub(crate) fn load(&mut self, tracks: &[NewTrack]) -> Result<()> {
+        if !tracks.is_empty() {
+            self.catalog.note_change();
+        }
+        self.change(|tx| {
+            tx.settle_recent()?;
+            tx.trees().load(tracks)
+        })
     }
 
     pub(crate) fn add(&mut self, additions: &[Addition]) -> Result<Inserted> {

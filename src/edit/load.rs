@@ -1,0 +1,122 @@
+//! Storing very many short trajectories that are all new, as a server does its pieces.
+//!
+//! There is nothing to look up, merge or round, and one plan serves many. They come in time order, so
+//! each slice of the index is written once, as soon as no later one can reach it.
+
+use super::Trees;
+use super::plan::Plan;
+use crate::error::{Error, Result};
+use crate::geometry::{Knot, StoredFix};
+use crate::index::{Edit, EntryMaker, Layout};
+use crate::parallel::spread;
+use crate::storage::PageKind;
+use crate::storage::btree::{self, Changes};
+use crate::tracks::block::{self, MAX_STEPS};
+use crate::tracks::{Record, TrackId};
+
+/// Few enough that their entries stay in the processor's cache until they are indexed.
+const FIXES_A_THREAD: usize = 1 << 15;
+const TRACKS_A_PLAN: usize = 64;
+
+/// A trajectory whose id is valid and is not stored.
+pub(crate) struct NewTrack<'a> {
+    pub id: String,
+    pub owner: &'a str,
+    /// As in a [`Record`].
+    pub blur: u64,
+    /// At least one. They are valid, and their times ascend strictly.
+    pub fixes: Vec<StoredFix>,
+}
+
+impl Trees<'_> {
+    /// It is fastest if the trajectories are in the order of their ids.
+    pub fn load(&mut self, tracks: &[NewTrack]) -> Result<()> {
+        self.catalog.end_journal();
+        let first = self.catalog.next_track;
+        let next = u32::try_from(tracks.len()).ok().and_then(|count| first.checked_add(count));
+        self.catalog.next_track = next.ok_or_else(|| Error::Full {
+            path: self.sink.files().path.clone(),
+            limit: "2^32 ids ever stored",
+        })?;
+        if self.catalog.trajectories == 0 {
+            self.catalog.centre_among(
+                tracks.iter().map(|track| track.fixes[track.fixes.len() / 2]).collect(),
+            );
+        }
+        // Neighbours in a slice then have neighbouring numbers, which pack well.
+        let mut by_time: Vec<_> =
+            tracks.iter().enumerate().map(|(place, track)| (track.fixes[0].time, place)).collect();
+        by_time.sort_unstable();
+        let mut numbers = vec![TrackId(0); tracks.len()];
+        let mut numbered = Vec::with_capacity(tracks.len());
+        for (&(_, place), number) in by_time.iter().zip((first..).map(TrackId)) {
+            numbers[place] = number;
+            numbered.push((number, &tracks[place]));
+        }
+        let mut ids = Changes::default();
+        for (track, number) in tracks.iter().zip(numbers) {
+            ids.put(&*track.id, number.key().into());
+        }
+        btree::apply(self.sink, PageKind::Ids, ids)?;
+
+        let layout = self.catalog.layout();
+        let mut rest = &numbered[..];
+        while !rest.is_empty() {
+            let mut fixes = 0;
+            let has_room = |(_, track): &&(TrackId, &NewTrack)| {
+                let has_room = fixes < FIXES_A_THREAD * self.backlog.threads;
+                fixes += track.fixes.len();
+                has_room
+            };
+            let batch;
+            (batch, rest) = rest.split_at(rest.iter().take_while(has_room).count());
+            let shares: Vec<_> = batch.chunks(TRACKS_A_PLAN).collect();
+            let threads = self.backlog.threads_for(fixes);
+            let plans = spread(&self.sink.pages(), threads, &shares, |_, share| {
+                let mut maker = EntryMaker::new(layout);
+                let mut knots = Vec::new();
+                share.map(|tracks| Ok(plan(tracks, &layout, &mut maker, &mut knots)))
+            })?;
+            self.apply(plans, Changes::default())?;
+            if let Some((_, next)) = rest.first() {
+                self.update_index_before(layout.slice_at(next.fixes[0].time))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `knots` is room to work in.
+fn plan(
+    tracks: &[(TrackId, &NewTrack)],
+    layout: &Layout,
+    maker: &mut EntryMaker,
+    knots: &mut Vec<Knot>,
+) -> Plan {
+    let mut plan = Plan::default();
+    plan.index.reserve(tracks.iter().map(|(_, new)| new.fixes.len()).sum());
+    for &(track, NewTrack { id, owner, blur, fixes }) in tracks {
+        let steps = fixes.len() - 1;
+        for first in (0..steps.max(1)).step_by(MAX_STEPS) {
+            let block = &fixes[first..=steps.min(first + MAX_STEPS)];
+            plan.blocks.fixes.put(block::key(track, block[0].time), block::encode(block));
+            layout.space.knots_into(block, knots);
+            maker.entries(track, *blur, knots, first + MAX_STEPS >= steps, |slice, entry| {
+                plan.index.push((slice, Edit::Add(entry)));
+            });
+        }
+        let record = Record {
+            track,
+            id,
+            owner: Some(owner),
+            fixes: fixes.len() as u64,
+            first_time: fixes[0].time,
+            last_time: fixes[steps].time,
+            blur: *blur,
+        };
+        record.put(&mut plan.tracks);
+        plan.trajectories += 1;
+        plan.fixes += fixes.len() as i64;
+    }
+    plan
+}
