@@ -314,7 +314,7 @@ fn a_journal_and_a_request_with_a_lag_decode() {
     );
     assert_eq!((change.len(), at(change, 0, 8), at(change, 8, 8)), (28, number, start));
     assert_eq!((found.catalog.journal, next_key[0]), (1, b'p'));
-    assert_eq!(notes[notes.len() - 1], (&b"t"[..], &7500_f64.to_le_bytes()[..]));
+    assert_eq!(notes[notes.len() - 1], (&b"t"[..], &10_000_f64.to_le_bytes()[..]));
 
     let request = message::request(&std::fs::read(released.join("request")).unwrap());
     assert_eq!((request.distance, request.lag), (25.0, 120_000));

@@ -48,7 +48,11 @@ fn databases() -> [(&'static str, Options); 8] {
 
 #[test]
 fn the_files_are_those_that_were_released() {
-    for (format, hash) in [("format-1", "62362c4060ee4761"), ("format-2", "3ca313c0efc69b56")] {
+    for (format, hash) in [
+        ("format-1", "62362c4060ee4761"),
+        ("format-2", "3ca313c0efc69b56"),
+        ("format-2-private", "23d0c803542bd69a"),
+    ] {
         let entries = std::fs::read_dir(recorded::folder().join(format)).unwrap();
         let mut names: Vec<_> =
             entries.map(|e| e.unwrap().file_name().into_string().unwrap()).collect();

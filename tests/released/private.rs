@@ -1,7 +1,8 @@
 //! The private join's notes and messages that came after format 2 was first released.
 //!
 //! The client has the fixes of `format-1/client`, and 300 m of noise by place. After `publication` it
-//! deleted `withheld`, which only its journal tells. The request has a lag of two minutes.
+//! deleted `withheld`, of four pieces, which only its journal tells. The request has a lag of two
+//! minutes.
 
 use std::time::Duration;
 
@@ -25,7 +26,7 @@ fn a_client_keeps_its_noise_by_place_its_settings_and_its_journal() {
     let (client, server, _folders) = parties();
     assert!(tracks(&server) == tracks_after(&[bytes("format-2-private/publication")]));
     let next = client.publish(&Publish::as_before()).unwrap();
-    assert_eq!((next.pieces_added, next.pieces_removed), (0, 1));
+    assert_eq!((next.pieces_added, next.pieces_removed), (0, 4));
     server.accept(&[next.message]).unwrap();
     let again = client.publish(&Publish::as_before().full()).unwrap();
     assert!(tracks(&server).len() > 10 && tracks_after(&[again.message]) == tracks(&server));
