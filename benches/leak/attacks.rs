@@ -5,6 +5,7 @@
 
 use stsdb::private::NoiseBy;
 
+use crate::drift::Model;
 use crate::point::{Point, distance, mean, median, minus};
 use crate::streets::{Drift, Fitter, multiply};
 
@@ -79,7 +80,7 @@ pub fn homes_by_streets(victims: &[&Victim], noise: Noise, fitter: &Fitter) -> V
     /// Journeys along one road are not independent, so their evidence is divided by a power of their number.
     const DISCOUNTS: [f32; 3] = [0.0, 0.5, 1.0];
     let mut settings = Vec::new();
-    for steepness in STEEPNESSES {
+    for model in Model::all(fitter) {
         let mut errors = DISCOUNTS.map(|_| Vec::new());
         for victim in victims {
             let stay = victim.at_home();
@@ -88,9 +89,9 @@ pub fn homes_by_streets(victims: &[&Victim], noise: Noise, fitter: &Fitter) -> V
             let journeys: Vec<_> = away.take(MOST_JOURNEYS).collect();
             let mut evidence = vec![0.0; fitter.prior(0.0).len()];
             for journey in &journeys {
-                let points: Vec<_> =
-                    [centre].into_iter().chain(journey.iter().copied().take(MOST_POINTS)).collect();
-                let said = fitter.on_first(&points, &drift_by_place(&points, noise, steepness));
+                let mut samples = vec![Sample { published: centre, ..journey[0] }];
+                samples.extend(journey.iter().take(MOST_POINTS));
+                let said = fitter.on_first(&published(&samples), &model.along(&samples, noise));
                 evidence.iter_mut().zip(said).for_each(|(sum, weight)| *sum += weight.ln());
             }
             let most = evidence.iter().copied().fold(f32::MIN, f32::max);
@@ -108,38 +109,20 @@ pub fn homes_by_streets(victims: &[&Victim], noise: Noise, fitter: &Fitter) -> V
 }
 
 /// Each unbroken part of a track away from home, from whichever end of it is at home.
-fn journeys_from_home(track: &[Sample]) -> Vec<Vec<Point>> {
+fn journeys_from_home(track: &[Sample]) -> Vec<Vec<Sample>> {
     const LONGEST_PAUSE_SECONDS: f64 = 1800.0;
     let is_unbroken = |a: &Sample, b: &Sample| b.seconds - a.seconds < LONGEST_PAUSE_SECONDS;
     let parts: Vec<_> = track.chunk_by(|a, b| a.is_at_home == b.is_at_home).collect();
     let mut journeys = Vec::new();
     for pair in parts.windows(2) {
         if pair[0][0].is_at_home {
-            journeys.extend(pair[1].chunk_by(is_unbroken).map(published));
+            journeys.extend(pair[1].chunk_by(is_unbroken).map(<[_]>::to_vec));
         } else if is_unbroken(&pair[0][pair[0].len() - 1], &pair[1][0]) {
             let last = pair[0].chunk_by(is_unbroken).next_back().unwrap_or_default();
-            journeys.push(published(last).into_iter().rev().collect());
+            journeys.push(last.iter().rev().copied().collect());
         }
     }
     journeys
-}
-
-/// How many bounds an offset may drift for each spacing that a track goes.
-const STEEPNESSES: [f64; 3] = [0.35, 0.7, 1.4];
-
-fn drift_by_place(
-    points: &[Point],
-    noise: Noise,
-    steepness: f64,
-) -> impl Fn(usize, usize) -> Drift {
-    move |from, to| {
-        let spacings = distance(points[from], points[to]) / noise.spacing;
-        Drift {
-            expected: [0.0; 2],
-            spread: steepness * noise.bound * spacings,
-            novelty: spacings.min(1.0),
-        }
-    }
 }
 
 /// The errors of a guess at each point of each journey.
@@ -200,13 +183,10 @@ pub fn tracks_by_streets(
         points.iter().zip(offsets).map(|(&point, offset)| minus(point, offset)).collect()
     };
     if noise.by == NoiseBy::Place {
-        return best(STEEPNESSES.map(|steepness| {
+        return best(Model::all(fitter).into_iter().map(|model| {
             errors_along(journeys, |journey| {
                 let points = published(journey);
-                corrected(
-                    &points,
-                    fitter.offsets(&points, &drift_by_place(&points, noise, steepness)),
-                )
+                corrected(&points, fitter.offsets(&points, &model.along(journey, noise)))
             })
         }));
     }
@@ -217,7 +197,7 @@ pub fn tracks_by_streets(
             let smooth = smoothed(journey, 2.0 * bandwidth);
             let drift = |from: usize, to: usize| Drift {
                 expected: minus(minus(points[to], points[from]), minus(smooth[to], smooth[from])),
-                spread: speed * (journey[to].seconds - journey[from].seconds).abs(),
+                spread: [speed * (journey[to].seconds - journey[from].seconds).abs(); 2],
                 novelty: 1.0,
             };
             corrected(&points, fitter.offsets(&points, &drift))

@@ -4,6 +4,7 @@
 mod attacks;
 #[path = "../common/mod.rs"]
 mod common;
+mod drift;
 mod people;
 mod point;
 mod streets;

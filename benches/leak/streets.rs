@@ -15,8 +15,8 @@ pub type Weights = Vec<f32>;
 /// How the offset changes from one point to the next.
 pub struct Drift {
     pub expected: Point,
-    /// A standard deviation in metres.
-    pub spread: f64,
+    /// A standard deviation in metres, on each axis.
+    pub spread: Point,
     /// How much of a new draw from the noise's distribution the next offset is, from 0 to 1.
     pub novelty: f64,
 }
@@ -48,6 +48,11 @@ impl Fitter {
         };
         let offsets = (-half..=half).map(|place| f64::from(place) * step).collect();
         Self { step, offsets, scale: bound / 2.0, raster }
+    }
+
+    /// Whether every street runs east or north.
+    pub fn is_grid(&self) -> bool {
+        self.raster.is_none()
     }
 
     fn each_offset(&self) -> impl Iterator<Item = Point> {
@@ -109,8 +114,9 @@ impl Fitter {
             let mut weights = self.fit(points[pair[0]]);
             multiply(&mut weights, &said[pair[0]]);
             multiply(&mut weights, &self.prior(novelty));
-            let mut weights =
-                self.moved(&self.moved(&weights, expected[1], spread), expected[0], spread);
+            for axis in [1, 0] {
+                weights = self.moved(&weights, expected[axis], spread[axis]);
+            }
             // The floor lets the model recover from a point that is off the map.
             let most = weights.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
             weights.iter_mut().for_each(|weight| *weight = *weight / most + 1e-5);
