@@ -27,8 +27,13 @@ fn main() -> Result<()> {
     if wanted("sleepers") {
         sleepers(count)?;
     }
-    let mut everyone = vec![("city", people::city(count, 14, 2))];
-    if let Some(folder) = flags.geolife.as_ref().filter(|_| !flags.only.contains("city")) {
+    let is_studied =
+        |label| ["noise", "spacing"].iter().any(|part| wanted(&format!("{label}-{part}")));
+    let mut everyone = Vec::new();
+    if is_studied("city") {
+        everyone.push(("city", people::city(5 * count, count, 14, 2)));
+    }
+    if let Some(folder) = flags.geolife.as_ref().filter(|_| is_studied("geolife")) {
         everyone.push(("geolife", people::geolife(folder)?));
     }
     for (label, people) in &everyone {
@@ -59,7 +64,7 @@ fn metres(errors: &[f64]) -> String {
 /// The plain mean of all the points of people who only sleep.
 fn sleepers(count: u64) -> Result<()> {
     const NIGHTS: [i64; 3] = [1, 14, 100];
-    let people = people::city(count, NIGHTS[2], 0);
+    let people = people::city(count, count, NIGHTS[2], 0);
     let study = Study { people: &people, clients: Clients::store(&people.workload)?, journeys: 0 };
     println!("\n### {count} sleepers with 500 m of noise: the median error of the mean, in metres");
     header(&["noise by", "1 night", "14 nights", "100 nights"]);

@@ -58,14 +58,15 @@ pub struct People {
 
 /// Residents of the generated city, each one trajectory. Every night they lie for eight hours
 /// somewhere in a block, with a fix a minute and 8 m of jitter on each axis. Every day they make
-/// `trips` trips from the nearest junction. Ten more are the queries.
-pub fn city(count: u64, nights: i64, trips: i64) -> People {
+/// `trips` trips from the nearest junction. The first `victims` are under attack, and ten more than
+/// `count` are the queries.
+pub fn city(count: u64, victims: u64, nights: i64, trips: i64) -> People {
     let mut homes = BTreeMap::new();
     let mut residents = Vec::new();
     for number in 0..count + 10 {
         let (home, fixes) = resident(number, nights, trips);
         let id = format!("resident-{number:04}");
-        if number < count {
+        if number < victims {
             homes.insert(id.clone(), Some(home));
         }
         residents.push(Trajectory::new(id, fixes));

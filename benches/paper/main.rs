@@ -16,12 +16,15 @@ use common::workloads::{self, WEEK, Workload};
 use common::{Flags, Result, header, row, time};
 use measure::{Rivals, Row};
 use stsdb::Trajectory;
-use stsdb::private::NoiseBy;
+use stsdb::private::{NoiseBy, Publish};
 use stsdb_generate::City;
 
 /// The paper's defaults: for the distance, the simplification and the noise, and for the duration.
 const METRES: f64 = 20.0;
 const SECONDS: f64 = 20.0;
+/// The experiments that have the paper's default number of stored trajectories.
+const AT_USUAL_SIZE: [&str; 6] =
+    ["queries", "distance", "duration", "simplify", "obfuscate", "savings"];
 
 /// The sizes at which to run one kind of data.
 struct Study {
@@ -46,7 +49,7 @@ fn main() -> Result<()> {
         for (trip, number) in workload.data.iter_mut().zip(0..) {
             trip.owner = Some(format!("client-{}", number % (10_000 / shrink)));
         }
-        workload.queries = City::new(1).period(period).trips(1_000_000..1_000_500).collect();
+        workload.queries = City::new(1).period(period).trips(1_000_000..1_005_000).collect();
         city.run(&flags, workload)?;
     }
     let geolife =
@@ -65,13 +68,13 @@ fn multiples(first: u32, unit: f64) -> impl Iterator<Item = f64> {
 }
 
 impl Study {
-    /// `--only` takes a label, or a label, a dash and the name of a sweep.
     fn is_wanted(&self, flags: &Flags) -> bool {
-        self.label.contains(flags.only.split('-').next().unwrap_or(""))
+        ["largest", "data"].iter().chain(&AT_USUAL_SIZE).any(|part| self.wants(flags, part))
     }
 
-    fn wants(&self, flags: &Flags, sweep: &str) -> bool {
-        format!("{}-{sweep}", self.label).contains(&flags.only)
+    /// `--only` takes a list, as in `geolife,city-largest,city-data`.
+    fn wants(&self, flags: &Flags, part: &str) -> bool {
+        flags.only.split(',').any(|only| format!("{}-{part}", self.label).contains(only))
     }
 
     /// It begins with all the data and takes some away, so as never to hold a second copy.
@@ -80,8 +83,7 @@ impl Study {
         let mut by_data = Points::new();
         for times in (1..=5).rev() {
             let is_largest = times == 5 && self.wants(flags, "largest");
-            let is_usual =
-                times == 2 && !["largest", "data"].iter().any(|name| flags.only.ends_with(name));
+            let is_usual = times == 2 && AT_USUAL_SIZE.iter().any(|part| self.wants(flags, part));
             if !(is_largest || is_usual || self.wants(flags, "data")) {
                 continue;
             }
@@ -93,6 +95,10 @@ impl Study {
             by_data.insert(0, (workload.data.len() as f64, rivals.measure(&workload, &parties)?));
             if is_largest {
                 largest(&workload, &clients, &parties, &rivals, &by_data[0].1)?;
+                // The usual queries have too few pairs to give a share.
+                let usual = std::mem::replace(&mut workload.queries, queries.clone());
+                predicate::run(&workload, &rivals.answer(&workload)?);
+                workload.queries = usual;
             }
             if is_usual {
                 self.vary_question(flags, &mut workload, &queries, |workload| {
@@ -162,7 +168,6 @@ impl Study {
         clients: &Clients,
         answer: &[stsdb::Pair],
     ) -> Result<()> {
-        use stsdb::private::Publish;
         let simplify: fn(Publish, f64) -> Publish = Publish::simplify;
         let sweeps = [
             ("simplify", "simplification, m", simplify),
@@ -198,7 +203,7 @@ impl Study {
     }
 }
 
-/// What the paper's claims are checked on: all the data, at both capacities, and ALSTJ's predicate.
+/// What the paper's claims are checked on: all the data, at a server's capacity and the paper's.
 fn largest(
     workload: &Workload,
     clients: &Clients,
@@ -218,19 +223,15 @@ fn largest(
         answer.len(),
         time(parties.accept_wall_seconds),
     );
-    let capacity = workload.options.node_capacity;
-    let reindex = |capacity| -> Result<()> {
-        let server = parties.server()?;
-        let options = server.database().read()?.options();
-        Ok(server.database().reindex(options.node_capacity(capacity)).map(drop)?)
-    };
-    reindex(PAPER_CAPACITY)?;
+    let server = parties.server()?;
+    let options = server.database().read()?.options();
+    server.database().reindex(options.node_capacity(PAPER_CAPACITY))?;
+    drop(server);
     let small = measure::variants(workload, parties, &answer)?;
     print(
         "node capacity",
-        [(capacity.into(), usual), (PAPER_CAPACITY.into(), &small[..])].into_iter(),
+        [(options.node_capacity.into(), usual), (PAPER_CAPACITY.into(), &small[..])].into_iter(),
     );
-    predicate::run(workload, &answer);
     Ok(())
 }
 

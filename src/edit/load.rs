@@ -19,57 +19,37 @@ const FIXES_A_THREAD: usize = 1 << 15;
 const TRACKS_A_PLAN: usize = 64;
 
 /// A trajectory whose id is valid and is not stored.
+#[derive(Clone, Copy)]
 pub(crate) struct NewTrack<'a> {
-    pub id: String,
+    pub id: &'a str,
     pub owner: &'a str,
     /// As in a [`Record`].
     pub blur: u64,
     /// At least one. They are valid, and their times ascend strictly.
-    pub fixes: Vec<StoredFix>,
+    pub fixes: &'a [StoredFix],
 }
 
 impl Trees<'_> {
     /// It is fastest if the trajectories are in the order of their ids.
     pub fn load(&mut self, tracks: &[NewTrack]) -> Result<()> {
         self.catalog.end_journal();
-        let first = self.catalog.next_track;
-        let next = u32::try_from(tracks.len()).ok().and_then(|count| first.checked_add(count));
-        self.catalog.next_track = next.ok_or_else(|| Error::Full {
-            path: self.sink.files().path.clone(),
-            limit: "2^32 ids ever stored",
-        })?;
         if self.catalog.trajectories == 0 {
             self.catalog.centre_among(
                 tracks.iter().map(|track| track.fixes[track.fixes.len() / 2]).collect(),
             );
         }
-        // Neighbours in a slice then have neighbouring numbers, which pack well.
-        let mut by_time: Vec<_> =
-            tracks.iter().enumerate().map(|(place, track)| (track.fixes[0].time, place)).collect();
-        by_time.sort_unstable();
-        let mut numbers = vec![TrackId(0); tracks.len()];
-        let mut numbered = Vec::with_capacity(tracks.len());
-        for (&(_, place), number) in by_time.iter().zip((first..).map(TrackId)) {
-            numbers[place] = number;
-            numbered.push((number, &tracks[place]));
-        }
-        let mut ids = Changes::default();
-        for (track, number) in tracks.iter().zip(numbers) {
-            ids.put(&*track.id, number.key().into());
-        }
-        btree::apply(self.sink, PageKind::Ids, ids)?;
-
+        let numbered = self.number_by_time(tracks)?;
         let layout = self.catalog.layout();
         let mut rest = &numbered[..];
         while !rest.is_empty() {
             let mut fixes = 0;
-            let has_room = |(_, track): &&(TrackId, &NewTrack)| {
-                let has_room = fixes < FIXES_A_THREAD * self.backlog.threads;
-                fixes += track.fixes.len();
-                has_room
-            };
+            let mut count = 0;
+            while count < rest.len() && fixes < FIXES_A_THREAD * self.backlog.threads {
+                fixes += rest[count].1.fixes.len();
+                count += 1;
+            }
             let batch;
-            (batch, rest) = rest.split_at(rest.iter().take_while(has_room).count());
+            (batch, rest) = rest.split_at(count);
             let shares: Vec<_> = batch.chunks(TRACKS_A_PLAN).collect();
             let threads = self.backlog.threads_for(fixes);
             let plans = spread(&self.sink.pages(), threads, &shares, |_, share| {
@@ -84,11 +64,40 @@ impl Trees<'_> {
         }
         Ok(())
     }
+
+    /// Stores the ids, and gives the trajectories in the order of their first times and new numbers.
+    /// Neighbours in a slice then have neighbouring numbers, which pack well.
+    fn number_by_time<'a>(
+        &mut self,
+        tracks: &[NewTrack<'a>],
+    ) -> Result<Vec<(TrackId, NewTrack<'a>)>> {
+        let first = self.catalog.next_track;
+        let next = u32::try_from(tracks.len()).ok().and_then(|count| first.checked_add(count));
+        self.catalog.next_track = next.ok_or_else(|| Error::Full {
+            path: self.sink.files().path.clone(),
+            limit: "2^32 ids ever stored",
+        })?;
+        let mut by_time: Vec<_> =
+            tracks.iter().enumerate().map(|(place, track)| (track.fixes[0].time, place)).collect();
+        radsort::sort_by_key(&mut by_time, |&(time, _)| time);
+        let mut numbers = vec![TrackId(0); tracks.len()];
+        let mut numbered = Vec::with_capacity(tracks.len());
+        for (&(_, place), number) in by_time.iter().zip((first..).map(TrackId)) {
+            numbers[place] = number;
+            numbered.push((number, tracks[place]));
+        }
+        let mut ids = Changes::default();
+        for (track, number) in tracks.iter().zip(numbers) {
+            ids.put(track.id, number.key().into());
+        }
+        btree::apply(self.sink, PageKind::Ids, ids)?;
+        Ok(numbered)
+    }
 }
 
 /// `knots` is room to work in.
 fn plan(
-    tracks: &[(TrackId, &NewTrack)],
+    tracks: &[(TrackId, NewTrack)],
     layout: &Layout,
     maker: &mut EntryMaker,
     knots: &mut Vec<Knot>,
@@ -101,7 +110,7 @@ fn plan(
             let block = &fixes[first..=steps.min(first + MAX_STEPS)];
             plan.blocks.fixes.put(block::key(track, block[0].time), block::encode(block));
             layout.space.knots_into(block, knots);
-            maker.entries(track, *blur, knots, first + MAX_STEPS >= steps, |slice, entry| {
+            maker.entries(track, blur, knots, first + MAX_STEPS >= steps, |slice, entry| {
                 plan.index.push((slice, Edit::Add(entry)));
             });
         }
@@ -112,7 +121,7 @@ fn plan(
             fixes: fixes.len() as u64,
             first_time: fixes[0].time,
             last_time: fixes[steps].time,
-            blur: *blur,
+            blur,
         };
         record.put(&mut plan.tracks);
         plan.trajectories += 1;

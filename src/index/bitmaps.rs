@@ -39,7 +39,7 @@ impl Bitmaps {
     pub fn with_shift(entries: &[Entry], layout: &Layout, shift: u32) -> Self {
         let own = |entry: &Entry| coarser(layout.intervals(entry.start, entry.end), shift);
         let first = entries.iter().map(|entry| own(entry).start).min().unwrap_or(0);
-        let mut rows = Vec::new();
+        let mut rows = Vec::with_capacity(MOST_BITMAPS);
         for (index, own) in entries.iter().map(own).enumerate() {
             rows.resize(rows.len().max(own.end - first), 0);
             for row in &mut rows[own.start - first..own.end - first] {

@@ -17,7 +17,7 @@ use crate::storage::{Damage, PageId, PageKind, Pages};
 
 const DISAGREES: Damage = "the index disagrees with the stored fixes";
 /// Room for this much spares most buckets from growing as they are written.
-const USUAL_ENTRY_BYTES: usize = 20;
+const USUAL_ENTRY_BYTES: usize = 15;
 
 /// An entry to add, with a `sign` of 1, or to remove, with -1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -262,8 +262,10 @@ impl<'a> Editor<'a> {
                 if head.is_some() { leaf.to_vec() } else { node::bucket_key(leaf, &entries[0]) };
             let mut count = entries.len().div_ceil(entries.len().div_ceil(MAX_ENTRIES).max(1));
             let value = loop {
-                let mut value = head.map(Counts::encode).unwrap_or_default();
-                value.reserve(USUAL_ENTRY_BYTES * (count + 4));
+                let mut value = Vec::with_capacity(USUAL_ENTRY_BYTES * (count + 4));
+                if let Some(counts) = head {
+                    value.extend(counts.encode());
+                }
                 bucket::encode(&entries[..count], self.layout, &mut value);
                 // Very many bitmaps can overfill a page. The counts may yet grow by 16 bytes.
                 if key.len() + value.len() + 16 <= MAX_CELL_BYTES {

@@ -163,11 +163,15 @@ impl EntryMaker {
     ) {
         let layout = &self.rounder.layout;
         let mut slice = 0;
+        let mut last_end = None::<End>;
         let mut round = |Segment { from, to, radius }| {
             if !(0..layout.slice_length.into()).contains(&(from.time - layout.slice_start(slice))) {
                 slice = layout.slice_at(from.time);
             }
-            let ends = [self.rounder.end(from), self.rounder.end(to)];
+            // A segment mostly begins where the last one ended, and a path is in one place at a time.
+            let shared = last_end.filter(|end| end.time == from.time);
+            let ends = [shared.unwrap_or_else(|| self.rounder.end(from)), self.rounder.end(to)];
+            last_end = Some(ends[1]);
             emit(slice, self.rounder.entry(track, slice, ends, radius + blur as f64));
         };
         self.simplifier.simplify(block, &mut round);

@@ -4,13 +4,14 @@
 //! together. So each slice of the index is written once, however many clients were there.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use super::messages::{Heading, Piece, PieceName, Publication};
 use super::notes::{ClientNote, Notes, put_longest_gap};
-use super::server::{Server, piece_id};
+use super::server::{Server, push_piece_id};
 use crate::edit::NewTrack;
 use crate::error::{Error, Result};
-use crate::geometry::Coordinates;
+use crate::geometry::{Coordinates, StoredFix};
 use crate::storage::btree::Changes;
 use crate::tracks::Directory;
 use crate::write::WriteTransaction;
@@ -53,7 +54,7 @@ impl Server {
         for (_, place) in order {
             let publication = Publication::decode(publications[place].as_ref())?;
             outcomes[place].is_new = batch.add(&tx, publication)?;
-            if batch.points >= BATCH_POINTS {
+            if batch.points.len() >= BATCH_POINTS {
                 std::mem::take(&mut batch).store(&mut tx)?;
             }
         }
@@ -68,13 +69,21 @@ struct Update {
     note: ClientNote,
     replaces_all: bool,
     removed: BTreeSet<PieceName>,
-    added: BTreeMap<PieceName, Piece>,
+    added: BTreeMap<PieceName, Added>,
+}
+
+struct Added {
+    blur: u64,
+    /// Among the points of the batch.
+    points: Range<usize>,
 }
 
 #[derive(Default)]
 struct Batch<'a> {
     updates: BTreeMap<&'a str, Update>,
-    points: usize,
+    /// Those of all its pieces. An allocation for each would leave the heap full of holes, which slows
+    /// every later one.
+    points: Vec<StoredFix>,
 }
 
 impl<'a> Batch<'a> {
@@ -88,7 +97,9 @@ impl<'a> Batch<'a> {
         if !is_next(&heading, known, tx.catalog.coordinates())? {
             return Ok(false);
         }
-        if added.iter().map(Piece::name).collect::<BTreeSet<_>>().len() < added.len() {
+        let mut names: Vec<_> = added.iter().map(Piece::name).collect();
+        names.sort_unstable();
+        if names.windows(2).any(|pair| pair[0] == pair[1]) {
             return Err(refusal(&heading, "has a piece twice"));
         }
 
@@ -109,8 +120,9 @@ impl<'a> Batch<'a> {
             update.removed.insert(name);
         }
         for piece in added {
-            self.points += piece.points.len();
-            update.added.insert(piece.name(), piece);
+            let points = self.points.len()..self.points.len() + piece.points.len();
+            self.points.extend_from_slice(&piece.points);
+            update.added.insert(piece.name(), Added { blur: piece.blur, points });
         }
         Ok(true)
     }
@@ -118,13 +130,22 @@ impl<'a> Batch<'a> {
     fn store(self, tx: &mut WriteTransaction) -> Result<()> {
         self.delete_replaced(tx)?;
         self.note_clients(tx)?;
-        let mut tracks = Vec::new();
+        let mut ids = String::new();
+        let mut pieces = Vec::new();
         for (owner, update) in self.updates {
-            for (name, Piece { blur, points, .. }) in update.added {
-                tracks.push(NewTrack { id: piece_id(owner, name), owner, blur, fixes: points });
+            for (name, added) in update.added {
+                let start = ids.len();
+                push_piece_id(&mut ids, owner, name);
+                pieces.push((owner, start..ids.len(), added));
             }
         }
-        tx.load(&tracks)
+        let track = |(owner, id, Added { blur, points })| NewTrack {
+            id: &ids[id],
+            owner,
+            blur,
+            fixes: &self.points[points],
+        };
+        tx.load(&pieces.into_iter().map(track).collect::<Vec<_>>())
     }
 
     /// Deletes the stored pieces that are taken back, or that an added one has the name of.
@@ -138,7 +159,9 @@ impl<'a> Batch<'a> {
                 continue;
             }
             for &name in update.removed.iter().chain(update.added.keys()) {
-                tracks.extend(directory.track(&piece_id(client, name))?);
+                let mut id = String::new();
+                push_piece_id(&mut id, client, name);
+                tracks.extend(directory.track(&id)?);
             }
         }
         drop(pages);

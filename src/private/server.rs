@@ -3,6 +3,7 @@
 //! Each piece is stored as a trajectory of its own, with the id `CLIENT/NUMBER/START` and the client
 //! as its owner. So the index, `check`, retention and `compact` need know little of privacy.
 
+use std::fmt::Write;
 use std::path::Path;
 
 use super::LONGEST;
@@ -15,6 +16,9 @@ use crate::options::{OpenOptions, Options};
 
 /// The usual blur, in metres: that of the default bounds, 20 m each. Other bounds cost only speed.
 const TOLERANCE: f64 = 50.0;
+/// Noisy segments are long, and cross the borders of small leaves. With four times the usual capacity
+/// a server builds faster, is a tenth smaller, and searches as fast.
+const NODE_CAPACITY: u32 = 1024;
 
 /// The party that has only noisy tracks, and finds which clients to ask.
 ///
@@ -34,8 +38,12 @@ pub struct Server {
     pub(super) database: Database,
 }
 
-pub(super) fn piece_id(client: &str, PieceName { number, start }: PieceName) -> String {
-    format!("{client}/{number:016x}/{start}")
+pub(super) fn push_piece_id(
+    out: &mut String,
+    client: &str,
+    PieceName { number, start }: PieceName,
+) {
+    write!(out, "{client}/{number:016x}/{start}").expect("a string takes any text");
 }
 
 /// The client and the trajectory's number.
@@ -51,7 +59,10 @@ impl OpenOptions {
         path: impl AsRef<Path>,
         coordinates: Coordinates,
     ) -> Result<Server> {
-        let options = Options::new(coordinates).max_gap(LONGEST).tolerance(TOLERANCE);
+        let options = Options::new(coordinates)
+            .max_gap(LONGEST)
+            .tolerance(TOLERANCE)
+            .node_capacity(NODE_CAPACITY);
         Server::new(self.create_as(path.as_ref(), Catalog::new(&options, Role::Server)?, None)?)
     }
 }
