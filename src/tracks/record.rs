@@ -86,7 +86,7 @@ impl<'a> Record<'a> {
     }
 
     pub fn put(&self, tracks: &mut Changes) {
-        let mut value = Vec::new();
+        let mut value = Vec::with_capacity(24 + self.id.len() + self.owner.map_or(0, str::len));
         put_varint(&mut value, self.fixes);
         put_signed(&mut value, self.first_time);
         put_varint(&mut value, (self.last_time - self.first_time) as u64);
@@ -160,6 +160,12 @@ impl<'a> Directory<'a> {
                 Err(pages.damaged(page, format!("trajectory number {} has no record", track.0)))
             }
         }
+    }
+
+    /// The record of a number that may have been deleted.
+    pub fn record_if_any(&mut self, track: TrackId) -> Result<Option<Record<'a>>> {
+        let cell = self.tracks.get(&track.key())?;
+        cell.map(|cell| cell.parse(self.tracks.pages(), Record::parse)).transpose()
     }
 
     fn follow(&mut self, cell: Cell<'a>) -> Result<Record<'a>> {
