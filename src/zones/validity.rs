@@ -3,6 +3,8 @@
 //! Rings may touch themselves and each other, as those of real coasts do. They may also cross by no
 //! more than rounding their positions could bring about.
 
+use foldhash::HashMap;
+
 use super::areas::Polygon;
 use super::outline::Flaw;
 use crate::geometry::{Coordinates, MapPoint};
@@ -23,6 +25,9 @@ pub(super) fn checked(
     };
     if let Some(flat) = rings.iter().find(|ring| encloses_nothing(ring)) {
         return Err(broken("a ring that encloses nothing", flat.first()));
+    }
+    if let Some(repeated) = repeated_ring(&rings) {
+        return Err(broken("a ring that is drawn twice", repeated.first()));
     }
     let polygon = Polygon::new(rings, coordinates);
     if let Some(corner) = first_crossing(&polygon) {
@@ -45,17 +50,47 @@ fn encloses_nothing(ring: &[MapPoint]) -> bool {
     }
 }
 
-/// Where an edge begins that crosses another.
+/// A ring each of whose edges the polygon has an even number of times. A place is inside if a ray
+/// from it crosses an odd number of edges, so such a ring would count for nothing.
+fn repeated_ring(rings: &[Vec<MapPoint>]) -> Option<&Vec<MapPoint>> {
+    let is_repeated = |edges: &[&[MapPoint]]| {
+        let mut counts: HashMap<_, usize> = edges.iter().map(|edge| (edge_key(edge), 0)).collect();
+        for edge in rings.iter().flat_map(|ring| ring.windows(2)) {
+            counts.entry(edge_key(edge)).and_modify(|count| *count += 1);
+        }
+        edges.iter().map(|edge| counts[&edge_key(edge)].is_multiple_of(2)).collect::<Vec<_>>()
+    };
+    // The first edges rule out nearly every ring, with no table of all the others.
+    let first_edges: Vec<_> = rings.iter().map(|ring| &ring[..2]).collect();
+    for (ring, is_suspect) in rings.iter().zip(is_repeated(&first_edges)) {
+        if is_suspect && !is_repeated(&ring.windows(2).collect::<Vec<_>>()).contains(&false) {
+            return Some(ring);
+        }
+    }
+    None
+}
+
+/// The same for either direction of an edge.
+fn edge_key(edge: &[MapPoint]) -> [[i64; 2]; 2] {
+    let [from, to] = [edge[0], edge[1]].map(|point| point.map(|value| value as i64));
+    [from.min(to), from.max(to)]
+}
+
+/// A point at which two edges cross.
 fn first_crossing(polygon: &Polygon) -> Option<MapPoint> {
     for (run, other) in polygon.runs_that_may_meet() {
         for edge in run.windows(2) {
             let edge = [edge[0], edge[1]];
-            let crosses = |other: &[MapPoint]| {
+            for other in other.windows(2) {
                 let other = [other[0], other[1]];
-                separates(edge, other) && separates(other, edge)
-            };
-            if other.windows(2).any(crosses) {
-                return Some(edge[0]);
+                if separates(edge, other) && separates(other, edge) {
+                    let [before, after] = edge.map(|end| side(other, end));
+                    let share = before / (before - after);
+                    let [from, to] = edge;
+                    return Some(
+                        [0, 1].map(|axis| (from[axis] + (to[axis] - from[axis]) * share).round()),
+                    );
+                }
             }
         }
     }

@@ -140,7 +140,15 @@ fn a_broken_zone_is_refused_by_name() {
     let square = rectangle(0., 0., 4., 4.);
     let named = || Zone::new("the \"yard\"");
     let cases = [
-        (named().polygon(vec![vec![[0., 0.], [4., 4.], [4., 0.], [0., 4.]]]), "edges cross near ("),
+        (
+            named().polygon(vec![vec![[0., 0.], [4., 4.], [4., 0.], [0., 4.]]]),
+            "edges cross near (2, 2)",
+        ),
+        (named().polygon(vec![[&square[..], &square].concat()]), "drawn twice"),
+        (
+            named().polygon([vec![square.clone()], vec![rectangle(1., 1., 2., 2.); 2]].concat()),
+            "drawn twice",
+        ),
         (named().polygon(vec![square.clone(), rectangle(3., 1., 5., 2.)]), "edges cross"),
         (named().polygon(vec![square.clone(), rectangle(5., 1., 6., 2.)]), "a hole outside"),
         (named().polygon(vec![vec![[0., 0.], [1., 1.], [2., 2.]]]), "encloses nothing"),

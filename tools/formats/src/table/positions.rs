@@ -21,6 +21,28 @@ impl Header {
         geometry.or_else(|| self.named_place(database).map(|(place, _)| place))
     }
 
+    /// Whether a column holds one side of a box, whose other sides are in other columns.
+    pub(crate) fn is_side_of_box(&self, column: usize) -> bool {
+        const OPPOSITES: [[&str; 2]; 5] =
+            [["min", "max"], ["west", "east"], ["south", "north"], ["sw", "ne"], ["nw", "se"]];
+        let key = names::key(&self.names[column]);
+        let has_opposite = |own: &str, opposite: &str| {
+            let wanted = key.replacen(own, opposite, 1);
+            wanted != key && self.names.iter().any(|name| names::key(name) == wanted)
+        };
+        OPPOSITES.iter().any(|[one, other]| has_opposite(one, other) || has_opposite(other, one))
+    }
+
+    /// Whether more than one column holds longitudes, as in a table of journeys.
+    pub(crate) fn has_several_longitudes(&self) -> bool {
+        self.names.iter().filter(|name| names::has_word(name, "lon lng long longitude")).count() > 1
+    }
+
+    /// A column that seems to give each row a size.
+    pub(crate) fn radius(&self) -> Option<&str> {
+        self.names.iter().map(String::as_str).find(|name| names::has_word(name, "radius buffer"))
+    }
+
     fn named_place(&self, database: Coordinates) -> Option<(Place, Option<Coordinates>)> {
         let is_projected = database == Coordinates::Planar;
         let columns = Columns { is_projected, ..Columns::default() };

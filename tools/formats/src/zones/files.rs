@@ -81,7 +81,8 @@ impl Layers {
             return Err(why.unwrap_or_else(|| self.lacks_layer()));
         };
         let mut zones = found.zones?;
-        self.seen.retain(|path| *path != found.path);
+        // GDAL gives a KMZ a `doc.kml` that only links to the layer.
+        self.seen.retain(|path| *path != found.path && !path.ends_with(".kmz/doc.kml"));
         if self.wanted.is_none() && !self.seen.is_empty() {
             let warning = format!("{}: found no zones in {}", self.file, self.listed(&self.seen));
             zones.warnings.push(terminal_safe(&warning).into_owned());

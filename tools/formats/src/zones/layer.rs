@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use foldhash::{HashMap, HashSet};
 use stsdb::{Coordinates, Zone};
 
-use super::ReadZones;
 use super::ground::Ground;
+use super::{ReadZones, doubts};
 use crate::crs::{self, Crs};
 use crate::text::{FRAME, counted, is_no_name, shown, terminal_safe};
 use crate::{Error, Result};
@@ -33,6 +33,8 @@ pub(super) struct Layer {
     numbered: Vec<usize>,
     shapeless: u64,
     first_shapeless: Option<String>,
+    /// The warning for the first edge that could go either way round the globe.
+    wide_edge: Option<String>,
     systems: HashMap<String, Crs>,
     warnings: Vec<String>,
 }
@@ -47,6 +49,7 @@ impl Layer {
             numbered: Vec::new(),
             shapeless: 0,
             first_shapeless: None,
+            wide_edge: None,
             systems: HashMap::default(),
             warnings: Vec::new(),
         }
@@ -68,6 +71,9 @@ impl Layer {
         }
         if let Err(error) = self.ground.place(&mut zone, crs.as_ref()) {
             return Err(self.blame(error, &zone.name, line));
+        }
+        if self.coordinates() == Coordinates::LonLat && self.wide_edge.is_none() {
+            self.wide_edge = doubts::wide_edge(&zone, &called(&zone.name, self.features + 1));
         }
         self.features += 1;
         if zone.name.is_empty() {
@@ -135,10 +141,12 @@ impl Layer {
             let features = counted(self.shapeless, "feature", "features");
             self.warn(&format!("left out {features} with no geometry, beginning with {first}"));
         }
+        self.warnings.extend(self.wide_edge.take());
         self.warnings.extend(self.ground.doubts());
         let prefix = if self.path == FRAME { String::new() } else { format!("{}: ", self.path) };
         let located = |warning: &String| terminal_safe(&format!("{prefix}{warning}")).into_owned();
-        Ok(ReadZones { zones: self.zones, warnings: self.warnings.iter().map(located).collect() })
+        let warnings = self.warnings.iter().map(located).collect();
+        Ok(ReadZones { zones: self.zones, warnings, numbered: self.numbered })
     }
 
     /// Zones of one name count as one, so a number that is another zone's name gains a `#`.

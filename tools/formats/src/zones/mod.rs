@@ -7,6 +7,7 @@
 #[cfg(feature = "arrow")]
 mod arrow;
 mod delimited;
+mod doubts;
 #[cfg(feature = "excel")]
 mod excel;
 mod files;
@@ -23,11 +24,12 @@ mod wkb;
 mod wkt;
 mod xml;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use stsdb::{Coordinates, Zone};
 
 use crate::Result;
+pub use doubts::far_from_fixes;
 
 /// `[x, y]`, as the file has it until it has been through `ground`.
 type Position = [f64; 2];
@@ -39,6 +41,8 @@ pub struct ReadZones {
     pub zones: Vec<Zone>,
     /// What was left out or guessed. Each is safe to print on a terminal.
     pub warnings: Vec<String>,
+    /// The places in `zones` of those that are called by their numbers.
+    numbered: Vec<usize>,
 }
 
 /// Reads the zones in a file, for a database with these `coordinates`. `FILE/LAYER` chooses one
@@ -48,6 +52,24 @@ pub struct ReadZones {
 /// its coordinates cannot be those of the database.
 pub fn read(path: &Path, coordinates: Coordinates) -> Result<ReadZones> {
     files::read(path, coordinates)
+}
+
+/// Reads several files as [`read`] does. Zones of one name count as one, so if there are several
+/// files, a zone that has only a number is called `FILE#NUMBER`.
+pub fn read_all(paths: &[PathBuf], coordinates: Coordinates) -> Result<ReadZones> {
+    let mut all = ReadZones { zones: Vec::new(), warnings: Vec::new(), numbered: Vec::new() };
+    for path in paths {
+        let mut file = read(path, coordinates)?;
+        if paths.len() > 1 {
+            for &place in &file.numbered {
+                let name = &mut file.zones[place].name;
+                *name = format!("{}#{}", path.display(), name.trim_start_matches('#'));
+            }
+        }
+        all.zones.append(&mut file.zones);
+        all.warnings.append(&mut file.warnings);
+    }
+    Ok(all)
 }
 
 /// Reads a table in memory that has a column of WKB or WKT, or a pair of coordinates. A column's

@@ -7,7 +7,7 @@ use super::{wkb, wkt};
 use crate::crs::Crs;
 use crate::fault::{Fault, Skip};
 use crate::table::{Field, Header, Place, Positions, Quoting};
-use crate::text::is_missing;
+use crate::text::{is_missing, shown};
 use crate::{Error, Result};
 
 pub(super) struct Table {
@@ -46,6 +46,8 @@ impl Table {
         layer: &mut Layer,
     ) -> Result<Self> {
         let names = name_columns(&header);
+        require_no_boxes(&header, place)?;
+        warn_of_unused(&header, place, layer);
         let remedy = "save the zones with only plain numbers, headed lon and lat, or x and y";
         let positions = Positions::survey(header, place, declared, sample, layer.coordinates())
             .map_err(|error| error.with_remedy(remedy))?;
@@ -96,6 +98,36 @@ impl Table {
             }
         }
         self.positions.code(row, northing).map_err(explain)
+    }
+}
+
+/// Taking a box for the point at one of its corners would be a silent misreading.
+fn require_no_boxes(header: &Header, place: Place) -> Result<()> {
+    match place {
+        Place::Pair(x, _) if header.is_side_of_box(x) => Err(Error::invalid(format!(
+            "the column {} is one side of a box, and boxes are not read; write each in a column \
+             \"geometry\" as POLYGON((WEST SOUTH, EAST SOUTH, EAST NORTH, WEST NORTH, WEST SOUTH))",
+            shown(&header.names[x])
+        ))),
+        _ => Ok(()),
+    }
+}
+
+fn warn_of_unused(header: &Header, place: Place, layer: &mut Layer) {
+    if let Place::Pair(x, y) = place
+        && header.has_several_longitudes()
+    {
+        layer.warn(&format!(
+            "of its columns of coordinates, the points were read from {} and {}",
+            shown(&header.names[x]),
+            shown(&header.names[y])
+        ));
+    }
+    if let Some(radius) = header.radius() {
+        layer.warn(&format!(
+            "the column {} is not used, as the buffer grows every zone alike",
+            shown(radius)
+        ));
     }
 }
 

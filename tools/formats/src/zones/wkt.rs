@@ -180,6 +180,7 @@ impl Parser<'_> {
         let is_whole =
             |&(_, length): &(f64, usize)| !text.get(length).copied().is_some_and(starts_number);
         let parsed = fast_float2::parse_partial(text).ok().filter(is_whole);
+        let parsed = parsed.filter(|(number, _)| number.is_finite());
         let (number, length) = parsed.ok_or_else(|| self.expected("a number"))?;
         self.text = &text[length..];
         Ok(number)

@@ -324,3 +324,48 @@ fn damage_is_refused_or_leaves_positions_on_the_globe() {
         }
     }
 }
+
+#[test]
+fn a_table_of_boxes_is_not_taken_for_points() {
+    for heading in [
+        "min_lon,min_lat,max_lon,max_lat",
+        "lon_min,lat_min,lon_max,lat_max",
+        "sw_lng,sw_lat,ne_lng,ne_lat",
+        "xmin,ymin,xmax,ymax",
+        "west,south,east,north",
+    ] {
+        for coordinates in [LonLat, Planar] {
+            let outcome = read("z.csv", format!("name,{heading}\nyard,1,2,3,4\n"), coordinates);
+            assert_refused(outcome, &["geometry"]);
+        }
+    }
+}
+
+#[test]
+fn what_may_not_be_meant_is_warned_of() {
+    let boxed = |west, east| format!("POLYGON(({west} 0,{east} 0,{east} 9,{west} 9,{west} 0))");
+    for (content, words) in [
+        ("lon,lat,radius_m\n1,2,500\n".into(), "\"radius_m\" is not used"),
+        ("lon,lat,home_lon,home_lat\n1,2,3,4\n".into(), "read from \"lon\" and \"lat\""),
+        (boxed(-179, 179), "from longitude -179 to 179, which goes the short way"),
+        (boxed(120, -120), "from longitude 120 to -120, which goes the long way"),
+    ] {
+        assert_holds(&read("z.txt", content, LonLat).unwrap().warnings.concat(), &[words]);
+    }
+    for [west, east] in [[-180, 180], [-180, 100], [170, 190], [-90, 90]] {
+        assert_eq!(zones_of("z.txt", boxed(west, east)).len(), 1);
+    }
+}
+
+#[test]
+fn numbered_zones_of_several_files_stay_apart() {
+    let table = b"name,lon,lat\n,1,2\nport,3,4\n";
+    let folder = folder_of(&[("a.csv", table), ("b.csv", table)]);
+    let paths = ["a.csv", "b.csv"].map(|name| folder.path().join(name));
+    let names = |paths| -> Vec<_> {
+        zones::read_all(paths, LonLat).unwrap().zones.into_iter().map(|zone| zone.name).collect()
+    };
+    assert_eq!(names(&paths[..1]), ["1", "port"]);
+    let [a, b] = paths.each_ref().map(|path| format!("{}#1", path.display()));
+    assert_eq!(names(&paths), [&a, "port", &b, "port"]);
+}
