@@ -6,10 +6,11 @@ use std::time::Duration;
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, Result};
-use crate::geometry::{Coordinates, Space, StoredFix, Timestamp};
+use crate::geometry::{Coordinates, Space, StoredFix};
 use crate::index::{Layout, Plane};
 use crate::options::{Options, Pinned};
 use crate::storage::{CATALOG_BYTES, FORMAT_VERSION, PageSource, STATE_PAGE};
+use crate::units::{Millis, SliceMillis, WholeMillimetres};
 use crate::view::{Fields, fields, hex, list, time};
 
 const LON_LAT: u16 = 1;
@@ -26,7 +27,8 @@ pub(crate) enum Role {
     Server = 1,
 }
 
-/// Times are in milliseconds, and the tolerance is in millimetres.
+/// The bytes as they are stored. The settings have four each, of milliseconds or millimetres, and
+/// get their types in [`Self::space`] and [`Self::layout`].
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Catalog {
@@ -65,25 +67,24 @@ pub(crate) struct WatchMark {
     /// A digest of its question.
     pub question: u64,
     /// The feed's clock, or [`Self::NO_CLOCK`].
-    clock: i64,
+    clock: Millis,
     /// Its events up to this time have been delivered. Its notes, if it has any, are of this time.
-    pub delivered: i64,
+    pub delivered: Millis,
 }
 
 impl WatchMark {
-    const NO_CLOCK: i64 = i64::MIN;
+    const NO_CLOCK: Millis = Millis::MIN;
 
-    pub fn new(question: NonZero<u64>, clock: Option<i64>, delivered: i64) -> Self {
+    pub fn new(question: NonZero<u64>, clock: Option<Millis>, delivered: Millis) -> Self {
         Self { question: question.get(), clock: clock.unwrap_or(Self::NO_CLOCK), delivered }
     }
 
-    pub fn clock(&self) -> Option<i64> {
+    pub fn clock(&self) -> Option<Millis> {
         (self.clock != Self::NO_CLOCK).then_some(self.clock)
     }
 
     fn is_sound(&self) -> bool {
-        let times = Timestamp::MIN.as_millis()..=Timestamp::MAX.as_millis();
-        times.contains(&self.delivered) && self.clock().is_none_or(|clock| times.contains(&clock))
+        self.delivered.is_valid_time() && self.clock().is_none_or(Millis::is_valid_time)
     }
 }
 
@@ -95,7 +96,7 @@ pub(crate) struct RecentTotals {
     /// and change no other tree.
     pub generation: u64,
     /// They change nothing of the time before this.
-    pub bear_from: i64,
+    pub bear_from: Millis,
     pub runs: u32,
     pub bytes: u32,
     pub fixes: u32,
@@ -159,7 +160,7 @@ impl Catalog {
             && catalog.role <= Role::Server as u8
             && catalog.options().validate().is_ok()
             && catalog.watch.is_sound()
-            && StoredFix { time: 0, x, y }.is_valid(Coordinates::LonLat);
+            && StoredFix { time: Millis::ZERO, x, y }.is_valid(Coordinates::LonLat);
         if sound {
             Ok(catalog)
         } else {
@@ -265,7 +266,7 @@ impl Catalog {
     }
 
     pub fn space(&self) -> Space {
-        Space { coordinates: self.coordinates(), max_gap: self.max_gap.into() }
+        Space { coordinates: self.coordinates(), max_gap: Millis(self.max_gap.into()) }
     }
 
     pub fn layout(&self) -> Layout {
@@ -273,10 +274,10 @@ impl Catalog {
         Layout {
             space: self.space(),
             plane: if on_globe { Plane::under(self.plane[0], self.plane[1]) } else { Plane::FLAT },
-            slice_length: self.slice_length,
-            bitmap_interval: self.bitmap_interval,
+            slice_length: SliceMillis(self.slice_length),
+            bitmap_interval: SliceMillis(self.bitmap_interval),
             node_capacity: self.node_capacity,
-            tolerance: self.tolerance,
+            tolerance: WholeMillimetres(self.tolerance.into()),
             pinned: self.options().pinned(),
             noisy: self.role() == Role::Server,
         }

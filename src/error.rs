@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::geometry::Timestamp;
+use crate::units::Timestamp;
 
 /// The result of anything that a database can refuse.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::geometry::{
-    Coordinates, Fix, Region, Span, StoredFix, Stretch, Timestamp, Vector, millis, round_fixes,
-    validate_fixes,
+    Coordinates, Fix, Region, Span, StoredFix, Stretch, Vector, round_fixes, validate_fixes,
 };
-use crate::index::{self, Entry, Layout, Prober, UNIT};
+use crate::index::{self, Entry, Layout, Prober};
 use crate::read::ReadTransaction;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory, TrackId};
+use crate::units::{Metres, Millis, Nanos, Timestamp};
 
 /// A part of the ground, edges included.
 ///
@@ -78,17 +78,16 @@ impl ReadTransaction {
     /// Who was in an area during some time, and for how long, in the order of their ids.
     pub fn within(&self, area: Area, during: Range<Timestamp>) -> Result<Vec<Visit>> {
         let region = self.region(area)?;
-        let window =
-            Span { start: during.start.as_millis(), end: during.end.as_millis() }.validated()?;
+        let window = Span::between(during.start, during.end).validated()?;
         let mut visits = self.at_places(window.end, |pages, layout| {
             let mut directory = Directory::new(pages);
             let mut visits = Vec::new();
             for (track, stay) in stays(pages, layout, &region, window)? {
                 visits.push(Visit {
                     id: directory.record(track)?.id.into(),
-                    time_inside: Duration::from_nanos_u128(stay.nanos),
-                    first: Timestamp::from_millis(millis(stay.whole.start)),
-                    last: Timestamp::from_millis(millis(stay.whole.end)),
+                    time_inside: stay.nanos.to_duration(),
+                    first: stay.whole.start.to_timestamp(),
+                    last: stay.whole.end.to_timestamp(),
                 });
             }
             Ok(visits)
@@ -99,8 +98,11 @@ impl ReadTransaction {
 
     /// Where everyone was at an instant, in the order of their ids. Those in a gap are nowhere.
     pub fn at(&self, time: Timestamp) -> Result<Vec<Position>> {
-        let everywhere = Region::circle(Vector::default(), Coordinates::MAX_PLANAR_METRES * 2000.0);
-        let mut found = self.at_places(time.as_millis(), |pages, layout| {
+        let everywhere = Region::circle(
+            Vector::default(),
+            Metres(Coordinates::MAX_PLANAR_METRES * 2.0).to_millimetres(),
+        );
+        let mut found = self.at_places(time.to_millis(), |pages, layout| {
             positions(pages, layout, &everywhere, time)
         })?;
         found.sort_by(|a, b| a.0.id.cmp(&b.0.id));
@@ -113,26 +115,26 @@ impl ReadTransaction {
             self.catalog.space(),
             self.catalog.space().knots(&self.corners(&[(to.x, to.y)])?)[0].at,
         );
-        self.at_places(to.time.as_millis(), |pages, layout| {
+        self.at_places(to.time.to_millis(), |pages, layout| {
             // The circle grows until it holds enough, or everything.
             let mut metres = 250.0;
             loop {
-                let (reach, last) =
-                    (space.reach(metres), metres > 3.0 * Coordinates::MAX_PLANAR_METRES);
+                let reach = space.reach(Metres(metres));
+                let last = metres > 3.0 * Coordinates::MAX_PLANAR_METRES;
                 let found = positions(pages, layout, &Region::circle(centre, reach), to.time)?;
                 let found =
-                    found.into_iter().map(|(position, at)| (position, (at - centre).length()));
+                    found.into_iter().map(|(position, at)| (position, centre.distance_to(at)));
                 let mut found: Vec<_> =
                     found.filter(|(_, straight)| last || *straight <= reach).collect();
                 if last || found.len() >= count {
-                    found.sort_by(|a, b| a.1.total_cmp(&b.1).then_with(|| a.0.id.cmp(&b.0.id)));
+                    found.sort_by(|a, b| a.1.0.total_cmp(&b.1.0).then_with(|| a.0.id.cmp(&b.0.id)));
                     return Ok(found
                         .into_iter()
                         .take(count)
                         .map(|(Position { id, fix }, straight)| Neighbour {
                             id,
                             fix,
-                            metres: space.metres(straight),
+                            metres: space.metres(straight).0,
                         })
                         .collect());
                 }
@@ -142,7 +144,11 @@ impl ReadTransaction {
     }
 
     /// Runs a question about the time up to `end`.
-    fn at_places<T>(&self, end: i64, work: impl FnOnce(&Pages, &Layout) -> Result<T>) -> Result<T> {
+    fn at_places<T>(
+        &self,
+        end: Millis,
+        work: impl FnOnce(&Pages, &Layout) -> Result<T>,
+    ) -> Result<T> {
         self.catalog.require_ordinary()?;
         Ok(self.metered_before(end, Access::Random, |pages| work(pages, &self.catalog.layout()))?.0)
     }
@@ -151,7 +157,7 @@ impl ReadTransaction {
         let fixes: Vec<_> = places
             .iter()
             .zip(0..)
-            .map(|(&(x, y), order)| Fix::new(Timestamp::from_millis(order), x, y))
+            .map(|(&(x, y), order)| Fix::new(Millis(order).to_timestamp(), x, y))
             .collect();
         validate_fixes("the place asked about", &fixes, self.catalog.coordinates())?;
         Ok(round_fixes(&fixes, self.catalog.coordinates()))
@@ -160,8 +166,8 @@ impl ReadTransaction {
     fn region(&self, area: Area) -> Result<Region> {
         let space = self.catalog.space();
         match area {
-            Area::Circle { x, y, radius } if (0.0..f64::INFINITY).contains(&radius) => {
-                Ok(Region::circle(space.knots(&self.corners(&[(x, y)])?)[0].at, space.reach(radius)))
+            Area::Circle { x, y, radius } if Metres(radius).is_valid_distance() => {
+                Ok(Region::circle(space.knots(&self.corners(&[(x, y)])?)[0].at, space.reach(Metres(radius))))
             }
             Area::Box { west, south, east, north } if south <= north && (west <= east || space.coordinates == Coordinates::LonLat) => {
                 let mut corners = self.corners(&[(west, south), (east, north)])?;
@@ -180,7 +186,7 @@ impl ReadTransaction {
 struct Stay {
     /// From when it was first there to when it was last there.
     whole: Stretch,
-    nanos: u128,
+    nanos: Nanos,
 }
 
 /// It holds one block at a time, however long a stay is.
@@ -199,9 +205,10 @@ fn stays(
         blocks.each(&directory.record(track)?, span, |block| {
             let knots = space.knots(&block[span.covered_by(&block, |fix| fix.time)]);
             region.stretches(space, &knots, span, |stretch| {
-                let stay = stays.entry(track).or_insert(Stay { whole: stretch, nanos: 0 });
+                let stay =
+                    stays.entry(track).or_insert(Stay { whole: stretch, nanos: Nanos::ZERO });
                 stay.whole.end = stretch.end;
-                stay.nanos += stretch.nanos();
+                stay.nanos += stretch.length();
             });
         })
     })?;
@@ -218,7 +225,7 @@ fn each_suspect(
     mut visit: impl FnMut(TrackId, Span) -> Result<()>,
 ) -> Result<()> {
     let centre = Entry::standing(layout, region.centre);
-    let reach = (region.reach / UNIT) as i64 + 1;
+    let reach = region.reach.grid_reach();
     let mut prober = Prober::new(pages, layout, true);
     let mut entries = Vec::new();
     // Each trajectory's latest span, which the next slice may extend.
@@ -227,13 +234,12 @@ fn each_suspect(
         pages.meter.progress.go_on()?;
         let start = layout.slice_start(slice);
         let during = window.overlap(layout.slice_span(slice));
-        let in_slice = (during.start - start) as u32..(during.end - start) as u32;
+        let in_slice = during.start.in_slice_from(start)..during.end.in_slice_from(start);
         prober.open(slice)?;
-        prober.probe(&centre, in_slice, reach, 0, &mut entries)?;
+        prober.probe(&centre, in_slice, reach, TrackId(0), &mut entries)?;
         entries.sort_unstable();
         for entry in entries.drain(..) {
-            let [start, end] = [entry.start, entry.end].map(|time| start + i64::from(time));
-            let span = during.overlap(Span { start, end });
+            let span = during.overlap(entry.span(start));
             let last = latest.entry(entry.track).or_insert(span);
             if last.end >= span.start {
                 last.end = last.end.max(span.end);
@@ -252,11 +258,13 @@ fn positions(
     region: &Region,
     at: Timestamp,
 ) -> Result<Vec<(Position, Vector)>> {
-    let (space, time) = (layout.space, at.as_millis());
+    let space = layout.space;
+    let time = at.to_millis();
     let (mut directory, mut blocks, mut found) =
         (Directory::new(pages), Blocks::new(pages, space.coordinates), Vec::new());
     // An entry does not hold its last instant, so the millisecond before counts too.
-    let around = Span { start: time.saturating_sub(1), end: time.saturating_add(1) };
+    let around =
+        Span { start: time.saturating_sub(Millis(1)), end: time.saturating_add(Millis(1)) };
     let mut tracks = BTreeSet::new();
     each_suspect(pages, layout, region, around.overlap(Span::ALWAYS), |track, _| {
         tracks.insert(track);

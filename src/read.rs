@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
-use crate::geometry::{Coordinates, Fix, Span, StoredFix, Timestamp, Trajectory};
+use crate::geometry::{Coordinates, Fix, Span, StoredFix, Trajectory};
 use crate::options::Options;
 use crate::parallel::thread_count;
 use crate::progress::Progress;
@@ -13,6 +13,7 @@ use crate::recent::{Memory, Settled};
 use crate::storage::disk::Access;
 use crate::storage::{Meter, Overlaid, PageSource, Pages, Reader, Stats};
 use crate::tracks::{Blocks, Directory, Record};
+use crate::units::{Millis, Timestamp};
 
 /// The database as of one commit, whatever is written meanwhile. It can be sent to any thread and
 /// shared between threads.
@@ -71,8 +72,8 @@ impl Summary {
             id: record.id.into(),
             owner: record.owner.unwrap_or(record.id).into(),
             fixes: record.fixes,
-            start: Timestamp::from_millis(record.first_time),
-            end: Timestamp::from_millis(record.last_time),
+            start: record.first_time.to_timestamp(),
+            end: record.last_time.to_timestamp(),
         }
     }
 }
@@ -141,7 +142,7 @@ impl ReadTransaction {
     /// The same for a question about the time before `end`, which the recent fixes may not bear on.
     pub(crate) fn metered_before<T>(
         &self,
-        end: i64,
+        end: Millis,
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
     ) -> Result<(T, Stats)> {
@@ -204,7 +205,7 @@ impl ReadTransaction {
         during: Range<Timestamp>,
     ) -> impl Iterator<Item = Result<Fix>> + use<'_> {
         let id = id.to_owned();
-        let wanted = Span { start: during.start.as_millis(), end: during.end.as_millis() };
+        let wanted = Span::between(during.start, during.end);
         let mut rest = Some(wanted);
         let mut ready = Vec::new().into_iter();
         std::iter::from_fn(move || {

@@ -1,6 +1,6 @@
 //! What the inspection functions return.
 
-use crate::geometry::Timestamp;
+use crate::units::{Millis, Timestamp};
 
 /// A description of something in a database, shaped like JSON. Its names are the words of
 /// `storage-format.md`. Later releases may add fields, and keep the ones that there are.
@@ -85,7 +85,6 @@ pub(crate) fn hex(number: u64) -> String {
     format!("{number:016x}")
 }
 
-pub(crate) fn time(millis: i64) -> View {
-    let valid = Timestamp::MIN.as_millis()..=Timestamp::MAX.as_millis();
-    valid.contains(&millis).then(|| Timestamp::from_millis(millis)).view()
+pub(crate) fn time(millis: Millis) -> View {
+    millis.is_valid_time().then(|| millis.to_timestamp()).view()
 }

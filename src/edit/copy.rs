@@ -16,6 +16,7 @@ use crate::storage::btree::{self, Changes};
 use crate::storage::{PageKind, Pages};
 use crate::tracks::block::{self, MAX_STEPS};
 use crate::tracks::{Blocks, Directory, Record, TrackId};
+use crate::units::{Millis, SliceNumber};
 
 const BLOCKS_AT_A_TIME: usize = 4096;
 
@@ -24,7 +25,7 @@ struct Unindexed<'a> {
     old: Record<'a>,
     track: TrackId,
     /// When the first of its new blocks that has none yet begins.
-    next: i64,
+    next: Millis,
 }
 
 impl Trees<'_> {
@@ -55,7 +56,7 @@ impl Trees<'_> {
         &mut self,
         old: &Pages,
         records: &[Record<'a>],
-    ) -> Result<(Vec<Record<'a>>, BTreeMap<i64, usize>)> {
+    ) -> Result<(Vec<Record<'a>>, BTreeMap<SliceNumber, usize>)> {
         let layout = self.catalog.layout();
         let mut blocks = Blocks::new(old, self.catalog.coordinates());
         let mut copied = Vec::with_capacity(records.len());
@@ -63,7 +64,7 @@ impl Trees<'_> {
         let mut samples = Vec::new();
         let mut changes = Changes::default();
         for (record, track) in records.iter().zip((0..).map(TrackId)) {
-            let mut new = Record { track, fixes: 1, first_time: i64::MAX, ..*record };
+            let mut new = Record { track, fixes: 1, first_time: Millis::MAX, ..*record };
             let mut next = Some(record.first_time);
             while let Some(from) = next {
                 next = recut(&mut blocks, record, from, |fixes, _| {
@@ -105,7 +106,12 @@ impl Trees<'_> {
 
     /// Plans the entries of the new blocks that begin before `end`, and drops the trajectories that
     /// have no others.
-    fn index_blocks(&mut self, old: &Pages, active: &mut Vec<Unindexed>, end: i64) -> Result<()> {
+    fn index_blocks(
+        &mut self,
+        old: &Pages,
+        active: &mut Vec<Unindexed>,
+        end: Millis,
+    ) -> Result<()> {
         let layout = self.catalog.layout();
         let planned = spread(old, self.backlog.threads_for(BATCH_FIXES), active, |old, share| {
             let mut blocks = Blocks::new(old, layout.space.coordinates);
@@ -141,7 +147,7 @@ fn go_on_if(holds: bool) -> ControlFlow<()> {
 }
 
 /// Slices that cut time into parts of about a batch each. The last is after all.
-fn limits(fixes_by_slice: &BTreeMap<i64, usize>) -> Vec<i64> {
+fn limits(fixes_by_slice: &BTreeMap<SliceNumber, usize>) -> Vec<SliceNumber> {
     let mut limits = Vec::new();
     let mut held = 0;
     for (&slice, fixes) in fixes_by_slice {
@@ -151,7 +157,7 @@ fn limits(fixes_by_slice: &BTreeMap<i64, usize>) -> Vec<i64> {
         }
         held += fixes;
     }
-    limits.push(i64::MAX);
+    limits.push(SliceNumber::MAX);
     limits
 }
 
@@ -160,12 +166,12 @@ fn limits(fixes_by_slice: &BTreeMap<i64, usize>) -> Vec<i64> {
 fn recut(
     blocks: &mut Blocks,
     record: &Record,
-    from: i64,
+    from: Millis,
     mut visit: impl FnMut(&[StoredFix], bool) -> ControlFlow<()>,
-) -> Result<Option<i64>> {
+) -> Result<Option<Millis>> {
     let mut held = Vec::new();
     let mut next = None;
-    blocks.each_until(record, Span { start: from, end: i64::MAX }, |block, _| {
+    blocks.each_until(record, Span { start: from, end: Millis::MAX }, |block, _| {
         held.pop();
         held.extend(block.into_iter().filter(|fix| fix.time >= from));
         // A full block is held back until it is known not to be the last.

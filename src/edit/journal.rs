@@ -13,6 +13,7 @@ use crate::geometry::Span;
 use crate::storage::btree::{Cell, Changes, Cursor};
 use crate::storage::{Damage, PageKind, Pages};
 use crate::tracks::TrackId;
+use crate::units::Millis;
 
 /// The key of the note that begins with a client's secret.
 pub(crate) const IDENTITY_KEY: &[u8] = b"c";
@@ -22,30 +23,50 @@ const MALFORMED: Damage = "a note of the private join is malformed";
 
 /// What a trajectory is called outside its database. The journal uses it too, so that it keeps no id
 /// of a deleted one.
-pub(crate) fn secret_number(secret: &[u8; 32], id: &str) -> u64 {
-    let hash = blake3::Hasher::new_keyed(secret).update(b"n").update(id.as_bytes()).finalize();
-    u64::from_le_bytes(bytemuck::pod_read_unaligned(&hash.as_bytes()[..8]))
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct SecretNumber(pub u64);
+
+impl SecretNumber {
+    pub fn of(secret: &[u8; 32], id: &str) -> Self {
+        let hash = blake3::Hasher::new_keyed(secret).update(b"n").update(id.as_bytes()).finalize();
+        Self::from_le_bytes(bytemuck::pod_read_unaligned(&hash.as_bytes()[..8]))
+    }
+
+    pub fn from_le_bytes(bytes: [u8; 8]) -> Self {
+        Self(u64::from_le_bytes(bytes))
+    }
+
+    pub fn to_le_bytes(self) -> [u8; 8] {
+        self.0.to_le_bytes()
+    }
+
+    /// Bytes that sort as the numbers do.
+    pub fn key(self) -> [u8; 8] {
+        self.0.to_be_bytes()
+    }
 }
 
 /// Some time, with both ends included, in which a trajectory has changed.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 pub(crate) struct ChangeNote {
-    pub number: u64,
-    pub start: i64,
-    pub end: i64,
+    pub number: SecretNumber,
+    pub start: Millis,
+    pub end: Millis,
     /// It may have been deleted since.
-    pub track: u32,
+    pub track: TrackId,
 }
 
 impl ChangeNote {
     pub fn parse(cell: Cell) -> Result<Self, Damage> {
         let note: Self = bytemuck::try_pod_read_unaligned(cell.value).map_err(|_| MALFORMED)?;
-        if note.key() == cell.key && note.start <= note.end { Ok(note) } else { Err(MALFORMED) }
+        let Self { start, end, .. } = note;
+        if note.key() == cell.key && start <= end { Ok(note) } else { Err(MALFORMED) }
     }
 
     pub fn key(&self) -> Vec<u8> {
-        [JOURNAL_NOTES, &self.number.to_be_bytes(), &(self.start ^ i64::MIN).to_be_bytes()].concat()
+        [JOURNAL_NOTES, &self.number.key(), &self.start.key()].concat()
     }
 }
 
@@ -74,15 +95,16 @@ impl<'a> Journal<'a> {
     /// trajectory that is fed for months keeps a single note.
     pub fn note(&mut self, id: &str, track: TrackId, spans: &[Span]) -> Result<()> {
         let Some(secret) = &self.secret else { return Ok(()) };
-        let number = secret_number(secret, id);
+        let number = SecretNumber::of(secret, id);
         for span in spans {
-            let mut note = ChangeNote { number, start: span.start, end: span.end, track: track.0 };
+            let mut note = ChangeNote { number, start: span.start, end: span.end, track };
             let before = self.stored.floor(&note.key())?;
             if let Some(cell) = before.filter(|cell| cell.key.starts_with(JOURNAL_NOTES)) {
                 let earlier = cell.parse(self.stored.pages(), ChangeNote::parse)?;
-                if earlier.number == number && earlier.end >= span.start {
+                let ChangeNote { number: earlier_number, end: earlier_end, .. } = earlier;
+                if earlier_number == number && earlier_end >= span.start {
                     note.start = earlier.start;
-                    note.end = span.end.max(earlier.end);
+                    note.end = span.end.max(earlier_end);
                 }
             }
             self.notes.put(note.key(), bytemuck::bytes_of(&note).into());

@@ -13,6 +13,7 @@ use crate::storage::PageKind;
 use crate::storage::btree::{self, Changes};
 use crate::tracks::block::{self, MAX_STEPS};
 use crate::tracks::{Record, TrackId};
+use crate::units::WholeMillimetres;
 
 /// Few enough that their entries stay in the processor's cache until they are indexed.
 const FIXES_A_THREAD: usize = 1 << 15;
@@ -24,7 +25,7 @@ pub(crate) struct NewTrack<'a> {
     pub id: &'a str,
     pub owner: &'a str,
     /// As in a [`Record`].
-    pub blur: u64,
+    pub blur: WholeMillimetres,
     /// At least one. They are valid, and their times ascend strictly.
     pub fixes: &'a [StoredFix],
 }
@@ -79,7 +80,7 @@ impl Trees<'_> {
         })?;
         let mut by_time: Vec<_> =
             tracks.iter().enumerate().map(|(place, track)| (track.fixes[0].time, place)).collect();
-        radsort::sort_by_key(&mut by_time, |&(time, _)| time);
+        radsort::sort_by_key(&mut by_time, |&(time, _)| time.0);
         let mut numbers = vec![TrackId(0); tracks.len()];
         let mut numbered = Vec::with_capacity(tracks.len());
         for (&(_, place), number) in by_time.iter().zip((first..).map(TrackId)) {

@@ -16,7 +16,7 @@ use std::collections::BTreeMap;
 
 pub(crate) use self::add::is_thin;
 pub use self::counts::{Deleted, Inserted};
-pub(crate) use self::journal::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES, secret_number};
+pub(crate) use self::journal::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES, SecretNumber};
 pub(crate) use self::load::NewTrack;
 pub(crate) use self::plan::Addition;
 use self::plan::Plan;
@@ -26,6 +26,7 @@ use crate::index::{Edit, edit_slice};
 use crate::parallel::spread;
 use crate::storage::btree::{self, Changes};
 use crate::storage::{PageKind, PageSink, STATE_PAGE};
+use crate::units::SliceNumber;
 
 /// About this many fixes are planned at a time.
 pub(crate) const BATCH_FIXES: usize = 1 << 20;
@@ -36,7 +37,7 @@ const FIXES_A_THREAD: usize = 20_000;
 /// The edits to the index that have yet to be made, and how work is done.
 pub(crate) struct Backlog {
     /// For each slice, in their order.
-    edits: BTreeMap<i64, Vec<Edit>>,
+    edits: BTreeMap<SliceNumber, Vec<Edit>>,
     count: usize,
     /// With more than this many, they are made at once.
     limit: usize,
@@ -54,7 +55,7 @@ impl Backlog {
     }
 
     /// Each is given with its slice.
-    fn extend(&mut self, edits: &[(i64, Edit)]) {
+    fn extend(&mut self, edits: &[(SliceNumber, Edit)]) {
         self.count += edits.len();
         for run in edits.chunk_by(|a, b| a.0 == b.0) {
             self.edits.entry(run[0].0).or_default().extend(run.iter().map(|edit| edit.1));
@@ -62,7 +63,7 @@ impl Backlog {
     }
 
     /// Takes the edits of the first slice, if that is before `limit`.
-    fn pop_before(&mut self, limit: i64) -> Option<(i64, Vec<Edit>)> {
+    fn pop_before(&mut self, limit: SliceNumber) -> Option<(SliceNumber, Vec<Edit>)> {
         let first = self.edits.first_entry().filter(|first| *first.key() < limit)?.remove_entry();
         self.count -= first.1.len();
         Some(first)
@@ -101,11 +102,11 @@ impl Trees<'_> {
 
     /// Makes all the edits to the index that wait.
     pub fn update_index(&mut self) -> Result<()> {
-        self.update_index_before(i64::MAX)
+        self.update_index_before(SliceNumber::MAX)
     }
 
     /// Takes a few slices at a time, since their rewritten leaves can be far larger than the edits.
-    fn update_index_before(&mut self, limit: i64) -> Result<()> {
+    fn update_index_before(&mut self, limit: SliceNumber) -> Result<()> {
         let layout = self.catalog.layout();
         let backtrack = self.backlog.backtrack;
         loop {

@@ -10,6 +10,7 @@ use crate::index::{Edit, Entry, EntryMaker, Layout};
 use crate::storage::Pages;
 use crate::storage::btree::Changes;
 use crate::tracks::{BlockChanges, Blocks, Home, Record, Replacement, TrackId, merge};
+use crate::units::{Millis, SliceNumber, WholeMillimetres};
 
 /// Fixes for one id, as the caller gave them.
 pub(crate) struct Addition<'a> {
@@ -17,7 +18,7 @@ pub(crate) struct Addition<'a> {
     pub owner: Option<&'a str>,
     pub fixes: &'a [Fix],
     /// As in a [`Record`]. It counts only for a new trajectory.
-    pub blur: u64,
+    pub blur: WholeMillimetres,
 }
 
 impl<'a> From<&'a Trajectory> for Addition<'a> {
@@ -26,7 +27,7 @@ impl<'a> From<&'a Trajectory> for Addition<'a> {
             id: &trajectory.id,
             owner: trajectory.owner.as_deref(),
             fixes: &trajectory.fixes,
-            blur: 0,
+            blur: WholeMillimetres::ZERO,
         }
     }
 }
@@ -45,7 +46,7 @@ pub(super) struct Plan {
     pub tracks: Changes,
     pub blocks: BlockChanges,
     /// Each with its slice.
-    pub index: Vec<(i64, Edit)>,
+    pub index: Vec<(SliceNumber, Edit)>,
     /// The time of the blocks that come and go, as spans that are in order and apart.
     pub changed: Vec<Span>,
     /// The change in the number of each.
@@ -76,12 +77,16 @@ impl<'a> Planner<'a> {
         let blocks = Blocks::new(pages, layout.space.coordinates);
         Self {
             blocks,
-            indexer: Indexer { layout, maker: EntryMaker::new(layout), first_slice: i64::MIN },
+            indexer: Indexer {
+                layout,
+                maker: EntryMaker::new(layout),
+                first_slice: SliceNumber::MIN,
+            },
         }
     }
 
     /// Plans no edits to the slices before this one, as the caller drops those whole.
-    pub fn leave_out_slices_before(&mut self, slice: i64) {
+    pub fn leave_out_slices_before(&mut self, slice: SliceNumber) {
         self.indexer.first_slice = slice;
     }
 
@@ -100,8 +105,8 @@ impl<'a> Planner<'a> {
             id,
             owner: None,
             fixes: 0,
-            first_time: i64::MAX,
-            last_time: i64::MIN,
+            first_time: Millis::MAX,
+            last_time: Millis::MIN,
             blur: addition.blur,
         };
         let mut record = stored.copied().unwrap_or(fresh);
@@ -127,32 +132,36 @@ impl<'a> Planner<'a> {
     }
 
     /// Plans the removal of a trajectory's fixes before a time, and of itself if it has no others.
-    pub fn trim(&mut self, record: &Record, before: i64) -> Result<Plan> {
+    pub fn trim(&mut self, record: &Record, before: Millis) -> Result<Plan> {
         let (mut plan, mut left) = (Plan::default(), *record);
         let (whole, noisy) = (record.last_time < before, self.indexer.layout.noisy);
         // The block that begins at `before` is not read, as it stays whole.
-        self.blocks.each_until(record, Span { start: i64::MIN, end: before }, |block, home| {
-            let last = block[block.len() - 1].time;
-            let mut count = block.partition_point(|fix| fix.time < before);
-            if noisy && block.get(count).is_some_and(|next| next.time > before) {
-                count = count.saturating_sub(1);
-            }
-            // The last fix is also the next block's first, if there is a next block.
-            let shared = usize::from(last < record.last_time);
-            plan.fixes -= count.min(block.len() - shared) as i64;
-            left.first_time = block.get(count).map_or(last, |fix| fix.time);
-            if count > 0 {
-                let count = if count + shared >= block.len() { block.len() } else { count };
-                let replacement = Replacement {
-                    new: block[count..].to_vec(),
-                    old: block,
-                    old_home: Some(home),
-                    last_home: (shared == 0).then_some(home),
-                };
-                self.indexer.replace(record, &replacement, &mut plan);
-            }
-            ControlFlow::Continue(())
-        })?;
+        self.blocks.each_until(
+            record,
+            Span { start: Millis::MIN, end: before },
+            |block, home| {
+                let last = block[block.len() - 1].time;
+                let mut count = block.partition_point(|fix| fix.time < before);
+                if noisy && block.get(count).is_some_and(|next| next.time > before) {
+                    count = count.saturating_sub(1);
+                }
+                // The last fix is also the next block's first, if there is a next block.
+                let shared = usize::from(last < record.last_time);
+                plan.fixes -= count.min(block.len() - shared) as i64;
+                left.first_time = block.get(count).map_or(last, |fix| fix.time);
+                if count > 0 {
+                    let count = if count + shared >= block.len() { block.len() } else { count };
+                    let replacement = Replacement {
+                        new: block[count..].to_vec(),
+                        old: block,
+                        old_home: Some(home),
+                        last_home: (shared == 0).then_some(home),
+                    };
+                    self.indexer.replace(record, &replacement, &mut plan);
+                }
+                ControlFlow::Continue(())
+            },
+        )?;
         left.fixes = record.fixes.saturating_add_signed(plan.fixes);
         if whole {
             plan.trajectories = -1;
@@ -169,7 +178,7 @@ struct Indexer {
     layout: Layout,
     maker: EntryMaker,
     /// It plans no edits to earlier slices.
-    first_slice: i64,
+    first_slice: SliceNumber,
 }
 
 impl Indexer {
@@ -204,8 +213,8 @@ impl Indexer {
         record: &Record,
         block: &[StoredFix],
         is_last: bool,
-        first_slice: i64,
-        mut emit: impl FnMut(i64, Entry),
+        first_slice: SliceNumber,
+        mut emit: impl FnMut(SliceNumber, Entry),
     ) {
         let from = self.layout.slice_start(first_slice);
         let earlier = block.partition_point(|fix| fix.time < from);

@@ -4,28 +4,28 @@ use super::journal::Journal;
 use super::plan::Planner;
 use super::{BATCH_FIXES, Deleted, Trees};
 use crate::error::Result;
-use crate::geometry::Timestamp;
 use crate::index::drop_slices_before;
 use crate::storage::{PageKind, btree};
 use crate::tracks::{Directory, Record, TrackId};
+use crate::units::{Millis, SliceNumber, Timestamp};
 
 impl Trees<'_> {
     /// Deletes trajectories.
     pub fn delete(&mut self, tracks: &[TrackId]) -> Result<Deleted> {
-        self.trim(tracks, i64::MAX, i64::MIN)
+        self.trim(tracks, Millis::MAX, SliceNumber::MIN)
     }
 
     /// Deletes every fix from before a time. The slices before it go whole, and are not read.
     pub fn delete_before(&mut self, time: Timestamp) -> Result<Deleted> {
         const CELLS_AT_A_TIME: usize = 1 << 14;
-        let before = time.as_millis();
+        let before = time.to_millis();
         let tracks = self.tracks_where(|record| record.first_time < before)?;
         let layout = self.catalog.layout();
         // A server keeps the segments that lie across the time, and so parts of the slices before.
         if layout.noisy || tracks.is_empty() {
-            return self.trim(&tracks, before, i64::MIN);
+            return self.trim(&tracks, before, SliceNumber::MIN);
         }
-        let first_kept = layout.slice_at(time.min(Timestamp::MAX).as_millis());
+        let first_kept = layout.slice_at(time.min(Timestamp::MAX).to_millis());
         while self.backlog.pop_before(first_kept).is_some() {}
         loop {
             let changes = drop_slices_before(&self.sink.pages(), first_kept, CELLS_AT_A_TIME)?;
@@ -47,7 +47,12 @@ impl Trees<'_> {
     }
 
     /// Takes from each trajectory its fixes before a time, and their entries from `first_slice` on.
-    fn trim(&mut self, mut tracks: &[TrackId], before: i64, first_slice: i64) -> Result<Deleted> {
+    fn trim(
+        &mut self,
+        mut tracks: &[TrackId],
+        before: Millis,
+        first_slice: SliceNumber,
+    ) -> Result<Deleted> {
         const TRACKS_AT_A_TIME: usize = 10_000;
         let mut deleted = Deleted::default();
         while !tracks.is_empty() {

@@ -7,19 +7,21 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::close_time::whole_nanos_of_step;
 use super::globe::most_sag;
 use super::path::{LEG_LENGTH, LEG_SAG, Leg, first_step};
-use super::{Coordinates, Knot, Motion, NANOS_PER_MILLI, Space, Span, close_time};
+use super::{Coordinates, Knot, Motion, Space, Span, Times, close_time};
+use crate::units::{Millimetres, Millis, ShortNanos};
 
 const SIZE: usize = 64;
+/// Stands for the close time of a pair with a step that follows an arc, until that is solved.
+const CURVED: ShortNanos = ShortNanos(-1);
 
 /// Adds up close times. Each belongs to one of some totals.
 pub(crate) struct CloseTimes {
     space: Space,
-    reach: f64,
+    reach: Millimetres,
     level: Level,
-    totals: Vec<u64>,
+    totals: Vec<ShortNanos>,
     /// How many pairs of steps wait to be solved.
     count: usize,
     /// For each, the two ends of one step and then those of the other.
@@ -29,7 +31,7 @@ pub(crate) struct CloseTimes {
 }
 
 impl CloseTimes {
-    pub fn new(space: Space, reach: f64) -> Self {
+    pub fn new(space: Space, reach: Millimetres) -> Self {
         Self {
             space,
             reach,
@@ -37,13 +39,13 @@ impl CloseTimes {
             totals: Vec::new(),
             count: 0,
             knots: Box::new([[Knot::default(); SIZE]; 4]),
-            windows: [Span { start: 0, end: 0 }; SIZE],
+            windows: [Span { start: Millis::ZERO, end: Millis::ZERO }; SIZE],
             places: [0; SIZE],
         }
     }
 
-    /// Starts afresh with these totals, in nanoseconds.
-    pub fn begin(&mut self, totals: Vec<u64>) {
+    /// Starts afresh with these totals.
+    pub fn begin(&mut self, totals: Vec<ShortNanos>) {
         self.totals = totals;
         self.count = 0;
     }
@@ -73,17 +75,17 @@ impl CloseTimes {
         }
     }
 
-    pub fn finish(&mut self) -> Vec<u64> {
+    pub fn finish(&mut self) -> Vec<ShortNanos> {
         self.solve();
         std::mem::take(&mut self.totals)
     }
 
     #[inline(never)]
     fn solve(&mut self) {
-        let mut nanos = [0; SIZE];
+        let mut nanos = [ShortNanos::ZERO; SIZE];
         dispatch!(self.level, _ => self.solve_straight(&mut nanos));
         for (slot, &nanos) in nanos.iter().enumerate().take(self.count) {
-            let nanos = u64::try_from(nanos).unwrap_or_else(|_| self.solve_curved(slot));
+            let nanos = if nanos == CURVED { self.solve_curved(slot) } else { nanos };
             self.totals[self.places[slot]] += nanos;
         }
         self.count = 0;
@@ -92,7 +94,7 @@ impl CloseTimes {
     /// Following an arc takes trigonometry. The straight lines between the steps' ends mostly show
     /// that the two are too far apart for that to matter.
     #[inline(never)]
-    fn solve_curved(&self, slot: usize) -> u64 {
+    fn solve_curved(&self, slot: usize) -> ShortNanos {
         let [a_from, a_to, b_from, b_to] = &*self.knots;
         let a = [a_from[slot], a_to[slot]];
         let b = [b_from[slot], b_to[slot]];
@@ -101,35 +103,40 @@ impl CloseTimes {
         let [a_line, b_line] = [Leg::between(a[0], a[1]), Leg::between(b[0], b[1])];
         let start = a_line.span.overlap(b_line.span).start;
         let near = Motion::of_legs(&a_line, &b_line).within(self.reach + sag(a) + sag(b));
-        let is_near = near.is_some_and(|(enter, leave)| {
-            enter <= (window.end - start) as f64 && leave >= (window.start - start) as f64
+        let is_near = near.is_some_and(|Times { enter, leave }| {
+            enter <= (window.end - start).to_fine() && leave >= (window.start - start).to_fine()
         });
-        if is_near { close_time((self.space, &a), (self.space, &b), self.reach, window) } else { 0 }
+        if is_near {
+            close_time((self.space, &a), (self.space, &b), self.reach, window)
+        } else {
+            ShortNanos::ZERO
+        }
     }
 
-    /// Gives -1 for a pair with a step that follows an arc.
+    /// Gives [`CURVED`] for a pair with a step that follows an arc.
     #[inline(always)]
-    fn solve_straight(&self, nanos: &mut [i64; SIZE]) {
+    fn solve_straight(&self, nanos: &mut [ShortNanos; SIZE]) {
         let max_gap = self.space.max_gap;
         let is_curved = self.space.coordinates == Coordinates::LonLat;
-        let longest_squared = if is_curved { LEG_LENGTH * LEG_LENGTH } else { f64::INFINITY };
+        let longest_squared = if is_curved { LEG_LENGTH.squared() } else { f64::INFINITY };
         let [a_from, a_to, b_from, b_to] = &*self.knots;
         for slot in 0..self.count.next_multiple_of(8).min(SIZE) {
             let a = Leg::between(a_from[slot], a_to[slot]);
             let b = Leg::between(b_from[slot], b_to[slot]);
             let both = a.span.overlap(b.span);
             let wanted = both.overlap(self.windows[slot]);
-            let (enter, leave) = Motion::of_legs(&a, &b).within_or_empty(self.reach);
-            let after_start = |time: i64| (time - both.start).wrapping_mul(NANOS_PER_MILLI);
-            let enter = whole_nanos_of_step(enter).max(after_start(wanted.start));
-            let leave = whole_nanos_of_step(leave).min(after_start(wanted.end));
+            let Times { enter, leave } = Motion::of_legs(&a, &b).within_or_empty(self.reach);
+            let after_start = |time: Millis| (time - both.start).wrapping_to_short_nanos();
+            let enter = enter.nearest_nanos_of_step().max(after_start(wanted.start));
+            let leave = leave.nearest_nanos_of_step().min(after_start(wanted.end));
 
             let is_there = (a.span.length() <= max_gap) & (b.span.length() <= max_gap);
             let is_there = is_there & !wanted.is_empty();
             let is_long = ((a_to[slot].at - a.from).length_squared() > longest_squared)
                 | ((b_to[slot].at - b.from).length_squared() > longest_squared);
-            let close = if is_long { -1 } else { leave.wrapping_sub(enter).max(0) };
-            nanos[slot] = if is_there { close } else { 0 };
+            let close =
+                if is_long { CURVED } else { leave.wrapping_sub(enter).max(ShortNanos::ZERO) };
+            nanos[slot] = if is_there { close } else { ShortNanos::ZERO };
         }
     }
 }

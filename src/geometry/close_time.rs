@@ -3,22 +3,48 @@
 use std::ops::Range;
 
 use super::path::{Leg, Legs};
-use super::{Knot, Space, Span, Vector};
-
-pub(crate) const NANOS_PER_MILLI: i64 = 1_000_000;
+use super::{Knot, Space, Span, Stretch, Vector};
+use crate::units::{Distance, FineMillis, Millimetres, Millis, ShortNanos};
 
 /// Distances this close to the threshold, in millimetres, count as equal to it. That is far above
 /// rounding error and far below the stored resolution, so that moving side by side at exactly the
 /// threshold counts in full, and touching it in passing does not count at all.
 const TIE: f64 = 1e-4;
 
-/// How one object moves as seen from another, for `length` milliseconds. Time runs from the start
-/// of that stretch: the same quadratic in Unix time would lose most of its digits.
+/// When something comes near and when it leaves, from the start of a leg or a [`Motion`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Times {
+    pub enter: FineMillis,
+    pub leave: FineMillis,
+}
+
+impl Times {
+    /// All of some time.
+    #[inline(always)]
+    pub fn throughout(length: FineMillis) -> Self {
+        Self { enter: FineMillis::ZERO, leave: length }
+    }
+
+    pub fn hull(self, other: Self) -> Self {
+        Self { enter: self.enter.min(other.enter), leave: self.leave.max(other.leave) }
+    }
+
+    /// To the nearest nanosecond, given the time that they count from.
+    #[inline]
+    pub fn after(self, origin: Millis) -> Stretch {
+        Stretch::after(origin, self.enter.nearest_nanos()..self.leave.nearest_nanos())
+    }
+}
+
+/// How one object moves as seen from another, for some time. Time runs from the start of that
+/// stretch: the same quadratic in Unix time would lose most of its digits.
+///
+/// The vectors are in millimetres or in grid units, and a reach must be in the same.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Motion {
     pub offset: Vector,
     pub velocity: Vector,
-    pub length: f64,
+    pub length: FineMillis,
 }
 
 impl Motion {
@@ -26,19 +52,20 @@ impl Motion {
     #[inline(always)]
     pub(super) fn of_legs(a: &Leg, b: &Leg) -> Self {
         let both = a.span.overlap(b.span);
-        let moved = |leg: &Leg| leg.velocity * (both.start - leg.span.start) as f64;
+        let moved = |leg: &Leg| leg.velocity * (both.start - leg.span.start).as_f64();
         Self {
             offset: (a.from - b.from) + (moved(a) - moved(b)),
             velocity: a.velocity - b.velocity,
-            length: both.length() as f64,
+            length: both.length().to_fine(),
         }
     }
 
     /// Does what [`Self::within`] does with no branch, for a loop that is to be vectorised. Where that
     /// has no times, this gives 0 for both.
     #[inline(always)]
-    pub fn within_or_empty(&self, reach: f64) -> (f64, f64) {
-        let Self { offset, velocity, length } = *self;
+    pub fn within_or_empty(&self, reach: impl Distance) -> Times {
+        let reach = reach.as_f64();
+        let Self { offset, velocity, length: FineMillis(length) } = *self;
         let last = offset + velocity * length;
         let (at_start, at_end) = (offset.length_squared(), last.length_squared());
         let outer = (reach + TIE) * (reach + TIE);
@@ -54,17 +81,19 @@ impl Motion {
         let (enter, leave) = (nearest_time - half, nearest_time + half);
         let enter = if meets & !is_whole & (enter > 0.0) { enter } else { 0.0 };
         let leave = if meets { leave } else { 0.0 };
-        (enter, if is_whole | (leave > length) { length } else { leave })
+        let leave = if is_whole | (leave > length) { length } else { leave };
+        Times { enter: FineMillis(enter), leave: FineMillis(leave) }
     }
 
     /// From when to when the two are at most `reach` apart.
     #[inline(always)]
-    pub fn within(&self, reach: f64) -> Option<(f64, f64)> {
-        let Self { offset, velocity, length } = *self;
+    pub fn within(&self, reach: impl Distance) -> Option<Times> {
+        let reach = reach.as_f64();
+        let Self { offset, velocity, length: FineMillis(length) } = *self;
         let last = offset + velocity * length;
         let (at_start, at_end) = (offset.length_squared(), last.length_squared());
         if at_start.max(at_end) <= (reach + TIE) * (reach + TIE) {
-            return Some((0.0, length));
+            return Some(Times::throughout(self.length));
         }
         let inside = (reach - TIE) * (reach - TIE).abs();
         let closing = -offset.dot(velocity);
@@ -77,29 +106,12 @@ impl Motion {
         let nearest = (offset + velocity * nearest_time).length_squared();
         (nearest < inside).then(|| {
             let half = ((reach * reach - nearest) / speed_squared).sqrt();
-            ((nearest_time - half).max(0.0), (nearest_time + half).min(length))
+            Times {
+                enter: FineMillis((nearest_time - half).max(0.0)),
+                leave: FineMillis((nearest_time + half).min(length)),
+            }
         })
     }
-}
-
-/// The nanosecond since 1970 that is some milliseconds after a time.
-pub(crate) fn nanos_after(time: i64, millis: f64) -> i128 {
-    super::nanos(time) + i128::from(whole_nanos(millis))
-}
-
-/// Milliseconds, of 0 or more, to the nearest nanosecond.
-#[inline(always)]
-pub(super) fn whole_nanos(millis: f64) -> i64 {
-    (millis * NANOS_PER_MILLI as f64 + 0.5) as i64
-}
-
-/// The same for up to 52 days, which is longer than any step, in a loop that is to be vectorised.
-#[inline(always)]
-pub(super) fn whole_nanos_of_step(millis: f64) -> i64 {
-    // Adding this leaves a whole number in the low bits. A cast would not be vectorised.
-    const SHIFTER: f64 = (1_u64 << 52) as f64;
-    let nanos = (millis * NANOS_PER_MILLI as f64 + 0.5).floor();
-    (nanos + SHIFTER).to_bits().wrapping_sub(SHIFTER.to_bits()) as i64
 }
 
 /// A leg of each of two paths.
@@ -116,25 +128,25 @@ pub(super) struct LegPair<'a> {
 impl LegPair<'_> {
     /// When in `window` they are at most `reach` apart, counted from when they begin to share time.
     #[inline(always)]
-    pub fn close_nanos(&self, reach: f64, window: Span) -> Option<Range<i64>> {
-        let (enter, leave) = self.motion.within(reach)?;
+    pub fn close_nanos(&self, reach: Millimetres, window: Span) -> Option<Range<ShortNanos>> {
+        let Times { enter, leave } = self.motion.within(reach)?;
         let wanted = self.both.overlap(window);
-        let enter = whole_nanos(enter).max((wanted.start - self.both.start) * NANOS_PER_MILLI);
-        let leave = whole_nanos(leave).min((wanted.end - self.both.start) * NANOS_PER_MILLI);
+        let enter = enter.nearest_nanos().max((wanted.start - self.both.start).to_short_nanos());
+        let leave = leave.nearest_nanos().min((wanted.end - self.both.start).to_short_nanos());
         (enter < leave).then_some(enter..leave)
     }
 }
 
 /// The nanoseconds of `window` in which two paths are at most `reach` apart. They must share less
-/// than 500 years of it.
+/// than 292 years of it.
 pub(crate) fn close_time(
     a: (Space, &[Knot]),
     b: (Space, &[Knot]),
-    reach: f64,
+    reach: Millimetres,
     window: Span,
-) -> u64 {
-    let mut total = 0;
-    each_close(a, b, reach, window, |_, nanos| total += (nanos.end - nanos.start) as u64);
+) -> ShortNanos {
+    let mut total = ShortNanos::ZERO;
+    each_close(a, b, reach, window, |_, nanos| total += nanos.end - nanos.start);
     total
 }
 
@@ -147,9 +159,9 @@ pub(crate) fn close_time(
 pub(crate) fn each_close(
     a: (Space, &[Knot]),
     b: (Space, &[Knot]),
-    reach: f64,
+    reach: Millimetres,
     window: Span,
-    mut visit: impl FnMut(i64, Range<i64>),
+    mut visit: impl FnMut(Millis, Range<ShortNanos>),
 ) {
     each_leg_pair(a, b, window, |legs| {
         if let Some(nanos) = legs.close_nanos(reach, window) {
@@ -194,20 +206,21 @@ pub(super) fn each_leg_pair(
 mod tests {
     use super::*;
     use crate::Coordinates;
+    use crate::units::Metres;
 
-    const PLANE: Space = Space { coordinates: Coordinates::Planar, max_gap: 600_000 };
+    const PLANE: Space = Space { coordinates: Coordinates::Planar, max_gap: Millis(600_000) };
 
     /// Seconds and metres, far from the origins of both time and space.
     fn path(fixes: &[(i64, f64, f64)]) -> Vec<Knot> {
         let knot = |&(t, x, y): &(i64, f64, f64)| Knot {
-            time: 1_900_000_000_000 + t * 1000,
+            time: Millis(1_900_000_000_000 + t * 1000),
             at: Vector::new((x + 7e5) * 1000.0, (y + 6e6) * 1000.0, 0.0),
         };
         fixes.iter().map(knot).collect()
     }
 
-    fn nanos(a: &[Knot], b: &[Knot], metres: f64) -> u64 {
-        close_time((PLANE, a), (PLANE, b), PLANE.reach(metres), Span::ALWAYS)
+    fn nanos(a: &[Knot], b: &[Knot], metres: f64) -> i64 {
+        close_time((PLANE, a), (PLANE, b), PLANE.reach(Metres(metres)), Span::ALWAYS).0
     }
 
     #[test]
@@ -245,10 +258,16 @@ mod tests {
         let b = path(&[(1, 1., 0.), (50, -3., 1.), (90, 2., 2.)]);
         let whole = nanos(&a, &b, 11.0);
         let parts = (0..100).map(|k| {
-            let start = a[0].time + k * 997;
-            close_time((PLANE, &b), (PLANE, &a), 11_000.0, Span { start, end: start + 997 })
+            let start = a[0].time + Millis(k * 997);
+            close_time(
+                (PLANE, &b),
+                (PLANE, &a),
+                Millimetres(11_000.0),
+                Span { start, end: start + Millis(997) },
+            )
+            .0
         });
         assert!(whole > 0);
-        assert_eq!(parts.sum::<u64>(), whole);
+        assert_eq!(parts.sum::<i64>(), whole);
     }
 }

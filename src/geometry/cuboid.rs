@@ -1,6 +1,7 @@
 //! Boxes in space, which let a search pass over many steps at once.
 
 use super::{Knot, Space, Vector};
+use crate::units::Millimetres;
 
 /// All that lies between two corners, along the axes of space.
 #[derive(Clone, Copy, Debug)]
@@ -27,11 +28,11 @@ impl Cuboid {
         for knot in knots {
             cuboid = cuboid.union(Self::at(knot.at));
         }
-        let mut sag = 0.0_f64;
+        let mut sag = Millimetres::ZERO;
         for step in knots.windows(2).filter(|step| step[1].time - step[0].time <= space.max_gap) {
             sag = sag.max(space.sag(step[0], step[1]));
         }
-        let margin = Vector::new(sag, sag, sag);
+        let margin = Vector::on_each_axis(sag);
         Self { low: cuboid.low - margin, high: cuboid.high + margin }
     }
 

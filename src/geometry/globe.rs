@@ -5,6 +5,7 @@
 use std::f64::consts::PI;
 
 use super::Vector;
+use crate::units::Millimetres;
 
 const EQUATOR_RADIUS: f64 = 6_378_137_000.0;
 const FLATTENING: f64 = 1.0 / 298.257_223_563;
@@ -83,24 +84,24 @@ pub(crate) fn upwards(at: Vector) -> Vector {
 }
 
 /// The straight distance between two points that are `distance` apart along the surface.
-pub(super) fn chord(distance: f64) -> f64 {
+pub(super) fn chord(Millimetres(distance): Millimetres) -> Millimetres {
     if distance >= PI * MEAN_RADIUS {
-        return 2.0 * EQUATOR_RADIUS + 1.0;
+        return Millimetres(2.0 * EQUATOR_RADIUS + 1.0);
     }
-    2.0 * MEAN_RADIUS * libm::sin(distance / (2.0 * MEAN_RADIUS))
+    Millimetres(2.0 * MEAN_RADIUS * libm::sin(distance / (2.0 * MEAN_RADIUS)))
 }
 
 /// An upper bound on the [sag](Arc::sag) of a whole arc, from the square of its chord. An angle of up
 /// to half a turn is at most π/2 times its chord on the unit sphere.
 #[inline]
-pub(super) fn most_sag(chord_squared: f64) -> f64 {
+pub(super) fn most_sag(chord_squared: f64) -> Millimetres {
     const ANGLE_A_CHORD: f64 = PI / 2.0 / POLE_RADIUS;
-    EQUATOR_RADIUS * ANGLE_A_CHORD * ANGLE_A_CHORD / 8.0 * chord_squared
+    Millimetres(EQUATOR_RADIUS * ANGLE_A_CHORD * ANGLE_A_CHORD / 8.0 * chord_squared)
 }
 
 /// The inverse of [`chord`].
-pub(super) fn along_ground(chord: f64) -> f64 {
-    2.0 * MEAN_RADIUS * libm::asin((chord / (2.0 * MEAN_RADIUS)).min(1.0))
+pub(super) fn along_ground(Millimetres(chord): Millimetres) -> Millimetres {
+    Millimetres(2.0 * MEAN_RADIUS * libm::asin((chord / (2.0 * MEAN_RADIUS)).min(1.0)))
 }
 
 /// The longitude and latitude, in 1e-7 degree, of the surface point nearest to a position near it.
@@ -130,11 +131,11 @@ pub(super) fn lon_lat_on_surface(at: Vector) -> [f64; 2] {
 /// A curve strays from its chord by at most an eighth of its largest second derivative. This one's
 /// has a term for the turn round the axis, one for the turn along a meridian, and one for both.
 #[inline]
-pub(super) fn most_bend(lon_span: f64, lat_span: f64, start: Vector) -> f64 {
+pub(super) fn most_bend(lon_span: f64, lat_span: f64, start: Vector) -> Millimetres {
     const ABOVE_EVERY_RADIUS: f64 = 1.02 * EQUATOR_RADIUS;
     let from_axis = (start.x * start.x + start.y * start.y).sqrt() + ABOVE_EVERY_RADIUS * lat_span;
     let round_axis = from_axis * lon_span * lon_span;
-    (round_axis + ABOVE_EVERY_RADIUS * lat_span * (lat_span + 2.0 * lon_span)) / 8.0
+    Millimetres((round_axis + ABOVE_EVERY_RADIUS * lat_span * (lat_span + 2.0 * lon_span)) / 8.0)
 }
 
 /// The short way between two surface points: a great circle on the sphere that the ellipsoid is
@@ -172,14 +173,14 @@ impl Arc {
     }
 
     /// An upper bound on the length.
-    pub fn length(&self) -> f64 {
-        self.angle * EQUATOR_RADIUS
+    pub fn length(&self) -> Millimetres {
+        Millimetres(self.angle * EQUATOR_RADIUS)
     }
 
     /// An upper bound on how far a straight line across `fraction` of the arc sinks below it.
-    pub fn sag(&self, fraction: f64) -> f64 {
+    pub fn sag(&self, fraction: f64) -> Millimetres {
         let angle = self.angle * fraction;
-        EQUATOR_RADIUS * angle * angle / 8.0
+        Millimetres(EQUATOR_RADIUS * angle * angle / 8.0)
     }
 }
 

@@ -11,40 +11,46 @@
 
 use std::ops::Range;
 
-use super::close_time::whole_nanos;
 use super::globe::Arc;
 use super::path::{LEG_LENGTH, LEG_SAG, Leg};
-use super::{
-    Cuboid, Knot, Legs, Motion, NANOS_PER_MILLI, Space, Span, Stretch, Vector, millis_before, nanos,
-};
+use super::{Cuboid, Knot, Legs, Motion, Space, Span, Stretch, Vector};
+use crate::units::{FineMillis, Millimetres, Millis, Nanos, ShortNanos};
 
 /// Steps of a trail are passed over this many at a time.
 const RUN_STEPS: usize = 8;
-/// Every shortcut leaves this many millimetres to spare, which is far above rounding error. So the
-/// shortcuts never disagree with the solving, and the order of a search does not show in its result.
-const SPARE: f64 = 0.01;
+/// Every shortcut leaves this much to spare, which is far above rounding error. So the shortcuts
+/// never disagree with the solving, and the order of a search does not show in its result.
+const SPARE: Millimetres = Millimetres(0.01);
 
 /// What counts as being near a trail.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Lag {
     space: Space,
-    /// In millimetres.
-    reach: f64,
-    millis: i64,
+    reach: Millimetres,
+    /// How long a place stays on the trail.
+    length: Millis,
     /// The trail begins at this millisecond, and `since_fraction` of one more.
-    since: i64,
-    since_fraction: f64,
+    since: Millis,
+    since_fraction: FineMillis,
     /// It ends at this one, and `until_fraction` of one more.
-    until: i64,
-    until_fraction: f64,
+    until: Millis,
+    until_fraction: FineMillis,
 }
 
 impl Lag {
     /// The trail holds nothing from before the nanosecond `since`.
-    pub fn new(space: Space, reach: f64, millis: i64, since: i128) -> Self {
+    pub fn new(space: Space, reach: Millimetres, length: Millis, since: Nanos) -> Self {
         let (since, since_fraction) = split(since);
         let until = Span::ALWAYS.end;
-        Self { space, reach, millis, since, since_fraction, until, until_fraction: 0.0 }
+        Self {
+            space,
+            reach,
+            length,
+            since,
+            since_fraction,
+            until,
+            until_fraction: FineMillis::ZERO,
+        }
     }
 
     /// The same with only a part of the trail, both of whose ends count.
@@ -61,29 +67,29 @@ impl Lag {
     #[inline]
     pub fn trail_for(&self, span: Span) -> Span {
         Span {
-            start: (span.start - self.millis).max(self.since),
-            end: span.end.min(self.until + 1),
+            start: (span.start - self.length).max(self.since),
+            end: span.end.min(self.until + Millis(1)),
         }
     }
 
     /// When a leg is near a leg of the trail, in nanoseconds from its start.
-    fn solve(&self, trail: &Leg, leg: &Leg) -> Option<Range<i64>> {
-        let lingers = Span { start: trail.span.start, end: trail.span.end + self.millis };
+    fn solve(&self, trail: &Leg, leg: &Leg) -> Option<Range<ShortNanos>> {
+        let lingers = Span { start: trail.span.start, end: trail.span.end + self.length };
         let both = leg.span.overlap(lingers);
         if both.is_empty() {
             return None;
         }
         // From here on t runs from the start of `both`, and s from the start of `trail`.
-        let begins = ((self.since - trail.span.start) as f64 + self.since_fraction).max(0.0);
-        let ends = (self.until - trail.span.start) as f64 + self.until_fraction;
-        let ends = ends.min(trail.span.length() as f64);
+        let begins = ((self.since - trail.span.start).as_f64() + self.since_fraction.0).max(0.0);
+        let ends = (self.until - trail.span.start).as_f64() + self.until_fraction.0;
+        let ends = ends.min(trail.span.length().as_f64());
         if begins > ends {
             return None;
         }
-        let now = (both.start - trail.span.start) as f64;
-        let lag = self.millis as f64;
+        let now = (both.start - trail.span.start).as_f64();
+        let lag = self.length.as_f64();
         let waited = both.start - leg.span.start;
-        let offset = (leg.from - trail.from) + leg.velocity * waited as f64;
+        let offset = (leg.from - trail.from) + leg.velocity * waited.as_f64();
         let speed_squared = trail.velocity.length_squared();
         let along = |vector: Vector| vector.dot(trail.velocity) / speed_squared;
         let nearest = (speed_squared > 0.0).then(|| (along(offset), along(leg.velocity)));
@@ -95,14 +101,14 @@ impl Lag {
             let Some((from, to)) = times else { return };
             let velocity = leg.velocity - trail.velocity * rate;
             let offset = offset - trail.velocity * first + velocity * from;
-            let motion = Motion { offset, velocity, length: to - from };
+            let motion = Motion { offset, velocity, length: FineMillis(to - from) };
             if let Some(close) = motion.within(self.reach) {
-                enter = enter.min(from + close.0);
-                leave = leave.max(from + close.1);
+                enter = enter.min(from + close.enter.0);
+                leave = leave.max(from + close.leave.0);
             }
         };
         // The limits are begins <= s <= ends, and now + t - lag <= s <= now + t.
-        let length = both.length() as f64;
+        let length = both.length().as_f64();
         let between = |from: f64, to: f64| {
             let times = (from.max(0.0), to.min(length));
             (times.0 < times.1).then_some(times)
@@ -122,15 +128,16 @@ impl Lag {
             ];
             choose(first, rate, while_not_negative(&limits, length));
         }
-        let origin = waited * NANOS_PER_MILLI;
-        (enter < leave).then(|| origin + whole_nanos(enter)..origin + whole_nanos(leave))
+        let origin = waited.to_short_nanos();
+        let rounded = |time: f64| origin + FineMillis(time).nearest_nanos();
+        (enter < leave).then(|| rounded(enter)..rounded(leave))
     }
 }
 
 /// A nanosecond as a whole millisecond, and a fraction of one more.
-fn split(time: i128) -> (i64, f64) {
-    let whole = millis_before(time);
-    (whole, (time - nanos(whole)) as f64 / NANOS_PER_MILLI as f64)
+fn split(time: Nanos) -> (Millis, FineMillis) {
+    let whole = time.floor_millis();
+    (whole, (time - whole.to_nanos()).to_short().to_fine_millis())
 }
 
 /// A box around each run of a block's steps.
@@ -163,18 +170,18 @@ pub(crate) struct Cover {
     /// Where that part begins and ends.
     ends: [Vector; 2],
     /// Its stretches that are not covered yet, in order, in nanoseconds from the leg's start.
-    bare: Vec<Range<i64>>,
+    bare: Vec<Range<ShortNanos>>,
     /// The middle of the line that holds those, and the way from there to its end.
     centre: Vector,
     half: Vector,
     /// Only what is this near to `centre` can cover any more.
-    radius: f64,
+    radius: Millimetres,
 }
 
 impl Cover {
     pub fn new(lag: Lag) -> Self {
         let nowhere = Vector::default();
-        let wanted = Span { start: 0, end: 0 };
+        let wanted = Span { start: Millis::ZERO, end: Millis::ZERO };
         let leg = Leg { span: wanted, from: nowhere, velocity: nowhere };
         Self {
             whole_trail: lag,
@@ -185,7 +192,7 @@ impl Cover {
             bare: Vec::new(),
             centre: nowhere,
             half: nowhere,
-            radius: 0.0,
+            radius: Millimetres::ZERO,
         }
     }
 
@@ -200,15 +207,15 @@ impl Cover {
     /// Whether one fix of the trail covers all that is wanted.
     #[inline]
     pub fn is_witness(&self, knot: &Knot) -> bool {
-        let reach = (self.lag.reach - SPARE).max(0.0);
-        self.is_timely(knot) && self.farther_end_squared(knot) < reach * reach
+        let reach = (self.lag.reach - SPARE).max(Millimetres::ZERO);
+        self.is_timely(knot) && self.farther_end_squared(knot) < reach.squared()
     }
 
     /// From one fix of a block of the trail, goes on to each next that is nearer, and returns the
     /// last. That follows a path which is on the same road, with no search.
     #[inline]
     pub fn nearest_from(&self, knots: &[Knot], mut index: usize) -> usize {
-        while index + 1 < knots.len() && knots[index].time + self.lag.millis < self.wanted.end {
+        while index + 1 < knots.len() && knots[index].time + self.lag.length < self.wanted.end {
             index += 1;
         }
         let mut least = self.farther_end_squared(&knots[index]);
@@ -226,7 +233,7 @@ impl Cover {
 
     #[inline]
     fn is_timely(&self, knot: &Knot) -> bool {
-        let first = (self.wanted.end - self.lag.millis).max(self.lag.since + 1);
+        let first = (self.wanted.end - self.lag.length).max(self.lag.since + Millis(1));
         let last = self.wanted.start.min(self.lag.until);
         (first..=last).contains(&knot.time)
     }
@@ -313,7 +320,7 @@ impl Cover {
 
     /// Visits the covered stretches in order, each as in [`each_close`](super::each_close).
     #[inline]
-    pub fn each_covered(&self, mut visit: impl FnMut(i64, Range<i64>)) {
+    pub fn each_covered(&self, mut visit: impl FnMut(Millis, Range<ShortNanos>)) {
         let Range { mut start, end } = self.wanted_nanos();
         for bare in self.bare.iter().chain([&(end..end)]) {
             if start < bare.start {
@@ -324,22 +331,21 @@ impl Cover {
     }
 
     #[inline]
-    fn wanted_nanos(&self) -> Range<i64> {
-        let after_start = |time: i64| (time - self.leg.span.start) * NANOS_PER_MILLI;
+    fn wanted_nanos(&self) -> Range<ShortNanos> {
+        let after_start = |time: Millis| (time - self.leg.span.start).to_short_nanos();
         after_start(self.wanted.start)..after_start(self.wanted.end)
     }
 
     /// Narrows the search to what is still bare.
     #[inline]
     fn aim(&mut self) {
-        const MILLIS_PER_NANO: f64 = 1.0 / NANOS_PER_MILLI as f64;
         let (Some(first), Some(last)) = (self.bare.first(), self.bare.last()) else { return };
-        let middle = (first.start + last.end) as f64 * (0.5 * MILLIS_PER_NANO);
+        let middle = (first.start + last.end).half_in_fine_millis();
         // The ends of what is bare are rounded, so a nanosecond more counts on each side.
-        let half = (last.end - first.start + 2) as f64 * (0.5 * MILLIS_PER_NANO);
+        let half = (last.end - first.start + ShortNanos(2)).half_in_fine_millis();
         self.centre = self.leg.at(middle);
-        self.half = self.leg.velocity * half;
-        self.radius = self.half.length() + self.lag.reach + SPARE;
+        self.half = self.leg.velocity * half.0;
+        self.radius = Millimetres(self.half.length()) + self.lag.reach + SPARE;
     }
 
     /// Whether a convex set, of which this is the point nearest to the centre, could cover more.
@@ -349,13 +355,13 @@ impl Cover {
     fn may_gain_from_convex(&self, nearest: Vector) -> bool {
         let way = nearest - self.centre;
         let distance_squared = way.length_squared();
-        if distance_squared > self.radius * self.radius {
+        if distance_squared > self.radius.squared() {
             return false;
         }
         // This is the distance from the nearer end to the plane, times the length of `way`.
         let clearance = distance_squared - way.dot(self.half).abs();
         let reach = self.lag.reach + SPARE;
-        clearance * clearance.abs() <= reach * reach * distance_squared
+        clearance * clearance.abs() <= reach.squared() * distance_squared
     }
 
     fn search_run(&mut self, knots: &[Knot]) {
@@ -402,14 +408,14 @@ impl Cover {
         if part.end < trail.start || part.start >= trail.end || self.is_whole() {
             return;
         }
-        let lasts = (step[1].time - step[0].time) as f64;
-        let length = arc.length() * part.length() as f64 / lasts;
-        let middle = (part.start - step[0].time) as f64 + part.length() as f64 / 2.0;
-        let distance = (arc.at(middle / lasts) - self.centre).length();
+        let lasts = (step[1].time - step[0].time).as_f64();
+        let length = arc.length() * part.length().as_f64() / lasts;
+        let middle = (part.start - step[0].time).as_f64() + part.length().as_f64() / 2.0;
+        let distance = self.centre.distance_to(arc.at(middle / lasts));
         if distance > self.radius + length / 2.0 + LEG_SAG {
             return;
         }
-        if length > 2.0 * LEG_LENGTH && part.length() > 1 {
+        if length > LEG_LENGTH * 2.0 && part.length() > Millis(1) {
             let half = part.start + part.length() / 2;
             self.search_arc(step, arc, Span { start: half, ..part });
             self.search_arc(step, arc, Span { end: half, ..part });

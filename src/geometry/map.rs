@@ -1,6 +1,7 @@
 //! The flat map of a database's coordinates, on which the edges of zones are straight.
 
 use super::{Coordinates, Vector, globe};
+use crate::units::Millimetres;
 
 /// A place as x and y, or longitude and latitude, in stored units. It need not be whole, and a
 /// longitude may be of any size.
@@ -28,12 +29,12 @@ impl Coordinates {
         }
     }
 
-    /// A bound, in millimetres, on how far a straight line of the map lies from the straight line
-    /// in space between its ends. Each end is given both ways.
+    /// A bound on how far a straight line of the map lies from the straight line in space between
+    /// its ends. Each end is given both ways.
     #[inline]
-    pub(crate) fn bend(self, from: (MapPoint, Vector), to: (MapPoint, Vector)) -> f64 {
+    pub(crate) fn bend(self, from: (MapPoint, Vector), to: (MapPoint, Vector)) -> Millimetres {
         if self == Self::Planar {
-            return 0.0;
+            return Millimetres::ZERO;
         }
         let radians = |axis: usize| ((to.0[axis] - from.0[axis]).abs() * 1e-7).to_radians();
         globe::most_bend(radians(0), radians(1), from.1)

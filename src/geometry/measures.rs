@@ -7,7 +7,8 @@ use std::ops::AddAssign;
 
 use super::close_time::{LegPair, each_leg_pair};
 use super::path::Leg;
-use super::{Knot, Legs, NANOS_PER_MILLI, Space, Span, Stretch, Vector, millis_before, nanos};
+use super::{Knot, Legs, Space, Span, Stretch, Vector};
+use crate::units::{FineMillis, Millimetres, Millis, Nanos, WholeMillimetres};
 
 /// The time in which a closest approach may lie.
 #[derive(Clone, Copy, Debug)]
@@ -15,24 +16,24 @@ pub(crate) struct ApproachWindow {
     /// Rounded outwards.
     span: Span,
     /// The parts of a millisecond that the rounding added.
-    early_by: f64,
-    late_by: f64,
+    early_by: FineMillis,
+    late_by: FineMillis,
 }
 
 impl From<Span> for ApproachWindow {
     fn from(span: Span) -> Self {
-        Self { span, early_by: 0.0, late_by: 0.0 }
+        Self { span, early_by: FineMillis::ZERO, late_by: FineMillis::ZERO }
     }
 }
 
 impl From<Stretch> for ApproachWindow {
     fn from(stretch: Stretch) -> Self {
-        let span = Span { start: millis_before(stretch.start), end: -millis_before(-stretch.end) };
-        let as_millis = |nanos: i128| nanos as i32 as f64 / NANOS_PER_MILLI as f64;
+        let span = Span { start: stretch.start.floor_millis(), end: stretch.end.ceil_millis() };
+        let as_millis = |nanos: Nanos| nanos.to_short().to_fine_millis();
         Self {
             span,
-            early_by: as_millis(stretch.start - nanos(span.start)),
-            late_by: as_millis(nanos(span.end) - stretch.end),
+            early_by: as_millis(stretch.start - span.start.to_nanos()),
+            late_by: as_millis(span.end.to_nanos() - stretch.end),
         }
     }
 }
@@ -41,7 +42,7 @@ impl From<Stretch> for ApproachWindow {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Approach {
     /// The straight distance, rounded.
-    pub millimetres: u64,
+    pub distance: WholeMillimetres,
     /// The time, and the point half way between the two.
     pub midpoint: Knot,
 }
@@ -49,8 +50,8 @@ pub(crate) struct Approach {
 impl Approach {
     /// Farther than any real one.
     pub const NONE: Self = Self {
-        millimetres: u64::MAX,
-        midpoint: Knot { time: i64::MAX, at: Vector::new(0.0, 0.0, 0.0) },
+        distance: WholeMillimetres::MAX,
+        midpoint: Knot { time: Millis::MAX, at: Vector::new(0.0, 0.0, 0.0) },
     };
 
     /// Takes `other` if that is closer, or as close and earlier. The place settles a tie between
@@ -58,20 +59,20 @@ impl Approach {
     pub fn improve(&mut self, other: &Self) {
         let rank = |approach: &Self| {
             let Knot { time, at } = approach.midpoint;
-            (approach.millimetres, time, [at.x, at.y, at.z].map(f64::to_bits))
+            (approach.distance, time, [at.x, at.y, at.z].map(f64::to_bits))
         };
         if rank(other) < rank(self) {
             *self = *other;
         }
     }
 
-    /// The distance, in millimetres, that two paths must come below from `time` on to improve on
-    /// this. It allows for the rounding of distances and for rounding errors.
+    /// The distance that two paths must come below from `time` on to improve on this. It allows for
+    /// the rounding of distances and for rounding errors.
     #[inline]
-    pub fn distance_to_beat(&self, time: i64) -> f64 {
-        const ERROR: f64 = 0.01;
-        let rounding = if self.midpoint.time < time { -0.5 } else { 0.5 };
-        self.millimetres as f64 + rounding + ERROR
+    pub fn distance_to_beat(&self, time: Millis) -> Millimetres {
+        const ERROR: Millimetres = Millimetres(0.01);
+        let rounding = Millimetres(if self.midpoint.time < time { -0.5 } else { 0.5 });
+        self.distance.to_millimetres() + rounding + ERROR
     }
 
     /// Improves on this with each pair of legs that overlaps `part` of a join's `window`. A pair is
@@ -93,19 +94,21 @@ impl Approach {
         let LegPair { a, b, both, motion } = *legs;
         let speed_squared = motion.velocity.length_squared();
         // Side by side, rounding alone would choose between the ends.
-        let moves = speed_squared * motion.length * motion.length > 1e-6;
+        let moves = speed_squared * motion.length.0 * motion.length.0 > 1e-6;
         let nearest = if moves { -motion.offset.dot(motion.velocity) / speed_squared } else { 0.0 };
-        let first = ((window.span.start - both.start) as f64 + window.early_by).max(0.0);
-        let last = ((window.span.end - both.start) as f64 - window.late_by).min(motion.length);
-        let after = nearest.max(first).min(last);
+        let first =
+            ((window.span.start - both.start).to_fine() + window.early_by).max(FineMillis::ZERO);
+        let last = ((window.span.end - both.start).to_fine() - window.late_by).min(motion.length);
+        let after = FineMillis(nearest).max(first).min(last);
 
-        let distance = (motion.offset + motion.velocity * after).length();
+        let distance = Millimetres((motion.offset + motion.velocity * after.0).length());
         if distance >= self.distance_to_beat(both.start.max(window.span.start)) {
             return;
         }
-        let [at_a, at_b] = [a, b].map(|leg| leg.at((both.start - leg.span.start) as f64 + after));
-        let midpoint = Knot { time: both.start + after.round() as i64, at: (at_a + at_b) * 0.5 };
-        self.improve(&Self { millimetres: distance.round() as u64, midpoint });
+        let [at_a, at_b] =
+            [a, b].map(|leg| leg.at((both.start - leg.span.start).to_fine() + after));
+        let midpoint = Knot { time: both.start + after.nearest_millis(), at: (at_a + at_b) * 0.5 };
+        self.improve(&Self { distance: distance.round(), midpoint });
     }
 }
 
@@ -129,7 +132,7 @@ impl Femtometres {
     #[inline]
     pub fn of_leg(leg: &Leg, during: Stretch) -> Self {
         let micrometres_a_second = (leg.velocity.length() * 1e6 + 0.5) as u64;
-        Self(u128::from(micrometres_a_second) * during.nanos())
+        Self(u128::from(micrometres_a_second) * during.length().0 as u128)
     }
 }
 
@@ -144,18 +147,18 @@ impl AddAssign for Femtometres {
 pub(crate) struct MeanSpeed {
     /// By both together.
     pub travelled: Femtometres,
-    pub nanos: u128,
+    pub nanos: Nanos,
 }
 
 impl MeanSpeed {
-    pub fn add(&mut self, travelled_by_both: Femtometres, nanos: u128) {
+    pub fn add(&mut self, travelled_by_both: Femtometres, nanos: Nanos) {
         self.travelled += travelled_by_both;
         self.nanos += nanos;
     }
 
     pub fn metres_per_second(&self) -> f64 {
         // Dividing in whole numbers first keeps a steady speed exact over any length of time.
-        let nanos = self.nanos.max(1);
+        let nanos = self.nanos.0.max(1) as u128;
         let whole = (self.travelled.0 / nanos) as f64;
         let fraction = (self.travelled.0 % nanos) as f64 / nanos as f64;
         (whole + fraction) / 2e6
@@ -177,15 +180,14 @@ pub(crate) struct Measured {
 pub(crate) fn each_measured(
     space: Space,
     paths: [&[Knot]; 2],
-    reach: f64,
+    reach: Millimetres,
     window: Span,
     present: Option<Stretch>,
     mut visit: impl FnMut(Measured),
 ) {
     each_leg_pair((space, paths[0]), (space, paths[1]), window, |legs| {
         let Some(close) = legs.close_nanos(reach, window) else { return };
-        let after_start = |offset: i64| nanos(legs.both.start) + i128::from(offset);
-        let stretch = Stretch { start: after_start(close.start), end: after_start(close.end) };
+        let stretch = Stretch::after(legs.both.start, close);
         let Some(stretch) = stretch.overlap(present.unwrap_or(stretch)) else { return };
         let mut travelled = Femtometres::of_leg(legs.a, stretch);
         travelled += Femtometres::of_leg(legs.b, stretch);

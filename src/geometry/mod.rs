@@ -23,9 +23,9 @@ mod vector;
 
 pub(crate) use ball::Ball;
 pub(crate) use batch::CloseTimes;
-pub(crate) use close_time::{Motion, NANOS_PER_MILLI, close_time, each_close, nanos_after};
+pub(crate) use close_time::{Motion, Times, close_time, each_close};
 pub(crate) use cuboid::Cuboid;
-pub use fix::{Coordinates, Fix, Timestamp, Trajectory};
+pub use fix::{Coordinates, Fix, Trajectory};
 pub(crate) use globe::{local_axes, upwards};
 pub(crate) use lag::{Cover, Lag, Runs};
 pub(crate) use map::{FULL_TURN, MapPoint};
@@ -40,5 +40,5 @@ pub(crate) use stored::{
     StoredFix, are_valid_and_in_order, put_in_order, round_each, round_fixes, validate_fixes,
     validate_name,
 };
-pub(crate) use stretch::{Stretch, millis, millis_before, nanos};
+pub(crate) use stretch::Stretch;
 pub(crate) use vector::Vector;

@@ -5,24 +5,29 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 
 use super::globe::{self, Arc};
-use super::{Coordinates, StoredFix, Timestamp, Vector};
+use super::{Coordinates, StoredFix, Vector};
 use crate::error::{Error, Result};
+use crate::units::{FineMillis, Metres, Millimetres, Millis, Timestamp};
 
 /// On the globe a step is followed in straight legs no longer than this, which sink 2 cm.
-pub(super) const LEG_LENGTH: f64 = 1_000_000.0;
+pub(super) const LEG_LENGTH: Millimetres = Millimetres(1_000_000.0);
 /// How far such legs can lie from their arc, with some to spare.
-pub(super) const LEG_SAG: f64 = 25.0;
+pub(super) const LEG_SAG: Millimetres = Millimetres(25.0);
 
 /// The milliseconds from `start` up to `end`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Span {
-    pub start: i64,
-    pub end: i64,
+    pub start: Millis,
+    pub end: Millis,
 }
 
 impl Span {
     /// A span that holds every valid time, and whose length does not overflow.
-    pub const ALWAYS: Self = Self { start: -(1 << 60), end: 1 << 60 };
+    pub const ALWAYS: Self = Self { start: Millis(-(1 << 60)), end: Millis(1 << 60) };
+
+    pub fn between(start: Timestamp, end: Timestamp) -> Self {
+        Self { start: start.to_millis(), end: end.to_millis() }
+    }
 
     /// A caller's window, cut to the time that fixes can have.
     pub fn validated(self) -> Result<Self> {
@@ -31,8 +36,8 @@ impl Span {
                 "the time window ends before it begins; swap its two times".into(),
             ));
         }
-        let [start, end] = [self.start, self.end]
-            .map(|time| time.clamp(Timestamp::MIN.as_millis(), Timestamp::MAX.as_millis()));
+        let [start, end] =
+            [self.start, self.end].map(|time| time.clamp(Millis::EARLIEST, Millis::LATEST));
         Ok(Self { start, end })
     }
 
@@ -46,7 +51,7 @@ impl Span {
     }
 
     /// The places, among fixes in time order, of those that the steps within this span need.
-    pub fn covered_by<T>(self, fixes: &[T], time: impl Fn(&T) -> i64) -> Range<usize> {
+    pub fn covered_by<T>(self, fixes: &[T], time: impl Fn(&T) -> Millis) -> Range<usize> {
         let first = fixes.partition_point(|fix| time(fix) <= self.start).saturating_sub(1);
         let end = fixes.len().min(fixes.partition_point(|fix| time(fix) < self.end) + 1);
         first.min(end)..end
@@ -56,7 +61,7 @@ impl Span {
         self.start >= self.end
     }
 
-    pub fn length(self) -> i64 {
+    pub fn length(self) -> Millis {
         self.end - self.start
     }
 }
@@ -64,7 +69,7 @@ impl Span {
 /// A time and a position in space.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Knot {
-    pub time: i64,
+    pub time: Millis,
     pub at: Vector,
 }
 
@@ -72,8 +77,7 @@ pub(crate) struct Knot {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Space {
     pub coordinates: Coordinates,
-    /// In milliseconds.
-    pub max_gap: i64,
+    pub max_gap: Millis,
 }
 
 impl Space {
@@ -114,26 +118,28 @@ impl Space {
     }
 
     /// The straight distance in space that stands for `metres` on the ground.
-    pub fn reach(self, metres: f64) -> f64 {
+    pub fn reach(self, metres: Metres) -> Millimetres {
         match self.coordinates {
-            Coordinates::LonLat => globe::chord(metres * 1000.0),
+            Coordinates::LonLat => globe::chord(metres.to_millimetres()),
             // Farther than any two valid positions, and safe to square.
-            Coordinates::Planar => metres.min(Coordinates::MAX_PLANAR_METRES * 4.0) * 1000.0,
+            Coordinates::Planar => {
+                metres.min(Metres(Coordinates::MAX_PLANAR_METRES * 4.0)).to_millimetres()
+            }
         }
     }
 
     /// The metres on the ground that a straight distance in space stands for.
-    pub fn metres(self, straight: f64) -> f64 {
+    pub fn metres(self, straight: Millimetres) -> Metres {
         if self.coordinates == Coordinates::LonLat {
-            globe::along_ground(straight) / 1000.0
+            globe::along_ground(straight).to_metres()
         } else {
-            straight / 1000.0
+            straight.to_metres()
         }
     }
 
-    pub fn metres_travelled(self, knots: &[Knot]) -> f64 {
+    pub fn metres_travelled(self, knots: &[Knot]) -> Metres {
         let steps = knots.windows(2).filter(|step| step[1].time - step[0].time <= self.max_gap);
-        steps.fold(0.0, |sum, step| sum + self.metres((step[1].at - step[0].at).length()))
+        Metres(steps.fold(0.0, |sum, step| sum + self.metres(step[0].at.distance_to(step[1].at)).0))
     }
 
     /// The fix nearest to a position in space.
@@ -147,8 +153,8 @@ impl Space {
     }
 
     /// How far the path of a step can lie from the straight line between its ends.
-    pub fn sag(self, from: Knot, to: Knot) -> f64 {
-        self.arc(from, to).map_or(0.0, |arc| arc.sag(1.0) + LEG_SAG)
+    pub fn sag(self, from: Knot, to: Knot) -> Millimetres {
+        self.arc(from, to).map_or(Millimetres::ZERO, |arc| arc.sag(1.0) + LEG_SAG)
     }
 
     /// Whether a knot has no step, among these, on either side.
@@ -162,10 +168,11 @@ impl Space {
     }
 
     /// Where a path is at an instant, unless that is in a gap.
-    pub fn position(self, knots: &[Knot], time: i64) -> Option<Knot> {
+    pub fn position(self, knots: &[Knot], time: Millis) -> Option<Knot> {
         knots.iter().find(|knot| knot.time == time).copied().or_else(|| {
-            let leg = Legs::within(self, knots, Span { start: time, end: time + 1 }).next()?;
-            Some(Knot { time, at: leg.at((time - leg.span.start) as f64) })
+            let leg =
+                Legs::within(self, knots, Span { start: time, end: time + Millis(1) }).next()?;
+            Some(Knot { time, at: leg.at_time(time) })
         })
     }
 
@@ -175,7 +182,7 @@ impl Space {
         let is_flat = self.coordinates == Coordinates::Planar;
         let mut all = true;
         for (from, to) in knots.iter().zip(&knots[1..]) {
-            let is_short = (to.at - from.at).length_squared() <= LEG_LENGTH * LEG_LENGTH;
+            let is_short = (to.at - from.at).length_squared() <= LEG_LENGTH.squared();
             all &= (to.time - from.time <= self.max_gap) & (is_flat | is_short);
         }
         all
@@ -184,7 +191,7 @@ impl Space {
     /// The arc that a step follows, if a straight line is not close enough.
     #[inline]
     pub(super) fn arc(self, from: Knot, to: Knot) -> Option<Arc> {
-        let long = (to.at - from.at).length_squared() > LEG_LENGTH * LEG_LENGTH;
+        let long = (to.at - from.at).length_squared() > LEG_LENGTH.squared();
         (long && self.coordinates == Coordinates::LonLat).then(|| Arc::between(from.at, to.at))
     }
 }
@@ -199,27 +206,32 @@ pub(crate) struct Leg {
 }
 
 impl Leg {
-    /// Some milliseconds after its start.
-    pub fn at(&self, after: f64) -> Vector {
+    /// Where it is some time after its start.
+    pub fn at(&self, FineMillis(after): FineMillis) -> Vector {
         self.from + self.velocity * after
+    }
+
+    #[inline]
+    pub fn at_time(&self, time: Millis) -> Vector {
+        self.at((time - self.span.start).to_fine())
     }
 
     /// Where a part of it begins and ends.
     #[inline]
     pub fn ends_of(&self, part: Span) -> [Vector; 2] {
-        [part.start, part.end].map(|time| self.at((time - self.span.start) as f64))
+        [part.start, part.end].map(|time| self.at_time(time))
     }
 
     #[inline(always)]
     pub(super) fn between(from: Knot, to: Knot) -> Self {
         let span = Span { start: from.time, end: to.time };
-        Self { span, from: from.at, velocity: (to.at - from.at) * (1.0 / span.length() as f64) }
+        Self { span, from: from.at, velocity: (to.at - from.at) * (1.0 / span.length().as_f64()) }
     }
 }
 
 /// The place of the last knot at or before a time, or else 0.
 #[inline(always)]
-pub(super) fn first_step(knots: &[Knot], time: i64) -> usize {
+pub(super) fn first_step(knots: &[Knot], time: Millis) -> usize {
     knots.partition_point(|knot| knot.time <= time).saturating_sub(1)
 }
 
@@ -231,7 +243,7 @@ pub(crate) struct Legs<'a> {
 }
 
 impl<'a> Legs<'a> {
-    pub fn new(space: Space, knots: &'a [Knot], from: i64) -> Self {
+    pub fn new(space: Space, knots: &'a [Knot], from: Millis) -> Self {
         Self { space, knots: &knots[first_step(knots, from)..] }
     }
 
@@ -243,7 +255,7 @@ impl<'a> Legs<'a> {
 
     /// The first leg that ends after `time`, which must not decrease from call to call.
     #[inline(always)]
-    pub fn after(&mut self, time: i64) -> Option<Leg> {
+    pub fn after(&mut self, time: Millis) -> Option<Leg> {
         while let [from, to, ..] = *self.knots {
             if to.time > time && to.time - from.time <= self.space.max_gap {
                 return Some(match self.space.arc(from, to) {
@@ -277,14 +289,15 @@ impl Iterator for LegsWithin<'_> {
 }
 
 #[inline(never)]
-fn leg_of_arc(arc: &Arc, from: Knot, to: Knot, time: i64) -> Leg {
+fn leg_of_arc(arc: &Arc, from: Knot, to: Knot, time: Millis) -> Leg {
     let length = to.time - from.time;
-    let stride = ((length as f64 * LEG_LENGTH / arc.length()) as i64).max(1);
-    let knot = |offset: i64| match offset {
-        0 => from,
+    let stride =
+        Millis((LEG_LENGTH * length.as_f64()).share_of(arc.length()) as i64).max(Millis(1));
+    let knot = |offset: Millis| match offset {
+        Millis::ZERO => from,
         _ if offset >= length => to,
-        _ => Knot { time: from.time + offset, at: arc.at(offset as f64 / length as f64) },
+        _ => Knot { time: from.time + offset, at: arc.at(offset.share_of(length)) },
     };
-    let offset = (time - from.time).max(0) / stride * stride;
+    let offset = stride * ((time - from.time).0.max(0) / stride.0);
     Leg::between(knot(offset), knot(offset + stride))
 }

@@ -1,11 +1,13 @@
 //! The exact time that a path spends in a circle or a box.
 
-use super::close_time::nanos_after;
 use super::path::{Leg, Legs};
-use super::{Coordinates, Knot, Motion, Space, Span, StoredFix, Stretch, Vector, local_axes};
+use super::{
+    Coordinates, Knot, Motion, Space, Span, StoredFix, Stretch, Times, Vector, local_axes,
+};
+use crate::units::{FineMillis, Metres, Millimetres, Millis};
 
-/// In millimetres: what stands on an edge is inside.
-const EDGE: f64 = 1e-3;
+/// What stands on an edge is inside.
+const EDGE: Millimetres = Millimetres(1e-3);
 /// In stored units of 1e-7 degree.
 const FULL_TURN: i64 = 3_600_000_000;
 const POLE_LATITUDE: i64 = FULL_TURN / 4;
@@ -51,7 +53,7 @@ impl Side {
     }
 
     fn holds(&self, at: Vector) -> bool {
-        self.value(at) >= -EDGE
+        self.value(at) >= -EDGE.0
     }
 
     fn value(&self, at: Vector) -> f64 {
@@ -59,18 +61,18 @@ impl Side {
     }
 
     /// Times that include those at which a leg crosses. Any others do no harm.
-    fn crossings(&self, leg: &Leg) -> [f64; 2] {
+    fn crossings(&self, leg: &Leg) -> [FineMillis; 2] {
         let (value, slope) =
             (self.normal.dot(leg.from - self.origin), self.normal.dot(leg.velocity));
         if self.flare == 0.0 {
-            return [-value / slope; 2];
+            return [FineMillis(-value / slope); 2];
         }
         let across = |p: Vector, q: Vector| self.flare * self.flare * (p.x * q.x + p.y * q.y);
         let a = slope * slope - across(leg.velocity, leg.velocity);
         let b = value * slope - across(leg.from, leg.velocity);
         let c = value * value - across(leg.from, leg.from);
         let q = -(b + (b * b - a * c).max(0.0).sqrt().copysign(b));
-        [q / a, c / q]
+        [q / a, c / q].map(FineMillis)
     }
 }
 
@@ -87,12 +89,12 @@ enum Shape {
 /// A place, and a ball that holds it.
 pub(crate) struct Region {
     pub centre: Vector,
-    pub reach: f64,
+    pub reach: Millimetres,
     shape: Shape,
 }
 
 impl Region {
-    pub fn circle(centre: Vector, reach: f64) -> Self {
+    pub fn circle(centre: Vector, reach: Millimetres) -> Self {
         Self { centre, reach, shape: Shape::Circle }
     }
 
@@ -136,7 +138,7 @@ impl Region {
         let meridians = [Side::east_of(low.x), Side::east_of(high.x).reversed()];
         if width > FULL_TURN / 2 {
             let shape = Shape::Box { every, either: meridians.into() };
-            return Self { centre, reach: space.reach(f64::MAX), shape };
+            return Self { centre, reach: space.reach(Metres(f64::MAX)), shape };
         }
         every.extend(meridians);
         // The two planes of a box with no width also share the opposite meridian.
@@ -154,10 +156,9 @@ impl Region {
         mut emit: impl FnMut(Stretch),
     ) {
         for leg in Legs::within(space, path, window) {
-            let length = leg.span.length() as f64;
-            let mut inside = |(enter, leave): (f64, f64)| {
-                let [start, end] = [enter, leave].map(|after| nanos_after(leg.span.start, after));
-                Stretch { start, end }.within(window).into_iter().for_each(&mut emit);
+            let length = leg.span.length().to_fine();
+            let mut inside = |times: Times| {
+                times.after(leg.span.start).within(window).into_iter().for_each(&mut emit);
             };
             let Shape::Box { every, either } = &self.shape else {
                 Motion { offset: leg.from - self.centre, velocity: leg.velocity, length }
@@ -170,14 +171,14 @@ impl Region {
                 .iter()
                 .chain(either)
                 .flat_map(|side| side.crossings(&leg))
-                .filter(|&time| 0.0 < time && time < length);
-            let mut times: Vec<_> = crossings.chain([0.0, length]).collect();
-            times.sort_by(f64::total_cmp);
+                .filter(|&time| FineMillis::ZERO < time && time < length);
+            let mut times: Vec<_> = crossings.chain([FineMillis::ZERO, length]).collect();
+            times.sort_by(|a, b| a.0.total_cmp(&b.0));
             for part in times.windows(2) {
                 let at = leg.at(part[0].midpoint(part[1]));
                 let holds = |side: &Side| side.holds(at);
                 if every.iter().all(holds) && (either.is_empty() || either.iter().any(holds)) {
-                    inside((part[0], part[1]));
+                    inside(Times { enter: part[0], leave: part[1] });
                 }
             }
         }
@@ -185,13 +186,13 @@ impl Region {
 }
 
 fn position(space: Space, x: i64, y: i64) -> Vector {
-    space.knots(&[StoredFix { time: 0, x, y }])[0].at
+    space.knots(&[StoredFix { time: Millis::ZERO, x, y }])[0].at
 }
 
 /// The radius of a ball that holds a box. Up to half way round a sphere a corner is farthest from
 /// the centre, and 1% covers the flattening.
-fn reach_to_corners(space: Space, centre: Vector, low: StoredFix, high: StoredFix) -> f64 {
+fn reach_to_corners(space: Space, centre: Vector, low: StoredFix, high: StoredFix) -> Millimetres {
     let corners = [(low.x, low.y), (low.x, high.y), (high.x, low.y), (high.x, high.y)];
-    let distances = corners.map(|(x, y)| (position(space, x, y) - centre).length());
-    distances.into_iter().fold(0.0, f64::max) * 1.01 + 100.0
+    let distances = corners.map(|(x, y)| centre.distance_to(position(space, x, y)));
+    distances.into_iter().fold(Millimetres::ZERO, Millimetres::max) * 1.01 + Millimetres(100.0)
 }

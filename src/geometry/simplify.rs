@@ -7,6 +7,7 @@ use fearless_simd::{Level, dispatch};
 use super::globe::Arc;
 use super::path::LEG_SAG;
 use super::{Knot, Space};
+use crate::units::{Millimetres, Millis, SliceNumber};
 
 /// A long step on the globe becomes at most this many segments, besides the cuts at slice borders.
 /// Past that their radius grows instead, so a wild jump costs a bounded number of index entries.
@@ -18,32 +19,32 @@ pub(crate) struct Segment {
     pub from: Knot,
     pub to: Knot,
     /// At every instant, the true position is at most this far from the segment's.
-    pub radius: f64,
+    pub radius: Millimetres,
 }
 
-/// How far a segment may stray from its path, in millimetres.
+/// How far a segment may stray from its path.
 ///
 /// Between fixes that are far apart, the path is a guess anyway, and every turn at a fix is a large
 /// one. So the tolerance can grow with the way that a segment makes good in each step. That is next
 /// to nothing for what lies still, which is where a tight bound saves the most refining.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerance {
-    pub least: f64,
+    pub least: Millimetres,
     /// How many steps it may be instead, up to `most`.
     pub in_steps: f64,
-    pub most: f64,
+    pub most: Millimetres,
     /// It passes `least` by at most this much for each millisecond of a step. Frequent fixes make few
     /// entries anyway, and many steps to refine.
     pub a_millisecond: f64,
 }
 
 impl Tolerance {
-    pub fn fixed(millimetres: f64) -> Self {
-        Self { least: millimetres, in_steps: 0.0, most: millimetres, a_millisecond: 0.0 }
+    pub fn fixed(tolerance: Millimetres) -> Self {
+        Self { least: tolerance, in_steps: 0.0, most: tolerance, a_millisecond: 0.0 }
     }
 
     #[inline]
-    fn allows(&self, radius: f64, knots: &[Knot]) -> bool {
+    fn allows(&self, radius: Millimetres, knots: &[Knot]) -> bool {
         if radius <= self.least {
             return true;
         }
@@ -52,26 +53,27 @@ impl Tolerance {
         let in_all_steps = radius * steps;
         let way_squared = (last.at - first.at).length_squared();
         radius <= self.most
-            && (radius - self.least) * steps <= self.a_millisecond * (last.time - first.time) as f64
-            && in_all_steps * in_all_steps <= self.in_steps * self.in_steps * way_squared
+            && (radius - self.least) * steps
+                <= Millimetres(self.a_millisecond * (last.time - first.time).as_f64())
+            && in_all_steps.squared() <= self.in_steps * self.in_steps * way_squared
     }
 }
 
 /// Turns paths into segments, reusing its buffers.
 pub(crate) struct Simplifier {
     space: Space,
-    slice_length: i64,
+    slice_length: Millis,
     tolerance: Tolerance,
     level: Level,
     /// The unbroken part of the path within the current slice.
     run: Vec<Knot>,
     /// Steps of the run that follow an arc: the index of the knot that ends each, and its sag.
-    sags: Vec<(usize, f64)>,
+    sags: Vec<(usize, Millimetres)>,
     ends: Vec<usize>,
 }
 
 impl Simplifier {
-    pub fn new(space: Space, slice_length: i64, tolerance: Tolerance) -> Self {
+    pub fn new(space: Space, slice_length: Millis, tolerance: Tolerance) -> Self {
         Self {
             space,
             slice_length,
@@ -88,13 +90,13 @@ impl Simplifier {
     pub fn simplify(&mut self, knots: &[Knot], emit: &mut impl FnMut(Segment)) {
         // Most blocks of frequent fixes are one run as they stand.
         if let [first, .., last] = knots
-            && first.time.div_euclid(self.slice_length) == last.time.div_euclid(self.slice_length)
+            && self.slice_at(first.time) == self.slice_at(last.time)
             && dispatch!(self.level, _ => self.space.is_plain(knots))
         {
             self.run.extend_from_slice(knots);
             return self.finish_run(emit);
         }
-        let mut border = i64::MIN;
+        let mut border = Millis::MIN;
         for step in knots.windows(2) {
             let (from, to) = (step[0], step[1]);
             if to.time - from.time > self.space.max_gap {
@@ -102,7 +104,7 @@ impl Simplifier {
                 continue;
             }
             if self.run.is_empty() {
-                border = (from.time.div_euclid(self.slice_length) + 1) * self.slice_length;
+                border = self.slice_at(from.time).next().start(self.slice_length);
                 self.run.push(from);
             }
             let arc = self.space.arc(from, to);
@@ -126,23 +128,36 @@ impl Simplifier {
         for from in
             (0..count).filter(|&index| self.space.is_lone(knots, index)).map(|index| knots[index])
         {
-            emit(Segment { from, to: Knot { time: from.time + 1, ..from }, radius: 0.0 });
+            emit(Segment {
+                from,
+                to: Knot { time: from.time + Millis(1), ..from },
+                radius: Millimetres::ZERO,
+            });
         }
     }
 
     /// Simplifies an unbroken path to some of its own knots. Returns the first and last knot of each
     /// segment, and its radius, which is above the tolerance only for a single step that sags.
-    pub fn keep_fixes(space: Space, tolerance: f64, knots: &[Knot]) -> Vec<(Range<usize>, f64)> {
+    pub fn keep_fixes(
+        space: Space,
+        tolerance: Millimetres,
+        knots: &[Knot],
+    ) -> Vec<(Range<usize>, Millimetres)> {
         let (mut simplifier, mut kept) =
-            (Self::new(space, i64::MAX, Tolerance::fixed(tolerance)), Vec::new());
+            (Self::new(space, Millis::MAX, Tolerance::fixed(tolerance)), Vec::new());
         let sags = knots.windows(2).zip(1..).map(|(step, end)| (end, space.sag(step[0], step[1])));
         (simplifier.run, simplifier.sags) =
-            (knots.to_vec(), sags.filter(|&(_, sag)| sag > 0.0).collect());
+            (knots.to_vec(), sags.filter(|&(_, sag)| sag > Millimetres::ZERO).collect());
         let place = |of: Knot| knots.partition_point(|knot| knot.time < of.time);
         simplifier.finish_run(&mut |Segment { from, to, radius }| {
             kept.push((place(from)..place(to), radius))
         });
         kept
+    }
+
+    #[inline]
+    fn slice_at(&self, time: Millis) -> SliceNumber {
+        SliceNumber::holding(time, self.slice_length)
     }
 
     /// Adds a step that meets a slice border or follows an arc.
@@ -151,28 +166,28 @@ impl Simplifier {
         from: Knot,
         to: Knot,
         arc: Option<Arc>,
-        border: &mut i64,
+        border: &mut Millis,
         emit: &mut impl FnMut(Segment),
     ) {
-        let length = (to.time - from.time) as f64;
-        let parts =
-            arc.map_or(1.0, |arc| (2.0 * arc.sag(1.0) / self.tolerance.least).sqrt().ceil());
-        let mut stride = (length / parts.clamp(1.0, MAX_ARC_SEGMENTS)).ceil() as i64;
+        let length = to.time - from.time;
+        let parts = arc
+            .map_or(1.0, |arc| (arc.sag(1.0) * 2.0).share_of(self.tolerance.least).sqrt().ceil());
+        let mut stride = (length.as_f64() / parts.clamp(1.0, MAX_ARC_SEGMENTS)).ceil() as i64;
         if stride >= 10_000 {
             // One time that is no whole second would cost all the entries beside it ten bits.
             stride = (stride + 999) / 1000 * 1000;
         }
         let mut time = from.time;
         while time < to.time {
-            let next = (time + stride).min(to.time).min(*border);
-            let fraction = (next - from.time) as f64 / length;
+            let next = (time + Millis(stride)).min(to.time).min(*border);
+            let fraction = (next - from.time).share_of(length);
             let at = match arc {
                 _ if next == to.time => to.at,
                 Some(arc) => arc.at(fraction),
                 None => from.at + (to.at - from.at) * fraction,
             };
             if let Some(arc) = arc {
-                self.sags.push((self.run.len(), arc.sag((next - time) as f64 / length) + LEG_SAG));
+                self.sags.push((self.run.len(), arc.sag((next - time).share_of(length)) + LEG_SAG));
             }
             self.run.push(Knot { time: next, at });
             if next == *border {
@@ -197,7 +212,7 @@ impl Simplifier {
                 dispatch!(self.level, _ => farthest(knots))
             };
             let sags = self.sags.iter().filter(|(end, _)| (first + 1..=last).contains(end));
-            let radius = distance + sags.fold(0.0, |most, &(_, sag)| sag.max(most));
+            let radius = distance + sags.fold(Millimetres::ZERO, |most, &(_, sag)| sag.max(most));
             if last - first > 1 && !self.tolerance.allows(radius, knots) {
                 self.ends.push(first + farthest);
             } else {
@@ -214,21 +229,21 @@ impl Simplifier {
 /// The inner knot that is farthest from where steady movement between the outer two would be at
 /// the same time, and that distance. Between knots the distance is convex, so it peaks at one.
 #[inline(always)]
-fn farthest(knots: &[Knot]) -> (usize, f64) {
+fn farthest(knots: &[Knot]) -> (usize, Millimetres) {
     let (first, last) = (knots[0], knots[knots.len() - 1]);
-    let velocity = (last.at - first.at) * (1.0 / (last.time - first.time) as f64);
+    let velocity = (last.at - first.at) * (1.0 / (last.time - first.time).as_f64());
     // Squares sort as their bits do. The lowest bits give way to the index, so that one maximum of
     // whole numbers finds both with no branch. Setting them again rounds the distance up.
     const INDEX: u64 = (1 << 20) - 1;
     let mut most = 0;
     for (index, knot) in knots[1..knots.len() - 1].iter().enumerate() {
-        let off = (knot.at - first.at) - velocity * (knot.time - first.time) as f64;
+        let off = (knot.at - first.at) - velocity * (knot.time - first.time).as_f64();
         most = most.max(off.length_squared().to_bits() & !INDEX | index as u64);
     }
     if most <= INDEX {
-        (knots.len() / 2, 0.0)
+        (knots.len() / 2, Millimetres::ZERO)
     } else {
-        ((most & INDEX) as usize + 1, f64::from_bits(most | INDEX).sqrt())
+        ((most & INDEX) as usize + 1, Millimetres(f64::from_bits(most | INDEX).sqrt()))
     }
 }
 
@@ -240,11 +255,11 @@ mod tests {
     use super::*;
     use crate::geometry::{Coordinates, StoredFix};
 
-    const GLOBE: Space = Space { coordinates: Coordinates::LonLat, max_gap: 100_000 };
+    const GLOBE: Space = Space { coordinates: Coordinates::LonLat, max_gap: Millis(100_000) };
 
-    fn segments(fixes: &[StoredFix], slice_length: i64, tolerance: f64) -> Vec<Segment> {
+    fn segments(fixes: &[StoredFix], slice_millis: i64, millimetres: f64) -> Vec<Segment> {
         let mut segments = Vec::new();
-        Simplifier::new(GLOBE, slice_length, Tolerance::fixed(tolerance))
+        Simplifier::new(GLOBE, Millis(slice_millis), Tolerance::fixed(Millimetres(millimetres)))
             .simplify(&GLOBE.knots(fixes), &mut |segment| segments.push(segment));
         segments
     }
@@ -253,36 +268,40 @@ mod tests {
     fn the_true_position_stays_within_the_radius_and_segments_stay_within_slices() {
         for seed in 0..200 {
             let mut random = StdRng::seed_from_u64(seed);
-            let mut fix = StoredFix { time: -500_000, x: 0, y: 600_000_000 };
+            let mut fix = StoredFix { time: Millis(-500_000), x: 0, y: 600_000_000 };
             let fixes: Vec<_> = (0..40)
                 .map(|_| {
                     let step = 10_i64.pow(random.random_range(1..9));
-                    fix.time += [1, 3, 900, 20_000, 100_000, 100_001][random.random_range(0..6)];
+                    fix.time +=
+                        Millis([1, 3, 900, 20_000, 100_000, 100_001][random.random_range(0..6)]);
                     fix.x = (fix.x + random.random_range(-step..step)) % 1_800_000_000;
                     fix.y = (fix.y + random.random_range(-step..step)) % 900_000_000;
                     fix
                 })
                 .collect();
-            let (knots, mut covered) = (GLOBE.knots(&fixes), 0);
+            let (knots, mut covered) = (GLOBE.knots(&fixes), Millis::ZERO);
             for Segment { from, to, radius } in segments(&fixes, 30_000, 20_000.0) {
-                assert_eq!(from.time.div_euclid(30_000), (to.time - 1).div_euclid(30_000));
+                assert_eq!(
+                    from.time.div_euclid(Millis(30_000)),
+                    (to.time - Millis(1)).div_euclid(Millis(30_000))
+                );
                 covered += to.time - from.time;
-                for time in (0..30).map(|_| random.random_range(from.time..to.time)) {
+                for time in (0..30).map(|_| Millis(random.random_range(from.time.0..to.time.0))) {
                     let leg = Legs::new(GLOBE, &knots, time).after(time).unwrap();
-                    let truth = leg.from + leg.velocity * (time - leg.span.start) as f64;
-                    let fraction = (time - from.time) as f64 / (to.time - from.time) as f64;
+                    let truth = leg.from + leg.velocity * (time - leg.span.start).as_f64();
+                    let fraction = (time - from.time).as_f64() / (to.time - from.time).as_f64();
                     let off = (from.at + (to.at - from.at) * fraction - truth).length();
-                    assert!(off <= radius + 0.01, "seed {seed}: {off} > {radius}");
+                    assert!(off <= radius.0 + 0.01, "seed {seed}: {off} > {radius:?}");
                 }
             }
             let steps = fixes.windows(2).map(|step| step[1].time - step[0].time);
-            assert_eq!(covered, steps.filter(|&step| step <= GLOBE.max_gap).sum::<i64>());
+            assert_eq!(covered, steps.filter(|&step| step <= GLOBE.max_gap).sum::<Millis>());
         }
     }
 
     #[test]
     fn steady_movement_is_one_segment_but_a_stop_on_a_straight_road_is_kept() {
-        let at = |second: i64, x: i64| StoredFix { time: second * 1000, x: x * 1000, y: 0 };
+        let at = |second: i64, x: i64| StoredFix { time: Millis(second * 1000), x: x * 1000, y: 0 };
         let steady: Vec<_> = (0..90).map(|second| at(second, second)).collect();
         let stopping: Vec<_> = (0..90).map(|second| at(second, (second - 45).max(0))).collect();
         assert_eq!(segments(&steady, 1_800_000, 20_000.0).len(), 1);
@@ -291,7 +310,7 @@ mod tests {
 
     #[test]
     fn a_jump_across_the_world_costs_a_bounded_number_of_segments() {
-        let far = StoredFix { time: 90_000, x: 1_700_000_000, y: 100_000_000 };
+        let far = StoredFix { time: Millis(90_000), x: 1_700_000_000, y: 100_000_000 };
         assert_eq!(segments(&[StoredFix::default(), far], 1_800_000, 0.0).len(), 16);
     }
 }

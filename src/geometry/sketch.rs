@@ -15,6 +15,7 @@ use fearless_simd::{Level, Simd, dispatch, f32x16, prelude::*, u32x16};
 use super::globe::millimetres_a_degree;
 use super::path::LEG_SAG;
 use super::{Coordinates, Fix, Knot, Segment, Space, StoredFix, round_each};
+use crate::units::{Millimetres, Millis};
 
 const LANES: usize = 16;
 /// With room to read a whole vector from the last fix on.
@@ -26,9 +27,9 @@ const CURVATURE: f64 = 6.5e9;
 const MOST_DEGREES: f64 = 0.1;
 const MOST_METRES: f64 = 10_000.0;
 /// Single precision holds whole milliseconds up to this.
-const MOST_MILLIS: i64 = 1 << 24;
-/// In millimetres: for single precision, and for rounding each fix to the stored resolution.
-const ROUNDING: f64 = 50.0;
+const LONGEST_BLOCK: Millis = Millis(1 << 24);
+/// Allows for single precision, and for rounding each fix to the stored resolution.
+const ROUNDING: Millimetres = Millimetres(50.0);
 
 /// Turns blocks of fixes into segments, reusing its buffers.
 pub(crate) struct Sketcher {
@@ -50,10 +51,10 @@ pub(crate) struct Sketcher {
 impl Sketcher {
     pub const MOST_FIXES: usize = 129;
 
-    pub fn new(space: Space, tolerance_millimetres: f64) -> Self {
+    pub fn new(space: Space, tolerance: Millimetres) -> Self {
         Self {
             space,
-            tolerance: tolerance_millimetres as f32,
+            tolerance: tolerance.0 as f32,
             level: Level::new(),
             times: [0.0; ROOM],
             places: [[0.0; ROOM]; 2],
@@ -80,17 +81,17 @@ impl Sketcher {
         let segment = move |(ends, &radius): (&[Knot], &f32)| Segment {
             from: ends[0],
             to: ends[1],
-            radius: f64::from(radius) + error,
+            radius: Millimetres(radius.into()) + error,
         };
         Some(self.knots.windows(2).zip(&self.radii).map(segment))
     }
 
-    /// Puts the fixes on the map, and returns the millimetres that each radius must gain.
+    /// Puts the fixes on the map, and returns what each radius must gain.
     #[inline(always)]
-    fn draw(&mut self, fixes: &[Fix]) -> Option<f64> {
+    fn draw(&mut self, fixes: &[Fix]) -> Option<Millimetres> {
         assert!(fixes.len() <= Self::MOST_FIXES);
         let [first, .., last] = fixes else { return None };
-        if last.time.as_millis() - first.time.as_millis() > MOST_MILLIS {
+        if last.time.to_millis() - first.time.to_millis() > LONGEST_BLOCK {
             return None;
         }
         let is_flat = self.space.coordinates == Coordinates::Planar;
@@ -100,7 +101,7 @@ impl Sketcher {
         for (index, fix) in fixes.iter().enumerate() {
             let east = fix.x - first.x;
             let north = fix.y - first.y;
-            self.times[index] = (fix.time.as_millis() - first.time.as_millis()) as i32 as f32;
+            self.times[index] = (fix.time.to_millis() - first.time.to_millis()).0 as i32 as f32;
             self.places[0][index] = (east * scale[0]) as f32;
             self.places[1][index] = (north * scale[1]) as f32;
             farthest_bits = farthest_bits.max((east.abs() + north.abs()).to_bits());
@@ -111,9 +112,10 @@ impl Sketcher {
         }
         let farthest = f64::from_bits(farthest_bits);
         let is_small = farthest <= if is_flat { MOST_METRES } else { MOST_DEGREES };
-        let has_gap = f32::from_bits(longest_step) as i64 > self.space.max_gap;
+        let has_gap = Millis(f32::from_bits(longest_step) as i64) > self.space.max_gap;
         let angle = if is_flat { 0.0 } else { farthest.to_radians() };
-        (is_small && !has_gap).then_some(3.0 * CURVATURE * angle * angle / 2.0 + LEG_SAG + ROUNDING)
+        (is_small && !has_gap)
+            .then_some(Millimetres(3.0 * CURVATURE * angle * angle / 2.0) + LEG_SAG + ROUNDING)
     }
 
     /// Douglas-Peucker, as in [`Simplifier`](super::Simplifier).
@@ -167,7 +169,8 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::*;
-    use crate::geometry::{Timestamp, round_fixes};
+    use crate::geometry::round_fixes;
+    use crate::units::Timestamp;
 
     #[test]
     fn the_true_position_stays_within_the_radius_up_to_the_poles() {
@@ -176,7 +179,7 @@ mod tests {
             let mut random = StdRng::seed_from_u64(seed);
             let coordinates =
                 [Coordinates::LonLat, Coordinates::Planar][usize::from(seed % 5 == 0)];
-            let space = Space { coordinates, max_gap: 100_000 };
+            let space = Space { coordinates, max_gap: Millis(100_000) };
             let unit = if coordinates == Coordinates::Planar { 1e5 } else { 1.0 };
             let count = random.random_range(2..=Sketcher::MOST_FIXES);
             // Steady drift is where a flat map sees a straight line, and the globe a curve.
@@ -191,20 +194,21 @@ mod tests {
             };
             let fixes: Vec<_> = (0..count).map(&mut fix).collect();
             let knots = space.knots(&round_fixes(&fixes, coordinates));
-            let mut sketcher = Sketcher::new(space, [0.0, 20_000.0][usize::from(seed % 2 == 0)]);
+            let mut sketcher =
+                Sketcher::new(space, Millimetres([0.0, 20_000.0][usize::from(seed % 2 == 0)]));
             let Some(segments) = sketcher.sketch(&fixes) else { continue };
-            let mut covered = 0;
+            let mut covered = Millis::ZERO;
             for Segment { from, to, radius } in segments {
                 assert_eq!(from.time, covered);
                 covered = to.time;
-                for time in (0..20).map(|_| random.random_range(from.time..to.time)) {
+                for time in (0..20).map(|_| Millis(random.random_range(from.time.0..to.time.0))) {
                     let truth = space.position(&knots, time).unwrap().at;
-                    let fraction = (time - from.time) as f64 / (to.time - from.time) as f64;
+                    let fraction = (time - from.time).as_f64() / (to.time - from.time).as_f64();
                     let off = (from.at + (to.at - from.at) * fraction - truth).length();
-                    assert!(off <= radius, "seed {seed}: {off} > {radius}");
+                    assert!(off <= radius.0, "seed {seed}: {off} > {radius:?}");
                 }
             }
-            assert_eq!(covered, fixes[count - 1].time.as_millis());
+            assert_eq!(covered, fixes[count - 1].time.to_millis());
             sketched += 1;
         }
         assert!(sketched > 500);
@@ -212,8 +216,10 @@ mod tests {
 
     #[test]
     fn a_gap_a_lone_fix_and_a_step_across_the_antimeridian_are_left_to_the_simplifier() {
-        let mut sketcher =
-            Sketcher::new(Space { coordinates: Coordinates::LonLat, max_gap: 9 }, 1.0);
+        let mut sketcher = Sketcher::new(
+            Space { coordinates: Coordinates::LonLat, max_gap: Millis(9) },
+            Millimetres(1.0),
+        );
         let fix = |time, lon| Fix::new(Timestamp::from_millis(time), lon, 10.0);
         assert!(sketcher.sketch(&[fix(0, 5.0), fix(9, 5.0)]).is_some());
         assert!(sketcher.sketch(&[fix(0, 5.0), fix(10, 5.0)]).is_none());

@@ -2,14 +2,15 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::{Coordinates, Fix, Timestamp, Trajectory};
+use super::{Coordinates, Fix, Trajectory};
 use crate::error::{Error, Result};
+use crate::units::{Millis, Timestamp};
 
 /// A fix in whole milliseconds, and whole units of 1e-7 degree or 1 mm.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct StoredFix {
-    pub time: i64,
+    pub time: Millis,
     pub x: i64,
     pub y: i64,
 }
@@ -44,20 +45,18 @@ impl StoredFix {
         let round = |value: f64| {
             (value * coordinates.scale() + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i64
         };
-        Self { time: fix.time.as_millis(), x: round(fix.x), y: round(fix.y) }
+        Self { time: fix.time.to_millis(), x: round(fix.x), y: round(fix.y) }
     }
 
     #[inline(always)]
     pub fn is_valid(self, coordinates: Coordinates) -> bool {
         let (x, y) = coordinates.limits();
-        (-x..=x).contains(&self.x)
-            & (-y..=y).contains(&self.y)
-            & (Timestamp::MIN.as_millis()..=Timestamp::MAX.as_millis()).contains(&self.time)
+        (-x..=x).contains(&self.x) & (-y..=y).contains(&self.y) & self.time.is_valid_time()
     }
 
     pub fn to_fix(self, coordinates: Coordinates) -> Fix {
         let scale = coordinates.scale();
-        Fix::new(Timestamp::from_millis(self.time), self.x as f64 / scale, self.y as f64 / scale)
+        Fix::new(self.time.to_timestamp(), self.x as f64 / scale, self.y as f64 / scale)
     }
 }
 
@@ -80,7 +79,7 @@ pub(crate) fn are_valid_and_in_order(fixes: &[Fix], coordinates: Coordinates) ->
     dispatch!(Level::new(), _ => {
         let mut all = StoredFix::nearest(first, coordinates).is_valid(coordinates);
         for (before, &fix) in fixes.iter().zip(&fixes[1..]) {
-            let is_later = before.time.as_millis() < fix.time.as_millis();
+            let is_later = before.time.to_millis() < fix.time.to_millis();
             all &= is_later & StoredFix::nearest(fix, coordinates).is_valid(coordinates);
         }
         all
@@ -111,7 +110,7 @@ pub(crate) fn validate_fixes(id: &str, fixes: &[Fix], coordinates: Coordinates) 
     };
     Err(Error::Invalid(format!(
         "{id:?} has a fix at ({x:?}, {y:?}), {} ms: {why}",
-        time.as_millis()
+        Timestamp::as_millis(time)
     )))
 }
 

@@ -1,15 +1,25 @@
 //! Time to the nanosecond, which is how exactly a contact's two ends are solved.
 
-use super::{NANOS_PER_MILLI, Span};
+use std::ops::Range;
+
+use super::Span;
+use crate::units::{Millis, Nanos, ShortNanos};
 
 /// Nanoseconds since 1970, from `start` up to `end`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Stretch {
-    pub start: i128,
-    pub end: i128,
+    pub start: Nanos,
+    pub end: Nanos,
 }
 
 impl Stretch {
+    /// Some time that is counted from an origin.
+    #[inline]
+    pub fn after(origin: Millis, offsets: Range<ShortNanos>) -> Self {
+        let origin = origin.to_nanos();
+        Self { start: origin + offsets.start, end: origin + offsets.end }
+    }
+
     pub fn within(self, window: Span) -> Option<Self> {
         self.overlap(window.into())
     }
@@ -48,29 +58,13 @@ impl Stretch {
         }
     }
 
-    pub fn nanos(self) -> u128 {
-        (self.end - self.start) as u128
+    pub fn length(self) -> Nanos {
+        self.end - self.start
     }
 }
 
 impl From<Span> for Stretch {
     fn from(span: Span) -> Self {
-        Self { start: nanos(span.start), end: nanos(span.end) }
+        Self { start: span.start.to_nanos(), end: span.end.to_nanos() }
     }
-}
-
-/// Milliseconds as nanoseconds.
-#[inline]
-pub(crate) const fn nanos(millis: i64) -> i128 {
-    millis as i128 * NANOS_PER_MILLI as i128
-}
-
-/// To the nearest millisecond.
-pub(crate) fn millis(nanos: i128) -> i64 {
-    millis_before(nanos + i128::from(NANOS_PER_MILLI / 2))
-}
-
-/// Rounded down to a millisecond.
-pub(crate) fn millis_before(nanos: i128) -> i64 {
-    nanos.div_euclid(NANOS_PER_MILLI.into()) as i64
 }

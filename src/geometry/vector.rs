@@ -2,7 +2,9 @@
 
 use std::ops::{Add, Mul, Sub};
 
-/// A position or a displacement.
+use crate::units::Millimetres;
+
+/// A position or a displacement, in millimetres unless its user says that it is on the grid.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Vector {
     pub x: f64,
@@ -15,6 +17,12 @@ impl Vector {
         Self { x, y, z }
     }
 
+    /// The same length along each axis.
+    #[inline]
+    pub fn on_each_axis(Millimetres(length): Millimetres) -> Self {
+        Self::new(length, length, length)
+    }
+
     pub fn dot(self, other: Self) -> f64 {
         self.x * other.x + self.y * other.y + self.z * other.z
     }
@@ -25,6 +33,12 @@ impl Vector {
 
     pub fn length(self) -> f64 {
         self.length_squared().sqrt()
+    }
+
+    /// The straight distance between two positions in space.
+    #[inline]
+    pub fn distance_to(self, other: Self) -> Millimetres {
+        Millimetres((other - self).length())
     }
 
     /// The smaller on each axis. Unlike `f64::min`, which allows for NaN, this is one instruction.

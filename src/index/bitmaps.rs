@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::entry::{Entry, Layout};
+use crate::units::{Millis, SliceMillis};
 
 /// Unless the interval is pinned, a bucket has at most this many, and none is shorter than its mean
 /// entry. Entries are scanned sixteen at a
@@ -23,12 +24,12 @@ impl Bitmaps {
     pub fn of(entries: &[Entry], layout: &Layout) -> Self {
         let mut shift = 0;
         if !layout.pinned.bitmap_interval {
-            let start = entries.iter().map(|entry| entry.start).min().unwrap_or(0);
-            let end = entries.iter().map(|entry| entry.end).max().unwrap_or(1);
-            let lengths = entries.iter().map(|entry| u64::from(entry.end - entry.start));
-            let mean_length = lengths.sum::<u64>() / entries.len().max(1) as u64;
+            let start = entries.iter().map(|entry| entry.start).min().unwrap_or(SliceMillis::ZERO);
+            let end = entries.iter().map(|entry| entry.end).max().unwrap_or(SliceMillis(1));
+            let lengths = entries.iter().map(|entry| entry.length().to_millis());
+            let mean_length = lengths.sum::<Millis>() / entries.len().max(1) as i64;
             while coarser(layout.intervals(start, end), shift).len() > MOST_BITMAPS
-                || u64::from(layout.bitmap_interval) << shift < mean_length
+                || layout.bitmap_interval.to_millis() * (1 << shift) < mean_length
             {
                 shift += 1;
             }

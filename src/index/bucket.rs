@@ -10,6 +10,7 @@ use super::frame::Frame;
 use crate::storage::Damage;
 use crate::storage::packing::{Bits, Unpacker, put_bits, put_column, put_varint};
 use crate::tracks::TrackId;
+use crate::units::{GridRadius, SliceMillis};
 
 /// One bit of a `u64` for each.
 pub(super) const MAX_ENTRIES: usize = 64;
@@ -37,10 +38,11 @@ pub(super) fn encode(entries: &[Entry], layout: &Layout, out: &mut Vec<u8>) {
 
     let mut columns = [[0; MAX_ENTRIES]; COLUMNS];
     for (index, entry) in entries.iter().enumerate() {
-        let Entry { start, track, end, from, to, radius } = *entry;
+        let Entry { start: SliceMillis(start), track, end: SliceMillis(end), from, to, radius } =
+            *entry;
         // A lone fix's one millisecond would spoil the factor of a column of whole seconds.
         let length = if end - start == 1 { 0 } else { end - start };
-        for (column, value) in [(0, track.0), (1, start), (2, length), (9, radius)] {
+        for (column, value) in [(0, track.0), (1, start), (2, length), (9, radius.0)] {
             columns[column][index] = i64::from(value);
         }
         let way = frame.pack([0, 1, 2].map(|axis| to[axis].wrapping_sub(from[axis])));
@@ -68,19 +70,20 @@ impl Lanes {
     pub fn entry(&self, lane: usize) -> Entry {
         let Self { track, start, end, from, to, radius } = self;
         Entry {
-            start: start[lane] as u32,
+            start: SliceMillis(start[lane] as u32),
             track: TrackId(track[lane] as u32),
-            end: end[lane] as u32,
+            end: SliceMillis(end[lane] as u32),
             from: [from[0][lane], from[1][lane], from[2][lane]],
             to: [to[0][lane], to[1][lane], to[2][lane]],
-            radius: radius[lane] as u32,
+            radius: GridRadius(radius[lane] as u32),
         }
     }
 
     /// Turns the fields as they are stored into the entries', and returns whether the first `count`
     /// lanes are valid.
     #[inline(always)]
-    fn finish(&mut self, frame: &Frame, count: usize, slice_length: i32) -> bool {
+    fn finish(&mut self, frame: &Frame, count: usize, slice_length: SliceMillis) -> bool {
+        let slice_length = slice_length.0 as i32;
         let mut from = [[0; LANES]; 3];
         let mut to = [[0; LANES]; 3];
         let mut all = true;
@@ -135,7 +138,7 @@ impl<'a> Packed<'a> {
         let count = usize::from(count);
         let first = bytes.varint()?;
         let rows = bytes.varint()?;
-        let in_slice = layout.slice_length.div_ceil(layout.bitmap_interval);
+        let in_slice = layout.interval_count();
         if count > MAX_ENTRIES || shift > MAX_SHIFT || first.saturating_add(rows) > in_slice.into()
         {
             return Err("a leaf has too many entries or bitmaps");
@@ -192,7 +195,7 @@ impl<'a> Packed<'a> {
         bytes.finish()?;
         for (run, lanes) in (first..).zip(out) {
             let count = self.count.saturating_sub(run * LANES);
-            if !lanes.finish(&self.frame, count, layout.slice_length as i32) {
+            if !lanes.finish(&self.frame, count, layout.slice_length) {
                 return Err("an index entry is out of range");
             }
         }

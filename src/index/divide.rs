@@ -2,13 +2,14 @@
 
 use super::entry::{Entry, Layout};
 use super::grid::{Square, Stroke};
+use crate::units::GridRadius;
 
 /// All of an entry that says which squares it crosses.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Footprint {
     from: [i32; 2],
     to: [i32; 2],
-    margin: u32,
+    margin: GridRadius,
     /// That of the entry among those that are being divided.
     pub place: u32,
 }
@@ -50,7 +51,7 @@ impl Crossing {
                 endpoints[quadrant_of(end[0].into(), end[1].into())] +=
                     i64::from(bounds.holds_point(end));
             }
-            let stroke = Stroke::new(from, to, footprint.margin.into());
+            let stroke = Stroke::new(from, to, footprint.margin.to_units());
             let lowest = quadrant_of(stroke.bounds.low[0], stroke.bounds.low[1]);
             let highest = quadrant_of(stroke.bounds.high[0], stroke.bounds.high[1]);
             if lowest == highest {

@@ -14,6 +14,7 @@ use super::removal::{Edit, Resolved, resolve};
 use crate::error::Result;
 use crate::storage::btree::{Changes, Cursor, MAX_CELL_BYTES};
 use crate::storage::{Damage, PageId, PageKind, Pages};
+use crate::units::SliceNumber;
 
 const DISAGREES: Damage = "the index disagrees with the stored fixes";
 /// Room for this much spares most buckets from growing as they are written.
@@ -36,7 +37,7 @@ struct Editor<'a> {
 pub(crate) fn edit_slice(
     pages: &Pages,
     layout: &Layout,
-    slice: i64,
+    slice: SliceNumber,
     edits: &[Edit],
     backtrack: bool,
 ) -> Result<Changes> {
@@ -75,7 +76,7 @@ impl<'a> Editor<'a> {
         let Some(bounds) = bounds.reduce(|a, b| a.union(b)) else { return };
         // Sorting small keys moves far fewer bytes than sorting the entries would.
         let key = |(entry, place): (&Entry, u32)| {
-            (u64::from(entry.start) << 32 | u64::from(entry.track.0), place)
+            (u64::from(entry.start.0) << 32 | u64::from(entry.track.0), place)
         };
         let mut order: Vec<_> = entries.iter().zip(0..).map(key).collect();
         order.sort_unstable_by_key(|&(key, _)| key);
@@ -309,7 +310,11 @@ fn edited(entries: Vec<Entry>, edits: &[Change]) -> Result<Vec<Entry>, Damage> {
 }
 
 /// Removals of some of the cells of the slices before one. There are none once those are all gone.
-pub(crate) fn drop_slices_before(pages: &Pages, slice: i64, most: usize) -> Result<Changes> {
+pub(crate) fn drop_slices_before(
+    pages: &Pages,
+    slice: SliceNumber,
+    most: usize,
+) -> Result<Changes> {
     let limit = node::slice_key(slice);
     let mut cursor = Cursor::new(pages, PageKind::Index);
     let mut changes = Changes::default();

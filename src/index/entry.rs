@@ -2,65 +2,76 @@
 
 use std::ops::Range;
 
-use super::grid::{Plane, Square, Stroke, UNIT};
+use super::grid::{GridPoint, Plane, Square, Stroke};
 use crate::geometry::{Ball, Knot, Segment, Simplifier, Space, Span, Tolerance, Vector};
 use crate::options::Pinned;
 use crate::tracks::TrackId;
+use crate::units::{
+    FineGridUnits, GridRadius, GridUnits, Millimetres, Millis, SliceMillis, SliceNumber,
+    WholeMillimetres,
+};
 
-/// The settings that shape an index. Times are in milliseconds, and lengths in millimetres.
+/// The settings that shape an index.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layout {
     pub space: Space,
     pub plane: Plane,
-    pub slice_length: u32,
-    pub bitmap_interval: u32,
+    pub slice_length: SliceMillis,
+    pub bitmap_interval: SliceMillis,
     pub node_capacity: u32,
-    pub tolerance: u32,
+    pub tolerance: WholeMillimetres,
     pub pinned: Pinned,
     /// A server's tracks are simplified already, and doing it again would only loosen the bound.
     pub noisy: bool,
 }
 
 impl Layout {
-    /// The radius, in grid units, that every search allows for. It holds for each entry that is
-    /// within the tolerance. The few others are listed in more leaves instead.
-    pub(super) fn usual_radius(&self) -> u32 {
-        self.tolerance.div_ceil(UNIT as u32) + 1
+    /// The radius that every search allows for. It holds for each entry that is within the
+    /// tolerance. The few others are listed in more leaves instead.
+    pub(super) fn usual_radius(&self) -> GridRadius {
+        GridRadius(self.tolerance.to_grid_radius().0 + 1)
     }
 
     /// Squares of this level are not split, or parked objects would split them for ever. Smaller
     /// ones would tell nothing apart that a search widened by the usual radius could use.
     pub(super) fn min_level(&self) -> u8 {
-        (4 * self.usual_radius()).ilog2() as u8
+        (4 * self.usual_radius().0).ilog2() as u8
     }
 
     pub(super) fn must_split(&self, leaf: Square, endpoints: i64) -> bool {
         endpoints > self.node_capacity.into() && leaf.level > self.min_level()
     }
 
-    pub fn slice_start(&self, slice: i64) -> i64 {
-        slice.saturating_mul(self.slice_length.into())
+    pub fn slice_start(&self, slice: SliceNumber) -> Millis {
+        slice.start(self.slice_length.to_millis())
     }
 
-    pub fn slice_span(&self, slice: i64) -> Span {
+    pub fn slice_span(&self, slice: SliceNumber) -> Span {
         let start = self.slice_start(slice);
-        Span { start, end: start.saturating_add(self.slice_length.into()) }
+        Span { start, end: start.saturating_add(self.slice_length.to_millis()) }
     }
 
-    pub fn slice_at(&self, time: i64) -> i64 {
-        time.div_euclid(self.slice_length.into())
+    pub fn slice_at(&self, time: Millis) -> SliceNumber {
+        SliceNumber::holding(time, self.slice_length.to_millis())
+    }
+
+    /// How many bitmap intervals a slice has.
+    #[inline]
+    pub(super) fn interval_count(&self) -> u32 {
+        self.slice_length.0.div_ceil(self.bitmap_interval.0)
     }
 
     /// The bitmap intervals that some time in a slice overlaps.
     #[inline]
-    pub(super) fn intervals(&self, start: u32, end: u32) -> Range<usize> {
-        (start / self.bitmap_interval) as usize..((end - 1) / self.bitmap_interval) as usize + 1
+    pub(super) fn intervals(&self, start: SliceMillis, end: SliceMillis) -> Range<usize> {
+        let interval = self.bitmap_interval.0;
+        (start.0 / interval) as usize..((end.0 - 1) / interval) as usize + 1
     }
 
-    /// In millimetres, for the [sketch](crate::geometry::Sketcher) of a query. Fewer searches save
+    /// The tolerance for the [sketch](crate::geometry::Sketcher) of a query. Fewer searches save
     /// more than the looser bound costs.
-    pub fn query_tolerance(&self) -> f64 {
-        f64::from(self.tolerance) * if self.pinned.tolerance { 1.0 } else { 2.0 }
+    pub fn query_tolerance(&self) -> Millimetres {
+        self.tolerance.to_millimetres() * if self.pinned.tolerance { 1.0 } else { 2.0 }
     }
 
     /// The factors were chosen on ships and on GeoLife. Larger ones make a smaller index, and leave
@@ -69,13 +80,13 @@ impl Layout {
         const STEPS: f64 = 6.0;
         const MOST: f64 = 18.0;
         const METRES_A_SECOND: f64 = 25.0;
-        let least = f64::from(self.tolerance);
+        let least = self.tolerance.to_millimetres();
         if self.noisy {
-            Tolerance::fixed(least.min(1000.0))
+            Tolerance::fixed(least.min(Millimetres(1000.0)))
         } else if self.pinned.tolerance {
             Tolerance::fixed(least)
         } else {
-            Tolerance { least, in_steps: STEPS, most: MOST * least, a_millisecond: METRES_A_SECOND }
+            Tolerance { least, in_steps: STEPS, most: least * MOST, a_millisecond: METRES_A_SECOND }
         }
     }
 }
@@ -83,48 +94,66 @@ impl Layout {
 /// Within a slice, `start` and `track` identify an entry, and a leaf sorts by them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Entry {
-    pub start: u32,
+    pub start: SliceMillis,
     pub track: TrackId,
-    pub end: u32,
-    pub from: [i32; 3],
-    pub to: [i32; 3],
-    /// In grid units. At every instant the true position is nearer to the entry's than this.
-    pub radius: u32,
+    pub end: SliceMillis,
+    pub from: GridPoint,
+    pub to: GridPoint,
+    /// At every instant the true position is nearer to the entry's than this.
+    pub radius: GridRadius,
 }
 
 impl Entry {
     /// A place to search around.
     pub fn standing(layout: &Layout, at: Vector) -> Self {
-        let point = layout.plane.round(at, 1).0;
-        Self { from: point, to: point, radius: 1, ..Self::default() }
+        let point = layout.plane.round(at, GridUnits(1)).0;
+        Self { from: point, to: point, radius: GridRadius(1), ..Self::default() }
     }
 
-    /// Whether a true position, at a time in the slice, is within the radius less `blur` millimetres.
-    pub fn holds(&self, layout: &Layout, time: i64, position: Vector, blur: u64) -> bool {
-        let share = (time - i64::from(self.start)) as f64 / f64::from(self.end - self.start);
+    #[inline]
+    pub fn length(&self) -> SliceMillis {
+        self.end - self.start
+    }
+
+    /// Its time, given when its slice begins.
+    #[inline]
+    pub fn span(&self, slice_start: Millis) -> Span {
+        Span { start: slice_start + self.start, end: slice_start + self.end }
+    }
+
+    /// Whether a true position, at a time in the slice, is within the radius less `blur`.
+    pub fn holds(
+        &self,
+        layout: &Layout,
+        time: SliceMillis,
+        position: Vector,
+        blur: WholeMillimetres,
+    ) -> bool {
+        let share = (time.to_millis() - self.start.to_millis()).share_of(self.length().to_millis());
         let exact = layout.plane.on_grid(position);
         let off = |axis: usize| {
             let [from, to] = [self.from[axis], self.to[axis]].map(f64::from);
             from + (to - from) * share - exact[axis]
         };
-        Vector::new(off(0), off(1), off(2)).length() + blur as f64 / UNIT < f64::from(self.radius)
+        let distance = FineGridUnits(Vector::new(off(0), off(1), off(2)).length());
+        distance + blur.to_millimetres().on_grid() < self.radius.to_fine()
     }
 
     /// A ball that holds all its true positions.
     #[inline]
     pub fn ball(&self, layout: &Layout) -> Ball {
         let line = Ball::around(layout.plane.position(self.from), layout.plane.position(self.to));
-        line.grown(f64::from(self.radius) * UNIT)
+        line.grown(self.radius.to_millimetres())
     }
 
     /// The entry is listed in each leaf that this crosses.
     #[inline]
     pub(super) fn footprint(&self, layout: &Layout) -> Stroke {
-        Stroke::new(self.from, self.to, self.footprint_margin(layout).into())
+        Stroke::new(self.from, self.to, self.footprint_margin(layout).to_units())
     }
 
     #[inline]
-    pub(super) fn footprint_margin(&self, layout: &Layout) -> u32 {
+    pub(super) fn footprint_margin(&self, layout: &Layout) -> GridRadius {
         self.radius.saturating_sub(layout.usual_radius())
     }
 }
@@ -138,17 +167,24 @@ pub(crate) struct EntryMaker {
 impl EntryMaker {
     /// For entries to store. They are rounded as coarsely as the tolerance allows, to save bits.
     pub fn new(layout: Layout) -> Self {
-        let quarter = (layout.tolerance().least / 4.0 / UNIT) as u32;
+        let quarter = (layout.tolerance().least / 4.0).on_grid().0 as u32;
         let step = 1 << quarter.max(1).ilog2();
-        let rounder = Rounder { layout, step: step as i32, radius_step: u32::max(step / 2, 1) };
+        let rounder = Rounder {
+            layout,
+            step: GridUnits(step.into()),
+            radius_step: GridRadius(u32::max(step / 2, 1)),
+        };
         Self { rounder, ..Self::for_searches(layout) }
     }
 
     /// For entries to search with.
     pub fn for_searches(layout: Layout) -> Self {
         let simplifier =
-            Simplifier::new(layout.space, layout.slice_length.into(), layout.tolerance());
-        Self { simplifier, rounder: Rounder { layout, step: 1, radius_step: 1 } }
+            Simplifier::new(layout.space, layout.slice_length.to_millis(), layout.tolerance());
+        Self {
+            simplifier,
+            rounder: Rounder { layout, step: GridUnits(1), radius_step: GridRadius(1) },
+        }
     }
 
     /// Emits the entries of a block, each with its slice. `blur` is as in a
@@ -156,23 +192,25 @@ impl EntryMaker {
     pub fn entries(
         &mut self,
         track: TrackId,
-        blur: u64,
+        blur: WholeMillimetres,
         block: &[Knot],
         is_last: bool,
-        mut emit: impl FnMut(i64, Entry),
+        mut emit: impl FnMut(SliceNumber, Entry),
     ) {
         let layout = &self.rounder.layout;
-        let mut slice = 0;
+        let mut slice = SliceNumber(0);
         let mut last_end = None::<End>;
         let mut round = |Segment { from, to, radius }| {
-            if !(0..layout.slice_length.into()).contains(&(from.time - layout.slice_start(slice))) {
+            if !(Millis::ZERO..layout.slice_length.to_millis())
+                .contains(&(from.time - layout.slice_start(slice)))
+            {
                 slice = layout.slice_at(from.time);
             }
             // A segment mostly begins where the last one ended, and a path is in one place at a time.
             let shared = last_end.filter(|end| end.time == from.time);
             let ends = [shared.unwrap_or_else(|| self.rounder.end(from)), self.rounder.end(to)];
             last_end = Some(ends[1]);
-            emit(slice, self.rounder.entry(track, slice, ends, radius + blur as f64));
+            emit(slice, self.rounder.entry(track, slice, ends, radius + blur.to_millimetres()));
         };
         self.simplifier.simplify(block, &mut round);
         self.simplifier.lone_fixes(block, is_last, &mut round);
@@ -183,7 +221,7 @@ impl EntryMaker {
         &self,
         track: TrackId,
         chain: impl Iterator<Item = Segment>,
-        mut emit: impl FnMut(i64, Entry),
+        mut emit: impl FnMut(SliceNumber, Entry),
     ) {
         let rounder = &self.rounder;
         let mut chain = chain.peekable();
@@ -192,15 +230,17 @@ impl EntryMaker {
         let mut start = rounder.end(first.from);
         for Segment { from, to, radius } in chain {
             while start.time < to.time {
-                let border = rounder.layout.slice_start(slice + 1);
+                let border = rounder.layout.slice_start(slice.next());
                 let mut knot = to;
                 if border < to.time {
-                    let share = (border - from.time) as f64 / (to.time - from.time) as f64;
+                    let share = (border - from.time).as_f64() / (to.time - from.time).as_f64();
                     knot = Knot { time: border, at: from.at + (to.at - from.at) * share };
                 }
                 let end = rounder.end(knot);
                 emit(slice, rounder.entry(track, slice, [start, end], radius));
-                slice += i64::from(end.time == border);
+                if end.time == border {
+                    slice = slice.next();
+                }
                 start = end;
             }
         }
@@ -210,19 +250,19 @@ impl EntryMaker {
 /// One end of a segment, on the grid.
 #[derive(Clone, Copy)]
 struct End {
-    time: i64,
-    point: [i32; 3],
-    /// How far the rounding moved it, in grid units.
-    error: f64,
+    time: Millis,
+    point: GridPoint,
+    /// How far the rounding moved it.
+    error: FineGridUnits,
 }
 
 /// Puts segments on the grid.
 struct Rounder {
     layout: Layout,
-    /// Ends are rounded to multiples of this many grid units, which is a power of two.
-    step: i32,
-    /// Radii are rounded up to multiples of this many.
-    radius_step: u32,
+    /// Ends are rounded to multiples of this step, which is a power of two.
+    step: GridUnits,
+    /// Radii are rounded up to multiples of this step.
+    radius_step: GridRadius,
 }
 
 impl Rounder {
@@ -232,20 +272,26 @@ impl Rounder {
         End { time: knot.time, point, error }
     }
 
-    /// `radius` is the segment's, in millimetres.
     #[inline(always)]
-    fn entry(&self, track: TrackId, slice: i64, [from, to]: [End; 2], radius: f64) -> Entry {
+    fn entry(
+        &self,
+        track: TrackId,
+        slice: SliceNumber,
+        [from, to]: [End; 2],
+        radius: Millimetres,
+    ) -> Entry {
         // Makes "nearer than" strict, by more than any rounding error in a join.
-        const SPARE: f64 = 0.01;
+        const SPARE: FineGridUnits = FineGridUnits(0.01);
         let slice_start = self.layout.slice_start(slice);
-        let radius = (radius / UNIT + from.error.max(to.error) + SPARE) as u32 + 1;
+        let radius = (radius.on_grid() + from.error.max(to.error) + SPARE).0 as u32 + 1;
+        let GridRadius(step) = self.radius_step;
         Entry {
-            start: (from.time - slice_start) as u32,
+            start: from.time.in_slice_from(slice_start),
             track,
-            end: (to.time - slice_start) as u32,
+            end: to.time.in_slice_from(slice_start),
             from: from.point,
             to: to.point,
-            radius: (radius + self.radius_step - 1) & !(self.radius_step - 1),
+            radius: GridRadius((radius + step - 1) & !(step - 1)),
         }
     }
 }

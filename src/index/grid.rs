@@ -5,9 +5,10 @@
 
 use crate::geometry::{Vector, local_axes, upwards};
 use crate::storage::Damage;
+use crate::units::{FineGridUnits, GridUnits, Millimetres};
 
-/// The spacing of the grid in millimetres. Rounding to it is part of each entry's radius.
-pub(crate) const UNIT: f64 = 128.0;
+/// A point of the grid, in [`GridUnits`] along each of its axes.
+pub(crate) type GridPoint = [i32; 3];
 
 /// Added to coordinates before they are divided into quadrants. It puts the origin, where data is
 /// likeliest, a third of the way across a square of every size instead of on a border of all.
@@ -38,13 +39,15 @@ impl Plane {
     pub(super) fn on_grid(&self, position: Vector) -> [f64; 3] {
         let offset = position - self.origin;
         let [east, north, up] = self.axes;
-        [east.dot(offset) / UNIT, north.dot(offset) / UNIT, up.dot(offset) / UNIT]
+        let along = |axis: Vector| Millimetres(axis.dot(offset)).on_grid().0;
+        [along(east), along(north), along(up)]
     }
 
     /// The nearest grid point whose coordinates are multiples of `step`, and how many units away
     /// that is.
     #[inline]
-    pub(super) fn round(&self, position: Vector, step: i32) -> ([i32; 3], f64) {
+    pub(super) fn round(&self, position: Vector, step: GridUnits) -> (GridPoint, FineGridUnits) {
+        let step = step.0 as i32;
         let mut point = [0; 3];
         let mut error = 0.0;
         for (exact, rounded) in self.on_grid(position).into_iter().zip(&mut point) {
@@ -52,21 +55,21 @@ impl Plane {
             *rounded = (steps + 0.5_f64.copysign(steps)) as i32 * step;
             error += (exact - f64::from(*rounded)) * (exact - f64::from(*rounded));
         }
-        (point, error.sqrt())
+        (point, FineGridUnits(error.sqrt()))
     }
 
     /// Where a grid point is in space.
     #[inline]
-    pub fn position(&self, point: [i32; 3]) -> Vector {
+    pub fn position(&self, point: GridPoint) -> Vector {
         let mut position = self.origin;
         for (axis, units) in self.axes.into_iter().zip(point) {
-            position = position + axis * (f64::from(units) * UNIT);
+            position = position + axis * (f64::from(units) * GridUnits::SPACING.0);
         }
         position
     }
 
     /// A direction, on the grid's axes, that is square to the ground near a grid point.
-    pub(super) fn up_at(&self, point: [i32; 3]) -> [f64; 3] {
+    pub(super) fn up_at(&self, point: GridPoint) -> [f64; 3] {
         if self.origin == Self::FLAT.origin {
             return [0.0, 0.0, 1.0];
         }
@@ -169,7 +172,7 @@ impl Bounds {
     }
 
     #[inline]
-    pub(super) fn holds_point(self, [x, y, _]: [i32; 3]) -> bool {
+    pub(super) fn holds_point(self, [x, y, _]: GridPoint) -> bool {
         let point = [x.into(), y.into()];
         self.holds(Self { low: point, high: point })
     }
@@ -202,29 +205,34 @@ pub(super) struct Stroke {
     pub bounds: Bounds,
     from: [i64; 2],
     direction: [i64; 2],
-    margin: i64,
+    margin: GridUnits,
 }
 
 impl Stroke {
     #[inline(always)]
-    pub fn new(from: [i32; 3], to: [i32; 3], margin: i64) -> Self {
+    pub fn new(from: GridPoint, to: GridPoint, GridUnits(margin): GridUnits) -> Self {
         let (x0, y0) = (i64::from(from[0]), i64::from(from[1]));
         let (x1, y1) = (i64::from(to[0]), i64::from(to[1]));
         let low = [x0.min(x1) - margin, y0.min(y1) - margin];
         let high = [x0.max(x1) + margin, y0.max(y1) + margin];
-        Self { bounds: Bounds { low, high }, from: [x0, y0], direction: [x1 - x0, y1 - y0], margin }
+        Self {
+            bounds: Bounds { low, high },
+            from: [x0, y0],
+            direction: [x1 - x0, y1 - y0],
+            margin: GridUnits(margin),
+        }
     }
 
     pub fn everywhere() -> Self {
-        Self::new([0; 3], [0; 3], 1 << 33)
+        Self::new([0; 3], [0; 3], GridUnits(1 << 33))
     }
 
     /// All that is within a margin of a square, along both axes.
-    pub fn around(square: Square, margin: i64) -> Self {
+    pub fn around(square: Square, GridUnits(margin): GridUnits) -> Self {
         let Bounds { low, high } = square.bounds();
         let low = low.map(|value| value - margin - 1);
         let high = high.map(|value| value + margin + 1);
-        Self { bounds: Bounds { low, high }, from: low, direction: [0; 2], margin: 0 }
+        Self { bounds: Bounds { low, high }, from: low, direction: [0; 2], margin: GridUnits::ZERO }
     }
 
     /// Exact, so a stroke crosses a square just when it crosses one of its quadrants, and a delete
@@ -239,7 +247,7 @@ impl Stroke {
         let x = i128::from(2 * (square.low[0] - self.from[0]) + side - 1);
         let y = i128::from(2 * (square.low[1] - self.from[1]) + side - 1);
         let [dx, dy] = self.direction;
-        let reach = i128::from(side + 2 * self.margin) * i128::from(dx.abs() + dy.abs());
+        let reach = i128::from(side + 2 * self.margin.0) * i128::from(dx.abs() + dy.abs());
         (x * i128::from(dy) - y * i128::from(dx)).abs() <= reach
     }
 }
@@ -271,7 +279,7 @@ mod tests {
         for _ in 0..100_000 {
             let mut point = || [random.random_range(-12..12), random.random_range(-12..12), 0];
             let (from, to, corner) = (point(), point(), point());
-            let stroke = Stroke::new(from, to, random.random_range(0..3));
+            let stroke = Stroke::new(from, to, GridUnits(random.random_range(0..3)));
             let square =
                 Square::holding([corner[0].into(), corner[1].into()], random.random_range(1..4));
             assert_eq!(stroke.crosses(square), (0..4).any(|q| stroke.crosses(square.child(q))));
@@ -281,7 +289,7 @@ mod tests {
 
     #[test]
     fn a_diagonal_misses_the_far_corners_of_its_box() {
-        let stroke = Stroke::new([0, 0, 0], [1000, 1000, 0], 2);
+        let stroke = Stroke::new([0, 0, 0], [1000, 1000, 0], GridUnits(2));
         assert!(stroke.crosses(Square::holding([500, 500], 4)));
         assert!(!stroke.crosses(Square::holding([900, 100], 4)));
     }

@@ -23,7 +23,7 @@ pub(crate) mod views;
 
 pub(crate) use edit::{drop_slices_before, edit_slice};
 pub(crate) use entry::{Entry, EntryMaker, Layout};
-pub(crate) use grid::{Plane, UNIT};
+pub(crate) use grid::{GridPoint, Plane};
 pub(crate) use node::slices;
 pub(crate) use probe::Prober;
 pub(crate) use removal::Edit;

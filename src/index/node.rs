@@ -10,22 +10,23 @@ use super::bucket::Packed;
 use super::entry::{Entry, Layout};
 use super::grid::Square;
 use crate::error::Result;
-use crate::geometry::{Span, Timestamp};
+use crate::geometry::Span;
 use crate::storage::btree::{Cell, Cursor};
 use crate::storage::packing::{Unpacker, put_varint};
 use crate::storage::{Damage, PageId, PageKind, Pages};
+use crate::units::{Millis, SliceNumber};
 
 /// Slices are at least a second long, so 40 bits number them all.
 const SLICE_BYTES: usize = 5;
 const SLICE_BIAS: i64 = 1 << 39;
 pub(super) const KEY_BYTES: usize = SLICE_BYTES + 9;
 
-pub(super) fn slice_key(slice: i64) -> [u8; SLICE_BYTES] {
-    let [_, _, _, key @ ..] = (slice + SLICE_BIAS).to_be_bytes();
+pub(super) fn slice_key(slice: SliceNumber) -> [u8; SLICE_BYTES] {
+    let [_, _, _, key @ ..] = (slice.0 + SLICE_BIAS).to_be_bytes();
     key
 }
 
-pub(super) fn key(slice: i64, square: Square) -> [u8; KEY_BYTES] {
+pub(super) fn key(slice: SliceNumber, square: Square) -> [u8; KEY_BYTES] {
     let mut key = [0; KEY_BYTES];
     key[..SLICE_BYTES].copy_from_slice(&slice_key(slice));
     key[SLICE_BYTES..].copy_from_slice(&square.key());
@@ -34,24 +35,24 @@ pub(super) fn key(slice: i64, square: Square) -> [u8; KEY_BYTES] {
 
 /// The key of a leaf's bucket that begins with `entry`.
 pub(super) fn bucket_key(leaf: &[u8], entry: &Entry) -> Vec<u8> {
-    [leaf, &entry.start.to_be_bytes(), &entry.track.key()].concat()
+    [leaf, &entry.start.0.to_be_bytes(), &entry.track.key()].concat()
 }
 
-pub(super) fn parse_key(key: &[u8]) -> Result<(i64, Square), Damage> {
+pub(super) fn parse_key(key: &[u8]) -> Result<(SliceNumber, Square), Damage> {
     let parts = key.split_first_chunk::<SLICE_BYTES>().and_then(|(slice, rest)| {
         let (square, rest) = rest.split_first_chunk()?;
         matches!(rest.len(), 0 | 8).then_some((slice, square))
     });
     let (slice, &square) = parts.ok_or("an index key has the wrong length")?;
     let slice = slice.iter().fold(0, |number, &byte| number << 8 | i64::from(byte));
-    Ok((slice - SLICE_BIAS, Square::from_key(square)?))
+    Ok((SliceNumber(slice - SLICE_BIAS), Square::from_key(square)?))
 }
 
 /// The root of the first slice, from `slice` on, that has any data.
 pub(super) fn first_root<'a>(
     cursor: &mut Cursor<'a>,
-    slice: i64,
-) -> Result<Option<(i64, Square, Cell<'a>)>> {
+    slice: SliceNumber,
+) -> Result<Option<(SliceNumber, Square, Cell<'a>)>> {
     let Some(cell) = cursor.ceiling(&slice_key(slice))? else { return Ok(None) };
     let (found, square) = cell.parse(cursor.pages(), |cell| parse_key(cell.key))?;
     if found < slice || cell.key.len() != KEY_BYTES {
@@ -61,21 +62,20 @@ pub(super) fn first_root<'a>(
 }
 
 /// The slices that overlap a window and have any data.
-pub(crate) fn slices(pages: &Pages, layout: &Layout, window: Span) -> Result<Vec<i64>> {
+pub(crate) fn slices(pages: &Pages, layout: &Layout, window: Span) -> Result<Vec<SliceNumber>> {
     // The entry of a lone fix at the end of time lasts a millisecond longer.
-    let window = window
-        .overlap(Span { start: Timestamp::MIN.as_millis(), end: Timestamp::MAX.as_millis() + 1 });
+    let window = window.overlap(Span { start: Millis::EARLIEST, end: Millis::LATEST + Millis(1) });
     if window.is_empty() {
         return Ok(Vec::new());
     }
-    let range = layout.slice_at(window.start)..=layout.slice_at(window.end - 1);
+    let range = layout.slice_at(window.start)..=layout.slice_at(window.end - Millis(1));
     let (mut cursor, mut slices) = (Cursor::new(pages, PageKind::Index), Vec::new());
     let mut next = *range.start();
     while next <= *range.end()
         && let Some((slice, ..)) = first_root(&mut cursor, next)?
     {
         slices.extend(range.contains(&slice).then_some(slice));
-        next = slice + 1;
+        next = slice.next();
     }
     Ok(slices)
 }

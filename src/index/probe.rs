@@ -16,6 +16,8 @@ use super::quadtree::{Body, NodeId, Quadtree};
 use super::scan::{Target, scan};
 use crate::error::Result;
 use crate::storage::{PageId, Pages, Stats};
+use crate::tracks::TrackId;
+use crate::units::{GridUnits, SliceMillis, SliceNumber};
 
 struct Bucket<'a> {
     packed: Packed<'a>,
@@ -52,7 +54,7 @@ impl<'a> Prober<'a> {
     }
 
     /// Turns to a slice, and returns whether it has any data.
-    pub fn open(&mut self, slice: i64) -> Result<bool> {
+    pub fn open(&mut self, slice: SliceNumber) -> Result<bool> {
         self.cursor.reset();
         self.buckets.clear();
         self.lanes.clear();
@@ -84,18 +86,18 @@ impl<'a> Prober<'a> {
     }
 
     /// Appends the entries, of `min_track` or later, whose time overlaps the query's `during` and
-    /// whose box is within `reach` grid units of its box. One that is in several leaves may repeat.
+    /// whose box is within `reach` of its box. One that is in several leaves may repeat.
     pub fn probe(
         &mut self,
         query: &Entry,
-        during: Range<u32>,
-        reach: i64,
-        min_track: u32,
+        during: Range<SliceMillis>,
+        reach: GridUnits,
+        min_track: TrackId,
         out: &mut Vec<Entry>,
     ) -> Result<()> {
-        let margin = reach + i64::from(query.radius);
+        let margin = reach + query.radius.to_units();
         let stroke =
-            Stroke::new(query.from, query.to, margin + i64::from(self.layout.usual_radius()));
+            Stroke::new(query.from, query.to, margin + self.layout.usual_radius().to_units());
         self.cursor.search(&mut self.tree, &stroke, false)?;
         let bounds = Stroke::new(query.from, query.to, margin).bounds;
         let target = Target::new(bounds, during.start, during.end, min_track);

@@ -5,6 +5,7 @@ use super::node::{self, Head, Stored};
 use crate::error::Result;
 use crate::storage::btree::{Cell, Cursor};
 use crate::storage::{PageId, PageKind, Pages};
+use crate::units::SliceNumber;
 
 /// A position in [`Quadtree::nodes`].
 pub(super) type NodeId = u32;
@@ -35,18 +36,23 @@ pub(super) struct Node<'a, L> {
 
 pub(super) struct Quadtree<'a, L> {
     pub cells: Cursor<'a>,
-    pub slice: i64,
+    pub slice: SliceNumber,
     pub root: Option<NodeId>,
     pub nodes: Vec<Node<'a, L>>,
 }
 
 impl<'a, L: Default> Quadtree<'a, L> {
     pub fn new(pages: &'a Pages<'a>) -> Self {
-        Self { cells: Cursor::new(pages, PageKind::Index), slice: 0, root: None, nodes: Vec::new() }
+        Self {
+            cells: Cursor::new(pages, PageKind::Index),
+            slice: SliceNumber(0),
+            root: None,
+            nodes: Vec::new(),
+        }
     }
 
     /// Forgets the last slice, and reads the root of another.
-    pub fn open(&mut self, slice: i64) -> Result<()> {
+    pub fn open(&mut self, slice: SliceNumber) -> Result<()> {
         self.nodes.clear();
         (self.slice, self.root) = (slice, None);
         if let Some((_, square, cell)) =

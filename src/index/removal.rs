@@ -56,7 +56,7 @@ pub(super) fn resolve<L: Default>(
     let mut leaves = Vec::new();
     for edit in edits {
         if let Edit::Clear(entry) = edit {
-            let margin = i64::from(entry.radius) + i64::from(layout.usual_radius());
+            let margin = entry.radius.to_units() + layout.usual_radius().to_units();
             cursor.search(tree, &Stroke::new(entry.from, entry.to, margin), false)?;
             leaves.extend_from_slice(&cursor.leaves);
         }

@@ -4,6 +4,8 @@ use fearless_simd::{i32x16, prelude::*};
 
 use super::bucket::Lanes;
 use super::grid::Bounds;
+use crate::tracks::TrackId;
+use crate::units::SliceMillis;
 
 /// What a scan looks for.
 #[derive(Clone, Copy, Debug)]
@@ -18,15 +20,15 @@ pub(super) struct Target {
 
 impl Target {
     #[inline]
-    pub fn new(bounds: Bounds, start: u32, end: u32, min_track: u32) -> Self {
+    pub fn new(bounds: Bounds, start: SliceMillis, end: SliceMillis, min_track: TrackId) -> Self {
         let narrow = |value: i64| value.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
         let (low, high) = (bounds.low.map(narrow), bounds.high.map(narrow));
         Self {
             low,
             high,
-            start: start as i32,
-            end: end as i32,
-            min_track: min_track as i32 ^ i32::MIN,
+            start: start.0 as i32,
+            end: end.0 as i32,
+            min_track: min_track.0 as i32 ^ i32::MIN,
         }
     }
 }
@@ -57,7 +59,7 @@ mod tests {
     use super::super::entry::Entry;
     use super::super::grid::Stroke;
     use super::*;
-    use crate::tracks::TrackId;
+    use crate::units::{GridRadius, GridUnits};
 
     /// The scan with every instruction set that this processor has.
     fn every_scan(lanes: &Lanes, target: &Target) -> Vec<u64> {
@@ -81,16 +83,18 @@ mod tests {
             let mut point = || [random.random_range(-9..9), random.random_range(-9..9), 0];
             let (from, to, start) = (point(), point(), random.random_range(0..6));
             let track = TrackId([0, 1, 1 << 31, u32::MAX - 1][random.random_range(0..4)]);
-            let (end, radius) = (start + random.random_range(1..4), random.random_range(0..3));
-            Entry { start, track, end, from, to, radius }
+            let end = SliceMillis(start + random.random_range(1..4));
+            let radius = GridRadius(random.random_range(0..3));
+            Entry { start: SliceMillis(start), track, end, from, to, radius }
         };
         for round in 0..5000 {
             let entries: Vec<_> = (0..LANES).map(|_| entry()).collect();
             let query = entry();
-            let bounds = Stroke::new(query.from, query.to, [0, 1, 1 << 33][round % 3]).bounds;
+            let bounds =
+                Stroke::new(query.from, query.to, GridUnits([0, 1, 1 << 33][round % 3])).bounds;
             let (mut wanted, mut lanes) = (0, Lanes::default());
             for (lane, entry) in entries.iter().enumerate() {
-                let common = Stroke::new(entry.from, entry.to, entry.radius.into())
+                let common = Stroke::new(entry.from, entry.to, entry.radius.to_units())
                     .bounds
                     .intersection(bounds);
                 let meets = common.low[0] <= common.high[0]
@@ -98,15 +102,16 @@ mod tests {
                     && entry.start.max(query.start) < entry.end.min(query.end)
                     && entry.track >= query.track;
                 lanes.track[lane] = entry.track.0 as i32;
-                (lanes.start[lane], lanes.end[lane]) = (entry.start as i32, entry.end as i32);
-                lanes.radius[lane] = entry.radius as i32;
+                lanes.start[lane] = entry.start.0 as i32;
+                lanes.end[lane] = entry.end.0 as i32;
+                lanes.radius[lane] = entry.radius.0 as i32;
                 for axis in 0..2 {
                     (lanes.from[axis][lane], lanes.to[axis][lane]) =
                         (entry.from[axis], entry.to[axis]);
                 }
                 wanted |= u64::from(meets) << lane;
             }
-            let target = Target::new(bounds, query.start, query.end, query.track.0);
+            let target = Target::new(bounds, query.start, query.end, query.track);
             for found in every_scan(&lanes, &target) {
                 assert_eq!(found, wanted);
             }

@@ -20,6 +20,7 @@ use super::quadtree::{Body, NodeId, Quadtree};
 use crate::error::Result;
 use crate::storage::{Pages, Stats};
 use crate::tracks::TrackId;
+use crate::units::{GridRadius, GridUnits, SliceMillis, SliceNumber};
 
 /// A scan compares one entry with this many at a time.
 const STRIDE: usize = 3 * LANES;
@@ -76,12 +77,12 @@ impl Columns {
     #[inline(always)]
     fn entry(&self, index: usize) -> Entry {
         Entry {
-            start: self.start[index] as u32,
+            start: SliceMillis(self.start[index] as u32),
             track: TrackId(self.track[index] as u32),
-            end: self.end[index] as u32,
+            end: SliceMillis(self.end[index] as u32),
             from: [self.from[0][index], self.from[1][index], self.from[2][index]],
             to: [self.to[0][index], self.to[1][index], self.to[2][index]],
-            radius: self.radius[index] as u32,
+            radius: GridRadius(self.radius[index] as u32),
         }
     }
 
@@ -140,14 +141,14 @@ pub(crate) struct Sweep<'a> {
     cursor: Backtracker,
     leaves: Vec<NodeId>,
     columns: Columns,
-    /// In grid units.
-    reach: i32,
+    /// It fits in an `i32`, as the lanes of a scan do.
+    reach: GridUnits,
     leaf_entries: u64,
     timely_entries: u64,
 }
 
 impl<'a> Sweep<'a> {
-    pub fn new(pages: &'a Pages<'a>, layout: &'a Layout, reach: i64) -> Self {
+    pub fn new(pages: &'a Pages<'a>, layout: &'a Layout, reach: GridUnits) -> Self {
         Self {
             sifter: None,
             layout,
@@ -156,7 +157,7 @@ impl<'a> Sweep<'a> {
             cursor: Backtracker::new(true),
             leaves: Vec::new(),
             columns: Columns::default(),
-            reach: reach.min(i32::MAX.into()) as i32,
+            reach: reach.min(GridUnits(i32::MAX.into())),
             leaf_entries: 0,
             timely_entries: 0,
         }
@@ -171,7 +172,11 @@ impl<'a> Sweep<'a> {
 
     /// Visits the pairs of entries, of different trajectories, whose times overlap and whose boxes are
     /// within reach. A pair comes in either order, and may come again for each leaf that both cross.
-    pub fn each_pair(&mut self, slice: i64, mut visit: impl FnMut(&Entry, &Entry)) -> Result<()> {
+    pub fn each_pair(
+        &mut self,
+        slice: SliceNumber,
+        mut visit: impl FnMut(&Entry, &Entry),
+    ) -> Result<()> {
         self.cursor.reset();
         self.tree.open(slice)?;
         self.cursor.search(&mut self.tree, &Stroke::everywhere(), false)?;
@@ -185,7 +190,7 @@ impl<'a> Sweep<'a> {
         for place in 0..self.leaves.len() {
             self.unpack(simd, self.leaves[place])?;
         }
-        let usual = i64::from(self.layout.usual_radius());
+        let usual = self.layout.usual_radius().to_units();
         for place in 0..self.leaves.len() {
             self.tree.cells.pages().meter.progress.go_on()?;
             let leaf = self.leaves[place];
@@ -193,7 +198,7 @@ impl<'a> Sweep<'a> {
             for index in own.clone() {
                 self.scan(simd, index, index + 1..own.end, visit);
             }
-            let around = Stroke::around(self.tree.square(leaf), i64::from(self.reach) + 2 * usual);
+            let around = Stroke::around(self.tree.square(leaf), self.reach + usual * 2);
             self.cursor.search(&mut self.tree, &around, false)?;
             for found in 0..self.cursor.leaves.len() {
                 let other = self.cursor.leaves[found];
@@ -251,7 +256,7 @@ impl<'a> Sweep<'a> {
         visit: &mut impl FnMut(&Entry, &Entry),
     ) {
         let square = self.tree.square(other);
-        let margin = i64::from(self.reach) + i64::from(self.layout.usual_radius());
+        let margin = self.reach + self.layout.usual_radius().to_units();
         let Bounds { low, high } = Stroke::around(square, margin).bounds;
         let narrow = |value: i64| value.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
         let (low, high) = (low.map(narrow), high.map(narrow));
@@ -280,8 +285,9 @@ impl<'a> Sweep<'a> {
         visit: &mut impl FnMut(&Entry, &Entry),
     ) {
         let columns = &self.columns;
-        let low = |axis: usize| columns.low[axis][index].saturating_sub(self.reach);
-        let high = |axis: usize| columns.high[axis][index].saturating_add(self.reach);
+        let reach = self.reach.0 as i32;
+        let low = |axis: usize| columns.low[axis][index].saturating_sub(reach);
+        let high = |axis: usize| columns.high[axis][index].saturating_add(reach);
         let (low, high) = ([low(0), low(1)], [high(0), high(1)]);
         let (start, end) = (columns.start[index], columns.end[index]);
         self.leaf_entries += others.len() as u64;

@@ -12,6 +12,7 @@ use super::node::{self, Counts, KEY_BYTES, Stored};
 use crate::error::Result;
 use crate::storage::btree::{Cell, Cursor};
 use crate::storage::{Damage, PageId, PageKind, Pages};
+use crate::units::{GridUnits, SliceNumber};
 use crate::view::{Fields, fields};
 
 /// A node, with all that lies under it.
@@ -25,11 +26,11 @@ pub(crate) struct Subtree {
 }
 
 /// The slice that a key of the index belongs to.
-pub(crate) fn slice_of(key: &[u8]) -> Result<i64, Damage> {
+pub(crate) fn slice_of(key: &[u8]) -> Result<SliceNumber, Damage> {
     Ok(node::parse_key(key)?.0)
 }
 
-pub(crate) fn cells_of<'a>(pages: &'a Pages<'a>, slice: i64) -> Result<Vec<Cell<'a>>> {
+pub(crate) fn cells_of<'a>(pages: &'a Pages<'a>, slice: SliceNumber) -> Result<Vec<Cell<'a>>> {
     let mut cells = Vec::new();
     Cursor::new(pages, PageKind::Index).each(&node::slice_key(slice), |cell| {
         cells.push(cell);
@@ -40,18 +41,18 @@ pub(crate) fn cells_of<'a>(pages: &'a Pages<'a>, slice: i64) -> Result<Vec<Cell<
 
 /// Groups the cells of a walk by slice.
 #[derive(Default)]
-pub(crate) struct Slices<'a>(Option<(i64, Vec<Cell<'a>>)>);
+pub(crate) struct Slices<'a>(Option<(SliceNumber, Vec<Cell<'a>>)>);
 
 impl<'a> Slices<'a> {
     /// Returns a slice and its cells when the next one begins.
-    pub fn push(&mut self, cell: Cell<'a>) -> Result<Option<(i64, Vec<Cell<'a>>)>, Damage> {
+    pub fn push(&mut self, cell: Cell<'a>) -> Result<Option<(SliceNumber, Vec<Cell<'a>>)>, Damage> {
         let slice = slice_of(cell.key)?;
         let done = self.0.take_if(|open| open.0 != slice);
         self.0.get_or_insert((slice, Vec::new())).1.push(cell);
         Ok(done)
     }
 
-    pub fn finish(self) -> Option<(i64, Vec<Cell<'a>>)> {
+    pub fn finish(self) -> Option<(SliceNumber, Vec<Cell<'a>>)> {
         self.0
     }
 }
@@ -101,7 +102,11 @@ pub(crate) fn read_slice(pages: &Pages, layout: &Layout, cells: &[Cell]) -> Resu
             // Checking an entry once is enough, if the leaf where it begins is known to list it.
             let footprint = entry.footprint(layout);
             let is_home = leaf.square.bounds().holds_point(entry.from);
-            let reach = if is_home { footprint } else { Stroke::new(entry.from, entry.from, 0) };
+            let reach = if is_home {
+                footprint
+            } else {
+                Stroke::new(entry.from, entry.from, GridUnits::ZERO)
+            };
             let sound = footprint.crosses(leaf.square) && square.bounds().holds(footprint.bounds);
             if !sound || !root.lists(entry, &reach) {
                 fault = Some(leaf.page);
@@ -153,7 +158,7 @@ impl Subtree {
 struct Reader<'a, I: Iterator> {
     pages: &'a Pages<'a>,
     layout: &'a Layout,
-    slice: i64,
+    slice: SliceNumber,
     cells: Peekable<I>,
 }
 

@@ -3,30 +3,32 @@
 use super::bitmaps::Bitmaps;
 use super::bucket::{MAX_ENTRIES, Packed};
 use super::entry::{Entry, Layout};
-use super::grid::{Square, UNIT};
+use super::grid::Square;
 use super::node::{self, KEY_BYTES, Stored};
 use crate::storage::Damage;
 use crate::storage::btree::Cell;
+use crate::units::{GridUnits, SliceMillis, SliceNumber};
 use crate::view::{Fields, View, fields, list, time};
 
+/// A coordinate of the grid, or the side of a square, as a bare number to show.
 pub(crate) fn metres(units: impl Into<i64>) -> f64 {
-    units.into() as f64 * UNIT / 1000.0
+    GridUnits(units.into()).to_metres().0
 }
 
 pub(crate) fn square(square: Square) -> Fields {
     fields! { x: metres(square.low[0]), y: metres(square.low[1]), side: metres(1_i64 << square.level) }
 }
 
-pub(crate) fn entry(layout: &Layout, slice: i64, entry: &Entry) -> Fields {
-    let at = |offset: u32| time(layout.slice_start(slice).saturating_add(offset.into()));
+pub(crate) fn entry(layout: &Layout, slice: SliceNumber, entry: &Entry) -> Fields {
+    let at =
+        |offset: SliceMillis| time(layout.slice_start(slice).saturating_add(offset.to_millis()));
     let [from, to] = [entry.from, entry.to].map(|point| list(point.map(metres)));
-    fields! { track: entry.track.0, start: at(entry.start), end: at(entry.end), from: from, to: to, radius: metres(entry.radius) }
+    fields! { track: entry.track.0, start: at(entry.start), end: at(entry.end), from: from, to: to, radius: metres(entry.radius.0) }
 }
 
 /// For each interval in which any of the entries is there, a digit for each entry.
-pub(crate) fn bitmaps(layout: &Layout, slice: i64, entries: &[Entry]) -> View {
-    let mut rows =
-        vec![String::new(); layout.slice_length.div_ceil(layout.bitmap_interval) as usize];
+pub(crate) fn bitmaps(layout: &Layout, slice: SliceNumber, entries: &[Entry]) -> View {
+    let mut rows = vec![String::new(); layout.interval_count() as usize];
     for entries in entries.chunks(MAX_ENTRIES) {
         let Bitmaps { first, rows: bitmaps, .. } = Bitmaps::with_shift(entries, layout, 0);
         for (interval, row) in rows.iter_mut().enumerate() {
@@ -44,8 +46,8 @@ fn digits(bitmap: u64, count: usize) -> impl Iterator<Item = char> {
     (0..count).map(move |bit| if bitmap >> bit & 1 == 1 { '1' } else { '0' })
 }
 
-fn bitmap(layout: &Layout, slice: i64, interval: usize, bits: String) -> Fields {
-    let offset = interval as i64 * i64::from(layout.bitmap_interval);
+fn bitmap(layout: &Layout, slice: SliceNumber, interval: usize, bits: String) -> Fields {
+    let offset = layout.bitmap_interval.to_millis() * interval as i64;
     fields! { from: time(layout.slice_start(slice).saturating_add(offset)), bits: bits }
 }
 
@@ -77,7 +79,7 @@ pub(crate) fn value(layout: &Layout, cell: Cell) -> Result<Fields, Damage> {
         bitmap(layout, slice, number << shift, digits(row, packed.count).collect())
     };
     fields.extend(fields! {
-        bitmap_seconds: f64::from(layout.bitmap_interval) * f64::from(1 << shift) / 1000.0,
+        bitmap_seconds: layout.bitmap_interval.as_f64() * f64::from(1 << shift) / 1000.0,
         bitmaps: list(rows.into_iter().zip(first..).map(stored)),
         entries: list(entries.iter().map(|one| entry(layout, slice, one))),
     });

@@ -59,7 +59,7 @@ fn leaf(catalog: &Catalog, tree: PageKind, cell: Cell) -> Result<Fields, Damage>
         PageKind::Ids => fields! { track: parse_id(cell)?.1.0 },
         PageKind::Tracks => {
             let Record { id, owner, fixes, first_time, last_time, blur, .. } = Record::parse(cell)?;
-            fields! { id: id, owner: owner, fixes: fixes, first_time: time(first_time), last_time: time(last_time), blur: blur }
+            fields! { id: id, owner: owner, fixes: fixes, first_time: time(first_time), last_time: time(last_time), blur: blur.0 }
         }
         PageKind::Fixes | PageKind::Tails => {
             let fixes = block::decode(cell, catalog.coordinates())?;

@@ -15,6 +15,7 @@ use crate::storage::btree::{self, Cell, Found};
 use crate::storage::{self, PageId, PageKind, Pages, STATE_PAGE};
 use crate::tracks::record::parse_id;
 use crate::tracks::{Blocks, Record, TrackId, block};
+use crate::units::{Millis, SliceNumber};
 
 /// The outcome of [`ReadTransaction::check`].
 #[derive(Clone, Debug)]
@@ -70,7 +71,7 @@ struct Evidence<'a> {
     record: Option<Record<'a>>,
     id: Option<&'a str>,
     /// The first time, the last fix, and the number of fixes in its blocks.
-    blocks: Option<(i64, StoredFix, u64)>,
+    blocks: Option<(Millis, StoredFix, u64)>,
     /// What its blocks call for in the index.
     wanted: Coverage,
     indexed: Coverage,
@@ -257,7 +258,7 @@ impl<'a> Checker<'a> {
         self.slice(slices.finish());
     }
 
-    fn slice(&mut self, done: Option<(i64, Vec<Cell>)>) {
+    fn slice(&mut self, done: Option<(SliceNumber, Vec<Cell>)>) {
         let Some((slice, cells)) = done else { return };
         let layout = self.catalog.layout();
         let mut entries = Vec::new();

@@ -11,11 +11,12 @@ use foldhash::quality::FixedState;
 use crate::geometry::{Knot, Legs, Space, Span, StoredFix};
 use crate::index::{Entry, Layout};
 use crate::tracks::{Blocks, Record};
+use crate::units::{Millis, SliceNumber};
 
 /// What blocks call for, or what entries give. Both sums wrap.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Coverage {
-    millis: u64,
+    millis: Millis,
     /// The hashes of the times of lone fixes.
     lone: u64,
 }
@@ -29,14 +30,14 @@ impl Coverage {
         // The last fix is left to the next block, if there is one.
         for (index, fix) in fixes[..fixes.len() - usize::from(!is_last)].iter().enumerate() {
             match step_after(index) {
-                Some(millis) => self.millis = self.millis.wrapping_add(millis as u64),
+                Some(millis) => self.millis = self.millis.wrapping_add(millis),
                 None if step_after(index.wrapping_sub(1)).is_none() => self.add_lone(fix.time),
                 None => {}
             }
         }
     }
 
-    fn add_lone(&mut self, time: i64) {
+    fn add_lone(&mut self, time: Millis) {
         self.lone = self.lone.wrapping_add(FixedState::default().hash_one(time));
     }
 
@@ -47,20 +48,21 @@ impl Coverage {
         layout: &Layout,
         blocks: &mut Blocks,
         record: &Record,
-        slice: i64,
+        slice: SliceNumber,
         entries: &[Entry],
     ) -> bool {
         let slice_start = layout.slice_start(slice);
         let mut block = Vec::<StoredFix>::new();
         for entry in entries {
-            let [start, end] = [entry.start, entry.end].map(|time| slice_start + i64::from(time));
-            if block.last().is_none_or(|last| last.time <= start) {
-                let Ok(next) = blocks.at(record.track, start) else { return false };
+            let span = entry.span(slice_start);
+            if block.last().is_none_or(|last| last.time <= span.start) {
+                let Ok(next) = blocks.at(record.track, span.start) else { return false };
                 block = next;
             }
-            let span = Span { start, end };
             let knots = layout.space.knots(&block[span.covered_by(&block, |fix| fix.time)]);
-            let holds = |at: Knot| entry.holds(layout, at.time - slice_start, at.at, record.blur);
+            let holds = |at: Knot| {
+                entry.holds(layout, at.time.in_slice_from(slice_start), at.at, record.blur)
+            };
             if !self.add_entry(layout.space, &knots, span, holds) {
                 return false;
             }
@@ -87,10 +89,11 @@ impl Coverage {
             reached = part.end;
         }
         if reached == span.end {
-            self.millis = self.millis.wrapping_add(span.length() as u64);
+            self.millis = self.millis.wrapping_add(span.length());
             return true;
         }
         self.add_lone(span.start);
-        span.length() == 1 && knots.iter().any(|&knot| knot.time == span.start && holds(knot))
+        span.length() == Millis(1)
+            && knots.iter().any(|&knot| knot.time == span.start && holds(knot))
     }
 }

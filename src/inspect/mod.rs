@@ -125,7 +125,7 @@ impl Inspector {
                 .find(id)?
                 .ok_or_else(|| Error::UnknownId { id: id.into() })?;
             Blocks::new(pages, space.coordinates).each(&record, Span::ALWAYS, |block| {
-                metres += space.metres_travelled(&space.knots(&block));
+                metres += space.metres_travelled(&space.knots(&block)).0;
             })
         })?;
         Ok(metres)

@@ -10,7 +10,7 @@ use std::path::Path;
 use super::{Fault, Inspector};
 use crate::catalog::Role;
 use crate::error::Result;
-use crate::geometry::{Coordinates, StoredFix, Timestamp};
+use crate::geometry::{Coordinates, StoredFix};
 use crate::options::Durability;
 use crate::recent::{Gathered, run};
 use crate::storage::btree::{Cell, Changes};
@@ -18,6 +18,7 @@ use crate::storage::views::{self, Content};
 use crate::storage::{self, PageId, PageKind, PageSource, Pages};
 use crate::tracks::record::parse_id;
 use crate::tracks::{Record, TrackId, block};
+use crate::units::{Millis, Timestamp};
 use crate::write::{Copier, WriteTransaction};
 
 /// The outcome of [`Inspector::salvage`].
@@ -192,17 +193,15 @@ impl Remains<'_> {
             (self.blocks.clone(), Vec::<StoredFix>::new(), Vec::new());
         blocks.sort_by_key(|cell| cell.key);
         let mut reached = self.record.map(|record| record.first_time);
-        let mut arrive = |reached: Option<i64>, time: i64| {
+        let mut arrive = |reached: Option<Millis>, time: Millis| {
             let missing = reached.filter(|&reached| reached < time);
-            stretches.extend(
-                missing.map(|from| (Timestamp::from_millis(from), Timestamp::from_millis(time))),
-            );
+            stretches.extend(missing.map(|from| (from.to_timestamp(), time.to_timestamp())));
         };
         for cell in blocks {
             match cell.parse(pages, |cell| block::decode(cell, coordinates)) {
                 Ok(block) => {
                     arrive(reached, block[0].time);
-                    let known = fixes.last().map_or(i64::MIN, |last| last.time);
+                    let known = fixes.last().map_or(Millis::MIN, |last| last.time);
                     fixes.extend(block.into_iter().filter(|fix| fix.time > known));
                     reached = fixes.last().map(|last| last.time);
                 }

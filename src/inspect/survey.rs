@@ -9,6 +9,7 @@ use crate::storage::btree::{self, Cell, Found};
 use crate::storage::views::fill;
 use crate::storage::{PAGE_SIZE, PageKind, Pages};
 use crate::tracks::block;
+use crate::units::SliceNumber;
 use crate::view::{Fields, View, Viewed, fields, list, time};
 
 impl Inspector {
@@ -19,7 +20,7 @@ impl Inspector {
         self.snapshot.scan(|pages| {
             let (mut bounds, mut slices, mut unreadable) = (None, Slices::default(), 0);
             let (mut shape, mut sound) = (verify::Shape::default(), true);
-            let mut measure = |cells: Option<(i64, Vec<Cell>)>| {
+            let mut measure = |cells: Option<(SliceNumber, Vec<Cell>)>| {
                 let root = cells.map(|(_, cells)| verify::read_slice(pages, &layout, &cells));
                 root.inspect(|root| root.as_ref().map_or_else(|_| sound = false, |root| shape.add(root)));
             };

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use super::{Fault, Inspector, svg};
 use crate::error::{Error, Result};
-use crate::geometry::Timestamp;
 use crate::index::verify::{self, Shape, Slices, Subtree};
 use crate::index::{Layout, views};
 use crate::storage::btree::{self, Cell, Found};
@@ -12,11 +11,12 @@ use crate::storage::disk::Access;
 use crate::storage::views::fill;
 use crate::storage::{PageKind, Pages};
 use crate::tracks::{Directory, TrackId};
+use crate::units::{SliceNumber, Timestamp};
 use crate::view::{Fields, View, Viewed, fields, list, time};
 
 /// A slice's quadtree, with the ids of its trajectories where they can be read.
 struct Slice {
-    number: i64,
+    number: SliceNumber,
     root: Subtree,
     ids: BTreeMap<TrackId, String>,
 }
@@ -28,7 +28,7 @@ impl Inspector {
         let layout = self.snapshot.catalog.layout();
         self.snapshot.scan(|pages| {
             let (mut nodes, mut rows, mut faults, mut slices) = (Vec::new(), Vec::new(), Vec::new(), Slices::default());
-            let mut add = |done: Option<(i64, Vec<Cell>)>| rows.extend(done.map(|(slice, cells)| slice_row(pages, &layout, slice, &cells)));
+            let mut add = |done: Option<(SliceNumber, Vec<Cell>)>| rows.extend(done.map(|(slice, cells)| slice_row(pages, &layout, slice, &cells)));
             btree::walk(pages, PageKind::Index, &mut |found| match found {
                 Found::Page { id, level, used_bytes, first } => {
                     let first = verify::slice_of(first).ok().map(|slice| time(layout.slice_start(slice)));
@@ -51,7 +51,7 @@ impl Inspector {
         let (layout, slice) = (self.snapshot.catalog.layout(), self.slice(at)?);
         let (start, mut shape) = (layout.slice_start(slice.number), Shape::default());
         shape.add(&slice.root);
-        let end = time(start + i64::from(layout.slice_length));
+        let end = time(start + layout.slice_length);
         Ok(fields! { start: time(start), end: end, shape: shape.fields(), root: node(&layout, &slice, &slice.root) }.view())
     }
 
@@ -62,7 +62,7 @@ impl Inspector {
 
     fn slice(&self, at: Timestamp) -> Result<Slice> {
         let layout = self.snapshot.catalog.layout();
-        let number = layout.slice_at(at.clamp(Timestamp::MIN, Timestamp::MAX).as_millis());
+        let number = layout.slice_at(at.clamp(Timestamp::MIN, Timestamp::MAX).to_millis());
         let read = |pages: &Pages| {
             let cells = verify::cells_of(pages, number)?;
             if cells.is_empty() {
@@ -88,7 +88,7 @@ impl Inspector {
     }
 }
 
-fn slice_row(pages: &Pages, layout: &Layout, slice: i64, cells: &[Cell]) -> Fields {
+fn slice_row(pages: &Pages, layout: &Layout, slice: SliceNumber, cells: &[Cell]) -> Fields {
     let (root, mut shape) = (verify::read_slice(pages, layout, cells), Shape::default());
     root.iter().for_each(|root| shape.add(root));
     let mut row = fields! { start: time(layout.slice_start(slice)), page: cells[0].page.0 };

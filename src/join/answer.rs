@@ -9,9 +9,11 @@ use foldhash::HashMap;
 use super::Pair;
 use super::context::{Context, PairKey};
 use super::owners::Party;
+use super::queries::AskerId;
 use crate::error::Result;
 use crate::storage::Pages;
-use crate::tracks::{Directory, TrackId};
+use crate::tracks::Directory;
+use crate::units::Nanos;
 
 /// A pair, or one of its episodes with the facts about that.
 pub(super) struct Row<T> {
@@ -23,8 +25,8 @@ pub(super) struct Row<T> {
 }
 
 impl<T> Row<T> {
-    pub fn new(pair: PairKey, close_nanos: u128, facts: T) -> Self {
-        let close_time = Duration::from_nanos_u128(close_nanos);
+    pub fn new(pair: PairKey, close_nanos: Nanos, facts: T) -> Self {
+        let close_time = close_nanos.to_duration();
         Self { pair, rank: Rank::default(), close_time, facts }
     }
 
@@ -55,7 +57,7 @@ impl<'a> Names<'a> {
         for Row { pair, .. } in &*rows {
             ranks.insert(pair.b, 0);
             if is_self_join {
-                ranks.insert(Party(TrackId(pair.a)), 0);
+                ranks.insert(pair.a.party(), 0);
             }
         }
         let mut parties: Vec<Party> = ranks.keys().copied().collect();
@@ -70,7 +72,7 @@ impl<'a> Names<'a> {
 
         for row in rows {
             // Askers are numbered in the order of their names already.
-            let a = if is_self_join { ranks[&Party(TrackId(row.pair.a))] } else { row.pair.a };
+            let a = if is_self_join { ranks[&row.pair.a.party()] } else { row.pair.a.asker().0 };
             let b = ranks[&row.pair.b];
             let is_in_order = a < b || context.is_directed();
             row.rank = if is_in_order { Rank { a, b } } else { Rank { a: b, b: a } };
@@ -80,7 +82,7 @@ impl<'a> Names<'a> {
 
     fn name<T>(&self, row: Row<T>) -> (Pair, T) {
         let a = match &self.context.queries {
-            Some(queries) => &queries.asker(row.rank.a).name,
+            Some(queries) => &queries.asker(AskerId(row.rank.a)).name,
             None => &self.stored[row.rank.a as usize],
         };
         let b = &self.stored[row.rank.b as usize];

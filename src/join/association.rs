@@ -14,6 +14,7 @@ use super::context::{Context, PairKey, Source};
 use super::owners::Party;
 use super::pairs::find_pairs;
 use super::paths::{Mover, Paths};
+use super::queries::AskerId;
 use super::{Join, Pair};
 use crate::error::{Error, Result};
 use crate::geometry::{Span, Stretch};
@@ -21,6 +22,7 @@ use crate::parallel::spread;
 use crate::read::ReadTransaction;
 use crate::storage::{Pages, Stats};
 use crate::tracks::{Directory, TrackId};
+use crate::units::{Millis, Nanos};
 use crate::zones::Judge;
 
 /// A pair, and how much of the time that they could have been close they were.
@@ -85,10 +87,10 @@ impl ReadTransaction {
             let (pairs, keys): (Vec<_>, Vec<_>) =
                 answer.finish(|pair, key| (pair, key))?.into_iter().unzip();
             let tracked = pages.step("report", || tracked_nanos(pages, &context, &keys))?;
-            let rows = pairs.into_iter().zip(tracked).map(|(pair, nanos)| Association {
-                pair,
-                tracked_time: Duration::from_nanos_u128(nanos),
-            });
+            let rows = pairs
+                .into_iter()
+                .zip(tracked)
+                .map(|(pair, nanos)| Association { pair, tracked_time: nanos.to_duration() });
             Ok(rows.collect())
         })?;
         Ok(Associations { associations, stats })
@@ -98,7 +100,7 @@ impl ReadTransaction {
 /// One side of a pair.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Side {
-    Asker(u32),
+    Asker(AskerId),
     Stored(Party),
 }
 
@@ -109,7 +111,7 @@ struct Member {
 }
 
 /// For each pair, the time in which both its sides were somewhere.
-fn tracked_nanos(pages: &Pages, context: &Context, pairs: &[PairKey]) -> Result<Vec<u128>> {
+fn tracked_nanos(pages: &Pages, context: &Context, pairs: &[PairKey]) -> Result<Vec<Nanos>> {
     let mut places = HashMap::<Side, usize>::default();
     let mut place = |side: Side| {
         let next = places.len();
@@ -117,15 +119,15 @@ fn tracked_nanos(pages: &Pages, context: &Context, pairs: &[PairKey]) -> Result<
     };
     let mut sides_of = |pair: &PairKey| {
         let a = match context.queries {
-            Some(_) => Side::Asker(pair.a),
-            None => Side::Stored(Party(TrackId(pair.a))),
+            Some(_) => Side::Asker(pair.a.asker()),
+            None => Side::Stored(pair.a.party()),
         };
         [place(a), place(Side::Stored(pair.b))]
     };
     let pairs: Vec<[usize; 2]> = pairs.iter().map(&mut sides_of).collect();
     let sides = members(pages, context, &places)?;
 
-    let mut totals = vec![0; pairs.len()];
+    let mut totals = vec![Nanos::ZERO; pairs.len()];
     let lives = sides.iter().flatten().map(|member| member.extent).reduce(Span::hull);
     let Some(mut rest) = lives.map(|lives| lives.overlap(context.window)) else {
         return Ok(totals);
@@ -134,11 +136,11 @@ fn tracked_nanos(pages: &Pages, context: &Context, pairs: &[PairKey]) -> Result<
     while !rest.is_empty() {
         let window = Span { end: rest.end.min(rest.start + length), ..rest };
         let Some(presence) = presence(pages, context, &sides, window)? else {
-            length = (length / 4).max(context.layout.slice_length.into());
+            length = (length / 4).max(context.layout.slice_length.to_millis());
             continue;
         };
         for (total, &[a, b]) in totals.iter_mut().zip(&pairs) {
-            Stretch::each_overlap(&presence[a], &presence[b], |both| *total += both.nanos());
+            Stretch::each_overlap(&presence[a], &presence[b], |both| *total += both.length());
         }
         rest.start = window.end;
     }
@@ -191,7 +193,7 @@ fn presence(
     sides: &[Vec<Member>],
     window: Span,
 ) -> Result<Option<Vec<Vec<Stretch>>>> {
-    let can_shrink = window.length() > context.layout.slice_length.into();
+    let can_shrink = window.length() > context.layout.slice_length.to_millis();
     let limit = if can_shrink { context.limits.waiting } else { usize::MAX };
     let held = AtomicUsize::new(0);
     let found = spread(pages, context.threads, sides, |pages, share| {
@@ -219,11 +221,11 @@ fn presence_of_side(
         let mut own = Vec::new();
         let mut time = extent.start.max(window.start);
         while time < extent.end.min(window.end) {
-            let step = Span { start: time, end: time + 1 };
+            let step = Span { start: time, end: time + Millis(1) };
             let read = paths.each_block_in(mover, step, |block| {
                 judge.add_presence(&block.knots, window, &mut own);
             })?;
-            paths.forget_before(i64::MAX);
+            paths.forget_before(Millis::MAX);
             time = read.end;
         }
         all.extend(own.into_iter().filter_map(|stretch| stretch.within(window)));

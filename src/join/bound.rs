@@ -14,25 +14,26 @@ use super::context::{Context, PairKey};
 use super::owners::Party;
 use super::rounds::Clock;
 use crate::error::Result;
-use crate::geometry::{NANOS_PER_MILLI, Span};
+use crate::geometry::Span;
 use crate::storage::Pages;
-use crate::tracks::{Directory, TrackId};
+use crate::tracks::Directory;
+use crate::units::{Millis, Nanos};
 
-/// A close time this many nanoseconds short of the duration still meets it. The ends of episodes
-/// are rounded to the nanosecond, and that must not lose an exact tie.
-pub(super) const TIE_NANOS: u128 = 1000;
+/// A close time this much short of the duration still meets it. The ends of episodes are rounded to
+/// the nanosecond, and that must not lose an exact tie.
+pub(super) const TIE: Nanos = Nanos(1000);
 
-/// The least close time, in nanoseconds, that puts a pair in the answer.
-pub(crate) fn needed_nanos(duration: Duration) -> u128 {
-    duration.as_nanos().saturating_sub(TIE_NANOS).max(1)
+/// The least close time that puts a pair in the answer.
+pub(crate) fn needed_nanos(duration: Duration) -> Nanos {
+    (Nanos::from_duration(duration) - TIE).max(Nanos(1))
 }
 
 #[derive(Default)]
 struct Account {
     /// What counts towards the duration so far.
-    nanos: u128,
+    nanos: Nanos,
     /// What this round, and an episode that is open, may add.
-    pending_millis: u64,
+    pending: Millis,
 }
 
 /// The pairs that are in the answer or may yet be.
@@ -40,7 +41,7 @@ pub(super) struct Ledger<'a> {
     pages: &'a Pages<'a>,
     context: &'a Context,
     /// At least 1.
-    needed_nanos: u128,
+    needed_nanos: Nanos,
     accounts: HashMap<PairKey, Account>,
 }
 
@@ -58,9 +59,8 @@ impl<'a> Ledger<'a> {
     }
 
     /// Tells the next [`Self::bound`] of close time that is found, but not added yet.
-    pub fn expect(&mut self, pair: PairKey, nanos: u128) {
-        let millis = nanos.div_ceil(NANOS_PER_MILLI as u128) as u64;
-        self.accounts.entry(pair).or_default().pending_millis += millis;
+    pub fn expect(&mut self, pair: PairKey, nanos: Nanos) {
+        self.accounts.entry(pair).or_default().pending += nanos.ceil_millis();
     }
 
     /// Takes from a round, which ends at `clock`, the contacts of pairs that cannot qualify.
@@ -68,7 +68,7 @@ impl<'a> Ledger<'a> {
         let known = self.accounts.len();
         for contact in round.iter().flat_map(|slice| &slice.contacts) {
             let account = self.accounts.entry(contact.pair).or_default();
-            account.pending_millis += u64::from(contact.at_most_millis);
+            account.pending += contact.at_most.to_millis();
         }
         self.prune(round, clock, known)
     }
@@ -80,11 +80,11 @@ impl<'a> Ledger<'a> {
         for slice in &mut *round {
             slice.contacts.retain(|contact| {
                 let account = self.accounts.entry(contact.pair).or_default();
-                let millis = u64::from(contact.at_most_millis);
+                let millis = contact.at_most.to_millis();
                 if contact.is_sure {
-                    account.nanos += u128::from(millis * NANOS_PER_MILLI as u64);
+                    account.nanos += millis.to_nanos();
                 } else {
-                    account.pending_millis += millis;
+                    account.pending += millis;
                 }
                 !contact.is_sure
             });
@@ -99,10 +99,12 @@ impl<'a> Ledger<'a> {
         let mut ends = Ends::new(self.pages, self.context, clock);
         let mut pruned = 0;
         self.accounts.retain(|&pair, account| {
-            let pending = u128::from(std::mem::take(&mut account.pending_millis));
-            let at_most = account.nanos + pending * NANOS_PER_MILLI as u128;
-            let is_pruned =
-                prunes && pending > 0 && at_most < self.needed_nanos && ends.has_ended(pair);
+            let pending = std::mem::take(&mut account.pending);
+            let at_most = account.nanos + pending.to_nanos();
+            let is_pruned = prunes
+                && pending > Millis::ZERO
+                && at_most < self.needed_nanos
+                && ends.has_ended(pair);
             pruned += u64::from(is_pruned);
             !is_pruned
         });
@@ -120,7 +122,7 @@ impl<'a> Ledger<'a> {
 
     /// Adds to a pair's close time, and returns what it was before.
     #[inline]
-    pub fn add(&mut self, pair: PairKey, nanos: u128) -> u128 {
+    pub fn add(&mut self, pair: PairKey, nanos: Nanos) -> Nanos {
         let account = self.accounts.entry(pair).or_default();
         account.nanos += nanos;
         account.nanos - nanos
@@ -128,10 +130,10 @@ impl<'a> Ledger<'a> {
 
     /// Closes the accounts that hold nothing, and those that nothing can be added to from `clock`
     /// on. Visits the ones among them that qualify.
-    pub fn settle(&mut self, clock: Clock, mut visit: impl FnMut(PairKey, u128)) -> Result<()> {
+    pub fn settle(&mut self, clock: Clock, mut visit: impl FnMut(PairKey, Nanos)) -> Result<()> {
         let mut ends = Ends::new(self.pages, self.context, clock);
         self.accounts.retain(|&pair, account| {
-            let is_closed = account.nanos == 0 || ends.has_ended(pair);
+            let is_closed = account.nanos == Nanos::ZERO || ends.has_ended(pair);
             if is_closed && account.nanos >= self.needed_nanos {
                 visit(pair, account.nanos);
             }
@@ -146,7 +148,7 @@ struct Ends<'a> {
     context: &'a Context,
     clock: Clock,
     directory: Directory<'a>,
-    known: HashMap<Party, i64>,
+    known: HashMap<Party, Millis>,
     /// A failure to read a record. That party is taken to go on.
     outcome: Result<()>,
 }
@@ -163,14 +165,14 @@ impl<'a> Ends<'a> {
             return true;
         }
         let source_end = match &self.context.queries {
-            Some(queries) => queries.asker(pair.a).end,
-            None => self.end(Party(TrackId(pair.a))),
+            Some(queries) => queries.asker(pair.a.asker()).end,
+            None => self.end(pair.a.party()),
         };
-        source_end + self.context.lag_millis <= self.clock.0 || self.end(pair.b) <= self.clock.0
+        source_end + self.context.lag <= self.clock.0 || self.end(pair.b) <= self.clock.0
     }
 
     #[inline]
-    fn end(&mut self, party: Party) -> i64 {
+    fn end(&mut self, party: Party) -> Millis {
         *self.known.entry(party).or_insert_with(|| {
             self.context.parties.end(&mut self.directory, party).unwrap_or_else(|error| {
                 self.outcome = Err(error);

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::context::{PairKey, Source};
 use crate::geometry::Span;
 use crate::tracks::TrackId;
+use crate::units::{Millis, SliceMillis};
 
 /// Two trajectories that may be close in a slice.
 pub(super) struct Contact {
@@ -12,36 +13,36 @@ pub(super) struct Contact {
     pub partner: TrackId,
     pub pair: PairKey,
     /// The length of its pieces, which is an upper bound on its close time here.
-    pub at_most_millis: u32,
+    pub at_most: SliceMillis,
     /// Whether none of them is in doubt.
     pub is_sure: bool,
     /// Its part of [`SliceContacts::pieces`].
     pieces: Range<u32>,
 }
 
-/// Time in which a pair is surely close, or else in doubt, in milliseconds from the slice's start.
+/// Time in which a pair is surely close, or else in doubt.
 #[derive(Clone, Copy)]
 pub(super) struct Piece {
-    pub start: u32,
-    pub end: u32,
+    pub start: SliceMillis,
+    pub end: SliceMillis,
     pub is_sure: bool,
 }
 
 impl Piece {
     #[inline]
-    pub fn sure(Range { start, end }: Range<u32>) -> Self {
+    pub fn sure(Range { start, end }: Range<SliceMillis>) -> Self {
         Self { start, end, is_sure: true }
     }
 
     #[inline]
-    pub fn doubt(Range { start, end }: Range<u32>) -> Self {
+    pub fn doubt(Range { start, end }: Range<SliceMillis>) -> Self {
         Self { start, end, is_sure: false }
     }
 }
 
 pub(super) struct SliceContacts {
     /// When the slice begins.
-    pub start: i64,
+    pub start: Millis,
     /// Those of one source are together.
     pub contacts: Vec<Contact>,
     /// Those of one contact are in order and do not overlap.
@@ -51,7 +52,7 @@ pub(super) struct SliceContacts {
 }
 
 impl SliceContacts {
-    pub fn new(start: i64) -> Self {
+    pub fn new(start: Millis) -> Self {
         Self { start, contacts: Vec::new(), pieces: Vec::new(), unclaimed: 0 }
     }
 
@@ -77,16 +78,16 @@ impl SliceContacts {
     pub fn end_contact(&mut self, source: Source, partner: TrackId, pair: PairKey) {
         let own = self.unclaimed..self.pieces.len();
         self.unclaimed = own.end;
-        let mut at_most_millis = 0;
+        let mut at_most = SliceMillis::ZERO;
         let mut is_sure = true;
         for piece in &self.pieces[own.clone()] {
-            at_most_millis += piece.end - piece.start;
+            at_most += piece.end - piece.start;
             is_sure &= piece.is_sure;
         }
-        if at_most_millis > 0 {
+        if at_most > SliceMillis::ZERO {
             let place = |index| u32::try_from(index).expect("2^32 pieces would fill 48 GiB");
             let pieces = place(own.start)..place(own.end);
-            self.contacts.push(Contact { source, partner, pair, at_most_millis, is_sure, pieces });
+            self.contacts.push(Contact { source, partner, pair, at_most, is_sure, pieces });
         }
     }
 
@@ -97,7 +98,7 @@ impl SliceContacts {
 
     #[inline]
     pub fn span(&self, piece: &Piece) -> Span {
-        Span { start: self.start + i64::from(piece.start), end: self.start + i64::from(piece.end) }
+        Span { start: self.start + piece.start, end: self.start + piece.end }
     }
 
     /// Gives back the room that growing left over, and returns the bytes that it then holds.

@@ -3,10 +3,10 @@
 use super::limits::Limits;
 use super::owners::{Parties, Party};
 use super::presence::{Judges, Lent};
-use super::queries::{Picks, Queries};
+use super::queries::{AskerId, Picks, Queries};
 use super::{Join, Strategy};
 use crate::error::{Error, Result};
-use crate::geometry::{Span, Timestamp, millis_before, nanos};
+use crate::geometry::Span;
 use crate::index::Layout;
 use crate::parallel::thread_count;
 use crate::progress::Progress;
@@ -14,35 +14,84 @@ use crate::read::ReadTransaction;
 use crate::storage::disk::Access;
 use crate::storage::{Pages, Stats};
 use crate::tracks::TrackId;
+use crate::units::{Millimetres, Millis, Nanos, Timestamp};
 
 /// The trajectory that a search starts from: the number of a query, or in a self-join that of a
 /// stored trajectory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Source(pub u32);
+pub(crate) struct Source(pub u32);
+
+impl Source {
+    /// The source whose entries have this as their `track`.
+    #[inline]
+    pub(super) fn of_track(track: TrackId) -> Self {
+        Self(track.0)
+    }
+
+    /// The `track` of its entries. Only in a self-join is that a stored trajectory.
+    #[inline]
+    pub(super) fn track(self) -> TrackId {
+        TrackId(self.0)
+    }
+
+    /// A query's place in a list that has something for each.
+    #[inline]
+    pub(super) fn place(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Who stands behind the source of a row: an asker, or in a self-join a stored party. All the rows
+/// of a join have the same kind, so the [`Context`] says which, and a key stays eight bytes long.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct SourceParty(u32);
+
+impl SourceParty {
+    #[inline]
+    fn of_asker(asker: AskerId) -> Self {
+        Self(asker.0)
+    }
+
+    #[inline]
+    fn of_party(Party(track): Party) -> Self {
+        Self(track.0)
+    }
+
+    /// The join must have queries.
+    #[inline]
+    pub fn asker(self) -> AskerId {
+        AskerId(self.0)
+    }
+
+    /// The join must be a self-join.
+    #[inline]
+    pub fn party(self) -> Party {
+        Party(TrackId(self.0))
+    }
+}
 
 /// The two parties of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PairKey {
-    /// The number of an [`Asker`](super::queries::Asker), or in a self-join that of a [`Party`].
-    pub(super) a: u32,
+    pub(super) a: SourceParty,
     pub(super) b: Party,
 }
 
 impl std::hash::Hash for PairKey {
     #[inline]
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        state.write_u64(u64::from(self.a) << 32 | u64::from(self.b.0.0));
+        state.write_u64(u64::from(self.a.0) << 32 | u64::from(self.b.0.0));
     }
 }
 
 pub(super) struct Context {
     pub layout: Layout,
-    /// The distance, as millimetres in space.
-    pub reach: f64,
+    /// The distance, straight through space.
+    pub reach: Millimetres,
     pub window: Span,
     /// The time in which a closest approach may lie.
     pub approach_window: Span,
-    pub lag_millis: i64,
+    pub lag: Millis,
     pub strategy: Strategy,
     pub threads: usize,
     pub limits: Limits,
@@ -84,7 +133,7 @@ impl Context {
             reach: layout.space.reach(join.distance),
             window,
             approach_window: window,
-            lag_millis: join.lag.as_millis() as i64,
+            lag: Millis::from_duration(join.lag),
             strategy: join.strategy,
             threads: thread_count(join.threads.unwrap_or(threads)),
             limits: join.limits,
@@ -109,26 +158,26 @@ impl Context {
 
     /// Whether `a,b` and `b,a` are different rows.
     pub fn is_directed(&self) -> bool {
-        self.queries.is_some() || self.lag_millis > 0
+        self.queries.is_some() || self.lag > Millis::ZERO
     }
 
     /// The time of the sources that can bear on the window.
     pub fn source_window(&self) -> Span {
-        Span { start: self.window.start - self.lag_millis, ..self.window }
+        Span { start: self.window.start - self.lag, ..self.window }
     }
 
     /// The nanosecond from which a source counts. Only a trace sets one.
     #[inline]
-    pub fn since(&self, source: Source) -> i128 {
+    pub fn since(&self, source: Source) -> Nanos {
         let since = self.queries.as_ref().and_then(|queries| queries.get(source).since);
-        since.unwrap_or(nanos(Span::ALWAYS.start))
+        since.unwrap_or(Span::ALWAYS.start.to_nanos())
     }
 
     /// The same, rounded down to a millisecond.
     #[inline]
-    pub fn since_millis(&self, source: Source) -> i64 {
+    pub fn since_millis(&self, source: Source) -> Millis {
         let since = self.queries.as_ref().and_then(|queries| queries.get(source).since);
-        since.map_or(Span::ALWAYS.start, millis_before)
+        since.map_or(Span::ALWAYS.start, Nanos::floor_millis)
     }
 
     /// The stored trajectory that is no partner for a source, as it has the source's id.
@@ -136,7 +185,7 @@ impl Context {
     pub fn namesake(&self, source: Source) -> Option<TrackId> {
         match &self.queries {
             Some(queries) => queries.get(source).namesake,
-            None => Some(TrackId(source.0)),
+            None => Some(source.track()),
         }
     }
 
@@ -146,11 +195,12 @@ impl Context {
         let b = self.parties.of(partner);
         if let Some(queries) = &self.queries {
             let a = queries.get(source).asker;
-            return (queries.asker(a).stored != Some(b)).then_some(PairKey { a, b });
+            return (queries.asker(a).stored != Some(b))
+                .then_some(PairKey { a: SourceParty::of_asker(a), b });
         }
-        let a = self.parties.of(TrackId(source.0));
+        let a = self.parties.of(source.track());
         let [first, second] = if a < b || self.is_directed() { [a, b] } else { [b, a] };
-        (a != b).then_some(PairKey { a: first.0.0, b: second })
+        (a != b).then_some(PairKey { a: SourceParty::of_party(first), b: second })
     }
 }
 
@@ -172,7 +222,7 @@ impl ReadTransaction {
     }
 
     /// A time after which no recent fix bears on a join.
-    fn horizon(&self, join: &Join) -> Result<i64> {
+    fn horizon(&self, join: &Join) -> Result<Millis> {
         let end = join.window.end;
         if self.catalog.recent.runs == 0 {
             return Ok(end);
@@ -187,12 +237,12 @@ impl ReadTransaction {
                 }
             };
             let (are_settled, _) = self.metered_as_stored(Access::Random, are_settled)?;
-            return Ok(if are_settled { end } else { i64::MAX });
+            return Ok(if are_settled { end } else { Millis::MAX });
         }
         let Some(queries) = &join.queries else { return Ok(end) };
         let last = queries.iter().flat_map(|query| &query.fixes).map(|fix| fix.time).max();
-        let last = last.map_or(i64::MIN, Timestamp::as_millis);
-        Ok(end.min(last.saturating_add(join.lag.as_millis() as i64)))
+        let last = last.map_or(Millis::MIN, Timestamp::to_millis);
+        Ok(end.min(last.saturating_add(Millis::from_duration(join.lag))))
     }
 
     pub(super) fn context(&self, pages: &Pages, join: &Join) -> Result<Context> {

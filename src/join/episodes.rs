@@ -2,7 +2,6 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 
@@ -15,9 +14,10 @@ use super::pairs::{Reply, find_pairs};
 use super::stream::Stream;
 use super::{Episode, Episodes, Join, Pair};
 use crate::error::{Error, Result};
-use crate::geometry::{Fix, Space, Timestamp, millis};
+use crate::geometry::{Fix, Space};
 use crate::read::ReadTransaction;
 use crate::storage::{Pages, Stats};
+use crate::units::{Metres, Nanos, Timestamp};
 
 impl ReadTransaction {
     /// Finds each unbroken stretch of closeness of the pairs that the join finds.
@@ -87,25 +87,31 @@ fn require_no_lag(join: &Join) -> Result<()> {
 struct Facts {
     start: Timestamp,
     end: Timestamp,
-    closest_metres: f64,
+    closest_metres: Metres,
     closest_at: Fix,
     metres_per_second: f64,
 }
 
 impl Facts {
     fn of<P>(encounter: &Encounter<P>, space: Space) -> Self {
-        let metres = space.metres(encounter.closest.millimetres as f64);
+        let Metres(metres) = space.metres(encounter.closest.distance.to_millimetres());
         Self {
-            start: Timestamp::from_millis(millis(encounter.stretch.start)),
-            end: Timestamp::from_millis(millis(encounter.stretch.end)),
-            closest_metres: (metres * 1000.0).round() / 1000.0,
+            start: encounter.stretch.start.to_timestamp(),
+            end: encounter.stretch.end.to_timestamp(),
+            closest_metres: Metres((metres * 1000.0).round() / 1000.0),
             closest_at: space.fix_at(encounter.closest.midpoint).to_fix(space.coordinates),
             metres_per_second: encounter.speed.metres_per_second(),
         }
     }
 
     fn episode(self, pair: Pair) -> Episode {
-        let Self { start, end, closest_metres, closest_at, metres_per_second } = self;
+        let Self {
+            start,
+            end,
+            closest_metres: Metres(closest_metres),
+            closest_at,
+            metres_per_second,
+        } = self;
         Episode { pair, start, end, closest_metres, closest_at, metres_per_second }
     }
 }
@@ -113,7 +119,7 @@ impl Facts {
 impl Encounter<()> {
     /// The row of an episode that has been measured.
     pub fn named(&self, [a, b]: [Arc<str>; 2], space: Space) -> Episode {
-        Facts::of(self, space).episode(Pair::new(a, b, Duration::from_nanos_u128(self.close_nanos)))
+        Facts::of(self, space).episode(Pair::new(a, b, self.close_nanos.to_duration()))
     }
 }
 
@@ -161,7 +167,7 @@ fn qualifying_pairs(pages: &Pages, context: &Context, join: &Join) -> Result<Has
 /// Until a pair has, its episodes wait. Two that hover at the distance for months can have any
 /// number, so if too many wait, a second join for the sums alone decides every pair in advance.
 struct Gate {
-    needed_nanos: u128,
+    needed_nanos: Nanos,
     /// Each episode that the stream gives reaches the duration by itself.
     lets_all_through: bool,
     waiting: HashMap<PairKey, Vec<Row<Facts>>>,
@@ -176,7 +182,7 @@ impl Gate {
         let needed_nanos = needed_nanos(join.duration);
         Self {
             needed_nanos,
-            lets_all_through: join.continuous || needed_nanos == 1,
+            lets_all_through: join.continuous || needed_nanos == Nanos(1),
             waiting: HashMap::default(),
             room: 0,
             foreseen: None,

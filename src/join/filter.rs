@@ -13,8 +13,10 @@ use super::presence::Lent;
 use super::sources::Sources;
 use crate::error::Result;
 use crate::geometry::Span;
-use crate::index::{Entry, Prober, Sweep, UNIT};
+use crate::index::{Entry, Prober, Sweep};
 use crate::storage::Pages;
+use crate::tracks::TrackId;
+use crate::units::{Millis, SliceMillis, SliceNumber};
 use crate::zones::Verdict;
 
 /// One thread's filter for a join with no lag, which searches for each entry of each source.
@@ -36,7 +38,7 @@ impl<'a> Filter<'a> {
         }
     }
 
-    pub fn filter(&mut self, slice: i64) -> Result<SliceContacts> {
+    pub fn filter(&mut self, slice: SliceNumber) -> Result<SliceContacts> {
         let Self { sources, search, meetings, .. } = self;
         let context = search.context;
         let span = context.layout.slice_span(slice);
@@ -65,12 +67,12 @@ fn follow(
     meetings: &mut Meetings,
 ) -> Result<()> {
     let context = search.context;
-    let source = Source(entries[0].track.0);
+    let source = Source::of_track(entries[0].track);
     let counts_from = context.window.start.max(context.since_millis(source));
     let window = part_of(slice, Span { start: counts_from, ..context.window });
     let namesake = context.namesake(source);
     // A self-join finds each pair from its first trajectory.
-    let first_partner = if context.is_directed() { 0 } else { source.0 + 1 };
+    let first_partner = TrackId(if context.is_directed() { 0 } else { source.0 + 1 });
     for entry in entries {
         let during = entry.start.max(window.start)..entry.end.min(window.end);
         if during.is_empty() || search.verdict(entry) == Verdict::Never {
@@ -86,8 +88,8 @@ fn follow(
 }
 
 /// The part of a slice that lies in a window, counted from the slice's start.
-fn part_of(slice: Span, window: Span) -> Range<u32> {
-    let in_slice = |time: i64| (time.clamp(slice.start, slice.end) - slice.start) as u32;
+fn part_of(slice: Span, window: Span) -> Range<SliceMillis> {
+    let in_slice = |time: Millis| time.clamp(slice.start, slice.end).in_slice_from(slice.start);
     in_slice(window.start)..in_slice(window.end)
 }
 
@@ -101,7 +103,7 @@ pub(super) struct SweepFilter<'a> {
 
 impl<'a> SweepFilter<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
-        let mut sweep = Sweep::new(pages, &context.layout, (context.reach / UNIT) as i64 + 1);
+        let mut sweep = Sweep::new(pages, &context.layout, context.reach.grid_reach());
         if let Some(mut judge) = context.judge() {
             // A crowd that is nowhere then costs no more than reading it.
             let may_count =
@@ -111,7 +113,7 @@ impl<'a> SweepFilter<'a> {
         Self { pages, context, sweep, meetings: Meetings::new(context) }
     }
 
-    pub fn filter(&mut self, slice: i64) -> Result<SliceContacts> {
+    pub fn filter(&mut self, slice: SliceNumber) -> Result<SliceContacts> {
         let span = self.context.layout.slice_span(slice);
         let window = part_of(span, self.context.window);
         let mut candidates = 0;
@@ -164,10 +166,10 @@ impl<'a> Search<'a> {
     pub fn candidates(
         &mut self,
         entry: &Entry,
-        during: Range<u32>,
-        first_partner: u32,
+        during: Range<SliceMillis>,
+        first_partner: TrackId,
     ) -> Result<&[Entry]> {
-        let reach = (self.context.reach / UNIT) as i64 + 1;
+        let reach = self.context.reach.grid_reach();
         self.found.clear();
         self.prober.probe(entry, during, reach, first_partner, &mut self.found)?;
         self.count += self.found.len() as u64;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::geometry::{Fix, Span, Trajectory};
 use crate::tracks::block::MAX_STEPS;
+use crate::units::Millis;
 
 /// The time of every so many fixes is listed.
 const STRIDE: usize = 8;
@@ -12,13 +13,13 @@ pub(super) struct Given {
     /// Its fixes are valid, and their times ascend strictly.
     trajectory: Arc<Trajectory>,
     /// Searching the fixes themselves would miss the processor's cache at each probe.
-    times: Vec<i64>,
+    times: Vec<Millis>,
 }
 
 impl Given {
     pub fn new(trajectory: Arc<Trajectory>) -> Self {
         let listed = trajectory.fixes.iter().step_by(STRIDE);
-        Self { times: listed.map(|fix| fix.time.as_millis()).collect(), trajectory }
+        Self { times: listed.map(|fix| fix.time.to_millis()).collect(), trajectory }
     }
 
     pub fn fixes(&self) -> &[Fix] {
@@ -26,7 +27,7 @@ impl Given {
     }
 
     /// The block with the step at `time`.
-    pub fn block_at(&self, time: i64) -> &[Fix] {
+    pub fn block_at(&self, time: Millis) -> &[Fix] {
         let first = self.listed_by(time) * STRIDE / MAX_STEPS * MAX_STEPS;
         self.some(first, MAX_STEPS + 1)
     }
@@ -41,7 +42,7 @@ impl Given {
     }
 
     /// The place of the last listed time that is no later than `time`, or else 0.
-    fn listed_by(&self, time: i64) -> usize {
+    fn listed_by(&self, time: Millis) -> usize {
         self.times.partition_point(|&listed| listed <= time).saturating_sub(1)
     }
 

@@ -10,14 +10,15 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use super::context::Context;
-use super::merge::Encounter;
+use super::merge::{Encounter, EncounterId};
 use super::outline::{Bins, Outline};
 use super::paths::{Mover, Paths};
 use super::refine::{Fragment, SliceFragments};
 use crate::error::Result;
-use crate::geometry::{Approach, ApproachWindow, Femtometres, NANOS_PER_MILLI, Span, Stretch};
+use crate::geometry::{Approach, ApproachWindow, Femtometres, Span, Stretch};
 use crate::parallel::spread;
 use crate::storage::Pages;
+use crate::units::{ShortNanos, SliceNumber};
 
 /// A fragment with fewer whole bins than this is measured on the originals alone.
 const LEAST_BINS: usize = 4;
@@ -35,7 +36,7 @@ pub(super) enum Measures {
 struct Measured {
     /// For each fragment, by both of its trajectories.
     travelled: Vec<Femtometres>,
-    closer: Vec<(u32, Approach)>,
+    closer: Vec<(EncounterId, Approach)>,
 }
 
 /// Measures merged fragments, and adds the results to their episodes. It passes over the episodes
@@ -54,11 +55,11 @@ pub(super) fn measure(
     })?;
     for (slice, Measured { travelled, closer }) in batch.iter().zip(measured) {
         for (fragment, travelled) in slice.fragments.iter().zip(travelled) {
-            let nanos = (fragment.nanos.end - fragment.nanos.start) as u128;
-            encounters[fragment.episode as usize].speed.add(travelled, nanos);
+            let nanos = (fragment.nanos.end - fragment.nanos.start).to_nanos();
+            encounters[fragment.episode.place()].speed.add(travelled, nanos);
         }
         for (episode, approach) in closer {
-            encounters[episode as usize].closest.improve(&approach);
+            encounters[episode.place()].closest.improve(&approach);
         }
     }
     Ok(())
@@ -92,7 +93,7 @@ impl<'a> Measurer<'a> {
             paths: Paths::new(pages, context),
             closest: known.iter().map(|encounter| encounter.closest).collect(),
             window: context.approach_window.into(),
-            bins: Bins::of(context.layout.slice_span(0)),
+            bins: Bins::of(context.layout.slice_span(SliceNumber(0))),
             outlines: Vec::new(),
             outlined: HashMap::default(),
         }
@@ -107,7 +108,7 @@ impl<'a> Measurer<'a> {
         let mut measured = Measured { travelled, closer: Vec::new() };
         for (fragment, travelled) in slice.fragments.iter().zip(&mut measured.travelled) {
             self.context.progress.go_on()?;
-            let episode = fragment.episode as usize;
+            let episode = fragment.episode.place();
             if !is_wanted[episode] {
                 continue;
             }
@@ -137,8 +138,8 @@ impl<'a> Measurer<'a> {
             let present = present.and_then(|both| both.within(self.context.approach_window));
             self.window = present.expect("both are somewhere during their fragment").into();
         }
-        let floor = |nanos: i64| slice.start + nanos / NANOS_PER_MILLI;
-        let ceil = |nanos: i64| floor(nanos + NANOS_PER_MILLI - 1);
+        let floor = |nanos: ShortNanos| slice.start + nanos.floor_millis();
+        let ceil = |nanos: ShortNanos| slice.start + nanos.ceil_millis();
         let Range { start, end } = fragment.nanos;
         let all = Span { start: floor(start), end: ceil(end) };
         let bins = self.bins.within(Span { start: ceil(start), end: floor(end) });

@@ -13,9 +13,10 @@ use fearless_simd::{Level, dispatch};
 use super::Strategy;
 use super::contacts::{Piece, SliceContacts};
 use super::context::{Context, Source};
-use crate::geometry::{Motion, Vector};
-use crate::index::{Entry, UNIT};
+use crate::geometry::{Motion, Times, Vector};
+use crate::index::Entry;
 use crate::tracks::TrackId;
+use crate::units::{FineGridUnits, FineMillis, GridRadius, SliceMillis};
 
 const BATCH: usize = 64;
 
@@ -24,11 +25,11 @@ const BATCH: usize = 64;
 struct Meeting {
     /// The source's number, and then the partner's.
     tracks: u64,
-    near_start: u32,
-    near_end: u32,
+    near_start: SliceMillis,
+    near_end: SliceMillis,
     /// If it is never surely close, both are the end of the near time.
-    sure_start: u32,
-    sure_end: u32,
+    sure_start: SliceMillis,
+    sure_end: SliceMillis,
 }
 
 /// One side of each pair in a batch.
@@ -45,8 +46,8 @@ impl Side {
 
     #[inline(always)]
     fn set(&mut self, slot: usize, entry: &Entry) {
-        self.start[slot] = entry.start as i32;
-        self.end[slot] = entry.end as i32;
+        self.start[slot] = entry.start.0 as i32;
+        self.end[slot] = entry.end.0 as i32;
         for axis in 0..3 {
             self.from[axis][slot] = entry.from[axis];
             self.to[axis][slot] = entry.to[axis];
@@ -73,7 +74,7 @@ pub(super) struct Meetings<'a> {
     waiting: [Meeting; BATCH],
     count: usize,
     sides: Box<[Side; 2]>,
-    radii: [u32; BATCH],
+    radii: [GridRadius; BATCH],
     found: Vec<Meeting>,
 }
 
@@ -85,14 +86,14 @@ impl<'a> Meetings<'a> {
             waiting: [Meeting::default(); BATCH],
             count: 0,
             sides: Box::new([Side::EMPTY; 2]),
-            radii: [0; BATCH],
+            radii: [GridRadius(0); BATCH],
             found: Vec::new(),
         }
     }
 
     /// Adds an entry of a source and one of a partner, of whose time only `window` counts.
     #[inline(always)]
-    pub fn add(&mut self, own: &Entry, other: &Entry, window: &Range<u32>) {
+    pub fn add(&mut self, own: &Entry, other: &Entry, window: &Range<SliceMillis>) {
         if self.count >= BATCH {
             self.solve();
         }
@@ -110,7 +111,7 @@ impl<'a> Meetings<'a> {
         };
         self.sides[0].set(slot, own);
         self.sides[1].set(slot, other);
-        self.radii[slot] = own.radius + other.radius;
+        self.radii[slot] = GridRadius(own.radius.0 + other.radius.0);
         self.count += 1;
     }
 
@@ -132,13 +133,13 @@ impl<'a> Meetings<'a> {
     /// Rounds the near time outwards and the sure time inwards, to whole milliseconds.
     #[inline(always)]
     fn narrow_down(&mut self) {
-        let reach = self.context.reach / UNIT;
+        let reach = self.context.reach.on_grid();
         // A server has no originals, so it leaves all the time in doubt for its clients to solve.
         let may_be_sure = !self.context.layout.noisy;
         let [mut near_starts, mut near_ends, mut sure_starts, mut sure_ends] = [[0; BATCH]; 4];
         for (slot, meeting) in self.waiting.iter().enumerate() {
-            near_starts[slot] = meeting.near_start as i32;
-            near_ends[slot] = meeting.near_end as i32;
+            near_starts[slot] = meeting.near_start.0 as i32;
+            near_ends[slot] = meeting.near_end.0 as i32;
         }
         for slot in 0..self.count.next_multiple_of(16).min(BATCH) {
             let start = near_starts[slot];
@@ -146,14 +147,15 @@ impl<'a> Meetings<'a> {
             let (own, own_velocity) = self.sides[0].movement(slot, start);
             let (other, other_velocity) = self.sides[1].movement(slot, start);
             let velocity = own_velocity - other_velocity;
-            let motion = Motion { offset: own - other, velocity, length: length.into() };
-            let slack = f64::from(self.radii[slot] as i32);
+            let motion =
+                Motion { offset: own - other, velocity, length: FineMillis(length.into()) };
+            let slack = FineGridUnits(f64::from(self.radii[slot].0 as i32));
             let whole = |time: f64| start + whole_millis(time).max(0).min(length);
 
-            let (enter, leave) = motion.within_or_empty(reach + slack);
-            let near = (whole(enter.floor()), whole(leave.ceil()));
-            let (enter, leave) = motion.within_or_empty(reach - slack);
-            let sure = (whole(enter.ceil()).max(near.0), whole(leave.floor()).min(near.1));
+            let Times { enter, leave } = motion.within_or_empty(reach + slack);
+            let near = (whole(enter.0.floor()), whole(leave.0.ceil()));
+            let Times { enter, leave } = motion.within_or_empty(reach - slack);
+            let sure = (whole(enter.0.ceil()).max(near.0), whole(leave.0.floor()).min(near.1));
             // One millisecond may be a lone fix, which lasts no time at all.
             let is_sure = may_be_sure & (length > 1) & (reach > slack) & (sure.0 < sure.1);
             near_starts[slot] = near.0;
@@ -162,10 +164,10 @@ impl<'a> Meetings<'a> {
             sure_ends[slot] = if is_sure { sure.1 } else { near.1 };
         }
         for (slot, meeting) in self.waiting.iter_mut().enumerate() {
-            meeting.near_start = near_starts[slot] as u32;
-            meeting.near_end = near_ends[slot] as u32;
-            meeting.sure_start = sure_starts[slot] as u32;
-            meeting.sure_end = sure_ends[slot] as u32;
+            meeting.near_start = SliceMillis(near_starts[slot] as u32);
+            meeting.near_end = SliceMillis(near_ends[slot] as u32);
+            meeting.sure_start = SliceMillis(sure_starts[slot] as u32);
+            meeting.sure_end = SliceMillis(sure_ends[slot] as u32);
         }
     }
 
@@ -178,7 +180,7 @@ impl<'a> Meetings<'a> {
             let partner = TrackId(own[0].tracks as u32);
             let Some(pair) = self.context.pair(source, partner) else { continue };
             own.sort_unstable_by_key(|meeting| meeting.near_start);
-            let mut covered = 0;
+            let mut covered = SliceMillis::ZERO;
             for meeting in own {
                 // An entry is met again in each further leaf that it crosses. Its time counts once.
                 if meeting.near_end > covered {

@@ -8,7 +8,8 @@ use foldhash::HashMap;
 use super::context::PairKey;
 use super::refine::SliceFragments;
 use super::rounds::Clock;
-use crate::geometry::{Approach, MeanSpeed, Measured, Stretch, nanos};
+use crate::geometry::{Approach, MeanSpeed, Measured, Stretch};
+use crate::units::Nanos;
 
 /// An episode inside the engine: a stretch of closeness, or several with short breaks between.
 #[derive(Clone)]
@@ -16,7 +17,7 @@ pub(crate) struct Encounter<P = PairKey> {
     pub pair: P,
     pub stretch: Stretch,
     /// The time in it that was close. Where an owner's trajectories overlap, that counts once.
-    pub close_nanos: u128,
+    pub close_nanos: Nanos,
     /// Only if it is measured.
     pub speed: MeanSpeed,
     /// Only if it is measured.
@@ -26,15 +27,15 @@ pub(crate) struct Encounter<P = PairKey> {
 impl<P> Encounter<P> {
     /// Whether a fragment that starts at this nanosecond, or later, is too late to extend it.
     #[inline]
-    pub fn is_over(&self, time: i128, gap_nanos: i128) -> bool {
-        self.stretch.end + gap_nanos < time
+    pub fn is_over(&self, time: Nanos, longest_break: Nanos) -> bool {
+        self.stretch.end + longest_break < time
     }
 
     /// Adds a fragment. Where that lies before the end, it must lie in time that is close already.
     #[inline]
     fn extend(&mut self, stretch: Stretch) {
         let end = stretch.end.max(self.stretch.end);
-        self.close_nanos += (end - stretch.start.max(self.stretch.end)) as u128;
+        self.close_nanos += end - stretch.start.max(self.stretch.end);
         self.stretch.end = end;
     }
 
@@ -55,23 +56,39 @@ impl<P> Encounter<P> {
 impl Encounter<()> {
     #[inline]
     pub fn of(&Measured { stretch, travelled, closest }: &Measured) -> Self {
-        let speed = MeanSpeed { travelled, nanos: stretch.nanos() };
-        Self { pair: (), stretch, close_nanos: stretch.nanos(), speed, closest }
+        let speed = MeanSpeed { travelled, nanos: stretch.length() };
+        Self { pair: (), stretch, close_nanos: stretch.length(), speed, closest }
+    }
+}
+
+/// The place of an episode among [`Merger::encounters`]. It holds until final ones are taken out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct EncounterId(u32);
+
+impl EncounterId {
+    #[inline]
+    fn at(place: usize) -> Self {
+        Self(u32::try_from(place).expect("2^32 episodes would fill 512 GiB"))
+    }
+
+    #[inline]
+    pub fn place(self) -> usize {
+        self.0 as usize
     }
 }
 
 pub(super) struct Merger {
-    gap_nanos: i128,
+    longest_break: Nanos,
     /// The episodes that have not been taken yet.
     pub encounters: Vec<Encounter>,
     /// The place of each pair's latest among them.
-    latest: HashMap<PairKey, u32>,
+    latest: HashMap<PairKey, EncounterId>,
 }
 
 impl Merger {
-    /// Joins fragments with a break of at most `gap_nanos` between them.
-    pub fn new(gap_nanos: i128) -> Self {
-        Self { gap_nanos, encounters: Vec::new(), latest: HashMap::default() }
+    /// Joins fragments with a break of at most `longest_break` between them.
+    pub fn new(longest_break: Nanos) -> Self {
+        Self { longest_break, encounters: Vec::new(), latest: HashMap::default() }
     }
 
     /// Adds the fragments of the next slice, and notes in each the episode that it went to.
@@ -83,11 +100,11 @@ impl Merger {
     }
 
     #[inline]
-    fn add_one(&mut self, pair: PairKey, stretch: Stretch) -> u32 {
-        let next = u32::try_from(self.encounters.len()).expect("2^32 episodes would fill 512 GiB");
+    fn add_one(&mut self, pair: PairKey, stretch: Stretch) -> EncounterId {
+        let next = EncounterId::at(self.encounters.len());
         let latest = self.latest.entry(pair).or_insert(next);
-        if let Some(open) = self.encounters.get_mut(*latest as usize)
-            && !open.is_over(stretch.start, self.gap_nanos)
+        if let Some(open) = self.encounters.get_mut(latest.place())
+            && !open.is_over(stretch.start, self.longest_break)
         {
             debug_assert!(open.stretch.start <= stretch.start);
             open.extend(stretch);
@@ -97,7 +114,7 @@ impl Merger {
         self.encounters.push(Encounter {
             pair,
             stretch,
-            close_nanos: stretch.nanos(),
+            close_nanos: stretch.length(),
             speed: MeanSpeed::default(),
             closest: Approach::NONE,
         });
@@ -107,7 +124,7 @@ impl Merger {
     /// Whether nothing from `clock` on can extend an episode.
     #[inline]
     pub fn is_final(&self, encounter: &Encounter, clock: Clock) -> bool {
-        clock == Clock::END || encounter.is_over(nanos(clock.0), self.gap_nanos)
+        clock == Clock::END || encounter.is_over(clock.0.to_nanos(), self.longest_break)
     }
 
     /// The clock by which a pair must have ended for all its episodes to be final at `clock`.
@@ -115,8 +132,8 @@ impl Merger {
         if clock == Clock::END {
             return clock;
         }
-        let gap_millis = self.gap_nanos / nanos(1) + 1;
-        Clock((i128::from(clock.0) - gap_millis).max(Clock::START.0.into()) as i64)
+        let settled = clock.0.to_nanos() - self.longest_break - Nanos(1);
+        Clock(settled.max(Clock::START.0.to_nanos()).floor_millis())
     }
 
     /// Takes out the final episodes, and returns those that `keep` likes in the order of their ends.
@@ -132,11 +149,11 @@ impl Merger {
                 continue;
             }
             let encounter = self.encounters.swap_remove(place);
-            if self.latest.get(&encounter.pair) == Some(&(place as u32)) {
+            if self.latest.get(&encounter.pair) == Some(&EncounterId::at(place)) {
                 self.latest.remove(&encounter.pair);
             }
             if let Some(moved) = self.encounters.get(place) {
-                self.latest.insert(moved.pair, place as u32);
+                self.latest.insert(moved.pair, EncounterId::at(place));
             }
             if keep(&encounter) {
                 taken.push(encounter);

@@ -54,6 +54,7 @@ mod visits;
 
 pub use self::association::{Association, Associations};
 pub(crate) use self::bound::needed_nanos;
+pub(crate) use self::context::Source;
 pub use self::groups::{Group, Grouping, Groups};
 pub(crate) use self::merge::Encounter;
 pub(crate) use self::nearby::Nearby;

@@ -7,6 +7,7 @@ use crate::geometry::{Span, StoredFix};
 use crate::read::ReadTransaction;
 use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory, Record};
+use crate::units::Millis;
 
 impl ReadTransaction {
     /// The ids, in byte order, of the join's [`queries`](Join::queries) that may be missing a
@@ -19,7 +20,7 @@ impl ReadTransaction {
     pub fn namesakes(&self, join: &Join) -> Result<Vec<String>> {
         self.catalog.require_ordinary()?;
         join.validate()?;
-        let lag_millis = join.lag.as_millis() as i64;
+        let lag = Millis::from_duration(join.lag);
         let (ids, _) = self.metered(Access::Random, |pages| {
             let mut directory = Directory::new(pages);
             let mut blocks = Blocks::new(pages, self.catalog.coordinates());
@@ -30,7 +31,7 @@ impl ReadTransaction {
                 let Some(record) = directory.find(id)? else { continue };
                 let fixes = pick.fixes(id, &mut blocks, Span::ALWAYS)?;
                 let (Some(first), Some(last)) = (fixes.first(), fixes.last()) else { continue };
-                let lingers = Span { start: first.time, end: last.time + lag_millis };
+                let lingers = Span { start: first.time, end: last.time + lag };
                 let could_meet = !lingers.overlap(record.extent()).overlap(join.window).is_empty();
                 if could_meet && !are_stored(&fixes, &record, &mut blocks)? {
                     ids.push(id.to_owned());

@@ -8,11 +8,12 @@ use crate::error::{Error, Result};
 use crate::geometry::{Span, StoredFix, round_fixes};
 use crate::index::Layout;
 use crate::storage::Pages;
+use crate::tracks::TrackId;
 
 /// A stretch in which a query may be close to a stored track.
-pub(crate) struct Meeting {
-    pub track: u32,
-    pub query: u32,
+pub(crate) struct Lead {
+    pub track: TrackId,
+    pub query: Source,
     pub span: Span,
 }
 
@@ -21,7 +22,7 @@ pub(crate) struct Nearby {
     /// For each query.
     fixes: Vec<Vec<StoredFix>>,
     /// Sorted by track.
-    pub meetings: Vec<Meeting>,
+    pub leads: Vec<Lead>,
 }
 
 impl Nearby {
@@ -42,27 +43,27 @@ impl Nearby {
         }
         join.validate()?;
         let context = Context::new(pages, layout, join, threads)?;
-        let mut meetings = Vec::new();
+        let mut leads = Vec::new();
         for slice in Rounds::new(pages, &context)?.next(usize::MAX)? {
             for contact in &slice.contacts {
-                meetings.extend(slice.pieces(contact).iter().map(|piece| Meeting {
-                    track: contact.partner.0,
-                    query: contact.source.0,
+                leads.extend(slice.pieces(contact).iter().map(|piece| Lead {
+                    track: contact.partner,
+                    query: contact.source,
                     span: slice.span(piece),
                 }));
             }
         }
-        meetings.sort_by_key(|meeting| meeting.track);
+        leads.sort_by_key(|lead| lead.track);
         let queries = context.queries.expect("the join has queries");
         let fixes = queries.given().map(|fixes| round_fixes(fixes, layout.space.coordinates));
-        Ok(Self { fixes: fixes.collect(), queries, meetings })
+        Ok(Self { fixes: fixes.collect(), queries, leads })
     }
 
-    pub fn id(&self, query: u32) -> &str {
-        &self.queries.asker(self.queries.get(Source(query)).asker).name
+    pub fn id(&self, query: Source) -> &str {
+        &self.queries.asker(self.queries.get(query).asker).name
     }
 
-    pub fn fixes(&self, query: u32) -> &[StoredFix] {
-        &self.fixes[query as usize]
+    pub fn fixes(&self, query: Source) -> &[StoredFix] {
+        &self.fixes[query.place()]
     }
 }

@@ -13,14 +13,15 @@ use super::measure::Measures;
 use super::merge::Encounter;
 use super::stream::Stream;
 use crate::error::Result;
-use crate::geometry::{Span, Timestamp, millis_before, nanos};
+use crate::geometry::Span;
 use crate::read::ReadTransaction;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::tracks::Directory;
+use crate::units::{Millis, Nanos};
 
 /// How far it first looks back, beyond the merge gap, and by what it multiplies that each time.
-const FIRST_LOOK_MILLIS: i64 = 3_600_000;
+const FIRST_LOOK: Millis = Millis(3_600_000);
 const GROWTH: i64 = 8;
 
 /// An episode so far, with the names of its two sides.
@@ -29,28 +30,28 @@ pub(crate) type Ongoing = ([Arc<str>; 2], Encounter<()>);
 impl ReadTransaction {
     /// The episodes of a join, of any length and speed, that time from `cut` on could extend. It looks
     /// further and further back, until it has seen each of them begin.
-    pub(crate) fn ongoing(&self, join: &Join, cut: i64) -> Result<Vec<Ongoing>> {
-        let beginning = Timestamp::MIN.as_millis();
+    pub(crate) fn ongoing(&self, join: &Join, cut: Millis) -> Result<Vec<Ongoing>> {
+        let beginning = Millis::EARLIEST;
         if cut <= beginning {
             return Ok(Vec::new());
         }
         let mut join = self.of_stored_names(join)?.for_at_least(Duration::ZERO);
         join.slower_than = None;
         join.faster_than = None;
-        let gap_nanos = join.gap_nanos();
-        let mut look = millis_before(gap_nanos.min(nanos(cut - beginning))) + FIRST_LOOK_MILLIS;
+        let longest_break = join.longest_break();
+        let mut look = longest_break.min((cut - beginning).to_nanos()).floor_millis() + FIRST_LOOK;
         let mut wanted = None;
         loop {
             join.window = Span { start: beginning.max(cut - look), end: cut };
             let (found, pairs) = self.open_at_end(&join, wanted.as_ref())?;
             let is_whole = |(_, episode): &Ongoing| {
-                episode.stretch.start - gap_nanos > nanos(join.window.start)
+                episode.stretch.start - longest_break > join.window.start.to_nanos()
             };
             if join.window.start == beginning || found.iter().all(is_whole) {
                 return Ok(found);
             }
             wanted = Some(pairs);
-            look *= GROWTH;
+            look = look * GROWTH;
         }
     }
 
@@ -69,8 +70,8 @@ impl ReadTransaction {
             let mut rows = Vec::new();
             while let Some(encounters) = stream.next(is_wanted)? {
                 for encounter in encounters {
-                    if !encounter.is_over(nanos(join.window.end), join.gap_nanos()) {
-                        rows.push(Row::new(encounter.pair, 0, encounter.for_pair(())));
+                    if !encounter.is_over(join.window.end.to_nanos(), join.longest_break()) {
+                        rows.push(Row::new(encounter.pair, Nanos::ZERO, encounter.for_pair(())));
                     }
                 }
                 stream.settle(|_, _| ())?;

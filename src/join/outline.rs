@@ -8,11 +8,12 @@ use std::ops::Range;
 use super::paths::{Mover, Paths};
 use crate::error::Result;
 use crate::geometry::{Cuboid, Femtometres, Legs, Space, Span, Vector};
+use crate::units::{Millimetres, Millis};
 
 pub(super) const BINS: usize = 16;
 
 /// The borders of a slice's bins.
-pub(super) struct Bins([i64; BINS + 1]);
+pub(super) struct Bins([Millis; BINS + 1]);
 
 impl Bins {
     pub fn of(slice: Span) -> Self {
@@ -38,7 +39,7 @@ pub(super) struct Outline {
     pub bins: Range<usize>,
     /// For each axis, the centre of a ball that holds the path during each bin.
     centres: [[f64; BINS]; 3],
-    radii: [f64; BINS],
+    radii: [Millimetres; BINS],
     /// At each border, since the first that it covers.
     travelled: [Femtometres; BINS + 1],
 }
@@ -55,7 +56,7 @@ impl Outline {
         let mut outline = Self {
             bins: bins.clone(),
             centres: [[0.0; BINS]; 3],
-            radii: [0.0; BINS],
+            radii: [Millimetres::ZERO; BINS],
             travelled: Default::default(),
         };
         let mut travelled = Femtometres::default();
@@ -79,7 +80,7 @@ impl Outline {
         let around = corners.iter().fold(Cuboid::EMPTY, |all, &at| all.union(Cuboid::at(at)));
         let centre = around.centre();
         let farthest = corners.iter().map(|&at| (at - centre).length_squared()).fold(0.0, f64::max);
-        self.radii[bin] = farthest.sqrt();
+        self.radii[bin] = Millimetres(farthest.sqrt());
         for (axis, value) in self.centres.iter_mut().zip([centre.x, centre.y, centre.z]) {
             axis[bin] = value;
         }
@@ -105,14 +106,14 @@ impl Outline {
 
 pub(super) struct Gaps {
     centres_squared: [f64; BINS],
-    radii: [f64; BINS],
+    radii: [Millimetres; BINS],
 }
 
 impl Gaps {
-    /// Whether the two paths can come nearer than this many millimetres during a bin.
+    /// Whether the two paths can come nearer than a distance during a bin.
     #[inline]
-    pub fn may_come_below(&self, bin: usize, distance: f64) -> bool {
+    pub fn may_come_below(&self, bin: usize, distance: Millimetres) -> bool {
         let centres = distance + self.radii[bin];
-        (distance > 0.0) & (self.centres_squared[bin] < centres * centres)
+        (distance > Millimetres::ZERO) & (self.centres_squared[bin] < centres.squared())
     }
 }

@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use crate::error::Result;
 use crate::storage::Pages;
 use crate::tracks::{Directory, Record, TrackId};
+use crate::units::Millis;
 
 /// What a row names: a stored trajectory, or in a join by owner an owner. An owner goes by the
 /// number of one of its trajectories.
@@ -19,7 +20,7 @@ pub(super) struct Parties {
     of_track: HashMap<TrackId, Party>,
     of_name: HashMap<Box<str>, Party>,
     /// The time of the last fix of each party in `of_name`.
-    ends: HashMap<Party, i64>,
+    ends: HashMap<Party, Millis>,
 }
 
 impl Parties {
@@ -81,7 +82,7 @@ impl Parties {
     }
 
     /// The time of a party's last fix.
-    pub fn end(&self, directory: &mut Directory, party: Party) -> Result<i64> {
+    pub fn end(&self, directory: &mut Directory, party: Party) -> Result<Millis> {
         match self.ends.get(&party) {
             Some(&end) => Ok(end),
             None => Ok(directory.record(party.0)?.last_time),

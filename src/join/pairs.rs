@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::parallel::{runs_for, spread};
 use crate::read::ReadTransaction;
 use crate::storage::{Pages, Stats};
+use crate::units::ShortNanos;
 
 /// What the reader of some rows says: whether to go on.
 pub(super) type Reply = Result<ControlFlow<()>>;
@@ -109,8 +110,8 @@ fn sum_contacts(
             let close_times = close_times.into_iter().flat_map(Vec::into_iter);
             for (slice, close_times) in round.into_iter().zip(close_times) {
                 for (contact, nanos) in slice.contacts.iter().zip(close_times) {
-                    if nanos > 0 {
-                        ledger.add(contact.pair, nanos.into());
+                    if nanos > ShortNanos::ZERO {
+                        ledger.add(contact.pair, nanos.to_nanos());
                     }
                 }
             }

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::geometry::{Knot, Runs, Space, Span, StoredFix, Stretch, round_each};
 use crate::storage::Pages;
 use crate::tracks::{Blocks, Directory, TrackId};
+use crate::units::Millis;
 use crate::zones::Judge;
 
 const MOST_SPARE: usize = 64;
@@ -39,7 +40,7 @@ impl Mover {
         match context.queries.as_ref().map(|queries| &queries.get(source).path) {
             Some(Path::Given(_)) => Self::Given(source),
             Some(Path::Stored(track)) => Self::Stored(*track),
-            None => Self::Stored(TrackId(source.0)),
+            None => Self::Stored(source.track()),
         }
     }
 }
@@ -53,7 +54,7 @@ pub(super) struct Block {
 }
 
 impl Block {
-    pub fn last_time(&self) -> i64 {
+    pub fn last_time(&self) -> Millis {
         self.knots[self.knots.len() - 1].time
     }
 
@@ -102,7 +103,7 @@ pub(super) struct Paths<'a> {
     /// The room of some blocks that have been dropped.
     spare: Vec<Vec<Knot>>,
     /// As in [`Self::glimpse_until`].
-    glimpse_end: Option<i64>,
+    glimpse_end: Option<Millis>,
     glimpses: HashMap<Mover, u8>,
     /// The room for a given query's fixes as they would be stored.
     rounded: Vec<StoredFix>,
@@ -128,7 +129,7 @@ impl<'a> Paths<'a> {
     ///
     /// Queries mostly pass a partner once, for a few steps of a block. So the first few times that a
     /// mover is wanted in a slice, it is only *glimpsed*: those steps are converted, and not kept.
-    pub fn glimpse_until(&mut self, time: i64) {
+    pub fn glimpse_until(&mut self, time: Millis) {
         self.glimpse_end = Some(time);
     }
 
@@ -159,7 +160,7 @@ impl<'a> Paths<'a> {
 
     /// Has one side hold the block with a mover's step at `time`, and returns when that block ends.
     #[inline(always)]
-    fn hold(&mut self, side: usize, mover: Mover, time: i64) -> Result<i64> {
+    fn hold(&mut self, side: usize, mover: Mover, time: Millis) -> Result<Millis> {
         if let Some((of, Cached { span, .. })) = &self.held[side].0
             && *of == mover
             && (span.start..span.end).contains(&time)
@@ -188,7 +189,7 @@ impl<'a> Paths<'a> {
     }
 
     /// The block with a mover's step at `time`, which must lie within its extent.
-    pub fn block(&mut self, mover: Mover, time: i64) -> Result<Rc<Block>> {
+    pub fn block(&mut self, mover: Mover, time: Millis) -> Result<Rc<Block>> {
         Ok(self.fetch(mover, time)?.block)
     }
 
@@ -239,11 +240,11 @@ impl<'a> Paths<'a> {
         if let Some(queries) = &self.context.queries {
             return Ok(queries.get(source).extent);
         }
-        Ok(self.directory.record(TrackId(source.0))?.extent())
+        Ok(self.directory.record(source.track())?.extent())
     }
 
     /// Drops the blocks that end by this time.
-    pub fn forget_before(&mut self, time: i64) {
+    pub fn forget_before(&mut self, time: Millis) {
         self.glimpses.clear();
         self.cache.retain(|_, blocks| {
             let past = blocks.partition_point(|cached| cached.span.end <= time);
@@ -266,7 +267,7 @@ impl<'a> Paths<'a> {
     }
 
     #[inline(always)]
-    fn fetch(&mut self, mover: Mover, time: i64) -> Result<Cached> {
+    fn fetch(&mut self, mover: Mover, time: Millis) -> Result<Cached> {
         let blocks = self.cache.get(&mover).map_or(&[][..], Vec::as_slice);
         let place = blocks.partition_point(|cached| cached.span.end <= time);
         match blocks.get(place).filter(|cached| cached.span.start <= time) {
@@ -277,9 +278,9 @@ impl<'a> Paths<'a> {
 
     /// `place` is where the block belongs among the mover's.
     #[inline(never)]
-    fn load_into_cache(&mut self, mover: Mover, time: i64, mut place: usize) -> Result<Cached> {
+    fn load_into_cache(&mut self, mover: Mover, time: Millis, mut place: usize) -> Result<Cached> {
         if self.cached_bytes > self.context.limits.blocks {
-            self.forget_before(i64::MAX);
+            self.forget_before(Millis::MAX);
             place = 0;
         }
         let cached = self.load(mover, time, None)?;
@@ -290,7 +291,7 @@ impl<'a> Paths<'a> {
 
     /// Converts the block with a mover's step at a time. With a `glimpse_end`, it converts little more
     /// of that block than the steps from that time to this.
-    fn load(&mut self, mover: Mover, time: i64, glimpse_end: Option<i64>) -> Result<Cached> {
+    fn load(&mut self, mover: Mover, time: Millis, glimpse_end: Option<Millis>) -> Result<Cached> {
         let space = self.context.layout.space;
         let glimpse = glimpse_end.map(|end| Span { start: time, end });
         let mut knots = self.spare.pop().unwrap_or_default();
@@ -309,7 +310,7 @@ impl<'a> Paths<'a> {
         }
         let block = Block { knots, runs: OnceCell::new(), presence: OnceCell::new() };
         // The entry of a lone last fix lasts a millisecond longer than its block.
-        let end = block.last_time() + i64::from(time == block.last_time());
+        let end = block.last_time() + Millis((time == block.last_time()).into());
         let span = Span { start: block.knots[0].time, end };
         match mover {
             Mover::Stored(track) if !(span.start..span.end).contains(&time) => {

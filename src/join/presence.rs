@@ -13,7 +13,8 @@ use super::contacts::{Contact, SliceContacts};
 use super::context::Context;
 use super::paths::{Mover, Paths};
 use crate::error::Result;
-use crate::geometry::{NANOS_PER_MILLI, Space, Span, Stretch, nanos};
+use crate::geometry::{Space, Span, Stretch};
+use crate::units::{Millis, Nanos, ShortNanos, SliceMillis};
 use crate::zones::{Judge, PresenceRule};
 
 /// The judges of one join. What each has learnt of the zones outlives the threads of a round.
@@ -66,7 +67,7 @@ pub(super) struct Uncut {
     /// Its place in the slice.
     pub contact: usize,
     /// From the slice's start. It is not empty.
-    pub nanos: Range<i64>,
+    pub nanos: Range<ShortNanos>,
 }
 
 /// Roughly when in a slice a mover is close to another.
@@ -82,27 +83,27 @@ struct Wanted {
 /// Divides a slice into at most 64 bins, whose length in milliseconds is a power of two.
 #[derive(Clone, Copy)]
 struct Binning {
-    slice_start: i64,
+    slice_start: Millis,
     shift: u32,
 }
 
 impl Binning {
-    fn new(slice_start: i64, slice_length: u32) -> Self {
-        let bin_length = slice_length.div_ceil(u64::BITS).next_power_of_two();
+    fn new(slice_start: Millis, slice_length: SliceMillis) -> Self {
+        let bin_length = slice_length.0.div_ceil(u64::BITS).next_power_of_two();
         Self { slice_start, shift: bin_length.ilog2() }
     }
 
     #[inline]
     fn bins_of(self, span: Span) -> u64 {
-        let bin_at = |time: i64| ((time - self.slice_start) >> self.shift) as u32;
+        let bin_at = |time: Millis| ((time - self.slice_start).0 >> self.shift) as u32;
         let first = bin_at(span.start);
-        let last = bin_at(span.end - 1);
+        let last = bin_at(span.end - Millis(1));
         (u64::MAX << first) & (u64::MAX >> (u64::BITS - 1 - last))
     }
 
     /// The spans of the unbroken runs of some bins, in order.
     fn spans(self, mut bins: u64) -> impl Iterator<Item = Span> {
-        let border = move |bin: u32| self.slice_start + (i64::from(bin) << self.shift);
+        let border = move |bin: u32| self.slice_start + Millis(i64::from(bin) << self.shift);
         std::iter::from_fn(move || {
             if bins == 0 {
                 return None;
@@ -159,13 +160,10 @@ impl SlicePresence {
         slice: &SliceContacts,
         close: &Uncut,
         context: &Context,
-        mut visit: impl FnMut(Range<i64>),
+        mut visit: impl FnMut(Range<ShortNanos>),
     ) {
-        let origin = nanos(slice.start);
-        let whole = Stretch {
-            start: origin + i128::from(close.nanos.start),
-            end: origin + i128::from(close.nanos.end),
-        };
+        let origin = slice.start.to_nanos();
+        let whole = Stretch::after(slice.start, close.nanos.clone());
         let during = |mover| {
             let own = self.after(mover, whole.start);
             &own[..own.partition_point(|stretch| stretch.start < whole.end)]
@@ -174,14 +172,14 @@ impl SlicePresence {
         let source = judged_source(contact, context).map_or(std::slice::from_ref(&whole), during);
         Stretch::each_overlap(source, during(Mover::Stored(contact.partner)), |both| {
             if let Some(Stretch { start, end }) = both.overlap(whole) {
-                visit((start - origin) as i64..(end - origin) as i64);
+                visit((start - origin).to_short()..(end - origin).to_short());
             }
         });
     }
 
     /// The stretches of a mover that end after a nanosecond.
     #[inline]
-    fn after(&self, mover: Mover, time: i128) -> &[Stretch] {
+    fn after(&self, mover: Mover, time: Nanos) -> &[Stretch] {
         let own = &self.stretches[self.places[&mover].clone()];
         &own[own.partition_point(|stretch| stretch.end <= time)..]
     }
@@ -189,7 +187,7 @@ impl SlicePresence {
     /// The unbroken time around a nanosecond of their close time in which two movers are both
     /// somewhere. It is right as far as the legs of that close time go.
     #[inline]
-    pub fn of_both(&self, movers: [Mover; 2], time: i128) -> Option<Stretch> {
+    pub fn of_both(&self, movers: [Mover; 2], time: Nanos) -> Option<Stretch> {
         let [one, other] = movers.map(|mover| self.after(mover, time).first());
         one?.overlap(*other?)
     }
@@ -203,7 +201,7 @@ impl SlicePresence {
 /// With a lag there is none, as a source's trail has been cut to its own presence.
 #[inline]
 fn judged_source(contact: &Contact, context: &Context) -> Option<Mover> {
-    (context.lag_millis == 0).then(|| Mover::of(contact.source, context))
+    (context.lag == Millis::ZERO).then(|| Mover::of(contact.source, context))
 }
 
 fn wanted_in(
@@ -227,8 +225,8 @@ fn wanted_in(
     for Uncut { contact, nanos } in close {
         let contact = &slice.contacts[*contact];
         let span = Span {
-            start: slice.start + nanos.start / NANOS_PER_MILLI,
-            end: slice.start + (nanos.end - 1) / NANOS_PER_MILLI + 1,
+            start: slice.start + nanos.start.floor_millis(),
+            end: slice.start + nanos.end.ceil_millis(),
         };
         let bins = binning.bins_of(span);
         if let Some(mover) = judged_source(contact, context) {

@@ -16,14 +16,15 @@ use super::given::Given;
 use super::owners::Party;
 use crate::error::{Error, Result};
 use crate::geometry::{
-    Fix, Sketcher, Span, StoredFix, Trajectory, are_valid_and_in_order, millis_before,
-    put_in_order, round_fixes, validate_fixes, validate_name,
+    Fix, Sketcher, Span, StoredFix, Trajectory, are_valid_and_in_order, put_in_order, round_fixes,
+    validate_fixes, validate_name,
 };
 use crate::index::{Entry, EntryMaker};
 use crate::parallel::spread;
 use crate::storage::Pages;
 use crate::tracks::block::MAX_STEPS;
 use crate::tracks::{Blocks, Directory, Record, TrackId};
+use crate::units::{Millis, Nanos, SliceNumber, WholeMillimetres};
 
 /// Stored queries are looked up by time in groups of this many.
 const GROUP: usize = 64;
@@ -34,7 +35,7 @@ pub(super) struct Pick<'a> {
     pub given: Vec<&'a Arc<Trajectory>>,
     pub stored: Option<Record<'a>>,
     /// As in [`Context::since`].
-    pub since: Option<i128>,
+    pub since: Option<Nanos>,
 }
 
 /// By id.
@@ -117,18 +118,22 @@ pub(super) struct Query {
     pub path: Path,
     /// The times of its first and last fix.
     pub extent: Span,
-    pub asker: u32,
+    pub asker: AskerId,
     /// As in [`Context::namesake`].
     pub namesake: Option<TrackId>,
     /// As in [`Context::since`].
-    pub since: Option<i128>,
+    pub since: Option<Nanos>,
 }
+
+/// An [`Asker`]'s place in the order of their names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct AskerId(pub u32);
 
 /// What a row's `a` names: a query, or in a join by owner the owner of some.
 pub(super) struct Asker {
     pub name: Arc<str>,
     /// The time of its last fix.
-    pub end: i64,
+    pub end: Millis,
     /// The stored party of the same name, which is no partner for it.
     pub stored: Option<Party>,
 }
@@ -139,13 +144,13 @@ pub(super) struct Queries {
     askers: Vec<Asker>,
     /// The entries of the given queries for each slice, sorted by query and then by time. An
     /// entry's `track` is its query's number.
-    given: BTreeMap<i64, Vec<Entry>>,
+    given: BTreeMap<SliceNumber, Vec<Entry>>,
     /// The stored queries, in the order of their first fixes.
     stored: Vec<Source>,
     /// For each [`GROUP`] of those, the time from its first fix to its last.
     groups: Vec<Span>,
     /// The slices in which any query has an entry, in order.
-    slices: Vec<i64>,
+    slices: Vec<SliceNumber>,
 }
 
 impl Queries {
@@ -186,12 +191,12 @@ impl Queries {
 
     #[inline]
     pub fn get(&self, source: Source) -> &Query {
-        &self.queries[source.0 as usize]
+        &self.queries[source.place()]
     }
 
     #[inline]
-    pub fn asker(&self, number: u32) -> &Asker {
-        &self.askers[number as usize]
+    pub fn asker(&self, number: AskerId) -> &Asker {
+        &self.askers[number.0 as usize]
     }
 
     /// The fixes of the given queries, in the order of their numbers.
@@ -202,11 +207,11 @@ impl Queries {
         })
     }
 
-    pub fn slices(&self) -> &[i64] {
+    pub fn slices(&self) -> &[SliceNumber] {
         &self.slices
     }
 
-    pub fn given_entries(&self, slice: i64) -> &[Entry] {
+    pub fn given_entries(&self, slice: SliceNumber) -> &[Entry] {
         self.given.get(&slice).map_or(&[], Vec::as_slice)
     }
 
@@ -238,7 +243,7 @@ fn askers(
         };
         let mut end = Span::ALWAYS.start;
         for (_, query) in own {
-            query.asker = askers.len() as u32;
+            query.asker = AskerId(askers.len() as u32);
             end = end.max(query.extent.end);
         }
         askers.push(Asker { name, end, stored });
@@ -248,9 +253,9 @@ fn askers(
 
 /// [`Queries::stored`] and [`Queries::groups`].
 fn by_time(queries: &[Query]) -> (Vec<Source>, Vec<Span>) {
-    let extent = |source: &Source| queries[source.0 as usize].extent;
+    let extent = |source: &Source| queries[source.place()].extent;
     let mut stored: Vec<_> = (0..queries.len() as u32).map(Source).collect();
-    stored.retain(|source| matches!(queries[source.0 as usize].path, Path::Stored(_)));
+    stored.retain(|source| matches!(queries[source.place()].path, Path::Stored(_)));
     stored.sort_by_key(|source| extent(source).start);
     let groups =
         stored.chunks(GROUP).filter_map(|group| group.iter().map(extent).reduce(Span::hull));
@@ -266,7 +271,7 @@ struct Loader<'a> {
     sketcher: Sketcher,
     maker: EntryMaker,
     /// Those in which its stored queries are somewhere.
-    slices: HashSet<i64>,
+    slices: HashSet<SliceNumber>,
 }
 
 impl<'a> Loader<'a> {
@@ -287,35 +292,41 @@ impl<'a> Loader<'a> {
         id: &str,
         pick: &Pick,
         source: Source,
-    ) -> Result<(Query, Vec<(i64, Entry)>)> {
+    ) -> Result<(Query, Vec<(SliceNumber, Entry)>)> {
         let layout = self.context.layout;
         let mut window = self.context.source_window();
         let since = pick.since;
         if let Some(record) = pick.stored.filter(|_| pick.given.is_empty()) {
-            window.start = window.start.max(since.map_or(i64::MIN, millis_before));
+            window.start = window.start.max(since.map_or(Millis::MIN, Nanos::floor_millis));
             self.note_slices(&record, window)?;
             let extent = record.extent();
             let path = Path::Stored(record.track);
-            let query = Query { path, extent, asker: 0, namesake: Some(record.track), since };
+            let query = Query {
+                path,
+                extent,
+                asker: AskerId::default(),
+                namesake: Some(record.track),
+                since,
+            };
             return Ok((query, Vec::new()));
         }
 
         let given = pick.merged(id, &mut self.blocks, window)?;
-        let fixes = &given.fixes[window.covered_by(&given.fixes, |fix| fix.time.as_millis())];
+        let fixes = &given.fixes[window.covered_by(&given.fixes, |fix| fix.time.to_millis())];
         let entries = self.entries(fixes, source);
-        let time = |fix: Option<&Fix>| fix.map_or(Span::ALWAYS.start, |fix| fix.time.as_millis());
+        let time = |fix: Option<&Fix>| fix.map_or(Span::ALWAYS.start, |fix| fix.time.to_millis());
         let extent = Span { start: time(fixes.first()), end: time(fixes.last()) };
         // A server's ids are those of its pieces, which have nothing to do with the queries'.
         let namesake = if layout.noisy { None } else { self.directory.track(id)? };
         let path = Path::Given(Given::new(given));
-        Ok((Query { path, extent, asker: 0, namesake, since }, entries))
+        Ok((Query { path, extent, asker: AskerId::default(), namesake, since }, entries))
     }
 
     /// It keeps nothing else of a block. The refinement converts the few that it needs again.
-    fn entries(&mut self, fixes: &[Fix], source: Source) -> Vec<(i64, Entry)> {
+    fn entries(&mut self, fixes: &[Fix], source: Source) -> Vec<(SliceNumber, Entry)> {
         let layout = &self.context.layout;
         let window = self.context.source_window();
-        let slices = layout.slice_at(window.start)..=layout.slice_at(window.end - 1);
+        let slices = layout.slice_at(window.start)..=layout.slice_at(window.end - Millis(1));
         let mut entries = Vec::with_capacity(fixes.len() / 8);
         let mut keep = |slice, entry| {
             if slices.contains(&slice) {
@@ -340,11 +351,11 @@ impl<'a> Loader<'a> {
         block: &[Fix],
         is_last: bool,
         source: Source,
-        emit: &mut impl FnMut(i64, Entry),
+        emit: &mut impl FnMut(SliceNumber, Entry),
     ) {
         const WORTH_HALVING: usize = 16;
         let layout = &self.context.layout;
-        let track = TrackId(source.0);
+        let track = source.track();
         // A server's bound is as tight as it can be, since each candidate costs a message.
         if !layout.noisy {
             if let Some(segments) = self.sketcher.sketch(block) {
@@ -357,7 +368,7 @@ impl<'a> Loader<'a> {
             }
         }
         let knots = layout.space.knots(&round_fixes(block, layout.space.coordinates));
-        self.maker.entries(track, 0, &knots, is_last, emit);
+        self.maker.entries(track, WholeMillimetres::ZERO, &knots, is_last, emit);
     }
 
     /// Notes the slices in which a stored query is somewhere, so that the join reads no others.
@@ -366,17 +377,17 @@ impl<'a> Loader<'a> {
             return Ok(());
         }
         let layout = &self.context.layout;
-        let mut noted_until = i64::MIN;
+        let mut noted_until = Millis::MIN;
         self.blocks.each(record, window, |block| {
             for (index, fix) in block.iter().enumerate() {
                 let next = block.get(index + 1).map(|next| next.time);
-                let step_end = next.filter(|next| next - fix.time <= layout.space.max_gap);
-                let span = Span { start: fix.time, end: step_end.unwrap_or(fix.time + 1) };
+                let step_end = next.filter(|&next| next - fix.time <= layout.space.max_gap);
+                let span = Span { start: fix.time, end: step_end.unwrap_or(fix.time + Millis(1)) };
                 let span = span.overlap(window);
                 if span.end > noted_until && !span.is_empty() {
-                    let last = layout.slice_at(span.end - 1);
-                    self.slices.extend(layout.slice_at(span.start)..=last);
-                    noted_until = layout.slice_start(last + 1);
+                    let last = layout.slice_at(span.end - Millis(1));
+                    self.slices.extend(layout.slice_at(span.start).through(last));
+                    noted_until = layout.slice_start(last.next());
                 }
             }
         })?;

@@ -5,12 +5,14 @@ use std::ops::Range;
 use super::contacts::{Contact, Piece, SliceContacts};
 use super::context::{Context, PairKey, Source};
 use super::lag::Trails;
+use super::merge::EncounterId;
 use super::paths::{Mover, Paths};
 use super::presence::{Lent, SlicePresence, Uncut};
 use crate::error::Result;
-use crate::geometry::{CloseTimes, NANOS_PER_MILLI, Span, Stretch, each_close, nanos};
+use crate::geometry::{CloseTimes, Span, Stretch, each_close};
 use crate::storage::Pages;
 use crate::tracks::TrackId;
+use crate::units::{Millis, Nanos, ShortNanos};
 
 /// A stretch, within one slice, in which two trajectories are close without a break.
 pub(super) struct Fragment {
@@ -18,14 +20,14 @@ pub(super) struct Fragment {
     pub partner: TrackId,
     pub pair: PairKey,
     /// From the slice's start.
-    pub nanos: Range<i64>,
+    pub nanos: Range<ShortNanos>,
     /// The place of the episode that it is a part of, once it is merged.
-    pub episode: u32,
+    pub episode: EncounterId,
 }
 
 pub(super) struct SliceFragments {
     /// When the slice begins.
-    pub start: i64,
+    pub start: Millis,
     /// Those of one pair are in the order of their starts.
     pub fragments: Vec<Fragment>,
     /// It is empty unless the join has a rule of presence.
@@ -35,8 +37,7 @@ pub(super) struct SliceFragments {
 impl SliceFragments {
     #[inline]
     pub fn stretch(&self, fragment: &Fragment) -> Stretch {
-        let after_start = |offset: i64| nanos(self.start) + i128::from(offset);
-        Stretch { start: after_start(fragment.nanos.start), end: after_start(fragment.nanos.end) }
+        Stretch::after(self.start, fragment.nanos.clone())
     }
 }
 
@@ -61,18 +62,16 @@ impl<'a> Refiner<'a> {
     }
 
     /// The nanoseconds that each contact of a slice is close.
-    pub fn close_times(&mut self, slice: &SliceContacts) -> Result<Vec<u64>> {
-        let mut totals = vec![0; slice.contacts.len()];
-        if self.context.lag_millis > 0 || self.judge.is_some() {
-            self.each_counted(slice, |place, nanos| {
-                totals[place] += (nanos.end - nanos.start) as u64
-            })?;
+    pub fn close_times(&mut self, slice: &SliceContacts) -> Result<Vec<ShortNanos>> {
+        let mut totals = vec![ShortNanos::ZERO; slice.contacts.len()];
+        if self.context.lag > Millis::ZERO || self.judge.is_some() {
+            self.each_counted(slice, |place, nanos| totals[place] += nanos.end - nanos.start)?;
             return Ok(totals);
         }
         for (total, contact) in totals.iter_mut().zip(&slice.contacts) {
             let sure =
-                |piece: &Piece| u64::from(piece.is_sure) * u64::from(piece.end - piece.start);
-            *total = slice.pieces(contact).iter().map(sure).sum::<u64>() * NANOS_PER_MILLI as u64;
+                |piece: &Piece| (piece.end - piece.start).to_millis() * i64::from(piece.is_sure);
+            *total = slice.pieces(contact).iter().map(sure).sum::<Millis>().to_short_nanos();
         }
         self.close_times.begin(totals);
         self.paths.forget_before(slice.start);
@@ -96,12 +95,13 @@ impl<'a> Refiner<'a> {
 
     pub fn fragments(&mut self, slice: &SliceContacts) -> Result<SliceFragments> {
         let context = self.context;
-        let slice_nanos = i128::from(context.layout.slice_length) * i128::from(NANOS_PER_MILLI);
+        let slice_nanos = context.layout.slice_length.to_millis().to_nanos();
         let mut fragments = Vec::<Fragment>::with_capacity(slice.contacts.len());
         let presence = self.each_counted(slice, |contact, Range { start, end }| {
             let Contact { source, partner, pair, .. } = slice.contacts[contact];
-            let since = (context.since(source) - nanos(slice.start)).clamp(0, slice_nanos);
-            let start = start.max(since as i64);
+            let since =
+                (context.since(source) - slice.start.to_nanos()).clamp(Nanos::ZERO, slice_nanos);
+            let start = start.max(since.to_short());
             match fragments.last_mut() {
                 _ if start >= end => {}
                 Some(last)
@@ -111,7 +111,13 @@ impl<'a> Refiner<'a> {
                 }
                 _ => {
                     let nanos = start..end;
-                    fragments.push(Fragment { source, partner, pair, nanos, episode: 0 });
+                    fragments.push(Fragment {
+                        source,
+                        partner,
+                        pair,
+                        nanos,
+                        episode: EncounterId::default(),
+                    });
                 }
             }
         })?;
@@ -127,7 +133,7 @@ impl<'a> Refiner<'a> {
     fn each_counted(
         &mut self,
         slice: &SliceContacts,
-        mut visit: impl FnMut(usize, Range<i64>),
+        mut visit: impl FnMut(usize, Range<ShortNanos>),
     ) -> Result<SlicePresence> {
         if self.judge.is_none() {
             self.each_close(slice, visit)?;
@@ -155,16 +161,16 @@ impl<'a> Refiner<'a> {
     fn each_close(
         &mut self,
         slice: &SliceContacts,
-        mut visit: impl FnMut(usize, Range<i64>),
+        mut visit: impl FnMut(usize, Range<ShortNanos>),
     ) -> Result<()> {
-        let Context { reach, lag_millis, .. } = *self.context;
+        let Context { reach, lag, .. } = *self.context;
         let space = self.context.layout.space;
-        self.paths.forget_before(slice.start - lag_millis);
+        self.paths.forget_before(slice.start - lag);
         let mut next_place = 0;
         for contacts in slice.contacts.chunk_by(|a, b| a.source == b.source) {
             let source = contacts[0].source;
             let mut trail = None;
-            if lag_millis > 0
+            if lag > Millis::ZERO
                 && let Some(span) = doubts_of(slice, contacts)
             {
                 trail = Some(self.trails.trail(&mut self.paths, source, span)?);
@@ -174,14 +180,14 @@ impl<'a> Refiner<'a> {
                 self.context.progress.go_on()?;
                 let place = next_place;
                 next_place += 1;
-                let mut close = |millisecond: i64, after: Range<i64>| {
-                    let origin = (millisecond - slice.start) * NANOS_PER_MILLI;
+                let mut close = |millisecond: Millis, after: Range<ShortNanos>| {
+                    let origin = (millisecond - slice.start).to_short_nanos();
                     visit(place, origin + after.start..origin + after.end);
                 };
                 for piece in slice.pieces(contact) {
                     let span = slice.span(piece);
                     if piece.is_sure {
-                        close(span.start, 0..span.length() * NANOS_PER_MILLI);
+                        close(span.start, ShortNanos::ZERO..span.length().to_short_nanos());
                     } else if let Some(trail) = &mut trail {
                         trail.each_close(&mut self.paths, contact.partner, span, &mut close)?;
                     } else {

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::bound::TIE_NANOS;
+use super::bound::TIE;
 use super::limits::Limits;
 use crate::error::{Error, Result};
-use crate::geometry::{Span, Timestamp, Trajectory};
+use crate::geometry::{Span, Trajectory};
+use crate::units::{Metres, Nanos, Timestamp};
 use crate::zones::{PresenceRule, Zones};
 
 /// The three variants of the STS-Join paper. They give identical answers at different cost.
@@ -34,7 +35,7 @@ pub enum Strategy {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Join {
-    pub(crate) distance: f64,
+    pub(crate) distance: Metres,
     pub(crate) duration: Duration,
     pub(crate) queries: Option<Vec<Arc<Trajectory>>>,
     pub(crate) ids: Option<Vec<String>>,
@@ -57,7 +58,7 @@ impl Join {
     /// Counts the time in which two trajectories are at most this many metres apart.
     pub fn within(metres: f64) -> Self {
         Self {
-            distance: metres,
+            distance: Metres(metres),
             duration: Duration::ZERO,
             queries: None,
             ids: None,
@@ -104,13 +105,13 @@ impl Join {
 
     /// Counts only the time from this instant on.
     pub fn from(mut self, time: Timestamp) -> Self {
-        self.window.start = time.as_millis().clamp(Span::ALWAYS.start, Span::ALWAYS.end);
+        self.window.start = time.to_millis().clamp(Span::ALWAYS.start, Span::ALWAYS.end);
         self
     }
 
     /// Counts only the time up to this instant.
     pub fn to(mut self, time: Timestamp) -> Self {
-        self.window.end = time.as_millis().clamp(Span::ALWAYS.start, Span::ALWAYS.end);
+        self.window.end = time.to_millis().clamp(Span::ALWAYS.start, Span::ALWAYS.end);
         self
     }
 
@@ -190,8 +191,8 @@ impl Join {
     }
 
     /// The longest break in an episode.
-    pub(crate) fn gap_nanos(&self) -> i128 {
-        (self.merge_gap.as_nanos() + TIE_NANOS) as i128
+    pub(crate) fn longest_break(&self) -> Nanos {
+        Nanos::from_duration(self.merge_gap) + TIE
     }
 
     pub(crate) fn has_queries(&self) -> bool {
@@ -204,7 +205,7 @@ impl Join {
 
     pub(crate) fn validate(&self) -> Result<()> {
         let speeds = || self.slower_than.iter().chain(&self.faster_than);
-        let why = if !(0.0..f64::INFINITY).contains(&self.distance) {
+        let why = if !self.distance.is_valid_distance() {
             "the distance must be 0 metres or more"
         } else if self.lag > Duration::from_hours(31 * 24)
             || !self.lag.subsec_nanos().is_multiple_of(1_000_000)

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::geometry::{Fix, Timestamp};
+use crate::geometry::Fix;
 use crate::storage::Stats;
+use crate::units::Timestamp;
 
 /// The answer to a [`Join`](crate::Join).
 ///

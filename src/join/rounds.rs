@@ -12,26 +12,27 @@ use crate::geometry::Span;
 use crate::index;
 use crate::parallel::spread;
 use crate::storage::Pages;
+use crate::units::{Millis, SliceNumber};
 
 /// How far a join has come: all time before some millisecond is done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Clock(pub i64);
+pub(super) struct Clock(pub Millis);
 
 impl Clock {
     pub const START: Self = Self(Span::ALWAYS.start);
     /// Nothing is left.
-    pub const END: Self = Self(i64::MAX);
+    pub const END: Self = Self(Millis::MAX);
 }
 
 pub(super) struct Rounds<'a> {
     pages: &'a Pages<'a>,
     context: &'a Context,
     /// The slices to search, in order.
-    slices: Vec<i64>,
+    slices: Vec<SliceNumber>,
     /// How many of them have been filtered.
     done: usize,
     /// With a lag, the slices in which any source is somewhere, in order.
-    source_slices: Vec<i64>,
+    source_slices: Vec<SliceNumber>,
 }
 
 impl<'a> Rounds<'a> {
@@ -43,7 +44,7 @@ impl<'a> Rounds<'a> {
             Some(queries) => queries.slices().to_vec(),
             None => stored(context.source_window())?,
         };
-        let slices = if context.lag_millis == 0 {
+        let slices = if context.lag == Millis::ZERO {
             std::mem::take(&mut source_slices)
         } else if context.queries.is_none() {
             stored(context.window)?
@@ -80,7 +81,7 @@ impl<'a> Rounds<'a> {
                 if !context.is_directed() && context.strategy == Strategy::StsBtb {
                     let mut filter = SweepFilter::new(pages, context);
                     share.map_while(|&slice| count(filter.filter(slice)?))
-                } else if context.lag_millis == 0 {
+                } else if context.lag == Millis::ZERO {
                     let mut filter = Filter::new(pages, context);
                     share.map_while(|&slice| count(filter.filter(slice)?))
                 } else {
@@ -95,11 +96,11 @@ impl<'a> Rounds<'a> {
 }
 
 /// The time of some slices and of the lag after each, as spans that are in order and apart.
-fn lingering(context: &Context, slices: &[i64]) -> Vec<Span> {
+fn lingering(context: &Context, slices: &[SliceNumber]) -> Vec<Span> {
     let mut spans = Vec::<Span>::new();
     for &slice in slices {
         let mut span = context.layout.slice_span(slice);
-        span.end += context.lag_millis;
+        span.end += context.lag;
         match spans.last_mut() {
             Some(last) if last.end >= span.start => last.end = span.end,
             _ => spans.push(span),

@@ -6,7 +6,7 @@ use super::queries::Queries;
 use crate::error::Result;
 use crate::index::{Entry, EntryMaker, Prober};
 use crate::storage::Pages;
-use crate::tracks::TrackId;
+use crate::units::{SliceNumber, WholeMillimetres};
 
 /// One thread's access to the entries of the sources.
 pub(super) struct Sources<'a> {
@@ -29,7 +29,7 @@ impl<'a> Sources<'a> {
 
     /// The entries of one slice. Those of a source are together and in time order, and their `track`
     /// is the source's number. A self-join reads them with `prober`, which is left open at the slice.
-    pub fn entries(&mut self, slice: i64, prober: &mut Prober) -> Result<&[Entry]> {
+    pub fn entries(&mut self, slice: SliceNumber, prober: &mut Prober) -> Result<&[Entry]> {
         self.entries.clear();
         match &self.context.queries {
             Some(queries) => {
@@ -42,7 +42,8 @@ impl<'a> Sources<'a> {
             None => {
                 prober.open(slice)?;
                 prober.all_entries(&mut self.entries)?;
-                let order = |entry: &Entry| u64::from(entry.track.0) << 32 | u64::from(entry.start);
+                let order =
+                    |entry: &Entry| u64::from(entry.track.0) << 32 | u64::from(entry.start.0);
                 self.entries.sort_unstable_by_key(order);
             }
         }
@@ -50,7 +51,7 @@ impl<'a> Sources<'a> {
     }
 
     /// Simplifies them anew, as finding a few trajectories in the index would read the whole slice.
-    fn add_stored_queries(&mut self, queries: &Queries, slice: i64) -> Result<()> {
+    fn add_stored_queries(&mut self, queries: &Queries, slice: SliceNumber) -> Result<()> {
         let span = self.context.layout.slice_span(slice);
         self.paths.forget_before(span.start);
         for source in queries.stored_during(span) {
@@ -62,11 +63,17 @@ impl<'a> Sources<'a> {
             self.paths.each_block(Mover::of(source, self.context), extent, span, |block| {
                 let knots = &block.knots[span.covered_by(&block.knots, |knot| knot.time)];
                 let is_last = knots[knots.len() - 1].time == extent.end;
-                self.maker.entries(TrackId(source.0), 0, knots, is_last, |own, entry| {
-                    if own == slice {
-                        self.entries.push(entry);
-                    }
-                });
+                self.maker.entries(
+                    source.track(),
+                    WholeMillimetres::ZERO,
+                    knots,
+                    is_last,
+                    |own, entry| {
+                        if own == slice {
+                            self.entries.push(entry);
+                        }
+                    },
+                );
             })?;
             self.entries[first..].sort_unstable();
         }

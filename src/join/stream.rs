@@ -13,11 +13,12 @@ use super::rounds::{Clock, Rounds};
 use crate::error::Result;
 use crate::parallel::spread;
 use crate::storage::Pages;
+use crate::units::{Millis, Nanos, ShortNanos};
 
 /// Which episodes count.
 #[derive(Clone, Copy)]
 pub(crate) struct Sieve {
-    least_nanos: u128,
+    least_nanos: Nanos,
     slower_than: Option<f64>,
     faster_than: Option<f64>,
 }
@@ -25,7 +26,7 @@ pub(crate) struct Sieve {
 impl Sieve {
     pub fn of(join: &Join) -> Self {
         Self {
-            least_nanos: if join.continuous { needed_nanos(join.duration) } else { 0 },
+            least_nanos: if join.continuous { needed_nanos(join.duration) } else { Nanos::ZERO },
             slower_than: join.slower_than,
             faster_than: join.faster_than,
         }
@@ -85,7 +86,7 @@ impl<'a> Stream<'a> {
             measures: measures.max(sieve.needs()),
             rounds: Rounds::new(pages, context)?,
             unrefined: Vec::new(),
-            merger: Merger::new(join.gap_nanos()),
+            merger: Merger::new(join.longest_break()),
             ledger: Ledger::new(pages, context, join.duration),
             clock: Clock::START,
         })
@@ -93,14 +94,14 @@ impl<'a> Stream<'a> {
 
     /// Has every episode be close throughout, however short the break that ends it.
     pub fn unbroken(self) -> Self {
-        Self { merger: Merger::new(0), ..self }
+        Self { merger: Merger::new(Nanos::ZERO), ..self }
     }
 
     /// The next batch, which may be empty, or `None` at the end. `matters` says whether a pair's time
     /// from some millisecond on can still bear on the answer. If not, that may be left out.
     pub fn next(
         &mut self,
-        matters: impl Fn(PairKey, i64) -> bool,
+        matters: impl Fn(PairKey, Millis) -> bool,
     ) -> Result<Option<Vec<Encounter>>> {
         if self.clock == Clock::END {
             return Ok(None);
@@ -135,7 +136,7 @@ impl<'a> Stream<'a> {
 
     /// Closes the accounts of the pairs whose episodes have all been given, and visits those that
     /// qualify. It does so once a round, and returns whether it did.
-    pub fn settle(&mut self, visit: impl FnMut(PairKey, u128)) -> Result<bool> {
+    pub fn settle(&mut self, visit: impl FnMut(PairKey, Nanos)) -> Result<bool> {
         if !self.unrefined.is_empty() {
             return Ok(false);
         }
@@ -143,7 +144,7 @@ impl<'a> Stream<'a> {
         Ok(true)
     }
 
-    fn next_round(&mut self, matters: impl Fn(PairKey, i64) -> bool) -> Result<()> {
+    fn next_round(&mut self, matters: impl Fn(PairKey, Millis) -> bool) -> Result<()> {
         let open_pairs = self.ledger.len().max(self.merger.encounters.len());
         let mut round = self.rounds.next(self.context.limits.round(open_pairs))?;
         let pages = self.pages;
@@ -194,5 +195,6 @@ impl<'a> Stream<'a> {
 
 /// One that starts with its slice mostly extends an episode. Any other may begin one.
 fn bytes_for(fragment: &Fragment) -> usize {
-    size_of::<Fragment>() + if fragment.nanos.start == 0 { 0 } else { size_of::<Encounter>() }
+    size_of::<Fragment>()
+        + if fragment.nanos.start == ShortNanos::ZERO { 0 } else { size_of::<Encounter>() }
 }

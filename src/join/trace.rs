@@ -12,14 +12,14 @@ use foldhash::HashMap;
 use super::context::Context;
 use super::measure::Measures;
 use super::owners::Party;
-use super::queries::{Pick, Picks};
+use super::queries::{AskerId, Pick, Picks};
 use super::stream::Stream;
 use super::{Join, needed_nanos};
 use crate::error::{Error, Result};
-use crate::geometry::{Timestamp, millis, nanos};
 use crate::read::ReadTransaction;
 use crate::storage::Pages;
 use crate::tracks::{Directory, Record};
+use crate::units::{Millis, Nanos, Timestamp};
 
 /// A trajectory, or in a trace by owner an owner, that a [`trace`](ReadTransaction::trace) reached.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,17 +37,16 @@ pub struct Reached {
 
 #[derive(Clone, Copy)]
 struct Arrival {
-    /// In nanoseconds since 1970.
-    time: i128,
+    time: Nanos,
     depth: u32,
     source: Option<Party>,
     /// The source's place in the order of its hop's names, which settles a tie.
-    source_rank: u32,
+    source_rank: AskerId,
 }
 
 impl Arrival {
     /// Whether a chain that comes at this time may still take its place.
-    fn is_open_to(&self, time: i128) -> bool {
+    fn is_open_to(&self, time: Nanos) -> bool {
         self.depth > 0 && time <= self.time
     }
 
@@ -109,12 +108,12 @@ impl<'a> Trace<'a> {
     fn begin(&mut self) -> Result<Picks<'a>> {
         let mut picks = Picks::of_join(self.pages, self.join)?;
         let from = self.join.window.start;
-        let has_start = from >= Timestamp::MIN.as_millis();
+        let has_start = from >= Millis::EARLIEST;
         for pick in picks.0.values_mut() {
             let Some(record) = pick.stored else { continue };
-            let time = nanos(if has_start { from } else { record.first_time });
+            let time = if has_start { from } else { record.first_time }.to_nanos();
             pick.since = Some(time);
-            let first = Arrival { time, depth: 0, source: None, source_rank: 0 };
+            let first = Arrival { time, depth: 0, source: None, source_rank: AskerId::default() };
             let known = self.best.entry(self.context.parties.of(record.track)).or_insert(first);
             known.time = known.time.min(time);
         }
@@ -128,8 +127,8 @@ impl<'a> Trace<'a> {
         let mut consider = |record: Record<'a>| {
             let arrival = self.best.get(&parties.of(record.track));
             let Some(arrival) = arrival.filter(|arrival| arrival.depth == hop) else { return };
-            let since = arrival.time + delay.as_nanos() as i128;
-            if since <= nanos(record.last_time) {
+            let since = arrival.time + Nanos::from_duration(delay);
+            if since <= record.last_time.to_nanos() {
                 let pick = Pick { given: Vec::new(), stored: Some(record), since: Some(since) };
                 picks.insert(record.id, pick);
             }
@@ -153,19 +152,19 @@ impl<'a> Trace<'a> {
         let needed = needed_nanos(join.duration);
         let mut stream = Stream::new(pages, context, join, Measures::None)?.unbroken();
         while let Some(encounters) = stream.next(|pair, from| {
-            best.get(&pair.b).is_none_or(|known| known.is_open_to(nanos(from)))
+            best.get(&pair.b).is_none_or(|known| known.is_open_to(from.to_nanos()))
         })? {
             for encounter in encounters {
                 let before = stream.ledger.add(encounter.pair, encounter.close_nanos);
                 if before >= needed || before + encounter.close_nanos < needed {
                     continue;
                 }
-                let lacking = join.duration.as_nanos() as i128 - before as i128;
+                let lacking = Nanos::from_duration(join.duration) - before;
                 let arrival = Arrival {
                     time: encounter.stretch.end.min(encounter.stretch.start + lacking),
                     depth: hop,
-                    source: queries.asker(encounter.pair.a).stored,
-                    source_rank: encounter.pair.a,
+                    source: queries.asker(encounter.pair.a.asker()).stored,
+                    source_rank: encounter.pair.a.asker(),
                 };
                 let known = best.entry(encounter.pair.b).or_insert(arrival);
                 if known.depth > 0 && arrival.is_before(known) {
@@ -189,7 +188,7 @@ impl<'a> Trace<'a> {
                 id: name(party)?,
                 depth: arrival.depth,
                 source: arrival.source.map(&mut name).transpose()?,
-                time: Timestamp::from_millis(millis(arrival.time)),
+                time: arrival.time.to_timestamp(),
             };
             rows.push((arrival.time, reached));
         }

@@ -14,12 +14,13 @@ use super::owners::Party;
 use super::paths::{Mover, Paths};
 use super::{Join, needed_nanos};
 use crate::error::Result;
-use crate::geometry::{Ball, Legs, Span, Stretch, Timestamp, millis, nanos, nanos_after};
-use crate::index::{self, Entry, Prober, UNIT};
+use crate::geometry::{Ball, Legs, Span, Stretch};
+use crate::index::{self, Entry, Prober};
 use crate::parallel::spread;
 use crate::read::ReadTransaction;
 use crate::storage::{Pages, Stats};
-use crate::tracks::Directory;
+use crate::tracks::{Directory, TrackId};
+use crate::units::{Millis, Nanos, SliceMillis, SliceNumber, Timestamp};
 use crate::zones::{Locator, Resolution, ZoneId, Zones};
 
 /// A question for [`ReadTransaction::visits`].
@@ -128,18 +129,18 @@ struct Part {
     party: Party,
     zone: ZoneId,
     stretch: Stretch,
-    nanos_inside: u128,
+    nanos_inside: Nanos,
 }
 
 impl Part {
     /// Takes in a part that starts no earlier, if it is of the same stay. Returns whether it did.
     #[inline]
-    fn absorb(&mut self, next: &Self, gap_nanos: i128) -> bool {
+    fn absorb(&mut self, next: &Self, longest_break: Nanos) -> bool {
         let is_same = (self.party, self.zone) == (next.party, next.zone)
-            && next.stretch.start <= self.stretch.end + gap_nanos;
+            && next.stretch.start <= self.stretch.end + longest_break;
         if is_same {
             let end = self.stretch.end.max(next.stretch.end);
-            self.nanos_inside += (end - next.stretch.start.max(self.stretch.end)) as u128;
+            self.nanos_inside += end - next.stretch.start.max(self.stretch.end);
             self.stretch.end = end;
         }
         is_same
@@ -151,7 +152,7 @@ fn find_stays(pages: &Pages, context: &Context, visits: &Visits) -> Result<Vec<P
     let cover = pages.step("prepare", || visits.zones.cover());
     let slices = pages.step("prepare", || index::slices(pages, layout, context.window))?;
     context.progress.expect(slices.len() as u64);
-    let gap_nanos = visits.terms.gap_nanos();
+    let longest_break = visits.terms.longest_break();
     let needed_nanos = needed_nanos(visits.terms.duration);
 
     let mut open = HashMap::<(Party, ZoneId), Part>::default();
@@ -178,13 +179,14 @@ fn find_stays(pages: &Pages, context: &Context, visits: &Visits) -> Result<Vec<P
         rest = &rest[batch.len()..];
         for part in batch.into_iter().flatten() {
             let key = (part.party, part.zone);
-            let is_absorbed = open.get_mut(&key).is_some_and(|stay| stay.absorb(&part, gap_nanos));
+            let is_absorbed =
+                open.get_mut(&key).is_some_and(|stay| stay.absorb(&part, longest_break));
             if !is_absorbed && let Some(earlier) = open.insert(key, part) {
                 close(earlier);
             }
         }
-        let clock = rest.first().map_or(i128::MAX, |&next| nanos(layout.slice_start(next)));
-        for (_, stay) in open.extract_if(|_, stay| stay.stretch.end + gap_nanos < clock) {
+        let clock = rest.first().map_or(Nanos::MAX, |&next| layout.slice_start(next).to_nanos());
+        for (_, stay) in open.extract_if(|_, stay| stay.stretch.end + longest_break < clock) {
             close(stay);
         }
     }
@@ -198,9 +200,9 @@ fn named(pages: &Pages, context: &Context, zones: &Zones, found: Vec<Part>) -> R
         stays.push(Stay {
             id: context.parties.name(&directory.record(party.0)?).into(),
             zone: zones.name(zone).into(),
-            time_inside: Duration::from_nanos_u128(nanos_inside),
-            start: Timestamp::from_millis(millis(stretch.start)),
-            end: Timestamp::from_millis(millis(stretch.end)),
+            time_inside: nanos_inside.to_duration(),
+            start: stretch.start.to_timestamp(),
+            end: stretch.end.to_timestamp(),
         });
     }
     stays.sort_unstable_by(|a, b| {
@@ -238,32 +240,35 @@ impl<'a> Finder<'a> {
     }
 
     /// The unbroken parts of stays in a slice. Those of one party and zone are in order and apart.
-    fn parts(&mut self, slice: i64) -> Result<Vec<Part>> {
+    fn parts(&mut self, slice: SliceNumber) -> Result<Vec<Part>> {
         let layout = &self.context.layout;
         let start = layout.slice_start(slice);
         self.paths.forget_before(start);
         let mut parts = Vec::<Part>::new();
         for entry in self.entries_near_zones(slice)? {
-            let span =
-                Span { start: start + i64::from(entry.start), end: start + i64::from(entry.end) };
+            let span = entry.span(start);
             let party = self.context.parties.of(entry.track);
             self.each_stay(&entry, span.overlap(self.context.window), |zone, stretch| {
-                let part = Part { party, zone, stretch, nanos_inside: stretch.nanos() };
+                let part = Part { party, zone, stretch, nanos_inside: stretch.length() };
                 let follows = |last: &&mut Part| last.stretch.start <= stretch.start;
-                if !parts.last_mut().filter(follows).is_some_and(|last| last.absorb(&part, 0)) {
+                if !parts
+                    .last_mut()
+                    .filter(follows)
+                    .is_some_and(|last| last.absorb(&part, Nanos::ZERO))
+                {
                     parts.push(part);
                 }
             })?;
         }
         parts.sort_unstable_by_key(|part| (part.party, part.zone, part.stretch));
-        parts.dedup_by(|next, last| last.absorb(next, 0));
+        parts.dedup_by(|next, last| last.absorb(next, Nanos::ZERO));
         parts.shrink_to_fit();
         self.context.progress.advance(1)?;
         Ok(parts)
     }
 
     /// Those of one trajectory are together and in order.
-    fn entries_near_zones(&mut self, slice: i64) -> Result<Vec<Entry>> {
+    fn entries_near_zones(&mut self, slice: SliceNumber) -> Result<Vec<Entry>> {
         let layout = &self.context.layout;
         let mut entries = Vec::new();
         self.prober.open(slice)?;
@@ -272,8 +277,9 @@ impl<'a> Finder<'a> {
             Some(balls) => {
                 for ball in balls {
                     let centre = Entry::standing(layout, ball.centre);
-                    let reach = (ball.radius / UNIT) as i64 + 1;
-                    self.prober.probe(&centre, 0..layout.slice_length, reach, 0, &mut entries)?;
+                    let reach = ball.radius.grid_reach();
+                    let whole_slice = SliceMillis::ZERO..layout.slice_length;
+                    self.prober.probe(&centre, whole_slice, reach, TrackId(0), &mut entries)?;
                 }
             }
         }
@@ -296,7 +302,7 @@ impl<'a> Finder<'a> {
     ) -> Result<()> {
         let layout = &self.context.layout;
         // One millisecond may be a lone fix, which lasts no time at all.
-        if span.length() > 1
+        if span.length() > Millis(1)
             && let Some(zones) = self.locator.zones_of(&entry.ball(layout))
         {
             zones.iter().for_each(|&zone| visit(zone, span.into()));
@@ -305,9 +311,7 @@ impl<'a> Finder<'a> {
         self.paths.each_part([Mover::Stored(entry.track)], span, |[knots], part| {
             for leg in Legs::within(layout.space, knots, part) {
                 self.locator.each_stay(&leg, |zone, times| {
-                    let start = nanos_after(leg.span.start, times.enter);
-                    let end = nanos_after(leg.span.start, times.leave);
-                    if let Some(stretch) = (Stretch { start, end }).within(part) {
+                    if let Some(stretch) = times.after(leg.span.start).within(part) {
                         visit(zone, stretch);
                     }
                 });

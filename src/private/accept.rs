@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, StoredFix};
 use crate::storage::btree::Changes;
 use crate::tracks::Directory;
+use crate::units::WholeMillimetres;
 use crate::write::WriteTransaction;
 
 /// A batch ends once it has this many points, which take 24 bytes each. One message can have as many.
@@ -73,7 +74,7 @@ struct Update {
 }
 
 struct Added {
-    blur: u64,
+    blur: WholeMillimetres,
     /// Among the points of the batch.
     points: Range<usize>,
 }

@@ -4,24 +4,26 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::LONGEST_MILLIS;
+use super::LONGEST;
 use super::client::{Client, never_published};
-use super::messages::{Question, Reply, Request};
+use super::messages::{Question, Reply, RequestMessage};
 use super::notes::Notes;
 use super::trail::Trail;
+use crate::edit::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::{Knot, Space, Span, StoredFix, close_time};
 use crate::join::needed_nanos;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory, Record};
+use crate::units::{Metres, Millis, Nanos, ShortNanos};
 
 /// What a client is willing to answer. A large distance, a short duration or a long lag tells an
 /// asker more about where the client was.
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct Policy {
-    max_distance: Option<f64>,
+    max_distance: Option<Metres>,
     min_duration: Duration,
     max_lag: Option<Duration>,
 }
@@ -34,7 +36,7 @@ impl Policy {
 
     /// Refuses a distance of more metres than this.
     pub fn max_distance(self, metres: f64) -> Self {
-        Self { max_distance: Some(metres), ..self }
+        Self { max_distance: Some(Metres(metres)), ..self }
     }
 
     /// Refuses a duration shorter than this.
@@ -47,8 +49,8 @@ impl Policy {
         Self { max_lag: Some(max_lag), ..self }
     }
 
-    fn allows(&self, request: &Request) -> bool {
-        let lag = Duration::from_millis(request.lag_millis as u64);
+    fn allows(&self, request: &RequestMessage) -> bool {
+        let lag = request.lag.to_duration();
         self.max_distance.is_none_or(|most| request.distance <= most)
             && request.duration >= self.min_duration
             && self.max_lag.is_none_or(|most| lag <= most)
@@ -87,7 +89,7 @@ impl Client {
     /// It fails if this database has never published, and with [`Error::BadMessage`] if the request is
     /// malformed or for another client.
     pub fn answer(&self, request: &[u8], policy: &Policy) -> Result<Answered> {
-        let (request, snapshot) = (Request::decode(request)?, self.database.read()?);
+        let (request, snapshot) = (RequestMessage::decode(request)?, self.database.read()?);
         let answer = |pages: &Pages| {
             let identity = Notes::new(pages).identity()?.ok_or_else(never_published)?;
             if request.client_token != identity.secret.token()
@@ -120,34 +122,34 @@ impl Client {
 fn qualifying<'a>(
     pages: &Pages,
     space: Space,
-    request: &Request,
-    records: &HashMap<u64, Record<'a>>,
+    request: &RequestMessage,
+    records: &HashMap<SecretNumber, Record<'a>>,
 ) -> Result<Vec<(u64, &'a str, Duration)>> {
     let mut notes = Notes::new(pages);
     let mut blocks = Blocks::new(pages, space.coordinates);
     let mut pairs = Vec::new();
     // The server has cut the queries at their gaps already.
-    let unbroken = Space { max_gap: LONGEST_MILLIS, ..space };
+    let unbroken = Space { max_gap: LONGEST, ..space };
     let reach = space.reach(request.distance);
     for (question, place) in request.questions.iter().zip(0..) {
         let has_echo = request.questions.get(place as usize + 1).is_some_and(Question::is_echo);
         let runs: Vec<_> = question.runs.iter().map(|run| space.knots(run)).collect();
-        let trail = (request.lag_millis > 0)
-            .then(|| Trail::new(unbroken, &runs, reach, request.lag_millis));
+        let trail =
+            (request.lag > Millis::ZERO).then(|| Trail::new(unbroken, &runs, reach, request.lag));
         for &number in &question.numbers {
             let Some(record) = records.get(&number) else { continue };
             if !notes.has_pieces(number)? {
                 continue;
             }
             let window = request.window.overlap(record.extent());
-            let mut nanos = 0;
-            let mut add = |span: Span, close: &dyn Fn(&[Knot], Span) -> u64| {
+            let mut nanos = Nanos::ZERO;
+            let mut add = |span: Span, close: &dyn Fn(&[Knot], Span) -> ShortNanos| {
                 let span = span.overlap(window);
                 if span.is_empty() {
                     return Ok(());
                 }
                 blocks.each(record, span, |block| {
-                    nanos += u128::from(close(&space.knots(&block), span));
+                    nanos += close(&space.knots(&block), span).to_nanos();
                 })
             };
             if let Some(trail) = &trail {
@@ -165,7 +167,7 @@ fn qualifying<'a>(
             if nanos >= needed_nanos(request.duration) {
                 let is_copy = has_echo && is_copy_of(question, record, &mut blocks)?;
                 let place = if is_copy { place + 1 } else { place };
-                pairs.push((place, record.id, Duration::from_nanos_u128(nanos)));
+                pairs.push((place, record.id, nanos.to_duration()));
             }
         }
     }

@@ -9,19 +9,21 @@ use std::time::Duration;
 use foldhash::HashMap;
 
 use super::inquiry::{Inquiry, Pending};
-use super::messages::{self, Question};
+use super::messages::{Question, RequestMessage};
 use super::notes::{ClientNote, Notes};
 use super::query::{Query, Whereabouts};
 use super::server::{Server, parse_piece_id};
+use crate::edit::SecretNumber;
 use crate::error::{Error, Result};
-use crate::geometry::{Legs, NANOS_PER_MILLI, Space, Span};
-use crate::join::{Join, Nearby, Strategy, needed_nanos};
+use crate::geometry::{Legs, Space, Span};
+use crate::join::{Join, Nearby, Source, Strategy, needed_nanos};
 use crate::storage::disk::Access;
 use crate::storage::{PageId, Pages, Stats};
 use crate::tracks::{Blocks, Directory, TrackId};
+use crate::units::{Millimetres, Millis, Nanos};
 
 /// The max gap of a client that has not said its own, which is that of a new database.
-const ASSUMED_GAP_MILLIS: i64 = 3_600_000;
+const ASSUMED_GAP: Millis = Millis(3_600_000);
 
 /// A message for [`Client::answer`](super::Client::answer).
 #[derive(Clone, Debug)]
@@ -71,8 +73,8 @@ impl Server {
     #[doc(hidden)]
     pub fn longest_client_gap(&self) -> Result<Duration> {
         let longest = |pages: &Pages| Notes::new(pages).longest_gap();
-        let (millis, _) = self.database.read()?.metered(Access::Random, longest)?;
-        Ok(Duration::from_millis(if millis > 0 { millis } else { ASSUMED_GAP_MILLIS } as u64))
+        let (longest, _) = self.database.read()?.metered(Access::Random, longest)?;
+        Ok(if longest > Millis::ZERO { longest } else { ASSUMED_GAP }.to_duration())
     }
 
     fn ask_with(&self, join: &Join, max_gap: Option<Duration>) -> Result<Asked> {
@@ -80,12 +82,12 @@ impl Server {
         if let Some(max_gap) = max_gap {
             snapshot.options().max_gap(max_gap).validate()?;
         }
-        let given_gap = max_gap.map(|max_gap| max_gap.as_millis() as i64);
+        let given_gap = max_gap.map(Millis::from_duration);
         let (asked, stats) = snapshot.metered(Access::Random, |pages| {
             let space = snapshot.catalog.space();
             let mut layout = snapshot.catalog.layout();
             let longest_gap = Notes::new(pages).longest_gap()?;
-            layout.space.max_gap = given_gap.unwrap_or(ASSUMED_GAP_MILLIS).max(longest_gap);
+            layout.space.max_gap = given_gap.unwrap_or(ASSUMED_GAP).max(longest_gap);
             let nearby = Nearby::find(pages, layout, join, snapshot.threads)?;
             let queries = HashMap::default();
             Asker { pages, space, join, given_gap, nearby: &nearby, queries }.ask()
@@ -98,11 +100,11 @@ impl Server {
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Suspect<'a> {
     client: &'a str,
-    query: u32,
+    query: Source,
     /// That of the piece's trajectory.
-    number: u64,
-    start: i64,
-    end: i64,
+    number: SecretNumber,
+    start: Millis,
+    end: Millis,
     piece: TrackId,
 }
 
@@ -117,10 +119,10 @@ struct Asker<'a> {
     /// That of the stored pieces.
     space: Space,
     join: &'a Join,
-    given_gap: Option<i64>,
+    given_gap: Option<Millis>,
     nearby: &'a Nearby,
     /// By their numbers and max gaps.
-    queries: HashMap<(u32, i64), Query<'a>>,
+    queries: HashMap<(Source, Millis), Query<'a>>,
 }
 
 impl<'a> Asker<'a> {
@@ -135,7 +137,7 @@ impl<'a> Asker<'a> {
             let client = of_client[0].client;
             let note = notes.client(client)?;
             let own_gap = note.and_then(|note| note.max_gap);
-            let max_gap = self.given_gap.or(own_gap).unwrap_or(ASSUMED_GAP_MILLIS);
+            let max_gap = self.given_gap.or(own_gap).unwrap_or(ASSUMED_GAP);
             let mut is_in_doubt = self.given_gap.or(own_gap).is_none();
             let mut questions = Vec::new();
             let mut queries = Vec::new();
@@ -168,39 +170,40 @@ impl<'a> Asker<'a> {
     fn suspects(&self) -> Result<Vec<Suspect<'a>>> {
         let mut suspects = Vec::new();
         let mut directory = Directory::new(self.pages);
-        for meetings in self.nearby.meetings.chunk_by(|a, b| a.track == b.track) {
-            let piece = TrackId(meetings[0].track);
+        for leads in self.nearby.leads.chunk_by(|a, b| a.track == b.track) {
+            let piece = leads[0].track;
             let (client, number) = parse_piece_id(directory.record(piece)?.id)
                 .ok_or_else(|| self.pages.damaged(PageId::NONE, "a piece's id is malformed"))?;
-            for meeting in meetings {
-                let Span { start, end } = meeting.span;
-                suspects.push(Suspect { client, query: meeting.query, number, start, end, piece });
+            for lead in leads {
+                let Span { start, end } = lead.span;
+                suspects.push(Suspect { client, query: lead.query, number, start, end, piece });
             }
         }
         suspects.sort_unstable();
         Ok(suspects)
     }
 
-    fn query(&mut self, number: u32, max_gap: i64) -> &Query<'a> {
+    fn query(&mut self, number: Source, max_gap: Millis) -> &Query<'a> {
         self.queries.entry((number, max_gap)).or_insert_with(|| {
             let space = Space { max_gap, ..self.space };
-            Query::new(self.nearby.fixes(number), space, self.join.lag.as_millis() as i64)
+            Query::new(self.nearby.fixes(number), space, Millis::from_duration(self.join.lag))
         })
     }
 
     /// What to ask one client about one query, unless the upper bound rules out every pair.
-    fn question(&mut self, suspects: &[Suspect], max_gap: i64) -> Result<Option<Question>> {
+    fn question(&mut self, suspects: &[Suspect], max_gap: Millis) -> Result<Option<Question>> {
         let Self { pages, join, .. } = *self;
         let needed =
-            if join.strategy == Strategy::StsBtb { needed_nanos(join.duration) } else { 1 };
+            if join.strategy == Strategy::StsBtb { needed_nanos(join.duration) } else { Nanos(1) };
         let query = self.query(suspects[0].query, max_gap);
         let mut numbers = Vec::new();
         let mut kept = Vec::new();
         let mut pairs = 0;
         for pair in suspects.chunk_by(|a, b| a.number == b.number) {
             pairs += 1;
-            let millis: u64 = pair.iter().map(|suspect| query.millis_present(suspect.span())).sum();
-            if u128::from(millis) * NANOS_PER_MILLI as u128 >= needed {
+            let present: Millis =
+                pair.iter().map(|suspect| query.time_present(suspect.span())).sum();
+            if present.to_nanos() >= needed {
                 numbers.push(pair[0].number);
                 kept.extend(pair);
             }
@@ -220,8 +223,8 @@ impl<'a> Asker<'a> {
 
     /// Where the pieces are while they are suspected.
     fn whereabouts(&self, suspects: &[&Suspect]) -> Result<Vec<Whereabouts>> {
-        /// In millimetres: more than the legs of two paths can lie from their arcs.
-        const SPARE: f64 = 100.0;
+        /// This is more than the legs of two paths can lie from their arcs.
+        const SPARE: Millimetres = Millimetres(100.0);
         let space = self.space;
         let mut directory = Directory::new(self.pages);
         let mut blocks = Blocks::new(self.pages, space.coordinates);
@@ -230,7 +233,7 @@ impl<'a> Asker<'a> {
             let record = directory.record(of_piece[0].piece)?;
             let during = of_piece[0].span().hull(of_piece[of_piece.len() - 1].span());
             let knots = space.knots(&blocks.fixes(&record, during)?);
-            let reach = space.reach(self.join.distance) + record.blur as f64 + SPARE;
+            let reach = space.reach(self.join.distance) + record.blur.to_millimetres() + SPARE;
             for suspect in of_piece {
                 for leg in Legs::within(space, &knots, suspect.span()) {
                     let span = leg.span.overlap(suspect.span());
@@ -241,8 +244,8 @@ impl<'a> Asker<'a> {
         Ok(all)
     }
 
-    fn request(&self, note: ClientNote, questions: Vec<Question>) -> messages::Request {
-        messages::Request {
+    fn request(&self, note: ClientNote, questions: Vec<Question>) -> RequestMessage {
+        RequestMessage {
             token: rand::random(),
             client_token: note.token,
             sequence: note.sequence,
@@ -250,7 +253,7 @@ impl<'a> Asker<'a> {
             distance: self.join.distance,
             duration: self.join.duration,
             window: self.join.window,
-            lag_millis: self.join.lag.as_millis() as i64,
+            lag: Millis::from_duration(self.join.lag),
             questions,
         }
     }

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use super::notes::{Notes, PieceNote};
 use super::pieces::{Cutter, Difference};
 use super::publish::Choice;
-use crate::edit::ChangeNote;
+use crate::edit::{ChangeNote, SecretNumber};
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::storage::Pages;
-use crate::tracks::{Blocks, Directory, Record, TrackId};
+use crate::tracks::{Blocks, Directory, Record};
 
 /// A trajectory that may differ from what was published of it.
 #[derive(Default)]
@@ -25,7 +25,7 @@ struct Suspect<'a> {
 pub(super) struct Comparison<'a> {
     pages: &'a Pages<'a>,
     cutter: Cutter,
-    suspects: BTreeMap<u64, Suspect<'a>>,
+    suspects: BTreeMap<SecretNumber, Suspect<'a>>,
 }
 
 impl<'a> Comparison<'a> {
@@ -51,7 +51,7 @@ impl<'a> Comparison<'a> {
             suspect.spans.push(Span { start, end });
             // An id that was deleted and stored again has notes of several tracks, and one is left.
             if suspect.record.is_none() {
-                suspect.record = directory.record_if_any(TrackId(track))?;
+                suspect.record = directory.record_if_any(track)?;
             }
         }
         Ok(())
@@ -64,7 +64,7 @@ impl<'a> Comparison<'a> {
         suspect.choice = Some(choice);
     }
 
-    fn whole(&mut self, number: u64) -> &mut Suspect<'a> {
+    fn whole(&mut self, number: SecretNumber) -> &mut Suspect<'a> {
         let suspect = self.suspects.entry(number).or_default();
         suspect.spans = vec![Span::ALWAYS];
         suspect
@@ -104,7 +104,7 @@ struct Stretch {
 ///
 /// A step that has come or gone lies within one span. So each stretch can be compared by itself, and
 /// every step outside them is in a piece that still stands.
-fn stretches(notes: &mut Notes, number: u64, spans: &[Span]) -> Result<Vec<Stretch>> {
+fn stretches(notes: &mut Notes, number: SecretNumber, spans: &[Span]) -> Result<Vec<Stretch>> {
     let mut stretches = Vec::<Stretch>::new();
     for &span in spans {
         let mut pieces = notes.pieces_during(number, span)?;

@@ -13,13 +13,13 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 
 use super::secret::Secret;
 use crate::geometry::Vector;
+use crate::units::Millimetres;
 
 type Cell = [i64; 3];
 
 pub(super) struct Field {
     secret: Secret,
-    /// In millimetres.
-    spacing: f64,
+    spacing: Millimetres,
     /// In cells.
     shift: [f64; 3],
     /// The cell last used, and the vectors at its corners. Bit i of a corner's place is its side on
@@ -28,7 +28,7 @@ pub(super) struct Field {
 }
 
 impl Field {
-    pub fn new(secret: Secret, spacing: f64) -> Self {
+    pub fn new(secret: Secret, spacing: Millimetres) -> Self {
         Self { secret, spacing, shift: secret.uniform(b's', &[]), latest: None }
     }
 
@@ -36,7 +36,7 @@ impl Field {
         let mut cell = [0; 3];
         let mut weights = [[0.0; 2]; 3];
         for (axis, millimetres) in [place.x, place.y, place.z].into_iter().enumerate() {
-            let cells = millimetres / self.spacing + self.shift[axis];
+            let cells = millimetres / self.spacing.0 + self.shift[axis];
             let part = cells - cells.floor();
             // The angle stops turning at a border, so that the field has no kink there.
             let (sin, cos) = libm::sincos(FRAC_PI_2 * (part * part * (3.0 - 2.0 * part)));

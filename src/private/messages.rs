@@ -3,18 +3,20 @@
 use std::time::Duration;
 
 use super::wire::{Decoder, Encoder, Kind, Size, Token, decode};
-use super::{LONGEST_MILLIS, Standing};
+use super::{LONGEST, Standing};
+use crate::edit::SecretNumber;
 use crate::error::Result;
 use crate::geometry::{Coordinates, Span, StoredFix};
 use crate::storage::Damage;
 use crate::tracks::record::MAX_BLUR;
+use crate::units::{Metres, Millis, WholeMillimetres};
 
 /// A part of a trajectory with no gap in it, simplified and noisy.
 pub(super) struct Piece {
     /// Stands for the trajectory's id.
-    pub number: u64,
-    /// In millimetres: the true path is never further than this from the piece.
-    pub blur: u64,
+    pub number: SecretNumber,
+    /// The true path is never further than this from the piece.
+    pub blur: WholeMillimetres,
     pub points: Vec<StoredFix>,
 }
 
@@ -25,7 +27,7 @@ impl Piece {
 
     fn put(&self, out: &mut Encoder) {
         out.fixed(&self.number.to_le_bytes());
-        out.number(self.blur);
+        out.number(self.blur.0);
         out.run(&self.points);
     }
 
@@ -37,15 +39,15 @@ impl Piece {
 /// Tells one of a client's pieces from the others.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct PieceName {
-    pub number: u64,
+    pub number: SecretNumber,
     /// The time of its first point.
-    pub start: i64,
+    pub start: Millis,
 }
 
 impl PieceName {
     /// No trajectory has this number. A publication gives its client's max gap as the start of a
     /// removed piece of this number, which a server of an earlier release looks for and passes over.
-    const MAX_GAP: u64 = 0;
+    const MAX_GAP: SecretNumber = SecretNumber(0);
 
     fn put(&self, out: &mut Encoder) {
         out.fixed(&self.number.to_le_bytes());
@@ -93,8 +95,8 @@ impl<'a> Heading<'a> {
 /// From a client: the pieces that have changed.
 pub(super) struct Publication<'a> {
     pub heading: Heading<'a>,
-    /// The client's, in milliseconds. Earlier releases do not say.
-    pub max_gap: Option<i64>,
+    /// The client's. Earlier releases do not say.
+    pub max_gap: Option<Millis>,
     pub removed: Vec<PieceName>,
     pub added: Vec<Piece>,
 }
@@ -120,18 +122,21 @@ impl<'a> Publication<'a> {
         decode(message, Kind::Publication, |input| {
             let heading = Heading::read(input)?;
             let mut removed = input.list(|input| {
-                Ok(PieceName { number: u64::from_le_bytes(input.fixed()?), start: input.time()? })
+                Ok(PieceName {
+                    number: SecretNumber::from_le_bytes(input.fixed()?),
+                    start: input.time()?,
+                })
             })?;
             let mut max_gap = None;
             if removed.first().is_some_and(|first| first.number == PieceName::MAX_GAP) {
                 max_gap = Some(removed.remove(0).start);
             }
-            if max_gap.is_some_and(|millis| !(1..=LONGEST_MILLIS).contains(&millis)) {
+            if max_gap.is_some_and(|millis| !(Millis(1)..=LONGEST).contains(&millis)) {
                 return Err("its max gap is out of range");
             }
             let added = input.list(|input| {
-                let number = u64::from_le_bytes(input.fixed()?);
-                let blur = input.number()?;
+                let number = SecretNumber::from_le_bytes(input.fixed()?);
+                let blur = WholeMillimetres(input.number()?);
                 if blur > MAX_BLUR {
                     return Err("a piece's blur is too large");
                 }
@@ -144,7 +149,7 @@ impl<'a> Publication<'a> {
 
 /// The parts of one query that some of a client's trajectories may be close to.
 pub(super) struct Question {
-    pub numbers: Vec<u64>,
+    pub numbers: Vec<SecretNumber>,
     /// In time order, and apart from each other.
     pub runs: Vec<Vec<StoredFix>>,
 }
@@ -166,35 +171,35 @@ impl Question {
     }
 }
 
-/// From the server to one client.
-pub(super) struct Request {
+/// From the server to one client: what the bytes of a [`Request`](super::Request) say.
+pub(super) struct RequestMessage {
     pub token: Token,
     pub client_token: Token,
     /// The client's newest publication that the server has.
     pub sequence: u64,
     pub coordinates: Coordinates,
-    pub distance: f64,
+    pub distance: Metres,
     pub duration: Duration,
     pub window: Span,
-    pub lag_millis: i64,
+    pub lag: Millis,
     pub questions: Vec<Question>,
 }
 
-impl Request {
+impl RequestMessage {
     pub fn encode(&self) -> Result<Vec<u8>> {
         // An earlier client must refuse a lag, and not answer as if there were none.
-        let has_lag = self.lag_millis > 0;
+        let has_lag = self.lag > Millis::ZERO;
         let mut out = Encoder::of_version(Kind::Request, if has_lag { 2 } else { 1 });
         out.fixed(&self.token);
         out.fixed(&self.client_token);
         out.number(self.sequence);
         out.coordinates(self.coordinates);
-        out.fixed(&self.distance.to_le_bytes());
+        out.fixed(&self.distance.0.to_le_bytes());
         out.duration(self.duration);
         out.time(self.window.start);
         out.time(self.window.end);
         if has_lag {
-            out.time(self.lag_millis);
+            out.time(self.lag);
         }
         out.list(&self.questions, |out, question| {
             out.list(&question.numbers, |out, number| out.fixed(&number.to_le_bytes()));
@@ -206,16 +211,16 @@ impl Request {
     pub fn decode(message: &[u8]) -> Result<Self> {
         decode(message, Kind::Request, |input| {
             let (token, client_token, sequence) = (input.fixed()?, input.fixed()?, input.number()?);
-            let (coordinates, distance) =
-                (input.coordinates()?, f64::from_le_bytes(input.fixed()?));
+            let coordinates = input.coordinates()?;
+            let distance = Metres(f64::from_le_bytes(input.fixed()?));
             let (duration, window) =
                 (input.duration()?, Span { start: input.time()?, end: input.time()? });
-            let lag_millis = if input.version > 1 { input.time()? } else { 0 };
-            if input.version > 1 && !(1..=LONGEST_MILLIS).contains(&lag_millis) {
+            let lag = if input.version > 1 { input.time()? } else { Millis::ZERO };
+            if input.version > 1 && !(Millis(1)..=LONGEST).contains(&lag) {
                 return Err("its lag is out of range");
             }
             let questions = input.list(|input| {
-                let numbers = input.list(|input| input.fixed().map(u64::from_le_bytes))?;
+                let numbers = input.list(|input| input.fixed().map(SecretNumber::from_le_bytes))?;
                 let runs = input.list(|input| input.run(coordinates))?;
                 // Repeating a run would multiply a moment's closeness past the shortest duration.
                 let apart = runs.is_sorted_by(|a, b| a[a.len() - 1].time < b[0].time);
@@ -230,13 +235,10 @@ impl Request {
                 distance,
                 duration,
                 window,
-                lag_millis,
+                lag,
                 questions,
             };
-            (0.0..f64::INFINITY)
-                .contains(&distance)
-                .then_some(whole)
-                .ok_or("its distance is not valid")
+            distance.is_valid_distance().then_some(whole).ok_or("its distance is not valid")
         })
     }
 }

@@ -59,7 +59,8 @@ pub use publish::Publish;
 pub use server::Server;
 pub use wire::MAX_MESSAGE_BYTES;
 
+use crate::units::Millis;
+
 /// No piece of a published trajectory, no step of any and no lag lasts longer. It is a server's max
 /// gap.
-const LONGEST: std::time::Duration = std::time::Duration::from_hours(31 * 24);
-const LONGEST_MILLIS: i64 = LONGEST.as_millis() as i64;
+const LONGEST: Millis = Millis::from_duration(std::time::Duration::from_hours(31 * 24));

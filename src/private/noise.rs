@@ -7,6 +7,7 @@
 use super::field::Field;
 use super::secret::Secret;
 use crate::geometry::{Coordinates, Knot, Space, StoredFix, Vector, local_axes};
+use crate::units::Millimetres;
 
 /// What a client's noise depends on. `docs/privacy.md` measures what each gives away.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,45 +29,46 @@ impl std::fmt::Display for NoiseBy {
     }
 }
 
-/// Lengths are millimetres.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Noise {
     pub by: NoiseBy,
     /// The most on each axis.
-    pub bound: f64,
-    pub scale: f64,
+    pub bound: Millimetres,
+    pub scale: Millimetres,
 }
 
 impl Noise {
     /// The most that a caller may ask for.
-    pub const MOST: f64 = 1e8;
+    pub const MOST: Millimetres = Millimetres(1e8);
 
     pub fn is_valid(self) -> bool {
-        let has_scale = self.scale > 0.0 || (self.scale == 0.0 && self.bound == 0.0);
-        (0.0..=Self::MOST).contains(&self.bound) && self.scale.is_finite() && has_scale
+        let Self { bound: Millimetres(bound), scale: Millimetres(scale), .. } = self;
+        let has_scale = scale > 0.0 || (scale == 0.0 && bound == 0.0);
+        (0.0..=Self::MOST.0).contains(&bound) && scale.is_finite() && has_scale
     }
 
     /// The inverse of the distribution function. The paper prints its two branches swapped.
-    fn quantile(self, uniform: f64) -> f64 {
-        if self.bound == 0.0 {
-            return 0.0;
+    fn quantile(self, uniform: f64) -> Millimetres {
+        let Self { bound: Millimetres(bound), scale: Millimetres(scale), .. } = self;
+        if bound == 0.0 {
+            return Millimetres::ZERO;
         }
-        let mass = -libm::expm1(-self.bound / self.scale);
-        let size = -self.scale * libm::log1p(-mass * (2.0 * uniform - 1.0).abs());
-        size.min(self.bound).copysign(uniform - 0.5)
+        let mass = -libm::expm1(-bound / scale);
+        let size = -scale * libm::log1p(-mass * (2.0 * uniform - 1.0).abs());
+        Millimetres(size.min(bound).copysign(uniform - 0.5))
     }
 
     /// How far a fix can move: to a corner of the square, and then to the stored resolution.
-    pub fn reach(self) -> f64 {
-        self.bound * std::f64::consts::SQRT_2 + 10.0
+    pub fn reach(self) -> Millimetres {
+        self.bound * std::f64::consts::SQRT_2 + Millimetres(10.0)
     }
 
     /// The distance between the points of the lattice that noise by place is blended from.
-    fn spacing(self) -> f64 {
+    fn spacing(self) -> Millimetres {
         const BOUNDS: f64 = 4.0;
         /// Far more than a receiver's jitter, which would otherwise sample several cells.
-        const LEAST: f64 = 200_000.0;
-        (BOUNDS * self.bound).max(LEAST)
+        const LEAST: Millimetres = Millimetres(200_000.0);
+        (self.bound * BOUNDS).max(LEAST)
     }
 }
 
@@ -76,7 +78,7 @@ pub(super) struct Trial {
     /// Every fix moves as far as it may.
     pub at_corners: bool,
     /// In place of [`Noise::spacing`].
-    pub spacing: Option<f64>,
+    pub spacing: Option<Millimetres>,
 }
 
 /// Puts one client's noise on fixes.
@@ -94,7 +96,7 @@ impl Obfuscator {
         Self { secret, noise, space, field, at_corners: trial.at_corners }
     }
 
-    pub fn reach(&self) -> f64 {
+    pub fn reach(&self) -> Millimetres {
         self.noise.reach()
     }
 
@@ -110,10 +112,11 @@ impl Obfuscator {
                 axes.map(|axis| libm::erfc(-axis.dot(vector) / std::f64::consts::SQRT_2) / 2.0)
             }
         };
-        let [east, north] = uniform.map(|uniform| match self.at_corners {
-            true => self.noise.bound.copysign(uniform - 0.5),
-            false => self.noise.quantile(uniform),
-        });
+        let [Millimetres(east), Millimetres(north)] =
+            uniform.map(|uniform| match self.at_corners {
+                true => Millimetres(self.noise.bound.0.copysign(uniform - 0.5)),
+                false => self.noise.quantile(uniform),
+            });
         // On the globe, dropping back to the surface only brings the point nearer to where it was.
         self.space.fix_at(Knot { time: fix.time, at: origin + axes[0] * east + axes[1] * north })
     }
@@ -135,13 +138,16 @@ fn east_and_north(space: Space, fix: StoredFix) -> (Vector, [Vector; 2]) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::units::Millis;
 
-    const NOISE: Noise = Noise { by: NoiseBy::Fix, bound: 20_000.0, scale: 10_000.0 };
+    const NOISE: Noise =
+        Noise { by: NoiseBy::Fix, bound: Millimetres(20_000.0), scale: Millimetres(10_000.0) };
     const SAMPLES: i64 = 20_000;
 
     /// The Kolmogorov-Smirnov statistic against the paper's CDF, over its critical value at 0.1%.
     fn misfit(mut samples: Vec<f64>) -> f64 {
-        let (Noise { bound, scale, .. }, count) = (NOISE, samples.len() as f64);
+        let Noise { bound: Millimetres(bound), scale: Millimetres(scale), .. } = NOISE;
+        let count = samples.len() as f64;
         let lambda = 1.0 / (1.0 - (-bound / scale).exp());
         let cdf = |x: f64| match x < 0.0 {
             true => lambda / 2.0 * ((x / scale).exp() - (-bound / scale).exp()),
@@ -168,7 +174,9 @@ mod tests {
             (Coordinates::LonLat, 123_000_000, -899_999_900),
             (Coordinates::LonLat, 0, 0),
         ]
-        .map(|(coordinates, x, y)| (Space { coordinates, max_gap: 1 }, StoredFix { time: 0, x, y }))
+        .map(|(coordinates, x, y)| {
+            (Space { coordinates, max_gap: Millis(1) }, StoredFix { time: Millis::ZERO, x, y })
+        })
     }
 
     fn offset(obfuscator: &mut Obfuscator, fix: StoredFix) -> Vector {
@@ -190,7 +198,7 @@ mod tests {
                 let moves: Vec<_> = (0..SAMPLES).map(moved).collect();
                 for axis in 0..2 {
                     assert!(misfit(moves.iter().map(|moved| moved[axis]).collect()) < 1.0);
-                    assert!(moves.iter().all(|moved| moved[axis].abs() <= NOISE.bound + 8.0));
+                    assert!(moves.iter().all(|moved| moved[axis].abs() <= NOISE.bound.0 + 8.0));
                 }
                 let same_way = moves.iter().filter(|[east, north]| east * north > 0.0).count();
                 assert!(same_way.abs_diff(SAMPLES as usize / 2) < 300);
@@ -200,18 +208,22 @@ mod tests {
 
     #[test]
     fn noise_by_place_changes_little_from_metre_to_metre_and_wholly_over_a_journey() {
-        let noise = Noise { by: NoiseBy::Place, bound: 500_000.0, scale: 250_000.0 };
+        let noise = Noise {
+            by: NoiseBy::Place,
+            bound: Millimetres(500_000.0),
+            scale: Millimetres(250_000.0),
+        };
         for (space, fix) in places() {
             let (origin, [east, north]) = east_and_north(space, fix);
             let mut obfuscator = Obfuscator::new(secret(1), noise, space, Trial::default());
             // It passes the place 2 km away, as the axes spin at a pole itself.
             let along = |metre: i64| {
                 let at = origin + east * (metre as f64 * 1000.0) + north * 2e6;
-                offset(&mut obfuscator, space.fix_at(Knot { time: metre, at }))
+                offset(&mut obfuscator, space.fix_at(Knot { time: Millis(metre), at }))
             };
             let offsets: Vec<_> = (-20_000..20_000).map(along).collect();
             assert!(offsets.windows(2).all(|pair| (pair[1] - pair[0]).length() < 2000.0));
-            assert!(offsets.iter().any(|&offset| (offset - offsets[0]).length() > noise.bound));
+            assert!(offsets.iter().any(|&offset| (offset - offsets[0]).length() > noise.bound.0));
         }
     }
 
@@ -221,14 +233,15 @@ mod tests {
             let (origin, [east, north]) = east_and_north(space, home);
             let median_error = |by| {
                 let error = |seed| {
-                    let noise = Noise { by, bound: 500_000.0, scale: 250_000.0 };
+                    let noise =
+                        Noise { by, bound: Millimetres(500_000.0), scale: Millimetres(250_000.0) };
                     let mut obfuscator =
                         Obfuscator::new(secret(seed), noise, space, Trial::default());
                     let mut sum = Vector::default();
                     for time in 0..500 {
                         let (sin, cos) = (time as f64).sin_cos();
                         let jitter = (east * cos + north * sin) * (time % 25 * 1000) as f64;
-                        let fix = space.fix_at(Knot { time, at: origin + jitter });
+                        let fix = space.fix_at(Knot { time: Millis(time), at: origin + jitter });
                         sum = sum + (space.knot(obfuscator.apply(fix)).at - origin);
                     }
                     sum.length() / 500.0
@@ -244,7 +257,8 @@ mod tests {
 
     #[test]
     fn the_formula_as_the_paper_prints_it_fails_the_same_test() {
-        let (scale, mass) = (NOISE.scale, 1.0 - (-NOISE.bound / NOISE.scale).exp());
+        let scale = NOISE.scale.0;
+        let mass = 1.0 - (-NOISE.bound.share_of(NOISE.scale)).exp();
         let printed = |y: f64| match y <= 0.5 {
             true => -scale * (1.0 + mass - 2.0 * mass * y).ln(),
             false => scale * (1.0 - mass + 2.0 * mass * y).ln(),

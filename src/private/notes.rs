@@ -13,16 +13,17 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::LONGEST_MILLIS;
+use super::LONGEST;
 use super::messages::PieceName;
 use super::noise::{Noise, NoiseBy};
 use super::secret::Secret;
 use super::wire::{Token, validate_client};
-use crate::edit::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES};
+use crate::edit::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES, SecretNumber};
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::storage::btree::{Cell, Changes, Cursor};
 use crate::storage::{Damage, PageKind, Pages};
+use crate::units::{Millimetres, Millis};
 use crate::write::{client_gap_key, client_key};
 
 const MALFORMED: Damage = "a note of the private join is malformed";
@@ -44,7 +45,7 @@ pub(super) struct Identity {
 #[repr(C)]
 struct StoredIdentity {
     secret: Secret,
-    bound: f64,
+    bound: Millimetres,
     /// Negative for noise by place. So the kind cannot be lost apart from the secret, and an earlier
     /// release, which publishes only at the stored scale and at none below 0, adds no second noise.
     signed_scale: f64,
@@ -55,9 +56,9 @@ struct StoredIdentity {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct PieceNote {
-    pub number: u64,
-    pub start: i64,
-    pub end: i64,
+    pub number: SecretNumber,
+    pub start: Millis,
+    pub end: Millis,
     pub digest: [u8; 16],
 }
 
@@ -66,8 +67,8 @@ pub(super) struct PieceNote {
 pub(super) struct ClientNote {
     pub token: Token,
     pub sequence: u64,
-    /// In milliseconds, if its newest publication said.
-    pub max_gap: Option<i64>,
+    /// It is known if its newest publication said.
+    pub max_gap: Option<Millis>,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -82,7 +83,7 @@ struct StoredClient {
 struct StoredGap {
     /// An earlier release accepts publications and leaves this note as it is, so it says which it is of.
     sequence: u64,
-    millis: i64,
+    max_gap: Millis,
 }
 
 const _: () = assert!(
@@ -91,23 +92,23 @@ const _: () = assert!(
         && size_of::<StoredClient>() == 24
 );
 
-fn numbered(kind: u8, number: u64) -> Vec<u8> {
-    [&[kind], &number.to_be_bytes()[..]].concat()
+fn numbered(kind: u8, number: SecretNumber) -> Vec<u8> {
+    [&[kind], &number.key()[..]].concat()
 }
 
-fn piece_key(number: u64, start: i64) -> Vec<u8> {
-    [numbered(b'p', number), (start ^ i64::MIN).to_be_bytes().into()].concat()
+fn piece_key(number: SecretNumber, start: Millis) -> Vec<u8> {
+    [numbered(b'p', number), start.key().into()].concat()
 }
 
-pub(super) fn withheld_key(number: u64) -> Vec<u8> {
+pub(super) fn withheld_key(number: SecretNumber) -> Vec<u8> {
     numbered(b'w', number)
 }
 
-pub(super) fn put_tolerance(millimetres: f64, notes: &mut Changes) {
-    notes.put(TOLERANCE_KEY, millimetres.to_le_bytes().into());
+pub(super) fn put_tolerance(tolerance: Millimetres, notes: &mut Changes) {
+    notes.put(TOLERANCE_KEY, tolerance.0.to_le_bytes().into());
 }
 
-pub(super) fn put_longest_gap(millis: i64, notes: &mut Changes) {
+pub(super) fn put_longest_gap(millis: Millis, notes: &mut Changes) {
     notes.put(LONGEST_GAP_KEY, millis.to_le_bytes().into());
 }
 
@@ -115,7 +116,7 @@ impl Identity {
     pub fn put(&self, notes: &mut Changes) {
         let Self { secret, noise, sequence, data_version, .. } = *self;
         let signed_scale =
-            noise.scale.copysign(if noise.by == NoiseBy::Place { -1.0 } else { 1.0 });
+            noise.scale.0.copysign(if noise.by == NoiseBy::Place { -1.0 } else { 1.0 });
         let stored =
             StoredIdentity { secret, bound: noise.bound, signed_scale, sequence, data_version };
         notes.put(IDENTITY_KEY, [bytemuck::bytes_of(&stored), self.name.as_bytes()].concat());
@@ -129,7 +130,7 @@ impl Identity {
         let name = str::from_utf8(name).map_err(|_| MALFORMED)?;
         validate_client(name)?;
         let by = if signed_scale.is_sign_negative() { NoiseBy::Place } else { NoiseBy::Fix };
-        let noise = Noise { by, bound, scale: signed_scale.abs() };
+        let noise = Noise { by, bound, scale: Millimetres(signed_scale.abs()) };
         if !noise.is_valid() {
             return Err(MALFORMED);
         }
@@ -159,7 +160,7 @@ impl ClientNote {
     pub fn put(&self, name: &str, notes: &mut Changes) {
         let Self { token, sequence, max_gap } = *self;
         notes.put(client_key(name), bytemuck::bytes_of(&StoredClient { token, sequence }).into());
-        match max_gap.map(|millis| StoredGap { sequence, millis }) {
+        match max_gap.map(|max_gap| StoredGap { sequence, max_gap }) {
             Some(gap) => notes.put(client_gap_key(name), bytemuck::bytes_of(&gap).into()),
             None => notes.remove(client_gap_key(name)),
         }
@@ -189,9 +190,9 @@ impl<'a> Notes<'a> {
         cell.map(|cell| cell.parse(self.0.pages(), Identity::parse)).transpose()
     }
 
-    /// In millimetres. Earlier releases did not note it.
-    pub fn tolerance(&mut self) -> Result<Option<f64>> {
-        self.get(TOLERANCE_KEY, |millimetres| (0.0..=Noise::MOST).contains(millimetres))
+    /// Earlier releases did not note it.
+    pub fn tolerance(&mut self) -> Result<Option<Millimetres>> {
+        self.get(TOLERANCE_KEY, |tolerance| (Millimetres::ZERO..=Noise::MOST).contains(tolerance))
     }
 
     /// The journal, by number and then by start.
@@ -213,12 +214,12 @@ impl<'a> Notes<'a> {
     }
 
     /// The pieces of one trajectory that overlap a span or touch it, in order.
-    pub fn pieces_during(&mut self, number: u64, span: Span) -> Result<Vec<PieceNote>> {
+    pub fn pieces_during(&mut self, number: SecretNumber, span: Span) -> Result<Vec<PieceNote>> {
         let prefix = numbered(b'p', number);
         let is_own = |cell: &Cell| cell.key.starts_with(&prefix);
         // Pieces do not overlap, so only the last one that begins before the span can reach into it.
         let mut next =
-            self.0.floor(&piece_key(number, span.start.saturating_sub(1)))?.filter(is_own);
+            self.0.floor(&piece_key(number, span.start.saturating_sub(Millis(1))))?.filter(is_own);
         if next.is_none() {
             next = self.0.ceiling(&piece_key(number, span.start))?;
         }
@@ -239,12 +240,12 @@ impl<'a> Notes<'a> {
         Self::read(pages, cell, |piece: &PieceNote| piece.start < piece.end)
     }
 
-    pub fn has_pieces(&mut self, number: u64) -> Result<bool> {
+    pub fn has_pieces(&mut self, number: SecretNumber) -> Result<bool> {
         let prefix = numbered(b'p', number);
         Ok(self.0.ceiling(&prefix)?.is_some_and(|cell| cell.key.starts_with(&prefix)))
     }
 
-    pub fn is_withheld(&mut self, number: u64) -> Result<bool> {
+    pub fn is_withheld(&mut self, number: SecretNumber) -> Result<bool> {
         Ok(self.0.get(&withheld_key(number))?.is_some())
     }
 
@@ -252,17 +253,17 @@ impl<'a> Notes<'a> {
         let Some(StoredClient { token, sequence }) = self.get(&client_key(name), |_| true)? else {
             return Ok(None);
         };
-        let gap = self.get(&client_gap_key(name), |gap: &StoredGap| is_gap(&gap.millis))?;
-        let max_gap = gap.filter(|gap| gap.sequence == sequence).map(|gap| gap.millis);
+        let gap = self.get(&client_gap_key(name), |gap: &StoredGap| is_gap(&gap.max_gap))?;
+        let max_gap = gap.filter(|gap| gap.sequence == sequence).map(|gap| gap.max_gap);
         Ok(Some(ClientNote { token, sequence, max_gap }))
     }
 
-    /// In milliseconds, or 0 if no client has said its own.
-    pub fn longest_gap(&mut self) -> Result<i64> {
-        Ok(self.get(LONGEST_GAP_KEY, is_gap)?.unwrap_or(0))
+    /// It is 0 if no client has said its own.
+    pub fn longest_gap(&mut self) -> Result<Millis> {
+        Ok(self.get(LONGEST_GAP_KEY, is_gap)?.unwrap_or(Millis::ZERO))
     }
 }
 
-fn is_gap(millis: &i64) -> bool {
-    (1..=LONGEST_MILLIS).contains(millis)
+fn is_gap(millis: &Millis) -> bool {
+    (Millis(1)..=LONGEST).contains(millis)
 }

@@ -5,12 +5,14 @@
 
 use std::ops::Range;
 
-use super::LONGEST_MILLIS;
+use super::LONGEST;
 use super::messages::Piece;
 use super::noise::Obfuscator;
 use super::notes::PieceNote;
 use super::secret::Secret;
+use crate::edit::SecretNumber;
 use crate::geometry::{Simplifier, Space, StoredFix};
+use crate::units::Millimetres;
 
 /// Bounds the work of simplifying a piece, and what a back-fill sends again.
 const MAX_STEPS: usize = 1024;
@@ -19,8 +21,7 @@ pub(super) struct Cutter {
     pub secret: Secret,
     pub obfuscator: Obfuscator,
     pub space: Space,
-    /// In millimetres.
-    pub tolerance: f64,
+    pub tolerance: Millimetres,
     pub extent: Extent,
 }
 
@@ -43,7 +44,7 @@ impl Cutter {
     /// Compares some consecutive fixes with the pieces that were published of their time.
     pub fn compare(
         &mut self,
-        number: u64,
+        number: SecretNumber,
         fixes: &[StoredFix],
         published: &[PieceNote],
         out: &mut Difference,
@@ -69,11 +70,11 @@ impl Cutter {
     }
 
     /// Adds pieces for all the steps between these fixes.
-    fn cover(&mut self, number: u64, fixes: &[StoredFix], out: &mut Difference) {
+    fn cover(&mut self, number: SecretNumber, fixes: &[StoredFix], out: &mut Difference) {
         let max_gap = self.space.max_gap;
         for mut run in fixes.chunk_by(|a, b| b.time - a.time <= max_gap) {
             while run.len() > 1 {
-                let end = run[0].time + LONGEST_MILLIS;
+                let end = run[0].time + LONGEST;
                 let count = run.partition_point(|fix| fix.time <= end).min(MAX_STEPS + 1);
                 self.simplify(number, &run[..count], out);
                 run = &run[count - 1..];
@@ -81,11 +82,11 @@ impl Cutter {
         }
     }
 
-    fn simplify(&mut self, number: u64, fixes: &[StoredFix], out: &mut Difference) {
+    fn simplify(&mut self, number: SecretNumber, fixes: &[StoredFix], out: &mut Difference) {
         let kept = Simplifier::keep_fixes(self.space, self.tolerance, &self.space.knots(fixes));
         // A step too long to be straight is a piece of its own, so that it blurs no other.
         let tolerance = self.tolerance;
-        let usual = |(_, radius): &(Range<usize>, f64)| *radius <= tolerance;
+        let usual = |(_, radius): &(Range<usize>, Millimetres)| *radius <= tolerance;
         for segments in kept.chunk_by(|a, b| usual(a) && usual(b)) {
             let (first, last) = (segments[0].0.start, segments[segments.len() - 1].0.end);
             let kept = [first].into_iter().chain(segments.iter().map(|(ends, _)| ends.end));
@@ -95,14 +96,14 @@ impl Cutter {
             let radius = if usual(&segments[0]) {
                 self.tolerance
             } else {
-                segments[0].1.log2().ceil().exp2()
+                let Millimetres(radius) = segments[0].1;
+                Millimetres(radius.log2().ceil().exp2())
             };
-            let sags = self
-                .space
-                .knots(&points)
-                .windows(2)
-                .fold(0.0, |most, step| self.space.sag(step[0], step[1]).max(most));
-            let blur = (radius + self.obfuscator.reach() + sags).ceil() as u64;
+            let sags =
+                self.space.knots(&points).windows(2).fold(Millimetres::ZERO, |most, step| {
+                    self.space.sag(step[0], step[1]).max(most)
+                });
+            let blur = (radius + self.obfuscator.reach() + sags).ceil();
             let digest = self.secret.digest(self.space, &fixes[first..=last]);
             let note =
                 PieceNote { number, start: fixes[first].time, end: fixes[last].time, digest };
@@ -118,12 +119,15 @@ mod tests {
     use super::super::noise::{Noise, NoiseBy, Trial};
     use super::*;
     use crate::geometry::{Coordinates, Knot, Span, close_time};
+    use crate::units::{Millis, ShortNanos};
 
     fn wander(random: &mut StdRng, space: Space, y: i64) -> Vec<StoredFix> {
-        let (mut fix, stride) =
-            (StoredFix { time: 0, x: 1_799_990_000, y }, 10_i64.pow(random.random_range(2..7)));
+        let (mut fix, stride) = (
+            StoredFix { time: Millis::ZERO, x: 1_799_990_000, y },
+            10_i64.pow(random.random_range(2..7)),
+        );
         let mut step = |_| {
-            fix.time += random.random_range(1..30_000);
+            fix.time += Millis(random.random_range(1..30_000));
             fix.x += random.random_range(-stride..stride);
             fix.y += random.random_range(-stride..stride);
             let [x, y] =
@@ -141,32 +145,35 @@ mod tests {
             let random = &mut StdRng::seed_from_u64(seed);
             let coordinates = [Coordinates::LonLat, Coordinates::Planar][seed as usize % 2];
             let (space, y) = (
-                Space { coordinates, max_gap: 3_600_000 },
+                Space { coordinates, max_gap: Millis(3_600_000) },
                 [0, 600_000_000, 899_999_000][seed as usize % 3],
             );
             let [tolerance, bound, reach] =
-                [0; 3].map(|_| [0.0, 5e3, 2e4, 5e4, 3e5][random.random_range(0..5)]);
+                [0; 3].map(|_| Millimetres([0.0, 5e3, 2e4, 5e4, 3e5][random.random_range(0..5)]));
             let by = [NoiseBy::Place, NoiseBy::Fix][seed as usize / 2 % 2];
             let secret = Secret([seed as u8; 32]);
             let trial = Trial { at_corners: seed % 5 > 0, spacing: None };
-            let obfuscator = Obfuscator::new(secret, Noise { by, bound, scale: 1e4 }, space, trial);
+            let obfuscator =
+                Obfuscator::new(secret, Noise { by, bound, scale: Millimetres(1e4) }, space, trial);
             let mut cutter =
                 Cutter { secret, obfuscator, space, tolerance, extent: Extent::Changes };
             let (fixes, mut difference) = (wander(random, space, y), Difference::default());
             let (truth, other) = (space.knots(&fixes), space.knots(&wander(random, space, y)));
-            cutter.compare(0, &fixes, &[], &mut difference);
+            cutter.compare(SecretNumber(0), &fixes, &[], &mut difference);
 
-            let nanos = |a: &[Knot], b: &[Knot], reach: f64, window: Span| {
+            let nanos = |a: &[Knot], b: &[Knot], reach: Millimetres, window: Span| {
                 close_time((space, a), (space, b), reach, window)
             };
-            let mut upper = 0;
+            let mut upper = ShortNanos::ZERO;
             for (_, piece) in &difference.added {
                 for segment in space.knots(&piece.points).windows(2) {
-                    let (span, blur) =
-                        (Span { start: segment[0].time, end: segment[1].time }, piece.blur as f64);
+                    let (span, blur) = (
+                        Span { start: segment[0].time, end: segment[1].time },
+                        piece.blur.to_millimetres(),
+                    );
                     assert_eq!(
                         nanos(segment, &truth, blur, span),
-                        span.length() as u64 * 1_000_000,
+                        span.length().to_short_nanos(),
                         "seed {seed}"
                     );
                     assert!(
@@ -177,7 +184,7 @@ mod tests {
                 }
             }
             assert!(nanos(&truth, &other, reach, Span::ALWAYS) <= upper);
-            contacts += u32::from(nanos(&truth, &other, reach, Span::ALWAYS) > 0);
+            contacts += u32::from(nanos(&truth, &other, reach, Span::ALWAYS) > ShortNanos::ZERO);
         }
         assert!(contacts > 100);
     }

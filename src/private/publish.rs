@@ -8,9 +8,10 @@ use super::pieces::Extent;
 use super::secret::Secret;
 use super::wire::{MAX_MESSAGE_BYTES, validate_client};
 use crate::error::{Error, Result};
+use crate::units::{Metres, Millimetres};
 
-/// The simplification and the noise of a new client, in millimetres.
-const USUAL_BOUND: f64 = 20_000.0;
+/// The simplification and the noise of a new client.
+const USUAL_BOUND: Millimetres = Millimetres(20_000.0);
 /// The largest piece takes two thirds of this.
 const LEAST_MESSAGE_BYTES: usize = 32 << 10;
 
@@ -20,9 +21,9 @@ const LEAST_MESSAGE_BYTES: usize = 32 << 10;
 #[must_use]
 pub struct Publish {
     client: Option<String>,
-    simplify: Option<f64>,
-    obfuscate: Option<f64>,
-    scale: Option<f64>,
+    simplify: Option<Millimetres>,
+    obfuscate: Option<Millimetres>,
+    scale: Option<Millimetres>,
     noise_by: Option<NoiseBy>,
     seed: Option<u64>,
     pub(super) extent: Extent,
@@ -64,18 +65,18 @@ impl Publish {
 
     /// How far the simplified track may stray from the true one, from now on; 20 at first.
     pub fn simplify(self, metres: f64) -> Self {
-        Self { simplify: Some(metres), ..self }
+        Self { simplify: Some(Metres(metres).to_millimetres()), ..self }
     }
 
     /// The most noise on each axis; 20 by default. The first publication fixes it, its scale and its
     /// kind, since two different noises on one fix would give the fix away.
     pub fn obfuscate(self, metres: f64) -> Self {
-        Self { obfuscate: Some(metres), ..self }
+        Self { obfuscate: Some(Metres(metres).to_millimetres()), ..self }
     }
 
     /// The scale of the Laplace noise; half its bound by default. Larger is more nearly uniform.
     pub fn scale(self, metres: f64) -> Self {
-        Self { scale: Some(metres), ..self }
+        Self { scale: Some(Metres(metres).to_millimetres()), ..self }
     }
 
     /// The kind of noise; [`NoiseBy::Place`] by default.
@@ -122,7 +123,10 @@ impl Publish {
     #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn lattice_spacing(self, metres: f64) -> Self {
-        Self { trial: Trial { spacing: Some(metres * 1000.0), ..self.trial }, ..self }
+        Self {
+            trial: Trial { spacing: Some(Metres(metres).to_millimetres()), ..self.trial },
+            ..self
+        }
     }
 
     /// Checks all that does not depend on the database.
@@ -131,7 +135,7 @@ impl Publish {
             validate_client(name).map_err(|rule| Error::Invalid(rule.into()))?;
         }
         let mut bounds = self.simplify.iter().chain(&self.obfuscate);
-        if !bounds.all(|metres| (0.0..=Noise::MOST).contains(&(metres * 1000.0))) {
+        if !bounds.all(|bound| (Millimetres::ZERO..=Noise::MOST).contains(bound)) {
             return Err(Error::Invalid("simplify and obfuscate take 0 to 100 km".into()));
         }
         if !(LEAST_MESSAGE_BYTES..=MAX_MESSAGE_BYTES).contains(&self.max_bytes) {
@@ -142,9 +146,9 @@ impl Publish {
         Ok(())
     }
 
-    /// In millimetres, given the one that the client remembers.
-    pub(super) fn tolerance(&self, remembered: Option<f64>) -> f64 {
-        self.simplify.map(|metres| metres * 1000.0).or(remembered).unwrap_or(USUAL_BOUND)
+    /// The tolerance to use, given the one that the client remembers.
+    pub(super) fn tolerance(&self, remembered: Option<Millimetres>) -> Millimetres {
+        self.simplify.or(remembered).unwrap_or(USUAL_BOUND)
     }
 
     /// The identity that these settings continue, or begin.
@@ -153,12 +157,12 @@ impl Publish {
         let Identity { name, noise: Noise { by, bound, scale }, .. } = &identity;
         let is_kept = self.client.as_ref().is_none_or(|given| given == name)
             && self.noise_by.is_none_or(|given| given == *by)
-            && self.obfuscate.is_none_or(|metres| metres * 1000.0 == *bound)
-            && self.scale.is_none_or(|metres| metres * 1000.0 == *scale || *bound == 0.0);
+            && self.obfuscate.is_none_or(|given| given == *bound)
+            && self.scale.is_none_or(|given| given == *scale || *bound == Millimetres::ZERO);
         if is_kept {
             return Ok(identity);
         }
-        let [bound, scale] = [bound, scale].map(|millimetres| millimetres / 1000.0);
+        let [bound, scale] = [bound, scale].map(|length| length.to_metres().0);
         Err(Error::Invalid(format!(
             "this database has published as {name:?} with noise by {by} of up to {bound} m at a \
              scale of {scale} m; leave those out or keep to them, since a second noise on the same \
@@ -170,9 +174,9 @@ impl Publish {
         let name = self.client.clone().ok_or_else(|| {
             Error::Invalid("this database has never published, so give it a name (--client)".into())
         })?;
-        let bound = self.obfuscate.map_or(USUAL_BOUND, |metres| metres * 1000.0);
-        let mut scale = self.scale.map_or(bound / 2.0, |metres| metres * 1000.0);
-        if bound == 0.0 {
+        let bound = self.obfuscate.unwrap_or(USUAL_BOUND);
+        let mut scale = self.scale.unwrap_or(bound / 2.0);
+        if bound == Millimetres::ZERO {
             scale = scale.abs();
         }
         let noise = Noise { by: self.noise_by.unwrap_or_default(), bound, scale };

@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 
 use crate::geometry::{Cuboid, Knot, Space, Span, StoredFix, Vector};
+use crate::units::{Millimetres, Millis};
 
 /// With a lag, steps are passed over this many at a time.
 const BOX_STEPS: usize = 64;
@@ -19,7 +20,7 @@ pub(super) fn extend_spans(spans: &mut Vec<Span>, span: Span) {
 pub(super) struct Query<'a> {
     fixes: &'a [StoredFix],
     space: Space,
-    lag_millis: i64,
+    lag: Millis,
     /// How many it has. Two max gaps that give the same number give the same steps.
     pub gaps: usize,
     /// When it is somewhere, or has been during the lag. They are in order and apart.
@@ -38,27 +39,27 @@ struct Shape {
 pub(super) struct Whereabouts {
     pub span: Span,
     pub ends: [Vector; 2],
-    /// In millimetres: only what is this near to the line between the ends can be close to the client.
-    pub reach: f64,
+    /// Only what is this near to the line between the ends can be close to the client.
+    pub reach: Millimetres,
 }
 
 impl<'a> Query<'a> {
-    pub fn new(fixes: &'a [StoredFix], space: Space, lag_millis: i64) -> Self {
+    pub fn new(fixes: &'a [StoredFix], space: Space, lag: Millis) -> Self {
         let mut present = Vec::new();
         for run in fixes.chunk_by(|a, b| b.time - a.time <= space.max_gap) {
-            let end = run[run.len() - 1].time + lag_millis;
+            let end = run[run.len() - 1].time + lag;
             extend_spans(&mut present, Span { start: run[0].time, end });
         }
         let gaps =
             fixes.windows(2).filter(|pair| pair[1].time - pair[0].time > space.max_gap).count();
-        Self { fixes, space, lag_millis, gaps, present, shape: OnceCell::new() }
+        Self { fixes, space, lag, gaps, present, shape: OnceCell::new() }
     }
 
-    /// The milliseconds of a span in which anything can be close to it.
-    pub fn millis_present(&self, span: Span) -> u64 {
+    /// The time of a span in which anything can be close to it.
+    pub fn time_present(&self, span: Span) -> Millis {
         let first = self.present.partition_point(|own| own.end <= span.start);
         let during = self.present[first..].iter().take_while(|own| own.start < span.end);
-        during.map(|own| own.overlap(span).length() as u64).sum()
+        during.map(|own| own.overlap(span).length()).sum()
     }
 
     fn has_step(&self, place: usize) -> bool {
@@ -91,10 +92,11 @@ impl<'a> Query<'a> {
         for whereabouts in client {
             let Whereabouts { span, ends: [from, to], reach } = *whereabouts;
             let middle = (from + to) * 0.5;
-            let radius = (to - middle).length() + reach;
-            let places = self.places_during(Span { start: span.start - self.lag_millis, ..span });
-            for index in places.start / BOX_STEPS..places.end.div_ceil(BOX_STEPS) {
-                let is_near = (shape.boxes[index].nearest_to(middle) - middle).length() <= radius;
+            let radius = middle.distance_to(to) + reach;
+            let places = self.places_during(Span { start: span.start - self.lag, ..span });
+            let timely_boxes = places.start / BOX_STEPS..places.end.div_ceil(BOX_STEPS);
+            for index in timely_boxes {
+                let is_near = middle.distance_to(shape.boxes[index].nearest_to(middle)) <= radius;
                 if !is_near || settled[index] == u64::MAX {
                     continue;
                 }
@@ -132,10 +134,10 @@ impl<'a> Query<'a> {
     fn may_meet(&self, [from, to]: [Knot; 2], client: &Whereabouts) -> bool {
         let step = [from.at, to.at];
         let at_least = |[first, last]: [Vector; 2], other| {
-            distance_to_line((first + last) * 0.5, other) - (last - first).length() / 2.0
+            distance_to_line((first + last) * 0.5, other) - first.distance_to(last) / 2.0
         };
         let apart = at_least(step, client.ends).max(at_least(client.ends, step));
-        let is_timely = to.time + self.lag_millis > client.span.start;
+        let is_timely = to.time + self.lag > client.span.start;
         is_timely && apart <= client.reach + self.space.sag(from, to)
     }
 
@@ -160,8 +162,8 @@ impl Shape {
 }
 
 /// The distance from a point to the nearest one between two ends.
-fn distance_to_line(point: Vector, [from, to]: [Vector; 2]) -> f64 {
+fn distance_to_line(point: Vector, [from, to]: [Vector; 2]) -> Millimetres {
     let way = to - from;
     let share = (point - from).dot(way) / way.length_squared().max(f64::MIN_POSITIVE);
-    (from + way * share.clamp(0.0, 1.0) - point).length()
+    point.distance_to(from + way * share.clamp(0.0, 1.0))
 }

@@ -1,7 +1,7 @@
 //! A client's secret, and the values that come from it by keyed BLAKE3.
 
 use super::wire::Token;
-use crate::edit::secret_number;
+use crate::edit::SecretNumber;
 use crate::geometry::{Space, StoredFix};
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -20,8 +20,8 @@ impl Secret {
     }
 
     /// What a trajectory is called outside its database.
-    pub fn number(&self, id: &str) -> u64 {
-        secret_number(&self.0, id)
+    pub fn number(&self, id: &str) -> SecretNumber {
+        SecretNumber::of(&self.0, id)
     }
 
     /// Changes if a piece's fixes, or the meaning of their steps, do.

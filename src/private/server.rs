@@ -10,12 +10,14 @@ use super::LONGEST;
 use super::messages::PieceName;
 use crate::catalog::{Catalog, Role};
 use crate::database::Database;
+use crate::edit::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::Coordinates;
 use crate::options::{OpenOptions, Options};
+use crate::units::{Metres, Millis};
 
-/// The usual blur, in metres: that of the default bounds, 20 m each. Other bounds cost only speed.
-const TOLERANCE: f64 = 50.0;
+/// The usual blur: that of the default bounds, 20 m each. Other bounds cost only speed.
+const TOLERANCE: Metres = Metres(50.0);
 /// Noisy segments are long, and cross the borders of small leaves. With four times the usual capacity
 /// a server builds faster, is a tenth smaller, and searches as fast.
 const NODE_CAPACITY: u32 = 1024;
@@ -41,15 +43,15 @@ pub struct Server {
 pub(super) fn push_piece_id(
     out: &mut String,
     client: &str,
-    PieceName { number, start }: PieceName,
+    PieceName { number: SecretNumber(number), start: Millis(start) }: PieceName,
 ) {
     write!(out, "{client}/{number:016x}/{start}").expect("a string takes any text");
 }
 
 /// The client and the trajectory's number.
-pub(super) fn parse_piece_id(id: &str) -> Option<(&str, u64)> {
+pub(super) fn parse_piece_id(id: &str) -> Option<(&str, SecretNumber)> {
     let (client, rest) = id.split_once('/')?;
-    Some((client, u64::from_str_radix(rest.get(..16)?, 16).ok()?))
+    Some((client, SecretNumber(u64::from_str_radix(rest.get(..16)?, 16).ok()?)))
 }
 
 impl OpenOptions {
@@ -60,8 +62,8 @@ impl OpenOptions {
         coordinates: Coordinates,
     ) -> Result<Server> {
         let options = Options::new(coordinates)
-            .max_gap(LONGEST)
-            .tolerance(TOLERANCE)
+            .max_gap(LONGEST.to_duration())
+            .tolerance(TOLERANCE.0)
             .node_capacity(NODE_CAPACITY);
         Server::new(self.create_as(path.as_ref(), Catalog::new(&options, Role::Server)?, None)?)
     }

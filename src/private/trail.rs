@@ -4,8 +4,9 @@
 //! search or on steps that are too far to count. So the two agree to the nanosecond.
 
 use super::query::extend_spans;
-use crate::geometry::{Cover, Cuboid, Knot, Lag, Legs, Runs, Space, Span, nanos};
+use crate::geometry::{Cover, Cuboid, Knot, Lag, Legs, Runs, Space, Span};
 use crate::tracks::block::MAX_STEPS;
+use crate::units::{Millimetres, Millis, ShortNanos};
 
 /// Up to a block of the steps of one run.
 struct Part<'a> {
@@ -19,8 +20,7 @@ struct Part<'a> {
 /// The steps of one query that a client has been sent.
 pub(super) struct Trail<'a> {
     lag: Lag,
-    /// In millimetres.
-    reach: f64,
+    reach: Millimetres,
     /// In time order.
     parts: Vec<Part<'a>>,
     lingers: Vec<Span>,
@@ -28,7 +28,7 @@ pub(super) struct Trail<'a> {
 
 impl<'a> Trail<'a> {
     /// The runs are in time order, and `space` has no gap in any.
-    pub fn new(space: Space, runs: &'a [Vec<Knot>], reach: f64, lag_millis: i64) -> Self {
+    pub fn new(space: Space, runs: &'a [Vec<Knot>], reach: Millimetres, lag: Millis) -> Self {
         let mut parts = Vec::new();
         let mut lingers = Vec::new();
         for run in runs {
@@ -37,10 +37,10 @@ impl<'a> Trail<'a> {
                 let span = Span { start: knots[0].time, end: knots[knots.len() - 1].time };
                 let runs = Runs::of(space, knots);
                 parts.push(Part { knots, span, around: runs.around_all(), runs });
-                extend_spans(&mut lingers, Span { end: span.end + lag_millis, ..span });
+                extend_spans(&mut lingers, Span { end: span.end + lag, ..span });
             }
         }
-        let lag = Lag::new(space, reach, lag_millis, nanos(Span::ALWAYS.start));
+        let lag = Lag::new(space, reach, lag, Span::ALWAYS.start.to_nanos());
         Self { lag, reach, parts, lingers }
     }
 
@@ -50,14 +50,14 @@ impl<'a> Trail<'a> {
     }
 
     /// The nanoseconds of `span` in which a block of the client's is near the trail.
-    pub fn close_time(&self, space: Space, block: &[Knot], span: Span) -> u64 {
+    pub fn close_time(&self, space: Space, block: &[Knot], span: Span) -> ShortNanos {
         let span = span.overlap(Span { start: block[0].time, end: block[block.len() - 1].time });
         let parts = self.parts_near(&Cuboid::around(space, block), self.lag.trail_for(span));
         if parts.is_empty() || span.is_empty() {
-            return 0;
+            return ShortNanos::ZERO;
         }
         let mut cover = Cover::new(self.lag);
-        let mut total = 0;
+        let mut total = ShortNanos::ZERO;
         for leg in Legs::within(space, block, span) {
             cover.turn_to(leg, span);
             cover.begin();
@@ -71,21 +71,21 @@ impl<'a> Trail<'a> {
                     cover.search(part.knots, &part.runs);
                 }
             }
-            cover.each_covered(|_, nanos| total += (nanos.end - nanos.start) as u64);
+            cover.each_covered(|_, nanos| total += nanos.end - nanos.start);
         }
         total
     }
 
     /// The parts of some time, with both ends included, that may be within reach of a box.
     fn parts_near(&self, cuboid: &Cuboid, span: Span) -> Vec<&Part<'a>> {
-        /// In millimetres, and far above rounding error.
-        const SPARE: f64 = 1.0;
+        /// This is far above rounding error.
+        const SPARE: Millimetres = Millimetres(1.0);
         let first = self.parts.partition_point(|part| part.span.end < span.start);
         let timely = self.parts[first..].iter().take_while(|part| part.span.start <= span.end);
         let is_near = |part: &&Part| {
             // Along each axis, this point of one box is as near to the other as any.
             let nearest = part.around.nearest_to(cuboid.centre());
-            (cuboid.nearest_to(nearest) - nearest).length() <= self.reach + SPARE
+            nearest.distance_to(cuboid.nearest_to(nearest)) <= self.reach + SPARE
         };
         timely.filter(is_near).collect()
     }

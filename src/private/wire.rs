@@ -6,20 +6,21 @@
 
 use std::time::Duration;
 
-use super::LONGEST_MILLIS;
+use super::LONGEST;
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, StoredFix, Trajectory};
 use crate::storage::btree::Cell;
 use crate::storage::packing::{Unpacker, put_signed, put_varint};
 use crate::storage::{Damage, PageId};
 use crate::tracks::{TrackId, block};
+use crate::units::Millis;
 
 /// The largest message that is made or read: 64 MiB.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 /// Packed fixes can take next to no room, so what a message unpacks to has a limit of its own.
 pub(super) const MAX_ITEMS: u64 = 1 << 24;
 /// A run costs the server an index entry for each slice that it lasts, so its time counts too.
-const MILLIS_AN_ITEM: i64 = 1_800_000;
+const TIME_AN_ITEM: Millis = Millis(1_800_000);
 const MAGIC: &[u8; 8] = b"stsdbmsg";
 const TOO_LARGE: Damage = "it is larger than a message may be; send less at a time";
 
@@ -68,7 +69,8 @@ pub(super) fn validate_client(name: &str) -> Result<(), Damage> {
 }
 
 fn weight(fixes: &[StoredFix]) -> u64 {
-    fixes.len() as u64 + ((fixes[fixes.len() - 1].time - fixes[0].time) / MILLIS_AN_ITEM) as u64
+    fixes.len() as u64
+        + (fixes[fixes.len() - 1].time - fixes[0].time).div_euclid(TIME_AN_ITEM) as u64
 }
 
 pub(super) struct Encoder {
@@ -98,7 +100,7 @@ impl Encoder {
         put_varint(&mut self.bytes, number);
     }
 
-    pub fn time(&mut self, millis: i64) {
+    pub fn time(&mut self, Millis(millis): Millis) {
         put_signed(&mut self.bytes, millis);
     }
 
@@ -197,8 +199,8 @@ impl<'a> Decoder<'a> {
         self.body.varint()
     }
 
-    pub fn time(&mut self) -> Result<i64, Damage> {
-        self.body.signed()
+    pub fn time(&mut self) -> Result<Millis, Damage> {
+        self.body.signed().map(Millis)
     }
 
     pub fn duration(&mut self) -> Result<Duration, Damage> {
@@ -257,7 +259,7 @@ impl<'a> Decoder<'a> {
             }
             if fixes.len() as u64 > input.items_left { Err(TOO_LARGE) } else { Ok(()) }
         })?;
-        let step = 1..=LONGEST_MILLIS;
+        let step = Millis(1)..=LONGEST;
         // With a lag, a lone fix leaves a trace.
         let fewest = if self.version == 1 { 2 } else { 1 };
         if fixes.len() < fewest || !fixes.is_sorted_by(|a, b| step.contains(&(b.time - a.time))) {

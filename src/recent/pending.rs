@@ -6,9 +6,10 @@ use super::run::{self, Item};
 use crate::catalog::{Catalog, RecentTotals};
 use crate::edit::Inserted;
 use crate::error::Result;
-use crate::geometry::{Fix, Space, Span, StoredFix, Timestamp, Trajectory};
+use crate::geometry::{Fix, Space, Span, StoredFix, Trajectory};
 use crate::storage::Pages;
 use crate::tracks::{Blocks, Directory, TrackId};
+use crate::units::Millis;
 
 /// Settling costs about as much for each trajectory as for ten fixes, so it waits for this many each.
 const FIXES_A_TRAJECTORY: usize = 16;
@@ -130,10 +131,10 @@ impl Pending {
         }
 
         // A fix can make a step with one that is up to the max gap before it.
-        let mut bears_from = fixes.first().map_or(i64::MAX, |fix| fix.time - self.space.max_gap);
+        let mut bears_from = fixes.first().map_or(Millis::MAX, |fix| fix.time - self.space.max_gap);
         if let Some(owner) = owner {
             known.owner = (owner != id).then(|| owner.into());
-            bears_from = if is_new { bears_from } else { i64::MIN };
+            bears_from = if is_new { bears_from } else { Millis::MIN };
         }
         let is_in_order =
             known.fixes.last().zip(fixes.first()).is_none_or(|(a, b)| a.time < b.time);
@@ -141,7 +142,7 @@ impl Pending {
         if !is_in_order {
             known.fixes.sort_by_key(|fix| fix.time);
         }
-        let bears_from = bears_from.max(Timestamp::MIN.as_millis());
+        let bears_from = bears_from.max(Millis::EARLIEST);
         let is_first = self.is_empty();
         self.totals.bear_from =
             if is_first { bears_from } else { bears_from.min(self.totals.bear_from) };

@@ -12,6 +12,7 @@ use crate::storage::btree::{Cursor, MAX_CELL_BYTES};
 use crate::storage::packing::{Unpacker, put_signed, put_sized, put_varint};
 use crate::storage::{Damage, PageKind, Pages, STATE_PAGE};
 use crate::tracks::record::name;
+use crate::units::Millis;
 
 const MAX_BYTES: usize = MAX_CELL_BYTES - size_of::<u32>();
 /// An item has no more, so that it fits in a run with the longest names.
@@ -60,7 +61,7 @@ impl RunWriter {
         put_varint(run, item.fixes.len() as u64);
         let mut previous = self.previous;
         for &fix in item.fixes {
-            for change in [fix.time - previous.time, fix.x - previous.x, fix.y - previous.y] {
+            for change in [(fix.time - previous.time).0, fix.x - previous.x, fix.y - previous.y] {
                 put_signed(run, change);
             }
             previous = fix;
@@ -112,7 +113,7 @@ pub(crate) fn decode(
         let owner = Some(bytes.sized()?).filter(|owner| !owner.is_empty()).map(name).transpose()?;
         fixes.clear();
         for _ in 0..bytes.varint()? {
-            fix.time = fix.time.wrapping_add(bytes.signed()?);
+            fix.time = fix.time.wrapping_add(Millis(bytes.signed()?));
             fix.x = fix.x.wrapping_add(bytes.signed()?);
             fix.y = fix.y.wrapping_add(bytes.signed()?);
             let is_later = fixes.last().is_none_or(|last: &StoredFix| last.time < fix.time);

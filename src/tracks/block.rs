@@ -17,24 +17,24 @@ use crate::geometry::{Coordinates, Span, StoredFix};
 use crate::storage::btree::{Cell, Cursor};
 use crate::storage::packing::{Unpacker, put_column, put_signed};
 use crate::storage::{Damage, PageId, PageKind, Pages};
+use crate::units::Millis;
 
 pub(crate) const MAX_STEPS: usize = 128;
 /// Steps are packed in groups, so that a gap or a jump widens only its own group.
 const GROUP: usize = 16;
 /// In place of the number of steps, it says that optional data comes first.
 const EXTENDED: u8 = 255;
-const SIGN: i64 = i64::MIN;
 
-pub(crate) fn key(track: TrackId, time: i64) -> [u8; 12] {
+pub(crate) fn key(track: TrackId, time: Millis) -> [u8; 12] {
     let mut key = [0; 12];
     key[..4].copy_from_slice(&track.key());
-    key[4..].copy_from_slice(&(time ^ SIGN).to_be_bytes());
+    key[4..].copy_from_slice(&time.key());
     key
 }
 
-pub(crate) fn parse_key(key: &[u8]) -> Result<(TrackId, i64), Damage> {
+pub(crate) fn parse_key(key: &[u8]) -> Result<(TrackId, Millis), Damage> {
     let (track, time) = key.split_last_chunk().ok_or("a block's key is too short")?;
-    Ok((TrackId::from_key(track)?, i64::from_be_bytes(*time) ^ SIGN))
+    Ok((TrackId::from_key(track)?, Millis::from_key(*time)))
 }
 
 /// The value for 1 to `MAX_STEPS + 1` fixes in time order.
@@ -46,7 +46,7 @@ pub(crate) fn encode(fixes: &[StoredFix]) -> Vec<u8> {
     put_signed(&mut value, fixes[0].y);
     let mut columns = [[0; MAX_STEPS]; 3];
     for (index, (from, to)) in fixes.iter().zip(&fixes[1..]).enumerate() {
-        columns[0][index] = to.time - from.time;
+        columns[0][index] = (to.time - from.time).0;
         columns[1][index] = to.x - from.x;
         columns[2][index] = to.y - from.y;
     }
@@ -86,7 +86,7 @@ fn unpack<S: Simd>(
     let [times, xs, ys] = columns.each_ref().map(|column| &column.as_flattened()[..steps]);
     let mut fixes = vec![fix; steps + 1];
     for (index, next) in fixes[1..].iter_mut().enumerate() {
-        fix.time = fix.time.wrapping_add(times[index]);
+        fix.time = fix.time.wrapping_add(Millis(times[index]));
         fix.x = fix.x.wrapping_add(xs[index]);
         fix.y = fix.y.wrapping_add(ys[index]);
         *next = fix;
@@ -133,12 +133,12 @@ impl<'a> Blocks<'a> {
     }
 
     /// The last block of a trajectory that begins at or before `time`, which must exist.
-    pub fn at(&mut self, track: TrackId, time: i64) -> Result<Vec<StoredFix>> {
+    pub fn at(&mut self, track: TrackId, time: Millis) -> Result<Vec<StoredFix>> {
         Ok(self.locate(track, time)?.0)
     }
 
     /// The same, and where it lies.
-    pub fn locate(&mut self, track: TrackId, time: i64) -> Result<(Vec<StoredFix>, Home)> {
+    pub fn locate(&mut self, track: TrackId, time: Millis) -> Result<(Vec<StoredFix>, Home)> {
         let wanted = key(track, time);
         let is_own = |cell: &Cell| cell.key.starts_with(&track.key());
         let mut home = Home::Tails;

@@ -1,13 +1,27 @@
 //! The two B-trees that lead from an id to a trajectory's number, and from that to its record.
 
 use crate::error::Result;
-use crate::geometry::{Span, Timestamp, Trajectory};
+use crate::geometry::{Span, Trajectory};
 use crate::storage::btree::{Cell, Changes, Cursor};
 use crate::storage::packing::{Unpacker, put_signed, put_varint};
 use crate::storage::{Damage, PageId, PageKind, Pages};
+use crate::units::{Millis, WholeMillimetres};
 
 /// The number under which a trajectory is stored. Numbers are not used again.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    bytemuck::Pod,
+    bytemuck::Zeroable,
+)]
+#[repr(transparent)]
 pub(crate) struct TrackId(pub u32);
 
 impl TrackId {
@@ -22,7 +36,7 @@ impl TrackId {
 }
 
 /// Enough for a step to the antipode, and within what an index entry's radius can hold.
-pub(crate) const MAX_BLUR: u64 = 20_000_000_000;
+pub(crate) const MAX_BLUR: WholeMillimetres = WholeMillimetres(20_000_000_000);
 
 /// What is known of a trajectory without reading its fixes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,10 +45,10 @@ pub(crate) struct Record<'a> {
     pub id: &'a str,
     pub owner: Option<&'a str>,
     pub fixes: u64,
-    pub first_time: i64,
-    pub last_time: i64,
-    /// On a server, how many millimetres the true path may lie from the stored one. Otherwise 0.
-    pub blur: u64,
+    pub first_time: Millis,
+    pub last_time: Millis,
+    /// On a server, how far the true path may lie from the stored one. Otherwise 0.
+    pub blur: WholeMillimetres,
 }
 
 pub(crate) fn name(bytes: &[u8]) -> Result<&str, Damage> {
@@ -55,14 +69,15 @@ impl<'a> Record<'a> {
     /// Reads a cell of the tracks tree.
     pub fn parse(cell: Cell<'a>) -> Result<Self, Damage> {
         let mut value = Unpacker(cell.value);
-        let (fixes, first_time, length) = (value.varint()?, value.signed()?, value.varint()?);
-        let last_time = first_time.saturating_add_unsigned(length);
-        let valid =
-            first_time >= Timestamp::MIN.as_millis() && last_time <= Timestamp::MAX.as_millis();
+        let fixes = value.varint()?;
+        let first_time = Millis(value.signed()?);
+        let length = value.varint()?;
+        let last_time = Millis(first_time.0.saturating_add_unsigned(length));
+        let valid = first_time >= Millis::EARLIEST && last_time <= Millis::LATEST;
         if !valid || !(1..=length + 1).contains(&fixes) {
             return Err("a trajectory's times or its number of fixes are impossible");
         }
-        let blur = value.varint()?;
+        let blur = WholeMillimetres(value.varint()?);
         if blur > MAX_BLUR {
             return Err("a trajectory's blur is impossible");
         }
@@ -88,9 +103,9 @@ impl<'a> Record<'a> {
     pub fn put(&self, tracks: &mut Changes) {
         let mut value = Vec::with_capacity(24 + self.id.len() + self.owner.map_or(0, str::len));
         put_varint(&mut value, self.fixes);
-        put_signed(&mut value, self.first_time);
-        put_varint(&mut value, (self.last_time - self.first_time) as u64);
-        put_varint(&mut value, self.blur);
+        put_signed(&mut value, self.first_time.0);
+        put_varint(&mut value, self.extent().length().0 as u64);
+        put_varint(&mut value, self.blur.0);
         put_varint(&mut value, self.id.len() as u64);
         value.extend_from_slice(self.id.as_bytes());
         value.extend_from_slice(

@@ -8,6 +8,7 @@
 use foldhash::HashMap;
 
 use crate::geometry::Vector;
+use crate::units::{Millimetres, Millis, WholeMillimetres};
 
 /// Each level adds this many bits to the width of a cell, which so has 64 cells below it.
 const LEVEL_BITS: u32 = 2;
@@ -28,21 +29,24 @@ pub(super) struct Block {
 
 impl Block {
     /// Holds all that is within `margin` of a straight line.
-    pub fn around(from: Vector, to: Vector, margin: f64) -> Self {
+    pub fn around(from: Vector, to: Vector, margin: Millimetres) -> Self {
         let axes = |corner: Vector| [corner.x, corner.y, corner.z];
         // Casts round towards zero, which the spare millimetres cover.
-        let margin = margin + 2.0;
+        let margin = margin.0 + 2.0;
         Self {
             low: axes(from.least(to)).map(|value| (value - margin) as i64 + SHIFT),
             high: axes(from.most(to)).map(|value| (value + margin) as i64 + SHIFT),
         }
     }
 
-    fn length(&self) -> i64 {
-        (0..3).map(|axis| self.high[axis] - self.low[axis]).max().unwrap_or(0)
+    fn length(&self) -> WholeMillimetres {
+        WholeMillimetres(
+            (0..3).map(|axis| self.high[axis] - self.low[axis]).max().unwrap_or(0) as u64
+        )
     }
 
-    fn widened(&self, margin: i64) -> Self {
+    fn widened(&self, margin: WholeMillimetres) -> Self {
+        let margin = margin.0 as i64;
         Self { low: self.low.map(|low| low - margin), high: self.high.map(|high| high + margin) }
     }
 
@@ -114,7 +118,7 @@ impl Key {
 
 struct Mark<T> {
     /// When the step ends.
-    end: i64,
+    end: Millis,
     owner: T,
     corners: Corners,
 }
@@ -137,14 +141,13 @@ struct Level<T> {
 pub(super) struct Cells<T> {
     /// From the lowest. Each cell below the highest level has a parent.
     levels: Vec<Level<T>>,
-    /// In millimetres.
-    reach: i64,
+    reach: WholeMillimetres,
 }
 
 impl<T: Copy> Cells<T> {
-    pub fn new(reach_millimetres: f64) -> Self {
-        let reach = reach_millimetres as i64 + 1;
-        let lowest = ((4 * reach).ilog2() + 1).max(LEAST_BITS);
+    pub fn new(reach: Millimetres) -> Self {
+        let reach = WholeMillimetres(reach.0 as u64 + 1);
+        let lowest = ((4 * reach.0).ilog2() + 1).max(LEAST_BITS);
         let all_bits = (lowest..=lowest.max(MOST_BITS + 1)).step_by(LEVEL_BITS as usize);
         let level = |bits| Level { bits, cells: HashMap::default(), marks: 0 };
         Self { levels: all_bits.map(level).collect(), reach }
@@ -152,12 +155,12 @@ impl<T: Copy> Cells<T> {
 
     fn level_of(&self, block: &Block) -> usize {
         let length = block.length();
-        let fits = self.levels.iter().position(|level| length <= 1 << level.bits);
+        let fits = self.levels.iter().position(|level| length <= WholeMillimetres(1 << level.bits));
         fits.unwrap_or(self.levels.len() - 1)
     }
 
     /// Marks a block for a step that ends no earlier than any before it.
-    pub fn mark(&mut self, block: &Block, end: i64, owner: T) {
+    pub fn mark(&mut self, block: &Block, end: Millis, owner: T) {
         let level = self.level_of(block);
         let bits = self.levels[level].bits;
         block.each_cell(bits, |key| {
@@ -185,7 +188,7 @@ impl<T: Copy> Cells<T> {
 
     /// Adds to `found` the owner of each mark that is within reach of a block, and ends after `start`.
     /// It may add others, and any of them several times.
-    pub fn search(&self, block: &Block, start: i64, found: &mut Vec<T>) {
+    pub fn search(&self, block: &Block, start: Millis, found: &mut Vec<T>) {
         let own_level = self.level_of(block);
         let mut search = Search { cells: self, block: block.widened(self.reach), start, found };
         for (place, level) in self.levels.iter().enumerate().skip(own_level) {
@@ -198,7 +201,7 @@ impl<T: Copy> Cells<T> {
     }
 
     /// Drops the marks that end before a time, and the cells that this leaves empty.
-    pub fn forget_before(&mut self, time: i64) {
+    pub fn forget_before(&mut self, time: Millis) {
         let mut emptied = Vec::<Key>::new();
         for level in &mut self.levels {
             for (parent, bit) in emptied.drain(..).map(Key::parent) {
@@ -221,7 +224,7 @@ struct Search<'a, T> {
     cells: &'a Cells<T>,
     /// Widened by the reach.
     block: Block,
-    start: i64,
+    start: Millis,
     found: &'a mut Vec<T>,
 }
 
@@ -264,7 +267,7 @@ mod tests {
         let mut wanted_in_all = 0;
         for (seed, reach) in [(1, 0.0), (2, 2000.0), (3, 500_000.0), (4, 4e11)] {
             let mut random = StdRng::seed_from_u64(seed);
-            let mut cells = Cells::new(reach);
+            let mut cells = Cells::new(Millimetres(reach));
             let mut blocks = Vec::<Block>::new();
             for time in 0..1500 {
                 let mut point = |most: i32| {
@@ -273,10 +276,10 @@ mod tests {
                     Vector::new(x, y, z)
                 };
                 let from = point(9);
-                let block = Block::around(from, from + point(12), 0.0);
+                let block = Block::around(from, from + point(12), Millimetres::ZERO);
                 let mut found = Vec::new();
-                cells.search(&block, time - 200, &mut found);
-                let near = block.widened(reach as i64);
+                cells.search(&block, Millis(time - 200), &mut found);
+                let near = block.widened(WholeMillimetres(reach as u64));
                 for (other, end) in blocks.iter().zip(0..).filter(|(_, end)| *end > time - 200) {
                     let meets =
                         |i: usize| near.low[i] <= other.high[i] && other.low[i] <= near.high[i];
@@ -286,13 +289,13 @@ mod tests {
                     }
                 }
                 assert!(found.iter().all(|&end| end > time - 200));
-                cells.mark(&block, time, time);
+                cells.mark(&block, Millis(time), time);
                 blocks.push(block);
                 if time % 100 == 0 {
-                    cells.forget_before(time - 200);
+                    cells.forget_before(Millis(time - 200));
                 }
             }
-            cells.forget_before(i64::MAX);
+            cells.forget_before(Millis::MAX);
             assert!(cells.levels.iter().all(|level| level.cells.is_empty() && level.marks == 0));
         }
         assert!(wanted_in_all > 10_000);

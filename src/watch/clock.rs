@@ -16,28 +16,29 @@
 
 use std::collections::VecDeque;
 
+use crate::units::Millis;
+
 /// The clock goes by one in so many of the fixes that a minute of the feed has, within these bounds.
 const WITNESS_SHARE: usize = 8;
 const LEAST_WITNESSES: usize = 2;
 const MOST_WITNESSES: usize = 32;
-const MINUTE: i64 = 60_000;
+const MINUTE: Millis = Millis(60_000);
 /// A leap takes a run of twice the witnesses. This is the run that starts a clock in the far future.
 const RUN_TO_START: usize = 16;
 /// The run for a leap from this machine's past into its future.
 const RUN_INTO_FUTURE: usize = 1024;
-/// Two fixes do not start the clock this far in the future: ten years, in milliseconds.
-const FAR_FUTURE: i64 = 3650 * 86_400_000;
+/// Two fixes do not start the clock this far in the future: ten years.
+const FAR_FUTURE: Millis = Millis(3650 * 86_400_000);
 
-/// In milliseconds.
 #[derive(Clone, Copy)]
 pub(super) struct Rules {
-    pub lateness: i64,
-    pub max_gap: i64,
+    pub lateness: Millis,
+    pub max_gap: Millis,
 }
 
 impl Rules {
     /// How far ahead of the clock the next fix of an unbroken track can be.
-    pub fn stride(self) -> i64 {
+    pub fn stride(self) -> Millis {
         self.max_gap + self.lateness
     }
 }
@@ -47,24 +48,24 @@ impl Rules {
 pub(super) struct Voice {
     /// A hash of its id.
     pub speaker: u64,
-    pub time: i64,
+    pub time: Millis,
 }
 
 /// The fixes of one id since the last of any other, of which the first was in step.
 #[derive(Clone, Copy)]
 struct Solo {
     first: Voice,
-    latest: i64,
+    latest: Millis,
     /// The clock after its first fix.
-    clock: i64,
+    clock: Millis,
 }
 
 pub(super) struct Clock {
     rules: Rules,
     /// `None` until the feed has shown it.
-    time: Option<i64>,
+    time: Option<Millis>,
     /// A fix from before this is late. It never goes back.
-    settled: i64,
+    settled: Millis,
     /// The latest fixes, newest first.
     voices: VecDeque<Voice>,
     /// How many fixes came in the clock's minute, and in the one that it was in before.
@@ -80,7 +81,7 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub fn new(rules: Rules, time: Option<i64>, settled: i64) -> Self {
+    pub fn new(rules: Rules, time: Option<Millis>, settled: Millis) -> Self {
         let mut clock = Self {
             rules,
             time: None,
@@ -99,27 +100,27 @@ impl Clock {
         clock
     }
 
-    pub fn time(&self) -> Option<i64> {
+    pub fn time(&self) -> Option<Millis> {
         self.time
     }
 
-    pub fn settled(&self) -> i64 {
+    pub fn settled(&self) -> Millis {
         self.settled
     }
 
     /// Makes all fixes from before a time late.
-    pub fn settle(&mut self, time: i64) {
+    pub fn settle(&mut self, time: Millis) {
         self.settled = self.settled.max(time);
     }
 
     /// Whether a time is more than a stride ahead. Before the clock has started, all are.
-    pub fn is_far_behind(&self, time: i64) -> bool {
+    pub fn is_far_behind(&self, time: Millis) -> bool {
         self.time.is_none_or(|now| time - now > self.rules.stride())
     }
 
     /// Takes a fix that is not late. `previous` is the time of the last that came from its id, and
     /// `future` a time that has surely not come yet.
-    pub fn hear(&mut self, voice: Voice, previous: Option<i64>, future: i64) {
+    pub fn hear(&mut self, voice: Voice, previous: Option<Millis>, future: Millis) {
         // A device that is stuck on one time says nothing of the present.
         if previous == Some(voice.time) {
             return;
@@ -140,7 +141,7 @@ impl Clock {
             return self.doubt(voice, future);
         }
         if voice.time > now
-            && let Some(middle) = self.middle(self.witnesses(), i64::MAX)
+            && let Some(middle) = self.middle(self.witnesses(), Millis::MAX)
         {
             self.go_to(middle.min(voice.time));
         }
@@ -154,7 +155,7 @@ impl Clock {
     }
 
     /// Two ids that agree start the clock.
-    fn start(&mut self, voice: Voice, future: i64) {
+    fn start(&mut self, voice: Voice, future: Millis) {
         let agrees = |other: &&Voice| {
             other.speaker != voice.speaker && (other.time - voice.time).abs() <= self.rules.stride()
         };
@@ -167,7 +168,7 @@ impl Clock {
         }
     }
 
-    fn go_on_alone(&mut self, solo: Solo, time: i64) {
+    fn go_on_alone(&mut self, solo: Solo, time: Millis) {
         self.solo = Some(Solo { latest: time.max(solo.latest), ..solo });
         if self.voices.iter().take(self.witnesses()).all(|one| one.speaker == solo.first.speaker) {
             let passed = time - solo.first.time;
@@ -178,7 +179,7 @@ impl Clock {
     }
 
     /// Takes a fix that is not in step, and leaps if there are enough of those.
-    fn doubt(&mut self, voice: Voice, future: i64) {
+    fn doubt(&mut self, voice: Voice, future: Millis) {
         self.run += 1;
         self.future_in_run = if voice.time < future { 0 } else { self.future_in_run + 1 };
         self.far_in_run += u64::from(self.time.is_some() && self.is_far_behind(voice.time));
@@ -196,7 +197,7 @@ impl Clock {
 
     /// Of the last time of each id in so many of the latest fixes, the lower median, if there are
     /// several ids. Times from `future` on count only if there are no others.
-    fn middle(&self, count: usize, future: i64) -> Option<i64> {
+    fn middle(&self, count: usize, future: Millis) -> Option<Millis> {
         let mut latest = Vec::<Voice>::with_capacity(count);
         for &voice in self.voices.iter().take(count) {
             if latest.iter().all(|newer| newer.speaker != voice.speaker) {
@@ -213,11 +214,11 @@ impl Clock {
         self.run = 0;
         self.future_in_run = 0;
         self.far_in_run = 0;
-        let solo = |(first, clock): (Voice, i64)| Solo { first, latest: first.time, clock };
+        let solo = |(first, clock): (Voice, Millis)| Solo { first, latest: first.time, clock };
         self.solo = in_step.zip(self.time).map(solo);
     }
 
-    fn go_to(&mut self, time: i64) {
+    fn go_to(&mut self, time: Millis) {
         if self.time.is_some_and(|now| now.div_euclid(MINUTE) < time.div_euclid(MINUTE)) {
             self.in_minutes = [0, self.in_minutes[0]];
         }
@@ -238,14 +239,18 @@ mod tests {
 
     /// The clock after each fix, with a max gap of 600 and a lateness of 120.
     fn times(fixes: impl IntoIterator<Item = (char, i64)>) -> Vec<Option<i64>> {
-        let mut clock = Clock::new(Rules { lateness: 120_000, max_gap: 600_000 }, None, i64::MIN);
+        let mut clock = Clock::new(
+            Rules { lateness: Millis(120_000), max_gap: Millis(600_000) },
+            None,
+            Millis::MIN,
+        );
         let mut previous = HashMap::new();
         let hear = |(id, seconds): (char, i64)| {
-            let voice = Voice { speaker: id.into(), time: seconds * 1000 };
+            let voice = Voice { speaker: id.into(), time: Millis(seconds * 1000) };
             if voice.time >= clock.settled() {
-                clock.hear(voice, previous.insert(id, voice.time), FUTURE * 1000);
+                clock.hear(voice, previous.insert(id, voice.time), Millis(FUTURE * 1000));
             }
-            clock.time().map(|time| time / 1000)
+            clock.time().map(|time| time.0 / 1000)
         };
         fixes.into_iter().map(hear).collect()
     }

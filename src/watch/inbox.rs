@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::edit::Addition;
 use crate::geometry::Fix;
+use crate::units::WholeMillimetres;
 
 struct Item {
     id: Range<usize>,
@@ -46,7 +47,12 @@ impl Inbox {
         let mut additions = Vec::with_capacity(self.items.len());
         for Item { id, owner, fix } in &self.items {
             let owner = Some(&self.names[owner.clone()]).filter(|owner| !owner.is_empty());
-            additions.push(Addition { id: &self.names[id.clone()], owner, fixes: fix, blur: 0 });
+            additions.push(Addition {
+                id: &self.names[id.clone()],
+                owner,
+                fixes: fix,
+                blur: WholeMillimetres::ZERO,
+            });
         }
         additions
     }

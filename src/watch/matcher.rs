@@ -13,27 +13,28 @@ use super::pairs::{Closeness, Pairs, Party, Sides};
 use super::question::Question;
 use super::slab::Slot;
 use crate::geometry::{Knot, Segment, Simplifier, Span, Stretch, Tolerance, each_measured};
+use crate::units::{Millimetres, Millis};
 use crate::zones::Judge;
 
-/// How far, in millimetres, the straight parts that stand for a long step may lie from its arc.
-const ARC_TOLERANCE: f64 = 200_000.0;
+/// How far the straight parts that stand for a long step may lie from its arc.
+const ARC_TOLERANCE: Millimetres = Millimetres(200_000.0);
 
 pub(super) struct Matcher {
     question: Arc<Question>,
     pub objects: Objects,
     pub pairs: Pairs,
     /// Close time from before this is not counted, as the pairs have it already.
-    pub counts_from: i64,
+    pub counts_from: Millis,
     cells: Cells<Slot<Object>>,
     /// When the cells last forgot their old marks.
-    swept: i64,
+    swept: Millis,
     /// The fixes of the last max gap, in time order. An object goes when its last one leaves.
-    recent: VecDeque<(i64, Slot<Object>)>,
+    recent: VecDeque<(Millis, Slot<Object>)>,
     simplifier: Simplifier,
     /// `None` if an object is nowhere only in its gaps.
     judge: Option<Judge>,
     // These only save allocating.
-    parts: Vec<(Block, i64)>,
+    parts: Vec<(Block, Millis)>,
     near: Vec<Slot<Object>>,
     found: Vec<(Sides, Closeness)>,
     fragments: Vec<Closeness>,
@@ -48,11 +49,15 @@ impl Matcher {
             question: question.clone(),
             objects: Objects::default(),
             pairs: Pairs::new(question.clone()),
-            counts_from: i64::MIN,
+            counts_from: Millis::MIN,
             cells: Cells::new(question.reach),
-            swept: i64::MIN,
+            swept: Millis::MIN,
             recent: VecDeque::new(),
-            simplifier: Simplifier::new(question.space, i64::MAX, Tolerance::fixed(ARC_TOLERANCE)),
+            simplifier: Simplifier::new(
+                question.space,
+                Millis::MAX,
+                Tolerance::fixed(ARC_TOLERANCE),
+            ),
             judge: rule.is_set().then(|| Judge::new(rule, question.space)),
             parts: Vec::new(),
             near: Vec::new(),
@@ -91,10 +96,10 @@ impl Matcher {
 
     /// Says that all fixes from before a time have been taken. What that brings about happens at
     /// its own time and in its own order, so it does not matter how often this is called.
-    pub fn advance(&mut self, time: i64) {
+    pub fn advance(&mut self, time: Millis) {
         let max_gap = self.question.space.max_gap;
         loop {
-            let leaving = self.recent.front().map(|&(last, _)| last + max_gap + 1);
+            let leaving = self.recent.front().map(|&(last, _)| last + max_gap + Millis(1));
             let next = leaving.into_iter().chain(self.pairs.next_alarm()).min();
             let Some(next) = next.filter(|&next| next <= time) else { break };
             self.pairs.now = self.pairs.now.max(next);
@@ -185,7 +190,7 @@ impl Matcher {
     }
 
     #[inline]
-    fn mark(&mut self, object: Slot<Object>, end: i64) {
+    fn mark(&mut self, object: Slot<Object>, end: Millis) {
         for (block, _) in &self.parts {
             self.cells.mark(block, end, object);
         }

@@ -32,8 +32,9 @@ use self::session::Session;
 use crate::database::Database;
 use crate::edit::Addition;
 use crate::error::{Error, Result};
-use crate::geometry::{Coordinates, Fix, Timestamp, Trajectory};
+use crate::geometry::{Coordinates, Fix, Trajectory};
 use crate::join::Join;
+use crate::units::{Millis, Timestamp, WholeMillimetres};
 use crate::write::WriteTransaction;
 
 /// Stores a live feed, and says when two things have been close for long enough.
@@ -101,7 +102,7 @@ impl Watch {
     /// Adds the feed's next fix to the next [`commit`](Self::commit). An owner that is given replaces
     /// the stored one. After [`Error::Invalid`], which is its only error, the watch can go on.
     pub fn insert(&mut self, id: &str, owner: Option<&str>, fix: Fix) -> Result<()> {
-        let addition = Addition { id, owner, fixes: &[fix], blur: 0 };
+        let addition = Addition { id, owner, fixes: &[fix], blur: WholeMillimetres::ZERO };
         addition.validate(self.coordinates)?;
         self.inbox.push(&addition);
         Ok(())
@@ -141,7 +142,7 @@ impl Watch {
 
     /// How far the feed has come, as of the last commit. It starts once two ids have agreed on it.
     pub fn clock(&self) -> Option<Timestamp> {
-        self.session.clock.time().map(Timestamp::from_millis)
+        self.session.clock.time().map(Millis::to_timestamp)
     }
 
     /// What has become of the fixes that were committed since this watch was opened.

@@ -7,13 +7,14 @@ use foldhash::HashMap;
 use super::pairs::Party;
 use super::slab::{Slab, Slot};
 use crate::geometry::Knot;
+use crate::units::Millis;
 
 pub(super) struct Object {
     pub id: Arc<str>,
     /// Its own id if it has no other, or if the question has no use for owners.
     pub owner: Arc<str>,
     /// The time of the last fix that came from it.
-    pub heard: Option<i64>,
+    pub heard: Option<Millis>,
     /// How many of its fixes wait for their turn.
     pub waiting: u32,
     /// `None` once its last fix is more than the max gap old.
@@ -41,12 +42,12 @@ impl Track {
 
     /// The knots that give its path from a time on.
     #[inline]
-    pub fn since(&self, time: i64) -> &[Knot] {
+    pub fn since(&self, time: Millis) -> &[Knot] {
         &self.knots[self.knots.iter().rposition(|knot| knot.time <= time).unwrap_or(0)..]
     }
 
-    pub fn push(&mut self, knot: Knot, max_gap: i64) {
-        debug_assert!((1..=max_gap).contains(&(knot.time - self.last().time)));
+    pub fn push(&mut self, knot: Knot, max_gap: Millis) {
+        debug_assert!((Millis(1)..=max_gap).contains(&(knot.time - self.last().time)));
         if self.knots.len() == self.knots.capacity() {
             let needed = self.since(knot.time - max_gap).len();
             self.knots.drain(..self.knots.len() - needed);
@@ -87,7 +88,7 @@ impl Objects {
 
     /// An object's track, if that still ends at `time`.
     #[inline]
-    pub fn ending_at(&self, slot: Slot<Object>, time: i64) -> Option<&Track> {
+    pub fn ending_at(&self, slot: Slot<Object>, time: Millis) -> Option<&Track> {
         self.all.get(slot)?.track.as_ref().filter(|track| track.last().time == time)
     }
 }

@@ -16,8 +16,8 @@ use super::event::{Event, EventKind};
 use super::objects::{Object, Objects};
 use super::question::Question;
 use super::slab::{Slab, Slot};
-use crate::geometry::{millis_before, nanos};
 use crate::join::Encounter;
+use crate::units::{Millis, Nanos};
 
 /// An episode, or a fragment of one.
 pub(super) type Closeness = Encounter<()>;
@@ -26,9 +26,9 @@ pub(super) type Closeness = Encounter<()>;
 pub(super) struct Party {
     pub name: Arc<str>,
     /// The time of the first of `fixes`.
-    known: Option<i64>,
+    known: Option<Millis>,
     /// Its objects' fixes in time order. The first is still the last of its object's track.
-    fixes: VecDeque<(i64, Slot<Object>)>,
+    fixes: VecDeque<(Millis, Slot<Object>)>,
     /// Its open pairs, in the order of their sides.
     links: Vec<(Sides, Slot<Pair>)>,
 }
@@ -57,9 +57,9 @@ pub(super) struct Pairs {
     by_name: HashMap<Arc<str>, Slot<Party>>,
     pairs: Slab<Pair>,
     /// When to look again at a pair of which both sides have gone. An alarm may be stale.
-    alarms: BinaryHeap<Reverse<(i64, Slot<Pair>)>>,
+    alarms: BinaryHeap<Reverse<(Millis, Slot<Pair>)>>,
     /// All fixes from before this time have been taken.
-    pub now: i64,
+    pub now: Millis,
     pub events: Vec<Event>,
 }
 
@@ -71,7 +71,7 @@ impl Pairs {
             by_name: HashMap::default(),
             pairs: Slab::default(),
             alarms: BinaryHeap::new(),
-            now: i64::MIN,
+            now: Millis::MIN,
             events: Vec::new(),
         }
     }
@@ -118,7 +118,7 @@ impl Pairs {
     pub fn moved(
         &mut self,
         slot: Slot<Party>,
-        fix: Option<(i64, Slot<Object>)>,
+        fix: Option<(Millis, Slot<Object>)>,
         objects: &Objects,
     ) {
         let party = &mut self.parties[slot];
@@ -149,7 +149,7 @@ impl Pairs {
         self.tidy(party);
     }
 
-    pub fn next_alarm(&self) -> Option<i64> {
+    pub fn next_alarm(&self) -> Option<Millis> {
         self.alarms.peek().map(|&Reverse((time, _))| time)
     }
 
@@ -175,7 +175,11 @@ impl Pairs {
         let Pair { sides, progress } = &self.pairs[slot];
         let sides = *sides;
         let known = self.known(sides);
-        if progress.open.as_ref().is_some_and(|open| open.is_over(known, self.question.gap_nanos)) {
+        if progress
+            .open
+            .as_ref()
+            .is_some_and(|open| open.is_over(known, self.question.longest_break))
+        {
             self.close(slot);
         }
         let progress = &self.pairs[slot].progress;
@@ -194,9 +198,9 @@ impl Pairs {
 
     /// The nanosecond before which no fragment of a pair is yet to start.
     #[inline]
-    fn known(&self, sides: Sides) -> i128 {
+    fn known(&self, sides: Sides) -> Nanos {
         let [a, b] = sides.map(|side| self.parties[side].known.unwrap_or(self.now));
-        nanos(a.min(b))
+        a.min(b).to_nanos()
     }
 
     /// Merges those of a pair's new and waiting fragments that can be. The others wait.
@@ -212,7 +216,7 @@ impl Pairs {
                 // What has no break before it is of this episode, whatever else comes.
                 Some(open) if start <= open.stretch.end => open.absorb(&fragment),
                 _ if start > known => progress.waiting.push(fragment),
-                Some(open) if !open.is_over(start, self.question.gap_nanos) => {
+                Some(open) if !open.is_over(start, self.question.longest_break) => {
                     open.absorb(&fragment)
                 }
                 _ => {
@@ -260,10 +264,10 @@ impl Pairs {
     /// Sets it for when the open episode is over, or the first waiting fragment can be merged.
     fn set_alarm(&mut self, slot: Slot<Pair>) {
         let Progress { open, waiting, .. } = &self.pairs[slot].progress;
-        let last_chance = open.as_ref().map(|open| open.stretch.end + self.question.gap_nanos);
+        let last_chance = open.as_ref().map(|open| open.stretch.end + self.question.longest_break);
         let first_waiting = waiting.first().map(|fragment| fragment.stretch.start);
         if let Some(time) = last_chance.into_iter().chain(first_waiting).min() {
-            self.alarms.push(Reverse((millis_before(time) + 1, slot)));
+            self.alarms.push(Reverse((time.floor_millis() + Millis(1), slot)));
         }
     }
 

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::num::NonZero;
 
 use crate::error::{Error, Result};
-use crate::geometry::{Space, Span, nanos};
+use crate::geometry::{Space, Span};
 use crate::join::{Join, Sieve};
+use crate::units::{Millimetres, Nanos};
 
 /// The ids and owners that a watch is limited to.
 struct List {
@@ -17,11 +18,11 @@ pub(super) struct Question {
     /// With [`continuous`](Join::continuous) set.
     pub join: Join,
     pub space: Space,
-    /// The distance, as millimetres in space.
-    pub reach: f64,
+    /// The distance, straight through space.
+    pub reach: Millimetres,
     pub sieve: Sieve,
     /// The longest break in an episode.
-    pub gap_nanos: i128,
+    pub longest_break: Nanos,
     list: Option<List>,
 }
 
@@ -44,7 +45,7 @@ impl Question {
             space,
             reach: space.reach(join.distance),
             sieve: Sieve::of(&join),
-            gap_nanos: join.gap_nanos().min(nanos(Span::ALWAYS.length())),
+            longest_break: join.longest_break().min(Span::ALWAYS.length().to_nanos()),
             list,
             join,
         })
@@ -69,7 +70,7 @@ impl Question {
         let Join { distance, duration, merge_gap, slower_than, faster_than, by_owner, .. } =
             self.join;
         let mut hasher = blake3::Hasher::new();
-        for number in [Some(distance), slower_than, faster_than] {
+        for number in [Some(distance.0), slower_than, faster_than] {
             hasher.update(&number.unwrap_or(-1.0).to_le_bytes());
         }
         for nanos in [duration.as_nanos(), merge_gap.as_nanos()] {

@@ -14,6 +14,7 @@ use crate::read::ReadTransaction;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory};
+use crate::units::Millis;
 
 /// So many of a trajectory's stored fixes are read back at a time.
 const FIXES_AT_A_TIME: usize = 32;
@@ -59,10 +60,10 @@ impl Eq for Waiting {}
 /// The stored fixes of a trajectory that are yet to be read back.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Unread {
-    from: i64,
+    from: Millis,
     id: Box<str>,
     /// The time of the last.
-    until: i64,
+    until: Millis,
 }
 
 pub(super) struct Queue {
@@ -98,16 +99,16 @@ impl Queue {
     }
 
     /// Whether stored fixes must be read back to come as far as a time.
-    pub fn reads_back_by(&self, time: i64) -> bool {
+    pub fn reads_back_by(&self, time: Millis) -> bool {
         self.unread.peek().is_some_and(|Reverse(next)| next.from <= time)
     }
 
-    pub fn earliest(&self) -> Option<i64> {
+    pub fn earliest(&self) -> Option<Millis> {
         self.waiting.peek().map(|next| next.fix.time)
     }
 
     /// Arranges to read back a snapshot's fixes from a time on, but for its recent ones.
-    pub fn read_back(&mut self, snapshot: &ReadTransaction, from: i64) -> Result<()> {
+    pub fn read_back(&mut self, snapshot: &ReadTransaction, from: Millis) -> Result<()> {
         let list = |pages: &Pages| {
             Directory::new(pages).each(|record| {
                 if record.last_time >= from {
@@ -126,7 +127,7 @@ impl Queue {
     /// Hands the matcher all fixes up to a time, and returns how many there were.
     pub fn release(
         &mut self,
-        until: i64,
+        until: Millis,
         database: &Database,
         matcher: &mut Matcher,
     ) -> Result<u64> {
@@ -136,7 +137,7 @@ impl Queue {
         let release_all = |pages: &Pages| {
             let mut count = 0;
             while let Some(Reverse(next)) = self.unread.peek().filter(|next| next.0.from <= until) {
-                count += self.release_waiting(next.from - 1, matcher);
+                count += self.release_waiting(next.from - Millis(1), matcher);
                 pages.meter.progress.go_on()?;
                 self.read_next(pages, &mut matcher.objects)?;
             }
@@ -145,7 +146,7 @@ impl Queue {
         Ok(database.read()?.metered_as_stored(Access::Random, release_all)?.0)
     }
 
-    fn release_waiting(&mut self, until: i64, matcher: &mut Matcher) -> u64 {
+    fn release_waiting(&mut self, until: Millis, matcher: &mut Matcher) -> u64 {
         let mut count = 0;
         while self.earliest().is_some_and(|time| time <= until)
             && let Some(Waiting { fix, object, .. }) = self.waiting.pop()
@@ -172,21 +173,21 @@ impl Queue {
             self.push(objects, object, fix, Origin::Database);
         }
         if last < unread.until {
-            self.unread.push(Reverse(Unread { from: last + 1, ..unread }));
+            self.unread.push(Reverse(Unread { from: last + Millis(1), ..unread }));
         }
         Ok(())
     }
 
-    /// Bounds the fixes of a device that is far ahead of the clock for years. Should the clock leap to
-    /// where it is, only those within `kept_millis` of its latest can meet another's.
-    pub fn thin(&mut self, objects: &mut Objects, is_far: impl Fn(i64) -> bool, kept_millis: i64) {
+    /// Bounds the fixes of a device that is far ahead of the clock for years. Should the clock leap
+    /// to where it is, only those within `kept` of its latest can meet another's.
+    pub fn thin(&mut self, objects: &mut Objects, is_far: impl Fn(Millis) -> bool, kept: Millis) {
         if self.waiting.len() <= self.thin_above {
             return;
         }
         self.waiting.retain(|waiting| {
             let object = &mut objects.all[waiting.object];
             let time = waiting.fix.time;
-            let is_stale = object.heard.is_some_and(|heard| (heard - time).abs() > kept_millis);
+            let is_stale = object.heard.is_some_and(|heard| (heard - time).abs() > kept);
             let is_dropped = waiting.origin == Origin::Feed && is_stale && is_far(time);
             if is_dropped {
                 object.waiting -= 1;

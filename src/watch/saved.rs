@@ -13,15 +13,13 @@ use super::matcher::Matcher;
 use super::pairs::{Closeness, Progress};
 use super::question::Question;
 use crate::error::Result;
-use crate::geometry::{
-    Approach, Femtometres, Knot, MeanSpeed, NANOS_PER_MILLI, Span, Stretch, Timestamp, Vector,
-    millis_before, nanos,
-};
+use crate::geometry::{Approach, Femtometres, Knot, MeanSpeed, Span, Stretch, Vector};
 use crate::storage::btree::{Changes, Cursor, MAX_CELL_BYTES};
 use crate::storage::packing::{Unpacker, put_signed, put_sized, put_varint};
 use crate::storage::{Damage, PageKind, Pages};
 use crate::tracks::record::name;
 use crate::tracks::{Blocks, Directory};
+use crate::units::{Millis, Nanos, ShortNanos, WholeMillimetres};
 use crate::write::WATCH_NOTES;
 
 const PART_BYTES: usize = MAX_CELL_BYTES - 5;
@@ -31,7 +29,7 @@ const MALFORMED: Damage = "the open episodes of a watch are malformed";
 
 pub(super) struct Saved {
     /// The objects that may yet make a step, each with the time of its last fix that was joined.
-    objects: Vec<(Box<str>, i64)>,
+    objects: Vec<(Box<str>, Millis)>,
     pairs: Vec<([Arc<str>; 2], Progress)>,
 }
 
@@ -43,7 +41,7 @@ pub(super) fn notes(matcher: &Matcher) -> Changes {
     put_varint(&mut bytes, lasts.len() as u64);
     for (id, time) in lasts {
         put_sized(&mut bytes, id.as_bytes());
-        put_signed(&mut bytes, time);
+        put_signed(&mut bytes, time.0);
     }
     put_varint(&mut bytes, matcher.pairs.len() as u64);
     for (names, Progress { open, has_begun, waiting }) in matcher.pairs.iter() {
@@ -68,35 +66,36 @@ pub(super) fn notes(matcher: &Matcher) -> Changes {
 
 fn put_closeness(bytes: &mut Vec<u8>, closeness: &Closeness) {
     let Closeness { stretch, close_nanos, speed, closest, .. } = closeness;
-    let millisecond = millis_before(stretch.start);
-    put_signed(bytes, millisecond);
-    put_varint(bytes, (stretch.start - nanos(millisecond)) as u64);
-    for number in [stretch.nanos(), *close_nanos, speed.nanos, speed.travelled.0] {
+    let millisecond = stretch.start.floor_millis();
+    put_signed(bytes, millisecond.0);
+    put_varint(bytes, (stretch.start - millisecond.to_nanos()).0 as u64);
+    let wide = |length: Nanos| length.0 as u128;
+    for number in [wide(stretch.length()), wide(*close_nanos), wide(speed.nanos), speed.travelled.0]
+    {
         put_varint(bytes, number as u64);
         put_varint(bytes, (number >> 64) as u64);
     }
-    put_varint(bytes, closest.millimetres);
-    put_signed(bytes, closest.midpoint.time - millisecond);
+    put_varint(bytes, closest.distance.0);
+    put_signed(bytes, (closest.midpoint.time - millisecond).0);
     let Vector { x, y, z } = closest.midpoint.at;
     bytes.extend([x, y, z].map(f64::to_le_bytes).as_flattened());
 }
 
-fn time(millis: i64) -> Result<i64, Damage> {
-    let is_valid = (Timestamp::MIN.as_millis()..=Timestamp::MAX.as_millis()).contains(&millis);
-    if is_valid { Ok(millis) } else { Err(MALFORMED) }
+fn time(millis: Millis) -> Result<Millis, Damage> {
+    if millis.is_valid_time() { Ok(millis) } else { Err(MALFORMED) }
 }
 
 fn closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
-    let millisecond = time(bytes.signed()?)?;
+    let millisecond = time(Millis(bytes.signed()?))?;
     let after = bytes.varint()?;
     let mut wide =
         || Ok::<_, Damage>(u128::from(bytes.varint()?) | u128::from(bytes.varint()?) << 64);
     let [length, close_nanos, speed_nanos, travelled] = [wide()?, wide()?, wide()?, wide()?];
-    let millimetres = bytes.varint()?;
-    let closest_time = time(millisecond.saturating_add(bytes.signed()?))?;
+    let distance = WholeMillimetres(bytes.varint()?);
+    let closest_time = time(millisecond.saturating_add(Millis(bytes.signed()?)))?;
     let [x, y, z]: [f64; 3] = bytemuck::pod_read_unaligned(bytes.bytes(size_of::<[f64; 3]>())?);
     // These bounds are far above any real sum, and keep later ones from overflowing.
-    let is_sound = after < NANOS_PER_MILLI as u64
+    let is_sound = after < ShortNanos::A_MILLISECOND.0 as u64
         && length < 1 << 70
         && (1..=length).contains(&close_nanos)
         && speed_nanos.max(travelled) < 1 << 126
@@ -104,16 +103,16 @@ fn closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
     if !is_sound {
         return Err(MALFORMED);
     }
-    let start = nanos(millisecond) + i128::from(after);
-    let stretch = Stretch { start, end: start + length as i128 };
-    time(millis_before(stretch.end))?;
+    let start = millisecond.to_nanos() + Nanos(after.into());
+    let stretch = Stretch { start, end: start + Nanos(length as i128) };
+    time(stretch.end.floor_millis())?;
     let midpoint = Knot { time: closest_time, at: Vector::new(x, y, z) };
     Ok(Closeness {
         pair: (),
         stretch,
-        close_nanos,
-        speed: MeanSpeed { travelled: Femtometres(travelled), nanos: speed_nanos },
-        closest: Approach { millimetres, midpoint },
+        close_nanos: Nanos(close_nanos as i128),
+        speed: MeanSpeed { travelled: Femtometres(travelled), nanos: Nanos(speed_nanos as i128) },
+        closest: Approach { distance, midpoint },
     })
 }
 
@@ -140,7 +139,7 @@ impl Saved {
     fn parse(mut bytes: Unpacker) -> Result<Self, Damage> {
         let mut saved = Self { objects: Vec::new(), pairs: Vec::new() };
         for _ in 0..bytes.varint()? {
-            saved.objects.push((name(bytes.sized()?)?.into(), time(bytes.signed()?)?));
+            saved.objects.push((name(bytes.sized()?)?.into(), time(Millis(bytes.signed()?))?));
         }
         for _ in 0..bytes.varint()? {
             let names = [name(bytes.sized()?)?, name(bytes.sized()?)?];
@@ -162,7 +161,7 @@ impl Saved {
         self,
         pages: &Pages,
         question: &Question,
-        time: i64,
+        time: Millis,
         matcher: &mut Matcher,
     ) -> Result<()> {
         let space = question.space;

@@ -24,10 +24,11 @@ use crate::catalog::WatchMark;
 use crate::database::Database;
 use crate::edit::Addition;
 use crate::error::Result;
-use crate::geometry::{StoredFix, Timestamp};
+use crate::geometry::StoredFix;
 use crate::parallel::side_by_side;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
+use crate::units::Millis;
 use crate::write::WriteTransaction;
 
 /// Saving costs about as much for each object or pair as joining a fix, so it waits for this many
@@ -39,47 +40,47 @@ const FIXES_FOR_A_THREAD: usize = 256;
 /// Old fixes are deleted this many times in the time that is retained.
 const DELETES_IN_RETENTION: i64 = 16;
 /// No clock that is right is so far ahead of this machine's.
-const FUTURE_MILLIS: i64 = 600_000;
-const BEGINNING: i64 = Timestamp::MIN.as_millis();
+const MOST_AHEAD: Millis = Millis(600_000);
 
 pub(super) struct Session {
     database: Database,
     question: Arc<Question>,
     rules: Rules,
-    retain_millis: Option<i64>,
+    retain: Option<Millis>,
     pub clock: Clock,
     queue: Queue,
     matcher: Matcher,
     /// All events from before this time have been delivered, and the database says so. It is `None`
     /// until the feed has shown where the watch begins.
-    delivered: Option<i64>,
+    delivered: Option<Millis>,
     joined_since_save: u64,
     /// The time of the last delete of old fixes.
-    retained_from: i64,
+    retained_from: Millis,
     pub counts: Watched,
 }
 
-fn machine_time() -> i64 {
+fn machine_time() -> Millis {
     let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since_1970.as_millis().min(Timestamp::MAX.as_millis() as u128) as i64
+    Millis::from_duration(since_1970).min(Millis::LATEST)
 }
 
 impl Session {
     pub fn open(database: &Database, question: Question, options: WatchOptions) -> Result<Self> {
         let space = question.space;
-        let rules = Rules { lateness: options.lateness.as_millis() as i64, max_gap: space.max_gap };
+        let rules =
+            Rules { lateness: Millis::from_duration(options.lateness), max_gap: space.max_gap };
         let question = Arc::new(question);
         let mut session = Self {
             database: database.clone(),
             rules,
-            retain_millis: options.retain.map(|age| age.as_millis().min(1 << 60) as i64),
-            clock: Clock::new(rules, None, BEGINNING),
+            retain: options.retain.map(|age| Millis::from_duration(age).min(Millis(1 << 60))),
+            clock: Clock::new(rules, None, Millis::EARLIEST),
             queue: Queue::new(space, question.needs_owners()),
             matcher: Matcher::new(&question),
             question,
             delivered: None,
             joined_since_save: 0,
-            retained_from: BEGINNING,
+            retained_from: Millis::EARLIEST,
             counts: Watched::default(),
         };
         let mut tx = database.write()?;
@@ -90,13 +91,13 @@ impl Session {
             session.clock = Clock::new(rules, mark.clock(), mark.delivered);
             session.resume(mark.delivered)?;
         } else if tx.catalog.trajectories == 0 {
-            session.begin(tx, BEGINNING)?;
+            session.begin(tx, Millis::EARLIEST)?;
         }
         Ok(session)
     }
 
     /// Takes the place of any earlier watch, and commits.
-    fn begin(&mut self, mut tx: WriteTransaction, time: i64) -> Result<()> {
+    fn begin(&mut self, mut tx: WriteTransaction, time: Millis) -> Result<()> {
         tx.settle()?;
         tx.drop_watch_notes()?;
         self.delivered = Some(time);
@@ -105,7 +106,7 @@ impl Session {
     }
 
     /// Gives the matcher its state at a time, and has the stored fixes from then on read back.
-    fn resume(&mut self, time: i64) -> Result<()> {
+    fn resume(&mut self, time: Millis) -> Result<()> {
         let snapshot = self.database.read()?;
         self.delivered = Some(time);
         let restore = |pages: &Pages| {
@@ -116,7 +117,7 @@ impl Session {
             return self.queue.read_back(&snapshot, time);
         }
         // Each step that begins before this has ended by `time`, so no fix that is to come bears on it.
-        let cut = time - self.rules.max_gap - 1;
+        let cut = time - self.rules.max_gap - Millis(1);
         let ongoing = snapshot.ongoing(&self.question.join, cut)?;
         self.matcher.counts_from = cut;
         self.matcher.with_events_in_order(|matcher| {
@@ -160,7 +161,7 @@ impl Session {
     }
 
     fn add(&mut self, tx: &mut WriteTransaction, additions: &[Addition]) -> Result<()> {
-        let future = machine_time() + FUTURE_MILLIS;
+        let future = machine_time() + MOST_AHEAD;
         let are_new = tx.add_each(additions)?;
         for (addition, is_new) in additions.iter().zip(are_new) {
             let fix = StoredFix::nearest(addition.fixes[0], self.question.space.coordinates);
@@ -230,7 +231,7 @@ impl Session {
             self.matcher.advance(settled);
         }
         let is_far = |time| self.clock.is_far_behind(time);
-        self.queue.thin(&mut self.matcher.objects, is_far, 2 * self.rules.stride());
+        self.queue.thin(&mut self.matcher.objects, is_far, self.rules.stride() * 2);
         Ok(std::mem::take(&mut self.matcher.pairs.events))
     }
 
@@ -241,13 +242,13 @@ impl Session {
             let Some(earliest) = self.queue.earliest() else { return Ok(Vec::new()) };
             self.begin(self.write()?, earliest)?;
         }
-        self.queue.release(i64::MAX, &self.database, &mut self.matcher)?;
-        self.matcher.advance(i64::MAX);
+        self.queue.release(Millis::MAX, &self.database, &mut self.matcher)?;
+        self.matcher.advance(Millis::MAX);
         debug_assert_eq!(self.matcher.pairs.len() + self.matcher.objects.all.len(), 0);
         let events = std::mem::take(&mut self.matcher.pairs.events);
 
         // What comes next must not count time that these events have counted.
-        let ends = events.iter().map(|event| event.episode.end.as_millis());
+        let ends = events.iter().map(|event| event.episode.end.to_millis());
         let last_end = ends.filter(|&end| !self.clock.is_far_behind(end)).max();
         if let Some(time) = last_end.max(self.clock.time()) {
             self.clock.settle(time);
@@ -281,17 +282,17 @@ impl Session {
     }
 
     fn drop_old_fixes(&mut self, tx: &mut WriteTransaction) -> Result<()> {
-        let (Some(age), Some(clock)) = (self.retain_millis, self.clock.time()) else {
+        let (Some(age), Some(clock)) = (self.retain, self.clock.time()) else {
             return Ok(());
         };
         if !self.can_save() {
             return Ok(());
         }
-        let needed_from = self.matcher.pairs.now - 2 * self.rules.max_gap - 1;
+        let needed_from = self.matcher.pairs.now - self.rules.max_gap * 2 - Millis(1);
         let kept_from = needed_from.min(clock.min(machine_time()) - age);
         if kept_from - self.retained_from > age.max(self.rules.max_gap) / DELETES_IN_RETENTION {
             self.retained_from = kept_from;
-            self.counts.deleted += tx.delete_before(Timestamp::from_millis(kept_from))?.fixes;
+            self.counts.deleted += tx.delete_before(kept_from.to_timestamp())?.fixes;
             self.save(tx)?;
         }
         Ok(())

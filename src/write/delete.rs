@@ -4,10 +4,10 @@ use super::WriteTransaction;
 use crate::catalog::Role;
 use crate::edit::{Deleted, Trees};
 use crate::error::Result;
-use crate::geometry::Timestamp;
 use crate::storage::PageKind;
 use crate::storage::btree::{Changes, Cursor};
 use crate::tracks::{Directory, TrackId};
+use crate::units::Timestamp;
 
 /// The key of a server's note on a client, which goes when the client's tracks do.
 pub(crate) fn client_key(name: &str) -> Vec<u8> {

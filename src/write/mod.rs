@@ -15,13 +15,14 @@ pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
 use crate::edit::{Addition, Backlog, Inserted, NewTrack, Trees, is_thin};
 use crate::error::{Error, Result};
-use crate::geometry::{Fix, Span, Timestamp, Trajectory};
+use crate::geometry::{Fix, Span, Trajectory};
 use crate::parallel::{spread, thread_count};
 use crate::progress::Progress;
 use crate::recent::Memory;
 use crate::storage::btree::{self, Changes};
 use crate::storage::{PAGE_SIZE, PageKind, PageSource, PageWriter, Pager, Stats};
 use crate::tracks::Home;
+use crate::units::{Timestamp, WholeMillimetres};
 
 /// Changes that become visible and durable together, at [`commit`](Self::commit). Dropping it
 /// instead rolls them back.
@@ -80,7 +81,7 @@ impl WriteTransaction {
     /// two with the same time the first stays.
     pub fn insert(&mut self, id: &str, fixes: &[Fix]) -> Result<Inserted> {
         self.catalog.require_ordinary()?;
-        self.add(&[Addition { id, owner: None, fixes, blur: 0 }])
+        self.add(&[Addition { id, owner: None, fixes, blur: WholeMillimetres::ZERO }])
     }
 
     /// Does what [`insert`](Self::insert) would do for each in turn, faster and on several threads.
@@ -108,7 +109,7 @@ impl WriteTransaction {
         if self.half_done {
             return Err(Error::TransactionFailed);
         }
-        let span = Span { start: from.as_millis(), end: to.as_millis() };
+        let span = Span::between(from, to);
         let coordinates = self.catalog.coordinates();
         self.writer.meter.watch(|| {
             let stored = crate::read::around(&self.writer.pages(), coordinates, id, span)?;

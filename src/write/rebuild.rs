@@ -11,6 +11,7 @@ use crate::recent::Gathered;
 use crate::storage::btree::{Changes, Cursor};
 use crate::storage::{PageKind, Pages};
 use crate::tracks::{Home, Record};
+use crate::units::WholeMillimetres;
 
 impl WriteTransaction {
     /// Replaces everything with a copy of `old`, which is the commit that this began from.
@@ -54,7 +55,7 @@ fn copy<'a>(pages: &'a Pages<'a>, old: &Catalog, tx: &mut WriteTransaction) -> R
 /// Inserts salvaged trajectories in batches. Copying is no change to the data, as a client sees it.
 pub(crate) struct Copier<'a> {
     tx: &'a mut WriteTransaction,
-    batch: Vec<(Trajectory, u64)>,
+    batch: Vec<(Trajectory, WholeMillimetres)>,
     fixes: usize,
 }
 
@@ -68,7 +69,7 @@ impl<'a> Copier<'a> {
         let mut trajectory =
             Trajectory::new(id, fixes.iter().map(|fix| fix.to_fix(coordinates)).collect());
         trajectory.owner = record.and_then(|record| record.owner).map(String::from);
-        self.batch.push((trajectory, record.map_or(0, |record| record.blur)));
+        self.batch.push((trajectory, record.map_or(WholeMillimetres::ZERO, |record| record.blur)));
         self.fixes += fixes.len() + 16;
         if self.fixes >= BATCH_FIXES { self.flush() } else { Ok(()) }
     }

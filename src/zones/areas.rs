@@ -11,6 +11,7 @@ use rstar::{AABB, Envelope, RTree, RTreeObject};
 
 use super::ZoneId;
 use crate::geometry::{Ball, Coordinates, FULL_TURN, MapPoint};
+use crate::units::Millimetres;
 
 const RUN_EDGES: usize = 16;
 const POLE: f64 = FULL_TURN / 4.0;
@@ -189,8 +190,11 @@ impl Areas {
             // On a sphere a corner is farthest from the middle, and 1% covers the flattening.
             let centre = self.coordinates.off_map(bounds.center());
             let corners = [[west, south], [west, north], [east, south], [east, north]];
-            let distances = corners.map(|at| (self.coordinates.off_map(at) - centre).length());
-            balls.push(Ball { centre, radius: distances.into_iter().fold(0.0, f64::max) * 1.01 });
+            let distances = corners.map(|at| centre.distance_to(self.coordinates.off_map(at)));
+            balls.push(Ball {
+                centre,
+                radius: distances.into_iter().fold(Millimetres::ZERO, Millimetres::max) * 1.01,
+            });
         }
         Some(balls)
     }

@@ -8,18 +8,21 @@ use std::ops::Range;
 use rstar::{AABB, ParentNode, PointDistance, RTree, RTreeNode, RTreeObject};
 
 use super::ZoneId;
-use super::capsule::{Times, distance_to_line, times_near_line};
-use crate::geometry::{Ball, Coordinates, FULL_TURN, Leg, MapPoint, Motion, Vector, upwards};
+use super::capsule::{distance_to_line, times_near_line};
+use crate::geometry::{
+    Ball, Coordinates, FULL_TURN, Leg, MapPoint, Motion, Times, Vector, upwards,
+};
+use crate::units::Millimetres;
 
 const RUN_EDGES: usize = 8;
 /// On the globe, longer edges are cut, so that their boxes stay tight.
 const LONGEST_EDGE: f64 = FULL_TURN / 1440.0;
-/// In millimetres, the most that a curve may stray from the straight line that stands for it.
-const STRAIGHT: f64 = 0.1;
-/// In millimetres. It is more than a leg sinks below the ground, with every rounding error.
-pub(super) const SPARE: f64 = 100.0;
-/// A buffer of fewer millimetres than this is measured level, so that the sinking does not count.
-const THIN: f64 = 1000.0;
+/// The most that a curve may stray from the straight line that stands for it.
+const STRAIGHT: Millimetres = Millimetres(0.1);
+/// This is more than a leg sinks below the ground, with every rounding error.
+pub(super) const SPARE: Millimetres = Millimetres(100.0);
+/// A buffer that is thinner than this is measured level, so that the sinking does not count.
+const THIN: Millimetres = Millimetres(1000.0);
 
 #[derive(Clone, Copy)]
 struct Corner {
@@ -54,10 +57,10 @@ pub(super) struct BordersBuilder {
 }
 
 impl BordersBuilder {
-    /// `buffer` is in millimetres in space.
-    pub fn new(coordinates: Coordinates, buffer: f64) -> Self {
+    pub fn new(coordinates: Coordinates, buffer: Millimetres) -> Self {
         // Wide enough that no path slips through, between the straight lines and the true edge.
-        let hair = if coordinates == Coordinates::LonLat { 5.0 * STRAIGHT } else { 1e-3 };
+        let hair =
+            if coordinates == Coordinates::LonLat { STRAIGHT * 5.0 } else { Millimetres(1e-3) };
         let borders = Borders {
             coordinates,
             reach: buffer.max(hair),
@@ -104,8 +107,8 @@ impl BordersBuilder {
 
 pub(super) struct Borders {
     coordinates: Coordinates,
-    /// In millimetres. All that is this near to a border is in its zone.
-    pub reach: f64,
+    /// All that is this near to a border is in its zone.
+    pub reach: Millimetres,
     /// Whether there is no buffer, so that `reach` only makes up for rounding.
     pub is_hairline: bool,
     corners: Vec<Corner>,
@@ -144,7 +147,7 @@ impl Probe {
     }
 
     #[inline]
-    fn times_near(&self, from: Vector, to: Vector, reach: f64) -> Option<Times> {
+    fn times_near(&self, from: Vector, to: Vector, reach: Millimetres) -> Option<Times> {
         let level = |vector: Vector| vector - self.up * vector.dot(self.up);
         let offset = level(self.motion.offset - from);
         let motion = Motion { offset, velocity: level(self.motion.velocity), ..self.motion };
@@ -158,7 +161,7 @@ impl Borders {
     }
 
     #[inline]
-    fn bend(&self, from: Corner, to: Corner) -> f64 {
+    fn bend(&self, from: Corner, to: Corner) -> Millimetres {
         self.coordinates.bend((from.on_map, from.at), (to.on_map, to.at))
     }
 
@@ -169,13 +172,13 @@ impl Borders {
     fn box_around(&self, corners: &[Corner]) -> AABB<[f64; 3]> {
         let mut low = corners[0].at;
         let mut high = low;
-        let mut bend = 0.0_f64;
+        let mut bend = Millimetres::ZERO;
         for edge in corners.windows(2) {
             low = low.least(edge[1].at);
             high = high.most(edge[1].at);
             bend = bend.max(self.bend(edge[0], edge[1]));
         }
-        let margin = Vector::new(bend, bend, bend);
+        let margin = Vector::on_each_axis(bend);
         AABB::from_corners(array(low - margin), array(high + margin))
     }
 
@@ -185,21 +188,21 @@ impl Borders {
     }
 
     /// All runs, each with a distance from a point that none of its edges is below. Those ascend.
-    pub fn nearest_first(&self, point: Vector) -> impl Iterator<Item = (&Run, f64)> {
+    pub fn nearest_first(&self, point: Vector) -> impl Iterator<Item = (&Run, Millimetres)> {
         let runs = self.runs.nearest_neighbor_iter_with_distance_2(array(point));
-        runs.map(|(run, squared)| (run, squared.sqrt()))
+        runs.map(|(run, squared)| (run, Millimetres(squared.sqrt())))
     }
 
     /// The distance from a point to a run, to well within [`SPARE`], or `least` if that is less.
-    pub fn distance(&self, point: Vector, run: &Run, mut least: f64) -> f64 {
+    pub fn distance(&self, point: Vector, run: &Run, mut least: Millimetres) -> Millimetres {
         for edge in self.corners[run.corners.clone()].windows(2) {
             self.lower_to_edge(point, edge[0], edge[1], &mut least);
         }
         least
     }
 
-    fn lower_to_edge(&self, point: Vector, from: Corner, to: Corner, least: &mut f64) {
-        const GOOD_ENOUGH: f64 = SPARE / 10.0;
+    fn lower_to_edge(&self, point: Vector, from: Corner, to: Corner, least: &mut Millimetres) {
+        const GOOD_ENOUGH: Millimetres = Millimetres(SPARE.0 / 10.0);
         let bend = self.bend(from, to);
         let distance = distance_to_line(point - from.at, to.at - from.at);
         if bend <= GOOD_ENOUGH {
@@ -215,7 +218,7 @@ impl Borders {
 
     /// Hands `gather` the times in which a leg is within reach of each border.
     pub fn solve(&self, leg: &Leg, gather: &mut impl Gather) {
-        let length = leg.span.length() as f64;
+        let length = leg.span.length().to_fine();
         let end = leg.at(length);
         let mut up = Vector::default();
         if self.coordinates == Coordinates::LonLat && self.reach < THIN {
@@ -223,7 +226,7 @@ impl Borders {
             up = up * (1.0 / up.length());
         }
         let motion = Motion { offset: leg.from, velocity: leg.velocity, length };
-        let margin = Vector::new(1.0, 1.0, 1.0) * (self.reach + SPARE);
+        let margin = Vector::on_each_axis(self.reach + SPARE);
         let low = array(leg.from.least(end) - margin);
         let high = array(leg.from.most(end) + margin);
         let probe = Probe { motion, low, high, up };

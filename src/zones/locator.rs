@@ -8,9 +8,9 @@
 use foldhash::HashMap;
 
 use super::borders::{Gather, SPARE};
-use super::capsule::Times;
 use super::{ZoneId, Zones};
-use crate::geometry::{Ball, Leg, Vector};
+use crate::geometry::{Ball, Leg, Times, Vector};
+use crate::units::{FineMillis, Millimetres};
 
 /// The sides of the cells, as powers of two in millimetres: from 33 km down to 8 m.
 const CELL_LEVELS: [u8; 5] = [25, 22, 19, 16, 13];
@@ -46,7 +46,7 @@ struct Patch {
 
 impl Patch {
     const NONE: Self = Self {
-        ball: Ball { centre: Vector::new(0.0, 0.0, 0.0), radius: 0.0 },
+        ball: Ball { centre: Vector::new(0.0, 0.0, 0.0), radius: Millimetres::ZERO },
         first_zone: 0,
         zone_count: 0,
     };
@@ -87,7 +87,7 @@ impl Locator {
             patches: HashMap::default(),
             listed: Vec::new(),
             current: Patch::NONE,
-            near: NearBorders { resolution, length: 0.0, times: Vec::new() },
+            near: NearBorders { resolution, length: FineMillis::ZERO, times: Vec::new() },
             holding: Vec::new(),
         }
     }
@@ -102,7 +102,7 @@ impl Locator {
     /// touch.
     #[inline]
     pub fn each_stay(&mut self, leg: &Leg, mut visit: impl FnMut(ZoneId, Times)) {
-        let whole = Times { enter: 0.0, leave: leg.span.length() as f64 };
+        let whole = Times::throughout(leg.span.length().to_fine());
         let end = leg.at(whole.leave);
         let ball = &self.current.ball;
         let is_known = ball.holds_point(leg.from) && ball.holds_point(end);
@@ -123,7 +123,7 @@ impl Locator {
     fn turn_to(&mut self, ball: &Ball) -> bool {
         for level in CELL_LEVELS {
             // A patch for so small a cell would seldom be used again.
-            if level != CELL_LEVELS[0] && ball.radius * 2.0 > f64::from(1 << level) {
+            if level != CELL_LEVELS[0] && ball.radius * 2.0 > Millimetres(f64::from(1 << level)) {
                 break;
             }
             let cell = Cell::holding(ball.centre, level);
@@ -161,15 +161,15 @@ impl Locator {
         let borders = &self.zones.0.borders;
         let reach = borders.reach;
         let is_held = |zone: &ZoneId| self.holding.binary_search(zone).is_ok();
-        let room = |(zone, &distance): (&ZoneId, &f64)| match is_held(zone) {
+        let room = |(zone, &distance): (&ZoneId, &Millimetres)| match is_held(zone) {
             true => distance.max(reach),
             false => (distance - reach).abs(),
         };
-        let mut nearest = HashMap::<ZoneId, f64>::default();
-        let mut radius = f64::MAX;
+        let mut nearest = HashMap::<ZoneId, Millimetres>::default();
+        let mut radius = Millimetres::MAX;
         for (run, at_least) in borders.nearest_first(centre) {
             let zone = self.resolution.label(run.zone);
-            let known = nearest.get(&zone).copied().unwrap_or(f64::MAX);
+            let known = nearest.get(&zone).copied().unwrap_or(Millimetres::MAX);
             if at_least < known {
                 let distance = borders.distance(centre, run, known);
                 nearest.insert(zone, distance);
@@ -178,12 +178,12 @@ impl Locator {
             }
             // The runs that are left can bring no change nearer than this.
             let unseen = at_least - reach;
-            if unseen > 0.0 && nearest.iter().any(|seen| room(seen) <= unseen) {
+            if unseen > Millimetres::ZERO && nearest.iter().any(|seen| room(seen) <= unseen) {
                 radius = unseen;
                 break;
             }
         }
-        radius = nearest.iter().map(room).fold(radius, f64::min);
+        radius = nearest.iter().map(room).fold(radius, Millimetres::min);
 
         let mut zones = self.holding.clone();
         zones.extend(nearest.iter().filter(|(_, near)| **near <= reach).map(|(zone, _)| zone));
@@ -214,7 +214,7 @@ impl Locator {
 
     #[inline(never)]
     fn solve(&mut self, leg: &Leg, visit: &mut dyn FnMut(ZoneId, Times)) {
-        let whole = Times { enter: 0.0, leave: leg.span.length() as f64 };
+        let whole = Times::throughout(leg.span.length().to_fine());
         self.near.length = whole.leave;
         self.near.times.clear();
         self.zones.0.borders.solve(leg, &mut self.near);
@@ -243,10 +243,10 @@ impl Locator {
         visit: &mut dyn FnMut(ZoneId, Times),
     ) {
         let zone = near[0].0;
-        let length = leg.span.length() as f64;
+        let length = leg.span.length().to_fine();
         let end = Times { enter: length, leave: length };
-        let mut clear_from = 0.0;
-        let mut counted_until = 0.0;
+        let mut clear_from = FineMillis::ZERO;
+        let mut counted_until = FineMillis::ZERO;
         for times in near.iter().map(|(_, times)| *times).chain([end]) {
             let on_border = self.counted(leg, times);
             if clear_from < times.enter {
@@ -267,12 +267,12 @@ impl Locator {
     /// border that has no buffer takes no time.
     fn counted(&self, leg: &Leg, times: Times) -> Times {
         let borders = &self.zones.0.borders;
-        let millimetres = leg.velocity.length() * (times.leave - times.enter);
-        if !borders.is_hairline || millimetres > CROSSING_WIDTHS * borders.reach {
+        let travelled = Millimetres(leg.velocity.length() * (times.leave - times.enter).0);
+        if !borders.is_hairline || travelled > borders.reach * CROSSING_WIDTHS {
             return times;
         }
-        let at_start = times.enter <= 0.0;
-        let at_end = times.leave >= leg.span.length() as f64;
+        let at_start = times.enter <= FineMillis::ZERO;
+        let at_end = times.leave >= leg.span.length().to_fine();
         let instant = match (at_start, at_end) {
             (true, true) => return times,
             (true, false) => times.enter,
@@ -286,8 +286,8 @@ impl Locator {
 /// The times in which one leg is near the borders of each zone.
 struct NearBorders {
     resolution: Resolution,
-    /// Of the leg, in milliseconds.
-    length: f64,
+    /// Of the leg.
+    length: FineMillis,
     /// In order. Those of one zone are apart.
     times: Vec<(ZoneId, Times)>,
 }
@@ -295,7 +295,7 @@ struct NearBorders {
 impl NearBorders {
     /// The place of the first times of a zone that do not end before `time`.
     #[inline]
-    fn place(&self, zone: ZoneId, time: f64) -> usize {
+    fn place(&self, zone: ZoneId, time: FineMillis) -> usize {
         self.times.partition_point(|&(other, times)| (other, times.leave) < (zone, time))
     }
 }
@@ -311,7 +311,7 @@ impl Gather for NearBorders {
     #[inline]
     fn has_all(&self) -> bool {
         self.resolution == Resolution::AnyZone
-            && self.has(ZoneId(0), Times { enter: 0.0, leave: self.length })
+            && self.has(ZoneId(0), Times::throughout(self.length))
     }
 
     fn add(&mut self, zone: ZoneId, mut times: Times) {

@@ -31,6 +31,7 @@ pub(crate) use self::presence::{Judge, PresenceRule, Verdict};
 pub use self::zone::Zone;
 use crate::error::{Error, Result};
 use crate::geometry::{Ball, Coordinates, Space};
+use crate::units::{Metres, Millis};
 
 /// The place of a zone's name in byte order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -74,7 +75,8 @@ impl Zones {
     /// It fails with [`Error::Invalid`], and names the zone, if a position is out of range, a
     /// polygon is broken, a zone has no shape, or there is a point or a line but no buffer.
     pub fn new(zones: &[Zone], coordinates: Coordinates, buffer_metres: f64) -> Result<Self> {
-        if !(0.0..f64::INFINITY).contains(&buffer_metres) {
+        let buffer = Metres(buffer_metres);
+        if !buffer.is_valid_distance() {
             return Err(Error::Invalid("the buffer must be 0 metres or more".into()));
         }
         let mut ids: BTreeMap<&str, _> =
@@ -82,14 +84,14 @@ impl Zones {
         for (id, number) in ids.values_mut().zip(0..) {
             *id = ZoneId(number);
         }
-        let reach = Space { coordinates, max_gap: 0 }.reach(buffer_metres);
+        let reach = Space { coordinates, max_gap: Millis::ZERO }.reach(buffer);
         let mut hasher = blake3::Hasher::new();
         hasher.update(&buffer_metres.to_le_bytes());
         let mut borders = BordersBuilder::new(coordinates, reach);
         let mut polygons = Vec::new();
         for zone in zones {
             let id = ids[&*zone.name];
-            let outline = Outline::of(zone, coordinates, buffer_metres)
+            let outline = Outline::of(zone, coordinates, buffer)
                 .map_err(|why| Error::Invalid(format!("the zone {:?} {why}", zone.name)))?;
             outline.hash_into(&mut hasher);
             for line in &outline.lines {

@@ -7,6 +7,7 @@ use super::Zone;
 use super::areas::Polygon;
 use super::validity;
 use crate::geometry::{Coordinates, FULL_TURN, MapPoint};
+use crate::units::Metres;
 
 /// What is wrong with a zone, as the rest of a sentence that begins with its name.
 pub(super) type Flaw = String;
@@ -25,7 +26,7 @@ enum Reading {
 }
 
 impl Outline {
-    pub fn of(zone: &Zone, coordinates: Coordinates, buffer_metres: f64) -> Result<Self, Flaw> {
+    pub fn of(zone: &Zone, coordinates: Coordinates, buffer: Metres) -> Result<Self, Flaw> {
         let mut lines = Vec::new();
         let points = zone.points.iter().map(std::slice::from_ref);
         for line in zone.lines.iter().map(Vec::as_slice).chain(points) {
@@ -34,7 +35,7 @@ impl Outline {
                 lines.push(unwrapped(&line, likely_reading(&line, coordinates)));
             }
         }
-        if !lines.is_empty() && buffer_metres == 0.0 {
+        if !lines.is_empty() && buffer == Metres(0.0) {
             return Err("has a point or a line, which has no area; give the zones a buffer".into());
         }
         let mut polygons = Vec::new();

@@ -6,7 +6,8 @@
 use super::Zones;
 use super::locator::{Locator, Resolution};
 use crate::error::{Error, Result};
-use crate::geometry::{Ball, Knot, Leg, Legs, Space, Span, Stretch, Vector, nanos, nanos_after};
+use crate::geometry::{Ball, Knot, Leg, Legs, Space, Span, Stretch, Vector};
+use crate::units::{Millis, Nanos};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PresenceRule {
@@ -96,7 +97,12 @@ impl Judge {
 
     /// Adds to `present` when a path is somewhere, on all its legs that overlap a span. Returns
     /// the end of the last of those, or of the span if that is later.
-    pub fn add_presence(&mut self, path: &[Knot], span: Span, present: &mut Vec<Stretch>) -> i64 {
+    pub fn add_presence(
+        &mut self,
+        path: &[Knot],
+        span: Span,
+        present: &mut Vec<Stretch>,
+    ) -> Millis {
         let mut end = span.end;
         for leg in Legs::within(self.space, path, span) {
             self.add_leg(&leg, present);
@@ -113,7 +119,8 @@ impl Judge {
         for unbroken in knots.chunk_by(|from, to| to.time - from.time <= max_gap) {
             match unbroken {
                 [lone] if self.counts_lone_fix(lone) => {
-                    present.push(Stretch { start: nanos(lone.time), end: nanos(lone.time) });
+                    present
+                        .push(Stretch { start: lone.time.to_nanos(), end: lone.time.to_nanos() });
                 }
                 _ => {
                     self.add_presence(unbroken, Span::ALWAYS, &mut present);
@@ -125,7 +132,7 @@ impl Judge {
 
     /// It has no speed, so it is not known to be slow.
     fn counts_lone_fix(&mut self, knot: &Knot) -> bool {
-        let span = Span { start: knot.time, end: knot.time + 1 };
+        let span = Span { start: knot.time, end: knot.time + Millis(1) };
         let mut present = Vec::new();
         self.add_leg(&Leg { span, from: knot.at, velocity: Vector::default() }, &mut present);
         self.slower_than.is_none() && !present.is_empty()
@@ -154,24 +161,25 @@ impl Judge {
 #[inline]
 fn add_time_inside(locator: &mut Locator, leg: &Leg, stretches: &mut Vec<Stretch>) {
     locator.each_stay(leg, |_, times| {
-        let [start, end] = [times.enter, times.leave].map(|time| nanos_after(leg.span.start, time));
-        if start < end {
-            Stretch { start, end }.add_to(stretches);
+        let stretch = times.after(leg.span.start);
+        if stretch.start < stretch.end {
+            stretch.add_to(stretches);
         }
     });
 }
 
 #[inline]
 fn add_time_outside(locator: &mut Locator, leg: &Leg, stretches: &mut Vec<Stretch>) {
-    let mut add = |start: i128, end: i128| {
+    let mut add = |start: Nanos, end: Nanos| {
         if start < end {
             Stretch { start, end }.add_to(stretches);
         }
     };
-    let mut left_at = nanos(leg.span.start);
+    let mut left_at = leg.span.start.to_nanos();
     locator.each_stay(leg, |_, times| {
-        add(left_at, nanos_after(leg.span.start, times.enter));
-        left_at = nanos_after(leg.span.start, times.leave);
+        let inside = times.after(leg.span.start);
+        add(left_at, inside.start);
+        left_at = inside.end;
     });
-    add(left_at, nanos(leg.span.end));
+    add(left_at, leg.span.end.to_nanos());
 }

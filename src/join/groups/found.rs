@@ -13,11 +13,11 @@ use foldhash::HashMap;
 use super::Grouping;
 use super::sweep::Ended;
 use crate::error::{Error, Result};
-use crate::geometry::{Timestamp, millis};
-use crate::join::bound::{TIE_NANOS, needed_nanos};
+use crate::join::bound::{TIE, needed_nanos};
 use crate::join::owners::{Parties, Party};
 use crate::storage::{Pages, Stats};
 use crate::tracks::Directory;
+use crate::units::{Nanos, Timestamp};
 
 /// The most that the sizes of an answer's groups may add up to.
 const MOST_ROWS: usize = 20_000_000;
@@ -125,8 +125,8 @@ impl fmt::Debug for Group<'_> {
 /// Keeps the groups that count, as they end.
 pub(super) struct Gathering {
     least_size: usize,
-    least_nanos: i128,
-    slack_nanos: i128,
+    least_nanos: Nanos,
+    slack_nanos: Nanos,
     entries: Vec<Entry>,
     /// The members of each entry in turn, by their `numbers`.
     members: Vec<u32>,
@@ -140,8 +140,8 @@ impl Gathering {
     pub fn new(duration: Duration, grouping: &Grouping) -> Self {
         Self {
             least_size: grouping.size,
-            least_nanos: needed_nanos(duration).max(TIE_NANOS + 1) as i128,
-            slack_nanos: (grouping.slack.as_nanos() + TIE_NANOS) as i128,
+            least_nanos: needed_nanos(duration).max(TIE + Nanos(1)),
+            slack_nanos: Nanos::from_duration(grouping.slack) + TIE,
             entries: Vec::new(),
             members: Vec::new(),
             numbers: HashMap::default(),
@@ -154,8 +154,8 @@ impl Gathering {
             return Ok(());
         }
         let stretch = group.torn.stretch;
-        let start = Timestamp::from_millis(millis(stretch.start));
-        let end = Timestamp::from_millis(millis(stretch.end));
+        let start = stretch.start.to_timestamp();
+        let end = stretch.end.to_timestamp();
         let first = self.members.len();
         if first + group.size() > MOST_ROWS {
             return Err(Error::TooManyGroups { limit: MOST_ROWS, reached_at: end });
@@ -164,14 +164,14 @@ impl Gathering {
             let next = self.numbers.len() as u32;
             self.members.push(*self.numbers.entry(party).or_insert(next));
         });
-        let duration = Duration::from_nanos_u128(stretch.nanos());
+        let duration = stretch.length().to_duration();
         let members = first as u32..self.members.len() as u32;
         self.entries.push(Entry { start, end, duration, members });
         Ok(())
     }
 
     fn counts(&self, group: &Ended) -> bool {
-        let nanos = group.torn.stretch.end - group.torn.stretch.start;
+        let nanos = group.torn.stretch.length();
         let larger_nanos = group.torn.larger_nanos;
         let is_near_copy =
             larger_nanos >= self.least_nanos && nanos - larger_nanos <= self.slack_nanos;

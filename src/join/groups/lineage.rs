@@ -28,6 +28,7 @@ use slab::Slab;
 use super::graph::Seat;
 use crate::error::Result;
 use crate::geometry::Stretch;
+use crate::units::Nanos;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct NodeId(usize);
@@ -50,10 +51,9 @@ enum Kind {
 #[derive(Clone, Copy)]
 struct Bond {
     halves: [NodeId; 2],
-    /// In nanoseconds since 1970.
-    since: i128,
+    since: Nanos,
     /// How long the longest larger group with all its members lasted, of those that have ended.
-    larger_nanos: i128,
+    larger_nanos: Nanos,
 }
 
 /// What is left of a tree on each side of a split.
@@ -75,7 +75,7 @@ pub(super) struct Torn {
     /// Where one link ends just as another begins, it may be empty, or end before it starts.
     pub stretch: Stretch,
     /// How long the longest larger group with all of them lasted in that stretch, or 0.
-    pub larger_nanos: i128,
+    pub larger_nanos: Nanos,
     /// Its members are under these two.
     pub parts: Split,
 }
@@ -124,8 +124,8 @@ impl Lineage {
     }
 
     /// Makes one crowd of two, and returns its root.
-    pub fn merge(&mut self, roots: [NodeId; 2], time: i128) -> NodeId {
-        self.add_bond(Bond { halves: roots, since: time, larger_nanos: 0 })
+    pub fn merge(&mut self, roots: [NodeId; 2], time: Nanos) -> NodeId {
+        self.add_bond(Bond { halves: roots, since: time, larger_nanos: Nanos::ZERO })
     }
 
     /// Takes some members, but not all, out of a crowd, and visits each bond that this tears. Its
@@ -136,7 +136,7 @@ impl Lineage {
         &mut self,
         root: NodeId,
         leavers: impl Iterator<Item = NodeId>,
-        time: i128,
+        time: Nanos,
         mut visit: impl FnMut(&Self, Torn) -> Result<()>,
     ) -> Result<Split> {
         leavers.for_each(|member| self.mark_path(member));
@@ -192,7 +192,7 @@ impl Lineage {
         id: NodeId,
         bond: Bond,
         halves: [Sides; 2],
-        time: i128,
+        time: Nanos,
         visit: &mut impl FnMut(&Self, Torn) -> Result<()>,
     ) -> Result<Sides> {
         if halves.iter().all(|half| half.staying.is_none()) {
@@ -215,7 +215,7 @@ impl Lineage {
 
     /// The tree of those on one side of a bond that was torn after holding for `stretch`.
     fn remainder(&mut self, halves: [Option<NodeId>; 2], stretch: Stretch) -> NodeId {
-        let lasted_nanos = stretch.end - stretch.start;
+        let lasted_nanos = stretch.length();
         for half in halves.into_iter().flatten() {
             if let Kind::Bond(bond) = &mut self.nodes[half.0].kind {
                 bond.larger_nanos = bond.larger_nanos.max(lasted_nanos);

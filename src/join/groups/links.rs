@@ -6,16 +6,15 @@
 //! most two.
 
 use crate::error::Result;
-use crate::geometry::nanos;
 use crate::join::Join;
-use crate::join::bound::TIE_NANOS;
+use crate::join::bound::TIE;
 use crate::join::context::{Context, PairKey};
 use crate::join::measure::Measures;
 use crate::join::owners::Party;
 use crate::join::rounds::Clock;
 use crate::join::stream::Stream;
 use crate::storage::Pages;
-use crate::tracks::TrackId;
+use crate::units::Nanos;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Turn {
@@ -25,23 +24,22 @@ pub(super) enum Turn {
 
 /// A link begins or ends.
 pub(super) struct Change {
-    /// In nanoseconds since 1970.
-    pub time: i128,
+    pub time: Nanos,
     pub turn: Turn,
     pair: PairKey,
 }
 
 impl Change {
     pub fn parties(&self) -> [Party; 2] {
-        [Party(TrackId(self.pair.a)), self.pair.b]
+        [self.pair.a.party(), self.pair.b]
     }
 
     /// When it is applied. One who is handed from one link to the next at the same instant stays in
     /// the group, however the two times were rounded. So an end waits a little for the starts.
-    fn due(&self) -> i128 {
+    fn due(&self) -> Nanos {
         match self.turn {
             Turn::Begins => self.time,
-            Turn::Ends => self.time + TIE_NANOS as i128,
+            Turn::Ends => self.time + TIE,
         }
     }
 }
@@ -49,7 +47,7 @@ impl Change {
 pub(super) struct Links<'a> {
     pages: &'a Pages<'a>,
     stream: Stream<'a>,
-    gap_nanos: i128,
+    longest_break: Nanos,
     /// The changes that one which is not known yet may come before.
     waiting: Vec<Change>,
 }
@@ -59,12 +57,12 @@ impl<'a> Links<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context, join: &Join) -> Result<Self> {
         assert!(join.duration.is_zero() && !context.is_directed());
         let stream = Stream::new(pages, context, join, Measures::None)?;
-        Ok(Self { pages, stream, gap_nanos: join.gap_nanos(), waiting: Vec::new() })
+        Ok(Self { pages, stream, longest_break: join.longest_break(), waiting: Vec::new() })
     }
 
     /// The next changes, which may be none, or `None` at the end.
     pub fn next(&mut self) -> Result<Option<Vec<Change>>> {
-        let known_until = nanos(self.stream.clock().0);
+        let known_until = self.stream.clock().0.to_nanos();
         let Some(ended) = self.stream.next(|_, _| true)? else { return Ok(None) };
         self.stream.settle(|_, _| ())?;
         let pages = self.pages;
@@ -89,7 +87,7 @@ impl<'a> Links<'a> {
         let clock = self.stream.clock();
         let mut count = self.waiting.len();
         if clock != Clock::END {
-            let earliest_open_end = nanos(clock.0) - self.gap_nanos;
+            let earliest_open_end = clock.0.to_nanos() - self.longest_break;
             count = self.waiting.partition_point(|change| change.due() < earliest_open_end);
         }
         let later = self.waiting.split_off(count);

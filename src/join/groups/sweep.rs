@@ -8,6 +8,7 @@ use super::lineage::{Lineage, NodeId, Torn};
 use super::links::{Change, Turn};
 use crate::error::Result;
 use crate::join::owners::Party;
+use crate::units::Nanos;
 
 /// A party that has a link.
 struct Member {
@@ -71,7 +72,7 @@ impl Sweep {
         })
     }
 
-    fn link(&mut self, seats: [Seat; 2], time: i128) {
+    fn link(&mut self, seats: [Seat; 2], time: Nanos) {
         self.graph.link(seats);
         let mut crowds = seats.map(|seat| self.members[seat].crowd);
         if crowds[0] == crowds[1] {
@@ -87,7 +88,7 @@ impl Sweep {
     fn unlink(
         &mut self,
         seats: [Seat; 2],
-        time: i128,
+        time: Nanos,
         mut visit: impl FnMut(Ended) -> Result<()>,
     ) -> Result<()> {
         let Some(leavers) = self.graph.unlink(seats) else { return Ok(()) };

@@ -5,10 +5,11 @@ use std::rc::Rc;
 
 use crate::error::Result;
 use crate::geometry::{Span, Vector};
-use crate::index::{Entry, Prober, UNIT};
+use crate::index::{Entry, GridPoint, Prober};
 use crate::join::context::{Context, Source};
 use crate::join::sources::Sources;
 use crate::storage::Pages;
+use crate::units::{FineGridUnits, GridRadius, Millis, SliceNumber};
 
 /// An entry of a source, or one that stands still and holds several, on the grid of the index. The
 /// source is somewhere at every instant of its span, unless that is a single millisecond.
@@ -16,24 +17,23 @@ use crate::storage::Pages;
 pub(super) struct Mark {
     pub source: Source,
     pub span: Span,
-    pub from: [i32; 3],
-    pub to: [i32; 3],
-    pub radius: u32,
+    pub from: GridPoint,
+    pub to: GridPoint,
+    pub radius: GridRadius,
 }
 
 impl Mark {
-    fn of(entry: &Entry, slice_start: i64) -> Self {
-        let [start, end] = [entry.start, entry.end].map(|time| slice_start + i64::from(time));
+    fn of(entry: &Entry, slice_start: Millis) -> Self {
         let Entry { track, from, to, radius, .. } = *entry;
-        Self { source: Source(track.0), span: Span { start, end }, from, to, radius }
+        Self { source: Source::of_track(track), span: entry.span(slice_start), from, to, radius }
     }
 
-    /// Takes in the mark that follows it without a break, if a ball of at most `widest` grid units
-    /// around its middle holds both. Returns whether it did.
-    pub fn absorb(&mut self, next: &Self, widest: f64) -> bool {
+    /// Takes in the mark that follows it without a break, if a ball of radius `widest` around its
+    /// middle holds both. Returns whether it did.
+    pub fn absorb(&mut self, next: &Self, widest: FineGridUnits) -> bool {
         // A mark of one millisecond may be a lone fix, after which the source is nowhere.
         let follows = self.source == next.source && self.span.end == next.span.start;
-        if !follows || self.span.length() == 1 || next.span.length() == 1 {
+        if !follows || self.span.length() == Millis(1) || next.span.length() == Millis(1) {
             return false;
         }
         let middle = [0, 1, 2].map(|axis| self.from[axis].midpoint(self.to[axis]));
@@ -44,13 +44,13 @@ impl Mark {
         self.span.end = next.span.end;
         self.from = middle;
         self.to = middle;
-        self.radius = radius.ceil() as u32;
+        self.radius = radius.ceil();
         true
     }
 
-    fn farthest(&self, point: Vector) -> f64 {
+    fn farthest(&self, point: Vector) -> FineGridUnits {
         let [first, last] = [self.from, self.to].map(|end| (grid_point(end) - point).length());
-        first.max(last) + f64::from(self.radius)
+        FineGridUnits(first.max(last)) + self.radius.to_fine()
     }
 
     /// What to search the index around.
@@ -65,7 +65,7 @@ pub(super) struct Marks<'a> {
     context: &'a Context,
     sources: Sources<'a>,
     prober: Prober<'a>,
-    kept: BTreeMap<i64, Rc<[Mark]>>,
+    kept: BTreeMap<SliceNumber, Rc<[Mark]>>,
     kept_bytes: usize,
 }
 
@@ -80,20 +80,21 @@ impl<'a> Marks<'a> {
         }
     }
 
-    /// The largest radius, in grid units, of a mark that holds several entries. A wider one saves
-    /// searches, but leaves more time in doubt.
-    pub fn widest(&self) -> f64 {
-        (2.0 * f64::from(self.context.layout.tolerance)).max(self.context.reach / 8.0) / UNIT
+    /// The largest radius of a mark that holds several entries. A wider one saves searches, but
+    /// leaves more time in doubt.
+    pub fn widest(&self) -> FineGridUnits {
+        let tolerance = self.context.layout.tolerance.to_millimetres();
+        (tolerance * 2.0).max(self.context.reach / 8.0).on_grid()
     }
 
-    pub fn forget_before(&mut self, slice: i64) {
+    pub fn forget_before(&mut self, slice: SliceNumber) {
         while let Some(oldest) = self.kept.first_entry().filter(|oldest| *oldest.key() < slice) {
             self.kept_bytes -= size_of_val(&*oldest.remove());
         }
     }
 
     /// Those of one source are together.
-    pub fn of_slice(&mut self, slice: i64) -> Result<Rc<[Mark]>> {
+    pub fn of_slice(&mut self, slice: SliceNumber) -> Result<Rc<[Mark]>> {
         if let Some(marks) = self.kept.get(&slice) {
             return Ok(marks.clone());
         }
@@ -116,6 +117,6 @@ impl<'a> Marks<'a> {
 }
 
 #[inline(always)]
-pub(super) fn grid_point([x, y, z]: [i32; 3]) -> Vector {
+pub(super) fn grid_point([x, y, z]: GridPoint) -> Vector {
     Vector::new(x.into(), y.into(), z.into())
 }

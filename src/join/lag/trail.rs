@@ -14,6 +14,7 @@ use crate::join::context::{Context, Source};
 use crate::join::paths::{Block, Mover, Paths};
 use crate::join::presence::Lent;
 use crate::tracks::TrackId;
+use crate::units::{Millis, ShortNanos};
 
 /// The children of a node of the tree.
 const FAN_OUT: usize = 8;
@@ -44,7 +45,7 @@ impl<'a> Trails<'a> {
     pub fn trail(&mut self, paths: &mut Paths, source: Source, span: Span) -> Result<Trail<'a>> {
         let context = self.context;
         let space = context.layout.space;
-        let lag = Lag::new(space, context.reach, context.lag_millis, context.since(source));
+        let lag = Lag::new(space, context.reach, context.lag, context.since(source));
         let mover = Mover::of(source, context);
         let extent = paths.extent(source)?;
         let wanted = lag.trail_for(span).overlap(extent);
@@ -129,12 +130,12 @@ impl<'a> Trail<'a> {
         paths: &mut Paths,
         partner: TrackId,
         span: Span,
-        mut visit: impl FnMut(i64, Range<i64>),
+        mut visit: impl FnMut(Millis, Range<ShortNanos>),
     ) -> Result<()> {
         let mut start = span.start;
         while start < span.end {
             let block = paths.block(Mover::Stored(partner), start)?;
-            let part = Span { start, end: span.end.min(block.last_time().max(start + 1)) };
+            let part = Span { start, end: span.end.min(block.last_time().max(start + Millis(1))) };
             for leg in Legs::within(self.space, &block.knots, part) {
                 self.cover.turn_to(leg, part);
                 if self.has_witness() {
