@@ -11,7 +11,7 @@ use crate::options::{OpenOptions, Options};
 use crate::progress::Progress;
 use crate::read::ReadTransaction;
 use crate::recent::Memory;
-use crate::storage::{self, Pager};
+use crate::storage::{self, Pager, Upkeep};
 use crate::write::WriteTransaction;
 
 /// An open database. Share it between threads by reference, or clone it.
@@ -181,7 +181,7 @@ impl Database {
     ///
     /// Returns `false` if a reader of an older commit outlasts [`OpenOptions::lock_wait`].
     pub fn checkpoint(&self) -> Result<bool> {
-        self.pager().checkpoint()
+        Ok(self.pager().checkpoint()? == Upkeep::Finished)
     }
 
     /// Repacks the database in one transaction, and gives the spare space back to the file system.
@@ -203,7 +203,7 @@ impl Database {
         let mut tx = self.write()?;
         tx.rebuild(&self.read()?, options)?;
         tx.commit()?;
-        self.pager().purge()
+        Ok(self.pager().purge()? == Upkeep::Finished)
     }
 
     /// Does what dropping does, and reports any error. This leaves one file, unless someone is

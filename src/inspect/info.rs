@@ -43,7 +43,7 @@ impl ReadTransaction {
             options: self.options(),
             is_server: self.catalog.role() == Role::Server,
             format_version: format_version(self.reader.snapshot.files())?,
-            commit: state.commit,
+            commit: state.commit.0,
             trajectories: u64::from(self.catalog.trajectories) + u64::from(recent.new_trajectories),
             fixes: self.catalog.fixes.saturating_add(recent.fixes.into()),
             recent_fixes: recent.fixes.into(),

@@ -1,28 +1,30 @@
-//! Creating a database, empty or as a copy, so that its name appears with all of its content or not at all.
+//! Creating a database, empty or as a copy.
+//!
+//! The file is filled and synced under another name, as a *draft*, and only then renamed. So its name
+//! appears with all of its content or not at all.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use bytemuck::Zeroable;
-
 use super::disk::{Disk, File, Lock, Mode};
-use super::files::{PageRun, beside, open_if_any};
-use super::header::{CATALOG_BYTES, FileHeader, STATE_PAGE, State};
-use super::meter::Pages;
-use super::page::PageId;
+use super::files::{PageRun, beside, log_path, open_if_any};
+use super::header::FileHeader;
+use super::log::has_frames;
+use super::numbers::{DatabaseId, PageId};
+use super::pages::Pages;
 use super::pins::WRITER_BYTE;
-use super::recovery::has_frames;
+use super::state::{CATALOG_BYTES, FIXED_PAGES, State};
 use crate::error::{Error, IoContext, Result};
 
+/// Creates an empty database, which is no more readable than the file at `like`.
 pub(crate) fn create(
     disk: &dyn Disk,
     path: &Path,
     catalog: [u8; CATALOG_BYTES],
     like: Option<&Path>,
 ) -> Result<()> {
-    let (database, stamp) = (disk.random(), disk.random());
-    let state =
-        State { commit: 1, stamp, database, page_count: 2, fence: 2, catalog, ..State::zeroed() };
+    let database = DatabaseId(disk.random());
+    let state = State::first(database, disk.random(), catalog);
     publish(disk, path, like, |draft| {
         write_start(draft, path, FileHeader::new(database, catalog), state)
     })
@@ -40,16 +42,16 @@ pub(crate) fn copy(pages: &Pages, path: &Path, settings: [u8; CATALOG_BYTES]) ->
     publish(&*pages.files().disk, path, Some(&pages.files().path), |draft| {
         write_start(draft, path, header, *pages.state())?;
         let mut run = PageRun::new(draft, path);
-        for id in (STATE_PAGE.0 + 1..pages.state().page_count).map(PageId) {
+        for id in (FIXED_PAGES..pages.state().page_count).map(PageId) {
             run.push(id, pages.any(id)?)?;
         }
-        run.finish()
+        run.flush()
     })
 }
 
 fn write_start(draft: &dyn File, path: &Path, header: FileHeader, state: State) -> Result<()> {
-    let bytes = [&header.to_page(), bytemuck::bytes_of(&*state.to_page())].concat();
-    draft.write_at(0, &bytes).during("write", path)
+    let pages = [header.to_page(), *state.to_page()];
+    draft.write_at(0, bytemuck::bytes_of(&pages)).during("write", path)
 }
 
 /// Fills a file under another name, and gives it its own once it is durable.
@@ -70,7 +72,8 @@ pub(crate) fn draft_path(disk: &dyn Disk, path: &Path) -> PathBuf {
     beside(path, &format!("-new-{:016x}", disk.random()))
 }
 
-/// Names a durable draft, or removes one that could not be `filled`.
+/// Gives a durable draft its name, and passes on `filled`, the outcome of filling it. If that or the
+/// naming has failed, the draft is removed.
 pub(crate) fn promote<T>(
     disk: &dyn Disk,
     draft: &Path,
@@ -92,7 +95,7 @@ pub(crate) fn promote<T>(
 
 /// Removes a database that was just created and then could not be opened.
 pub(crate) fn discard_empty(disk: &dyn Disk, path: &Path) {
-    let empty_size = PageId(STATE_PAGE.0 + 1).offset();
+    let empty_size = PageId(FIXED_PAGES).offset();
     discard(disk, path, |file| file.size().is_ok_and(|size| size == empty_size));
 }
 
@@ -109,7 +112,7 @@ fn discard(disk: &dyn Disk, path: &Path, is_unchanged: impl FnOnce(&dyn File) ->
 
 /// Fails if there is a file at `path`, or a log for one.
 pub(crate) fn refuse_leftovers(disk: &dyn Disk, path: &Path) -> Result<()> {
-    match open_if_any(disk, path)? {
+    match open_if_any(disk, path, Mode::Read)? {
         Some(_) => Err(Error::AlreadyExists { path: path.into() }),
         None => refuse_log(disk, path),
     }
@@ -117,8 +120,8 @@ pub(crate) fn refuse_leftovers(disk: &dyn Disk, path: &Path) -> Result<()> {
 
 /// A log with no database may hold the newest commits of one that was moved without it.
 fn refuse_log(disk: &dyn Disk, path: &Path) -> Result<()> {
-    let path = beside(path, "-wal");
-    match open_if_any(disk, &path)? {
+    let path = log_path(path);
+    match open_if_any(disk, &path, Mode::Read)? {
         Some(log) if has_frames(&*log).during("read", &path)? => Err(Error::AlreadyExists { path }),
         _ => Ok(()),
     }

@@ -1,5 +1,6 @@
 //! All that the engine asks of a file system, so that tests can supply one that loses power.
-//! Syncs track their caller, which lets such a test leave out each of them in turn.
+//! Offsets and sizes are in bytes. Syncs track their caller, which lets such a test leave out each
+//! of them in turn.
 
 use std::io;
 use std::ops::Range;
@@ -42,7 +43,8 @@ pub type Mapping = Box<dyn AsRef<[u8]> + Send + Sync>;
 pub trait Disk: Send + Sync {
     /// Opens a file.
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>>;
-    /// Opens a file to write, creating it if it is missing, no more readable than the one it is `like`.
+    /// Opens a file to write, and creates it if it is missing. A new file is no more readable than
+    /// the file at `like`.
     fn create(&self, path: &Path, like: Option<&Path>) -> io::Result<Box<dyn File>>;
     /// Renames a file in one step, and fails if the new name is taken.
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()>;

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::disk::{Disk, File, Mode};
-use super::page::{PAGE_SIZE, Page, PageId};
+use super::numbers::{DatabaseId, PageId};
+use super::page::{PAGE_SIZE, Page};
 use crate::error::{Error, IoContext, Result};
 
 /// What stays the same while a database is open.
@@ -15,7 +16,7 @@ pub(crate) struct Files {
     pub(super) log_path: PathBuf,
     pub(super) main: Box<dyn File>,
     pub(super) mode: Mode,
-    pub(super) database: u64,
+    pub(super) database: DatabaseId,
     /// Whether the volume gives an open file the same identity as its path. Some FUSE ones do not.
     pub(super) has_identities: bool,
 }
@@ -27,9 +28,18 @@ pub(super) fn beside(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-/// Opens a file to read, if there is one.
-pub(super) fn open_if_any(disk: &dyn Disk, path: &Path) -> Result<Option<Box<dyn File>>> {
-    match disk.open(path, Mode::Read) {
+/// The name of a database's log.
+pub(super) fn log_path(path: &Path) -> PathBuf {
+    beside(path, "-wal")
+}
+
+/// Opens a file, if there is one.
+pub(super) fn open_if_any(
+    disk: &dyn Disk,
+    path: &Path,
+    mode: Mode,
+) -> Result<Option<Box<dyn File>>> {
+    match disk.open(path, mode) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         opened => opened.during("open", path).map(Some),
     }
@@ -52,7 +62,7 @@ impl Files {
         self.has_lost_name(&*self.main, &self.path)
     }
 
-    pub(super) fn has_lost_name(&self, file: &dyn File, path: &Path) -> Result<bool> {
+    fn has_lost_name(&self, file: &dyn File, path: &Path) -> Result<bool> {
         Ok(self.has_identities && file.is_replaced_at(path).during("look up", path)?)
     }
 
@@ -65,13 +75,24 @@ impl Files {
         Ok(())
     }
 
+    /// Opens the log, if there is one.
+    pub(super) fn open_log(&self, mode: Mode) -> Result<Option<Box<dyn File>>> {
+        open_if_any(&*self.disk, &self.log_path, mode)
+    }
+
+    /// How many whole pages the main file has, whether or not they are part of the database.
+    pub(super) fn main_pages(&self) -> Result<u32> {
+        let size = self.main.size().during("read", &self.path)?;
+        Ok(u32::try_from(size / PAGE_SIZE as u64).unwrap_or(u32::MAX))
+    }
+
     /// The main file opened anew, if `main` may not be fit to map. On overlayfs, a file that was
     /// opened read-only in a lower layer reads from its upper copy, and still maps the lower one.
     pub(super) fn reopen_main(&self) -> Result<Option<Box<dyn File>>> {
         if self.mode == Mode::Write || !self.has_identities {
             return Ok(None);
         }
-        let reopened = open_if_any(&*self.disk, &self.path)?;
+        let reopened = open_if_any(&*self.disk, &self.path, Mode::Read)?;
         Ok(if self.is_replaced()? { None } else { reopened })
     }
 
@@ -82,35 +103,56 @@ impl Files {
         Ok(whole.during("read", &self.path)?.then_some(page))
     }
 
-    /// Cuts the main file to some pages. Returns `false` if the system will not while it is mapped.
-    pub(super) fn cut_main(&self, pages: u32) -> Result<bool> {
-        match shorten(&*self.main, PageId(pages).offset(), &self.path) {
-            Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::ResourceBusy => Ok(false),
-            cut => cut.map(|()| true),
+    /// Cuts off the main file's tail, which is whatever it has past `page_count` pages.
+    pub(super) fn cut_tail(&self, page_count: u32) -> Result<Tail> {
+        match shorten(&*self.main, PageId(page_count).offset(), &self.path) {
+            Ok(()) => Ok(Tail::Gone),
+            Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::ResourceBusy => {
+                Ok(Tail::Left)
+            }
+            Err(error) => Err(error),
         }
     }
 
-    /// Zeroes what the main file has past some pages.
-    pub(super) fn wipe_tail(&self, pages: u32) -> Result<()> {
+    /// Overwrites with zeros a tail that could not be cut off.
+    pub(super) fn wipe_tail(&self, page_count: u32) -> Result<()> {
         let size = self.main.size().during("read", &self.path)?;
-        let (mut run, zeros) = (PageRun::new(&*self.main, &self.path), bytemuck::zeroed_box());
-        let mut tail = (pages..=u32::MAX).map(PageId).take_while(|id| id.offset() < size);
-        tail.try_for_each(|id| run.push(id, &zeros))?;
-        run.finish()
+        let zeros = bytemuck::zeroed_box();
+        let mut run = PageRun::new(&*self.main, &self.path);
+        for id in (page_count..=u32::MAX).map(PageId).take_while(|id| id.offset() < size) {
+            run.push(id, &zeros)?;
+        }
+        run.flush()
     }
 }
 
-/// What to do about damage: stop, or for inspection and salvage, note it and go on without.
-pub(super) struct Tolerance(pub Option<Vec<Error>>);
+/// What became of the pages past the end of the database, when they were to be cut off.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Tail {
+    #[default]
+    Gone,
+    /// They are still there, as Windows will not shorten a file that is mapped.
+    Left,
+}
 
-impl Tolerance {
+/// What to do about damage that is met while opening a database.
+pub(super) enum Tolerance<'a> {
+    /// Fail with it.
+    Refuse,
+    /// Note it here and go on without the damaged part, as inspection and salvage do.
+    Note(&'a mut Vec<Error>),
+}
+
+impl Tolerance<'_> {
+    /// Fails with `fault`, unless faults are being noted.
     pub fn excuse(&mut self, fault: Error) -> Result<()> {
-        let Some(faults) = &mut self.0 else { return Err(fault) };
+        let Self::Note(faults) = self else { return Err(fault) };
         faults.push(fault);
         Ok(())
     }
 }
 
+/// Cuts a file to `size` bytes, if it is longer.
 pub(super) fn shorten(file: &dyn File, size: u64, path: &Path) -> Result<()> {
     if file.size().during("read", path)? > size {
         file.truncate(size).during("shorten", path)?;
@@ -118,7 +160,8 @@ pub(super) fn shorten(file: &dyn File, size: u64, path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Gathers pages that follow each other into one write.
+/// Gathers pages that follow each other into one write. The last of them are written only by
+/// [`flush`](Self::flush).
 pub(super) struct PageRun<'a> {
     file: &'a dyn File,
     path: &'a Path,
@@ -127,21 +170,23 @@ pub(super) struct PageRun<'a> {
 }
 
 impl<'a> PageRun<'a> {
+    const MOST_BYTES: usize = 256 * PAGE_SIZE;
+
     pub fn new(file: &'a dyn File, path: &'a Path) -> Self {
         Self { file, path, offset: 0, bytes: Vec::new() }
     }
 
     pub fn push(&mut self, id: PageId, page: &Page) -> Result<()> {
         let follows = id.offset() == self.offset + self.bytes.len() as u64;
-        if !follows || self.bytes.len() >= 256 * PAGE_SIZE {
-            self.finish()?;
+        if !follows || self.bytes.len() >= Self::MOST_BYTES {
+            self.flush()?;
             self.offset = id.offset();
         }
         self.bytes.extend_from_slice(bytemuck::bytes_of(page));
         Ok(())
     }
 
-    pub fn finish(&mut self) -> Result<()> {
+    pub fn flush(&mut self) -> Result<()> {
         if !self.bytes.is_empty() {
             self.file.write_at(self.offset, &self.bytes).during("write", self.path)?;
             self.bytes.clear();

@@ -1,24 +1,28 @@
-//! The first two pages: the file header, which says what the file is, and the state, which every
-//! commit rewrites. Keeping them apart means that no crash can make a database unrecognisable.
+//! Page 0, the file header, which says what the file is.
 //!
-//! All the header's fields lie in its first sector, which is only ever written whole.
+//! What every commit rewrites is kept apart, in the [state](super::state), and all the header's
+//! fields lie in its first sector, which the disk writes whole or not at all. So no crash can make a
+//! database unrecognisable.
 
+use std::mem::offset_of;
 use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::disk::File;
+use super::disk::{File, Mode};
 use super::files::{Files, Tolerance};
-use super::page::{Damage, PAGE_SIZE, Page, PageId, PageKind};
+use super::numbers::{DatabaseId, PageId};
+use super::page::{Damage, PAGE_SIZE, Page};
+use super::state::{CATALOG_BYTES, State};
 use crate::error::{Error, IoContext, Result};
 
 pub(crate) const FORMAT_VERSION: u32 = 2;
-pub(crate) const STATE_PAGE: PageId = PageId(1);
-/// The room that the state keeps for the layers above.
-pub(crate) const CATALOG_BYTES: usize = 256;
-/// Commit numbers become lock offsets, which must stay below 2^63.
-const MAX_COMMIT: u64 = 1 << 60;
+pub(super) const HEADER_PAGE: PageId = PageId(0);
+pub(super) const INVALID_HEADER: Damage = "the file header is not valid";
 
+/// A read that meets a live writer's write can see half of it, so a header that is not intact is
+/// read once more before it counts as damaged.
+const READ_ATTEMPTS: usize = 2;
 const SECTOR_BYTES: usize = 512;
 const MAGIC: [u8; 8] = *b"stsdb\0\r\n";
 
@@ -26,15 +30,18 @@ const MAGIC: [u8; 8] = *b"stsdb\0\r\n";
 #[repr(C)]
 pub(super) struct FileHeader {
     magic: [u8; 8],
-    /// Of the rest of the page.
+    /// The checksum of the rest of the page.
     checksum: u32,
     pub page_size: u32,
+    /// The earliest format that a program must know to read the file.
     pub read_version: u32,
+    /// The earliest format that a program must know to write to the file.
     pub write_version: u32,
-    pub database: u64,
-    /// As at creation. Salvage falls back on it if the state page is lost.
-    catalog: [u8; CATALOG_BYTES],
-    /// 1 while the log may hold commits that the main file lacks, so that losing it is noticed.
+    pub database: DatabaseId,
+    /// The catalog as it was at creation. Salvage falls back on it if the state page is lost.
+    pub catalog: [u8; CATALOG_BYTES],
+    /// This is 1 while the log may hold commits that the main file lacks, so that a lost log is
+    /// noticed.
     pub needs_log: u32,
     unused: u32,
 }
@@ -43,7 +50,7 @@ const _: () = assert!(size_of::<FileHeader>() == 40 + CATALOG_BYTES);
 const _: () = assert!(size_of::<FileHeader>() <= SECTOR_BYTES);
 
 impl FileHeader {
-    pub fn new(database: u64, catalog: [u8; CATALOG_BYTES]) -> Self {
+    pub fn new(database: DatabaseId, catalog: [u8; CATALOG_BYTES]) -> Self {
         Self {
             magic: MAGIC,
             page_size: PAGE_SIZE as u32,
@@ -57,153 +64,102 @@ impl FileHeader {
 
     /// The header of an open database, unless it is damaged.
     pub fn read(files: &Files) -> Result<Option<Self>> {
-        // A live writer may have been writing it just then.
-        for _ in 0..2 {
-            let Some(page) = files.read_main(PageId(0))? else { break };
-            if Self::is_intact(bytemuck::bytes_of(&*page)) {
-                return Ok(Some(Self::of(bytemuck::bytes_of(&*page))));
+        for _ in 0..READ_ATTEMPTS {
+            let Some(page) = files.read_main(HEADER_PAGE)? else { break };
+            if Self::is_intact(&page) {
+                return Ok(Some(Self::of(&page)));
             }
         }
         Ok(None)
     }
 
-    pub fn to_page(self) -> [u8; PAGE_SIZE] {
-        let mut page = [0; PAGE_SIZE];
-        page[..size_of::<Self>()].copy_from_slice(bytemuck::bytes_of(&self));
-        let checksum = crc32fast::hash(&page[12..]);
-        page[8..12].copy_from_slice(&checksum.to_le_bytes());
+    pub fn to_page(mut self) -> Page {
+        self.checksum = Self::checksum_of(&self.padded());
+        self.padded()
+    }
+
+    fn padded(&self) -> Page {
+        let mut page = Page::zeroed();
+        let bytes = bytemuck::bytes_of_mut(&mut page);
+        bytes[..size_of::<Self>()].copy_from_slice(bytemuck::bytes_of(self));
         page
+    }
+
+    fn checksum_of(page: &Page) -> u32 {
+        crc32fast::hash(&bytemuck::bytes_of(page)[offset_of!(Self, page_size)..])
     }
 
     /// Replaces the header of a file. A crash leaves the old one or the new one.
     pub fn write(self, main: &dyn File) -> std::io::Result<()> {
-        main.write_at(0, &self.to_page()[..SECTOR_BYTES])
+        main.write_at(0, &bytemuck::bytes_of(&self.to_page())[..SECTOR_BYTES])
     }
 
-    pub fn of(page: &[u8]) -> Self {
-        bytemuck::pod_read_unaligned(&page[..size_of::<Self>()])
+    /// The fields of a page 0, whether or not it is intact.
+    pub fn of(page: &Page) -> Self {
+        bytemuck::pod_read_unaligned(&bytemuck::bytes_of(page)[..size_of::<Self>()])
     }
 
-    pub fn is_intact(page: &[u8]) -> bool {
+    pub fn is_intact(page: &Page) -> bool {
         let header = Self::of(page);
-        header.magic == MAGIC && header.checksum == crc32fast::hash(&page[12..PAGE_SIZE])
+        header.magic == MAGIC && header.checksum == Self::checksum_of(page)
+    }
+
+    /// The earliest format that a program must know to open the file in this mode.
+    fn version_needed(&self, mode: Mode) -> u32 {
+        match mode {
+            Mode::Read => self.read_version,
+            Mode::Write => self.read_version.max(self.write_version),
+        }
     }
 }
 
 /// The version of the format that an open database follows.
 pub(crate) fn format_version(files: &Files) -> Result<u32> {
     let header = FileHeader::read(files)?;
-    Ok(header.map_or(FORMAT_VERSION, |header| header.read_version.max(header.write_version)))
+    Ok(header.map_or(FORMAT_VERSION, |header| header.version_needed(Mode::Write)))
 }
 
-/// Checks page 0, and returns the random number that names this database.
+/// Checks that this release can open a file in `mode`, and says which database the file is.
 pub(super) fn identify(
     file: &dyn File,
     path: &Path,
-    to_write: bool,
+    mode: Mode,
     tolerance: &mut Tolerance,
-) -> Result<u64> {
-    let mut pages = [Page::zeroed(); 2];
-    let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut pages);
-    let size = file.size().during("read", path)?.min(bytes.len() as u64) as usize;
-    // A live writer may be writing the header just then, so one that is not intact is read again.
-    for _ in 0..2 {
-        if size > 0 && !FileHeader::is_intact(bytes) {
-            file.read_at(0, &mut bytes[..size]).during("read", path)?;
+) -> Result<DatabaseId> {
+    let [header_page, state_page] = &read_start(file).during("read", path)?;
+    let header = FileHeader::of(header_page);
+    if FileHeader::is_intact(header_page) {
+        let needed = header.version_needed(mode);
+        if needed > FORMAT_VERSION {
+            return Err(Error::NewerFormat { path: path.into(), needed, known: FORMAT_VERSION });
+        }
+        if header.page_size == PAGE_SIZE as u32 {
+            return Ok(header.database);
         }
     }
-    let (header, intact) = (FileHeader::of(bytes), FileHeader::is_intact(bytes));
-    let needed = header.read_version.max(if to_write { header.write_version } else { 0 });
-    if intact && needed > FORMAT_VERSION {
-        return Err(Error::NewerFormat { path: path.into(), needed, known: FORMAT_VERSION });
-    } else if intact && header.page_size == PAGE_SIZE as u32 {
-        return Ok(header.database);
-    }
-    let named = pages[1].content::<State>().database;
-    let named = State::from_page(&pages[1], named).ok().map(|_| named);
-    let Some(database) = named.or((header.magic == MAGIC).then_some(header.database)) else {
+    // A sound state page, or failing that the magic, tells a damaged database from another file.
+    let claimed = state_page.content::<State>().database;
+    let database = if State::from_page(state_page, claimed).is_ok() {
+        claimed
+    } else if header.magic == MAGIC {
+        header.database
+    } else {
         return Err(Error::NotADatabase { path: path.into() });
     };
-    let cause = "the file header is not valid".into();
-    tolerance.excuse(Error::Damaged { path: path.into(), page: 0, cause }).map(|()| database)
+    let cause = INVALID_HEADER.into();
+    tolerance.excuse(Error::Damaged { path: path.into(), page: HEADER_PAGE.0, cause })?;
+    Ok(database)
 }
 
-/// The body of page 1: all that a commit makes current.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct State {
-    /// Counts up from 1.
-    pub commit: u64,
-    /// Random for each commit. It tells copies of a database that have diverged apart.
-    pub stamp: u64,
-    /// As in the file header, so that either page alone is enough for salvage.
-    pub database: u64,
-    pub page_count: u32,
-    /// No commit since the last checkpoint has had more pages. Pages from here on are in no
-    /// snapshot, so they can be written without the log.
-    pub fence: u32,
-    pub free_count: u32,
-    pub first_free: PageId,
-    /// Of the B-trees of kinds 1 to 5, and then 0.
-    pub(super) roots: [PageId; 6],
-    pub catalog: [u8; CATALOG_BYTES],
-    /// Of the B-trees of kinds 8 and 9.
-    pub(super) more_roots: [PageId; 2],
-}
-
-const _: () = assert!(size_of::<State>() == 72 + CATALOG_BYTES);
-
-impl State {
-    pub(super) fn root(&self, tree: PageKind) -> PageId {
-        match tree {
-            PageKind::Tails => self.more_roots[0],
-            PageKind::Recent => self.more_roots[1],
-            _ => self.roots[tree.slot()],
+/// The first two pages of a file, with zeros for whatever it lacks of them.
+fn read_start(file: &dyn File) -> std::io::Result<[Page; 2]> {
+    let mut pages = [Page::zeroed(); 2];
+    let size = file.size()?.min(size_of_val(&pages) as u64) as usize;
+    for _ in 0..READ_ATTEMPTS {
+        if size == 0 || FileHeader::is_intact(&pages[0]) {
+            break;
         }
+        file.read_at(0, &mut bytemuck::bytes_of_mut(&mut pages)[..size])?;
     }
-
-    pub(super) fn set_root(&mut self, tree: PageKind, root: PageId) {
-        match tree {
-            PageKind::Tails => self.more_roots[0] = root,
-            PageKind::Recent => self.more_roots[1] = root,
-            _ => self.roots[tree.slot()] = root,
-        }
-    }
-
-    pub(super) fn to_page(self) -> Box<Page> {
-        let mut page = Page::holding(PageKind::State, &self);
-        page.seal(self.database, STATE_PAGE, self.commit);
-        page
-    }
-
-    /// Stands in for a lost state page: all the file's pages, no trees, and the first settings.
-    pub(super) fn guessed(files: &Files) -> Result<Self> {
-        let size = files.main.size().during("read", &files.path)?;
-        let page_count = u32::try_from(size / PAGE_SIZE as u64).unwrap_or(u32::MAX).max(2);
-        let first = files.read_main(PageId(0))?.unwrap_or_else(bytemuck::zeroed_box);
-        let catalog = FileHeader::of(bytemuck::bytes_of(&*first)).catalog;
-        Ok(Self {
-            commit: MAX_COMMIT,
-            database: files.database,
-            page_count,
-            fence: page_count,
-            catalog,
-            ..Self::zeroed()
-        })
-    }
-
-    pub(super) fn from_page(page: &Page, database: u64) -> Result<Self, Damage> {
-        let state: Self = page.content();
-        if !page.is_sealed(database, STATE_PAGE) || page.header.kind != PageKind::State as u8 {
-            Err("the state page fails its checksum")
-        } else if !(1..MAX_COMMIT).contains(&state.commit)
-            || state.database != database
-            || state.fence < state.page_count
-            || state.page_count.saturating_sub(1) <= state.free_count
-        {
-            Err("the counts in the state page are impossible")
-        } else {
-            Ok(state)
-        }
-    }
+    Ok(pages)
 }

@@ -1,47 +1,25 @@
-//! Reading pages on behalf of one operation: verifying them, and counting what it costs.
+//! Counting what one operation costs, and remembering which pages it has read.
 
-use std::cell::Cell;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use std::time::Instant;
-
 use parking_lot::Mutex;
 
-use super::disk::Access;
-use super::files::Files;
-use super::header::{STATE_PAGE, State};
+use super::numbers::PageId;
 use super::os;
-use super::page::{Page, PageId, PageKind};
-use super::stats::{Stats, StepCost};
-use crate::error::{Error, Result};
+use super::stats::Stats;
+use crate::error::Result;
 use crate::progress::Progress;
 
-/// A page, and how far it can be trusted.
-pub(crate) enum Fetched<'a> {
-    /// From the main file, as it lies there.
-    Mapped(&'a Page),
-    /// From the log, with its checksum verified.
-    Verified(&'a Page),
-    /// Changed by this transaction, and only in memory.
-    Unwritten(&'a Page),
-}
-
-/// A snapshot, or a transaction with its changes.
-pub(crate) trait PageSource: Sync {
-    fn files(&self) -> &Files;
-    fn state(&self) -> &State;
-    fn fetch(&self, id: PageId, access: Access) -> Result<Fetched<'_>>;
-}
-
-/// The words of one part of the set of pages read. Parts are made on first use, so that a small
-/// query on a large file stays cheap.
-const WORDS: usize = 512;
+/// The words in one part of the set of pages read.
+const PART_WORDS: usize = 512;
 
 /// The counts of one operation, shared by its threads.
 pub(crate) struct Meter {
     page_count: u32,
-    read: Vec<OnceLock<Box<[AtomicU64; WORDS]>>>,
+    /// A bit for each page, set once the page has been read. The parts are made on first use, so that
+    /// a small query on a large file stays cheap.
+    read: Vec<OnceLock<Box<[AtomicU64; PART_WORDS]>>>,
     stats: Mutex<Stats>,
     pub progress: Progress,
     /// How far each page that is read for the first time advances the progress.
@@ -51,13 +29,13 @@ pub(crate) struct Meter {
 impl Meter {
     /// Pages from `page_count` on are the operation's own, and reading them back is not counted.
     pub fn new(page_count: u32, progress: Option<Progress>) -> Self {
-        let read =
-            (0..(page_count as usize).div_ceil(WORDS * 64)).map(|_| OnceLock::new()).collect();
+        let parts = (page_count as usize).div_ceil(PART_WORDS * 64);
+        let read = (0..parts).map(|_| OnceLock::new()).collect();
         let progress = progress.unwrap_or_default();
         Self { page_count, read, stats: Mutex::new(Stats::new()), progress, page_weight: 0 }
     }
 
-    /// For an operation that reads most pages, and reports its progress by them.
+    /// A meter for an operation that reads most pages, and reports its progress by them.
     pub fn of_scan(page_count: u32, progress: Option<Progress>) -> Self {
         let meter = Self { page_weight: 1, ..Self::new(page_count, progress) };
         meter.progress.begin(page_count.into());
@@ -73,7 +51,8 @@ impl Meter {
         change(&mut self.stats.lock());
     }
 
-    /// Takes back the counts of the index's slices, nodes and searches, which were not the operation's.
+    /// Resets the counts of the index's slices, nodes and searches, after work on the index that is
+    /// not to be charged to the operation.
     pub fn forget_searches(&self) {
         self.record(|stats| {
             stats.slices = 0;
@@ -91,131 +70,52 @@ impl Meter {
     pub fn watch<T>(&self, work: impl FnOnce() -> T) -> T {
         let before = os::bytes_read_by_thread();
         let result = work();
-        if let Some((before, after)) = before.zip(os::bytes_read_by_thread()) {
+        if let Some(before) = before
+            && let Some(after) = os::bytes_read_by_thread()
+        {
             self.record(|stats| *stats.disk_bytes_read.get_or_insert(0) += after - before);
         }
         result
     }
 
-    fn bit(&self, id: PageId) -> Option<(&AtomicU64, u64)> {
+    /// The distinct pages read, by the threads that have handed in their counts.
+    pub(super) fn pages_read(&self) -> u64 {
+        self.stats.lock().pages_read
+    }
+
+    /// Advances the progress by a page that is read for the first time. Fails if it is cancelled.
+    pub(super) fn advance_by_page(&self) -> Result<()> {
+        self.progress.advance(self.page_weight)
+    }
+
+    /// The bit that says whether a page has been read. The operation's own pages have none.
+    pub(super) fn read_bit(&self, id: PageId) -> Option<ReadBit<'_>> {
+        if id.0 >= self.page_count {
+            return None;
+        }
         let word = id.0 as usize / 64;
-        let part = self.read.get(word / WORDS).filter(|_| id.0 < self.page_count)?;
-        let words = part.get_or_init(|| Box::new([const { AtomicU64::new(0) }; WORDS]));
-        Some((&words[word % WORDS], 1 << (id.0 % 64)))
+        let part = &self.read[word / PART_WORDS];
+        let words = part.get_or_init(|| Box::new([const { AtomicU64::new(0) }; PART_WORDS]));
+        Some(ReadBit { word: &words[word % PART_WORDS], mask: 1 << (id.0 % 64) })
     }
 }
 
-/// One thread's access to pages. Its counts reach the meter when it is dropped.
-pub(crate) struct Pages<'a> {
-    source: &'a dyn PageSource,
-    state: &'a State,
-    pub meter: &'a Meter,
-    access: Access,
-    accesses: [Cell<u64>; PageKind::ALL.len()],
-    first_reads: Cell<u64>,
+/// One page's bit in the set of pages read.
+#[derive(Clone, Copy)]
+pub(super) struct ReadBit<'a> {
+    word: &'a AtomicU64,
+    mask: u64,
 }
 
-impl<'a> Pages<'a> {
-    pub fn new(source: &'a dyn PageSource, meter: &'a Meter, access: Access) -> Self {
-        let (accesses, first_reads) = Default::default();
-        Self { source, state: source.state(), meter, access, accesses, first_reads }
-    }
-
-    /// Makes a `Pages` like this one, on any thread.
-    pub fn forker(&self) -> impl Fn() -> Pages<'a> + Sync + use<'a> {
-        let (source, meter, access) = (self.source, self.meter, self.access);
-        move || Pages::new(source, meter, access)
-    }
-
-    pub fn state(&self) -> &'a State {
-        self.state
-    }
-
-    pub fn files(&self) -> &'a Files {
-        self.source.files()
-    }
-
-    pub fn damaged(&self, page: PageId, cause: impl Into<String>) -> Error {
-        self.files().damaged(page, cause)
-    }
-
-    /// Runs one step of an operation, whose other threads end with it, and notes its cost.
-    pub fn step<T>(&self, name: &'static str, work: impl FnOnce() -> T) -> T {
-        let read = || self.meter.stats.lock().pages_read + self.first_reads.get();
-        let (began, before) = (Instant::now(), read());
-        let result = work();
-        let cost = StepCost { name, pages_read: read() - before, time: began.elapsed() };
-        self.meter.record(|stats| match stats.steps.iter_mut().find(|step| step.name == name) {
-            Some(step) => {
-                (step.pages_read, step.time) =
-                    (step.pages_read + cost.pages_read, step.time + cost.time)
-            }
-            None => stats.steps.push(cost),
-        });
-        result
-    }
-
-    /// A page that must be of this kind.
+impl ReadBit<'_> {
     #[inline]
-    pub(super) fn get(&self, id: PageId, kind: PageKind) -> Result<&'a Page> {
-        if id <= STATE_PAGE || id.0 >= self.state.page_count {
-            return Err(
-                self.damaged(id, format!("a {} page points here, outside the data", kind.name()))
-            );
-        }
-        self.accesses[kind.slot()].update(|count| count + 1);
-        let page = self.any(id)?;
-        if page.header.kind != kind as u8 {
-            return Err(self.damaged(id, format!("it should be of the kind `{}`", kind.name())));
-        }
-        Ok(page)
+    pub fn is_set(self) -> bool {
+        self.word.load(Relaxed) & self.mask != 0
     }
 
-    /// Each operation verifies each page that it reads, once.
+    /// Sets the bit, and says whether this thread was the first to do so.
     #[inline]
-    pub(super) fn any(&self, id: PageId) -> Result<&'a Page> {
-        match self.source.fetch(id, self.access)? {
-            Fetched::Unwritten(page) => Ok(page),
-            Fetched::Verified(page) => self.note_read(id, page, true),
-            Fetched::Mapped(page) => self.note_read(id, page, false),
-        }
-    }
-
-    /// A page's bytes, sound or not.
-    pub(super) fn unverified(&self, id: PageId) -> Result<&'a Page> {
-        let (Fetched::Unwritten(page) | Fetched::Verified(page) | Fetched::Mapped(page)) =
-            self.source.fetch(id, self.access)?;
-        Ok(page)
-    }
-
-    fn note_read(&self, id: PageId, page: &'a Page, verified: bool) -> Result<&'a Page> {
-        let bit = self.meter.bit(id);
-        if bit.is_some_and(|(word, bit)| word.load(Relaxed) & bit != 0) {
-            return Ok(page);
-        }
-        if !verified && !page.is_sealed(self.files().database, id) {
-            return Err(self.damaged(id, "it fails its checksum"));
-        }
-        if { page.header.commit } > self.state.commit {
-            let cause =
-                "it is newer than the rest, as when a file is copied in use or loses its log";
-            return Err(self.damaged(id, cause));
-        }
-        if bit.is_some_and(|(word, bit)| word.fetch_or(bit, Relaxed) & bit == 0) {
-            self.first_reads.update(|count| count + 1);
-            self.meter.progress.advance(self.meter.page_weight)?;
-        }
-        Ok(page)
-    }
-}
-
-impl Drop for Pages<'_> {
-    fn drop(&mut self) {
-        self.meter.record(|stats| {
-            stats.pages_read += self.first_reads.get();
-            for (total, count) in stats.page_accesses.iter_mut().zip(&self.accesses) {
-                *total += count.get();
-            }
-        });
+    pub fn set_first(self) -> bool {
+        self.word.fetch_or(self.mask, Relaxed) & self.mask == 0
     }
 }

@@ -9,12 +9,15 @@ use foldhash::HashMap;
 
 use super::disk::Access;
 use super::files::Files;
-use super::header::State;
-use super::meter::{Fetched, Meter, PageSource, Pages};
-use super::page::{Page, PageId, PageKind};
+use super::meter::Meter;
+use super::numbers::PageId;
+use super::page::{Page, PageKind};
+use super::pages::{Fetched, PageSource, Pages};
+use super::state::State;
 use super::writer::PageSink;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
+/// The changed pages, and the state whose roots lead to them.
 #[derive(Clone)]
 pub(crate) struct Overlay {
     state: State,
@@ -58,6 +61,7 @@ pub(crate) struct OverlayWriter<'a> {
 
 impl<'a> OverlayWriter<'a> {
     pub fn new(base: &'a dyn PageSource, mut overlay: Overlay, meter: &'a Meter) -> Self {
+        // The snapshot may be later than the overlay, and its pages must not seem newer than the state.
         overlay.state.commit = base.state().commit;
         Self { source: Overlaid { base, overlay }, meter }
     }
@@ -91,10 +95,7 @@ impl PageSink for OverlayWriter<'_> {
     }
 
     fn allocate(&mut self) -> Result<PageId> {
-        let id = PageId(self.state().page_count);
-        let full = || Error::Full { path: self.files().path.clone(), limit: "2^32 pages" };
-        self.source.overlay.state.page_count = id.0.checked_add(1).ok_or_else(full)?;
-        Ok(id)
+        self.source.overlay.state.grow(self.source.base.files())
     }
 
     fn free(&mut self, id: PageId) -> Result<()> {

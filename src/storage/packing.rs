@@ -8,6 +8,7 @@ const CUT_SHORT: Damage = "a record is cut short";
 /// A value of at most this many bits lies within four bytes, wherever it begins.
 const NARROW: usize = 25;
 
+/// Appends a number in groups of 7 bits, lowest first. Every byte but the last has its top bit set.
 pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
@@ -16,19 +17,24 @@ pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// Appends a varint with the sign in its lowest bit, so that small negative numbers stay short.
 pub(crate) fn put_signed(out: &mut Vec<u8>, value: i64) {
     put_varint(out, ((value << 1) ^ (value >> 63)) as u64);
 }
 
+/// Appends some bytes after their length.
 pub(crate) fn put_sized(out: &mut Vec<u8>, bytes: &[u8]) {
     put_varint(out, bytes.len() as u64);
     out.extend_from_slice(bytes);
 }
 
-/// Appends `width` bits of each value, lowest bit first, padded to a whole byte.
+/// Appends `width` bits of each value, lowest bit first, padded to a whole byte. No value may have
+/// more bits than that.
 #[inline]
 pub(crate) fn put_bits(out: &mut Vec<u8>, width: u32, values: impl Iterator<Item = u64>) {
-    let (mut pending, mut bits) = (0_u64, 0);
+    // The low `bits` bits of `pending` have yet to be appended.
+    let mut pending = 0_u64;
+    let mut bits = 0;
     for value in values {
         pending |= value << bits;
         if bits + width >= 64 {
@@ -44,29 +50,37 @@ pub(crate) fn put_bits(out: &mut Vec<u8>, width: u32, values: impl Iterator<Item
 
 /// Appends a column: the factor that all values share, then for each group of values their least
 /// and how far each lies above it. The factor catches data that is coarser than its storage, such
-/// as whole seconds. Values must be less than 2^56 apart.
-pub(crate) fn put_column(out: &mut Vec<u8>, values: &[i64], group: usize) {
+/// as whole seconds. Values must be less than 2^56 apart, and less than 2^59 from zero.
+pub(crate) fn put_column(out: &mut Vec<u8>, values: &[i64], group_size: usize) {
     let factor = common_factor(values);
     put_varint(out, factor.value);
     if factor.value == 0 {
         return;
     }
-    let divide = |value: i64| (value >> factor.shift).wrapping_mul(factor.inverse as i64);
-    for group in values.chunks(group) {
-        let (least, most) =
-            group.iter().fold((i64::MAX, i64::MIN), |(l, m), &v| (l.min(v), m.max(v)));
-        let width = 64 - divide(most - least).leading_zeros();
-        put_signed(out, divide(least));
+    for group in values.chunks(group_size) {
+        let mut least = i64::MAX;
+        let mut most = i64::MIN;
+        for &value in group {
+            least = least.min(value);
+            most = most.max(value);
+        }
+        let width = 64 - factor.divide(most - least).leading_zeros();
+        put_signed(out, factor.divide(least));
         out.push(width as u8);
-        put_bits(out, width, group.iter().map(|&value| divide(value - least) as u64));
+        put_bits(out, width, group.iter().map(|&value| factor.divide(value - least) as u64));
     }
 }
 
-/// A multiple of this is recognised, and divided, by a multiplication and a shift.
+/// A number whose multiples can be recognised and divided without a division, which is slow.
+///
+/// An odd number has an inverse modulo 2^64, and multiplying by that is a one-to-one map that takes
+/// each multiple to its quotient. So all other numbers land above the largest quotient. The factor's
+/// power of two is taken out by a shift.
 struct Factor {
     value: u64,
+    /// The value is an odd number times two to this power.
     shift: u32,
-    /// Of the odd part, modulo 2^64.
+    /// The inverse of that odd number, modulo 2^64.
     inverse: u64,
     largest_quotient: u64,
 }
@@ -75,31 +89,45 @@ impl Factor {
     fn new(value: u64) -> Self {
         let shift = value.trailing_zeros() % 64;
         let odd = value >> shift;
-        let improve = |x: u64, _| x.wrapping_mul(2_u64.wrapping_sub(odd.wrapping_mul(x)));
-        let inverse = (0..5).fold(odd | 1, improve);
+        // An odd number is its own inverse in the low 3 bits, and each step of Newton's method
+        // doubles the bits that are right.
+        let mut inverse = odd | 1;
+        for _ in 0..5 {
+            inverse = inverse.wrapping_mul(2_u64.wrapping_sub(odd.wrapping_mul(inverse)));
+        }
         Self { value, shift, inverse, largest_quotient: u64::MAX.checked_div(value).unwrap_or(0) }
     }
 
+    #[inline]
+    fn divide(&self, multiple: i64) -> i64 {
+        (multiple >> self.shift).wrapping_mul(self.inverse as i64)
+    }
+
+    /// The rotation moves low bits that are not zero to the top, which makes the result too large.
     fn divides(&self, number: u64) -> bool {
         number.wrapping_mul(self.inverse).rotate_right(self.shift) <= self.largest_quotient
     }
 }
 
+/// The greatest common divisor, which is 0 if all the values are.
 fn common_factor(values: &[i64]) -> Factor {
     let mut factor = Factor::new(0);
     for value in values.iter().map(|value| value.unsigned_abs()) {
         if !factor.divides(value) {
-            let (mut a, mut b) = (value, factor.value);
-            while b != 0 {
-                (a, b) = (b, a % b);
-            }
-            factor = Factor::new(a);
-            if a == 1 {
+            factor = Factor::new(greatest_common_divisor(value, factor.value));
+            if factor.value == 1 {
                 break;
             }
         }
     }
     factor
+}
+
+fn greatest_common_divisor(mut a: u64, mut b: u64) -> u64 {
+    while b != 0 {
+        (a, b) = (b, a % b);
+    }
+    a
 }
 
 /// Values of one width. The bytes run on past them, so that whole words can be read.
@@ -112,10 +140,10 @@ pub(crate) struct Bits<'a> {
 impl Bits<'_> {
     #[inline(always)]
     pub fn get(&self, index: usize) -> u64 {
-        let (bytes, shift) =
-            (self.bytes.get(index * self.width / 8..).unwrap_or(&[]), index * self.width % 8);
+        let first_bit = index * self.width;
+        let bytes = self.bytes.get(first_bit / 8..).unwrap_or(&[]);
         let word = bytes.first_chunk().copied().unwrap_or_else(|| padded(bytes));
-        (u128::from_le_bytes(word) >> shift) as u64 & self.mask()
+        (u128::from_le_bytes(word) >> (first_bit % 8)) as u64 & self.mask()
     }
 
     #[inline(always)]
@@ -140,7 +168,7 @@ pub(crate) struct Group<'a> {
 }
 
 impl Group<'_> {
-    /// The values from `16 * run` on. Those past the group's end are anything.
+    /// The values from `16 * run` on. Those past the group's end are meaningless.
     #[inline(always)]
     pub fn sixteen<S: Simd>(&self, simd: S, run: usize) -> [i64; 16] {
         let mut values = [0; 16];
@@ -160,7 +188,7 @@ impl Group<'_> {
         values
     }
 
-    /// The low 32 bits of the same.
+    /// The low 32 bits of the values that [`sixteen`](Self::sixteen) gives.
     #[inline(always)]
     pub fn sixteen_wrapped<S: Simd>(&self, simd: S, run: usize) -> [i32; 16] {
         let mut above = [0; 16];
@@ -179,7 +207,8 @@ impl Group<'_> {
         values
     }
 
-    /// Each value lies within four bytes, which one shuffle brings to its lane.
+    /// Unpacks sixteen values of at most [`NARROW`] bits. Each lies within four bytes, which one
+    /// shuffle brings to its lane.
     #[inline(always)]
     fn narrow<S: Simd>(&self, simd: S, run: usize) -> [u32; 16] {
         const LANES: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
@@ -187,6 +216,7 @@ impl Group<'_> {
         let bytes = above.bytes.get(2 * run * above.width..).unwrap_or(&[]);
         let window = bytes.first_chunk().copied().unwrap_or_else(|| padded(bytes));
         let bits = u32x16::load_array(simd, LANES) * above.width as u32;
+        // The product copies the index of the first byte to all four, and the sum adds 0, 1, 2 and 3.
         let places: u8x64<S> = ((bits >> 3) * 0x0101_0101 + 0x0302_0100).bitcast();
         let words: u32x16<S> = u8x64::load_array(simd, window).swizzle_dyn(places).bitcast();
         ((words >> (bits & 7)) & above.mask() as u32).into()
@@ -202,7 +232,7 @@ impl<'a> Unpacker<'a> {
         self.0.split_off(..count).ok_or(CUT_SHORT)
     }
 
-    /// Bytes that follow their number.
+    /// Bytes that follow their length.
     #[inline]
     pub fn sized(&mut self) -> Result<&'a [u8], Damage> {
         let count = self.varint()?;
@@ -242,7 +272,13 @@ impl<'a> Unpacker<'a> {
     /// Passes over a group of `count` values, in a column whose factor has been read.
     #[inline(always)]
     pub fn group(&mut self, factor: u64, count: usize) -> Result<Group<'a>, Damage> {
-        let (least, width) = if factor == 0 { (0, 0) } else { (self.signed()?, self.byte()?) };
+        // A column of zeros stores nothing for its groups.
+        let mut least = 0;
+        let mut width = 0;
+        if factor != 0 {
+            least = self.signed()?;
+            width = self.byte()?;
+        }
         if width > 56 {
             return Err("a column is too wide");
         }
@@ -264,6 +300,7 @@ impl<'a> Unpacker<'a> {
         Ok(())
     }
 
+    /// Checks that no bytes are left over.
     pub fn finish(self) -> Result<(), Damage> {
         if self.0.is_empty() { Ok(()) } else { Err("a record is too long") }
     }
@@ -285,16 +322,15 @@ mod tests {
             let values: Vec<i64> = (0..random.random_range(0..70))
                 .map(|_| random.random_range(-most..=most) * factor)
                 .collect();
-            let (mut bytes, mut back) = (Vec::new(), [[9; 16]; 5]);
+            let mut bytes = Vec::new();
+            let mut back = [[9; 16]; 5];
             put_column(&mut bytes, &values, 16);
             let mut unpacker = Unpacker(&bytes);
             // The widest instructions that this processor has, and none, in turns.
             let level = [Level::new(), Level::fallback()][round / 294 % 2];
             dispatch!(level, simd => unpacker.column(simd, values.len(), &mut back)).unwrap();
-            assert_eq!(
-                (&back.as_flattened()[..values.len()], unpacker.finish()),
-                (&values[..], Ok(()))
-            );
+            assert_eq!(back.as_flattened()[..values.len()], values);
+            assert_eq!(unpacker.finish(), Ok(()));
             let mut short = Unpacker(&bytes[..bytes.len() - 1]);
             assert!(dispatch!(level, simd => short.column(simd, values.len(), &mut back)).is_err());
         }
@@ -302,7 +338,8 @@ mod tests {
 
     #[test]
     fn whole_seconds_cost_no_more_bits_than_their_count() {
-        let (mut coarse, mut fine) = (Vec::new(), Vec::new());
+        let mut coarse = Vec::new();
+        let mut fine = Vec::new();
         put_column(&mut coarse, &[1000, 2000, 4000, 3000], 16);
         put_column(&mut fine, &[1, 2, 4, 3], 16);
         assert_eq!(coarse[2..], fine[1..]);

@@ -1,6 +1,10 @@
 //! What every page has: a kind, the commit that wrote it, and a checksum.
 
+use std::mem::offset_of;
+
 use bytemuck::{Pod, Zeroable};
+
+use super::numbers::{CommitNumber, DatabaseId, PageId};
 
 #[cfg(target_endian = "big")]
 compile_error!("stsdb's on-disk structs are read in place, and are little-endian");
@@ -11,15 +15,8 @@ pub(super) const BODY_SIZE: usize = PAGE_SIZE - size_of::<PageHeader>();
 /// Why some bytes cannot be what they should be. The caller adds the file and the page.
 pub(crate) type Damage = &'static str;
 
-/// The number of a page: its offset in the main file over the page size.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
-#[repr(transparent)]
-pub(crate) struct PageId(pub u32);
-
 impl PageId {
-    /// Nothing points at the file header, so its number stands for no page.
-    pub const NONE: Self = Self(0);
-
+    /// The byte of the main file at which the page begins.
     pub fn offset(self) -> u64 {
         u64::from(self.0) * PAGE_SIZE as u64
     }
@@ -39,7 +36,7 @@ pub enum PageKind {
     Index = 4,
     /// The B-tree of what a client or a server of the private join remembers.
     Notes = 5,
-    /// Nothing: the page waits to be used again.
+    /// Nothing, as the page waits to be used again.
     Free = 6,
     /// The settings, the totals and the root of each B-tree.
     State = 7,
@@ -71,8 +68,17 @@ impl PageKind {
 
     /// The name that the tool and the format's specification use.
     pub fn name(self) -> &'static str {
-        ["ids", "tracks", "fixes", "index", "notes", "free", "state", "tails", "recent"]
-            [self.slot()]
+        match self {
+            Self::Ids => "ids",
+            Self::Tracks => "tracks",
+            Self::Fixes => "fixes",
+            Self::Index => "index",
+            Self::Notes => "notes",
+            Self::Free => "free",
+            Self::State => "state",
+            Self::Tails => "tails",
+            Self::Recent => "recent",
+        }
     }
 }
 
@@ -85,10 +91,11 @@ pub(super) struct PageHeader {
     pub level: u8,
     /// In a B-tree, the number of cells.
     pub cells: u16,
-    pub commit: u64,
+    /// The commit that last wrote the page.
+    pub commit: CommitNumber,
 }
 
-/// Packed, so that any 4,096 bytes can be seen as a page.
+/// A page. It is packed, so that any 4,096 bytes can be seen as one, wherever they lie.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 pub(crate) struct Page {
@@ -116,21 +123,23 @@ impl Page {
         bytemuck::pod_read_unaligned(&self.body[..size_of::<T>()])
     }
 
-    /// Covers the page's number and its database, so a whole page in the wrong place fails too.
-    fn checksum(&self, database: u64, id: PageId) -> u32 {
+    /// The checksum covers the page's number and its database, so that an intact page in the
+    /// wrong place fails it too.
+    fn checksum(&self, database: DatabaseId, id: PageId) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
-        hasher.update(&database.to_le_bytes());
+        hasher.update(&database.0.to_le_bytes());
         hasher.update(&id.0.to_le_bytes());
-        hasher.update(&bytemuck::bytes_of(self)[4..]);
+        hasher.update(&bytemuck::bytes_of(self)[offset_of!(PageHeader, kind)..]);
         hasher.finalize()
     }
 
-    pub(super) fn seal(&mut self, database: u64, id: PageId, commit: u64) {
+    /// Makes the page ready to be written. Any later change breaks the seal.
+    pub(super) fn seal(&mut self, database: DatabaseId, id: PageId, commit: CommitNumber) {
         self.header.commit = commit;
         self.header.checksum = self.checksum(database, id);
     }
 
-    pub(super) fn is_sealed(&self, database: u64, id: PageId) -> bool {
+    pub(super) fn is_sealed(&self, database: DatabaseId, id: PageId) -> bool {
         self.checksum(database, id) == { self.header.checksum }
     }
 }

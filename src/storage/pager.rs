@@ -1,29 +1,40 @@
 //! An open database file: its newest commit, its readers, and the turn to write.
+//!
+//! Readers and the writer run side by side. A commit only adds frames to the log and pages past the
+//! end of the main file, and so changes nothing that an earlier snapshot reads. That leaves two things
+//! to keep apart, each within a handle and between handles:
+//!
+//! | | within a handle | between handles |
+//! |---|---|---|
+//! | two writers | only one [`Turn`] has the journal | the writer's [lock](super::pins) |
+//! | a checkpoint and older readers | each [`Reader`] is counted | a [pin](super::pins) on each commit that has a reader |
+//!
+//! A handle that writes always knows the newest commit, since it made it. A read-only handle has to
+//! look for it in the files, for each new reader.
+//!
+//! No thread can deadlock here. None holds both of the pager's mutexes at once, a turn holds neither,
+//! and every wait for a turn, a reader or a lock has a time limit.
 
 use std::collections::BTreeMap;
-use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
-use super::checkpoint::Journal;
-use super::disk::{Disk, Lock, Mode};
-use super::files::{Files, Tolerance, beside};
+use super::checkpoint::Upkeep;
+use super::disk::{Disk, File, Mode};
+use super::files::{Files, Tolerance, log_path, open_if_any};
 use super::header::identify;
-use super::pins::{WRITER_BYTE, commit_byte};
+use super::journal::Journal;
 use super::recovery::{Recovered, recover};
 use super::shared::{Current, PagerOptions, Shared};
 use super::snapshot::Snapshot;
 use crate::error::{Error, IoContext, Result};
 
-/// How long a read-only handle waits for another process to finish a checkpoint.
-const CHECKPOINT_WAIT: Duration = Duration::from_secs(600);
-
 pub(crate) struct Pager {
     shared: Shared,
-    /// The right to commit, checkpoint and reset the log. It is empty while someone has the turn.
+    /// The right to commit, checkpoint and reset the log. The slot is empty while someone has the
+    /// turn, and always in a read-only handle.
     journal: Mutex<Option<Journal>>,
     turn_ended: Condvar,
 }
@@ -37,8 +48,26 @@ impl std::ops::Deref for Pager {
 }
 
 impl Pager {
+    /// Opens a database. Unless it is read-only, this waits up to `lock_wait` for another writer.
     pub fn open(disk: Arc<dyn Disk>, path: &Path, options: PagerOptions) -> Result<Arc<Self>> {
-        Self::open_with(disk, path, options, &mut Tolerance(None))
+        if options.read_only {
+            let files = open_files(disk, path, Mode::Read, &mut Tolerance::Refuse)?;
+            let newest = find_and_pin(&files, None, &mut Tolerance::Refuse)?;
+            // A handle with no reader must not hold back checkpoints.
+            files.unpin(newest.snapshot.state.commit);
+            return Ok(Self::new(files, options, newest));
+        }
+        loop {
+            let files = open_files(disk.clone(), path, Mode::Write, &mut Tolerance::Refuse)?;
+            files.lock_writer(options.lock_wait)?;
+            // If the file was removed or replaced during the wait, commits to it would go nowhere.
+            let named = open_main(&*disk, path, Mode::Read)?;
+            let database = identify(&*named, path, Mode::Write, &mut Tolerance::Refuse)?;
+            if database == files.database && !files.is_replaced()? {
+                let newest = recover(&files, None, &mut Tolerance::Refuse)?;
+                return Ok(Self::new(files, options, newest));
+            }
+        }
     }
 
     /// The newest commit that can be read at all, and the faults that were passed over to reach it.
@@ -47,68 +76,26 @@ impl Pager {
         path: &Path,
         options: PagerOptions,
     ) -> Result<(Reader, Vec<Error>)> {
-        let mut tolerance = Tolerance(Some(Vec::new()));
-        let pager = Self::open_with(
-            disk,
-            path,
-            PagerOptions { read_only: true, ..options },
-            &mut tolerance,
-        )?;
-        // The commit's byte is still locked from opening, and the reader takes that over.
-        let reader = pager.register(&mut pager.current.lock());
-        Ok((reader, tolerance.0.unwrap_or_default()))
+        let mut faults = Vec::new();
+        let mut tolerance = Tolerance::Note(&mut faults);
+        let files = open_files(disk, path, Mode::Read, &mut tolerance)?;
+        let newest = find_and_pin(&files, None, &mut tolerance)?;
+        let pager = Self::new(files, PagerOptions { read_only: true, ..options }, newest);
+        let reader = pager.add_reader(&mut pager.current.lock());
+        Ok((reader, faults))
     }
 
-    fn open_with(
-        disk: Arc<dyn Disk>,
-        path: &Path,
-        options: PagerOptions,
-        tolerance: &mut Tolerance,
-    ) -> Result<Arc<Self>> {
-        let mode = if options.read_only { Mode::Read } else { Mode::Write };
-        let open = |mode| match disk.open(path, mode) {
-            Err(error) if error.kind() == ErrorKind::NotFound => {
-                Err(Error::NotFound { path: path.into() })
-            }
-            opened => opened.during("open", path),
+    fn new(files: Arc<Files>, options: PagerOptions, newest: Recovered) -> Arc<Self> {
+        let journal = match files.mode {
+            Mode::Read => None,
+            Mode::Write => Some(Journal::new(&newest, options.log_frames)),
         };
-        let main = open(mode)?;
-        let has_identities = !main.is_replaced_at(path).during("look up", path)?;
-        let database = identify(&*main, path, !options.read_only, tolerance)?;
-        let log_path = beside(path, "-wal");
-        let files = Arc::new(Files {
-            disk: disk.clone(),
-            path: path.into(),
-            log_path,
-            main,
-            mode,
-            database,
-            has_identities,
-        });
-        let newest = if options.read_only {
-            let newest = follow(&files, None, tolerance)?;
-            if tolerance.0.is_none() {
-                files.unlock(commit_byte(newest.snapshot.state.commit));
-            }
-            newest
-        } else if files.lock(WRITER_BYTE, Lock::Exclusive, options.lock_wait)? {
-            // If the file was removed or replaced during the wait, commits to it would go nowhere.
-            if identify(&*open(Mode::Read)?, path, true, tolerance)? != database
-                || files.is_replaced()?
-            {
-                return Self::open_with(disk, path, options, tolerance);
-            }
-            recover(&files, mode, None, tolerance)?
-        } else {
-            return Err(Error::Locked { path: path.into(), waited: options.lock_wait });
-        };
-        let journal = (!options.read_only).then(|| Journal::new(&newest, options.log_frames));
         let current = Mutex::new(Current { newest, readers: BTreeMap::new() });
-        Ok(Arc::new(Self {
+        Arc::new(Self {
             shared: Shared { files, options, current, reader_left: Condvar::new() },
             journal: Mutex::new(journal),
             turn_ended: Condvar::new(),
-        }))
+        })
     }
 
     /// Opens, with the same options, the file that the path now leads to.
@@ -119,23 +106,27 @@ impl Pager {
     /// A stable view of the newest commit. A read-only handle must then ask whether its file
     /// [`is_replaced`](Files::is_replaced), and if so [`reopen`](Self::reopen).
     pub fn read(self: &Arc<Self>) -> Result<Reader> {
-        if !self.options.read_only {
-            self.files.require_name(&*self.files.main, &self.files.path)?;
-        }
-        let mut current = self.current.lock();
         if self.options.read_only {
-            current.newest = follow(&self.files, Some(&current.newest), &mut Tolerance(None))?;
+            // The mutex is held throughout, since a pin belongs to the whole handle. Otherwise the
+            // last reader of this same commit could unpin it before the new one is counted.
+            let mut current = self.current.lock();
+            current.newest =
+                find_and_pin(&self.files, Some(&current.newest), &mut Tolerance::Refuse)?;
+            Ok(self.add_reader(&mut current))
+        } else {
+            self.files.require_name(&*self.files.main, &self.files.path)?;
+            Ok(self.add_reader(&mut self.current.lock()))
         }
-        Ok(self.register(&mut current))
     }
 
-    fn register(self: &Arc<Self>, current: &mut Current) -> Reader {
+    /// A reader of the newest commit. In a read-only handle, it takes over the pin on that commit.
+    fn add_reader(self: &Arc<Self>, current: &mut Current) -> Reader {
         let snapshot = current.newest.snapshot.clone();
         *current.readers.entry(snapshot.state.commit).or_default() += 1;
         Reader { pager: self.clone(), snapshot }
     }
 
-    /// Whether this handle has no transaction open.
+    /// Whether this is a handle that writes, and has no transaction open.
     pub fn is_idle(&self) -> bool {
         self.journal.lock().is_some() && self.current.lock().readers.is_empty()
     }
@@ -146,23 +137,25 @@ impl Pager {
         if self.options.read_only {
             return Err(Error::ReadOnly { path: path() });
         }
-        let (mut slot, waited) = (self.journal.lock(), self.options.lock_wait);
+        let waited = self.options.lock_wait;
+        let mut slot = self.journal.lock();
         self.turn_ended.wait_while_for(&mut slot, |slot| slot.is_none(), waited);
         let journal = slot.take().ok_or_else(|| Error::Locked { path: path(), waited })?;
         drop(slot);
+        // The turn is made before the checks, so that a failure puts the journal back.
         let mut turn = Turn { pager: self.clone(), journal };
-        turn.journal.require_sound(self)?;
+        turn.journal.require_sound(&self.files)?;
         self.files.require_name(&*self.files.main, &self.files.path)?;
         Ok(turn)
     }
 
-    /// Moves the log into the main file. Returns `false` if readers of older commits prevent it.
-    pub fn checkpoint(self: &Arc<Self>) -> Result<bool> {
+    /// Moves the log into the main file.
+    pub fn checkpoint(self: &Arc<Self>) -> Result<Upkeep> {
         self.take_turn()?.journal.checkpoint(self)
     }
 
     /// A checkpoint that leaves nothing in the log's file.
-    pub fn purge(self: &Arc<Self>) -> Result<bool> {
+    pub fn purge(self: &Arc<Self>) -> Result<Upkeep> {
         self.take_turn()?.journal.purge(self)
     }
 
@@ -175,34 +168,50 @@ impl Pager {
 impl Drop for Pager {
     fn drop(&mut self) {
         if let Some(mut journal) = self.journal.get_mut().take() {
-            // Whatever fails here, the log stays and the next open finds every commit in it.
             // Once the main file is replaced, the log may be in use by its successor.
-            if matches!(self.files.is_replaced(), Ok(false)) {
-                let _ = journal.require_sound(self).and_then(|()| journal.close(self));
+            let has_name = matches!(self.files.is_replaced(), Ok(false));
+            if has_name && journal.require_sound(&self.files).is_ok() {
+                // Whatever fails here, the log stays and the next open finds every commit in it.
+                let _ = journal.close(self);
             }
-            journal.cut_when_unmapped(self);
-            // A child process that has been forked but not yet replaced shares the open file.
-            self.files.unlock(WRITER_BYTE);
+            journal.unmap_and_cut_tail(self);
+            // Closing the file may not end the lock, as a child process shares the open file between
+            // its fork and its exec.
+            self.files.unlock_writer();
         }
     }
 }
 
-/// Finds the newest commit of a database that another handle may be writing, and locks its byte.
-fn follow(
+fn open_main(disk: &dyn Disk, path: &Path, mode: Mode) -> Result<Box<dyn File>> {
+    open_if_any(disk, path, mode)?.ok_or_else(|| Error::NotFound { path: path.into() })
+}
+
+/// Opens the main file, and checks that it is a database that this release can open in `mode`.
+fn open_files(
+    disk: Arc<dyn Disk>,
+    path: &Path,
+    mode: Mode,
+    tolerance: &mut Tolerance,
+) -> Result<Arc<Files>> {
+    let main = open_main(&*disk, path, mode)?;
+    // A file that seems replaced as soon as it is opened is on a volume that cannot tell.
+    let has_identities = !main.is_replaced_at(path).during("look up", path)?;
+    let database = identify(&*main, path, mode, tolerance)?;
+    let log_path = log_path(path);
+    Ok(Arc::new(Files { disk, path: path.into(), log_path, main, mode, database, has_identities }))
+}
+
+/// Finds the newest commit of a database that another handle may be writing, and pins it.
+fn find_and_pin(
     files: &Arc<Files>,
     known: Option<&Recovered>,
     tolerance: &mut Tolerance,
 ) -> Result<Recovered> {
-    if !files.lock(commit_byte(0), Lock::Shared, CHECKPOINT_WAIT)? {
-        return Err(Error::Locked { path: files.path.clone(), waited: CHECKPOINT_WAIT });
-    }
-    let pinned = recover(files, Mode::Read, known, tolerance).and_then(|found| {
-        // Only a checkpoint excludes readers, and none can run while byte 0 is shared.
-        files.lock(commit_byte(found.snapshot.state.commit), Lock::Shared, Duration::ZERO)?;
-        Ok(found)
-    });
-    files.unlock(commit_byte(0));
-    pinned
+    assert_eq!(files.mode, Mode::Read, "a pin does not hold back its own handle's checkpoints");
+    let search = files.begin_search()?;
+    let found = recover(files, known, tolerance)?;
+    search.pin(found.snapshot.state.commit)?;
+    Ok(found)
 }
 
 /// A snapshot that no checkpoint will disturb.
@@ -214,8 +223,10 @@ pub(crate) struct Reader {
 impl Reader {
     /// The bytes of the log, as it is now.
     pub fn log_size(&self) -> Result<u64> {
-        let log = self.snapshot.log.as_ref();
-        log.map_or(Ok(0), |log| log.size().during("read", &self.pager.files.log_path))
+        match &self.snapshot.log {
+            Some(log) => log.size().during("read", &self.pager.files.log_path),
+            None => Ok(0),
+        }
     }
 }
 
@@ -228,13 +239,14 @@ impl Clone for Reader {
 
 impl Drop for Reader {
     fn drop(&mut self) {
-        let (mut current, commit) = (self.pager.current.lock(), self.snapshot.state.commit);
-        let count = current.readers.entry(commit).or_insert(1);
+        let commit = self.snapshot.state.commit;
+        let mut current = self.pager.current.lock();
+        let count = current.readers.get_mut(&commit).expect("every reader is counted");
         *count -= 1;
         if *count == 0 {
             current.readers.remove(&commit);
             if self.pager.options.read_only {
-                self.pager.files.unlock(commit_byte(commit));
+                self.pager.files.unpin(commit);
             }
             self.pager.reader_left.notify_all();
         }

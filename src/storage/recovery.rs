@@ -1,106 +1,137 @@
-//! Finding the newest commit in a main file and its log. Nothing here writes, so a crash cannot
-//! harm it, and a read-only handle does the same to follow a live writer.
+//! Finding the newest commit in a main file and its log.
+//!
+//! The database is the main file, with each page that the log's commits hold replaced by its last
+//! image there. That is right wherever a crash fell:
+//!
+//! - **In a commit.** The frame that commits is last in its chain, so it is accepted only if all the
+//!   others are. Without it they are ignored, as are any pages past the end of the main file.
+//! - **In a checkpoint.** The only pages that it can have torn are those that the log still holds.
+//! - **After a checkpoint, before the log's reset.** The log only repeats what the main file has.
+//!
+//! What no crash can cause is reported as damage: a log that is missing though the main file needs it,
+//! one that ends before its mark, one that continues another file, or a page that neither file has.
+//!
+//! Nothing here writes. So a crash cannot harm recovery, and a read-only handle does just the same to
+//! follow a live writer. The files may then grow meanwhile, but a [pin](super::pins) keeps checkpoints
+//! away.
 
-use std::io::ErrorKind;
 use std::sync::Arc;
 
-use super::disk::{File, Mode};
+use super::disk::File;
 use super::files::{Files, Tolerance};
-use super::header::{FileHeader, STATE_PAGE, State};
-use super::log::{Frame, LogEnd, LogHeader, LogReader, frame_offset};
-use super::page::PageId;
+use super::header::FileHeader;
+use super::log::{Frame, Link, LogEnd, LogHeader, LogReader, has_frames};
+use super::numbers::PageId;
+use super::page::Damage;
 use super::snapshot::{MainMap, Snapshot};
+use super::state::{STATE_PAGE, State};
 use crate::error::{IoContext, Result};
 
-/// The newest commit, and where it ends in the log if it is there.
+/// The newest commit.
 #[derive(Clone)]
 pub(super) struct Recovered {
     pub snapshot: Snapshot,
+    /// Where the commit ended in the log when it was found, or `None` if the log had no commit. A
+    /// handle that writes keeps the present end in its journal.
     pub end: Option<LogEnd>,
 }
 
-/// The commits found in a log.
+/// What lies at the log's path.
+struct FoundLog {
+    file: Option<Box<dyn File>>,
+    /// The file's header, if it has a valid one.
+    header: Option<LogHeader>,
+}
+
+/// The commits in a log, of which there is at least one.
 struct Commits {
+    newest: State,
     end: LogEnd,
-    frames: Vec<(PageId, Frame)>,
+    /// The frames that this scan has read, in order.
+    frames: Vec<Frame>,
+    /// The stamps of the commits that this scan has read.
     stamps: Vec<u64>,
-    newest: Option<State>,
 }
 
-pub(super) fn open_log(files: &Files, mode: Mode) -> Result<Option<Arc<dyn File>>> {
-    match files.disk.open(&files.log_path, mode) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        opened => Ok(Some(opened.during("open", &files.log_path)?.into())),
-    }
-}
-
-/// Reads the newest commit. With the result of an earlier call, it reads only what is new.
+/// Reads the newest commit. With the result of an earlier call as `known`, it reads only what is new.
 pub(super) fn recover(
     files: &Arc<Files>,
-    mode: Mode,
     known: Option<&Recovered>,
     tolerance: &mut Tolerance,
 ) -> Result<Recovered> {
-    let (log, header) = find_log(files, mode, tolerance)?;
-    let continued = known.filter(|known| known.end.is_some_and(|end| Some(end.header) == header));
-    let start = continued.and_then(|known| known.end).or(header.map(LogEnd::empty));
-    let commits = log.as_deref().zip(start).map(|(log, start)| scan(files, log, start, tolerance));
-    // A log with no commit says nothing, wherever it came from.
-    let mut commits = commits.transpose()?.filter(|commits| commits.end.frames > 0);
-
-    let state = match (continued, &commits) {
-        (Some(known), Some(commits)) => commits.newest.unwrap_or(known.snapshot.state),
-        _ => newest_state(files, &mut commits, tolerance)?,
+    let log = find_log(files, tolerance)?;
+    // Within a generation the log only grows, so an earlier result from the same one still holds.
+    let continued =
+        known.filter(|known| known.end.is_some_and(|end| Some(end.header) == log.header));
+    let mut commits = match (&log.file, log.header) {
+        (Some(file), Some(header)) => scan(files, &**file, header, continued, tolerance)?,
+        _ => None,
     };
-    let end = commits.as_ref().map(|commits| commits.end);
+    let state = match &commits {
+        Some(commits) if continued.is_some() => commits.newest,
+        _ => reconcile(files, &mut commits, tolerance)?,
+    };
+
     let mut frames = continued.map(|known| known.snapshot.frames.clone()).unwrap_or_default();
-    for (id, frame) in commits.into_iter().flat_map(|commits| commits.frames) {
-        Arc::make_mut(&mut frames).insert(id, Arc::new(frame));
+    let mut end = None;
+    if let Some(commits) = commits {
+        end = Some(commits.end);
+        for frame in commits.frames {
+            Arc::make_mut(&mut frames).insert(frame.page, Arc::new(frame));
+        }
     }
 
     // On overlayfs, a mapping of a lower file never shows what is written to its upper copy. So a
-    // mapping is kept only while no checkpoint can have changed the main file.
-    let is_idle = |known: &&Recovered| {
+    // mapping is kept only while no checkpoint can have changed the main file: the log is in the same
+    // generation, or there has been no commit at all.
+    let no_commit_since = |known: &&Recovered| {
         known.end.is_none() && end.is_none() && known.snapshot.state.stamp == state.stamp
     };
-    let unchanged = continued.or(known.filter(is_idle));
-    let map =
-        MainMap::covering(files, state.page_count, unchanged.map(|known| &known.snapshot.map))?;
+    let old_map = continued.or(known.filter(no_commit_since)).map(|known| &known.snapshot.map);
+    let map = MainMap::covering(files, state.page_count, old_map)?;
+
+    let log = log.file.map(Arc::from);
     let mut snapshot = Snapshot { files: files.clone(), state, map, log, frames };
-    let logged = |id: &u32| snapshot.frames.contains_key(&PageId(*id));
-    if let Some(missing) = (snapshot.map.pages..state.page_count).find(|id| !logged(id)) {
-        let cause = format!("the file is cut short, and should have {} pages", state.page_count);
-        tolerance.excuse(files.damaged(PageId(missing), cause))?;
-        // The count may be the lie, so nothing may be sized by it.
-        let at_most = missing.saturating_mul(2).saturating_add(1 << 16);
-        snapshot.state.page_count = state.page_count.min(at_most);
-    }
+    require_every_page(&mut snapshot, tolerance)?;
     Ok(Recovered { snapshot, end })
 }
 
-type FoundLog = (Option<Arc<dyn File>>, Option<LogHeader>);
+/// Checks that each page that the state counts is in the main file or in the log.
+fn require_every_page(snapshot: &mut Snapshot, tolerance: &mut Tolerance) -> Result<()> {
+    /// How far salvage looks beyond twice the pages that are really there.
+    const SPARE_PAGES: u32 = 1 << 16;
+    let page_count = snapshot.state.page_count;
+    let mut unmapped = (snapshot.map.page_count..page_count).map(PageId);
+    if let Some(missing) = unmapped.find(|id| !snapshot.frames.contains_key(id)) {
+        let cause = format!("the file is cut short, and should have {page_count} pages");
+        tolerance.excuse(snapshot.files.damaged(missing, cause))?;
+        // The count itself may be what is wrong, and memory is set aside by it, so it is capped.
+        let at_most = missing.0.saturating_mul(2).saturating_add(SPARE_PAGES);
+        snapshot.state.page_count = page_count.min(at_most);
+    }
+    Ok(())
+}
 
-/// The log and its header, unless they are absent and the main file can do without.
-fn find_log(files: &Files, mode: Mode, tolerance: &mut Tolerance) -> Result<FoundLog> {
-    let mut look = || -> Result<FoundLog> {
-        let log = open_log(files, mode)?;
-        let header = log.as_deref().map(|log| read_header(files, log, tolerance)).transpose()?;
-        Ok((log, header.flatten()))
-    };
-    let found = look()?;
-    if found.1.is_some() {
+/// Looks for the log. It is a fault if there is none that is valid, and the main file needs one.
+fn find_log(files: &Files, tolerance: &mut Tolerance) -> Result<FoundLog> {
+    let found = look_for_log(files, tolerance)?;
+    if found.header.is_some() {
         return Ok(found);
     }
-    let is_damaged = found.0.as_deref().map(has_frames).transpose();
-    if is_damaged.during("read", &files.log_path)? == Some(true)
-        || FileHeader::read(files)?.is_none_or(|header| header.needs_log == 0)
+    // A log with frames and no valid header has already been reported as damaged.
+    if let Some(file) = &found.file
+        && has_frames(&**file).during("read", &files.log_path)?
     {
         return Ok(found);
     }
-    // A live writer may have begun between the two looks. It cannot end while this one lasts.
-    let found = look()?;
-    if found.1.is_none() {
-        let what = if found.0.is_some() { "it has been emptied" } else { "it is missing" };
+    if FileHeader::read(files)?.is_none_or(|header| header.needs_log == 0) {
+        return Ok(found);
+    }
+    // A live writer may have made the log, and announced it, since the first look. It cannot have
+    // removed the log again, as that takes a checkpoint, so a second look settles the matter.
+    let found = look_for_log(files, tolerance)?;
+    if found.header.is_none() {
+        let what = if found.file.is_some() { "it has been emptied" } else { "it is missing" };
         tolerance.excuse(files.damaged_log(format!(
             "{what}, and the database was in use or not closed, so commits may be missing"
         )))?;
@@ -108,9 +139,13 @@ fn find_log(files: &Files, mode: Mode, tolerance: &mut Tolerance) -> Result<Foun
     Ok(found)
 }
 
-/// Whether a file that may be a log has anything to lose.
-pub(super) fn has_frames(log: &dyn File) -> std::io::Result<bool> {
-    Ok(log.size()? >= frame_offset(1))
+fn look_for_log(files: &Files, tolerance: &mut Tolerance) -> Result<FoundLog> {
+    let file = files.open_log(files.mode)?;
+    let header = match &file {
+        Some(file) => read_header(files, &**file, tolerance)?,
+        None => None,
+    };
+    Ok(FoundLog { file, header })
 }
 
 /// The header is synced before any frame is written, so it can be torn only in a log with none.
@@ -122,10 +157,11 @@ fn read_header(
     let read = || LogHeader::read(log).during("read", &files.log_path);
     if let Some(header) = read()? {
         return Ok(Some(header));
-    } else if !has_frames(log).during("read", &files.log_path)? {
+    }
+    if !has_frames(log).during("read", &files.log_path)? {
         return Ok(None);
     }
-    // A live writer may have been writing it just then.
+    // A live writer may have been writing the header during the first read.
     let header = read()?;
     if header.is_none() {
         tolerance.excuse(files.damaged_log("its header fails its checksum"))?;
@@ -133,58 +169,87 @@ fn read_header(
     Ok(header)
 }
 
-/// The state in the last commit of the log, once the log is known to continue this main file.
-fn newest_state(
+/// The newest state: that of the log's commits if they continue this main file, and otherwise the
+/// main file's own. Commits that do not continue it are a fault, and are taken away.
+fn reconcile(
     files: &Files,
     commits: &mut Option<Commits>,
     tolerance: &mut Tolerance,
 ) -> Result<State> {
-    let page = files.read_main(STATE_PAGE)?;
-    let in_main =
-        page.map_or(Err("the file is cut short"), |page| State::from_page(&page, files.database));
-    if let Some(Commits { end, stamps, newest: Some(newest), .. }) = commits {
-        // A checkpoint that was cut short may have torn the state page, or brought it forward.
-        let continues =
-            |main: State| main.stamp == end.header.base_stamp || stamps.contains(&main.stamp);
-        let cause = match end.header.database == files.database {
-            true if in_main.map_or(true, continues) => return Ok(*newest),
-            true => "it belongs to an older or newer copy of this database",
-            false => "it belongs to another database",
-        };
-        tolerance.excuse(files.damaged_log(cause))?;
+    let in_main = match files.read_main(STATE_PAGE)? {
+        Some(page) => State::from_page(&page, files.database),
+        None => Err("the file is cut short"),
+    };
+    if let Some(logged) = commits {
+        match logged.check_origin(files, in_main.as_ref().ok()) {
+            Ok(()) => return Ok(logged.newest),
+            Err(cause) => tolerance.excuse(files.damaged_log(cause))?,
+        }
         *commits = None;
     }
-    in_main.or_else(|cause| {
-        tolerance.excuse(files.damaged(STATE_PAGE, cause))?;
-        State::guessed(files)
-    })
+    match in_main {
+        Ok(state) => Ok(state),
+        Err(cause) => {
+            tolerance.excuse(files.damaged(STATE_PAGE, cause))?;
+            State::guessed(files)
+        }
+    }
 }
 
-/// Follows the chain of frames from `start`, keeping those that were committed.
+impl Commits {
+    /// Checks that these commits continue the main file, whose state is given if it is intact.
+    ///
+    /// That state is the one that the log began from, unless a checkpoint was cut short. It may then
+    /// be that of a commit in the log, or be torn.
+    fn check_origin(&self, files: &Files, in_main: Option<&State>) -> Result<(), Damage> {
+        let header = &self.end.header;
+        if header.database != files.database {
+            return Err("it belongs to another database");
+        }
+        if let Some(main) = in_main
+            && main.stamp != header.base_stamp
+            && !self.stamps.contains(&main.stamp)
+        {
+            return Err("it belongs to an older or newer copy of this database");
+        }
+        Ok(())
+    }
+}
+
+/// Follows the chain of frames, from its start or from the end of `continued`, and keeps those that
+/// were committed. A log with no commit gives `None`: it says nothing, wherever it came from.
 fn scan(
     files: &Files,
     log: &dyn File,
-    start: LogEnd,
+    header: LogHeader,
+    continued: Option<&Recovered>,
     tolerance: &mut Tolerance,
-) -> Result<Commits> {
-    let mut commits = Commits { end: start, frames: Vec::new(), stamps: Vec::new(), newest: None };
-    let mut reader = LogReader::new(log, start).during("read", &files.log_path)?;
-    let mut committed = 0;
-    while let Ok((id, frame)) = reader.next().during("read", &files.log_path)? {
-        commits.frames.push((id, frame));
-        if id == STATE_PAGE {
-            let Ok(state) = State::from_page(&reader.page, start.header.database) else { break };
-            commits.stamps.push(state.stamp);
-            (commits.newest, commits.end, committed) =
-                (Some(state), reader.end, commits.frames.len());
+) -> Result<Option<Commits>> {
+    let mut newest = continued.map(|known| known.snapshot.state);
+    let mut end = continued.and_then(|known| known.end).unwrap_or(LogEnd::empty(header));
+    let mut frames = Vec::new();
+    let mut committed_frames = 0;
+    let mut stamps = Vec::new();
+    let mut reader = LogReader::new(log, end).during("read", &files.log_path)?;
+    while let Link::Frame(frame) = reader.next().during("read", &files.log_path)? {
+        let is_commit = frame.page == STATE_PAGE;
+        frames.push(frame);
+        if is_commit {
+            let Ok(state) = State::from_page(&reader.page, header.database) else { break };
+            stamps.push(state.stamp);
+            newest = Some(state);
+            end = reader.end;
+            committed_frames = frames.len();
         }
     }
-    commits.frames.truncate(committed);
-    commits.end.synced_frames = reader.end.synced_frames.min(commits.end.frames);
-    if commits.end.frames < reader.end.synced_frames {
+    frames.truncate(committed_frames);
+
+    let mark = reader.end.synced;
+    if end.next < mark {
         let cause =
-            format!("frame {} is damaged or missing, though it was synced", reader.end.frames);
+            format!("frame {} is damaged or missing, though it was synced", reader.end.next.0);
         tolerance.excuse(files.damaged_log(cause))?;
     }
-    Ok(commits)
+    end.synced = mark.min(end.next);
+    Ok(newest.map(|newest| Commits { newest, end, frames, stamps }))
 }

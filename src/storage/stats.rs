@@ -5,10 +5,14 @@ use super::page::{PAGE_SIZE, PageKind};
 /// The work of one join or one write transaction. Everything is counted as it happens, and only
 /// for that operation, whatever else runs beside it.
 ///
-/// ```no_run
-/// let found = stsdb::Database::open("ships.db")?.read()?.join(&stsdb::Join::within(100.0))?;
+/// ```
+/// # use stsdb::*;
+/// # let folder = tempfile::tempdir()?;
+/// # let db = Database::create(folder.path().join("ships.db"), Options::lon_lat())?;
+/// let found = db.read()?.join(&Join::within(100.0))?;
 /// println!("read {} bytes of pages", found.stats.pages_read * found.stats.page_size);
-/// # Ok::<(), stsdb::Error>(())
+/// assert_eq!(found.stats.pages_written, 0);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -54,7 +58,7 @@ pub struct StepCost {
     pub name: &'static str,
     /// The distinct pages that it was the first to read.
     pub pages_read: u64,
-    /// By the clock, however many threads worked.
+    /// How long it took by the clock, however many threads worked.
     pub time: std::time::Duration,
 }
 

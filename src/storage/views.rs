@@ -2,11 +2,12 @@
 
 use super::btree::Loose;
 use super::disk::Mode;
-use super::header::{FileHeader, STATE_PAGE, State};
-use super::log::{LogEnd, LogHeader, LogReader, frame_offset};
-use super::meter::Pages;
-use super::page::{BODY_SIZE, PAGE_SIZE, PageId, PageKind};
-use super::recovery::open_log;
+use super::header::{FileHeader, HEADER_PAGE, INVALID_HEADER};
+use super::log::{Link, LogEnd, LogHeader, LogReader};
+use super::numbers::{DatabaseId, FrameNumber, PageId};
+use super::page::{BODY_SIZE, PAGE_SIZE, PageKind};
+use super::pages::Pages;
+use super::state::{STATE_PAGE, State};
 use crate::error::{Error, IoContext, Result};
 use crate::view::{Fields, View, Viewed, fields, hex, list};
 
@@ -14,19 +15,15 @@ use crate::view::{Fields, View, Viewed, fields, hex, list};
 pub(crate) enum Content<'a> {
     Header(Fields),
     State(Box<State>),
+    /// A free page, with the next one in the chain.
     Free(PageId),
     Tree(PageKind, Loose<'a>),
 }
 
 /// Reads a page as whatever it says that it is.
 pub(crate) fn content<'a>(pages: &Pages<'a>, id: PageId) -> Result<Content<'a>> {
-    if id == PageId(0) {
-        let page = bytemuck::bytes_of(pages.unverified(id)?);
-        let FileHeader { page_size, read_version, write_version, database, needs_log, .. } =
-            FileHeader::of(page);
-        let fields = fields! { page_size: page_size, read_version: read_version, write_version: write_version, database: hex(database), needs_log: needs_log };
-        let header = FileHeader::is_intact(page).then_some(Content::Header(fields));
-        return header.ok_or_else(|| pages.damaged(id, "the file header is not valid"));
+    if id == HEADER_PAGE {
+        return header(pages).map(Content::Header);
     }
     let page = pages.any(id)?;
     match PageKind::ALL.into_iter().find(|&kind| kind as u8 == page.header.kind) {
@@ -39,6 +36,22 @@ pub(crate) fn content<'a>(pages: &Pages<'a>, id: PageId) -> Result<Content<'a>> 
     }
 }
 
+fn header(pages: &Pages) -> Result<Fields> {
+    let page = pages.unverified(HEADER_PAGE)?;
+    if !FileHeader::is_intact(page) {
+        return Err(pages.damaged(HEADER_PAGE, INVALID_HEADER));
+    }
+    let header = FileHeader::of(page);
+    Ok(fields! {
+        page_size: header.page_size,
+        read_version: header.read_version,
+        write_version: header.write_version,
+        database: hex(header.database.0),
+        needs_log: header.needs_log,
+    })
+}
+
+/// A page's bytes, sound or not.
 pub(crate) fn bytes(pages: &Pages, id: PageId) -> Result<Vec<u8>> {
     Ok(bytemuck::bytes_of(pages.unverified(id)?).to_vec())
 }
@@ -50,21 +63,28 @@ pub(crate) fn fill(used_bytes: u64, pages: u64) -> f64 {
 
 /// The fields that every page has.
 pub(crate) fn outline(pages: &Pages, id: PageId, content: &Result<Content>) -> Fields {
-    let (kind, node) = match content {
-        Ok(Content::Header(_)) => ("header", None),
-        Ok(Content::State(_)) => (PageKind::State.name(), None),
-        Ok(Content::Free(_)) => (PageKind::Free.name(), None),
-        Ok(Content::Tree(tree, node)) => (tree.name(), Some(node)),
-        Err(_) => ("damaged", None),
+    let kind = match content {
+        Ok(Content::Header(_)) => "header",
+        Ok(Content::State(_)) => PageKind::State.name(),
+        Ok(Content::Free(_)) => PageKind::Free.name(),
+        Ok(Content::Tree(tree, _)) => tree.name(),
+        Err(_) => "damaged",
     };
-    let page = pages.unverified(id).ok().filter(|_| content.is_ok() && id >= STATE_PAGE);
+    let node = match content {
+        Ok(Content::Tree(_, node)) => Some(node),
+        _ => None,
+    };
+    let commit = match content {
+        Ok(Content::Header(_)) | Err(_) => None,
+        Ok(_) => pages.unverified(id).ok().map(|page| page.header.commit.0),
+    };
     fields! {
         page: id.0,
         kind: kind,
         level: node.map(|node| node.level),
         cells: node.map(|node| node.cells.len()),
         fill: node.map(|node| fill(node.used_bytes as u64, 1)),
-        commit: page.map(|page| page.header.commit),
+        commit: commit,
         fault: content.as_ref().err().map(|fault| match fault {
             Error::Damaged { cause, .. } => cause.clone(),
             other => other.to_string(),
@@ -76,7 +96,7 @@ pub(crate) fn state(state: &State) -> Fields {
     let roots: Fields = PageKind::TREES.map(|tree| (tree.name(), state.root(tree).0.view())).into();
     fields! {
         stamp: hex(state.stamp),
-        database: hex(state.database),
+        database: hex(state.database.0),
         page_count: state.page_count,
         fence: state.fence,
         free_count: state.free_count,
@@ -87,52 +107,65 @@ pub(crate) fn state(state: &State) -> Fields {
 
 /// The log as it is now, frame by frame.
 pub(crate) fn log(pages: &Pages) -> Result<View> {
-    let (files, path) = (pages.files(), &pages.files().log_path);
-    let Some(log) = open_log(files, Mode::Read)? else {
-        return Ok(fields! { bytes: 0, valid_frames: 0, end_reason: "there is no log" }.view());
+    let files = pages.files();
+    let path = &files.log_path;
+    let Some(log) = files.open_log(Mode::Read)? else {
+        return Ok(unusable_log(0, "there is no log"));
     };
     let size = log.size().during("read", path)?;
     let Some(header) = LogHeader::read(&*log).during("read", path)? else {
-        return Ok(
-            fields! { bytes: size, valid_frames: 0, end_reason: "the header is not valid" }.view()
-        );
+        return Ok(unusable_log(size, "the header is not valid"));
     };
     let mut reader = LogReader::new(&*log, LogEnd::empty(header)).during("read", path)?;
-    let (mut commits, mut open) = (Vec::new(), Vec::new());
+    let mut commits = Vec::new();
+    let mut committed = FrameNumber::FIRST;
+    let mut uncommitted_pages = Vec::new();
     let end_reason = loop {
-        let (id, frame) = match reader.next().during("read", path)? {
-            Ok(found) => found,
-            Err(reason) => break reason,
+        let frame = match reader.next().during("read", path)? {
+            Link::Frame(frame) => frame,
+            Link::End(reason) => break reason,
         };
-        open.push(id.0);
-        if id == STATE_PAGE {
-            let (first, state) =
-                (frame.index as usize + 1 - open.len(), reader.page.content::<State>());
-            commits.push(fields! { commit: state.commit, first_frame: first, frames: open.len(), pages: list(open.drain(..)) });
+        uncommitted_pages.push(frame.page.0);
+        if frame.page == STATE_PAGE {
+            commits.push(fields! {
+                commit: reader.page.content::<State>().commit.0,
+                first_frame: committed.0,
+                frames: uncommitted_pages.len(),
+                pages: list(uncommitted_pages.drain(..)),
+            });
+            committed = reader.end.next;
         }
-    };
-    let LogEnd { frames, synced_frames, .. } = reader.end;
-    let verdict = match frames as usize - open.len() {
-        0 if synced_frames == 0 => "it holds no commit",
-        _ if header.database != files.database => "it belongs to another database",
-        committed if committed < synced_frames as usize => {
-            "it is damaged: synced commits are missing"
-        }
-        _ => "every synced commit is there",
     };
     Ok(fields! {
         bytes: size,
         page_size: PAGE_SIZE,
-        database: hex(header.database),
+        database: hex(header.database.0),
         salt: hex(header.salt),
         base_stamp: hex(header.base_stamp),
-        valid_frames: frames,
-        synced_frames: synced_frames,
-        uncommitted_frames: open.len(),
-        end_offset: frame_offset(frames),
+        valid_frames: reader.end.frame_count(),
+        synced_frames: reader.end.synced.0,
+        uncommitted_frames: uncommitted_pages.len(),
+        end_offset: reader.end.next.offset(),
         end_reason: end_reason,
-        verdict: verdict,
+        verdict: verdict(&reader.end, committed, files.database),
         commits: list(commits),
     }
     .view())
+}
+
+fn unusable_log(bytes: u64, reason: &str) -> View {
+    fields! { bytes: bytes, valid_frames: 0, end_reason: reason }.view()
+}
+
+/// Judges a log whose valid frames reach to `end`, and whose commits reach to `committed`.
+fn verdict(end: &LogEnd, committed: FrameNumber, database: DatabaseId) -> &'static str {
+    if committed == FrameNumber::FIRST && end.synced == FrameNumber::FIRST {
+        "it holds no commit"
+    } else if end.header.database != database {
+        "it belongs to another database"
+    } else if committed < end.synced {
+        "it is damaged: synced commits are missing"
+    } else {
+        "every synced commit is there"
+    }
 }

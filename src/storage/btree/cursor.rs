@@ -1,15 +1,16 @@
 //! Finding and walking the cells of a B-tree.
 
-use super::node::{Cell, Node};
+use super::node::{Cell, Node, OUT_OF_ORDER};
 use crate::error::Result;
-use crate::storage::meter::Pages;
 use crate::storage::page::PageKind;
+use crate::storage::pages::Pages;
 
+/// A node on the path from the root to a cursor's position.
 struct Step<'a> {
     node: Node<'a>,
     /// How many of the node's cells lie at or before the position.
     passed: usize,
-    /// The first key after all that lies under the node.
+    /// The first key after all that lies under the node, unless the tree ends with it.
     limit: Option<&'a [u8]>,
 }
 
@@ -29,28 +30,25 @@ impl<'a> Cursor<'a> {
         self.pages
     }
 
+    /// Moves as [`floor`](Self::floor) does, and returns the cell that has exactly this key.
     pub fn get(&mut self, key: &[u8]) -> Result<Option<Cell<'a>>> {
         Ok(self.floor(key)?.filter(|cell| cell.key == key))
     }
 
     /// Moves past the last cell whose key is at most `key`, and returns it.
     pub fn floor(&mut self, key: &[u8]) -> Result<Option<Cell<'a>>> {
-        while let [_, .., step] = &self.path[..] {
-            let covers = step.limit.is_none_or(|limit| key < limit);
-            if covers && step.node.cell(self.pages, 0)?.key <= key {
-                break;
-            }
-            self.path.pop();
-        }
-        if self.path.is_empty() {
-            let root = Node::root(self.pages, self.tree)?;
-            self.path.extend(root.map(|node| Step { node, passed: 0, limit: None }));
+        self.climb_to_cover(key)?;
+        if self.path.is_empty()
+            && let Some(root) = Node::root(self.pages, self.tree)?
+        {
+            self.path.push(Step { node: root, passed: 0, limit: None });
         }
         while let Some(step) = self.path.last_mut() {
             step.passed = step.node.rank(self.pages, key)?;
             if step.passed == 0 {
                 break;
-            } else if step.node.level == 0 {
+            }
+            if step.node.level == 0 {
                 return step.node.cell(self.pages, step.passed - 1).map(Some);
             }
             self.descend()?;
@@ -93,7 +91,7 @@ impl<'a> Cursor<'a> {
             let after_previous =
                 step.passed == 0 || step.node.cell(self.pages, step.passed - 1)?.key < cell.key;
             if !after_previous || step.limit.is_some_and(|limit| cell.key >= limit) {
-                return Err(self.pages.damaged(cell.page, "its keys are out of order"));
+                return Err(self.pages.damaged(cell.page, OUT_OF_ORDER));
             }
             step.passed += 1;
             if step.node.level == 0 {
@@ -103,9 +101,23 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Shortens the path until `key` lies under its last node, or only the root is left.
+    #[inline]
+    fn climb_to_cover(&mut self, key: &[u8]) -> Result<()> {
+        while let [_root, .., step] = &self.path[..] {
+            let is_below_limit = step.limit.is_none_or(|limit| key < limit);
+            if is_below_limit && step.node.cell(self.pages, 0)?.key <= key {
+                break;
+            }
+            self.path.pop();
+        }
+        Ok(())
+    }
+
     /// Enters the child that the last step has just passed.
     fn descend(&mut self) -> Result<()> {
         let Step { node, passed, mut limit } = self.path[self.path.len() - 1];
+        debug_assert!(passed > 0);
         if passed < node.count {
             limit = Some(node.cell(self.pages, passed)?.key);
         }

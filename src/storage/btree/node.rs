@@ -5,10 +5,11 @@
 //! ```
 
 use crate::error::Result;
-use crate::storage::meter::Pages;
-use crate::storage::page::{BODY_SIZE, Damage, Page, PageId, PageKind};
+use crate::storage::numbers::PageId;
+use crate::storage::page::{BODY_SIZE, Damage, Page, PageKind};
+use crate::storage::pages::Pages;
 
-/// What a cell takes besides its key and value.
+/// The bytes that a cell takes besides its key and value: its end, and the length of its key.
 pub(super) const CELL_OVERHEAD: usize = 4;
 /// The most that a key and its value may have together.
 pub(crate) const MAX_CELL_BYTES: usize = BODY_SIZE - CELL_OVERHEAD;
@@ -16,6 +17,15 @@ pub(crate) const MAX_CELL_BYTES: usize = BODY_SIZE - CELL_OVERHEAD;
 pub(super) const MAX_KEY_BYTES: usize = 1024;
 /// Branches of two children fill every page number within this many levels.
 const MAX_LEVEL: u8 = 32;
+
+pub(super) const OUT_OF_ORDER: Damage = "its keys are out of order";
+
+/// The content of a cell, apart from any page.
+#[derive(Clone, Copy)]
+pub(super) struct KeyValue<'a> {
+    pub key: &'a [u8],
+    pub value: &'a [u8],
+}
 
 /// A key, its value, and the page that they lie in.
 #[derive(Clone, Copy, Debug)]
@@ -41,11 +51,13 @@ impl Cell<'_> {
     }
 }
 
+/// A page of a tree. Its level and count have been checked, and each cell is checked as it is read.
 #[derive(Clone, Copy)]
 pub(super) struct Node<'a> {
     pub id: PageId,
     pub tree: PageKind,
     pub level: u8,
+    /// The number of cells, which is at least 1.
     pub count: usize,
     body: &'a [u8; BODY_SIZE],
 }
@@ -53,7 +65,8 @@ pub(super) struct Node<'a> {
 impl<'a> Node<'a> {
     pub fn read(pages: &Pages<'a>, tree: PageKind, id: PageId) -> Result<Self> {
         let page = pages.get(id, tree)?;
-        let (level, count) = (page.header.level, usize::from(page.header.cells));
+        let level = page.header.level;
+        let count = usize::from(page.header.cells);
         if level > MAX_LEVEL || !(1..=BODY_SIZE / CELL_OVERHEAD).contains(&count) {
             return Err(pages.damaged(id, "its level or its number of cells is impossible"));
         }
@@ -62,11 +75,16 @@ impl<'a> Node<'a> {
 
     pub fn root(pages: &Pages<'a>, tree: PageKind) -> Result<Option<Self>> {
         let id = pages.state().root(tree);
-        (id != PageId::NONE).then(|| Self::read(pages, tree, id)).transpose()
+        if id == PageId::NONE {
+            return Ok(None);
+        }
+        Self::read(pages, tree, id).map(Some)
     }
 
-    /// The node that a cell of a branch at `level` points to.
+    /// The node that a cell of a branch at `level` points to. Its level must be one less, so no
+    /// descent can go round in a loop.
     pub fn below(pages: &Pages<'a>, tree: PageKind, level: u8, cell: Cell) -> Result<Self> {
+        debug_assert!(level > 0, "a leaf has no children");
         let id = cell.parse(pages, Cell::child)?;
         let child = Self::read(pages, tree, id)?;
         if child.level + 1 != level || child.cell(pages, 0)?.key != cell.key {
@@ -90,12 +108,13 @@ impl<'a> Node<'a> {
     }
 
     /// The bytes of the body that are in use.
-    pub fn used(&self) -> usize {
+    pub fn used_bytes(&self) -> usize {
         self.end(self.count - 1)
     }
 
     #[inline(always)]
     pub fn cell(&self, pages: &Pages, index: usize) -> Result<Cell<'a>> {
+        debug_assert!(index < self.count);
         let parts = self.body.get(self.start(index)..self.end(index)).and_then(|cell| {
             let (&length, rest) = cell.split_first_chunk()?;
             let length = usize::from(u16::from_le_bytes(length));
@@ -113,7 +132,8 @@ impl<'a> Node<'a> {
         let head = &key[..key.len().min(16)];
         padded[..head.len()].copy_from_slice(head);
         let head = u128::from_be_bytes(padded);
-        let (mut low, mut high) = (0, self.count);
+        let mut low = 0;
+        let mut high = self.count;
         while low < high {
             let middle = low.midpoint(high);
             let passed = match self.head_of(middle) {
@@ -135,6 +155,7 @@ impl<'a> Node<'a> {
         Some(u128::from_be_bytes(*rest.first_chunk()?) & !u128::MAX.unbounded_shr(key_bits))
     }
 
+    /// Whether `page` has the same level and cells, so that writing it would change nothing.
     pub fn equals(&self, page: &Page) -> bool {
         self.level == page.header.level
             && self.count == page.header.cells.into()
@@ -155,12 +176,14 @@ pub(super) fn child_id(value: &[u8]) -> Result<PageId, Damage> {
 pub(super) fn build<'c>(
     tree: PageKind,
     level: u8,
-    cells: impl ExactSizeIterator<Item = (&'c [u8], &'c [u8])>,
+    cells: impl ExactSizeIterator<Item = KeyValue<'c>>,
 ) -> Box<Page> {
+    assert!(cells.len() > 0, "a page with no cells would read as damaged");
     let mut page = Page::new(tree);
-    (page.header.level, page.header.cells) = (level, cells.len() as u16);
+    page.header.level = level;
+    page.header.cells = cells.len() as u16;
     let mut end = 2 * cells.len();
-    for (index, (key, value)) in cells.enumerate() {
+    for (index, KeyValue { key, value }) in cells.enumerate() {
         for part in [&(key.len() as u16).to_le_bytes(), key, value] {
             page.body[end..end + part.len()].copy_from_slice(part);
             end += part.len();

@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use super::*;
 use crate::options::OpenOptions;
 use crate::storage::os::OsDisk;
+use crate::storage::page::BODY_SIZE;
 use crate::storage::{self, CATALOG_BYTES, PageKind, PageWriter, Pager};
 
 const TREE: PageKind = PageKind::Ids;
@@ -17,9 +18,17 @@ fn writer(folder: &tempfile::TempDir) -> PageWriter {
     PageWriter::begin(&Pager::open(Arc::new(OsDisk), &path, options).unwrap(), None).unwrap()
 }
 
-/// The pages of the tree and the bytes that they use, once every page is accounted for.
-fn space(writer: &PageWriter) -> (usize, usize) {
-    let (pages, mut seen, mut used) = (writer.pages(), Vec::new(), 0);
+#[derive(Debug, PartialEq)]
+struct Space {
+    pages: usize,
+    used_bytes: usize,
+}
+
+/// The room that the tree takes. It asserts that every page is either in the tree or free.
+fn space(writer: &PageWriter) -> Space {
+    let pages = writer.pages();
+    let mut seen = Vec::new();
+    let mut used = 0;
     walk(&pages, TREE, &mut |found| match found {
         Found::Page { id, used_bytes, .. } => {
             seen.push(id.0);
@@ -32,18 +41,21 @@ fn space(writer: &PageWriter) -> (usize, usize) {
     storage::free_pages(&pages, |id| seen.push(id.0)).unwrap();
     seen.sort_unstable();
     assert_eq!(seen, (2..pages.state().page_count).collect::<Vec<_>>());
-    (in_tree, used)
+    Space { pages: in_tree, used_bytes: used }
 }
 
 #[test]
 fn random_batches_match_an_ordered_map_and_leak_no_page() {
     for seed in 0..6 {
-        let (folder, mut random) = (tempfile::tempdir().unwrap(), StdRng::seed_from_u64(seed));
-        let (mut writer, mut model) = (writer(&folder), BTreeMap::new());
+        let folder = tempfile::tempdir().unwrap();
+        let mut random = StdRng::seed_from_u64(seed);
+        let mut writer = writer(&folder);
+        let mut model = BTreeMap::new();
         let key_length = [2, 40, 1024][seed as usize % 3];
         let key = |number: u16| [&number.to_be_bytes()[..], &vec![7; key_length - 2]].concat();
         for round in 0..120 {
-            let (mut changes, low) = (Changes::default(), random.random_range(0..1500));
+            let mut changes = Changes::default();
+            let low = random.random_range(0..1500);
             let spread = [3, 50, 1500][round % 3];
             for _ in 0..[1, 4, 300][random.random_range(0..3)] {
                 let key = key(low + random.random_range(0..spread));
@@ -67,13 +79,17 @@ fn random_batches_match_an_ordered_map_and_leak_no_page() {
                 let before = model.range(..=probe.clone()).next_back().map(cloned);
                 let mut after = model.range(probe.clone()..).filter(|e| *e.0 != probe).map(cloned);
                 assert_eq!(owned(cursor.floor(&probe).unwrap()), before);
-                (0..9).for_each(|_| assert_eq!(owned(cursor.next().unwrap()), after.next()));
+                for _ in 0..9 {
+                    assert_eq!(owned(cursor.next().unwrap()), after.next());
+                }
             }
         }
         let mut changes = Changes::default();
-        model.into_keys().for_each(|key| changes.remove(key));
+        for key in model.into_keys() {
+            changes.remove(key);
+        }
         apply(&mut writer, TREE, changes).unwrap();
-        assert_eq!(space(&writer), (0, 0));
+        assert_eq!(space(&writer), Space { pages: 0, used_bytes: 0 });
     }
 }
 
@@ -90,7 +106,8 @@ fn keys_added_one_at_a_time_leave_pages_well_filled() {
             changes.put(order(number).to_be_bytes(), vec![0; 60]);
             apply(&mut writer, TREE, changes).unwrap();
         }
-        let (pages, used) = space(&writer);
-        assert!(used as f64 / (pages * 4080) as f64 > least_fill, "{pages} pages, {used} bytes");
+        let space = space(&writer);
+        let fill = space.used_bytes as f64 / (space.pages * BODY_SIZE) as f64;
+        assert!(fill > least_fill, "{space:?}");
     }
 }

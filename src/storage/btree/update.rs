@@ -1,95 +1,69 @@
 //! Changing a B-tree, a sorted batch at a time.
 //!
-//! Neighbouring pages that a batch touches are repacked together. One insert, a bulk load and a
-//! mass delete are therefore the same code, and each leaves its pages well filled.
+//! Splitting and merging are one operation here. The new cells of neighbouring nodes are gathered in a
+//! [`Run`], which is then cut into as few pages as hold it. More pages than before is a split, fewer is
+//! a merge, and none removes the nodes. One insert, a bulk load and a mass delete are therefore the
+//! same code, and each leaves its pages well filled.
+//!
+//! The result is a B-tree again, for three reasons:
+//!
+//! - **Keys stay in order.** A change goes to the last child whose first key is not above its own, or
+//!   failing that to the first child. Children are taken from left to right, and a run holds only
+//!   neighbours, so cutting it anywhere keeps the order.
+//! - **A branch has each child's first key.** A node is written only after its children, and each page
+//!   that is cut from a run gives the parent a new cell, made from the page's own first key.
+//! - **All leaves stay at one depth.** A run is written at the level that it was read from. Levels are
+//!   added and taken away only at the root.
+//!
+//! No rule says how full a page must be, so [`Run::wants_neighbour`] bears on space alone. Nor is the
+//! order of stored keys asserted, since a damaged page may break it. Readers report that.
 
-use std::ops::Range;
-
-use super::node::{self, CELL_OVERHEAD, Cell, MAX_CELL_BYTES, MAX_KEY_BYTES, Node};
+use super::cells::Cells;
+use super::changes::{Change, Changes};
+use super::node::{self, Cell, KeyValue, Node};
 use crate::error::Result;
-use crate::storage::meter::Pages;
-use crate::storage::page::{BODY_SIZE, PageId, PageKind};
+use crate::storage::numbers::PageId;
+use crate::storage::page::{BODY_SIZE, PageKind};
 use crate::storage::writer::PageSink;
 
-type Change = (Vec<u8>, Option<Vec<u8>>);
-
-/// Keys to set or remove. Of several changes to one key, the last counts.
-#[derive(Default)]
-pub(crate) struct Changes(Vec<Change>);
-
-impl Changes {
-    pub fn put(&mut self, key: impl Into<Vec<u8>>, value: Vec<u8>) {
-        let key = key.into();
-        assert!(key.len() <= MAX_KEY_BYTES && key.len() + value.len() <= MAX_CELL_BYTES);
-        self.0.push((key, Some(value)));
+/// Makes the changes to a tree. After an error the tree is half changed, and must be rolled back.
+pub(crate) fn apply(sink: &mut dyn PageSink, tree: PageKind, changes: Changes) -> Result<()> {
+    let changes = changes.into_sorted();
+    if changes.is_empty() {
+        return Ok(());
     }
-
-    pub fn remove(&mut self, key: impl Into<Vec<u8>>) {
-        self.0.push((key.into(), None));
+    // An empty tree is changed as if it had a leaf with no cells and no page.
+    let mut old = OldNode { id: PageId::NONE, level: 0, cells: Cells::default() };
+    let mut run = Run::default();
+    if let Some(root) = Node::root(&sink.pages(), tree)? {
+        old.id = root.id;
+        old.level = root.level;
+        old.cells.push_node(&sink.pages(), &root)?;
+        run.pages.push(root.id);
     }
-
-    pub fn len(&self) -> usize {
-        self.0.len()
-    }
-
-    pub fn append(&mut self, mut later: Self) {
-        self.0.append(&mut later.0);
-    }
+    let mut update = Update { sink, tree };
+    update.rewrite(&old, &changes, Place::Last, &mut run.cells)?;
+    let root = update.write_root(run, old.level)?;
+    sink.set_root(tree, root);
+    Ok(())
 }
 
-/// Cells in key order, apart from any page.
-#[derive(Default)]
-struct Cells {
-    bytes: Vec<u8>,
-    /// Where each key and each value ends.
-    ends: Vec<(usize, usize)>,
+/// A node as it was before the changes. It is a copy, since its page may be overwritten meanwhile.
+struct OldNode {
+    id: PageId,
+    level: u8,
+    cells: Cells,
 }
 
-impl Cells {
-    fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    fn start(&self, index: usize) -> usize {
-        if index == 0 { 0 } else { self.ends[index - 1].1 }
-    }
-
-    fn get(&self, index: usize) -> (&[u8], &[u8]) {
-        let (key_end, end) = self.ends[index];
-        (&self.bytes[self.start(index)..key_end], &self.bytes[key_end..end])
-    }
-
-    fn push(&mut self, key: &[u8], value: &[u8]) {
-        self.bytes.extend_from_slice(key);
-        self.bytes.extend_from_slice(value);
-        self.ends.push((self.bytes.len() - value.len(), self.bytes.len()));
-    }
-
-    fn push_node(&mut self, pages: &Pages, node: &Node) -> Result<()> {
-        (0..node.count)
-            .try_for_each(|i| node.cell(pages, i).map(|cell| self.push(cell.key, cell.value)))
-    }
-
-    /// The room that these cells take in pages.
-    fn size(&self, cells: Range<usize>) -> usize {
-        self.start(cells.end) - self.start(cells.start) + cells.len() * CELL_OVERHEAD
-    }
-
-    /// Cuts the cells into pages, closing each once it holds `goal` bytes.
-    fn cut(&self, goal: usize) -> Vec<Range<usize>> {
-        let (mut pages, mut start) = (Vec::new(), 0);
-        for end in 1..=self.len() {
-            let closed = end == self.len() || self.size(start..end) >= goal;
-            if closed || self.size(start..end + 1) > BODY_SIZE {
-                pages.push(start..end);
-                start = end;
-            }
-        }
-        pages
-    }
+/// Where a node or a run lies among all those of its level.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    Inner,
+    /// It ends the level, so keys that are added in ascending order will go to it.
+    Last,
 }
 
-/// The new content of neighbouring nodes, and the pages that they had.
+/// The new cells of neighbouring nodes, and the pages that those nodes had.
 #[derive(Default)]
 struct Run {
     cells: Cells,
@@ -97,184 +71,202 @@ struct Run {
 }
 
 impl Run {
-    /// Whether to take in a neighbour. That avoids a nearly empty page. It also spreads a split over
-    /// several pages, as the ones that it leaves part empty may never be added to again: a trajectory
-    /// grows only at its end.
+    /// A run takes in no unchanged neighbour once it has this many pages.
+    const MOST_PAGES: usize = 5;
+
+    /// Whether to take in a neighbour that has no changes. That avoids a nearly empty page. It also
+    /// spreads a split over several pages, as the ones that it leaves part empty may never be added to
+    /// again: a trajectory grows only at its end.
     fn wants_neighbour(&self) -> bool {
-        const MOST_PAGES: usize = 5;
-        let size = self.cells.size(0..self.cells.len());
-        let splits = || self.cells.cut(BODY_SIZE).len() > self.pages.len();
-        let may_grow = (1..MOST_PAGES).contains(&self.pages.len());
-        may_grow && ((1..BODY_SIZE / 2).contains(&size) || (size > BODY_SIZE && splits()))
+        if !(1..Self::MOST_PAGES).contains(&self.pages.len()) {
+            return false;
+        }
+        let bytes = self.cells.total_bytes();
+        let is_sparse = (1..BODY_SIZE / 2).contains(&bytes);
+        is_sparse || (bytes > BODY_SIZE && self.cells.cut_tightly().len() > self.pages.len())
     }
 }
 
-struct Update<'w> {
-    writer: &'w mut dyn PageSink,
+struct Update<'s> {
+    sink: &'s mut dyn PageSink,
     tree: PageKind,
 }
 
-pub(crate) fn apply(writer: &mut dyn PageSink, tree: PageKind, changes: Changes) -> Result<()> {
-    let mut changes = changes.0;
-    if changes.is_empty() {
-        return Ok(());
-    }
-    changes.sort_by(|a, b| a.0.cmp(&b.0));
-    changes.dedup_by(|later, kept| {
-        let same = later.0 == kept.0;
-        if same {
-            kept.1 = later.1.take();
-        }
-        same
-    });
-
-    let (mut old, mut run, mut level) = (Cells::default(), Run::default(), 0);
-    if let Some(root) = Node::root(&writer.pages(), tree)? {
-        old.push_node(&writer.pages(), &root)?;
-        run.pages.push(root.id);
-        level = root.level;
-    }
-    let mut update = Update { writer, tree };
-    let id = run.pages.first().copied().unwrap_or(PageId::NONE);
-    update.rewrite(&old, id, level, &changes, true, &mut run.cells)?;
-    let root = update.write_root(run, level)?;
-    writer.set_root(tree, root);
-    Ok(())
-}
-
 impl Update<'_> {
-    /// Appends to `new` the cells that the node `id` has after the changes. Its children are
-    /// written, and it is not. `at_end` says that it is the last node of its level.
+    /// Appends to `new` the cells that a node has after the changes. Its children are written, and
+    /// the node itself is left for its parent to write.
     fn rewrite(
         &mut self,
-        old: &Cells,
-        id: PageId,
-        level: u8,
-        mut changes: &[Change],
-        at_end: bool,
+        old: &OldNode,
+        changes: &[Change],
+        place: Place,
         new: &mut Cells,
     ) -> Result<()> {
-        if level == 0 {
-            merge(old, changes, new);
-            return Ok(());
+        if old.level == 0 {
+            rewrite_leaf(&old.cells, changes, new);
+            Ok(())
+        } else {
+            self.rewrite_branch(old, changes, place, new)
         }
-        let (mut run, mut kept) = (Run::default(), None);
-        let keep = |new: &mut Cells, index: Option<usize>| {
-            index.into_iter().for_each(|index| new.push(old.get(index).0, old.get(index).1));
-        };
-        for index in 0..old.len() {
-            let last = index + 1 == old.len();
-            let mine = changes.partition_point(|change| last || *change.0 < *old.get(index + 1).0);
-            let (mine, rest) = changes.split_at(mine);
-            changes = rest;
-            if !mine.is_empty() {
-                let mut cells = Cells::default();
-                let child = self.load_child(old, id, level, index, &mut cells)?;
-                self.rewrite(&cells, child, level - 1, mine, at_end && last, &mut run.cells)?;
-                run.pages.push(child);
-            } else if run.pages.is_empty() {
-                keep(new, kept.replace(index));
-            } else {
-                keep(new, kept.take());
-                if run.wants_neighbour() {
-                    run.pages.push(self.load_child(old, id, level, index, &mut run.cells)?);
-                } else {
-                    kept = Some(index);
-                    self.write_run(std::mem::take(&mut run), level - 1, false, new)?;
-                }
-            }
-        }
-        if let Some(index) = kept.take_if(|_| !at_end && run.wants_neighbour()) {
-            let mut cells = Cells::default();
-            run.pages.insert(0, self.load_child(old, id, level, index, &mut cells)?);
-            (0..run.cells.len()).for_each(|i| cells.push(run.cells.get(i).0, run.cells.get(i).1));
-            run.cells = cells;
-        }
-        keep(new, kept);
-        self.write_run(run, level - 1, at_end, new)
     }
 
-    fn load_child(
-        &self,
-        of: &Cells,
-        id: PageId,
-        level: u8,
-        index: usize,
-        out: &mut Cells,
-    ) -> Result<PageId> {
-        let (pages, (key, value)) = (self.writer.pages(), of.get(index));
-        let child = Node::below(&pages, self.tree, level, Cell { key, value, page: id })?;
+    fn rewrite_branch(
+        &mut self,
+        old: &OldNode,
+        mut changes: &[Change],
+        place: Place,
+        new: &mut Cells,
+    ) -> Result<()> {
+        let child_level = old.level - 1;
+        let mut run = Run::default();
+        // This is the unchanged child just before the run. Its cell is held back from `new`, as a run
+        // that reaches the end of the branch has no other neighbour to take in.
+        let mut left: Option<usize> = None;
+        for index in 0..old.cells.len() {
+            let is_last = index + 1 == old.cells.len();
+            let own_count = if is_last {
+                changes.len()
+            } else {
+                changes.partition_point(|change| *change.key < *old.cells.get(index + 1).key)
+            };
+            let (own, later) = changes.split_at(own_count);
+            changes = later;
+
+            if !own.is_empty() {
+                let mut cells = Cells::default();
+                let id = self.load_child(old, index, &mut cells)?;
+                let child = OldNode { id, level: child_level, cells };
+                let child_place = if is_last { place } else { Place::Inner };
+                self.rewrite(&child, own, child_place, &mut run.cells)?;
+                run.pages.push(id);
+                continue;
+            }
+            if let Some(left) = left.take() {
+                new.push(old.cells.get(left));
+            }
+            if run.wants_neighbour() {
+                run.pages.push(self.load_child(old, index, &mut run.cells)?);
+                continue;
+            }
+            if !run.pages.is_empty() {
+                self.write_run(std::mem::take(&mut run), child_level, Place::Inner, new)?;
+            }
+            left = Some(index);
+        }
+        assert!(changes.is_empty(), "the last child takes all the changes that are left");
+
+        if let Some(left) = left {
+            if place == Place::Inner && run.wants_neighbour() {
+                self.prepend_child(old, left, &mut run)?;
+            } else {
+                new.push(old.cells.get(left));
+            }
+        }
+        self.write_run(run, child_level, place, new)
+    }
+
+    /// Appends the cells of one of a branch's children to `out`, and returns the child's page.
+    fn load_child(&self, branch: &OldNode, index: usize, out: &mut Cells) -> Result<PageId> {
+        let pages = self.sink.pages();
+        let KeyValue { key, value } = branch.cells.get(index);
+        let child =
+            Node::below(&pages, self.tree, branch.level, Cell { key, value, page: branch.id })?;
         out.push_node(&pages, &child)?;
         Ok(child.id)
     }
 
-    /// Writes a run to as few pages as hold it, and appends a cell for each to `parent`. Room to
-    /// spare is shared out, except at the end of the tree, where ascending keys will fill it.
-    fn write_run(&mut self, run: Run, level: u8, at_end: bool, parent: &mut Cells) -> Result<()> {
-        let Run { cells, pages: old_pages } = run;
-        let mut cuts = cells.cut(BODY_SIZE);
-        if !at_end && cuts.len() > 1 {
-            let even = cells.cut(cells.size(0..cells.len()).div_ceil(cuts.len()));
-            if even.len() == cuts.len() {
-                cuts = even;
-            }
+    /// Takes one of a branch's children into the run that follows it.
+    fn prepend_child(&self, branch: &OldNode, index: usize, run: &mut Run) -> Result<()> {
+        let mut cells = Cells::default();
+        run.pages.insert(0, self.load_child(branch, index, &mut cells)?);
+        for cell in run.cells.iter() {
+            cells.push(cell);
         }
-        let mut old_pages = old_pages.into_iter();
-        for cut in cuts {
-            let page = node::build(self.tree, level, cut.clone().map(|index| cells.get(index)));
-            let (id, unchanged) = match old_pages.next() {
-                Some(id) => (id, Node::read(&self.writer.pages(), self.tree, id)?.equals(&page)),
-                None => (self.writer.allocate()?, false),
-            };
-            if !unchanged {
-                self.writer.write(id, page)?;
-            }
-            parent.push(cells.get(cut.start).0, &id.0.to_le_bytes());
-        }
-        old_pages.try_for_each(|id| self.writer.free(id))
+        run.cells = cells;
+        Ok(())
     }
 
-    /// Adds levels until one page is on top, or takes away those that have a single child.
+    /// Writes a run to as few pages as hold it, and appends a cell for each to `parent`. The run's
+    /// old pages are used first, and those that are left over are freed.
+    fn write_run(&mut self, run: Run, level: u8, place: Place, parent: &mut Cells) -> Result<()> {
+        let cuts = match place {
+            Place::Inner => run.cells.cut_evenly(),
+            // All the spare room goes to the last page, where ascending keys will fill it.
+            Place::Last => run.cells.cut_tightly(),
+        };
+        let mut old_pages = run.pages.into_iter();
+        for cut in cuts {
+            let first_key = run.cells.get(cut.start).key;
+            let page = node::build(self.tree, level, cut.map(|index| run.cells.get(index)));
+            let id = if let Some(id) = old_pages.next() {
+                let is_unchanged = Node::read(&self.sink.pages(), self.tree, id)?.equals(&page);
+                if !is_unchanged {
+                    self.sink.write(id, page)?;
+                }
+                id
+            } else {
+                let id = self.sink.allocate()?;
+                self.sink.write(id, page)?;
+                id
+            };
+            parent.push(KeyValue { key: first_key, value: &id.0.to_le_bytes() });
+        }
+        for id in old_pages {
+            self.sink.free(id)?;
+        }
+        Ok(())
+    }
+
+    /// Writes the old root's new cells, and adds levels until one page is on top. Returns the new root.
     fn write_root(&mut self, mut run: Run, mut level: u8) -> Result<PageId> {
-        let mut top = Cells::default();
         loop {
-            self.write_run(run, level, true, &mut top)?;
-            if top.len() <= 1 {
-                break;
+            let mut top = Cells::default();
+            self.write_run(run, level, Place::Last, &mut top)?;
+            match top.len() {
+                0 => return Ok(PageId::NONE),
+                1 => {
+                    let root =
+                        node::child_id(top.get(0).value).expect("`write_run` made this cell");
+                    return self.drop_lone_branches(root);
+                }
+                // A branch holds at least three cells, so each new level has fewer than the last.
+                _ => run = Run { cells: top, pages: Vec::new() },
             }
-            run = Run { cells: std::mem::take(&mut top), pages: Vec::new() };
             level += 1;
         }
-        if top.len() == 0 {
-            return Ok(PageId::NONE);
-        }
-        let root = node::child_id(top.get(0).1);
-        let mut root = root.map_err(|cause| self.writer.files().damaged(PageId::NONE, cause))?;
+    }
+
+    /// Frees the root for as long as it is a branch with one child. Returns the root that is left.
+    fn drop_lone_branches(&mut self, mut root: PageId) -> Result<PageId> {
         loop {
-            let pages = self.writer.pages();
+            let pages = self.sink.pages();
             let node = Node::read(&pages, self.tree, root)?;
             if node.level == 0 || node.count > 1 {
                 return Ok(root);
             }
             let child = node.child(&pages, 0)?.id;
             drop(pages);
-            self.writer.free(root)?;
+            self.sink.free(root)?;
             root = child;
         }
     }
 }
 
-fn merge(old: &Cells, changes: &[Change], new: &mut Cells) {
-    let mut old = (0..old.len()).map(|index| old.get(index)).peekable();
-    for (key, value) in changes {
-        while let Some((old_key, old_value)) = old.next_if(|cell| cell.0 <= &key[..]) {
-            if old_key != key {
-                new.push(old_key, old_value);
+/// Appends to `new` the cells that a leaf has after the changes.
+fn rewrite_leaf(old: &Cells, changes: &[Change], new: &mut Cells) {
+    let mut old = old.iter().peekable();
+    for change in changes {
+        let key = &change.key[..];
+        while let Some(cell) = old.next_if(|cell| cell.key <= key) {
+            if cell.key != key {
+                new.push(cell);
             }
         }
-        if let Some(value) = value {
-            new.push(key, value);
+        if let Some(value) = &change.value {
+            new.push(KeyValue { key, value });
         }
     }
-    old.for_each(|(key, value)| new.push(key, value));
+    for cell in old {
+        new.push(cell);
+    }
 }

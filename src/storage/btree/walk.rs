@@ -1,9 +1,10 @@
 //! Walking the whole of a B-tree in key order, past any pages that are damaged.
 
-use super::node::{Cell, Node};
+use super::node::{Cell, Node, OUT_OF_ORDER};
 use crate::error::{Error, Result};
-use crate::storage::meter::Pages;
-use crate::storage::page::{PageId, PageKind};
+use crate::storage::numbers::PageId;
+use crate::storage::page::PageKind;
+use crate::storage::pages::Pages;
 
 /// What a walk meets.
 pub(crate) enum Found<'a> {
@@ -15,13 +16,15 @@ pub(crate) enum Found<'a> {
     Lost { fault: Error, first: &'a [u8], limit: Option<&'a [u8]> },
 }
 
-/// Keys must ascend across the whole walk, so it ends even if pointers form a loop.
+/// Visits every page and cell. Keys must ascend across the whole walk, so damaged pointers cannot
+/// make it visit a page twice.
 pub(crate) fn walk<'a>(pages: &Pages<'a>, tree: PageKind, visit: &mut dyn FnMut(Found<'a>)) {
     if let Some(root) = Node::root(pages, tree).transpose() {
         enter(pages, root, &[], None, visit);
     }
 }
 
+/// Visits a node and all below it. Its parent says that its keys run from `first` up to `limit`.
 fn enter<'a>(
     pages: &Pages<'a>,
     node: Result<Node<'a>>,
@@ -29,14 +32,18 @@ fn enter<'a>(
     limit: Option<&'a [u8]>,
     visit: &mut dyn FnMut(Found<'a>),
 ) {
-    let (node, cells) = match node.and_then(|node| Ok((node, ordered_cells(pages, node, limit)?))) {
-        Ok(sound) => sound,
+    let node = match node {
+        Ok(node) => node,
+        Err(fault) => return visit(Found::Lost { fault, first, limit }),
+    };
+    let cells = match ordered_cells(pages, node, limit) {
+        Ok(cells) => cells,
         Err(fault) => return visit(Found::Lost { fault, first, limit }),
     };
     visit(Found::Page {
         id: node.id,
         level: node.level,
-        used_bytes: node.used(),
+        used_bytes: node.used_bytes(),
         first: cells[0].key,
     });
     for (index, &cell) in cells.iter().enumerate() {
@@ -49,12 +56,13 @@ fn enter<'a>(
     }
 }
 
+/// A node's cells, which must ascend and stay below `limit`.
 fn ordered_cells<'a>(pages: &Pages, node: Node<'a>, limit: Option<&[u8]>) -> Result<Vec<Cell<'a>>> {
     let cells = (0..node.count).map(|index| node.cell(pages, index)).collect::<Result<Vec<_>>>()?;
     if cells.iter().map(|cell| cell.key).chain(limit).is_sorted_by(|a, b| a < b) {
         Ok(cells)
     } else {
-        Err(pages.damaged(node.id, "its keys are out of order"))
+        Err(pages.damaged(node.id, OUT_OF_ORDER))
     }
 }
 
@@ -70,7 +78,7 @@ impl<'a> Loose<'a> {
         let node = Node::read(pages, tree, id)?;
         Ok(Self {
             level: node.level,
-            used_bytes: node.used(),
+            used_bytes: node.used_bytes(),
             cells: ordered_cells(pages, node, None)?,
         })
     }

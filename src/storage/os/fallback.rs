@@ -83,7 +83,9 @@ mod tests {
     #[test]
     fn a_rename_by_claiming_the_name_replaces_nothing_and_leaves_no_claim() {
         let folder = tempfile::tempdir().unwrap();
-        let [draft, taken, free] = ["draft", "taken", "free"].map(|name| folder.path().join(name));
+        let draft = folder.path().join("draft");
+        let taken = folder.path().join("taken");
+        let free = folder.path().join("free");
         fs::write(&taken, "old").unwrap();
         assert!(renamed(failed(ENOTSUP), &draft, &free).is_err() && !free.exists());
 

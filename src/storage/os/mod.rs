@@ -46,6 +46,7 @@ impl Disk for OsDisk {
     }
 
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        // The standard library has no rename that refuses to replace, and `tempfile` has one.
         let mut draft = tempfile::TempPath::try_from_path(from)?;
         draft.disable_cleanup(true);
         fallback::renamed(draft.persist_noclobber(to).map_err(|fault| fault.error), from, to)
@@ -58,13 +59,14 @@ impl Disk for OsDisk {
     fn sync_directory(&self, path: &Path) -> io::Result<()> {
         let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
         let directory = platform::open_directory(parent.unwrap_or(Path::new(".")));
-        fallback::directory_synced(directory.and_then(|directory| {
+        let synced = directory.and_then(|directory| {
             fallback::file_synced(directory.sync_all(), || platform::sync_plainly(&directory))
-        }))
+        });
+        fallback::directory_synced(synced)
     }
 
     fn random(&self) -> u64 {
-        // The generator's state is copied by a fork, and the process id is not.
+        // A fork copies the generator's state, so the process id keeps parent and child apart.
         rand::random::<u64>() ^ u64::from(std::process::id())
     }
 }

@@ -43,7 +43,8 @@ pub(super) fn sync_plainly(file: &File) -> io::Result<()> {
     Ok(())
 }
 
-/// Both are asked afresh, as overlayfs may renumber a file when it copies it to the upper layer.
+/// Both identities are looked up each time, as overlayfs may renumber a file when it copies it to
+/// the upper layer.
 pub(super) fn is_same_file(file: &File, path: &Path) -> io::Result<bool> {
     let identity = |metadata: Metadata| (metadata.dev(), metadata.ino());
     Ok(identity(path.metadata()?) == identity(file.metadata()?))
