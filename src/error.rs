@@ -41,7 +41,7 @@ pub enum Error {
     #[non_exhaustive]
     AlreadyExists { path: PathBuf },
 
-    /// The file is something else.
+    /// The file is not a database.
     #[error("{path:?} is not an stsdb database; check the path. The file was left untouched")]
     #[non_exhaustive]
     NotADatabase { path: PathBuf },
@@ -66,7 +66,7 @@ pub enum Error {
     #[non_exhaustive]
     DamagedLog { path: PathBuf, cause: String },
 
-    /// Somebody else is writing.
+    /// Another handle or transaction is writing, and did not finish within the wait.
     #[error(
         "{path:?} is locked by another writer (waited {waited:?}); \
          try again when it has finished, or wait longer"
@@ -132,6 +132,7 @@ pub enum Error {
 
 /// Adds the file and the action to an error of the operating system.
 pub(crate) trait IoContext<T> {
+    /// `action` completes "could not ...", and is followed by the path.
     fn during(self, action: &'static str, path: &Path) -> Result<T>;
 }
 

@@ -21,6 +21,9 @@
 //! assert_eq!(found.pairs[0].close_time().as_secs_f64(), 4.0);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! Every call blocks until it is done, and whatever can fail returns an [`Error`]. A damaged file or
+//! bad input is an error, never a panic.
 
 mod catalog;
 mod database;

@@ -170,10 +170,17 @@ pub enum Durability {
 
 /// How to open a database. None of this is stored.
 ///
-/// ```no_run
+/// Only [`create`](Self::create) and [`open`](Self::open) can wait or fail. The other methods take any
+/// value, and only note it.
+///
+/// ```
 /// # use std::time::Duration;
-/// let db = stsdb::OpenOptions::new().lock_wait(Duration::from_secs(60)).open("ships.db")?;
-/// # Ok::<(), stsdb::Error>(())
+/// # use stsdb::*;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("ships.db");
+/// # Database::create(&path, Options::lon_lat())?.close()?;
+/// let db = OpenOptions::new().lock_wait(Duration::from_secs(60)).open(&path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
 #[must_use]
@@ -210,7 +217,7 @@ impl OpenOptions {
     }
 
     /// Never writes, and never stops a writer in this process or another. Each read transaction
-    /// sees that writer's newest commit.
+    /// sees that writer's newest commit. Whatever would write fails with [`Error::ReadOnly`].
     pub fn read_only(mut self) -> Self {
         self.pager.read_only = true;
         self
@@ -222,7 +229,8 @@ impl OpenOptions {
         self
     }
 
-    /// How long to wait for another writer before [`Error::Locked`]; 5 seconds by default.
+    /// How long to wait for another writer before [`Error::Locked`], and how long upkeep waits for
+    /// readers of older commits; 5 seconds by default.
     pub fn lock_wait(mut self, wait: Duration) -> Self {
         self.pager.lock_wait = wait;
         self

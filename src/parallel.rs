@@ -13,12 +13,14 @@ use crate::error::Result;
 use crate::progress::Progress;
 use crate::storage::Pages;
 
+const MOST_THREADS: usize = 1024;
+
 /// The number of threads that a setting stands for: 0 is one for each core.
 pub(crate) fn thread_count(setting: usize) -> usize {
     static CORES: OnceLock<usize> = OnceLock::new();
     match setting {
         0 => *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from)),
-        _ => setting.min(1024),
+        _ => setting.min(MOST_THREADS),
     }
 }
 
@@ -27,17 +29,23 @@ pub(crate) fn side_by_side<A: Send, B>(
     other: impl FnOnce() -> A + Send,
     own: impl FnOnce() -> B,
 ) -> (A, B) {
+    // A spawn that fails drops its closure, so the work is kept where this thread can still take it.
     let other = Mutex::new(Some(other));
     let run_other = || other.lock().take().map(|work| work());
     thread::scope(|scope| {
         let spawned = thread::Builder::new().spawn_scoped(scope, run_other);
         let own = own();
         let other = match spawned {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Ok(thread) => finish(thread),
             Err(_) => run_other(),
         };
-        (other.expect("it is run once"), own)
+        (other.expect("just one of the two threads takes the work"), own)
     })
+}
+
+/// Waits for a thread's result. If the thread has panicked, so does this one.
+fn finish<T>(thread: thread::ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// Cuts items into runs, for work in which neighbours share a thread's cache. The runs get shorter, so
@@ -51,31 +59,36 @@ pub(crate) fn runs_for<T>(threads: usize, mut items: &[T]) -> Vec<&[T]> {
 }
 
 /// Hands out items in order, each to whichever thread asks first.
-pub(crate) struct Queue<'a, T> {
+struct Queue<'a, T> {
     items: &'a [T],
+    /// The index of the next item to hand out.
     next: AtomicUsize,
     progress: &'a Progress,
 }
 
-impl<'a, T> Queue<'a, T> {
-    /// Works on items for as long as `work` returns `true`, and until any thread stops.
-    fn drain(&self, mut work: impl FnMut(usize, &'a T) -> Result<bool>) -> Result<()> {
-        loop {
-            let index = self.next.fetch_add(1, Relaxed);
-            let Some(item) = self.items.get(index) else { return Ok(()) };
-            let outcome = self.progress.go_on().and_then(|()| work(index, item));
-            if !matches!(outcome, Ok(true)) {
-                self.next.fetch_max(self.items.len(), Relaxed);
-                return outcome.map(drop);
-            }
-        }
+impl<T> Queue<'_, T> {
+    /// The index of an item that no other thread gets, unless none is left.
+    fn take(&self) -> Option<usize> {
+        let index = self.next.fetch_add(1, Relaxed);
+        (index < self.items.len()).then_some(index)
     }
+
+    /// Hands out no more items, to any thread.
+    fn stop(&self) {
+        self.next.fetch_max(self.items.len(), Relaxed);
+    }
+}
+
+/// The result for the item at `index`.
+struct Indexed<R> {
+    index: usize,
+    result: R,
 }
 
 /// One thread's share of the items.
 pub(crate) struct Share<'a, T, R> {
     queue: &'a Queue<'a, T>,
-    results: Vec<(usize, R)>,
+    results: Vec<Indexed<R>>,
 }
 
 impl<'a, T, R> Share<'a, T, R> {
@@ -84,25 +97,34 @@ impl<'a, T, R> Share<'a, T, R> {
         self.map_while(|item| Ok((work(item)?, true)))
     }
 
-    /// Maps items until `work` says, on any thread, that there are results enough.
+    /// Maps items until none is left. With each result `work` says whether more are wanted, and a
+    /// `false` or an error on any thread stops them all, once each has finished the item that it has.
     pub fn map_while(&mut self, mut work: impl FnMut(&'a T) -> Result<(R, bool)>) -> Result<()> {
-        self.queue.drain(|index, item| {
-            let (result, more) = work(item)?;
-            self.results.push((index, result));
-            Ok(more)
-        })
+        let queue = self.queue;
+        while let Some(index) = queue.take() {
+            let outcome = queue.progress.go_on().and_then(|()| work(&queue.items[index]));
+            let (result, wants_more) = outcome.inspect_err(|_| queue.stop())?;
+            self.results.push(Indexed { index, result });
+            if !wants_more {
+                queue.stop();
+            }
+        }
+        Ok(())
     }
 }
 
-/// Runs `worker` on up to `threads` threads, each with its own access to the pages. Returns the
-/// results in order, for all the items or for a first part of them.
+/// Runs `worker` on up to `threads` threads, each with its own access to the pages.
+///
+/// The results come in the items' order. Items are handed out in that order, and each that is handed
+/// out is finished, so after an early stop the results are those of a first part of the items.
 pub(crate) fn spread<T: Sync, R: Send>(
     pages: &Pages,
     threads: usize,
     items: &[T],
     worker: impl Fn(&Pages, &mut Share<T, R>) -> Result<()> + Sync,
 ) -> Result<Vec<R>> {
-    let (fork, meter) = (pages.forker(), pages.meter);
+    let fork = pages.forker();
+    let meter = pages.meter;
     let queue = Queue { items, next: AtomicUsize::new(0), progress: &meter.progress };
     let run = || {
         let mut share = Share { queue: &queue, results: Vec::new() };
@@ -114,10 +136,10 @@ pub(crate) fn spread<T: Sync, R: Send>(
         let others: Vec<_> = (1..threads.min(items.len())).map_while(spawn).collect();
         let mut results = run()?;
         for other in others {
-            results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
+            results.extend(finish(other)?);
         }
         Ok::<_, crate::Error>(results)
     })?;
-    results.sort_by_key(|&(index, _)| index);
-    Ok(results.into_iter().map(|(_, result)| result).collect())
+    results.sort_by_key(|indexed| indexed.index);
+    Ok(results.into_iter().map(|indexed| indexed.result).collect())
 }

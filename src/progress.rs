@@ -10,7 +10,8 @@ use crate::error::{Error, Result};
 /// [`ReadTransaction`](crate::ReadTransaction) or an [`Inspector`](crate::Inspector).
 ///
 /// Joins report how far they are, and so does work that reads the whole database. Any reading or
-/// writing can be cancelled, until a commit starts to reach the disk.
+/// writing can be cancelled, until a commit starts to reach the disk. No method of this type waits or
+/// fails.
 ///
 /// ```
 /// # use stsdb::*;
@@ -27,20 +28,24 @@ pub struct Progress(Arc<Shared>);
 
 #[derive(Debug, Default)]
 struct Shared {
+    /// The work done, in whatever unit the operation counts, such as pages or slices.
     done: AtomicU64,
+    /// All the work, in the same unit, or 0 while that is unknown.
     total: AtomicU64,
     cancelled: AtomicBool,
 }
 
 impl Progress {
-    /// One that nothing uses yet.
+    /// A progress that no operation reports to yet.
     pub fn new() -> Self {
         Self::default()
     }
 
     /// The share of the work that is done, from 0 to 1, or `None` while its size is unknown.
+    #[must_use]
     pub fn fraction(&self) -> Option<f64> {
-        let (done, total) = (self.0.done.load(Relaxed), self.0.total.load(Relaxed));
+        let done = self.0.done.load(Relaxed);
+        let total = self.0.total.load(Relaxed);
         (total > 0).then(|| done.min(total) as f64 / total as f64)
     }
 
@@ -50,10 +55,12 @@ impl Progress {
     }
 
     /// Whether [`cancel`](Self::cancel) has been called.
+    #[must_use]
     pub fn is_cancelled(&self) -> bool {
         self.0.cancelled.load(Relaxed)
     }
 
+    /// Starts counting afresh, towards `total` units of work.
     pub(crate) fn begin(&self, total: u64) {
         self.0.done.store(0, Relaxed);
         self.0.total.store(total, Relaxed);
@@ -64,13 +71,16 @@ impl Progress {
         self.0.total.fetch_add(more, Relaxed);
     }
 
+    /// Counts work as done, and fails if the operation has been cancelled.
     pub(crate) fn advance(&self, units: u64) -> Result<()> {
+        // Most operations pass 0 for each page, and their threads need not contend for the counter.
         if units > 0 {
             self.0.done.fetch_add(units, Relaxed);
         }
         self.go_on()
     }
 
+    /// Fails if the operation has been cancelled.
     #[inline]
     pub(crate) fn go_on(&self) -> Result<()> {
         if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }

@@ -24,18 +24,31 @@ pub enum View {
 }
 
 impl View {
-    /// A part of a record, or [`View::Nothing`].
+    /// A part of a record. It is [`View::Nothing`] if there is no such part or this is no record, so
+    /// calls can be chained.
+    ///
+    /// ```
+    /// use stsdb::View;
+    ///
+    /// let page = View::Record(vec![("cells", View::Integer(3))]);
+    /// assert_eq!(page.get("cells"), &View::Integer(3));
+    /// assert_eq!(page.get("parent").get("cells"), &View::Nothing);
+    /// ```
     pub fn get(&self, name: &str) -> &Self {
         let Self::Record(fields) = self else { return &Self::Nothing };
-        fields.iter().find(|field| field.0 == name).map_or(&Self::Nothing, |field| &field.1)
+        match fields.iter().find(|(own_name, _)| *own_name == name) {
+            Some((_, part)) => part,
+            None => &Self::Nothing,
+        }
     }
 
-    /// The items of a list, or none.
+    /// The items of a list. Anything else has none.
     pub fn items(&self) -> &[Self] {
         if let Self::List(items) = self { items } else { &[] }
     }
 }
 
+/// The parts of a [`View::Record`].
 pub(crate) type Fields = Vec<(&'static str, View)>;
 
 /// A private twin of `Into<View>`, so that these conversions are not public.
@@ -68,7 +81,7 @@ impl<T: Viewed> Viewed for Option<T> {
     }
 }
 
-/// `fields! { name: value, ... }`
+/// Makes [`Fields`] from `name: value, ...`, where each value is [`Viewed`].
 macro_rules! fields {
     ($($name:ident: $value:expr),* $(,)?) => {
         vec![$((stringify!($name), $crate::view::Viewed::view($value))),*]
@@ -80,7 +93,7 @@ pub(crate) fn list<T: Viewed>(items: impl IntoIterator<Item = T>) -> View {
     View::List(items.into_iter().map(T::view).collect())
 }
 
-/// Random numbers are names, not amounts.
+/// Shows a random number, such as a stamp, as the name that it is and not as an amount.
 pub(crate) fn hex(number: u64) -> String {
     format!("{number:016x}")
 }
