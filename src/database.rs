@@ -280,10 +280,10 @@ impl Database {
     }
 
     /// Moves all commits from the log into the main file, as happens by itself when the log grows.
-    /// If it returns `true`, that file can be copied by itself until the next commit.
+    /// Once it has finished, that file can be copied by itself until the next commit.
     ///
     /// It waits for an open transaction to end, then for this handle's readers of older commits, and then
-    /// for those of other handles, each for up to [`OpenOptions::lock_wait`]. It returns `false`, with
+    /// for those of other handles, each for up to [`OpenOptions::lock_wait`]. It is [`Upkeep::HeldBack`], with
     /// nothing moved, if a reader outlasts that.
     ///
     /// # Errors
@@ -300,21 +300,21 @@ impl Database {
     /// # let path = folder.path().join("ships.db");
     /// # let db = Database::create(&path, Options::lon_lat())?;
     /// # let copy = folder.path().join("copy.db");
-    /// if db.checkpoint()? {
+    /// if db.try_checkpoint()?.is_finished() {
     ///     std::fs::copy(&path, &copy)?;
     /// }
     /// # Database::open(&copy)?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn checkpoint(&self) -> Result<bool> {
-        Ok(self.pager().checkpoint()? == Upkeep::Finished)
+    pub fn try_checkpoint(&self) -> Result<Upkeep> {
+        self.pager().checkpoint()
     }
 
     /// Repacks the database in one transaction, and gives the spare space back to the file system. It
-    /// needs free disk for a second copy. If it returns `true`, nothing that was deleted stays in the files.
+    /// needs free disk for a second copy. Once it has finished, nothing that was deleted stays in the files.
     ///
     /// It waits as [`write`](Self::write) does, keeps other transactions waiting while it works, and
-    /// then waits as [`checkpoint`](Self::checkpoint) does. It returns `false` if a reader of an older
+    /// then waits as [`try_checkpoint`](Self::try_checkpoint) does. It is [`Upkeep::HeldBack`] if a reader of an older
     /// commit outlasts that. The repacking is then committed, but **what was deleted is still in the
     /// files**. Call it again once the reader has gone.
     ///
@@ -322,7 +322,7 @@ impl Database {
     ///
     /// The database holds the same data, whatever fails.
     ///
-    /// - Those of [`write`](Self::write) and [`checkpoint`](Self::checkpoint).
+    /// - Those of [`write`](Self::write) and [`try_checkpoint`](Self::try_checkpoint).
     /// - [`Error::Damaged`] if a page that must be copied is damaged.
     /// - [`Error::Cancelled`] if it is cancelled through [`with_progress`](Self::with_progress).
     ///
@@ -336,21 +336,21 @@ impl Database {
     /// # tx.insert("ferry", &[Fix::new(Timestamp::from_seconds(0), 4.9, 52.4)])?;
     /// # tx.commit()?;
     /// let snapshot = db.read()?;
-    /// assert!(!db.compact()?);
+    /// assert_eq!(db.try_compact()?, Upkeep::HeldBack);
     /// drop(snapshot);
-    /// assert!(db.compact()?);
+    /// assert_eq!(db.try_compact()?, Upkeep::Finished);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn compact(&self) -> Result<bool> {
+    pub fn try_compact(&self) -> Result<Upkeep> {
         self.rebuild(None)
     }
 
-    /// Does what [`compact`](Self::compact) does, with other settings, and waits and returns as that does.
+    /// Does what [`try_compact`](Self::try_compact) does, with other settings, and waits and returns as that does.
     /// Neither reads the old index, so either repairs a damaged one.
     ///
     /// # Errors
     ///
-    /// Those of `compact`, and [`Error::Invalid`] if one of the `options` is out of range, or would change
+    /// Those of `try_compact`, and [`Error::Invalid`] if one of the `options` is out of range, or would change
     /// the kind of coordinates or the max gap of a private join's server.
     ///
     /// ```
@@ -359,19 +359,19 @@ impl Database {
     /// # let path = folder.path().join("ships.db");
     /// # let db = Database::create(&path, Options::lon_lat())?;
     /// let options = db.read()?.options().tolerance(5.0);
-    /// assert!(db.reindex(options)?);
+    /// assert!(db.try_reindex(options)?.is_finished());
     /// assert_eq!(db.read()?.options().tolerance, 5.0);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn reindex(&self, options: Options) -> Result<bool> {
+    pub fn try_reindex(&self, options: Options) -> Result<Upkeep> {
         self.rebuild(Some(options))
     }
 
-    fn rebuild(&self, options: Option<Options>) -> Result<bool> {
+    fn rebuild(&self, options: Option<Options>) -> Result<Upkeep> {
         let mut tx = self.write()?;
         tx.rebuild(&self.read()?, options)?;
         tx.commit()?;
-        Ok(self.pager().purge()? == Upkeep::Finished)
+        self.pager().purge()
     }
 
     /// Does what dropping the last clone does, and reports any error: it settles the recent fixes, moves
@@ -384,11 +384,32 @@ impl Database {
     ///
     /// # Errors
     ///
-    /// Those of [`write`](Self::write) and [`checkpoint`](Self::checkpoint). Every commit stays safe.
+    /// Those of [`write`](Self::write) and [`try_checkpoint`](Self::try_checkpoint). Every commit stays safe.
     pub fn close(self) -> Result<()> {
         let settled = self.handle.settle();
         // The log is closed even if settling has failed.
         let closed = self.pager().close();
         settled.and(closed)
+    }
+}
+
+/// The first forms of upkeep, whose `false` is too easy to drop: `db.compact()?;` draws no warning.
+impl Database {
+    /// Waits and fails as [`try_checkpoint`](Self::try_checkpoint) does, and returns whether it finished.
+    #[deprecated(note = "use `try_checkpoint`, whose outcome cannot be dropped by mistake")]
+    pub fn checkpoint(&self) -> Result<bool> {
+        self.try_checkpoint().map(Upkeep::is_finished)
+    }
+
+    /// Waits and fails as [`try_compact`](Self::try_compact) does, and returns whether it finished.
+    #[deprecated(note = "use `try_compact`, whose outcome cannot be dropped by mistake")]
+    pub fn compact(&self) -> Result<bool> {
+        self.try_compact().map(Upkeep::is_finished)
+    }
+
+    /// Waits and fails as [`try_reindex`](Self::try_reindex) does, and returns whether it finished.
+    #[deprecated(note = "use `try_reindex`, whose outcome cannot be dropped by mistake")]
+    pub fn reindex(&self, options: Options) -> Result<bool> {
+        self.try_reindex(options).map(Upkeep::is_finished)
     }
 }

@@ -60,7 +60,7 @@ pub use options::{Durability, OpenOptions, Options};
 pub use places::{Area, Neighbour, Position, Visit};
 pub use progress::Progress;
 pub use read::{ReadTransaction, Summary};
-pub use storage::{PageKind, Stats, StepCost};
+pub use storage::{PageKind, Stats, StepCost, Upkeep};
 pub use units::Timestamp;
 pub use view::View;
 pub use watch::{Event, EventKind, Watch, WatchOptions, Watched};

@@ -225,7 +225,7 @@ fn largest(
     );
     let server = parties.server()?;
     let options = server.database().read()?.options();
-    server.database().reindex(options.node_capacity(PAPER_CAPACITY))?;
+    assert!(server.database().try_reindex(options.node_capacity(PAPER_CAPACITY))?.is_finished());
     drop(server);
     let small = measure::variants(workload, parties, &answer)?;
     print(

@@ -49,10 +49,10 @@ pub fn run(workload: &Workload) -> Result<()> {
             format!("{:.2}×", without.node_accesses as f64 / with.node_accesses as f64)
         };
 
-        db.compact()?;
+        assert!(db.try_compact()?.is_finished());
         let (found, seconds) = best_of(|| db.read()?.join(&join));
         let (found, bound) = (found?, climb_bound(&Inspector::open(&path)?, workload)?);
-        db.reindex(options.bitmap_interval(options.slice_length))?;
+        assert!(db.try_reindex(options.bitmap_interval(options.slice_length))?.is_finished());
         let (same, without_bitmaps) = best_of(|| db.read()?.join(&join));
         assert!(same?.pairs == found.pairs);
         let Stats { nodes_climbed, searches, leaf_entries, bitmap_hits, .. } = found.stats;

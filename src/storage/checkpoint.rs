@@ -29,14 +29,33 @@ use crate::error::{IoContext, Result};
 /// The longest pause for readers of older commits, in a checkpoint that nobody asked for.
 const READER_WAIT: Duration = Duration::from_millis(500);
 
-/// Whether a checkpoint took place.
+/// Whether a checkpoint, a compaction or a reindexing got as far as emptying the log.
+///
+/// To be held back is no error, as every commit is safe. But the main file cannot be copied by itself
+/// then, and what was deleted is still in the files. So the compiler warns if this is ignored:
+///
+/// ```compile_fail
+/// #![deny(unused_must_use)]
+/// fn erase(db: &stsdb::Database) -> stsdb::Result<()> {
+///     db.try_compact()?;
+///     Ok(())
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[must_use]
-pub(crate) enum Upkeep {
+#[must_use = "a reader may have held it back, and then the old pages are still in the files"]
+pub enum Upkeep {
     /// The main file holds every commit.
     Finished,
-    /// A reader of an older commit outlasted the wait, so the log stays as it was.
+    /// A reader of an older commit outlasted the wait, so the log was not moved into the main file.
     HeldBack,
+}
+
+impl Upkeep {
+    /// Whether this is [`Upkeep::Finished`].
+    #[must_use]
+    pub fn is_finished(self) -> bool {
+        self == Self::Finished
+    }
 }
 
 impl Journal {

@@ -40,7 +40,7 @@ mod stats;
 pub(crate) mod views;
 mod writer;
 
-pub(crate) use checkpoint::Upkeep;
+pub use checkpoint::Upkeep;
 pub(crate) use create::{copy, create, discard_empty, draft_path, promote, refuse_leftovers};
 pub(crate) use header::{FORMAT_VERSION, format_version};
 pub(crate) use meter::Meter;

@@ -143,7 +143,7 @@ pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
             .collect::<Vec<_>>(),
     )
     .unwrap();
-    db.checkpoint().unwrap();
+    _ = db.try_checkpoint().unwrap();
     let mut tx = db.write().unwrap();
     tx.delete("trip 99").unwrap();
     tx.commit().unwrap();
@@ -169,7 +169,7 @@ pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
     store(&db, &[leg(1, 210..220), leg(3, 230..235)]).unwrap();
     store(&db, &[leg(3, 200..220), trip(14, 30), leg(4, 0..0).owned_by("cy")]).unwrap();
     let feeding = ["t.db", "t.db-wal"].map(|name| disk.file(name).unwrap());
-    db.checkpoint().unwrap();
+    _ = db.try_checkpoint().unwrap();
     let mut fed = disk.file("t.db").unwrap();
     for kind in [PageKind::Tails, PageKind::Recent, PageKind::Free] {
         assert!(leaves(&mut fed, kind).count() > 0, "the sample has no {kind:?}");
@@ -237,7 +237,7 @@ fn run(input: &[u8]) {
         let db = disk.options().create("t.db", options).unwrap();
         store(&db, &[trip(1, 20)]).unwrap();
         store(&db, &[leg(1, 20..22)]).unwrap();
-        db.checkpoint().unwrap();
+        _ = db.try_checkpoint().unwrap();
         disk.file("t.db").unwrap()
     });
     let mut file = ONE_RUN.clone();
@@ -326,7 +326,7 @@ pub fn exercise(disk: &Arc<SimDisk>, turn: usize) {
                 drop((
                     client.answer(&SAMPLE.messages[1], &Policy::new()),
                     client.publish(&Publish::as_client("ann")),
-                    db.compact(),
+                    db.try_compact(),
                 ));
             }
         }

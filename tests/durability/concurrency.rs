@@ -42,7 +42,7 @@ fn snapshots_stay_whole_while_the_writer_commits_grows_compacts_and_checkpoints(
         for n in 0..300 {
             commit(&db, n);
             if n % 50 == 49 {
-                db.compact().unwrap();
+                _ = db.try_compact().unwrap();
             }
         }
     });
@@ -169,7 +169,7 @@ fn a_read_only_handle_asks_nothing_of_read_only_media_even_with_a_pending_log() 
     disk.state().recording = Some(Vec::new());
     let db = disk.options().read_only().open("t.db").unwrap();
     assert!(db.read().unwrap().get("trip 12").unwrap().is_some());
-    assert!(matches!(db.write(), Err(Error::ReadOnly { .. })) && db.checkpoint().is_err());
+    assert!(matches!(db.write(), Err(Error::ReadOnly { .. })) && db.try_checkpoint().is_err());
     db.close().unwrap();
     assert!(disk.state().recording.as_ref().unwrap().is_empty());
 }
@@ -182,7 +182,7 @@ fn a_reader_in_another_handle_keeps_the_log_past_a_close_and_loses_nothing() {
     commit(&db, 0);
     let old = OpenOptions::new().read_only().open(&path).unwrap().read().unwrap();
     commit(&db, 1);
-    assert!(!db.checkpoint().unwrap());
+    assert!(!db.try_checkpoint().unwrap().is_finished());
     db.close().unwrap();
     assert_eq!((assert_whole(&old), file_names(&folder).len()), (1, 2));
     drop(old);

@@ -89,7 +89,7 @@ fn a_database_with_an_unknown_extension_reads_but_refuses_writes() {
     store(&db, &[leg(0, 140..150)]).unwrap();
     db.clone().close().unwrap();
     store(&db, &[leg(0, 150..155), leg(3, 140..145)]).unwrap();
-    assert!(db.checkpoint().unwrap());
+    assert!(db.try_checkpoint().unwrap().is_finished());
 
     let mut file = disk.file("t.db").unwrap();
     for kind in [PageKind::Fixes, PageKind::Tails] {
@@ -113,7 +113,7 @@ fn a_database_with_an_unknown_extension_reads_but_refuses_writes() {
         (all, snapshot.join(&Join::within(150.0)).unwrap().pairs)
     });
     assert!(found == wanted && !found.1.is_empty());
-    for refused in [extended.write().map(drop), extended.compact().map(drop)] {
+    for refused in [extended.write().map(drop), extended.try_compact().map(drop)] {
         assert!(matches!(refused, Err(Error::Invalid(why)) if why.contains("upgrade")));
     }
     extended.close().unwrap();

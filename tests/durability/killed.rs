@@ -62,7 +62,7 @@ fn writer_to_be_killed() {
             println!("committed {}", n + 1);
         }
         if done % 3 == 0 {
-            db.compact().unwrap();
+            _ = db.try_compact().unwrap();
         }
     }
 }

@@ -39,8 +39,8 @@ fn a_failed_sync_is_not_retried_and_the_log_is_kept() {
         let (disk, db) = with_commits(3);
         let operations = disk.state().operations;
         disk.state().failure = Some((operations + nth, Failure::Once));
-        if db.checkpoint().is_err() && disk.state().failed == ["sync"] {
-            assert!(matches!(db.checkpoint(), Err(Error::WritesRefused { .. })));
+        if db.try_checkpoint().is_err() && disk.state().failed == ["sync"] {
+            assert!(matches!(db.try_checkpoint(), Err(Error::WritesRefused { .. })));
             assert!(matches!(db.write(), Err(Error::WritesRefused { .. })));
             assert_eq!(commits(&db.read().unwrap()), 3);
             drop(db);
@@ -75,7 +75,7 @@ fn a_torn_tail_is_normal_but_damage_before_a_synced_commit_is_an_error() {
 fn frames_from_before_a_reset_are_not_replayed() {
     let (disk, db) = with_commits(6);
     let long = files(&disk)[1].len();
-    db.checkpoint().unwrap();
+    _ = db.try_checkpoint().unwrap();
     assert_eq!(after_power_loss(&disk), 6);
     commit(&db, 6);
     assert_eq!((files(&disk)[1].len(), after_power_loss(&disk)), (long, 7));
@@ -102,7 +102,7 @@ fn a_checkpoint_cannot_race_a_commit_or_a_reset() {
     let (_folder, db) = new_database(Options::lon_lat());
     std::thread::scope(|scope| {
         for _ in 0..2 {
-            scope.spawn(|| (0..60).for_each(|_| _ = db.checkpoint().unwrap()));
+            scope.spawn(|| (0..60).for_each(|_| _ = db.try_checkpoint().unwrap()));
         }
         (0..60).for_each(|n| commit(&db, n));
     });
@@ -193,7 +193,7 @@ fn a_file_that_cannot_shrink_is_still_sound() {
         let db = disk.options().open("t.db").unwrap();
         let operations = disk.state().operations;
         disk.state().failure = Some((operations + nth, Failure::Once));
-        if db.compact().is_err() && disk.state().failed == ["truncate"] {
+        if db.try_compact().is_err() && disk.state().failed == ["truncate"] {
             assert_sound(&db.read().unwrap());
             db.close().unwrap();
             assert!(disk.file("t.db").unwrap().len() < SAMPLE.closed.len());
@@ -208,7 +208,7 @@ fn where_a_mapped_file_cannot_shrink_compacting_wipes_its_tail_and_closing_cuts_
     let disk = SimDisk::with_files([("t.db", SAMPLE.closed.clone())]);
     disk.state().maps_prevent_shrinking = true;
     let db = disk.options().open("t.db").unwrap();
-    assert!(db.compact().unwrap());
+    assert!(db.try_compact().unwrap().is_finished());
     let end = db.read().unwrap().info().unwrap().pages as usize * 4096;
     let tail = disk.file("t.db").unwrap().split_off(end);
     assert!(!tail.is_empty() && tail.iter().all(|&byte| byte == 0));

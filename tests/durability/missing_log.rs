@@ -13,7 +13,7 @@ fn live() -> (Arc<SimDisk>, Database) {
     let disk = SimDisk::new(0);
     let db = disk.options().create("t.db", Options::lon_lat()).unwrap();
     store(&db, &[trip(0, 50)]).unwrap();
-    assert!(db.checkpoint().unwrap());
+    assert!(db.try_checkpoint().unwrap().is_finished());
     store(&db, &[leg(0, 50..55)]).unwrap();
     (disk, db)
 }
@@ -59,7 +59,7 @@ fn a_deleted_or_emptied_log_is_an_error_and_salvage_goes_on_from_there() {
 #[test]
 fn a_main_file_copied_after_a_checkpoint_opens_until_the_next_commit() {
     let (disk, db) = live();
-    assert!(db.checkpoint().unwrap());
+    assert!(db.try_checkpoint().unwrap().is_finished());
     drop(db.write().unwrap());
     assert_eq!(fixes(&main_file_of(&disk), "t.db").unwrap(), 55);
     store(&db, &[leg(0, 55..56)]).unwrap();

@@ -121,7 +121,7 @@ impl Trial {
         disk.state().recording = Some(Vec::new());
         let wrote = disk.options().open("t.db").and_then(|db| {
             if self.states.is_multiple_of(3) {
-                db.checkpoint()?;
+                _ = db.try_checkpoint()?;
             }
             let mut tx = db.write()?;
             tx.insert(&more.id, &more.fixes)?;

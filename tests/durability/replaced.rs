@@ -16,7 +16,7 @@ pub fn image(has_log: bool) -> Vec<(&'static str, Vec<u8>)> {
     let disk = SimDisk::new(0);
     let db = disk.options().create("t.db", Options::lon_lat()).unwrap();
     (0..9).for_each(|n| commit(&db, n));
-    db.checkpoint().unwrap();
+    _ = db.try_checkpoint().unwrap();
     (9..12).for_each(|n| commit(&db, n));
     if !has_log {
         db.close().unwrap();
@@ -36,7 +36,10 @@ pub fn assert_reader_follows_the_first_writer(options: &OpenOptions, path: &Path
     let writer = options.open(path).unwrap();
     let before = reader.read().unwrap();
     commit(&writer, 12);
-    assert!(!writer.checkpoint().unwrap(), "the reader's lock should hold the writer back");
+    assert!(
+        !writer.try_checkpoint().unwrap().is_finished(),
+        "the reader's lock should hold the writer back"
+    );
     assert_eq!(assert_whole(&before), 12);
     drop(before);
     writer.close().unwrap();
@@ -74,7 +77,7 @@ fn a_reader_moves_to_the_file_that_takes_its_name_and_takes_its_locks_there() {
     commit(&writer, 12);
     let pinned = reader.read().unwrap();
     commit(&writer, 13);
-    assert!(!writer.checkpoint().unwrap());
+    assert!(!writer.try_checkpoint().unwrap().is_finished());
     assert_eq!(assert_whole(&pinned), 13);
     drop(pinned);
     writer.close().unwrap();
@@ -93,7 +96,7 @@ fn a_writer_whose_file_is_replaced_refuses_to_go_on_and_spares_its_successor() {
     let (_folder, path) = scratch();
     let writer = Database::create(&path, Options::lon_lat()).unwrap();
     commit(&writer, 0);
-    writer.checkpoint().unwrap();
+    _ = writer.try_checkpoint().unwrap();
     let mut tx = writer.write().unwrap();
     tx.delete("clock").unwrap();
 

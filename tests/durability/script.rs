@@ -6,7 +6,7 @@ use std::time::Duration;
 use rand::RngExt;
 use stsdb::{
     Database, Durability, Error, Fix, Join, OpenOptions, Options, Pair, ReadTransaction, Timestamp,
-    Trajectory,
+    Trajectory, Upkeep,
 };
 
 use crate::common::disk::SimDisk;
@@ -325,7 +325,7 @@ impl Player {
                     tx.commit()?;
                 }
             }
-            Step::Checkpoint => return self.db()?.checkpoint(),
+            Step::Checkpoint => return self.db()?.try_checkpoint().map(Upkeep::is_finished),
             Step::Close => {
                 self.db()?.clone().close()?;
                 // Dropping the last clone tries once more, and has nobody to tell of a failure.
@@ -339,10 +339,10 @@ impl Player {
             }
             Step::Read => self.reader = Some(self.open.clone().read_only().open("t.db")?.read()?),
             Step::StopReading => self.reader = None,
-            Step::Compact => return self.db()?.compact(),
+            Step::Compact => return self.db()?.try_compact().map(Upkeep::is_finished),
             Step::Reindex => {
                 let options = self.options.tolerance(5.0).slice_length(Duration::from_mins(3));
-                return self.db()?.reindex(options);
+                return self.db()?.try_reindex(options).map(Upkeep::is_finished);
             }
             Step::Backup(name) => self.db()?.read()?.backup(name)?,
             Step::Salvage(name) => _ = self.open.inspect("t.db")?.salvage(name)?,

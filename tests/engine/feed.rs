@@ -307,7 +307,7 @@ fn compacting_gives_no_more_pages_than_a_fresh_load() {
     let trips: Vec<_> = (0..12).map(|number| trip(number, 1500)).collect();
     let (_, fresh) = loaded(settled.read().unwrap().options(), &trips);
     for db in [settled, with_runs] {
-        assert!(pages(&db) > pages(&fresh) && db.compact().unwrap());
+        assert!(pages(&db) > pages(&fresh) && db.try_compact().unwrap().is_finished());
         assert!(pages(&db) <= pages(&fresh), "{} against {}", pages(&db), pages(&fresh));
         assert_sound(&db.read().unwrap());
     }
@@ -338,7 +338,7 @@ fn a_tolerance_that_is_given_holds_on_long_steps_even_if_it_is_the_default() {
             )
         };
         let settled = radius();
-        assert!(db.compact().unwrap());
+        assert!(db.try_compact().unwrap().is_finished());
         settled.max(radius())
     };
     let given = radius(Options::planar().tolerance(20.0));

@@ -224,7 +224,7 @@ fn a_place_and_time_never_gets_a_second_noisy_sample() {
     );
     let crashed = town.disk.platter().crash(Luck::None, 0);
     publish(town.client("ann"), false);
-    town.clients["ann"].compact().unwrap();
+    _ = town.clients["ann"].try_compact().unwrap();
     publish(town.client("ann"), true);
     publish(Client::new(crashed.options().open("ann").unwrap()).unwrap(), true);
     assert!(samples.len() > 50);
@@ -429,7 +429,10 @@ fn a_server_takes_retention_and_compacting_but_no_true_fix_and_no_plain_join() {
         1
     );
     tx.commit().unwrap();
-    assert!(db.compact().unwrap() && db.read().unwrap().join(&Join::within(1.0)).is_err());
+    assert!(
+        db.try_compact().unwrap().is_finished()
+            && db.read().unwrap().join(&Join::within(1.0)).is_err()
+    );
     assert_sound(&db.read().unwrap());
     let found = town.join(&Join::within(1.0).queries([stay("case", 2000, 2060)]), GAP);
     assert!(found.is_complete() && partners(&found) == ["long"]);

@@ -84,7 +84,7 @@ fn random_histories_match_the_model() {
                 // An old reader holds the checkpoint off, so later commits land on a shrunken log.
                 old_reader =
                     world.random.random_bool(0.5).then(|| (db.read().unwrap(), model.clone()));
-                db.compact().unwrap();
+                _ = db.try_compact().unwrap();
             }
             if let Some((snapshot, then)) = &old_reader {
                 then.assert_stored(snapshot);

@@ -77,7 +77,7 @@ fn after_a_delete_and_compact_no_byte_of_the_ids_or_positions_remains() {
     assert_eq!(tx.delete_owner("hidden-owner").unwrap().trajectories, 901);
     tx.delete("secret-5001").unwrap();
     tx.commit().unwrap();
-    assert!(db.compact().unwrap());
+    assert!(db.try_compact().unwrap().is_finished());
     assert!(!traces.iter().any(|trace| holds(&files(), trace)));
     let info = db.read().unwrap().info().unwrap();
     assert_eq!((info.free_pages, db.read().unwrap().iter().count()), (0, 1));
@@ -93,14 +93,14 @@ fn reindexing_changes_the_max_gap_and_mends_a_damaged_index() {
     file.chunks_mut(PAGE).skip(2).filter(|page| page[4] == 4).for_each(|page| page.fill(0));
     let db = SimDisk::with_files([("t.db", file)]).options().open("t.db").unwrap();
     assert!(db.read().unwrap().join(&Join::within(30.0)).is_err());
-    assert!(matches!(db.reindex(Options::planar()), Err(Error::Invalid(_))));
+    assert!(matches!(db.try_reindex(Options::planar()), Err(Error::Invalid(_))));
 
     let trips = stored(&SimDisk::with_files([("t.db", SAMPLE.closed.clone())]), "t.db");
     for (seconds, expects_pairs) in [(3, true), (2, false)] {
         let options = Options::lon_lat().max_gap(Duration::from_secs(seconds)).tolerance(1.0);
         let mut model = Model::new(options);
         trips.iter().for_each(|trip| _ = model.insert(trip));
-        assert!(db.reindex(options).unwrap());
+        assert!(db.try_reindex(options).unwrap().is_finished());
         let snapshot = db.read().unwrap();
         let pairs = snapshot.join(&Join::within(30.0)).unwrap().pairs;
         assert_sound(&snapshot);
@@ -222,7 +222,7 @@ fn long_work_reports_its_progress_and_can_be_cancelled() {
     assert!(matches!(db.read().unwrap().join(&join), Err(Error::Cancelled)));
     assert!(matches!(db.read().unwrap().check(), Err(Error::Cancelled)));
     assert!(matches!(db.read().unwrap().backup("copy.db"), Err(Error::Cancelled)));
-    assert!(matches!(db.compact(), Err(Error::Cancelled)));
+    assert!(matches!(db.try_compact(), Err(Error::Cancelled)));
     let everywhere = stsdb::Area::Circle { x: 0.0, y: 0.0, radius: 1e8 };
     let (snapshot, always) = (db.read().unwrap(), Timestamp::MIN..Timestamp::MAX);
     assert!(matches!(snapshot.within(everywhere, always), Err(Error::Cancelled)));

@@ -69,7 +69,7 @@ fn a_torn_tail_of_uncommitted_frames_is_ignored() {
 #[test]
 fn stale_frames_from_before_a_checkpoint_are_ignored() {
     let sample = Sample::new(LonLat);
-    assert!(sample.db.checkpoint().unwrap());
+    assert!(sample.db.try_checkpoint().unwrap().is_finished());
     assert_both_recover(&sample.files(), &listing(&sample.db).unwrap());
     let mut tx = sample.db.write().unwrap();
     assert_eq!(tx.delete("fußgänger 3").unwrap().trajectories, 1);
@@ -83,7 +83,7 @@ fn stale_frames_from_before_a_checkpoint_are_ignored() {
 fn the_log_outlasts_an_interrupted_checkpoint() {
     let sample = Sample::new(Planar);
     let (expected, log) = (listing(&sample.db).unwrap(), sample.files().log);
-    assert!(sample.db.checkpoint().unwrap());
+    assert!(sample.db.try_checkpoint().unwrap().is_finished());
     let mut files = Files { log, ..sample.files() };
     assert_both_recover(&files, &expected);
     files.main[PAGE..PAGE + 512].fill(0);
@@ -190,7 +190,7 @@ fn a_log_is_needed_from_a_commit_until_a_checkpoint_that_was_asked_for() {
     let without_log = || Files { log: vec![], ..sample.files() };
     assert_eq!(without_log().pages().err(), Some("the log is needed"));
     assert!(reopened(&without_log()).is_err());
-    assert!(sample.db.checkpoint().unwrap());
+    assert!(sample.db.try_checkpoint().unwrap().is_finished());
     assert_both_recover(&without_log(), &listing(&sample.db).unwrap());
 }
 

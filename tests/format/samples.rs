@@ -31,7 +31,7 @@ impl Sample {
         let mut tx = db.write().unwrap();
         tx.insert_all(&walks(coordinates, 0..200)).unwrap();
         tx.commit().unwrap();
-        assert!(db.checkpoint().unwrap());
+        assert!(db.try_checkpoint().unwrap().is_finished());
         let mut tx = db.write().unwrap();
         tx.insert_all(&walks(coordinates, 200..300)).unwrap();
         tx.commit().unwrap();

@@ -50,6 +50,7 @@ fn reading_changes_no_byte() {
 }
 
 #[test]
+#[expect(deprecated, reason = "the released forms of upkeep must keep working")]
 fn a_writer_that_changes_nothing_does_not_upgrade() {
     for (name, model) in of_format_1() {
         let (folder, path) = copy(name);
@@ -83,6 +84,7 @@ fn a_backup_keeps_the_version() {
 }
 
 #[test]
+#[expect(deprecated, reason = "the released forms of upkeep must keep working")]
 fn the_first_change_upgrades_and_a_reader_follows() {
     for (name, mut model) in of_format_1() {
         let (_folder, path) = copy(name);

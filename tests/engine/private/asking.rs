@@ -51,7 +51,7 @@ impl Town {
 
     fn set_max_gap(&self, name: &str, max_gap: Duration) {
         let options = self.clients[name].read().unwrap().options();
-        self.clients[name].reindex(options.max_gap(max_gap)).unwrap();
+        _ = self.clients[name].try_reindex(options.max_gap(max_gap)).unwrap();
     }
 }
 

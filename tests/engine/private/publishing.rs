@@ -76,7 +76,7 @@ fn publishing_from_the_journal_leaves_nothing_for_a_comparison_of_everything_to_
                 change_at_random(&mut world, db, &mut model);
             }
             match world.random.random_range(0..10) {
-                0 => _ = db.compact().unwrap(),
+                0 => _ = db.try_compact().unwrap(),
                 1 if !waiting.is_empty() => {
                     waiting.push(town.client("ann").withdraw().unwrap().message)
                 }
@@ -95,7 +95,7 @@ fn publishing_from_the_journal_leaves_nothing_for_a_comparison_of_everything_to_
             );
             let copy = town.disk.platter().crash(Luck::None, 0).options().open("ann").unwrap();
             // Compacting ends the journal.
-            copy.compact().unwrap();
+            _ = copy.try_compact().unwrap();
             let rest = Client::new(copy).unwrap().publish(&Publish::as_before()).unwrap();
             assert_eq!((rest.pieces_added, rest.pieces_removed), (0, 0));
             assert!(one_by_one.database().read().unwrap().iter().map(Result::unwrap).eq(noisy));
@@ -163,7 +163,7 @@ fn a_new_max_gap_is_published() {
     let fixes = [0, 60, 1000, 1060].map(|second| fix(second, 0.0, 0.0));
     town.store("ann", &[Trajectory::new("stay", fixes.into())]);
     town.publish("ann");
-    town.clients["ann"].reindex(Options::planar().max_gap(Duration::from_mins(2))).unwrap();
+    _ = town.clients["ann"].try_reindex(Options::planar().max_gap(Duration::from_mins(2))).unwrap();
     town.publish("ann");
     assert_eq!(time_covered(&town.noisy(), Duration::from_hours(1)), 120_000);
 }

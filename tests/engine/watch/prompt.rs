@@ -178,7 +178,7 @@ fn a_deleted_id_leaves_no_trace_in_the_saved_episodes() {
     let mut tx = port.db.write().unwrap();
     tx.delete("secret-name").unwrap();
     tx.commit().unwrap();
-    assert!(port.db.compact().unwrap());
+    assert!(port.db.try_compact().unwrap().is_finished());
     assert!(!disk.file("t.db").unwrap().windows(11).any(|bytes| bytes == b"secret-name"));
     assert_eq!(port.db.watch(&question(), settings()).unwrap().finish().unwrap(), []);
 }

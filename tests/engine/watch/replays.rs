@@ -187,7 +187,7 @@ fn runs_that_are_closed_give_each_event_once() {
             events.extend(feed(&mut watch, some).unwrap());
             watch.close().unwrap();
             if scene.world.random.random_bool(0.2) {
-                assert!(db.compact().unwrap());
+                assert!(db.try_compact().unwrap().is_finished());
             }
         }
         events.extend(scene.replay(&db, &join, &[], 1));
