@@ -54,7 +54,7 @@ fn main() -> Result<()> {
 
 /// Noise by place has the spacing that `storage-format.md` specifies.
 fn specified(by: NoiseBy, bound: f64) -> Noise {
-    Noise { by, bound, spacing: (4.0 * bound).max(200.0) }
+    Noise { by, bound, spacing: bound.max(100.0) }
 }
 
 fn metres(errors: &[f64]) -> String {

@@ -63,12 +63,12 @@ impl Noise {
         self.bound * std::f64::consts::SQRT_2 + Millimetres(10.0)
     }
 
-    /// The distance between the points of the lattice that noise by place is blended from.
+    /// The distance between the points of the lattice that noise by place is blended from. With a wider
+    /// one a track keeps its shape, and fits a map. With a closer one, smoothing takes the noise off.
     fn spacing(self) -> Millimetres {
-        const BOUNDS: f64 = 4.0;
         /// Far more than a receiver's jitter, which would otherwise sample several cells.
-        const LEAST: Millimetres = Millimetres(200_000.0);
-        (self.bound * BOUNDS).max(LEAST)
+        const LEAST: Millimetres = Millimetres(100_000.0);
+        self.bound.max(LEAST)
     }
 }
 
@@ -222,7 +222,7 @@ mod tests {
                 offset(&mut obfuscator, space.fix_at(Knot { time: Millis(metre), at }))
             };
             let offsets: Vec<_> = (-20_000..20_000).map(along).collect();
-            assert!(offsets.windows(2).all(|pair| (pair[1] - pair[0]).length() < 2000.0));
+            assert!(offsets.windows(2).all(|pair| (pair[1] - pair[0]).length() < 8000.0));
             assert!(offsets.iter().any(|&offset| (offset - offsets[0]).length() > noise.bound.0));
         }
     }

@@ -35,7 +35,7 @@ impl Client {
     }
 
     fn field(&self, place: Vector) -> Vector {
-        let spacing = f64::max(4.0 * self.bound, 200_000.0);
+        let spacing = f64::max(self.bound, 100_000.0);
         let shift = self.uniform(b's', &[]);
         let cells = [0, 1, 2].map(|axis| place[axis] / spacing + shift[axis]);
         let mut sum = [0.0; 3];

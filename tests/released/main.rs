@@ -51,7 +51,7 @@ fn the_files_are_those_that_were_released() {
     for (format, hash) in [
         ("format-1", "62362c4060ee4761"),
         ("format-2", "3ca313c0efc69b56"),
-        ("format-2-private", "23d0c803542bd69a"),
+        ("format-2-private", "0cc2b1454f13fec0"),
     ] {
         let entries = std::fs::read_dir(recorded::folder().join(format)).unwrap();
         let mut names: Vec<_> =
