@@ -1,6 +1,6 @@
 //! Compact integers: varints, and columns packed to the bits that they need.
 
-use fearless_simd::{prelude::*, u8x64, u32x16};
+use fearless_simd::{Level, dispatch, prelude::*, u8x64, u32x16};
 
 use super::page::Damage;
 
@@ -52,23 +52,54 @@ pub(crate) fn put_bits(out: &mut Vec<u8>, width: u32, values: impl Iterator<Item
 /// and how far each lies above it. The factor catches data that is coarser than its storage, such
 /// as whole seconds. Values must be less than 2^56 apart, and less than 2^59 from zero.
 pub(crate) fn put_column(out: &mut Vec<u8>, values: &[i64], group_size: usize) {
-    let factor = common_factor(values);
-    put_varint(out, factor.value);
-    if factor.value == 0 {
+    // The loops over whole groups have no branches, so they become vector instructions.
+    dispatch!(Level::new(), _ => {
+        let factor = common_factor(values);
+        put_varint(out, factor.value);
+        if factor.value != 0 {
+            for group in values.chunks(group_size) {
+                put_group(out, group, &factor);
+            }
+        }
+    });
+}
+
+const MOST_WIDTH: u32 = 56;
+
+#[inline(always)]
+fn put_group(out: &mut Vec<u8>, group: &[i64], factor: &Factor) {
+    let mut least = i64::MAX;
+    let mut most = i64::MIN;
+    for &value in group {
+        least = least.min(value);
+        most = most.max(value);
+    }
+    let width = 64 - factor.divide(most - least).leading_zeros();
+    assert!(width <= MOST_WIDTH, "the values of a column are less than 2^56 apart");
+    put_signed(out, factor.divide(least));
+    out.push(width as u8);
+    if width == 0 {
         return;
     }
-    for group in values.chunks(group_size) {
-        let mut least = i64::MAX;
-        let mut most = i64::MIN;
-        for &value in group {
-            least = least.min(value);
-            most = most.max(value);
-        }
-        let width = 64 - factor.divide(most - least).leading_zeros();
-        put_signed(out, factor.divide(least));
-        out.push(width as u8);
-        put_bits(out, width, group.iter().map(|&value| factor.divide(value - least) as u64));
+
+    // This does what `put_bits` does. But fewer than 8 bits wait and a value has at most 56, so it
+    // can write a whole word each time, with no branch on whether that is full.
+    let start = out.len();
+    let length = (group.len() * width as usize).div_ceil(8);
+    out.resize(start + length + 8, 0);
+    let room = &mut out[start..];
+    let mut place = 0;
+    let mut pending = 0_u64;
+    let mut bits = 0;
+    for &value in group {
+        pending |= (factor.divide(value - least) as u64) << bits;
+        room[place..place + 8].copy_from_slice(&pending.to_le_bytes());
+        bits += width;
+        place += bits as usize / 8;
+        pending >>= bits & !7;
+        bits &= 7;
     }
+    out.truncate(start + length);
 }
 
 /// A number whose multiples can be recognised and divided without a division, which is slow.
@@ -104,14 +135,31 @@ impl Factor {
     }
 
     /// The rotation moves low bits that are not zero to the top, which makes the result too large.
+    #[inline]
     fn divides(&self, number: u64) -> bool {
         number.wrapping_mul(self.inverse).rotate_right(self.shift) <= self.largest_quotient
     }
 }
 
 /// The greatest common divisor, which is 0 if all the values are.
+#[inline(always)]
 fn common_factor(values: &[i64]) -> Factor {
-    let mut factor = Factor::new(0);
+    // The first few values nearly always settle it, and the rest need only be checked.
+    let (first, rest) = values.split_at(values.len().min(8));
+    let factor = lowered(Factor::new(0), first);
+    if factor.value == 1 {
+        return factor;
+    }
+    let mut divides_all = true;
+    for value in rest {
+        divides_all &= factor.divides(value.unsigned_abs());
+    }
+    if divides_all { factor } else { lowered(factor, rest) }
+}
+
+/// The greatest common divisor of a factor and some values.
+#[inline]
+fn lowered(mut factor: Factor, values: &[i64]) -> Factor {
     for value in values.iter().map(|value| value.unsigned_abs()) {
         if !factor.divides(value) {
             factor = Factor::new(greatest_common_divisor(value, factor.value));
@@ -123,11 +171,20 @@ fn common_factor(values: &[i64]) -> Factor {
     factor
 }
 
+/// By Stein's method, which has no division, and few branches that cannot be foreseen.
 fn greatest_common_divisor(mut a: u64, mut b: u64) -> u64 {
-    while b != 0 {
-        (a, b) = (b, a % b);
+    if a == 0 || b == 0 {
+        return a | b;
     }
-    a
+    let shared_twos = (a | b).trailing_zeros();
+    a >>= a.trailing_zeros();
+    while b != 0 {
+        b >>= b.trailing_zeros();
+        let difference = a.abs_diff(b);
+        a = a.min(b);
+        b = difference;
+    }
+    a << shared_twos
 }
 
 /// Values of one width. The bytes run on past them, so that whole words can be read.

@@ -28,7 +28,7 @@ use crate::storage::writer::PageSink;
 
 /// Makes the changes to a tree. After an error the tree is half changed, and must be rolled back.
 pub(crate) fn apply(sink: &mut dyn PageSink, tree: PageKind, changes: Changes) -> Result<()> {
-    let changes = changes.into_sorted();
+    let changes = changes.sorted();
     if changes.is_empty() {
         return Ok(());
     }
@@ -256,13 +256,13 @@ impl Update<'_> {
 fn rewrite_leaf(old: &Cells, changes: &[Change], new: &mut Cells) {
     let mut old = old.iter().peekable();
     for change in changes {
-        let key = &change.key[..];
+        let key = change.key;
         while let Some(cell) = old.next_if(|cell| cell.key <= key) {
             if cell.key != key {
                 new.push(cell);
             }
         }
-        if let Some(value) = &change.value {
+        if let Some(value) = change.value {
             new.push(KeyValue { key, value });
         }
     }
