@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use crate::text::{FRAME, located, terminal_safe};
+use crate::text::{NO_FILE, located, terminal_safe};
 
 /// The result of reading or writing.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -115,7 +115,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (&self.file, self.line) {
             (Some(file), Some(line)) => write!(f, "{}: ", terminal_safe(&located(file, line)))?,
-            (Some(file), None) if file != FRAME => write!(f, "{}: ", terminal_safe(file))?,
+            (Some(file), None) if file != NO_FILE => write!(f, "{}: ", terminal_safe(file))?,
             _ => {}
         }
         f.write_str(&terminal_safe(&self.message))

@@ -61,6 +61,7 @@ mod shapefile;
 mod source;
 mod steps;
 mod store;
+mod supply;
 mod table;
 mod text;
 mod time;

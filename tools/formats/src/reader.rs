@@ -6,6 +6,7 @@ use std::thread::{self, JoinHandle};
 
 use crate::gather::{Batch, Collector};
 use crate::source::{Input, Progress};
+use crate::supply::Supply;
 use crate::{ReadOptions, Report, Result, unpack};
 
 /// Reads files, folders and standard input, one [`Batch`] at a time.
@@ -30,8 +31,7 @@ use crate::{ReadOptions, Report, Result, unpack};
 pub struct Reader {
     batches: Receiver<Batch>,
     worker: Option<JoinHandle<(Report, Result<()>)>>,
-    /// Whether dropping waits for the worker. One that reads files may be blocked on standard input.
-    waits: bool,
+    supply: Supply,
     outcome: Result<()>,
     report: Report,
     progress: Progress,
@@ -46,7 +46,9 @@ impl Reader {
     ) -> Result<Self> {
         let inputs = options.inputs(inputs)?;
         let total = inputs.iter().map(Input::size).sum();
-        Self::start(total, options, move |progress, out| unpack::read_all(&inputs, progress, out))
+        Self::start(Supply::Files, total, options, move |progress, out| {
+            unpack::read_all(&inputs, progress, out)
+        })
     }
 
     /// Starts to read a table in memory. Dropping this reader waits until the table is let go.
@@ -56,12 +58,11 @@ impl Reader {
         batches: impl arrow_array::RecordBatchReader + Send + 'static,
         options: ReadOptions,
     ) -> Result<Self> {
-        let mut reader = Self::start(None, options, |_, out| crate::arrow::read(batches, out))?;
-        reader.waits = true;
-        Ok(reader)
+        Self::start(Supply::Frame, None, options, |_, out| crate::arrow::read(batches, out))
     }
 
     fn start(
+        supply: Supply,
         total_bytes: Option<u64>,
         mut options: ReadOptions,
         read: impl FnOnce(&Progress, &mut Collector) -> Result<()> + Send + 'static,
@@ -70,12 +71,12 @@ impl Reader {
         let (progress, (sender, batches)) = (Progress::of(total_bytes), sync_channel(0));
         let shared = progress.clone();
         let worker = thread::Builder::new().name("stsdb-read".into()).spawn(move || {
-            let mut collector = Collector::new(options, sender);
+            let mut collector = Collector::new(options, supply, sender);
             let outcome = read(&shared, &mut collector).and_then(|()| collector.finish());
             (collector.report, outcome)
         })?;
         let (worker, report) = (Some(worker), Report::default());
-        Ok(Self { batches, worker, waits: false, outcome: Ok(()), report, progress })
+        Ok(Self { batches, worker, supply, outcome: Ok(()), report, progress })
     }
 
     /// The next batch, never empty, or `None` when all input has been read and found good.
@@ -106,7 +107,9 @@ impl Drop for Reader {
     fn drop(&mut self) {
         self.progress.abandon();
         self.batches = sync_channel(0).1;
-        if let Some(worker) = self.worker.take().filter(|_| self.waits) {
+        if self.supply.is_borrowed()
+            && let Some(worker) = self.worker.take()
+        {
             drop(worker.join());
         }
     }

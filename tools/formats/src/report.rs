@@ -8,6 +8,7 @@ use stsdb::{Coordinates, Fix, Timestamp};
 
 use crate::fault::Skip;
 use crate::steps::Steps;
+use crate::supply::Supply;
 use crate::text::{counted, shown, terminal_safe};
 use crate::time::format_time;
 
@@ -16,8 +17,7 @@ use crate::time::format_time;
 #[derive(Clone, Debug, Default)]
 pub struct Report {
     pub(crate) coordinates: Option<Coordinates>,
-    /// Whether the input is a table in memory, which may be any small part of a live feed.
-    pub(crate) is_frame: bool,
+    pub(crate) supply: Supply,
     /// How files were understood, and how many in each way.
     pub(crate) layouts: Listed,
     /// The names of the systems that fixes were reprojected from.
@@ -42,6 +42,10 @@ pub struct Report {
 }
 
 impl Report {
+    pub(crate) fn new(supply: Supply) -> Self {
+        Self { supply, ..Self::default() }
+    }
+
     /// How many fixes were handed out.
     pub fn fixes(&self) -> u64 {
         self.fixes
@@ -132,8 +136,11 @@ impl Report {
     fn lines(&self) -> Vec<String> {
         let mut lines = Vec::new();
         for (layout, files) in &self.layouts.first {
-            let files = counted(*files, "file", "files") + ": ";
-            lines.push(format!("recognised {}{layout}", if self.is_frame { "" } else { &files }));
+            if self.supply.counts_files() {
+                lines.push(format!("recognised {}: {layout}", counted(*files, "file", "files")));
+            } else {
+                lines.push(format!("recognised {layout}"));
+            }
         }
         lines.extend(self.layouts.rest("recognised", "more file", "more files"));
         if !self.reprojected.first.is_empty() {

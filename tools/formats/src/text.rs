@@ -108,10 +108,11 @@ pub(crate) fn is_no_name(cell: &[u8]) -> bool {
     )
 }
 
-/// Stands for the name of a file, for a table in memory. Its lines are rows, counted from 0.
-pub(crate) const FRAME: &str = "";
+/// The name of input that is not one file, which messages leave out. A table in memory has it, and
+/// its rows, counted from 0, take the place of lines.
+pub(crate) const NO_FILE: &str = "";
 
 /// Where a row is, for a message.
 pub(crate) fn located(file: &str, line: u64) -> String {
-    if file == FRAME { format!("row {line}") } else { format!("{file}, line {line}") }
+    if file == NO_FILE { format!("row {line}") } else { format!("{file}, line {line}") }
 }

@@ -15,14 +15,14 @@ use self::direct::Direct;
 use crate::gather::{Collector, Look, Piece};
 use crate::limits::MIB;
 use crate::table::{Header, Place, Rows, SAMPLE_ROWS, Table};
-use crate::text::{FRAME, shown};
+use crate::text::{NO_FILE, shown};
 use crate::{Error, Result, crs};
 
 /// How many rows are held together for a second look.
 const PIECE_ROWS: usize = 2 * SAMPLE_ROWS;
 
 pub(crate) fn read(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
-    out.file(FRAME, |out| read_batches(batches, out)).map_err(|error| error.in_file(FRAME))
+    out.file(NO_FILE, |out| read_batches(batches, out)).map_err(|error| error.in_file(NO_FILE))
 }
 
 fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {

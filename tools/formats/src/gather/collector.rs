@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::mem;
 use std::sync::Arc;
-use std::sync::mpsc::SyncSender;
+use std::sync::mpsc::{SyncSender, sync_channel};
 
 use foldhash::HashMap;
 use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
@@ -14,7 +14,8 @@ use super::movers::Movers;
 use super::outlet::Outlet;
 use super::{Block, Naming, Origin, Piece, doubts, speed};
 use crate::fault::Skip;
-use crate::text::{FRAME, counted, located, shown};
+use crate::supply::Supply;
+use crate::text::{counted, located, shown};
 use crate::{Error, ReadOptions, Report, Result};
 
 /// Some of the input, grouped by id.
@@ -66,10 +67,10 @@ impl Collector {
     /// What an id costs beside its text.
     const NAME_OVERHEAD: usize = 128;
 
-    pub(crate) fn new(options: ReadOptions, sender: SyncSender<Batch>) -> Self {
+    pub(crate) fn new(options: ReadOptions, supply: Supply, sender: SyncSender<Batch>) -> Self {
         Self {
             options,
-            report: Report::default(),
+            report: Report::new(supply),
             first_row_number: None,
             ground: Ground::default(),
             movers: Movers::default(),
@@ -86,6 +87,20 @@ impl Collector {
         }
     }
 
+    /// Makes a collector that is never asked for a batch.
+    pub(crate) fn without_batches(options: ReadOptions, supply: Supply) -> Self {
+        let (unheard, _) = sync_channel(0);
+        Self::new(options, supply, unheard)
+    }
+
+    pub(crate) fn supply(&self) -> Supply {
+        self.report.supply
+    }
+
+    pub(crate) fn is_feed(&self) -> bool {
+        self.supply() == Supply::Feed
+    }
+
     /// Reads one file with `read`, and notes it if it gives no fix.
     pub(crate) fn file(
         &mut self,
@@ -93,13 +108,13 @@ impl Collector {
         read: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
         name.clone_into(&mut self.file);
-        self.report.is_frame = name == FRAME;
+
         self.ground.start_file();
         self.movers.pieces.end_file();
         self.name_by(Origin::default());
         let before = self.taken;
         read(self)?;
-        if self.taken == before && !self.report.is_frame && !self.is_feed() {
+        if self.taken == before && self.supply().expects_fixes() {
             self.report.notes.add(format!("{name} has no row with both a time and a position"));
         }
         Ok(())
@@ -309,8 +324,7 @@ impl Collector {
                 self.report.skipped[Skip::TooFast as usize] += dropped as u64;
                 self.report.include(&in_time_order(fixes));
             }
-            // Beside a table in memory the spare room is small, and not worth moving the fixes.
-            if !self.report.is_frame {
+            if self.supply().shrinks_batches() {
                 fixes.shrink_to_fit();
             }
         }
@@ -368,7 +382,7 @@ impl Collector {
 
     /// Sends the last batch, unless the input as a whole is too poor.
     pub(crate) fn finish(&mut self) -> Result<()> {
-        if self.taken == 0 && (!self.report.is_frame || self.report.unreadable > 0) {
+        if self.taken == 0 && (self.supply().expects_fixes() || self.report.unreadable > 0) {
             return Err(self.nothing_usable());
         }
         let unreadable = self.report.unreadable;

@@ -1,13 +1,14 @@
 //! The collector's work for a feed: handing on the fixes in their order, whenever the feed pauses.
 
 use std::mem;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::SyncSender;
 
 use stsdb::Timestamp;
 
 use super::{Block, Collector};
 use crate::fault::Skip;
 use crate::live::Portion;
+use crate::supply::Supply;
 use crate::{Error, ReadOptions, Result, limits};
 
 pub(super) struct Outlet {
@@ -19,13 +20,9 @@ pub(super) struct Outlet {
 
 impl Collector {
     pub(crate) fn of_feed(options: ReadOptions, sender: SyncSender<Portion>) -> Self {
-        let mut collector = Self::new(options, sync_channel(0).0);
+        let mut collector = Self::without_batches(options, Supply::Feed);
         collector.outlet = Some(Outlet { sender, portion: Portion::default(), latest: None });
         collector
-    }
-
-    pub(crate) fn is_feed(&self) -> bool {
-        self.outlet.is_some()
     }
 
     pub(super) fn take_into_portion(&mut self, block: &Block) {

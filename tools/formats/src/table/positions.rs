@@ -1,7 +1,5 @@
 //! A table of places with no ids or times, whose positions are read by the rules for fixes.
 
-use std::sync::mpsc::sync_channel;
-
 use stsdb::Coordinates;
 
 use super::place::Qualifiers;
@@ -11,6 +9,7 @@ use crate::columns::Columns;
 use crate::crs::Crs;
 use crate::fault::Fault;
 use crate::gather::{Collector, Rules};
+use crate::supply::Supply;
 use crate::time::{TimeFormat, TimeParser};
 use crate::{ReadOptions, Result};
 
@@ -69,7 +68,7 @@ impl Positions {
     ) -> Result<Self> {
         // The rules keep what they learn in a collector. This one is given no fix.
         let options = ReadOptions::new().coords_hint(database);
-        let mut learnt = Collector::new(options, sync_channel(0).0);
+        let mut learnt = Collector::without_batches(options, Supply::Files);
         let named = header.named_place(database).filter(|(named, _)| *named == place);
         let coordinates = match declared {
             Some(crs) => Some(learnt.declare(Ok(crs))?),

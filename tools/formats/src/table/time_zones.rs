@@ -7,9 +7,10 @@ use super::heading::{self, Clock};
 use super::mapping::values;
 use super::time_columns::{TELLING_VALUES, shape};
 use super::time_parts::TimeParts;
-use super::utc_beside::{Extent, HOUR_MILLIS};
+use super::utc_beside::HOUR_MILLIS;
 use super::{Field, Header, SAMPLE_ROWS, Table, epochs, names};
 use crate::gather::Collector;
+use crate::supply::Extent;
 use crate::text::shown;
 use crate::time::{LEAST_COUNT, Shape, TimeFormat, TimeParser, parse_time, parse_zone};
 use crate::{Error, Result};
@@ -68,11 +69,10 @@ impl Table {
         let has_given_zone = out.options.timezone.is_some();
         let is_free = out.options.columns.time.is_none() && !has_given_zone;
         if is_free && !self.is_absolute(&self.mapping.time, sample) {
-            let is_whole = sample.len() < SAMPLE_ROWS && !out.report.is_frame;
-            let extent = match is_whole {
-                true if out.is_feed() => Extent::Feed,
-                true => Extent::Whole,
-                false => Extent::Start,
+            let extent = if sample.len() < SAMPLE_ROWS {
+                out.supply().extent_of_short_sample()
+            } else {
+                Extent::Start
             };
             self.prefer_utc(sample, extent)?;
         }

@@ -11,6 +11,7 @@ use super::row::cell;
 use super::time_columns::shape;
 use super::time_parts::TimeParts;
 use super::{Field, Table, names};
+use crate::supply::Extent;
 use crate::text::shown;
 use crate::time::{DayOrder, Shape, TimeFormat, TimeParser};
 use crate::{Error, Result};
@@ -18,15 +19,6 @@ use crate::{Error, Result};
 const QUARTER_HOUR_MILLIS: i64 = 900_000;
 pub(super) const HOUR_MILLIS: i64 = 3_600_000;
 const DAY_MILLIS: i64 = 24 * HOUR_MILLIS;
-
-/// How much of a table its sample is.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Extent {
-    Whole,
-    Start,
-    /// As little as one row, in which anything can be chance.
-    Feed,
-}
 
 /// What another column's times are to the table's own.
 enum Kinship {

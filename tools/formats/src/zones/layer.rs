@@ -8,7 +8,7 @@ use stsdb::{Coordinates, Zone};
 use super::ground::Ground;
 use super::{ReadZones, doubts};
 use crate::crs::{self, Crs};
-use crate::text::{FRAME, counted, is_no_name, shown, terminal_safe};
+use crate::text::{NO_FILE, counted, is_no_name, shown, terminal_safe};
 use crate::{Error, Result};
 
 /// The properties that name a zone, in any case. The first that has a value wins.
@@ -143,7 +143,7 @@ impl Layer {
         }
         self.warnings.extend(self.wide_edge.take());
         self.warnings.extend(self.ground.doubts());
-        let prefix = if self.path == FRAME { String::new() } else { format!("{}: ", self.path) };
+        let prefix = if self.path == NO_FILE { String::new() } else { format!("{}: ", self.path) };
         let located = |warning: &String| terminal_safe(&format!("{prefix}{warning}")).into_owned();
         let warnings = self.warnings.iter().map(located).collect();
         Ok(ReadZones { zones: self.zones, warnings, numbered: self.numbered })

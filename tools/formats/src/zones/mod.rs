@@ -81,7 +81,7 @@ pub fn from_arrow(
     batches: impl arrow_array::RecordBatchReader,
     coordinates: Coordinates,
 ) -> Result<ReadZones> {
-    let mut layer = layer::Layer::new(crate::text::FRAME, coordinates);
+    let mut layer = layer::Layer::new(crate::text::NO_FILE, coordinates);
     let outcome = arrow::read(batches, &mut layer).and_then(|()| layer.finish());
-    outcome.map_err(|error| error.in_file(crate::text::FRAME))
+    outcome.map_err(|error| error.in_file(crate::text::NO_FILE))
 }

@@ -21,7 +21,7 @@ use foldhash::HashMap;
 use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
 
 use super::ground::Ground;
-use crate::text::{FRAME, shown};
+use crate::text::{NO_FILE, shown};
 use crate::time::format_time;
 use crate::{Error, ReadOptions, Report, Result};
 use apart::{Labels, Mark, are_apart};
@@ -322,7 +322,7 @@ fn require_files_agree(
         file(&pair[0]),
         file(&pair[1])
     ))
-    .in_file(FRAME))
+    .in_file(NO_FILE))
 }
 
 fn parted_by(id: &str, origin: &Origin, separations: &[Separation]) -> Error {
