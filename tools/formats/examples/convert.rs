@@ -24,7 +24,9 @@ fn main() -> ExitCode {
 }
 
 fn convert() -> Result<(), Box<dyn Error>> {
-    let (mut inputs, mut options, mut format) = (Vec::new(), ReadOptions::new(), Some(Format::Csv));
+    let mut inputs = Vec::new();
+    let mut options = ReadOptions::new();
+    let mut format = Some(Format::Csv);
     for argument in std::env::args().skip(1) {
         match argument.split_once('=') {
             Some(("columns", list)) => options = options.columns(list)?,
@@ -46,10 +48,14 @@ fn convert() -> Result<(), Box<dyn Error>> {
             writer = Some(Writer::new(io::stdout(), format, batch.coordinates)?);
         }
         if let Some(writer) = &mut writer {
-            batch.trajectories.iter().try_for_each(|trajectory| writer.write(trajectory))?;
+            for trajectory in &batch.trajectories {
+                writer.write(trajectory)?;
+            }
         }
     }
-    writer.map(Writer::finish).transpose()?;
+    if let Some(writer) = writer {
+        writer.finish()?;
+    }
     eprintln!("{}", reader.report());
     Ok(())
 }

@@ -32,7 +32,8 @@ impl Columns {
         let mut columns = Self::default();
         for part in list.split(',') {
             let (key, value) = part.split_once('=').ok_or_else(|| refuse(part, "has no ="))?;
-            let (key, value) = (key.trim().to_ascii_lowercase(), value.trim());
+            let key = key.trim().to_ascii_lowercase();
+            let value = value.trim();
             if value == "0" {
                 return Err(refuse(part, "names no column"));
             }
@@ -63,11 +64,11 @@ impl Columns {
     }
 
     pub(crate) fn gives_position(&self, position: usize) -> bool {
-        self.parts().any(|part| part == Some(position))
+        self.positions().any(|given| given == Some(position))
     }
 
-    /// For each column that is given, its position if that is how it is given.
-    fn parts(&self) -> impl Iterator<Item = Option<usize>> {
+    /// For each column that the user gave, its position from 1, or `None` if it is given by name.
+    fn positions(&self) -> impl Iterator<Item = Option<usize>> {
         let roles = [&self.id, &self.owner, &self.time, &self.x, &self.y, &self.geometry];
         let parts = roles.into_iter().flatten().flat_map(|role| role.split_terminator('+'));
         parts.map(|part| part.trim().parse().ok())
@@ -82,7 +83,13 @@ impl Columns {
     /// is needed.
     pub(crate) fn width_without_header(&self) -> Option<usize> {
         let has_place = self.geometry.is_some() || (self.x.is_some() && self.y.is_some());
-        let highest = self.parts().try_fold(0, |highest, position| Some(position?.max(highest)));
-        highest.filter(|_| has_place && self.time.is_some())
+        if !has_place || self.time.is_none() {
+            return None;
+        }
+        let mut highest = 0;
+        for position in self.positions() {
+            highest = highest.max(position?);
+        }
+        Some(highest)
     }
 }

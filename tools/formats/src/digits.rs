@@ -3,10 +3,7 @@
 use jiff::civil::Date;
 use jiff::tz::Offset;
 
-/// Milliseconds: since 1970, since midnight, or between two times.
-pub(crate) type Millis = i64;
-
-pub(crate) const DAY: Millis = 86_400_000;
+use crate::time::{DAY_MILLIS, Millis};
 
 /// A number of up to nine digits, with no sign.
 pub(crate) fn whole(text: &[u8]) -> Option<i64> {
@@ -69,5 +66,5 @@ pub(crate) fn angle(text: &[u8], hemisphere: &[u8], letters: [u8; 2]) -> Option<
 
 /// The first time at which a clock shows `clock`, from `earliest` on.
 pub(crate) fn next_showing(clock: Millis, earliest: Millis) -> Millis {
-    earliest + (clock - earliest).rem_euclid(DAY)
+    earliest + (clock - earliest).rem_euclid(DAY_MILLIS)
 }

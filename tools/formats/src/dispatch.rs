@@ -73,13 +73,12 @@ fn read_text(head: &[u8], bytes: &mut dyn Read, name: &Name, out: &mut Collector
     };
     let ending = name.ending.as_str();
     // All sorts of programs leave logs in a folder.
-    if ending == "log" && name.is_found && !nmea::is_nmea(&text.head, columns) {
+    if ending == "log" && name.is_found() && !nmea::is_nmea(&text.head, columns) {
         return Err(Error::unrecognised("this log is not NMEA"));
     }
     let read = match &text.head {
         head if xml::is_xml(head) => xml::read,
-        head if json::is_json(head) => json::read,
-        head if ending.contains("json") && head.contains(&b'{') => json::read,
+        head if json::is_json_file(head, name) => json::read,
         head if igc::is_igc(head) => igc::read,
         head if nmea::is_nmea(head, columns) => nmea::read,
         // Its first sentence may lie beyond the head.

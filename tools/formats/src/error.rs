@@ -2,6 +2,7 @@
 
 use std::{fmt, io};
 
+use crate::limits;
 use crate::text::{NO_FILE, located, terminal_safe};
 
 /// The result of reading or writing.
@@ -72,7 +73,11 @@ impl Error {
         )
     }
 
-    /// For a format whose cargo feature is off.
+    pub(crate) fn too_wide() -> Self {
+        Self::limit(format!("it has more than the limit of {} columns", limits::COLUMNS))
+    }
+
+    /// The refusal of a format whose cargo feature is off.
     pub(crate) fn not_built(format: &str) -> Self {
         Self::usage(format!(
             "this build has no {format} support; build stsdb-formats with the cargo feature `{}`",

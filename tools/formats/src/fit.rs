@@ -10,7 +10,7 @@ use std::io::{self, BufReader, Read};
 use stsdb::{Coordinates, Timestamp};
 
 use crate::fault::{Fault, Skip};
-use crate::fixes::{Degrees, Fixes};
+use crate::fixes::{Degrees, DeviceFix, Fixes};
 use crate::gather::Collector;
 use crate::source::Name;
 use crate::{Error, Result};
@@ -49,7 +49,7 @@ pub(crate) fn read(bytes: &mut dyn Read, name: &Name, out: &mut Collector) -> Re
         while input.offset < end {
             number += 1;
             match messages.next(&mut input)? {
-                Some(Ok((time, position))) => fixes.add(number, &name.id, time, position),
+                Some(Ok(fix)) => fixes.add(number, &name.id, fix),
                 Some(Err(fault)) => fixes.reject(number, fault),
                 None => {}
             }
@@ -185,7 +185,7 @@ struct Messages {
     is_course: bool,
 }
 
-type Outcome = Result<(Timestamp, Degrees), Fault>;
+type Outcome = Result<DeviceFix, Fault>;
 
 impl Messages {
     /// Reads one message. `None` if it is not a record of the track.
@@ -219,6 +219,6 @@ impl Messages {
         let position = position.ok_or(Fault::Skip(Skip::NoPosition))?;
         let time = time.filter(|&time| time >= FIRST_ABSOLUTE_TIME);
         let time = time.ok_or(Fault::Skip(Skip::NoTime))?;
-        Ok((Timestamp::from_seconds(EPOCH_SECONDS + i64::from(time)), position))
+        Ok(DeviceFix { time: Timestamp::from_seconds(EPOCH_SECONDS + i64::from(time)), position })
     }
 }

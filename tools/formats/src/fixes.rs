@@ -16,6 +16,13 @@ pub(crate) struct Degrees {
     pub(crate) lat: f64,
 }
 
+/// A fix as a device gave it, not yet checked.
+#[derive(Clone, Copy)]
+pub(crate) struct DeviceFix {
+    pub(crate) time: Timestamp,
+    pub(crate) position: Degrees,
+}
+
 /// Checks fixes, and hands them to the collector a block at a time.
 pub(crate) struct Fixes {
     rules: Rules,
@@ -28,25 +35,25 @@ impl Fixes {
     const BLOCK_FIXES: usize = 50_000;
 
     pub(crate) fn new(out: &Collector) -> Self {
-        let rules = Rules::new(Coordinates::LonLat, out.options.keep_zero);
+        let rules = out.options.rules(Coordinates::LonLat);
         Self { rules, block: Block::default(), id: String::new() }
     }
 
-    pub(crate) fn add(&mut self, line: u64, id: &str, time: Timestamp, position: Degrees) {
-        if let Err(fault) = self.try_add(line, id, time, position) {
+    pub(crate) fn add(&mut self, line: u64, id: &str, fix: DeviceFix) {
+        if let Err(fault) = self.try_add(line, id, fix) {
             self.reject(line, fault);
         }
     }
 
-    fn try_add(&mut self, line: u64, id: &str, time: Timestamp, at: Degrees) -> Result<(), Fault> {
+    fn try_add(&mut self, line: u64, id: &str, fix: DeviceFix) -> Result<(), Fault> {
+        let Degrees { lon, lat } = fix.position;
         // The advice that the rules give for this is meant for tables.
-        if at.lon.abs() > 180.0 || at.lat.abs() > 90.0 {
-            let Degrees { lon, lat } = at;
+        if lon.abs() > 180.0 || lat.abs() > 90.0 {
             let cause = format!("longitude {lon}, latitude {lat} is not on the globe");
             return Err(Fault::Unreadable(cause));
         }
-        let position = self.rules.check(at.lon, at.lat)?;
-        let when = When::checked(time, 0)?;
+        let position = self.rules.check(lon, lat)?;
+        let when = When::checked(fix.time, 0)?;
         if self.id.is_empty() || self.id != id {
             self.block.name(id, "", line)?;
             id.clone_into(&mut self.id);

@@ -12,9 +12,10 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 
 use crate::crs::{self, Crs};
 use crate::fault::{Fault, Skip};
-use crate::feed::{Feed, Outline};
 use crate::gather::Collector;
+use crate::position::Xy;
 use crate::position::binary_point;
+use crate::row_sink::{Outline, RowSink};
 use crate::source::{Meter, Name};
 use crate::text::shown;
 use crate::{Error, ErrorKind, Result, foreign, limits};
@@ -63,7 +64,9 @@ pub(crate) fn open(path: &Path) -> Result<Connection> {
     for byte in path.as_os_str().as_encoded_bytes() {
         uri += &format!("%{byte:02X}");
     }
-    uri += if has_log { "" } else { "?immutable=1" };
+    if !has_log {
+        uri += "?immutable=1";
+    }
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
     let database = Connection::open_with_flags(uri, flags).map_err(explain)?;
     let restrict = || {
@@ -194,9 +197,13 @@ impl Layer {
         if self.system <= 0 || wkt.contains("Undefined SRS") {
             return Ok(None);
         }
-        let code = u32::try_from(code).ok().filter(|_| authority.eq_ignore_ascii_case("EPSG"));
-        let known = code.map(crs::by_code).filter(Result::is_ok);
-        Ok(Some(known.unwrap_or_else(|| crs::by_wkt(&wkt))))
+        if authority.eq_ignore_ascii_case("EPSG")
+            && let Ok(code) = u32::try_from(code)
+            && let Ok(known) = crs::by_code(code)
+        {
+            return Ok(Some(Ok(known)));
+        }
+        Ok(Some(crs::by_wkt(&wkt)))
     }
 
     fn read(
@@ -214,32 +221,32 @@ impl Layer {
         let sql = format!("SELECT {} FROM {}", names.join(", "), quoted(&self.table));
         let mut query = database.prepare(&sql).map_err(explain)?;
         let mut rows = query.query([]).map_err(explain)?;
-        let mut feed = Feed::new(outline);
+        let mut sink = RowSink::new(outline);
         let mut line = 0;
         while let Some(row) = rows.next().map_err(explain)? {
             line += 1;
             let values = (0..names.len()).map(|at| row.get_ref(at));
             let values: Vec<ValueRef> = values.collect::<Result<_, _>>().map_err(explain)?;
             meter.expand(values.iter().map(size).sum())?;
-            match self.write_row(&values, &mut feed) {
-                Ok(()) => feed.end_row(line, out)?,
-                Err(fault) => feed.reject(line, fault),
+            match self.write_row(&values, &mut sink) {
+                Ok(()) => sink.end_row(line, out)?,
+                Err(fault) => sink.reject(line, fault),
             }
         }
-        feed.finish(out).map(drop)
+        sink.finish(out).map(drop)
     }
 
-    fn write_row(&self, values: &[ValueRef], feed: &mut Feed) -> Result<(), Fault> {
+    fn write_row(&self, values: &[ValueRef], sink: &mut RowSink) -> Result<(), Fault> {
         if let Some(column) = self.point_column {
-            let (x, y) = point(values[column])?;
-            feed.write(column, x);
-            feed.write(column + 1, y);
+            let Xy { x, y } = point(values[column])?;
+            sink.write(column, x);
+            sink.write(column + 1, y);
         }
         for (column, value) in values[..self.selected.len()].iter().enumerate() {
             match *value {
-                ValueRef::Integer(number) => feed.write(column, number),
-                ValueRef::Real(number) => feed.write(column, number),
-                ValueRef::Text(text) => feed.write_bytes(column, text),
+                ValueRef::Integer(number) => sink.write(column, number),
+                ValueRef::Real(number) => sink.write(column, number),
+                ValueRef::Text(text) => sink.write_bytes(column, text),
                 ValueRef::Null | ValueRef::Blob(_) => {}
             }
         }
@@ -257,8 +264,8 @@ pub(crate) fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
-/// The well-known binary in a geometry, which is `GP`, a version, flags, a system, perhaps a
-/// bounding box, and that.
+/// The well-known binary in a geometry. It follows a header of `GP`, a version, flags, a system and
+/// perhaps a bounding box.
 pub(crate) fn well_known_binary(geometry: ValueRef<'_>) -> Result<&[u8], Fault> {
     const IS_EMPTY: u8 = 0x10;
     /// By the three bits of the flags that tell its dimensions.
@@ -279,7 +286,9 @@ fn damaged() -> Fault {
     Fault::Unreadable("the geometry is damaged".into())
 }
 
-fn point(geometry: ValueRef) -> Result<(f64, f64), Fault> {
+fn point(geometry: ValueRef) -> Result<Xy, Fault> {
+    const POINT: u32 = 1;
+    const MULTIPOINT: u32 = 4;
     let wkb = well_known_binary(geometry)?;
     let number = |at: usize| {
         let from_bytes = if *wkb.first()? == 0 { u32::from_be_bytes } else { u32::from_le_bytes };
@@ -287,9 +296,10 @@ fn point(geometry: ValueRef) -> Result<(f64, f64), Fault> {
     };
     // A height or a measure adds thousands to the type.
     let point = match (number(1).ok_or_else(damaged)? & 0xffff) % 1000 {
-        1 => binary_point(wkb),
-        4 if number(5) == Some(1) => binary_point(&wkb[9..]),
+        POINT => binary_point(wkb),
+        // The one point follows a byte order, a type and a count.
+        MULTIPOINT if number(5) == Some(1) => binary_point(&wkb[9..]),
         _ => return Err(Fault::Skip(Skip::NotATrack)),
     };
-    point.map(|point| (point.x, point.y)).ok_or_else(damaged)
+    point.map(|point| Xy { x: point.x, y: point.y }).ok_or_else(damaged)
 }

@@ -8,13 +8,17 @@ use std::ops::Range;
 
 use stsdb::{Coordinates, Timestamp};
 
-use crate::digits::{self, DAY, Millis};
+use crate::digits;
 use crate::fault::{Fault, Skip};
-use crate::fixes::{Degrees, Fixes};
+use crate::fixes::{Degrees, DeviceFix, Fixes};
 use crate::gather::Collector;
 use crate::source::{Name, Text};
 use crate::text::shown;
+use crate::time::{DAY_MILLIS, Millis};
 use crate::{Error, Result, lines};
+
+/// Where a fix has its `A` or `V`, which is the last of its fixed columns.
+const VALIDITY_COLUMN: usize = 24;
 
 pub(crate) fn is_igc(head: &[u8]) -> bool {
     let is_fix = |line: &[u8]| line.starts_with(b"B") && Flight::default().decode(line).is_some();
@@ -31,7 +35,7 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
             b'H' => flight.read_header(line),
             b'I' => flight.read_extensions(line),
             b'B' => match flight.fix(line) {
-                Ok((time, position)) => fixes.add(number, &name.id, time, position),
+                Ok(fix) => fixes.add(number, &name.id, fix),
                 Err(fault) => fixes.reject(number, fault),
             },
             _ => {}
@@ -77,7 +81,7 @@ impl Flight {
         }
     }
 
-    fn fix(&mut self, line: &[u8]) -> Result<(Timestamp, Degrees), Fault> {
+    fn fix(&mut self, line: &[u8]) -> Result<DeviceFix, Fault> {
         let earliest = self.earliest.ok_or_else(|| {
             Fault::fatal(Error::invalid(
                 "this IGC log has no date; add a line such as HFDTE130524 above its first fix",
@@ -88,16 +92,17 @@ impl Flight {
         })?;
         // `V` marks both a fix with no height and no fix. With none, the last position is repeated.
         let last = self.last_position.replace(position);
-        if line[24] == b'V' && last.is_none_or(|last| last == position) {
+        if line[VALIDITY_COLUMN] == b'V' && last.is_none_or(|last| last == position) {
             return Err(Fault::Skip(Skip::NoPosition));
         }
         let time = digits::next_showing(clock, earliest);
-        self.earliest = Some(time - DAY / 2);
-        Ok((Timestamp::from_millis(time), position))
+        self.earliest = Some(time - DAY_MILLIS / 2);
+        Ok(DeviceFix { time: Timestamp::from_millis(time), position })
     }
 
+    /// The time of day and the position in a `B` record.
     fn decode(&self, line: &[u8]) -> Option<(Millis, Degrees)> {
-        let fixed = line.get(..25)?;
+        let fixed = line.get(..=VALIDITY_COLUMN)?;
         let angle = |columns: Range<usize>, more: &Range<usize>, letters| {
             let (whole, decimals) = fixed[columns.clone()].split_at(columns.len() - 3);
             let more = line.get(more.clone()).filter(|more| digits::whole(more).is_some());

@@ -34,7 +34,7 @@ mod error;
 #[cfg(feature = "excel")]
 mod excel;
 mod fault;
-mod feed;
+
 mod fit;
 mod fixes;
 mod foreign;
@@ -47,6 +47,7 @@ mod igc;
 mod json;
 mod limits;
 mod lines;
+mod listed;
 mod live;
 mod namesakes;
 mod nmea;
@@ -57,6 +58,7 @@ mod position;
 mod reader;
 mod regroup;
 mod report;
+mod row_sink;
 mod shapefile;
 mod source;
 mod steps;

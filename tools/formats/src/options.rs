@@ -9,12 +9,16 @@ use stsdb::{Coordinates, Trajectory};
 
 use crate::columns::Columns;
 use crate::crs::{self, Crs};
+use crate::gather::Rules;
 use crate::source::{self, Input};
 use crate::text::shown;
-use crate::time::{self, TimeFormat};
+use crate::time::{self, TimeFormat, TimeParser};
 use crate::{Error, Result};
 
 /// How to read. The defaults recognise what they can, and refuse what is ambiguous.
+///
+/// A method that fails does so at once, with [`ErrorKind::Usage`](crate::ErrorKind::Usage).
+/// Whether an option fits the files is known only when they are read.
 ///
 /// ```
 /// let options = stsdb_formats::ReadOptions::new().columns("id=bird")?.time_format("day-first")?;
@@ -36,7 +40,7 @@ pub struct ReadOptions {
     pub(crate) trust_ids: bool,
     pub(crate) strict: bool,
     pub(crate) keep_zero: bool,
-    pub(crate) max_speed: Option<f64>,
+    pub(crate) max_metres_a_second: Option<f64>,
     pub(crate) threads: usize,
     pub(crate) batch_fixes: usize,
     pub(crate) progress: stsdb::Progress,
@@ -57,7 +61,7 @@ impl Default for ReadOptions {
             trust_ids: false,
             strict: false,
             keep_zero: false,
-            max_speed: None,
+            max_metres_a_second: None,
             threads: processors(),
             batch_fixes: 3_000_000,
             progress: stsdb::Progress::new(),
@@ -76,12 +80,17 @@ impl ReadOptions {
     /// The keys are `id`, `owner`, `time`, `lon`, `lat`, `x`, `y` and `geometry`. A value is a
     /// name, a position from 1, several joined by `+`, or nothing for "there is none". Keys that
     /// are left out are recognised as usual.
+    ///
+    /// Fails if a key is unknown or repeated, or if a key other than `id` and `owner` has no
+    /// column.
     pub fn columns(mut self, list: &str) -> Result<Self> {
         self.columns = Columns::parse(list)?;
         Ok(self)
     }
 
     /// One key of [`columns`](Self::columns), for a name that may hold commas or end in spaces.
+    ///
+    /// Fails as `columns` does.
     pub fn column(mut self, key: &str, column: &str) -> Result<Self> {
         let refuse = |why| Error::usage(format!("{key}={} {why}", shown(column)));
         self.columns.set(key, column).map_err(refuse)?;
@@ -90,6 +99,9 @@ impl ReadOptions {
 
     /// `--time-format`: `day-first`, `month-first`, `epoch-s`, `epoch-ms`, `epoch-us`, `epoch-ns`,
     /// `excel`, or a `strptime` pattern such as `%d/%m/%y %H:%M`.
+    ///
+    /// The other counts are `gps`, `jd`, `mjd`, `datenum`, `decimal-year`, and a unit with its
+    /// origin, as in `seconds since 2000-01-01`. Fails for any other name.
     pub fn time_format(mut self, format: &str) -> Result<Self> {
         self.time_format = TimeFormat::parse(format)?;
         Ok(self)
@@ -97,6 +109,8 @@ impl ReadOptions {
 
     /// `--timezone`: the zone of times that name none, as `Europe/Copenhagen` or `+02:00`.
     /// The default is UTC.
+    ///
+    /// Fails if the system's zone database has no such name.
     pub fn timezone(mut self, zone: &str) -> Result<Self> {
         self.timezone = Some(time::parse_zone(zone)?);
         Ok(self)
@@ -125,6 +139,8 @@ impl ReadOptions {
 
     /// `--crs`: the reference system of the coordinates, as in `EPSG:3857`, whatever the file
     /// declares. They are reprojected to longitude and latitude.
+    ///
+    /// Fails if the system is unknown or cannot be reprojected.
     pub fn crs(mut self, name: &str) -> Result<Self> {
         let crs = crs::by_name(name).map_err(|_| {
             Error::usage(format!(
@@ -141,6 +157,8 @@ impl ReadOptions {
     }
 
     /// `--encoding`: the code page of text that has no byte-order mark, such as `windows-1252`.
+    ///
+    /// Fails if the label is unknown.
     pub fn encoding(mut self, label: &str) -> Result<Self> {
         let encoding = encoding_named(label).ok_or_else(|| {
             Error::usage(format!(
@@ -154,6 +172,8 @@ impl ReadOptions {
     }
 
     /// `--track-id`: the id of a track that has none of its own, in place of its file's name.
+    ///
+    /// Fails if the id is empty or longer than [`Trajectory::MAX_NAME_BYTES`].
     pub fn track_id(mut self, id: &str) -> Result<Self> {
         if id.is_empty() || id.len() > Trajectory::MAX_NAME_BYTES {
             let most = Trajectory::MAX_NAME_BYTES;
@@ -181,12 +201,14 @@ impl ReadOptions {
         self
     }
 
-    /// `--max-speed`: drops fixes that jump away and back faster than this, which must be above 0.
+    /// `--max-speed`: drops fixes that jump away and back faster than this.
+    ///
+    /// Fails unless the speed is above 0.
     pub fn max_speed(mut self, metres_per_second: f64) -> Result<Self> {
         if metres_per_second.is_nan() || metres_per_second <= 0.0 {
             return Err(Error::usage("--max-speed must be above zero, such as 100km/h"));
         }
-        self.max_speed = Some(metres_per_second);
+        self.max_metres_a_second = Some(metres_per_second);
         Ok(self)
     }
 
@@ -209,6 +231,20 @@ impl ReadOptions {
         self
     }
 
+    /// Reads times as the user says that they are spelled.
+    pub(crate) fn time_parser(&self) -> TimeParser {
+        TimeParser::new(self.time_format.clone(), self.timezone.clone())
+    }
+
+    /// Reads the times of a format that fixes their spelling, so that only the user's zone applies.
+    pub(crate) fn standard_time_parser(&self) -> TimeParser {
+        TimeParser::new(TimeFormat::Auto, self.timezone.clone())
+    }
+
+    pub(crate) fn rules(&self, coordinates: Coordinates) -> Rules {
+        Rules { keep_zero: self.keep_zero, ..Rules::new(coordinates) }
+    }
+
     /// Checks the options against each other, and works out what follows from them.
     pub(crate) fn settle(&mut self) -> Result<()> {
         if self.crs.is_some() && self.coords.is_some() {
@@ -226,7 +262,9 @@ impl ReadOptions {
     ) -> Result<Vec<Input>> {
         let mut inputs = source::list(paths)?;
         if let Some(id) = &self.track_id {
-            inputs.iter_mut().for_each(|input| input.name.give_id(id));
+            for input in &mut inputs {
+                input.name.give_id(id);
+            }
         }
         if inputs.is_empty() {
             return Err(Error::usage("there are no files to read"));

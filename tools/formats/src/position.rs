@@ -1,11 +1,25 @@
 //! Coordinates as files write them. NaN stands for a missing value.
 
-use stsdb::{Coordinates, Fix};
+use stsdb::{Coordinates, Fix, Timestamp};
 
 use crate::text::is_missing;
 
 /// The mean radius. A sphere is within 0.6% of the ellipsoid, which is ample for judging input.
 const EARTH_RADIUS_METRES: f64 = 6_371_008.8;
+
+/// A position in degrees or in metres.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Xy {
+    pub(crate) x: f64,
+    pub(crate) y: f64,
+}
+
+impl Xy {
+    #[inline(always)]
+    pub(crate) fn at(self, time: Timestamp) -> Fix {
+        Fix::new(time, self.x, self.y)
+    }
+}
 
 pub(crate) fn metres_between(a: &Fix, b: &Fix, coordinates: Coordinates) -> f64 {
     if coordinates == Coordinates::Planar {
@@ -71,7 +85,10 @@ fn plain(text: &str) -> String {
     };
     let text: String = text.trim().chars().map(narrow).collect();
     let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    bracketed.or(text.strip_suffix('-')).map_or_else(|| text.clone(), |size| format!("-{size}"))
+    match bracketed.or(text.strip_suffix('-')) {
+        Some(size) => format!("-{size}"),
+        None => text,
+    }
 }
 
 /// Metres with the decimal `mark`, and perhaps thousands set off by the other mark or by spaces.
@@ -81,6 +98,7 @@ pub(crate) fn metres(text: &[u8], mark: char) -> Option<f64> {
     quick.or_else(|| grouped(text, mark)).or_else(|| is_missing(text).then_some(f64::NAN))
 }
 
+/// Reads a number with the decimal `mark`, whose thousands, if marked, come in threes.
 fn grouped(text: &[u8], mark: char) -> Option<f64> {
     let text = plain(str::from_utf8(text).ok()?);
     let (whole, fraction) = text.split_once(mark).unwrap_or((&text, ""));
@@ -170,8 +188,7 @@ pub(crate) fn binary_point(bytes: &[u8]) -> Option<BinaryPoint> {
 pub(crate) fn hex_point(text: &[u8]) -> Option<BinaryPoint> {
     /// A point with an SRID, a height and a measure.
     const MOST_BYTES: usize = 41;
-    let prefixes: [&[u8]; 3] = [b"\\x", b"\\\\x", b"0x"];
-    let digits = prefixes.iter().find_map(|prefix| text.strip_prefix(*prefix)).unwrap_or(text);
+    let digits = without_hex_prefix(text);
     let (pairs, []) = digits.as_chunks::<2>() else { return None };
     let mut bytes = [0; MOST_BYTES];
     let bytes = bytes.get_mut(..pairs.len())?;
@@ -189,4 +206,10 @@ pub(crate) fn srid(text: &[u8]) -> Option<u32> {
         None => hex_point(text)?.srid,
     };
     (code != 0).then_some(code)
+}
+
+/// Takes off what PostgreSQL and other programs print before bytes in hexadecimal.
+pub(crate) fn without_hex_prefix(text: &[u8]) -> &[u8] {
+    let prefixes: [&[u8]; 3] = [b"\\x", b"\\\\x", b"0x"];
+    prefixes.iter().find_map(|prefix| text.strip_prefix(*prefix)).unwrap_or(text)
 }

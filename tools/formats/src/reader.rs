@@ -15,31 +15,49 @@ use crate::{ReadOptions, Report, Result, unpack};
 /// unreadable is known only at the end, so commit nothing until [`Reader::next_batch`] has
 /// returned `Ok(None)`.
 ///
-/// ```no_run
+/// ```
+/// use stsdb::Coordinates;
+/// # use stsdb::{Database, Options};
 /// use stsdb_formats::{ReadOptions, Reader};
 ///
-/// let mut tx = stsdb::Database::open("ships.db")?.write()?;
-/// let mut reader = Reader::open(["ais.csv.gz"], ReadOptions::new())?;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("ais.csv");
+/// # std::fs::write(&path, "mmsi,time,lon,lat\n219000001,2024-05-01T08:00:00Z,10.25,55.5\n")?;
+/// # let options = Options::new(Coordinates::LonLat);
+/// # let database = Database::create(folder.path().join("ships.db"), options)?;
+/// let mut tx = database.write()?;
+/// let mut reader = Reader::open([path], ReadOptions::new())?;
 /// while let Some(batch) = reader.next_batch()? {
-///     assert_eq!(batch.coordinates, stsdb::Coordinates::LonLat);
+///     assert_eq!(batch.coordinates, Coordinates::LonLat);
 ///     tx.insert_all(&batch.trajectories)?;
 /// }
 /// tx.commit()?;
+/// assert_eq!(reader.report().fixes(), 1);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
 pub struct Reader {
     batches: Receiver<Batch>,
-    worker: Option<JoinHandle<(Report, Result<()>)>>,
+    worker: Option<JoinHandle<Ending>>,
     supply: Supply,
-    outcome: Result<()>,
-    report: Report,
+    /// It is blank until the worker has been joined.
+    ending: Ending,
     progress: Progress,
 }
 
+/// How a reading ended.
+#[derive(Debug)]
+struct Ending {
+    report: Report,
+    outcome: Result<()>,
+}
+
 impl Reader {
-    /// Starts to read `inputs` in order. A folder is read with all below it, and `-` is standard
-    /// input. Fails at once if an input does not exist.
+    /// Starts to read `inputs` in order, and returns without waiting for any rows. A folder is read
+    /// with all below it, and `-` is standard input.
+    ///
+    /// Fails if there is no input, if one does not exist or cannot be listed, or if the options
+    /// conflict. Faults within a file are reported by [`Reader::next_batch`].
     pub fn open<P: AsRef<Path>>(
         inputs: impl IntoIterator<Item = P>,
         options: ReadOptions,
@@ -52,6 +70,8 @@ impl Reader {
     }
 
     /// Starts to read a table in memory. Dropping this reader waits until the table is let go.
+    ///
+    /// Fails if the options conflict.
     #[cfg(feature = "arrow")]
     #[doc(hidden)]
     pub fn from_arrow(
@@ -68,28 +88,32 @@ impl Reader {
         read: impl FnOnce(&Progress, &mut Collector) -> Result<()> + Send + 'static,
     ) -> Result<Self> {
         options.settle()?;
-        let (progress, (sender, batches)) = (Progress::of(total_bytes), sync_channel(0));
+        let progress = Progress::of(total_bytes);
+        let (sender, batches) = sync_channel(0);
         let shared = progress.clone();
         let worker = thread::Builder::new().name("stsdb-read".into()).spawn(move || {
             let mut collector = Collector::new(options, supply, sender);
             let outcome = read(&shared, &mut collector).and_then(|()| collector.finish());
-            (collector.report, outcome)
+            Ending { report: collector.report, outcome }
         })?;
-        let (worker, report) = (Some(worker), Report::default());
-        Ok(Self { batches, worker, supply, outcome: Ok(()), report, progress })
+        let ending = Ending { report: Report::default(), outcome: Ok(()) };
+        Ok(Self { batches, worker: Some(worker), supply, ending, progress })
     }
 
-    /// The next batch, never empty, or `None` when all input has been read and found good.
+    /// The next batch, never empty, or `None` when all input has been read and found good. It
+    /// blocks until a batch is full or the input ends.
+    ///
+    /// Fails if a file cannot be read, is of no known kind, is ambiguous or is past a limit, if no
+    /// row is usable, if more than 10 rows and 1% are unreadable, or if the reading was cancelled.
     /// After an error, every call returns that error.
     pub fn next_batch(&mut self) -> Result<Option<Batch>> {
         if let Ok(batch) = self.batches.recv() {
             return Ok(Some(batch));
         }
         if let Some(worker) = self.worker.take() {
-            (self.report, self.outcome) =
-                worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            self.ending = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         }
-        self.outcome.clone().map(|()| None)
+        self.ending.outcome.clone().map(|()| None)
     }
 
     /// A live view of how far reading has come, which another thread may watch.
@@ -99,14 +123,15 @@ impl Reader {
 
     /// What was read. It is empty until [`Reader::next_batch`] has returned `None` or an error.
     pub fn report(&self) -> &Report {
-        &self.report
+        &self.ending.report
     }
 }
 
 impl Drop for Reader {
     fn drop(&mut self) {
         self.progress.abandon();
-        self.batches = sync_channel(0).1;
+        // Closing the channel wakes a worker that is waiting to send.
+        (_, self.batches) = sync_channel(0);
         if self.supply.is_borrowed()
             && let Some(worker) = self.worker.take()
         {

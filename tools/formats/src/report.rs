@@ -7,6 +7,7 @@ use std::time::Duration;
 use stsdb::{Coordinates, Fix, Timestamp};
 
 use crate::fault::Skip;
+use crate::listed::{Listed, Remark};
 use crate::steps::Steps;
 use crate::supply::Supply;
 use crate::text::{counted, shown, terminal_safe};
@@ -37,8 +38,14 @@ pub struct Report {
     /// The ids that look like several movers, which nothing tells apart.
     pub(crate) shared_ids: BTreeSet<String>,
     pub(crate) steps: Steps,
-    /// The least and the greatest time, x and y.
-    bounds: Option<(Fix, Fix)>,
+    bounds: Option<Bounds>,
+}
+
+/// The least and the greatest time, x and y.
+#[derive(Clone, Copy, Debug)]
+struct Bounds {
+    low: Fix,
+    high: Fix,
 }
 
 impl Report {
@@ -64,13 +71,16 @@ impl Report {
     /// Whether anything was left out or looks wrong, so that the summary should be read.
     pub fn is_doubtful(&self) -> bool {
         self.skipped() + self.unreadable > 0
-            || !self.notes.first.is_empty()
+            || !self.notes.is_empty()
             || !self.shared_ids.is_empty()
     }
 
-    /// The earliest and the latest time handed out.
-    pub(crate) fn time_span(&self) -> Option<(Timestamp, Timestamp)> {
-        self.bounds.map(|(low, high)| (low.time, high.time))
+    /// Whether there are fixes, and all are from 1970, as counts read in too fine a unit would be.
+    pub(crate) fn is_all_in_1970(&self) -> bool {
+        let year = Timestamp::from_seconds(0)..Timestamp::from_seconds(365 * 86_400);
+        self.bounds.is_some_and(|Bounds { low, high }| {
+            year.contains(&low.time) && year.contains(&high.time)
+        })
     }
 
     /// A warning that suggests a `--max-gap`, if most steps between fixes exceed `max_gap`.
@@ -85,15 +95,16 @@ impl Report {
     /// `fixes` are one id's, in time order.
     pub(crate) fn include(&mut self, fixes: &[Fix]) {
         let Some(&first) = fixes.first() else { return };
-        let (mut low, mut high) = self.bounds.unwrap_or((first, first));
+        let Bounds { mut low, mut high } =
+            self.bounds.unwrap_or(Bounds { low: first, high: first });
         // No fix has a NaN, so these need not pay for the care that `f64::min` takes of one.
-        let (least, most) =
-            (|a: f64, b| if a < b { a } else { b }, |a: f64, b| if a > b { a } else { b });
+        let least = |a: f64, b| if a < b { a } else { b };
+        let most = |a: f64, b| if a > b { a } else { b };
         for fix in fixes {
             low = Fix::new(low.time.min(fix.time), least(low.x, fix.x), least(low.y, fix.y));
             high = Fix::new(high.time.max(fix.time), most(high.x, fix.x), most(high.y, fix.y));
         }
-        self.bounds = Some((low, high));
+        self.bounds = Some(Bounds { low, high });
         self.fixes += fixes.len() as u64;
         self.steps.include(fixes);
     }
@@ -105,12 +116,15 @@ impl Report {
     }
 
     pub(crate) fn passed_over(&self) -> Option<String> {
-        let Listed { first, rest } = &self.passed_over;
-        let total = first.len() as u64 + rest;
-        let names: Vec<&str> = first.iter().take(3).map(|(name, _)| name.as_str()).collect();
-        let (files, more) = (counted(total, "file", "files"), if total > 3 { ", …" } else { "" });
-        (total > 0)
-            .then(|| format!("passed over {files} of no known kind: {}{more}", names.join(", ")))
+        const NAMED: usize = 3;
+        if self.passed_over.is_empty() {
+            return None;
+        }
+        let total = self.passed_over.first.len() as u64 + self.passed_over.others;
+        let files = counted(total, "file", "files");
+        let names: Vec<&str> = self.passed_over.texts().take(NAMED).collect();
+        let more = if total > NAMED as u64 { ", …" } else { "" };
+        Some(format!("passed over {files} of no known kind: {}{more}", names.join(", ")))
     }
 
     /// What became of the readable rows.
@@ -135,16 +149,16 @@ impl Report {
 
     fn lines(&self) -> Vec<String> {
         let mut lines = Vec::new();
-        for (layout, files) in &self.layouts.first {
+        for Remark { text: layout, count: files } in &self.layouts.first {
             if self.supply.counts_files() {
                 lines.push(format!("recognised {}: {layout}", counted(*files, "file", "files")));
             } else {
                 lines.push(format!("recognised {layout}"));
             }
         }
-        lines.extend(self.layouts.rest("recognised", "more file", "more files"));
-        if !self.reprojected.first.is_empty() {
-            let names: Vec<&str> = self.reprojected.first.iter().map(|(name, _)| &**name).collect();
+        lines.extend(self.layouts.overflow("recognised", "more file", "more files"));
+        if !self.reprojected.is_empty() {
+            let names: Vec<&str> = self.reprojected.texts().collect();
             lines.push(format!("reprojected to lon/lat from {}", names.join(", ")));
         }
         lines.extend(self.row_lines());
@@ -160,9 +174,9 @@ impl Report {
         }
         lines.extend(self.passed_over());
         lines.extend(shared_ids_warning(&self.shared_ids).map(|text| format!("warning: {text}")));
-        lines.extend(self.notes.first.iter().map(|(note, _)| format!("note: {note}")));
-        lines.extend(self.notes.rest("left out", "more note", "more notes"));
-        if let Some((low, high)) = self.bounds {
+        lines.extend(self.notes.texts().map(|note| format!("note: {note}")));
+        lines.extend(self.notes.overflow("left out", "more note", "more notes"));
+        if let Some(Bounds { low, high }) = self.bounds {
             lines.push(format!("time: {} to {}", format_time(low.time), format_time(high.time)));
             lines.push(self.extent(low, high));
         }
@@ -179,7 +193,7 @@ impl Report {
     }
 }
 
-/// Remembers what has been said of a feed while it is read.
+/// Counts the remarks of each sort that have been shown while a feed is read.
 #[derive(Debug, Default)]
 pub struct Remarks {
     layouts: usize,
@@ -188,7 +202,8 @@ pub struct Remarks {
 }
 
 impl Remarks {
-    /// The lines that a report has beyond those before it.
+    /// The remarks that have not been shown yet. Each call must be given a later report of the same
+    /// feed, and may panic otherwise.
     pub fn new_in(&mut self, report: &Report) -> Vec<String> {
         let layouts = &report.layouts.first[self.layouts..];
         let examples = &report.examples[self.examples..];
@@ -197,9 +212,9 @@ impl Remarks {
         self.examples += examples.len();
         self.notes += notes.len();
         let mut lines: Vec<_> =
-            layouts.iter().map(|(layout, _)| format!("recognised {layout}")).collect();
+            layouts.iter().map(|layout| format!("recognised {}", layout.text)).collect();
         lines.extend(examples.iter().map(|example| format!("skipped {example}")));
-        lines.extend(notes.iter().map(|(note, _)| format!("note: {note}")));
+        lines.extend(notes.iter().map(|note| format!("note: {}", note.text)));
         lines.iter().map(|line| terminal_safe(line).into_owned()).collect()
     }
 }
@@ -223,37 +238,5 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let lines = self.lines();
         f.write_str(&lines.iter().map(|line| terminal_safe(line)).collect::<Vec<_>>().join("\n"))
-    }
-}
-
-/// The first few distinct remarks with how often each was made, and a count of the rest.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Listed {
-    pub(crate) first: Vec<(String, u64)>,
-    rest: u64,
-}
-
-impl Listed {
-    const MOST: usize = 6;
-
-    pub(crate) fn add(&mut self, remark: String) {
-        if let Some((_, count)) = self.first.iter_mut().find(|(known, _)| *known == remark) {
-            *count += 1;
-        } else if self.first.len() < Self::MOST {
-            self.first.push((remark, 1));
-        } else {
-            self.rest += 1;
-        }
-    }
-
-    /// Adds a remark that may apply to many rows, unless it is listed or the list is full.
-    pub(crate) fn add_once(&mut self, remark: &str) {
-        if self.first.len() < Self::MOST && self.first.iter().all(|(known, _)| known != remark) {
-            self.add(remark.to_owned());
-        }
-    }
-
-    fn rest(&self, verb: &str, one: &str, many: &str) -> Option<String> {
-        (self.rest > 0).then(|| format!("{verb} {}", counted(self.rest, one, many)))
     }
 }

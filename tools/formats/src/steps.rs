@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use stsdb::Fix;
 
-const MINUTE: u64 = 60_000;
-const HOUR: u64 = 60 * MINUTE;
-const DAY: u64 = 24 * HOUR;
+const MINUTE_MILLIS: u64 = 60_000;
+const HOUR_MILLIS: u64 = 60 * MINUTE_MILLIS;
+const DAY_MILLIS: u64 = 24 * HOUR_MILLIS;
 /// The longest max gap that a database takes.
-const LONGEST_GAP: u64 = 31 * DAY;
+const LONGEST_GAP_MILLIS: u64 = 31 * DAY_MILLIS;
 
 /// The places in [`Steps::short`] for each power of ten.
 const DECADE: u64 = 10_000;
@@ -17,9 +17,17 @@ const DECADE: u64 = 10_000;
 /// A count of steps by their milliseconds, kept to four digits so that it stays small.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Steps {
-    /// Those under 10,000 seconds, by their dropped digits and then by their kept ones.
+    /// The counts of steps under 10,000 seconds. A step that loses `n` digits is counted at `n *
+    /// DECADE` plus the four digits that it keeps.
     short: Vec<u64>,
+    /// The counts of longer steps, by their rounded milliseconds.
     long: BTreeMap<u64, u64>,
+}
+
+/// How many steps have one length.
+struct Tally {
+    millis: u64,
+    count: u64,
 }
 
 impl Steps {
@@ -42,23 +50,30 @@ impl Steps {
         }
     }
 
-    /// Each length above zero that there is, shortest first, with its count.
-    fn counts(&self) -> impl Iterator<Item = (u64, u64)> {
-        let short = (0..).zip(&self.short).skip(1).filter(|&(_, &count)| count > 0);
-        let length = |place: u64| place % DECADE * 10u64.pow((place / DECADE) as u32);
-        let long = self.long.iter().map(|(&step, &count)| (step, count));
-        short.map(move |(place, &count)| (length(place), count)).chain(long)
+    /// Each length above zero that there is, shortest first.
+    fn tallies(&self) -> impl Iterator<Item = Tally> {
+        let short = (0_u64..).zip(&self.short).skip(1).filter(|&(_, &count)| count > 0);
+        let short = short.map(|(index, &count)| Tally {
+            millis: index % DECADE * 10u64.pow((index / DECADE) as u32),
+            count,
+        });
+        short.chain(self.long.iter().map(|(&millis, &count)| Tally { millis, count }))
     }
 
     pub(crate) fn warning(&self, max_gap: Duration) -> Option<String> {
         let max_gap = u64::try_from(max_gap.as_millis()).ok()?;
-        let total: u64 = self.counts().map(|(_, count)| count).sum();
-        let over: u64 =
-            self.counts().filter(|&(step, _)| step > max_gap).map(|(_, count)| count).sum();
+        let mut total = 0;
+        let mut over = 0;
+        for tally in self.tallies() {
+            total += tally.count;
+            if tally.millis > max_gap {
+                over += tally.count;
+            }
+        }
         if over * 2 <= total {
             return None;
         }
-        let advice = if self.step_of_rank(total.div_ceil(2)) > LONGEST_GAP {
+        let advice = if self.step_of_rank(total.div_ceil(2)) > LONGEST_GAP_MILLIS {
             "even --max-gap 31d, the longest, is too short: check the id column and --time-format"
                 .to_owned()
         } else {
@@ -73,27 +88,30 @@ impl Steps {
         ))
     }
 
+    /// The milliseconds of the step that comes at `rank`, from 1, when all are sorted.
     fn step_of_rank(&self, rank: u64) -> u64 {
         let mut seen = 0;
-        let reached = self.counts().find(|&(_, count)| {
-            seen += count;
-            seen >= rank
-        });
-        reached.map_or(0, |(step, _)| step)
+        for tally in self.tallies() {
+            seen += tally.count;
+            if seen >= rank {
+                return tally.millis;
+            }
+        }
+        0
     }
 }
 
 /// A round duration with room for a logger that runs a little late.
 fn round_above(step: u64) -> u64 {
-    let minutes = [1, 2, 5, 10, 15, 30].map(|n| n * MINUTE);
-    let hours = [1, 2, 3, 4, 5, 6, 8, 12, 18].map(|n| n * HOUR);
-    let days = [1, 2, 3, 5, 8, 15].map(|n| n * DAY);
+    let minutes = [1, 2, 5, 10, 15, 30].map(|n| n * MINUTE_MILLIS);
+    let hours = [1, 2, 3, 4, 5, 6, 8, 12, 18].map(|n| n * HOUR_MILLIS);
+    let days = [1, 2, 3, 5, 8, 15].map(|n| n * DAY_MILLIS);
     let mut round = minutes.into_iter().chain(hours).chain(days);
-    round.find(|&gap| gap >= step + step / 10).unwrap_or(LONGEST_GAP)
+    round.find(|&gap| gap >= step + step / 10).unwrap_or(LONGEST_GAP_MILLIS)
 }
 
 fn spelled(millis: u64) -> String {
-    let units = [(DAY, "d"), (HOUR, "h"), (MINUTE, "m"), (1000, "s")];
+    let units = [(DAY_MILLIS, "d"), (HOUR_MILLIS, "h"), (MINUTE_MILLIS, "m"), (1000, "s")];
     let whole = units.into_iter().find(|&(unit, _)| millis.is_multiple_of(unit));
     whole.map_or_else(|| format!("{millis}ms"), |(unit, name)| format!("{}{name}", millis / unit))
 }

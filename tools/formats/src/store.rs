@@ -17,7 +17,8 @@ pub fn batches(reader: &mut Reader) -> impl Iterator<Item = Result<Batch>> {
     std::iter::from_fn(move || reader.next_batch().transpose())
 }
 
-/// Reads queries whole.
+/// Reads all of the input into memory, as queries. Fails as the reader does, or if the input and
+/// the database have different kinds of coordinates.
 pub fn queries(reader: &mut Reader, database: Coordinates) -> Result<Vec<Trajectory>> {
     let mut queries = Vec::new();
     for batch in batches(reader) {
@@ -61,7 +62,12 @@ impl Stored {
     }
 }
 
-/// Inserts batches into the database at `path`. After an error, the transaction has only some.
+/// Inserts batches into the database at `path`. Large shuffled input is first sorted in a temporary
+/// file beside it.
+///
+/// Fails if a batch does or has the wrong kind of coordinates, if an id's new fixes are another
+/// mover's than its stored ones, or if a write fails. The transaction then has only some of the
+/// input, and should be dropped.
 pub fn insert<E: From<Error> + From<stsdb::Error>>(
     tx: &mut WriteTransaction,
     path: &Path,
@@ -92,8 +98,11 @@ pub fn insert<E: From<Error> + From<stsdb::Error>>(
             None => store(&batch.trajectories, naming)?,
         }
     }
-    for trajectories in regrouper.iter().flat_map(Regrouper::merge) {
-        store(&trajectories.map_err(no_room)?, naming)?;
+    if let Some(regrouper) = regrouper {
+        let mut merger = regrouper.merge().map_err(no_room)?;
+        while let Some(trajectories) = merger.next_batch().map_err(no_room)? {
+            store(&trajectories, naming)?;
+        }
     }
     Ok(stored)
 }
@@ -108,18 +117,22 @@ pub fn rehearse<E: From<Error> + From<stsdb::Error>>(
     for batch in batches {
         let batch = of_kind(batch?, database)?;
         let Some(snapshot) = snapshot else { continue };
-        let around =
-            |id: &str, from: Timestamp, to: Timestamp| match snapshot.fixes(id, from..to).collect()
-            {
+        let around = |id: &str, from: Timestamp, to: Timestamp| {
+            let found = snapshot.fixes(id, from..to).collect();
+            match found {
                 Err(stsdb::Error::UnknownId { .. }) => Ok(Vec::new()),
                 found => found.map_err(E::from),
-            };
+            }
+        };
         stored.check.check(&batch.trajectories, batch.naming, database, around)?;
     }
     Ok(stored)
 }
 
-/// Deletes by id, by owner and by age. After an `unknown` id, the transaction must be dropped.
+/// Deletes by id, by owner and by age.
+///
+/// Fails with what `unknown` makes of an id that the database lacks, or if a write fails. The
+/// transaction must then be dropped.
 pub fn delete<E: From<stsdb::Error>>(
     tx: &mut WriteTransaction,
     ids: &[String],

@@ -1,6 +1,7 @@
 //! Text from files, made harmless for the places where it is shown.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 /// Makes text safe as a spreadsheet cell: what would run as a formula gains a leading `'`.
 ///
@@ -70,9 +71,16 @@ pub(crate) fn percent_decoded(text: &str) -> String {
     let mut parts = text.split('%');
     let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
     for part in parts {
-        let byte = part.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok());
-        bytes.push(byte.unwrap_or(b'%'));
-        bytes.extend(&part.as_bytes()[if byte.is_some() { 2 } else { 0 }..]);
+        match part.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
+            Some(byte) => {
+                bytes.push(byte);
+                bytes.extend(&part.as_bytes()[2..]);
+            }
+            None => {
+                bytes.push(b'%');
+                bytes.extend(part.as_bytes());
+            }
+        }
     }
     String::from_utf8_lossy(&bytes).into_owned()
 }
@@ -115,4 +123,12 @@ pub(crate) const NO_FILE: &str = "";
 /// Where a row is, for a message.
 pub(crate) fn located(file: &str, line: u64) -> String {
     if file == NO_FILE { format!("row {line}") } else { format!("{file}, line {line}") }
+}
+
+/// Adds a name to those that lie end to end in `names`, and returns where it is.
+#[inline]
+pub(crate) fn append(names: &mut String, name: &str) -> Range<usize> {
+    let start = names.len();
+    names.push_str(name);
+    start..names.len()
 }

@@ -4,15 +4,17 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Span, SpanRelativeTo};
 
+/// Reads a finite number, not below 0, followed by one of `units`, and applies that unit's factor.
 fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
-    let number = text.trim().trim_end_matches(|c: char| c.is_alphabetic() || c == '/');
-    let (_, factor) =
-        units.iter().find(|(unit, _)| text.trim()[number.len()..].eq_ignore_ascii_case(unit))?;
-    Some(number.trim().parse::<f64>().ok()? * factor)
-        .filter(|value| (0.0..f64::INFINITY).contains(value))
+    let text = text.trim();
+    let number = text.trim_end_matches(|c: char| c.is_alphabetic() || c == '/');
+    let suffix = &text[number.len()..];
+    let (_, factor) = units.iter().find(|(unit, _)| suffix.eq_ignore_ascii_case(unit))?;
+    let value = number.trim().parse::<f64>().ok()? * factor;
+    (0.0..f64::INFINITY).contains(&value).then_some(value)
 }
 
-/// In metres.
+/// Reads a distance such as `1.5km`, and gives metres. The error says what to write.
 pub fn distance(text: &str) -> Result<f64, &'static str> {
     const UNITS: [(&str, f64); 8] = [
         ("", 1.0),
@@ -27,7 +29,7 @@ pub fn distance(text: &str) -> Result<f64, &'static str> {
     quantity(text, &UNITS).ok_or("give a distance such as 20m, 1.5km, 6ft, 1mi or 0.5nmi")
 }
 
-/// In metres a second.
+/// Reads a speed such as `100km/h`, and gives metres a second. The error says what to write.
 pub fn speed(text: &str) -> Result<f64, &'static str> {
     const KNOT: f64 = 1852.0 / 3600.0;
     const UNITS: [(&str, f64); 6] = [
@@ -41,7 +43,7 @@ pub fn speed(text: &str) -> Result<f64, &'static str> {
     quantity(text, &UNITS).ok_or("give a speed with its unit, such as 100km/h, 30m/s, 60mph or 2kn")
 }
 
-/// A bare number is seconds.
+/// Reads a duration such as `1h30m`. A bare number is seconds. The error says what to write.
 pub fn duration(text: &str) -> Result<Duration, &'static str> {
     let parsed = match quantity(text, &[("", 1.0), ("d", 86_400.0)]) {
         Some(seconds) => Duration::try_from_secs_f64(seconds).ok(),
@@ -52,7 +54,7 @@ pub fn duration(text: &str) -> Result<Duration, &'static str> {
     parsed.ok_or("give a duration such as 20s, 5m, 1h30m, 2d or 500ms")
 }
 
-/// As [`duration`] reads it.
+/// Spells a duration so that [`duration`] reads it back.
 pub fn show_duration(duration: Duration) -> String {
     format!("{:#}", SignedDuration::try_from(duration).unwrap_or(SignedDuration::MAX))
         .replace(' ', "")

@@ -7,7 +7,7 @@ use std::io::{self, Cursor, Read, Seek};
 use std::path::Path;
 
 use crate::shapefile::{self, Parts, Stems};
-use crate::source::{self, Input, Meter, Name, Progress, read_head};
+use crate::source::{self, Input, Member, Meter, Name, Progress, read_head};
 use crate::{Error, ErrorKind, Result, foreign, limits};
 
 /// The readers that unpacked files go to. A format whose cargo feature is off keeps its refusal.
@@ -55,8 +55,15 @@ pub(crate) fn read_all(
             };
             let file = File::open(path)?;
             let parts = &Parts::gather(name, |ending| open_beside(path, ending))?;
-            let source = Source { path: input.size().map(|_| &**path), parts, ..source };
-            source.read(&mut meter.raw(&file), input.size().map(|_| &file), out)
+            // A named pipe has a path too, but it can be read only once, and in order.
+            if input.size().is_none() {
+                return Source { parts, ..source }.read(&mut meter.raw(&file), None, out);
+            }
+            Source { path: Some(path), parts, ..source }.read(
+                &mut meter.raw(&file),
+                Some(&file),
+                out,
+            )
         })?;
         meter.finish();
     }
@@ -76,12 +83,12 @@ fn offer<F: Formats>(
     out: &mut F,
     read: impl FnOnce(&mut F) -> Result<()>,
 ) -> Result<()> {
-    if name.is_found && !name.may_hold_tracks() {
+    if name.is_found() && !name.may_hold_tracks() {
         out.pass_over(name, foreign::by_ending(&name.ending));
         return Ok(());
     }
     match read(out).map_err(|error| error.in_file(&name.shown)) {
-        Err(error) if name.is_found && error.kind() == ErrorKind::Unrecognised => {
+        Err(error) if name.is_found() && error.kind() == ErrorKind::Unrecognised => {
             out.pass_over(name, Some(error));
             Ok(())
         }
@@ -166,13 +173,16 @@ impl Source<'_> {
         if self.name.ending == "kmz" || paths.iter().any(|path| path == "doc.kml") {
             name_as_kmz(self.name, &mut members);
         }
-        let shapefiles = Stems::of(members.iter().map(|(_, name)| name));
-        let places: HashMap<String, usize> =
-            members.iter().map(|(index, name)| (name.shown.to_lowercase(), *index)).collect();
-        for (index, name) in members.iter().filter(|(_, name)| !shapefiles.has_part(name)) {
+        let shapefiles = Stems::of(members.iter().map(|member| &member.name));
+        let indices: HashMap<String, usize> =
+            members.iter().map(|member| (member.name.shown.to_lowercase(), member.index)).collect();
+        for Member { index, name } in &members {
+            if shapefiles.has_part(name) {
+                continue;
+            }
             offer(name, out, |out| {
                 let parts = &Parts::gather(name, |ending| {
-                    let Some(&part) = places.get(&Stems::part(name, ending)) else {
+                    let Some(&part) = indices.get(&Stems::part(name, ending)) else {
                         return Ok(None);
                     };
                     let part = archive.by_index(part).map_err(damaged)?;
@@ -188,13 +198,13 @@ impl Source<'_> {
 
 /// A KMZ file is one document to its user, whose KML is nearly always called `doc.kml`. So that
 /// takes the archive's name, and its icons are not worth a mention.
-fn name_as_kmz(archive: &Name, members: &mut Vec<(usize, Name)>) {
-    members.retain(|(_, name)| name.may_hold_tracks());
+fn name_as_kmz(archive: &Name, members: &mut Vec<Member>) {
+    members.retain(|member| member.name.may_hold_tracks());
     let is_alone = members.len() == 1;
-    for (_, name) in members.iter_mut().filter(|(_, name)| name.ending == "kml") {
+    for Member { name, .. } in members.iter_mut().filter(|member| member.name.ending == "kml") {
         if is_alone {
             name.id.clone_from(&archive.id);
-            name.is_found = archive.is_found;
+            name.choice = archive.choice;
         } else {
             name.id = format!("{}/{}", archive.id, name.stem);
         }

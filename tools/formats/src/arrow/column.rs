@@ -7,7 +7,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayAccessor, ArrowPrimitiveType, StringViewArray, types::*};
 use arrow_schema::{DataType, Field, TimeUnit};
 
-use crate::table::{Cells, Meaning};
+use crate::table::{Cells, Meaning, Zoning};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Value<'a> {
@@ -26,7 +26,7 @@ pub(crate) struct Column<'a> {
 enum Values<'a> {
     Floats(&'a [f64]),
     Integers(&'a [i64]),
-    Text(&'a [i64], &'a [u8]),
+    Text { offsets: &'a [i64], bytes: &'a [u8] },
     Views(&'a StringViewArray),
     Other(Box<dyn Fn(usize) -> Value<'a> + 'a>),
 }
@@ -46,7 +46,7 @@ impl<'a> Column<'a> {
             Values::Integers(values) => {
                 values[rows].iter().for_each(|&v| visit(Value::Integer(v.into())))
             }
-            Values::Text(offsets, bytes) => {
+            Values::Text { offsets, bytes } => {
                 for ends in offsets[rows.start..=rows.end].windows(2) {
                     visit(Value::Bytes(&bytes[ends[0] as usize..ends[1] as usize]));
                 }
@@ -85,7 +85,8 @@ impl<'a> Column<'a> {
             _ if matches!(field.name().as_str(), "geometry" | "geom") => Meaning::Wkb,
             _ => Meaning::Plain,
         };
-        let (plain, text) = (Meaning::Plain, |text: &'a str| Value::Bytes(text.as_bytes()));
+        let plain = Meaning::Plain;
+        let text = |text: &'a str| Value::Bytes(text.as_bytes());
         let decimal = |scale: i8| Meaning::Decimal { scale: scale.into() };
         Some(match array.data_type() {
             // These numbers stand for something else, as those of a pandas Period do.
@@ -118,7 +119,10 @@ impl<'a> Column<'a> {
                 let array = array.as_string::<i64>();
                 Self {
                     meaning: plain,
-                    values: Values::Text(array.value_offsets(), array.value_data()),
+                    values: Values::Text {
+                        offsets: array.value_offsets(),
+                        bytes: array.value_data(),
+                    },
                 }
             }
             DataType::LargeUtf8 => Self::new(plain, array.as_string::<i64>(), text),
@@ -139,9 +143,11 @@ impl<'a> Column<'a> {
 
     fn times(array: &'a dyn Array) -> Option<Self> {
         use TimeUnit::{Microsecond, Millisecond, Nanosecond, Second};
-        let is_utc =
-            matches!(array.data_type(), DataType::Timestamp(_, Some(zone)) if !zone.is_empty());
-        let instant = |per_milli| Meaning::Instant { per_milli, is_utc };
+        let zoning = match array.data_type() {
+            DataType::Timestamp(_, Some(zone)) if !zone.is_empty() => Zoning::Utc,
+            _ => Zoning::Local,
+        };
+        let instant = |per_milli| Meaning::Instant { per_milli, zoning };
         let clock = |per_milli| Meaning::TimeOfDay { per_milli };
         Some(match array.data_type() {
             DataType::Timestamp(Second, _) => {
@@ -199,7 +205,8 @@ impl<'a> Column<'a> {
     fn dictionary(field: &Field, array: &'a dyn Array) -> Option<Self> {
         let dictionary = array.as_any_dictionary();
         let keys = Self::of(field, dictionary.keys())?;
-        let (values, count) = (Self::of(field, dictionary.values())?, dictionary.values().len());
+        let values = Self::of(field, dictionary.values())?;
+        let count = dictionary.values().len();
         let meaning = values.meaning;
         let get = move |row| match keys.get(row) {
             Value::Integer(key) if (0..count as i128).contains(&key) => values.get(key as usize),

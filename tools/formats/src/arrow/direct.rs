@@ -1,7 +1,7 @@
 //! The usual rows, from typed columns to trajectories with no text between.
 //!
-//! It gives what the text of those rows would. At any other row it stops, and leaves that to be read
-//! as text, which has all the rules and all the messages.
+//! The result is what reading those rows as text would give. At any other row this path stops,
+//! and leaves the row to be read as text, where all the rules and all the messages are.
 
 use std::ops::Range;
 
@@ -11,37 +11,83 @@ use stsdb::{Fix, Timestamp, Trajectory};
 use super::column::{Column, Value};
 use crate::Result;
 use crate::fault::{Fault, Skip};
-use crate::gather::{Block, Collector};
-use crate::position::binary_point;
+use crate::gather::{Block, Collector, SlottedFix};
+use crate::position::{Xy, binary_point};
 use crate::regroup::is_shuffled;
-use crate::table::{Cells, Meaning, Place, Table};
+use crate::table::{Cells, Meaning, Place, Table, Zoning};
 use crate::time::{TimeParser, When};
 
 /// The least batch that is sent before it is full.
 const EARLY_BATCH_FIXES: usize = 1 << 16;
 
-/// What stands for a value that is missing, or that must be read as text.
+// Marks in the columns of times and numbers. An odd value is one that must be read as text.
 const NO_TIME: i64 = i64::MIN;
 const ODD_TIME: i64 = i64::MAX;
 const ODD_NUMBER: f64 = f64::INFINITY;
 
-/// A short id or owner packed into numbers, which are quick to compare and to hash.
-type Key = (u64, u64);
-const LONG: Key = (u64::MAX, u64::MAX);
+/// A short id or owner packed into numbers, which are quick to compare and to hash. Two values
+/// that fit have equal keys only if they are equal.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct Key {
+    head: u64,
+    /// Its lowest byte tells the kinds of value, and the lengths of text, apart.
+    tail: u64,
+}
+
+impl Key {
+    const NULL: Self = Self { head: 0, tail: 0 };
+    /// Stands for any value that does not fit.
+    const LONG: Self = Self { head: u64::MAX, tail: u64::MAX };
+
+    #[inline(always)]
+    fn of(value: Value) -> Self {
+        match value {
+            Value::Null => Self::NULL,
+            Value::Integer(number) => match i64::try_from(number) {
+                Ok(number) => Self { head: number.cast_unsigned(), tail: 1 },
+                Err(_) => Self::LONG,
+            },
+            Value::Float(number) => Self { head: number.to_bits(), tail: 2 },
+            Value::Bytes(bytes) => {
+                let kind = 3 + bytes.len() as u64;
+                match (bytes.first_chunk(), bytes.last_chunk()) {
+                    _ if bytes.len() >= 16 => Self::LONG,
+                    // The first of the last eight bytes is among the first eight too.
+                    (Some(&head), Some(&tail)) => Self {
+                        head: u64::from_le_bytes(head),
+                        tail: u64::from_le_bytes(tail) & !0xff | kind,
+                    },
+                    _ => {
+                        let head = bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
+                        Self { head, tail: kind }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// An id that is in the collector's batch.
+#[derive(Clone, Copy)]
+struct Known {
+    owner: Key,
+    slot: usize,
+}
 
 #[derive(Default)]
 pub(super) struct Direct {
-    /// For each id, its owner and its place in the collector's batch.
-    places: HashMap<Key, (Key, usize)>,
+    /// The short ids in the collector's batch.
+    known: HashMap<Key, Known>,
     /// How often that batch has doubled since it could first have been sent early.
     doublings: u32,
+    /// Room for spelling an id and an owner.
     names: Cells,
 }
 
 impl Direct {
-    /// Forgets the places, as it must whenever the collector may have begun another batch.
+    /// Forgets the slots, as it must whenever the collector may have begun another batch.
     pub fn forget(&mut self) {
-        self.places.clear();
+        self.known.clear();
     }
 
     /// Takes the first of some rows, and returns those that are left.
@@ -54,22 +100,26 @@ impl Direct {
         out: &mut Collector,
     ) -> Result<Range<usize>> {
         let Some(roles) = Roles::of(table, columns) else { return Ok(rows) };
-        let ([xs, ys], times) =
-            (roles.positions(rows.clone()), roles.times(&table.times, rows.clone()));
+        let [xs, ys] = roles.positions(rows.clone());
+        let times = roles.times(&table.times, rows.clone());
         if out.projection().is_some() && !out.takes_as_written(&known_places(&xs, &ys))? {
             return Ok(rows);
         }
-        let ids = roles.id.map(rows.clone(), packed);
-        let owners = roles.owner.map(|owner| owner.map(rows.clone(), packed));
-        let key = |at: usize| (ids[at], owners.as_ref().map_or((0, 0), |owners| owners[at]));
+        let ids = roles.id.map(rows.clone(), Key::of);
+        let owners = roles.owner.map(|owner| owner.map(rows.clone(), Key::of));
+        let owner_at = |at: usize| owners.as_ref().map_or(Key::NULL, |owners| owners[at]);
 
-        let (mut faults, mut fixes) = (Block::default(), Vec::with_capacity(rows.len()));
-        let (mut last, mut place, mut taken) = (None, 0, rows.len());
-        for (at, ((mut x, mut y), time)) in xs.into_iter().zip(ys).zip(times).enumerate() {
+        let mut faults = Block::default();
+        let mut fixes = Vec::with_capacity(rows.len());
+        let mut last = None;
+        let mut slot = 0;
+        let mut taken = rows.len();
+        for (at, ((x, y), time)) in xs.into_iter().zip(ys).zip(times).enumerate() {
             let row = rows.start + at;
+            let mut position = Xy { x, y };
             if !table.rules.is_usual(x, y) || time == NO_TIME || time == ODD_TIME {
                 match table.rules.check(x, y) {
-                    Ok(position) if time != NO_TIME && time != ODD_TIME => (x, y) = position,
+                    Ok(checked) if time != NO_TIME && time != ODD_TIME => position = checked,
                     Ok(_) if time == NO_TIME => {
                         faults.reject(row as u64, Fault::Skip(Skip::NoTime));
                         continue;
@@ -84,32 +134,37 @@ impl Direct {
                     }
                 }
             }
-            let (id, owner) = key(at);
-            let is_short = id != LONG && owner != LONG;
+            let id = ids[at];
+            let owner = owner_at(at);
+            let is_short = id != Key::LONG && owner != Key::LONG;
             let is_same = |last: usize| {
-                key(last) == (id, owner)
+                ids[last] == id
+                    && owner_at(last) == owner
                     && (is_short || roles.name(rows.start + last) == roles.name(row))
             };
             if !last.is_some_and(is_same) {
-                place = match self.places.get(&id) {
-                    Some(&(known, place)) if known == owner => place,
+                slot = match self.known.get(&id) {
+                    Some(known) if known.owner == owner => known.slot,
                     _ => {
-                        let Some(place) = self.look_up(&roles, row, out) else {
+                        let Some(slot) = self.look_up(&roles, row, out) else {
                             taken = at;
                             break;
                         };
-                        self.places.extend(is_short.then_some((id, (owner, place))));
-                        place
+                        if is_short {
+                            self.known.insert(id, Known { owner, slot });
+                        }
+                        slot
                     }
                 };
             }
             last = Some(at);
-            fixes.push((place, Fix::new(Timestamp::from_millis(time), x, y)));
+            fixes.push(SlottedFix { slot, fix: position.at(Timestamp::from_millis(time)) });
         }
         // In a loop of their own, the cache misses of rows in time order overlap.
         out.scatter(&fixes);
         out.take(&faults, first_row)?;
-        if out.send_if(self.is_good_time_to_send(&fixes, out))? {
+        if self.is_good_time_to_send(&fixes, out) || out.is_full() {
+            out.send_batch()?;
             self.forget();
         }
         Ok(rows.start + taken..rows.end)
@@ -117,30 +172,35 @@ impl Direct {
 
     /// A small batch is stored while it is in the cache, and while the next is read. But each
     /// trajectory that goes on has its last block written again, and a shuffled one all its blocks.
-    fn is_good_time_to_send(&mut self, latest: &[(usize, Fix)], out: &Collector) -> bool {
-        let (trajectories, fixes) = out.held();
+    fn is_good_time_to_send(&mut self, latest: &[SlottedFix], out: &Collector) -> bool {
+        let fixes = out.held_fixes();
         if fixes < EARLY_BATCH_FIXES {
             self.doublings = 0;
         }
         // Jumps are judged within a batch, and queries are read as one.
-        let wants_whole = out.options.max_speed.is_some() || out.options.batch_fixes == usize::MAX;
+        let wants_whole =
+            out.options.max_metres_a_second.is_some() || out.options.batch_fixes == usize::MAX;
         if wants_whole || latest.is_empty() || fixes < EARLY_BATCH_FIXES << self.doublings {
             return false;
         }
         self.doublings += 1;
-        let going_on = latest.iter().map(|fix| fix.0).collect::<HashSet<_>>().len();
-        going_on * 2 <= latest.len() && going_on * 256 <= fixes && !is_shuffled(trajectories)
+        let going_on = latest.iter().map(|slotted| slotted.slot).collect::<HashSet<_>>().len();
+        going_on * 2 <= latest.len() && going_on * 256 <= fixes && !is_shuffled(out.held())
     }
 
+    /// The slot of a row's id, or `None` if the row has a fault that only reading it as text
+    /// explains.
     fn look_up(&mut self, roles: &Roles, row: usize, out: &mut Collector) -> Option<usize> {
         let [id, owner] = roles.name(row);
         self.names.text.clear();
         roles.id.write(id, &mut self.names);
         let id_bytes = self.names.text.len();
-        roles.owner.inspect(|column| column.write(owner, &mut self.names));
+        if let Some(column) = roles.owner {
+            column.write(owner, &mut self.names);
+        }
         let (id, owner) = str::from_utf8(&self.names.text).ok()?.split_at_checked(id_bytes)?;
         let is_usual = !id.is_empty() && id.len().max(owner.len()) <= Trajectory::MAX_NAME_BYTES;
-        is_usual.then(|| out.place(id, owner).ok())?
+        if is_usual { out.slot(id, owner).ok() } else { None }
     }
 }
 
@@ -149,27 +209,6 @@ fn known_places(xs: &[f64], ys: &[f64]) -> Vec<Fix> {
     let known = xs.iter().zip(ys).filter(|(x, y)| x.is_finite() && y.is_finite());
     let spread = known.step_by(xs.len().div_ceil(8));
     spread.map(|(&x, &y)| Fix::new(Timestamp::MIN, x, y)).collect()
-}
-
-/// The lowest byte of the second word tells the kinds of value, and the lengths of text, apart.
-#[inline(always)]
-fn packed(value: Value) -> Key {
-    match value {
-        Value::Null => (0, 0),
-        Value::Integer(number) => i64::try_from(number).map_or(LONG, |n| (n.cast_unsigned(), 1)),
-        Value::Float(number) => (number.to_bits(), 2),
-        Value::Bytes(bytes) => {
-            let kind = 3 + bytes.len() as u64;
-            match (bytes.first_chunk(), bytes.last_chunk()) {
-                _ if bytes.len() >= 16 => LONG,
-                // The first of the last eight bytes is among the first eight too.
-                (Some(&head), Some(&tail)) => {
-                    (u64::from_le_bytes(head), u64::from_le_bytes(tail) & !0xff | kind)
-                }
-                _ => (bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)), kind),
-            }
-        }
-    }
 }
 
 struct Roles<'c, 'a> {
@@ -182,14 +221,13 @@ struct Roles<'c, 'a> {
 }
 
 impl<'c, 'a> Roles<'c, 'a> {
+    /// `None` if the table is too intricate to be read directly.
     fn of(table: &Table, columns: &'c [Option<Column<'a>>]) -> Option<Self> {
-        let (mapping, column) = (&table.mapping, |at: usize| columns[at].as_ref());
-        let (&[id], &[time], ..=1, None) =
-            (&mapping.id[..], &mapping.time[..], mapping.owner.len(), mapping.visible)
-        else {
-            return None;
-        };
-        if !mapping.qualifiers.is_plain() {
+        let mapping = &table.mapping;
+        let column = |at: usize| columns[at].as_ref();
+        let [id] = mapping.id[..] else { return None };
+        let [time] = mapping.time[..] else { return None };
+        if mapping.owner.len() > 1 || mapping.visible.is_some() || !mapping.qualifiers.is_plain() {
             return None;
         }
         let (x, y) = match mapping.place {
@@ -234,14 +272,14 @@ impl<'c, 'a> Roles<'c, 'a> {
     fn times(&self, parser: &TimeParser, rows: Range<usize>) -> Vec<i64> {
         // Each unit has its own loop, since dividing by a constant is several times faster.
         match self.time.meaning {
-            Meaning::Instant { per_milli: 1, is_utc } => {
-                self.counts(rows, |n| instant::<1>(parser, n, is_utc))
+            Meaning::Instant { per_milli: 1, zoning } => {
+                self.counts(rows, |n| instant::<1>(parser, n, zoning))
             }
-            Meaning::Instant { per_milli: 1000, is_utc } => {
-                self.counts(rows, |n| instant::<1000>(parser, n, is_utc))
+            Meaning::Instant { per_milli: 1000, zoning } => {
+                self.counts(rows, |n| instant::<1000>(parser, n, zoning))
             }
-            Meaning::Instant { is_utc, .. } => {
-                self.counts(rows, |n| instant::<1_000_000>(parser, n, is_utc))
+            Meaning::Instant { zoning, .. } => {
+                self.counts(rows, |n| instant::<1_000_000>(parser, n, zoning))
             }
             Meaning::Plain => self.time.map(rows, |value| match value {
                 Value::Null => NO_TIME,
@@ -269,12 +307,16 @@ impl<'c, 'a> Roles<'c, 'a> {
 }
 
 #[inline(always)]
-fn instant<const PER_MILLI: i64>(parser: &TimeParser, count: i64, is_utc: bool) -> Option<When> {
-    parser.instant(count.checked_add(PER_MILLI / 2)?.div_euclid(PER_MILLI), is_utc)
+fn instant<const PER_MILLI: i64>(parser: &TimeParser, count: i64, zoning: Zoning) -> Option<When> {
+    let millis = count.checked_add(PER_MILLI / 2)?.div_euclid(PER_MILLI);
+    match zoning {
+        Zoning::Utc => When::of_utc(millis),
+        Zoning::Local => parser.local_instant(millis),
+    }
 }
 
-/// A time that came twice needs the rows around it.
+/// A time that came twice is odd, since only the rows around it show which coming is meant.
 #[inline(always)]
 fn millis(when: Option<When>) -> i64 {
-    when.filter(|when| when.again_after == 0).map_or(ODD_TIME, |when| when.time.as_millis())
+    when.filter(|when| when.again_after_millis == 0).map_or(ODD_TIME, |when| when.time.as_millis())
 }

@@ -14,7 +14,7 @@ use self::column::Column;
 use self::direct::Direct;
 use crate::gather::{Collector, Look, Piece};
 use crate::limits::MIB;
-use crate::table::{Header, Place, Rows, SAMPLE_ROWS, Table};
+use crate::table::{Header, Rows, SAMPLE_ROWS, Table};
 use crate::text::{NO_FILE, shown};
 use crate::{Error, Result, crs};
 
@@ -26,7 +26,9 @@ pub(crate) fn read(batches: impl RecordBatchReader, out: &mut Collector) -> Resu
 }
 
 fn read_batches(batches: impl RecordBatchReader, out: &mut Collector) -> Result<()> {
-    let (schema, mut known, mut first_row) = (batches.schema(), None::<Arc<Table>>, 0);
+    let schema = batches.schema();
+    let mut known: Option<Arc<Table>> = None;
+    let mut first_row = 0;
     let mut direct = Direct::default();
     for batch in batches {
         let batch = batch.map_err(source_failed)?;
@@ -99,7 +101,8 @@ pub(crate) fn as_text(
     let mut text = Rows::new(columns.len());
     text.lines.extend(rows.clone().map(|row| first_row + row as u64));
     for at in wanted.collect::<std::collections::BTreeSet<_>>() {
-        let (Some(column), cells) = (&columns[at], &mut text.columns[at]) else { continue };
+        let Some(column) = &columns[at] else { continue };
+        let cells = &mut text.columns[at];
         for row in rows.clone() {
             column.write(column.get(row), cells);
             cells.end_cell();
@@ -131,7 +134,7 @@ fn survey(
             shown(kind.map_or_else(|| schema.field(at).data_type().to_string(), String::from))
         )));
     }
-    let (Place::Pair(at, _) | Place::Point(at) | Place::Polyline(at)) = mapping.place;
+    let [at, _] = mapping.place.columns();
     if let Some(crs) = declared_crs(schema, at) {
         mapping.coordinates = Some(out.declare(crs::by_definition(&crs))?);
     }

@@ -151,8 +151,8 @@ mod tests {
 
     fn lon_lat(wkt: &str, x: f64, y: f64) -> String {
         let Ok(Crs::Mapped(projection)) = by_wkt(wkt) else { panic!("{wkt} is not reprojected") };
-        let (lon, lat) = projection.to_lon_lat(x, y).unwrap();
-        format!("{lon:.5} {lat:.5}")
+        let degrees = projection.to_lon_lat(x, y).unwrap();
+        format!("{:.5} {:.5}", degrees.x, degrees.y)
     }
 
     const WGS_84: &str = r#"GEOGCS["GCS_WGS_1984",DATUM["D_WGS_1984",SPHEROID["WGS_1984",6378137.0,298.257223563]],PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]]"#;

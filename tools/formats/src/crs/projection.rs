@@ -6,6 +6,7 @@ use proj4rs::Proj;
 use proj4rs::adaptors::transform_xy;
 use stsdb::{Coordinates, Fix};
 
+use crate::position::Xy;
 use crate::position::metres_between;
 
 /// How far from a metre on the ground a metre of a plane may be, for the plane to count as true.
@@ -19,7 +20,7 @@ pub(crate) struct Projection {
     definition: String,
     source: Proj,
     wgs_84: Proj,
-    /// It counts only if the system is geographic.
+    /// The size of the unit of a geographic system. A projected system ignores it.
     degrees_in_unit: f64,
     /// Whether positions may be off, all alike, because the datum's shift is not known well.
     pub(crate) has_doubtful_datum: bool,
@@ -46,13 +47,13 @@ impl Projection {
     }
 
     /// `None` outside the system's domain.
-    pub(crate) fn to_lon_lat(&self, x: f64, y: f64) -> Option<(f64, f64)> {
+    pub(crate) fn to_lon_lat(&self, x: f64, y: f64) -> Option<Xy> {
         let scale = if self.source.is_latlong() { self.degrees_in_unit.to_radians() } else { 1.0 };
         let (lon, lat) = transform_xy(&self.source, &self.wgs_84, x * scale, y * scale).ok()?;
         let lon = lon.to_degrees();
         let lat = lat.to_degrees();
         let lon = if lon.abs() > 180.0 { (lon + 180.0).rem_euclid(360.0) - 180.0 } else { lon };
-        (lon.is_finite() && lat.abs() <= 90.0).then_some((lon, lat))
+        (lon.is_finite() && lat.abs() <= 90.0).then_some(Xy { x: lon, y: lat })
     }
 
     /// The length of the system's unit, if it is projected.
@@ -75,7 +76,7 @@ impl Projection {
 
     /// Whether it is degrees on a datum that is within metres of WGS 84.
     pub(super) fn changes_nothing(&self) -> bool {
-        let stays = |(lon, lat): (f64, f64)| (lon - 10.0).hypot(lat - 45.0) < 2e-5;
+        let stays = |moved| are_alike(moved, Xy { x: 10.0, y: 45.0 });
         self.is_in_degrees()
             && !self.has_doubtful_datum
             && self.to_lon_lat(10.0, 45.0).is_some_and(stays)
@@ -84,8 +85,7 @@ impl Projection {
     /// Whether a unit is a metre on the ground, in each direction, at this fix.
     pub(crate) fn is_true_at(&self, fix: &Fix) -> bool {
         let place = |east: f64, north: f64| {
-            let (lon, lat) = self.to_lon_lat(fix.x + east, fix.y + north)?;
-            Some(Fix::new(fix.time, lon, lat))
+            Some(self.to_lon_lat(fix.x + east, fix.y + north)?.at(fix.time))
         };
         let Some(origin) = place(0.0, 0.0) else { return false };
         [(100.0, 0.0), (0.0, 100.0), (60.0, 80.0)].into_iter().all(|(east, north)| {
@@ -102,7 +102,7 @@ impl Projection {
             return true;
         }
         let places = self.to_lon_lat(fix.x, fix.y).zip(other.to_lon_lat(fix.x, fix.y));
-        places.is_some_and(|(own, its)| (own.0 - its.0).hypot(own.1 - its.1) < 2e-5)
+        places.is_some_and(|(own, its)| are_alike(own, its))
     }
 }
 
@@ -110,4 +110,9 @@ impl fmt::Debug for Projection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.definition)
     }
+}
+
+/// Whether two positions in degrees are within about two metres, as modern datums are.
+fn are_alike(a: Xy, b: Xy) -> bool {
+    (a.x - b.x).hypot(a.y - b.y) < 2e-5
 }

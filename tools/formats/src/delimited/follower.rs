@@ -1,7 +1,8 @@
 //! Delimited text in a feed, where each line is one row.
 
+use super::parser::{Parser, usual_width};
 use super::records::Records;
-use super::{Parser, start, usual_width};
+use super::start;
 use crate::Result;
 use crate::fault::Skip;
 use crate::gather::Collector;
@@ -9,7 +10,9 @@ use crate::live::{LineStream, Lines};
 use crate::source::Name;
 use crate::table::{SAMPLE_ROWS, Table};
 
-pub(crate) struct Follower(Parser);
+pub(crate) struct Follower {
+    parser: Parser,
+}
 
 impl Follower {
     /// Whether some lines hold a header, or with columns by position a row.
@@ -41,19 +44,19 @@ impl Follower {
         out.report.skipped[Skip::NotData as usize] += start.titles as u64;
         first.text.drain(..start.bytes);
         first.before += start.lines;
-        Ok(Some(Self(parser)))
+        Ok(Some(Self { parser }))
     }
 
     pub(crate) fn follow(&self, stream: &mut LineStream, out: &mut Collector) -> Result<()> {
         while let Some(lines) = stream.next(out)? {
             if !lines.text.contains(&b'"') && !out.options.strict {
-                out.take(&self.0.parse(&lines.text).0, lines.before)?;
+                out.take(&self.parser.parse(&lines.text).block, lines.before)?;
                 continue;
             }
             // A quote must not reach into the next line, which may or may not have come. Nor
             // must a row that stops the feed take those before it along.
             for (number, line) in lines.numbered() {
-                out.take(&self.0.parse(line).0, number - 1)?;
+                out.take(&self.parser.parse(line).block, number - 1)?;
             }
         }
         Ok(())

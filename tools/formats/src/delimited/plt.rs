@@ -15,6 +15,10 @@ use crate::time::TimeFormat;
 
 const GEOLIFE: &[u8] = b"Geolife trajectory";
 const PREAMBLE_LINES: u64 = 6;
+const COLUMNS: usize = 7;
+const LAT_COLUMN: usize = 0;
+const LON_COLUMN: usize = 1;
+const TIME_COLUMNS: [usize; 2] = [5, 6];
 
 pub(super) fn is_plt(head: &[u8]) -> bool {
     head.trim_ascii_start().starts_with(GEOLIFE)
@@ -27,7 +31,7 @@ pub(super) fn start(text: &[u8]) -> Start {
     }
     Start {
         delimiter: b',',
-        header: Header::numbered(7),
+        header: Header::numbered(COLUMNS),
         bytes: records.at,
         lines: records.lines,
         titles: 0,
@@ -36,17 +40,9 @@ pub(super) fn start(text: &[u8]) -> Start {
 
 /// A file at `USER/Trajectory/FILE.plt` has the id `USER/FILE` and the owner `USER`.
 pub(super) fn table(header: Header, name: &Name, out: &mut Collector) -> Result<Table> {
-    let mapping = Mapping {
-        layout: Layout::GeoLife,
-        id: Vec::new(),
-        owner: Vec::new(),
-        time: vec![5, 6],
-        place: Place::Pair(1, 0),
-        coordinates: Some(Coordinates::LonLat),
-        visible: None,
-        is_ais: false,
-        qualifiers: Default::default(),
-    };
+    let place = Place::Pair(LON_COLUMN, LAT_COLUMN);
+    let mut mapping = Mapping::of_place(Layout::GeoLife, place, Some(Coordinates::LonLat));
+    mapping.time = TIME_COLUMNS.to_vec();
     let mut table = Table::survey(header, mapping, &[], &name.id, out)?;
     table.times.format = TimeFormat::Auto;
     if let [.., user, folder] = &name.folders[..]

@@ -69,8 +69,8 @@ impl<'a> Records<'a> {
             let end = self.text.get(self.at).copied();
             self.at += usize::from(end.is_some());
             if end != Some(self.delimiter) {
-                self.at +=
-                    usize::from(end == Some(b'\r') && self.text.get(self.at) == Some(&b'\n'));
+                let is_crlf = end == Some(b'\r') && self.text.get(self.at) == Some(&b'\n');
+                self.at += usize::from(is_crlf);
                 self.lines += 1;
                 return;
             }
@@ -108,7 +108,8 @@ fn field_length(text: &[u8], delimiter: u8) -> usize {
     const ONES: u64 = u64::from_le_bytes([1; 8]);
     let (words, tail) = text.as_chunks::<8>();
     for (index, word) in words.iter().enumerate() {
-        // The lowest set bit marks the first equal byte. Those above it may be false.
+        // An equal byte becomes zero, and only a zero byte gains its top bit when 1 is subtracted.
+        // Its borrow may mark the bytes after it too, so only the lowest mark counts.
         let equal = |byte: u8| {
             let difference = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
             difference.wrapping_sub(ONES) & !difference & (ONES << 7)
@@ -167,7 +168,8 @@ fn closing(text: &[u8], open: usize, delimiter: u8, quoted_bytes: usize) -> Quot
 pub(super) fn whole_rows(text: &[u8], delimiter: u8) -> usize {
     // A final CR may be half of CRLF.
     let text = text.strip_suffix(b"\r").unwrap_or(text);
-    let (mut whole, mut at) = (0, 0);
+    let mut whole = 0;
+    let mut at = 0;
     loop {
         let quote = memchr(b'"', &text[at..]).map_or(text.len(), |offset| at + offset);
         if let Some(offset) = memrchr2(b'\n', b'\r', &text[at..quote]) {
@@ -178,10 +180,14 @@ pub(super) fn whole_rows(text: &[u8], delimiter: u8) -> usize {
         }
         let before = text[..quote].iter().rfind(|&&byte| byte != b' ' || byte == delimiter);
         let opens_field = before.is_none_or(|&byte| ends_field(byte, delimiter));
-        at = match opens_field.then(|| closing(text, quote, delimiter, QUOTED_BYTES)) {
-            Some(Quote::Closed { end, .. }) => end,
-            Some(Quote::Open) => return whole,
-            Some(Quote::Stray) | None => quote + 1,
+        if !opens_field {
+            at = quote + 1;
+            continue;
+        }
+        at = match closing(text, quote, delimiter, QUOTED_BYTES) {
+            Quote::Closed { end, .. } => end,
+            Quote::Open => return whole,
+            Quote::Stray => quote + 1,
         };
     }
 }
@@ -194,7 +200,9 @@ mod tests {
 
     /// Each row with its line, reading the parts one after another as separate chunks.
     fn rows<'a>(parts: &[&'a [u8]], delimiter: u8) -> Vec<Row<'a>> {
-        let (mut rows, mut row, mut base) = (Vec::new(), Vec::new(), 0);
+        let mut rows = Vec::new();
+        let mut row = Vec::new();
+        let mut base = 0;
         for part in parts {
             let mut records = Records::new(part, delimiter);
             while let Some(line) = records.next_into(&mut row) {

@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
+use super::parser::usual_width;
 use super::records::Records;
 use crate::columns::Columns;
-use crate::table::{Field, Header, Place, Quoting, shape};
+use crate::table::{Field, Header, Mapping, Place, Quoting, shape};
 use crate::time::Shape;
 use crate::{Error, Result, limits};
 
@@ -22,52 +23,71 @@ pub(super) struct Start {
     pub(super) titles: usize,
 }
 
+impl Start {
+    /// The start below the header that `records` has just read, and below a row of units if one
+    /// follows.
+    fn below(header: Header, mapping: &Mapping, records: &mut Records, delimiter: u8) -> Self {
+        let start = Self { delimiter, header, bytes: records.at, lines: records.lines, titles: 0 };
+        let mut row = Vec::new();
+        records.next_into(&mut row);
+        match start.header.with_units(&row, mapping.place, &mapping.time) {
+            Some(header) => Self { header, bytes: records.at, lines: records.lines, ..start },
+            None => start,
+        }
+    }
+}
+
 /// The first row that can serve as a header. Failing that, says what the likeliest one lacks.
 pub(super) fn find(text: &[u8], columns: &Columns, path: &str) -> Result<Start> {
     if let Some(width) = columns.width_without_header() {
         return find_first_row(text, columns, width.min(limits::COLUMNS));
     }
-    let mut likeliest: Option<((Option<usize>, usize), Error)> = None;
-    let mut readers = DELIMITERS.map(|delimiter| (delimiter, Records::new(text, delimiter)));
+    let mut likeliest: Option<Miss> = None;
+    let mut readers = DELIMITERS.map(|delimiter| Records::new(text, delimiter));
     let mut row = Vec::new();
-    for place in 0..limits::TITLE_ROWS {
-        for (delimiter, records) in &mut readers {
+    for rows_above in 0..limits::TITLE_ROWS {
+        for (delimiter, records) in DELIMITERS.into_iter().zip(&mut readers) {
             let Some(line) = records.next_into(&mut row) else { continue };
-            let header = header_of(&row, *delimiter);
-            let fault = match header.clone().in_folders(path).map(columns, &[]) {
-                Ok(mapping)
-                    if *delimiter != b' ' || is_followed_by_data(text, records.at, &header) =>
-                {
-                    let mut start = Start {
-                        delimiter: *delimiter,
-                        header,
-                        bytes: records.at,
-                        lines: records.lines,
-                        titles: 0,
-                    };
-                    records.next_into(&mut row);
-                    if let Some(header) =
-                        start.header.with_units(&row, mapping.place, &mapping.time)
-                    {
-                        start = Start { header, bytes: records.at, lines: records.lines, ..start };
-                    }
+            let header = header_of(&row, delimiter);
+            let is_spaced = delimiter == b' ';
+            match header.clone().in_folders(path).map(columns, &[]) {
+                Ok(_) if is_spaced && !is_followed_by_data(text, records.at, &header) => {}
+                Ok(mapping) => {
+                    let mut start = Start::below(header, &mapping, records, delimiter);
                     start.header.titles = lines_above(text, line);
                     return Ok(start);
                 }
-                Ok(_) => continue,
-                Err(fault) => fault,
-            };
-            let likeness = Some(header.likeness()).filter(|&roles| roles > 1 && *delimiter != b' ');
-            let rank = (likeness, if *delimiter == b' ' || place > 0 { 0 } else { row.len() });
-            if likeliest.as_ref().is_none_or(|(best, _)| rank > *best) {
-                likeliest = Some((rank, fault.at_line(line)));
+                Err(fault) => {
+                    let rank = Rank {
+                        roles: Some(header.likeness()).filter(|&roles| roles > 1 && !is_spaced),
+                        first_row_width: if is_spaced || rows_above > 0 { 0 } else { row.len() },
+                    };
+                    if likeliest.as_ref().is_none_or(|best| rank > best.rank) {
+                        likeliest = Some(Miss { rank, fault: fault.at_line(line) });
+                    }
+                }
             }
         }
     }
-    Err(likeliest.map_or_else(|| Error::unrecognised("the file is empty"), |(_, fault)| fault))
+    Err(likeliest.map_or_else(|| Error::unrecognised("the file is empty"), |miss| miss.fault))
 }
 
-/// `line` counts from 1.
+/// Why a row is no header.
+struct Miss {
+    rank: Rank,
+    fault: Error,
+}
+
+/// How much a row looks like a header. The first field decides, and the second breaks ties.
+#[derive(PartialEq, PartialOrd)]
+struct Rank {
+    /// How many roles its names suggest, if several.
+    roles: Option<usize>,
+    /// It is 0 for any row but the first.
+    first_row_width: usize,
+}
+
+/// The text above `line`, which counts from 1.
 pub(crate) fn lines_above(text: &[u8], line: u64) -> String {
     let lines = text.split_inclusive(|&byte| byte == b'\n').take(line.saturating_sub(1) as usize);
     lines.take(limits::TITLE_ROWS).map(String::from_utf8_lossy).collect()
@@ -137,7 +157,7 @@ fn find_first_row(text: &[u8], columns: &Columns, width: usize) -> Result<Start>
             for _ in 0..first {
                 records.next_into(&mut Vec::new());
             }
-            let width = super::usual_width(&rows[first..]).max(width);
+            let width = usual_width(&rows[first..]).max(width);
             let is_word = |field: &Field| {
                 str::from_utf8(field.value()).ok().is_none_or(|text| text.parse::<f64>().is_err())
             };
@@ -148,8 +168,9 @@ fn find_first_row(text: &[u8], columns: &Columns, width: usize) -> Result<Start>
                 .filter(|header| header.names.len() == width);
             let titles = first - usize::from(header.is_some());
             let header = header.unwrap_or_else(|| Header::numbered(width));
-            let (bytes, lines) = (records.at, records.lines);
-            best = Some((count, Start { delimiter, header, bytes, lines, titles }));
+            let start =
+                Start { delimiter, header, bytes: records.at, lines: records.lines, titles };
+            best = Some((count, start));
         }
     }
     best.map(|(_, start)| start).ok_or_else(|| {

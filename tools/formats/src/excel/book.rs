@@ -8,7 +8,8 @@ use std::ops::ControlFlow;
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsb, Xlsx};
 
 use crate::source::Meter;
-use crate::{Error, ErrorKind, Result, feed, guard, limits, xml};
+use crate::time::TimeOfDay;
+use crate::{Error, ErrorKind, Result, guard, limits, xml};
 
 /// Excel's calendar ends with the year 9999, this many days after it begins.
 const CALENDAR_DAYS: f64 = 2_957_000.0;
@@ -64,12 +65,16 @@ impl fmt::Display for Cell {
             }
             Self::Clock(days) => {
                 let millis = (days * 86_400_000.0).round() as u64;
-                let seconds = millis / 1000;
-                let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
-                write!(f, "{hour:02}:{minute:02}:{second:02}.{:03}", millis % 1000)
+                TimeOfDay { millis }.fmt(f)
             }
         }
     }
+}
+
+/// A cell that is not empty, and its column.
+pub(crate) struct Filled {
+    pub(crate) column: usize,
+    pub(crate) cell: Cell,
 }
 
 /// A row that is not empty.
@@ -77,19 +82,19 @@ impl fmt::Display for Cell {
 pub(crate) struct Row {
     /// Its number as Excel shows it.
     pub(crate) line: u64,
-    /// The cells that are not empty, each with its column, from left to right.
-    pub(crate) cells: Vec<(usize, Cell)>,
+    /// The cells that are not empty, from left to right.
+    pub(crate) cells: Vec<Filled>,
     text_bytes: usize,
 }
 
 impl Row {
     pub(crate) fn width(&self) -> usize {
-        self.cells.last().map_or(0, |(column, _)| column + 1)
+        self.cells.last().map_or(0, |filled| filled.column + 1)
     }
 
     fn push(&mut self, column: usize, cell: Cell) -> Result<()> {
         if column >= limits::COLUMNS {
-            return Err(feed::too_wide());
+            return Err(Error::too_wide());
         }
         if column < self.width() {
             return Err(damaged("the cells of a row are out of order"));
@@ -101,7 +106,7 @@ impl Row {
             let most = limits::LINE_BYTES / limits::MIB;
             return Err(Error::limit(format!("a row is longer than the limit of {most} MiB")));
         }
-        self.cells.push((column, cell));
+        self.cells.push(Filled { column, cell });
         Ok(())
     }
 }
@@ -200,8 +205,8 @@ fn group<'a>(
     let mut row = Row::default();
     loop {
         let cell = next()?;
-        let line = cell.as_ref().map(|cell| u64::from(cell.get_position().0) + 1);
-        if line != Some(row.line) && !row.cells.is_empty() {
+        let line_of = |cell: &calamine::Cell<DataRef>| u64::from(cell.get_position().0) + 1;
+        if cell.as_ref().map(line_of) != Some(row.line) && !row.cells.is_empty() {
             // Any number of cells may share one long text.
             meter.expand(row.text_bytes as u64)?;
             if visit(&row)?.is_break() {
@@ -209,7 +214,8 @@ fn group<'a>(
             }
             row = Row::default();
         }
-        let (Some(cell), Some(line)) = (cell, line) else { return Ok(()) };
+        let Some(cell) = cell else { return Ok(()) };
+        let line = line_of(&cell);
         row.line = line;
         if let Some(value) = Cell::of(cell.get_value()) {
             row.push(cell.get_position().1 as usize, value).map_err(|error| error.at_line(line))?;

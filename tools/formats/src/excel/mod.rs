@@ -8,12 +8,12 @@ mod dates;
 use std::fs::File;
 use std::ops::ControlFlow;
 
-pub(crate) use self::book::Book;
+pub(crate) use self::book::{Book, Filled};
 use self::book::{Cell, Row};
 use self::dates::DateSurvey;
 use crate::columns::Columns;
-use crate::feed::{Feed, Outline};
 use crate::gather::Collector;
+use crate::row_sink::{Outline, RowSink};
 use crate::source::{Meter, Name};
 use crate::table::Header;
 use crate::text::shown;
@@ -102,7 +102,7 @@ fn find_start(book: &mut Book, sheet: &str, columns: &Columns) -> Result<Search>
 
 fn start_at(row: &Row, columns: &Columns) -> Result<Start, Miss> {
     let mut texts = vec![String::new(); row.width()];
-    for (column, cell) in &row.cells {
+    for Filled { column, cell } in &row.cells {
         texts[*column] = cell.to_string().trim().to_owned();
     }
     let by_position = columns.width_without_header();
@@ -130,7 +130,7 @@ fn read_sheet(
     out: &mut Collector,
 ) -> Result<()> {
     let width = outline.names.len();
-    let mut feed = Feed::new(outline);
+    let mut sink = RowSink::new(outline);
     let mut dates = vec![DateSurvey::default(); width];
     let meter = book.meter;
     book.each_row(sheet, |row| {
@@ -139,17 +139,17 @@ fn read_sheet(
         }
         // The cells that a sparse row leaves out cost as much as the others.
         meter.expand(width as u64)?;
-        for (column, cell) in &row.cells {
+        for Filled { column, cell } in &row.cells {
             let Some(survey) = dates.get_mut(*column) else { break };
             survey.observe(cell);
             match cell {
-                Cell::Date(_) => feed.write_date(*column, cell),
-                _ => feed.write(*column, cell),
+                Cell::Date(_) => sink.write_date(*column, cell),
+                _ => sink.write(*column, cell),
             }
         }
-        feed.end_row(row.line, out).map(ControlFlow::Continue)
+        sink.end_row(row.line, out).map(ControlFlow::Continue)
     })?;
-    let Some(table) = feed.finish(out)? else { return Ok(()) };
+    let Some(table) = sink.finish(out)? else { return Ok(()) };
     let column = table.mapping.time[0];
     dates[column].check(&table.header.names[column])
 }

@@ -6,7 +6,8 @@ use stsdb::{Coordinates, Fix, Trajectory};
 
 use crate::Error;
 use crate::fault::{Fault, Skip};
-use crate::text::shown;
+use crate::position::Xy;
+use crate::text::{append, shown};
 use crate::time::When;
 
 /// How many unreadable rows are shown with their line and cause.
@@ -16,14 +17,15 @@ pub(super) const EXAMPLES: usize = 5;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
     pub(crate) coordinates: Coordinates,
+    /// Whether 0/0 is a place, and not the mark for "no fix".
     pub(crate) keep_zero: bool,
-    /// Longitude 181 alone means "not available", and not 179° west.
-    pub(crate) ais: bool,
+    /// In AIS, longitude 181 alone means "not available", and not 179° west.
+    pub(crate) is_ais: bool,
 }
 
 impl Rules {
-    pub(crate) fn new(coordinates: Coordinates, keep_zero: bool) -> Self {
-        Self { coordinates, keep_zero, ais: false }
+    pub(crate) fn new(coordinates: Coordinates) -> Self {
+        Self { coordinates, keep_zero: false, is_ais: false }
     }
 
     /// A quick sign that [`check`](Self::check) would leave a position as it is.
@@ -33,9 +35,10 @@ impl Rules {
         crate::position::is_in_range(x, y, self.coordinates) && x != 0.0
     }
 
-    /// The position within the limits of a fix. NaN stands for a missing value.
+    /// Brings a position within the limits of a fix, or says why it is none. NaN stands for a
+    /// missing value.
     #[inline]
-    pub(crate) fn check(self, x: f64, y: f64) -> Result<(f64, f64), Fault> {
+    pub(crate) fn check(self, x: f64, y: f64) -> Result<Xy, Fault> {
         if x.is_nan() || y.is_nan() {
             return Err(Fault::Skip(Skip::NoPosition));
         }
@@ -44,16 +47,16 @@ impl Rules {
                 let cause = format!("x {x:?}, y {y:?} is more than 100,000 km from the origin");
                 return Err(Fault::Unreadable(cause));
             }
-            return Ok((x, y));
+            return Ok(Xy { x, y });
         }
-        if y == 91.0 || (self.ais && x == 181.0) {
+        if y == 91.0 || (self.is_ais && x == 181.0) {
             Err(Fault::Skip(Skip::NotAvailable))
         } else if x == 0.0 && y == 0.0 && !self.keep_zero {
             Err(Fault::Skip(Skip::Zero))
         } else if y.abs() > 90.0 || !(-180.0..=360.0).contains(&x) {
             Err(off_the_globe(x, y))
         } else {
-            Ok((if x > 180.0 { x - 360.0 } else { x }, y))
+            Ok(Xy { x: if x > 180.0 { x - 360.0 } else { x }, y })
         }
     }
 }
@@ -73,7 +76,34 @@ fn off_the_globe(lon: f64, lat: f64) -> Fault {
     })
 }
 
-/// Consecutive fixes of one id.
+/// A row's time and position, both within the limits of a fix.
+pub(crate) struct CheckedFix {
+    pub(crate) when: When,
+    pub(crate) position: Xy,
+}
+
+/// A fix whose local time came twice, as clocks went back. The fix has the first coming.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Repeat {
+    pub(super) index: usize,
+    pub(super) again_after_millis: i64,
+}
+
+/// The fixes from this one on are in the reference system of this EPSG code.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct SystemChange {
+    pub(super) first_fix: usize,
+    pub(super) code: u32,
+}
+
+/// A row that gave no fix.
+#[derive(Debug)]
+pub(super) struct BadRow<Cause> {
+    pub(super) line: u64,
+    pub(super) cause: Cause,
+}
+
+/// Consecutive fixes of one id. Its id and owner are ranges of [`Block::names`].
 #[derive(Clone, Debug)]
 pub(super) struct Run {
     pub(super) id: Range<usize>,
@@ -90,15 +120,16 @@ pub(crate) struct Block {
     pub(super) names: String,
     pub(super) runs: Vec<Run>,
     pub(super) fixes: Vec<Fix>,
-    /// Fixes whose local time came twice: the index, and the milliseconds to the second coming.
-    pub(super) repeated: Vec<(usize, i64)>,
-    /// Where rows name their reference system: the index from which each EPSG code holds.
-    pub(super) systems: Vec<(usize, u32)>,
+    /// In the order of the fixes.
+    pub(super) repeated: Vec<Repeat>,
+    /// Empty unless the rows name their reference system.
+    pub(super) systems: Vec<SystemChange>,
     pub(super) skipped: [u64; Skip::ALL.len()],
     pub(super) unreadable: u64,
-    pub(super) examples: Vec<(u64, String)>,
-    /// The first of so many rows that stop an import.
-    pub(super) fatal: Option<(u64, Error)>,
+    /// The first few of the unreadable rows.
+    pub(super) examples: Vec<BadRow<String>>,
+    /// The first of the `fatal_rows`, any one of which stops an import.
+    pub(super) fatal: Option<BadRow<Error>>,
     pub(super) fatal_rows: u64,
 }
 
@@ -116,34 +147,35 @@ impl Block {
                 Trajectory::MAX_NAME_BYTES
             ))));
         }
-        let mut store = |name: &str| {
-            self.names.push_str(name);
-            self.names.len() - name.len()..self.names.len()
-        };
-        let (id, owner) = (store(id), store(owner));
+        let id = append(&mut self.names, id);
+        let owner = append(&mut self.names, owner);
         self.runs.push(Run { id, owner, first_fix: self.fixes.len(), line });
         Ok(())
     }
 
     /// Adds a fix, whose position has passed [`Rules::check`], under the latest name.
     #[inline]
-    pub(crate) fn push(&mut self, when: When, (x, y): (f64, f64)) {
-        if when.again_after != 0 {
-            self.repeated.push((self.fixes.len(), when.again_after));
+    pub(crate) fn push(&mut self, when: When, position: Xy) {
+        if when.again_after_millis != 0 {
+            self.repeated.push(Repeat {
+                index: self.fixes.len(),
+                again_after_millis: when.again_after_millis,
+            });
         }
-        self.fixes.push(Fix::new(when.time, x, y));
+        self.fixes.push(position.at(when.time));
     }
 
     /// Says that the following fixes are in the reference system of this EPSG code.
     #[inline]
     pub(crate) fn place_in(&mut self, code: u32) {
-        if self.systems.last().is_none_or(|&(_, last)| last != code) {
-            self.systems.push((self.fixes.len(), code));
+        if self.systems.last().is_none_or(|last| last.code != code) {
+            self.systems.push(SystemChange { first_fix: self.fixes.len(), code });
         }
     }
 
     /// Says whose all the fixes are, for formats that tell only after them.
     pub(super) fn name_all(&mut self, id: &str, owner: &str, line: u64) {
+        assert!(self.runs.is_empty(), "a block is named either run by run or all at once");
         match self.name(id, owner, line) {
             Ok(()) => self.runs[0].first_fix = 0,
             Err(fault) => {
@@ -151,6 +183,15 @@ impl Block {
                 self.reject_many(line, fault, rows);
             }
         }
+    }
+
+    pub(super) fn id(&self, run: &Run) -> &str {
+        &self.names[run.id.clone()]
+    }
+
+    /// Empty if the run has no owner.
+    pub(super) fn owner(&self, run: &Run) -> &str {
+        &self.names[run.owner.clone()]
     }
 
     /// Each run, with the indices of its fixes.
@@ -166,9 +207,9 @@ impl Block {
     }
 
     /// Adds a fix, or counts why there is none.
-    pub(crate) fn add(&mut self, line: u64, fix: Result<(When, (f64, f64)), Fault>) {
+    pub(crate) fn add(&mut self, line: u64, fix: Result<CheckedFix, Fault>) {
         match fix {
-            Ok((when, position)) => self.push(when, position),
+            Ok(CheckedFix { when, position }) => self.push(when, position),
             Err(fault) => self.reject(line, fault),
         }
     }
@@ -185,11 +226,11 @@ impl Block {
             Fault::Unreadable(cause) => {
                 self.unreadable += rows as u64;
                 if self.examples.len() < EXAMPLES {
-                    self.examples.push((line, cause));
+                    self.examples.push(BadRow { line, cause });
                 }
             }
             Fault::Fatal(error) => {
-                self.fatal.get_or_insert((line, *error));
+                self.fatal.get_or_insert(BadRow { line, cause: *error });
                 self.fatal_rows += rows as u64;
             }
         }

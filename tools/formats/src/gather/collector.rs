@@ -6,16 +6,19 @@ use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
 use foldhash::HashMap;
-use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
+use stsdb::{Coordinates, Fix, Trajectory};
 
+use super::block::BadRow;
 use super::block::EXAMPLES;
 use super::ground::Ground;
 use super::movers::Movers;
 use super::outlet::Outlet;
+use super::repeated::RepeatedTimes;
 use super::{Block, Naming, Origin, Piece, doubts, speed};
 use crate::fault::Skip;
+use crate::position::Xy;
 use crate::supply::Supply;
-use crate::text::{counted, located, shown};
+use crate::text::{located, shown};
 use crate::{Error, ReadOptions, Report, Result};
 
 /// Some of the input, grouped by id.
@@ -30,11 +33,27 @@ pub struct Batch {
     pub(crate) naming: Naming,
 }
 
+/// A fix with the [`slot`](Collector::slot) of its trajectory.
+#[cfg(feature = "arrow")]
+pub(crate) struct SlottedFix {
+    pub(crate) slot: usize,
+    pub(crate) fix: Fix,
+}
+
 /// Whether more batches may follow one.
 #[derive(Clone, Copy, PartialEq)]
 enum Turn {
     NotLast,
     Last,
+}
+
+/// Whether a batch shows what the input is like.
+#[derive(Clone, Copy, PartialEq)]
+enum Share {
+    /// It is a full batch, or the whole input.
+    Typical,
+    /// It is the few rows that were left after the last full batch.
+    Remainder,
 }
 
 /// Takes blocks in the order read, and sends batches as they fill.
@@ -46,19 +65,19 @@ pub(crate) struct Collector {
     pub(super) ground: Ground,
     movers: Movers,
     sender: SyncSender<Batch>,
-    /// For a feed, it takes the place of batches.
+    /// Where a feed's fixes go, in place of batches.
     pub(super) outlet: Option<Outlet>,
     /// The name of the file being read.
     file: String,
     trajectories: Vec<Trajectory>,
-    places: HashMap<String, usize>,
+    /// For each id, its index in `trajectories`.
+    slots: HashMap<String, usize>,
     held_fixes: usize,
     held_name_bytes: usize,
-    /// With a time zone, the last two times of each id in the batch before.
-    tails: HashMap<String, Vec<Fix>>,
+
     /// Fixes taken from blocks, including those still held.
     taken: u64,
-    repeated_times: u64,
+    repeated_times: RepeatedTimes,
 }
 
 impl Collector {
@@ -78,12 +97,12 @@ impl Collector {
             outlet: None,
             file: String::new(),
             trajectories: Vec::new(),
-            places: HashMap::default(),
+            slots: HashMap::default(),
             held_fixes: 0,
             held_name_bytes: 0,
-            tails: HashMap::default(),
+
             taken: 0,
-            repeated_times: 0,
+            repeated_times: RepeatedTimes::default(),
         }
     }
 
@@ -169,63 +188,97 @@ impl Collector {
             self.take_into_portion(block);
             return Ok(());
         }
+        self.take_into_batch(block, base_line)
+    }
+
+    /// Copies each run to its trajectory, and sends the batch whenever it fills.
+    fn take_into_batch(&mut self, block: &Block, base_line: u64) -> Result<()> {
         self.movers.pieces.include_times(block.fixes.iter().map(|fix| fix.time));
         let mut repeated = block.repeated.iter().peekable();
-        for (run, fixes) in block.runs() {
-            let (id, owner) = (&block.names[run.id.clone()], &block.names[run.owner.clone()]);
+        for (run, mut left) in block.runs() {
+            let id = block.id(run);
+            let owner = block.owner(run);
             self.movers.pieces.include_id(id);
-            let end = fixes.end;
-            let mut at = fixes.start;
-            while at < end {
-                let place = self.place(id, owner).map_err(|e| e.at_line(base_line + run.line))?;
-                let mut stop = end.min(at.saturating_add(self.room()));
-                if let Some(&(_, again_after)) = repeated.next_if(|&&(index, _)| index == at) {
-                    self.push_repeated(place, block.fixes[at], again_after);
-                    stop = at + 1;
+            while !left.is_empty() {
+                // The slot is looked up again each time, since the batch may have been sent.
+                let slot =
+                    self.slot(id, owner).map_err(|error| error.at_line(base_line + run.line))?;
+                let room = self.room();
+                let trajectory = &mut self.trajectories[slot];
+                let count = if let Some(repeat) = repeated.next_if(|next| next.index == left.start)
+                {
+                    self.repeated_times.push(
+                        trajectory,
+                        block.fixes[left.start],
+                        repeat.again_after_millis,
+                    );
+                    1
                 } else {
-                    stop = repeated.peek().map_or(stop, |&&(index, _)| stop.min(index));
-                    self.trajectories[place].fixes.extend_from_slice(&block.fixes[at..stop]);
+                    let plain_end =
+                        repeated.peek().map_or(left.end, |next| next.index.min(left.end));
+                    let count = room.min(plain_end - left.start);
+                    trajectory
+                        .fixes
+                        .extend_from_slice(&block.fixes[left.start..left.start + count]);
+                    count
+                };
+                self.held_fixes += count;
+                left.start += count;
+                if self.is_full() {
+                    self.send_batch()?;
                 }
-                self.held_fixes += stop - at;
-                at = stop;
-                self.send_if(false)?;
             }
         }
         self.taken += block.fixes.len() as u64;
         Ok(())
     }
 
-    /// Adds fixes straight to their [`place`](Self::place)s in this batch, however full that is.
+    /// Adds fixes straight to their slots in this batch, however full that is.
     #[cfg(feature = "arrow")]
-    pub(crate) fn scatter(&mut self, fixes: &[(usize, Fix)]) {
-        for run in fixes.chunk_by(|a, b| a.0 == b.0) {
-            let trajectory = &mut self.trajectories[run[0].0];
-            trajectory.fixes.extend(run.iter().map(|&(_, fix)| fix));
+    pub(crate) fn scatter(&mut self, fixes: &[SlottedFix]) {
+        for run in fixes.chunk_by(|a, b| a.slot == b.slot) {
+            let trajectory = &mut self.trajectories[run[0].slot];
+            trajectory.fixes.extend(run.iter().map(|slotted| slotted.fix));
             self.movers.pieces.include_id(&trajectory.id);
         }
-        self.movers.pieces.include_times(fixes.iter().map(|(_, fix)| fix.time));
+        self.movers.pieces.include_times(fixes.iter().map(|slotted| slotted.fix.time));
         self.held_fixes += fixes.len();
         self.taken += fixes.len() as u64;
     }
 
-    /// The trajectories in this batch, and how many fixes they have.
+    /// The trajectories of the batch that is being filled.
     #[cfg(feature = "arrow")]
-    pub(crate) fn held(&self) -> (&[Trajectory], usize) {
-        (&self.trajectories, self.held_fixes)
+    pub(crate) fn held(&self) -> &[Trajectory] {
+        &self.trajectories
     }
 
-    /// Sends the batch if that is wanted or it is full, and says so: no earlier place then holds.
-    pub(crate) fn send_if(&mut self, wanted: bool) -> Result<bool> {
-        let is_full = self.room() == 0 || self.held_name_bytes > Self::MAX_NAME_BYTES;
-        if wanted || is_full { self.send(Turn::NotLast).map(|()| true) } else { Ok(false) }
+    #[cfg(feature = "arrow")]
+    pub(crate) fn held_fixes(&self) -> usize {
+        self.held_fixes
+    }
+
+    /// Whether the batch must be sent before it takes more.
+    #[inline]
+    pub(crate) fn is_full(&self) -> bool {
+        self.room() == 0 || self.held_name_bytes > Self::MAX_NAME_BYTES
+    }
+
+    /// Sends the batch and begins another, in which no earlier [`slot`](Self::slot) is valid. It
+    /// blocks until the caller of the reader takes the batch.
+    pub(crate) fn send_batch(&mut self) -> Result<()> {
+        self.send(Turn::NotLast)
     }
 
     /// Gives each held fix another position, and returns how many got none and were dropped.
-    pub(super) fn move_held(&mut self, moved: impl Fn(&Fix) -> Option<(f64, f64)>) -> u64 {
+    pub(super) fn move_held(&mut self, moved: impl Fn(&Fix) -> Option<Xy>) -> u64 {
         let before = self.held_fixes;
         for Trajectory { fixes, .. } in &mut self.trajectories {
             self.held_fixes -= fixes.len();
-            fixes.retain_mut(|fix| moved(fix).map(|position| (fix.x, fix.y) = position).is_some());
+            fixes.retain_mut(|fix| {
+                let Some(position) = moved(fix) else { return false };
+                *fix = position.at(fix.time);
+                true
+            });
             self.held_fixes += fixes.len();
         }
         (before - self.held_fixes) as u64
@@ -236,21 +289,25 @@ impl Collector {
     }
 
     fn take_faults(&mut self, block: &Block, base_line: u64) -> Result<()> {
-        if let Some((line, error)) = &block.fatal {
+        if let Some(BadRow { line, cause: error }) = &block.fatal {
             if !self.is_feed() || self.options.strict {
                 return Err(error.clone().at_line(base_line + line));
             }
             self.report.unreadable += block.fatal_rows;
             if self.report.examples.len() < EXAMPLES {
-                let place = located(&self.file, base_line + line);
-                self.report.examples.push(format!("{place}: {error}"));
+                let row = located(&self.file, base_line + line);
+                self.report.examples.push(format!("{row}: {error}"));
             }
         }
-        if let Some((line, cause)) = block.examples.first().filter(|_| self.options.strict) {
+        if self.options.strict
+            && let Some(BadRow { line, cause }) = block.examples.first()
+        {
             let message = format!("{cause} (--strict stops at the first unreadable row)");
             return Err(Error::invalid(message).at_line(base_line + line));
         }
-        for (line, cause) in block.examples.iter().take(EXAMPLES - self.report.examples.len()) {
+        for BadRow { line, cause } in
+            block.examples.iter().take(EXAMPLES - self.report.examples.len())
+        {
             self.report
                 .examples
                 .push(format!("{}: {cause}", located(&self.file, base_line + line)));
@@ -262,18 +319,19 @@ impl Collector {
         Ok(())
     }
 
-    /// Where the id's trajectory is in this batch.
-    pub(crate) fn place(&mut self, id: &str, owner: &str) -> Result<usize> {
-        let place = self.places.get(id).copied().unwrap_or_else(|| {
+    /// The index of the id's trajectory in this batch, which gains one if the id is new. Fails if
+    /// the id already has another owner.
+    pub(crate) fn slot(&mut self, id: &str, owner: &str) -> Result<usize> {
+        let slot = self.slots.get(id).copied().unwrap_or_else(|| {
             self.held_name_bytes += 2 * id.len() + owner.len() + Self::NAME_OVERHEAD;
-            self.places.insert(id.to_owned(), self.trajectories.len());
+            self.slots.insert(id.to_owned(), self.trajectories.len());
             self.trajectories.push(Trajectory::new(id, Vec::new()));
             self.trajectories.len() - 1
         });
-        let trajectory = &mut self.trajectories[place];
-        self.movers.visit(place, trajectory);
+        let trajectory = &mut self.trajectories[slot];
+        self.movers.visit(slot, trajectory);
         if owner.is_empty() {
-            return Ok(place);
+            return Ok(slot);
         }
         let first_owner = || self.movers.earlier_owner(id).unwrap_or(owner).to_owned();
         let known = trajectory.owner.get_or_insert_with(first_owner);
@@ -287,39 +345,27 @@ impl Collector {
                 owner.clone_into(known);
             }
         }
-        Ok(place)
-    }
-
-    /// Adds a fix whose local time came twice, as the one that carries on from the rows before.
-    fn push_repeated(&mut self, place: usize, mut fix: Fix, again_after: i64) {
-        let Trajectory { id, fixes, .. } = &mut self.trajectories[place];
-        let before = self.tails.get(id).into_iter().flatten().chain(fixes.iter());
-        let mut times = before.rev().map(|fix| fix.time.as_millis());
-        let first = fix.time.as_millis();
-        if is_second_coming(first, again_after, times.next(), times.next()) {
-            fix.time = Timestamp::from_millis(first + again_after);
-        }
-        fixes.push(fix);
-        self.repeated_times += 1;
+        Ok(slot)
     }
 
     fn send(&mut self, turn: Turn) -> Result<()> {
-        let Some(coordinates) = self.report.coordinates.filter(|_| self.held_fixes > 0) else {
+        let Some(coordinates) = self.report.coordinates else { return Ok(()) };
+        if self.held_fixes == 0 {
             return Ok(());
-        };
+        }
         let mut trajectories = mem::take(&mut self.trajectories);
         self.check_ids(&trajectories, coordinates, turn)?;
         self.ground.is_fixed = true;
-        self.places.clear();
-        self.tails.clear();
+        self.slots.clear();
+        if self.options.timezone.is_some() {
+            self.repeated_times.remember(&trajectories);
+        }
         self.held_fixes = 0;
         self.held_name_bytes = 0;
         for Trajectory { id, owner, fixes, .. } in &mut trajectories {
             owner.take_if(|owner| owner == id);
-            if self.options.timezone.is_some() {
-                self.tails.insert(id.clone(), fixes[fixes.len().saturating_sub(2)..].to_vec());
-            }
-            if let Some(limit) = self.options.max_speed {
+
+            if let Some(limit) = self.options.max_metres_a_second {
                 let dropped = speed::drop_jumps(fixes, coordinates, limit);
                 self.report.skipped[Skip::TooFast as usize] += dropped as u64;
                 self.report.include(&in_time_order(fixes));
@@ -340,23 +386,29 @@ impl Collector {
         coordinates: Coordinates,
         turn: Turn,
     ) -> Result<()> {
-        let is_whole_input = turn == Turn::Last && self.report.fixes == 0;
-        for (place, trajectory) in batch.iter().enumerate() {
+        let is_remainder = turn == Turn::Last && self.report.fixes > 0;
+        let share = if is_remainder { Share::Remainder } else { Share::Typical };
+        for (slot, trajectory) in batch.iter().enumerate() {
             let sorted = in_time_order(&trajectory.fixes);
-            self.movers.scan(place, trajectory, &sorted, coordinates, &mut self.report);
+            self.movers.scan(slot, trajectory, &sorted, coordinates, &mut self.report);
             if turn == Turn::NotLast {
                 self.movers.remember(trajectory, &sorted);
             }
-            // Otherwise the jumps must go first.
-            if self.options.max_speed.is_none() {
+            // With a max speed, the fixes are counted once the jumps have been dropped.
+            if self.options.max_metres_a_second.is_none() {
                 self.report.include(&sorted);
             }
         }
         self.movers.judge(batch, coordinates, &mut self.ground, &self.options, &mut self.report)?;
-        if self.options.trust_ids {
-            return Ok(());
+        if !self.options.trust_ids {
+            self.note_split_movers(batch, coordinates, share);
         }
-        if let Some([one, other]) = doubts::look_alikes(batch, &self.places) {
+        Ok(())
+    }
+
+    /// Notes signs that one mover has several ids.
+    fn note_split_movers(&mut self, batch: &[Trajectory], coordinates: Coordinates, share: Share) {
+        if let Some([one, other]) = doubts::look_alikes(batch, &self.slots) {
             self.report.notes.add_once(&format!(
                 "the ids {} and {} differ only in their spaces, and are kept apart",
                 shown(one),
@@ -366,9 +418,9 @@ impl Collector {
         let has_one_fix_each = batch.len() > 1 && batch.len() == self.held_fixes;
         let is_guess =
             self.options.columns.id.is_none() && self.movers.origin.naming != Naming::Broadcast;
-        let is_all_alike = is_whole_input || turn == Turn::NotLast;
+
         if has_one_fix_each
-            && is_all_alike
+            && share == Share::Typical
             && is_guess
             && doubts::only_numbers_rows(batch, coordinates)
         {
@@ -377,7 +429,6 @@ impl Collector {
                  name another with --columns id=NAME, or none with --columns id=",
             );
         }
-        Ok(())
     }
 
     /// Sends the last batch, unless the input as a whole is too poor.
@@ -401,15 +452,10 @@ impl Collector {
 
     fn add_notes(&mut self) {
         let report = &mut self.report;
-        if self.repeated_times > 0 {
-            report.notes.add(format!(
-                "{} in the hour that came twice when clocks went back; \
-                 the order of each id's rows decided which was meant",
-                counted(self.repeated_times, "time was", "times were")
-            ));
+        if let Some(note) = self.repeated_times.note() {
+            report.notes.add(note);
         }
-        let year_1971 = Timestamp::from_seconds(365 * 86_400);
-        if report.time_span().is_some_and(|(from, to)| from.as_millis() >= 0 && to < year_1971) {
+        if report.is_all_in_1970() {
             let note = "all times fall in 1970; numbers count from then, so if they are in \
                         another unit pass --time-format epoch-s, epoch-ms or excel";
             report.notes.add(note.into());
@@ -422,7 +468,7 @@ impl Collector {
         causes.extend(report.skips().map(|skip| format!("skipped {skip}")));
         causes.extend(report.passed_over().into_iter().chain(report.passed_over_why.clone()));
         if report.examples.is_empty() {
-            causes.extend(report.notes.first.last().map(|(note, _)| note.clone()));
+            causes.extend(report.notes.texts().last().map(String::from));
         }
         Error::invalid(format!("no row is usable: {}", causes.join("; ")))
     }
@@ -435,19 +481,4 @@ fn in_time_order(fixes: &[Fix]) -> Cow<'_, [Fix]> {
         sorted.to_mut().sort_by_key(|fix| fix.time);
     }
     sorted
-}
-
-/// Whether a local time that came at `first` and again later means the later, given the times of
-/// the two rows before. Rows may run forwards or backwards.
-fn is_second_coming(first: i64, again_after: i64, last: Option<i64>, before: Option<i64>) -> bool {
-    let Some(last) = last else { return false };
-    let step = before.map_or(0, |before| last - before);
-    let second = first + again_after;
-    // The same time twice is a duplicate row, unless rows are as far apart as the clocks moved.
-    let is_sparse = step.abs() >= again_after;
-    if step < 0 {
-        second < last || (second == last && !is_sparse)
-    } else {
-        first < last || (first == last && is_sparse)
-    }
 }

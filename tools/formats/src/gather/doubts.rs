@@ -4,16 +4,16 @@ use foldhash::HashMap;
 use stsdb::{Coordinates, Fix, Trajectory};
 
 use crate::position::metres_between;
+use crate::time::DAY_MILLIS;
 
-/// A live feed's batch is seldom longer than the first, and never than the second.
+/// A live feed's batch seldom spans this long, and never spans more than a day.
 const LONG_BATCH_MILLIS: i64 = 600_000;
-const DAY_MILLIS: i64 = 86_400_000;
 const TOP_METRES_A_SECOND: f64 = 70.0;
 
 /// Two ids that differ only in spaces, which no one can see.
 pub(super) fn look_alikes(
     batch: &[Trajectory],
-    places: &HashMap<String, usize>,
+    slots: &HashMap<String, usize>,
 ) -> Option<[String; 2]> {
     let mut seen: HashMap<String, &str> = HashMap::default();
     for Trajectory { id, .. } in batch {
@@ -26,7 +26,7 @@ pub(super) fn look_alikes(
             continue;
         }
         let twin =
-            if places.contains_key(&plain) { Some(&*plain) } else { seen.get(&plain).copied() };
+            if slots.contains_key(&plain) { Some(&*plain) } else { seen.get(&plain).copied() };
         if let Some(twin) = twin {
             return Some([spelled_out(id), spelled_out(twin)]);
         }

@@ -8,9 +8,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use stsdb::{Coordinates, Fix};
 
+use super::block::{CheckedFix, Run, SystemChange};
 use super::{Block, Collector, Rules};
 use crate::crs::{self, Crs, Projection};
 use crate::fault::{Fault, Skip};
+use crate::position::Xy;
 use crate::text::shown;
 use crate::time::When;
 use crate::{Error, Result};
@@ -41,13 +43,18 @@ impl Ground {
 
     /// The system of each fix of a block, from a file in the system `file`, if it has one.
     pub(super) fn systems(&mut self, file: Option<&Crs>, block: &Block) -> Result<Systems> {
-        let mut stretches = vec![(0, file.cloned().unwrap_or(Crs::Metres))];
-        for &(first_fix, code) in block.systems.iter().filter(|_| file.is_some()) {
-            let crs = self.of_code(code)?;
-            let is_grid = matches!(file, Some(Crs::Grid(_)));
-            stretches.push((first_fix, if is_grid { crs.into_grid() } else { crs }));
+        let mut stretches =
+            vec![Stretch { first_fix: 0, crs: file.cloned().unwrap_or(Crs::Metres) }];
+        if let Some(file) = file {
+            for &SystemChange { first_fix, code } in &block.systems {
+                let mut crs = self.of_code(code)?;
+                if matches!(file, Crs::Grid(_)) {
+                    crs = crs.into_grid();
+                }
+                stretches.push(Stretch { first_fix, crs });
+            }
         }
-        Ok(Systems { stretches, rules: Rules::new(Coordinates::LonLat, false) })
+        Ok(Systems { stretches, rules: Rules::new(Coordinates::LonLat) })
     }
 
     fn of_code(&mut self, code: u32) -> Result<Crs> {
@@ -62,19 +69,25 @@ impl Ground {
 
 /// The systems of one block's fixes.
 pub(super) struct Systems {
-    /// The index from which each holds.
-    stretches: Vec<(usize, Crs)>,
+    /// In order. The first begins at fix 0.
+    stretches: Vec<Stretch>,
     rules: Rules,
+}
+
+/// Consecutive fixes in one system.
+struct Stretch {
+    first_fix: usize,
+    crs: Crs,
 }
 
 impl Systems {
     /// Where the block's fix of this index is, on the globe if its system has a tie to that.
-    pub(super) fn place(&self, index: usize, fix: &Fix) -> Result<(f64, f64), Fault> {
-        let stretch = self.stretches.partition_point(|(start, _)| *start <= index) - 1;
-        match &self.stretches[stretch].1 {
+    pub(super) fn place(&self, index: usize, fix: &Fix) -> Result<Xy, Fault> {
+        let stretch = self.stretches.partition_point(|stretch| stretch.first_fix <= index) - 1;
+        match &self.stretches[stretch].crs {
             Crs::Mapped(projection) | Crs::Grid(projection) => place(projection, fix, self.rules),
             Crs::Degrees => self.rules.check(fix.x, fix.y),
-            Crs::Metres => Ok((fix.x, fix.y)),
+            Crs::Metres => Ok(Xy { x: fix.x, y: fix.y }),
         }
     }
 }
@@ -109,8 +122,7 @@ impl Collector {
 
     /// All that has been noted, and what would be if the file were reprojected.
     pub(crate) fn doubts(&self) -> Vec<String> {
-        let notes = self.report.notes.first.iter().map(|(note, _)| note);
-        notes.chain(&self.ground.doubt).cloned().collect()
+        self.report.notes.texts().chain(self.ground.doubt.as_deref()).map(String::from).collect()
     }
 
     /// The projection that the file's coordinates are in, if it has one.
@@ -147,11 +159,12 @@ impl Collector {
     pub(super) fn reprojected(&mut self, block: &Block) -> Result<Option<Block>> {
         let Some(file) = self.ground.file.clone() else { return Ok(None) };
         let mut systems = self.ground.systems(Some(&file), block)?;
-        for (index, (start, crs)) in systems.stretches.iter().enumerate() {
-            let end = systems.stretches.get(index + 1).map_or(block.len(), |next| next.0);
-            self.stays_as_written(crs, &block.fixes[*start..end])?;
+        for (index, Stretch { first_fix, crs }) in systems.stretches.iter().enumerate() {
+            let end = systems.stretches.get(index + 1).map_or(block.len(), |next| next.first_fix);
+            self.stays_as_written(crs, &block.fixes[*first_fix..end])?;
         }
-        let is_all_degrees = systems.stretches.iter().all(|(_, crs)| matches!(crs, Crs::Degrees));
+        let is_all_degrees =
+            systems.stretches.iter().all(|stretch| matches!(stretch.crs, Crs::Degrees));
         if self.report.coordinates != Some(Coordinates::LonLat) || is_all_degrees {
             return Ok(None);
         }
@@ -168,7 +181,8 @@ impl Collector {
         }
     }
 
-    /// Settles the ground for some fixes in one system.
+    /// Settles the ground for some fixes in one system, and returns whether their numbers need no
+    /// reprojection. If they do, the fixes that are held move to the globe first.
     fn stays_as_written(&mut self, crs: &Crs, fixes: &[Fix]) -> Result<bool> {
         let Some(first) = fixes.first() else { return Ok(true) };
         let (Crs::Mapped(projection) | Crs::Grid(projection)) = crs else {
@@ -211,7 +225,7 @@ impl Collector {
         self.report.coordinates = Some(Coordinates::LonLat);
         let Some(grid) = self.ground.grid.take() else { return Ok(()) };
         self.note_reprojection(&grid);
-        let rules = Rules::new(Coordinates::LonLat, self.options.keep_zero);
+        let rules = self.options.rules(Coordinates::LonLat);
         let lost = self.move_held(|fix| place(&grid, fix, rules).ok());
         self.report.skipped[Skip::NoPosition as usize] += lost;
         Ok(())
@@ -242,7 +256,7 @@ fn is_true(projection: &Projection, fixes: &[Fix]) -> bool {
         && true_probes * 2 >= probes.len()
 }
 
-fn place(projection: &Projection, fix: &Fix, rules: Rules) -> Result<(f64, f64), Fault> {
+fn place(projection: &Projection, fix: &Fix, rules: Rules) -> Result<Xy, Fault> {
     if fix.x == 0.0 && fix.y == 0.0 && !rules.keep_zero {
         return Err(Fault::Skip(Skip::Zero));
     }
@@ -276,17 +290,19 @@ fn fits_no_plane(projection: &Projection, other_grid: Option<&Projection>) -> Er
 
 impl Block {
     /// The same rows, each fix at the position that `moved` gives for it and its index.
-    fn mapped(&self, moved: impl Fn(usize, &Fix) -> Result<(f64, f64), Fault>) -> Self {
+    fn mapped(&self, moved: impl Fn(usize, &Fix) -> Result<Xy, Fault>) -> Self {
         let mut block = Self { names: self.names.clone(), ..Self::default() };
         let mut repeated = self.repeated.iter().peekable();
         for (run, fixes) in self.runs() {
-            block.runs.push(super::block::Run { first_fix: block.len(), ..run.clone() });
+            block.runs.push(Run { first_fix: block.len(), ..run.clone() });
             for index in fixes {
                 let fix = &self.fixes[index];
-                let again_after =
-                    repeated.next_if(|(at, _)| *at == index).map_or(0, |&(_, after)| after);
-                let when = When { time: fix.time, again_after };
-                block.add(run.line, moved(index, fix).map(|position| (when, position)));
+                let again_after_millis = repeated
+                    .next_if(|next| next.index == index)
+                    .map_or(0, |repeat| repeat.again_after_millis);
+                let when = When { time: fix.time, again_after_millis };
+                block
+                    .add(run.line, moved(index, fix).map(|position| CheckedFix { when, position }));
             }
         }
         block

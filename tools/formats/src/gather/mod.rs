@@ -6,11 +6,14 @@ mod doubts;
 mod ground;
 mod movers;
 mod outlet;
+mod repeated;
 mod speed;
 mod tracks;
 
-pub(crate) use block::{Block, Rules};
+pub(crate) use block::{Block, CheckedFix, Rules};
 pub use collector::Batch;
 pub(crate) use collector::Collector;
+#[cfg(feature = "arrow")]
+pub(crate) use collector::SlottedFix;
 pub(crate) use movers::{Hint, Look, Naming, Origin, Piece, StoredCheck, Watched, fingerprint};
-pub(crate) use tracks::{Label, Tracks};
+pub(crate) use tracks::{FileId, Label, Track, Tracks};

@@ -5,6 +5,7 @@ use std::sync::mpsc::SyncSender;
 
 use stsdb::Timestamp;
 
+use super::block::Repeat;
 use super::{Block, Collector};
 use crate::fault::Skip;
 use crate::live::Portion;
@@ -32,25 +33,26 @@ impl Collector {
             for index in fixes {
                 let mut fix = block.fixes[index];
                 // Of the two comings of a local time, a feed is at the one nearer to its last fix.
-                if let Some(&(_, again_after)) = repeated.next_if(|&&(at, _)| at == index) {
-                    let half_way = Timestamp::from_millis(fix.time.as_millis() + again_after / 2);
+                if let Some(&Repeat { again_after_millis, .. }) =
+                    repeated.next_if(|next| next.index == index)
+                {
+                    let half_way =
+                        Timestamp::from_millis(fix.time.as_millis() + again_after_millis / 2);
                     if outlet.latest.is_some_and(|latest| latest > half_way) {
-                        fix.time = Timestamp::from_millis(fix.time.as_millis() + again_after);
+                        fix.time =
+                            Timestamp::from_millis(fix.time.as_millis() + again_after_millis);
                     }
                 }
                 outlet.latest = Some(fix.time);
-                outlet.portion.push(
-                    &block.names[run.id.clone()],
-                    &block.names[run.owner.clone()],
-                    fix,
-                );
+                outlet.portion.push(block.id(run), block.owner(run), fix);
                 self.report.include(&[fix]);
             }
         }
         self.ground.is_fixed |= !block.fixes.is_empty();
     }
 
-    /// It fails if the feed has given many rows that should be fixes, and no fix.
+    /// Hands on the fixes since the last call, and blocks while the caller is too far behind. Fails
+    /// if the feed has given many rows that should be fixes, and no fix.
     pub(crate) fn send_portion(&mut self) -> Result<()> {
         if self.report.fixes == 0 && self.unusable_rows() > limits::TITLE_ROWS as u64 {
             return Err(self.nothing_usable());

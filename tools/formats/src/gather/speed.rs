@@ -9,13 +9,17 @@ use stsdb::{Coordinates, Fix};
 use crate::position::metres_between;
 
 /// How many stretches ahead a return is looked for.
-const REACH: usize = 32;
+const REACH_STRETCHES: usize = 32;
 /// The most fixes at an end of a trajectory that can be dropped with no return to show for it.
-const STRAY_END: usize = 3;
+const STRAY_END_FIXES: usize = 3;
 
 /// Removes the jumps, keeps the order of the rest, and returns how many went.
-pub(super) fn drop_jumps(fixes: &mut Vec<Fix>, coordinates: Coordinates, limit: f64) -> usize {
-    let limit = Limit { coordinates, metres_per_second: limit };
+pub(super) fn drop_jumps(
+    fixes: &mut Vec<Fix>,
+    coordinates: Coordinates,
+    metres_per_second: f64,
+) -> usize {
+    let limit = Limit { coordinates, metres_per_second };
     let mut sorted = fixes.clone();
     sorted.sort_by_key(|fix| fix.time);
     // Of two fixes at one time a database keeps the first, so that is the one to judge.
@@ -69,7 +73,9 @@ impl Limit {
                     && self.allows(before, after)
                     && 2.0 * apart(before, after) < apart(before, fix).min(apart(fix, after))
             });
-            good.extend((!is_spike).then_some(fix));
+            if !is_spike {
+                good.push(*fix);
+            }
         }
         good
     }
@@ -78,19 +84,23 @@ impl Limit {
 /// The stretches to keep, walking away from the trusted first one.
 fn onward<'a>(stretches: &[&'a [Fix]], joins: impl Fn(&[Fix], &[Fix]) -> bool) -> Vec<&'a [Fix]> {
     let size = |some: &[&[Fix]]| some.iter().map(|stretch| stretch.len()).sum::<usize>();
-    let (mut kept, mut rest) = (vec![stretches[0]], &stretches[1..]);
-    let (mut behind, mut ahead) = (stretches[0].len(), size(rest));
+    let mut kept = vec![stretches[0]];
+    let mut rest = &stretches[1..];
+    let mut fixes_kept = stretches[0].len();
+    let mut fixes_left = size(rest);
     while !rest.is_empty() {
         // Given long enough any place is in reach, so what is dropped must be the smaller part.
-        let is_small = |away: usize| away <= behind.min(ahead - away).max(STRAY_END);
-        let back = rest.iter().take(REACH).position(|next| joins(kept[kept.len() - 1], next));
+        let is_small = |away: usize| away <= fixes_kept.min(fixes_left - away).max(STRAY_END_FIXES);
+        let back =
+            rest.iter().take(REACH_STRETCHES).position(|next| joins(kept[kept.len() - 1], next));
         let back = back.filter(|&at| is_small(size(&rest[..at])));
-        if back.is_none() && ahead <= STRAY_END && ahead < behind {
+        if back.is_none() && fixes_left <= STRAY_END_FIXES && fixes_left < fixes_kept {
             break;
         }
         let next = back.unwrap_or(0);
         kept.push(rest[next]);
-        (behind, ahead) = (behind + rest[next].len(), ahead - size(&rest[..=next]));
+        fixes_kept += rest[next].len();
+        fixes_left -= size(&rest[..=next]);
         rest = &rest[next + 1..];
     }
     kept

@@ -1,7 +1,6 @@
 //! Gives ids to the tracks of a file that need not name them.
 
 use std::collections::HashSet;
-use std::mem;
 
 use super::{Block, Collector};
 use crate::Result;
@@ -16,11 +15,25 @@ pub(crate) struct Label {
     pub(crate) line: u64,
 }
 
+/// A track whose fixes are held.
+pub(crate) struct Track {
+    pub(crate) label: Label,
+    pub(crate) block: Block,
+}
+
+/// Whether a track may take the id of its file.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum FileId {
+    Free,
+    /// Other fixes of the file have that id, or have as good a claim to it.
+    Taken,
+}
+
 /// The only track with no id takes the file's. Several become `FILE/TITLE` or `FILE/NUMBER`.
 pub(crate) struct Tracks<'a> {
     file_id: &'a str,
     /// The first track with no id waits until it is known whether there is another.
-    waiting: Option<(Label, Block)>,
+    waiting: Option<Track>,
     given: HashSet<String>,
 }
 
@@ -43,7 +56,7 @@ impl<'a> Tracks<'a> {
             return out.take(&block, 0);
         }
         if label.id.is_none() && self.waiting.is_none() && self.given.is_empty() {
-            self.waiting = Some((label, block));
+            self.waiting = Some(Track { label, block });
             return Ok(());
         }
         self.add_part(&mut label, block, out)
@@ -57,28 +70,32 @@ impl<'a> Tracks<'a> {
         out: &mut Collector,
     ) -> Result<()> {
         if label.id.is_none() {
-            self.release(false, out)?;
-            label.id = Some(self.new_id(&label.title, self.given.is_empty()));
+            self.release(FileId::Taken, out)?;
+            let file_id = if self.given.is_empty() { FileId::Free } else { FileId::Taken };
+            label.id = Some(self.new_id(&label.title, file_id));
         }
         block.name_all(label.id.as_deref().unwrap_or_default(), &label.owner, label.line);
         out.take(&block, 0)
     }
 
-    /// Ends the file. `is_file_id_free` is false if something else in it has taken that id.
-    pub(crate) fn release(&mut self, is_file_id_free: bool, out: &mut Collector) -> Result<()> {
-        let Some((mut label, block)) = mem::take(&mut self.waiting) else { return Ok(()) };
-        label.id = Some(self.new_id(&label.title, is_file_id_free));
+    /// Names the waiting track, if there is one, and hands it on. A reader calls this at the end of
+    /// its file.
+    pub(crate) fn release(&mut self, file_id: FileId, out: &mut Collector) -> Result<()> {
+        let Some(Track { mut label, block }) = self.waiting.take() else { return Ok(()) };
+        label.id = Some(self.new_id(&label.title, file_id));
         self.add_part(&mut label, block, out)
     }
 
-    fn new_id(&mut self, title: &str, is_alone: bool) -> String {
-        let (file, number) = (self.file_id, self.given.len() + 1);
-        let mut id = match title.trim() {
-            _ if is_alone => file.to_owned(),
-            title if title.is_empty() || title.len() > Self::TITLE_BYTES => {
-                format!("{file}/{number}")
-            }
-            title => format!("{file}/{title}"),
+    fn new_id(&mut self, title: &str, file_id: FileId) -> String {
+        let file = self.file_id;
+        let number = self.given.len() + 1;
+        let title = title.trim();
+        let mut id = if file_id == FileId::Free {
+            file.to_owned()
+        } else if title.is_empty() || title.len() > Self::TITLE_BYTES {
+            format!("{file}/{number}")
+        } else {
+            format!("{file}/{title}")
         };
         while !self.given.insert(id.clone()) {
             id = format!("{id}/{number}");

@@ -22,38 +22,46 @@ enum Source {
     Around,
 }
 
+struct Column {
+    name: String,
+    source: Source,
+}
+
 #[derive(Default)]
-pub(super) struct Layout {
-    columns: Vec<(String, Source)>,
+pub(super) struct Schema {
+    columns: Vec<Column>,
     names: HashSet<String>,
 }
 
-impl Layout {
+impl Schema {
     /// The names of all properties, and `id` if features' own ids repeat and so name tracks.
     pub(super) fn of_plain_members(records: &[Record], columns: &Columns) -> Self {
-        let mut layout = Self::default();
+        let mut schema = Self::default();
         let members = records.iter().flat_map(|record| properties(&record.json).members());
         let mut filled = HashSet::new();
         for (name, value) in members.filter(|(_, value)| value.is_scalar()) {
-            layout.add_if_room(name, Source::Plain);
-            if value.is_some() && layout.names.contains(&**name) {
+            schema.add_if_room(name, Source::Plain);
+            if value.is_some() && schema.names.contains(&**name) {
                 filled.insert(&**name);
             }
         }
-        layout.drop_null_ids(&filled, columns);
+        schema.drop_null_ids(&filled, columns);
         let mut ids = HashSet::new();
         let own_ids = records.iter().map(|record| record.json.get("id")).filter(|id| id.is_some());
         if !own_ids.into_iter().all(|id| ids.insert(id.to_string())) {
-            layout.add_if_room("id", Source::Plain);
+            schema.add_if_room("id", Source::Plain);
         }
-        layout
+        schema
     }
 
     /// Apps write `"track_id": null` for a fix that is in no track, so it cannot be the id.
     fn drop_null_ids(&mut self, filled: &HashSet<&str>, columns: &Columns) {
-        while let (None, Ok((id, _))) = (&columns.id, self.header().identity(columns, |_| true)) {
-            let is_null = |at: &usize| !filled.contains(self.columns[*at].0.as_str());
-            let Some(at) = id.into_iter().find(is_null) else { return };
+        if columns.id.is_some() {
+            return;
+        }
+        while let Ok(identity) = self.header().identity(columns) {
+            let is_null = |at: &usize| !filled.contains(self.columns[*at].name.as_str());
+            let Some(at) = identity.id.into_iter().find(is_null) else { return };
             // Its name stays taken, so that it is not added again.
             self.columns.remove(at);
         }
@@ -99,19 +107,21 @@ impl Layout {
     fn add(&mut self, name: &str, source: Source) {
         if !self.names.contains(name) {
             self.names.insert(name.to_owned());
-            self.columns.push((name.to_owned(), source));
+            self.columns.push(Column { name: name.to_owned(), source });
         }
     }
 
     pub(super) fn header(&self) -> Header {
-        Header::new(self.columns.iter().map(|(name, _)| name.clone()).collect())
+        Header::new(self.columns.iter().map(|column| column.name.clone()).collect())
     }
 
     pub(super) fn rows(&self, records: &[Record], is_wanted: impl Fn(usize) -> bool) -> Rows {
         let mut rows = Rows::new(self.columns.len());
         rows.lines.extend(records.iter().map(|record| record.line));
-        for (at, (name, source)) in self.columns.iter().enumerate().filter(|&(at, _)| is_wanted(at))
-        {
+        for (at, Column { name, source }) in self.columns.iter().enumerate() {
+            if !is_wanted(at) {
+                continue;
+            }
             for record in records {
                 rows.columns[at].write(value(record, name, *source));
                 rows.columns[at].end_cell();

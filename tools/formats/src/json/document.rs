@@ -5,8 +5,8 @@ use std::mem;
 use stsdb::Coordinates;
 
 use super::google::{self, History};
-use super::nested::{Finder, Unnested};
-use super::points::Points;
+use super::nested::{Finder, InnerList, Unnested};
+use super::points::{Points, Unmapped};
 use super::value::{Json, Record};
 use super::{aisstream, lines};
 use crate::fault::{Fault, Skip};
@@ -34,12 +34,13 @@ pub(super) struct Document<'a> {
 impl<'a> Document<'a> {
     pub fn new(name: &'a Name, out: &'a mut Collector) -> Self {
         Self {
-            times: TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone()),
+            times: out.options.time_parser(),
             coordinates: out.declare(Ok(crs::Crs::Degrees)).unwrap_or(Coordinates::LonLat),
+            history: History::new(&name.id, &out.options),
             out,
             points: Points::new(&name.id),
             tracks: Tracks::new(&name.id),
-            history: History::new(&name.id),
+
             left_out: Block::default(),
             has_features: false,
             has_lines: false,
@@ -55,7 +56,7 @@ impl<'a> Document<'a> {
         let name = value.any(&["properties.name", "properties.href", "properties.code", "wkid"]);
         let name = if value.is_scalar() { value } else { name };
         match &**key {
-            // The second is Esri's name for it.
+            // Esri calls the reference system `spatialReference`.
             "crs" | "spatialReference" if value.is_some() => {
                 let before = self.out.projection().map(|projection| projection.name.clone());
                 self.coordinates = self.out.declare(crs::by_name(&name.to_string()))?;
@@ -121,7 +122,7 @@ impl<'a> Document<'a> {
         self.settings_of_collections(&record.json)?;
         let columns = &self.out.options.columns;
         let place = columns.y.as_deref().or(columns.x.as_deref()).or(columns.geometry.as_deref());
-        match Finder(place).unnest(record) {
+        match (Finder { named_place: place }).unnest(record) {
             Unnested::Row(record) => self.points.add(record, None, self.out),
             Unnested::RowBesideList(record, list) => {
                 self.out.report.notes.add_once(&format!(
@@ -131,8 +132,8 @@ impl<'a> Document<'a> {
                 self.points.add(record, None, self.out)
             }
             Unnested::Lists { line, bytes, lists } => {
-                let bytes = bytes / lists.iter().map(|(_, items)| items.len()).sum::<usize>();
-                for (outer, items) in lists {
+                let bytes = bytes / lists.iter().map(|list| list.items.len()).sum::<usize>();
+                for InnerList { outer, items } in lists {
                     for json in items {
                         self.record(Record { json, line, bytes, outer: Some(outer.clone()) }, "")?;
                     }
@@ -145,7 +146,8 @@ impl<'a> Document<'a> {
     fn feature(&mut self, mut record: Record) -> Result<()> {
         // A feature is whole in itself.
         record.outer = None;
-        let (feature, line) = (&record.json, record.line);
+        let feature = &record.json;
+        let line = record.line;
         let geometry = feature.any(&["temporalGeometry", "geometry"]);
         for member in feature.members().iter().chain(geometry.members()) {
             self.setting(member)?;
@@ -172,10 +174,10 @@ impl<'a> Document<'a> {
 
     /// Whole tracks are named only at the end of their file.
     fn require_no_feed(&self) -> Result<()> {
-        match self.out.is_feed() {
-            true => Err(Error::invalid("it is no single fix; store tracks with `stsdb import`")),
-            false => Ok(()),
+        if self.out.is_feed() {
+            return Err(Error::invalid("it is no single fix; store tracks with `stsdb import`"));
         }
+        Ok(())
     }
 
     /// Counts a line of a feed as unreadable.
@@ -186,8 +188,8 @@ impl<'a> Document<'a> {
     /// Hands on the records of a feed so far, of which the first is on `line`.
     pub fn flush_feed(&mut self, line: u64) -> Result<()> {
         self.points.flush(self.out)?;
-        if let Some((count, error)) = self.points.unmapped.take() {
-            self.left_out.reject_many(line, Fault::Unreadable(error.to_string()), count);
+        if let Some(Unmapped { records, cause }) = self.points.unmapped.take() {
+            self.left_out.reject_many(line, Fault::Unreadable(cause.to_string()), records);
         }
         self.out.take(&mem::take(&mut self.left_out), 0)
     }
@@ -195,14 +197,14 @@ impl<'a> Document<'a> {
     pub fn finish(mut self) -> Result<()> {
         self.history.flush(self.out)?;
         self.points.flush(self.out)?;
-        self.tracks.release(!self.points.has_taken_file_id(), self.out)?;
+        self.tracks.release(self.points.file_id_use(), self.out)?;
         if self.has_lines || self.history.is_started() || self.points.is_started() {
-            let untimed = self.points.unmapped.map_or(0, |(count, _)| count);
+            let untimed = self.points.unmapped.map_or(0, |unmapped| unmapped.records);
             self.left_out.reject_many(0, Fault::Skip(Skip::NotATrack), untimed);
             return self.out.take(&self.left_out, 0);
         }
         Err(match self.points.unmapped {
-            Some((_, error)) => error.with_kind(ErrorKind::Unrecognised),
+            Some(unmapped) => unmapped.cause.with_kind(ErrorKind::Unrecognised),
             None => Error::unrecognised(
                 "found no points with a time and no lines with a time for each point; lines need \
                  a property such as datetimes or coordTimes, or name it with --columns time=NAME",

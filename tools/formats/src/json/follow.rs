@@ -37,7 +37,8 @@ fn take(json: Json, line: u64, document: &mut Document) -> Result<()> {
     }
 }
 
-/// It takes the marks that stand around the items of a JSON text sequence or a list.
+/// Parses one line. The record separator of a JSON text sequence may precede it, and the comma of a
+/// list may follow it.
 fn parse(line: &[u8]) -> Result<Json> {
     fn whole<'a>(text: impl serde_json::de::Read<'a>) -> serde_json::Result<Json> {
         let mut parser = serde_json::Deserializer::new(text);

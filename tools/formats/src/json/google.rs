@@ -9,12 +9,15 @@ use std::mem;
 use stsdb::{Coordinates, Timestamp};
 
 use super::value::{Json, Record};
+use crate::ReadOptions;
 use crate::Result;
 use crate::fault::{Fault, Skip};
+use crate::gather::CheckedFix;
 use crate::gather::{Block, Collector, Rules};
+use crate::position::Xy;
 use crate::position::degrees;
 use crate::text::shown;
-use crate::time::{TimeFormat, TimeParser, When};
+use crate::time::{TimeParser, When};
 
 const BLOCK_FIXES: usize = 50_000;
 const START: [&str; 3] = ["startTime", "duration.startTimestamp", "duration.startTimestampMs"];
@@ -48,27 +51,35 @@ pub(super) struct History<'a> {
     block: Block,
     /// The id of the block's latest run.
     id: Option<String>,
-    /// `None` before the first record.
-    reading: Option<(TimeParser, Rules)>,
+    times: TimeParser,
+    rules: Rules,
+    is_started: bool,
     first_device: Option<String>,
     line: u64,
 }
 
 impl<'a> History<'a> {
-    pub(super) fn new(file_id: &'a str) -> Self {
-        let block = Block::default();
-        Self { file_id, block, id: None, reading: None, first_device: None, line: 0 }
+    pub(super) fn new(file_id: &'a str, options: &ReadOptions) -> Self {
+        Self {
+            file_id,
+            block: Block::default(),
+            id: None,
+            times: options.standard_time_parser(),
+            rules: options.rules(Coordinates::LonLat),
+            is_started: false,
+            first_device: None,
+            line: 0,
+        }
     }
 
     pub(super) fn is_started(&self) -> bool {
-        self.reading.is_some()
+        self.is_started
     }
 
     pub(super) fn add(&mut self, record: &Record, out: &mut Collector) -> Result<()> {
-        if self.reading.is_none() {
+        if !self.is_started {
             out.recognised("Google location history".into(), Coordinates::LonLat)?;
-            let times = TimeParser::new(TimeFormat::Auto, out.options.timezone.clone());
-            self.reading = Some((times, Rules::new(Coordinates::LonLat, out.options.keep_zero)));
+            self.is_started = true;
         }
         self.line = record.line;
         match self.name(&record.json, out) {
@@ -108,8 +119,8 @@ impl<'a> History<'a> {
     }
 
     fn add_fixes(&mut self, record: &Json) {
-        let segment = record.any(&["placeVisit", "activitySegment"]);
-        let segment = if segment.is_some() { segment } else { record };
+        let segment = record.any(&["placeVisit", "activitySegment"]).or(record);
+
         let signal = record.any(&["position", "rawSignal.signal.position"]);
         let path = segment.any(&["timelinePath", "simplifiedRawPath.points"]).items();
         let stay = record.any(&["visit.topCandidate.placeLocation", "placeVisit.location"]);
@@ -146,21 +157,20 @@ impl<'a> History<'a> {
     }
 
     fn add_fix(&mut self, place: &Json, time: &Json, minutes_later: f64) {
-        let Some((times, rules)) = &self.reading else { return };
-        let fix = position(place).and_then(|(lon, lat)| {
-            let position = rules.check(lon, lat)?;
-            let when = times.parse(time.to_string().as_bytes())?;
+        let fix = position(place).and_then(|Xy { x, y }| {
+            let position = self.rules.check(x, y)?;
+            let when = self.times.parse(time.to_string().as_bytes())?;
             let millis = when.time.as_millis().saturating_add((minutes_later * 60_000.0) as i64);
-            Ok((When::checked(Timestamp::from_millis(millis), when.again_after)?, position))
+            let when = When::checked(Timestamp::from_millis(millis), when.again_after_millis)?;
+            Ok(CheckedFix { when, position })
         });
         self.block.add(self.line, fix);
     }
 }
 
 /// Longitude and latitude from units of 1e-7 degree, `geo:55.1,10.2` or `55.1°, 10.2°`.
-fn position(place: &Json) -> Result<(f64, f64), Fault> {
-    let inner = place.any(&["point", "latLng", "LatLng"]);
-    let place = if inner.is_some() { inner } else { place };
+fn position(place: &Json) -> Result<Xy, Fault> {
+    let place = place.any(&["point", "latLng", "LatLng"]).or(place);
     let read = if let Json::Text(text) = place {
         text.trim_start_matches("geo:").split_once(',').and_then(|(lat, lon)| {
             degrees(lon.trim().as_bytes(), ['E', 'W']).zip(degrees(lat.as_bytes(), ['N', 'S']))
@@ -171,7 +181,7 @@ fn position(place: &Json) -> Result<(f64, f64), Fault> {
         let number = |names| place.any(names).number().map(|units| signed(units) / 1e7);
         number(&["longitudeE7", "lngE7"]).zip(number(&["latitudeE7", "latE7"]))
     };
-    read.ok_or_else(|| {
+    read.map(|(x, y)| Xy { x, y }).ok_or_else(|| {
         Fault::Unreadable(format!("cannot read the place {}", shown(place.to_string())))
     })
 }

@@ -9,7 +9,9 @@ use super::value::{Json, Record};
 use crate::Result;
 use crate::columns::Columns;
 use crate::fault::Fault;
+use crate::gather::CheckedFix;
 use crate::gather::{Block, Collector, Label, Rules};
+use crate::position::Xy;
 use crate::table::Header;
 use crate::text::shown;
 use crate::time::{TimeFormat, TimeParser};
@@ -35,12 +37,12 @@ pub(super) fn fixes(
     coordinates: Coordinates,
     out: &mut Collector,
 ) -> Option<Block> {
-    let (feature, line) = (&record.json, record.line);
+    let feature = &record.json;
+    let line = record.line;
     let keep_zero = matches!(feature.get(KEEP_ZERO_MEMBER), Json::Bool(true));
-    let rules = Rules::new(coordinates, keep_zero || out.options.keep_zero);
-    let mut track = Track { block: Block::default(), rules, times: times.clone(), line };
-    let geometry = feature.any(&["temporalGeometry", "geometry"]);
-    let geometry = if geometry.is_some() { geometry } else { feature };
+    let rules = Rules { keep_zero: keep_zero || out.options.keep_zero, ..Rules::new(coordinates) };
+    let mut track = TimedLine { block: Block::default(), rules, times: times.clone(), line };
+    let geometry = feature.any(&["temporalGeometry", "geometry"]).or(feature);
     let parts = match geometry.get("type").text() {
         "LineString" | "MultiLineString" | "MultiPoint" => {
             let named = out.options.columns.time.as_deref().into_iter().chain(TIMES);
@@ -61,7 +63,7 @@ pub(super) fn fixes(
     }
     // The standard counts numeric instants in milliseconds.
     if track.times.format == TimeFormat::Auto {
-        track.times.format = TimeFormat::Epoch(1_000_000);
+        track.times.format = TimeFormat::EPOCH_MILLIS;
     }
     for part in parts {
         let motion = part.get("interpolation").text();
@@ -74,14 +76,14 @@ pub(super) fn fixes(
     Some(track.block)
 }
 
-struct Track {
+struct TimedLine {
     block: Block,
     rules: Rules,
     times: TimeParser,
     line: u64,
 }
 
-impl Track {
+impl TimedLine {
     /// `datetimes` beside a line is the Trajectory encoding of Moving Features JSON, whose numbers
     /// are milliseconds. Numbers of ten digits are the exception: they are seconds that a writer
     /// put there against the standard, or else times in the spring of 1970.
@@ -97,17 +99,21 @@ impl Track {
                  counts milliseconds; if they are times in 1970, pass --time-format epoch-ms",
             );
         } else {
-            self.times.format = TimeFormat::Epoch(1_000_000);
+            self.times.format = TimeFormat::EPOCH_MILLIS;
         }
     }
 
     /// With no `times`, a position's fourth number is its time. `None` if there is neither.
     fn add_line(&mut self, positions: &Json, times: Option<&Json>) -> Option<()> {
         let is_multiple = positions.items().iter().flat_map(Json::items).any(|n| !n.is_scalar());
-        let positions = flattened(positions, is_multiple);
+        let positions =
+            if is_multiple { inner_items(positions) } else { positions.items().iter().collect() };
         let is_guess = times.is_none() && self.times.format == TimeFormat::Auto;
         let times: Vec<&Json> = match times {
-            Some(times) => flattened(times, times.items().iter().any(|time| !time.is_scalar())),
+            Some(times) if times.items().iter().all(Json::is_scalar) => {
+                times.items().iter().collect()
+            }
+            Some(times) => inner_items(times),
             None => positions.iter().map(|at| at.items().get(3)).collect::<Option<_>>()?,
         };
         // RFC 7946 warns that a fourth number may as well be the distance along the line.
@@ -116,21 +122,23 @@ impl Track {
             self.block.reject_many(self.line, Fault::Unreadable(cause.into()), times.len());
             return Some(());
         } else if times.len() != positions.len() {
-            let (points, times) = (positions.len(), times.len());
+            let points = positions.len();
+            let times = times.len();
             let cause = format!("a line has {points} points but {times} times");
             self.block.reject_many(self.line, Fault::Unreadable(cause), points.max(times));
             return Some(());
         }
         for (position, time) in positions.into_iter().zip(times) {
             let fix = self.position(position).and_then(|position| {
-                Ok((self.times.parse(time.to_string().trim().as_bytes())?, position))
+                let when = self.times.parse(time.to_string().trim().as_bytes())?;
+                Ok(CheckedFix { when, position })
             });
             self.block.add(self.line, fix);
         }
         Some(())
     }
 
-    fn position(&self, position: &Json) -> Result<(f64, f64), Fault> {
+    fn position(&self, position: &Json) -> Result<Xy, Fault> {
         let number = |at: usize| position.items().get(at).and_then(Json::number);
         let Some((x, y)) = number(0).zip(number(1)) else {
             return Err(Fault::Unreadable("a position is not [longitude, latitude]".into()));
@@ -139,12 +147,9 @@ impl Track {
     }
 }
 
-fn flattened(list: &Json, is_nested: bool) -> Vec<&Json> {
-    if is_nested {
-        list.items().iter().flat_map(Json::items).collect()
-    } else {
-        list.items().iter().collect()
-    }
+/// The items of all the lists in a list.
+fn inner_items(lists: &Json) -> Vec<&Json> {
+    lists.items().iter().flat_map(Json::items).collect()
 }
 
 /// The id and owner are found among the properties as among columns, or else in the feature's `id`.
@@ -158,15 +163,6 @@ pub(super) fn label(record: &Record, columns: &Columns) -> Result<Label> {
     }
     members.retain(|(_, value)| value.is_some() && value.is_scalar());
     let header = Header::new(members.iter().map(|&(name, _)| name.to_owned()).collect());
-    let (id, owner) =
-        header.identity(columns, |_| true).map_err(|e| e.with_kind(crate::ErrorKind::Invalid))?;
-    let joined = |columns: &[usize]| {
-        columns.iter().map(|&at| members[at].1.to_string()).collect::<Vec<_>>().join("/")
-    };
-    Ok(Label {
-        id: (!id.is_empty()).then(|| joined(&id)),
-        owner: joined(&owner),
-        title: properties.get("name").to_string(),
-        line: record.line,
-    })
+    let label = header.label(columns, |at| members[at].1.to_string())?;
+    Ok(Label { title: properties.get("name").to_string(), line: record.line, ..label })
 }

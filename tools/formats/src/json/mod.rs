@@ -30,6 +30,11 @@ pub(crate) fn is_json(head: &[u8]) -> bool {
     )
 }
 
+/// Whether a file is meant to be JSON, by its first bytes or by its ending.
+pub(crate) fn is_json_file(head: &[u8], name: &Name) -> bool {
+    is_json(head) || (name.ending.contains("json") && head.contains(&b'{'))
+}
+
 pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     let mut document = Document::new(name, out);
     match stream::walk(Nulled::new(text.all), &mut document) {

@@ -61,7 +61,9 @@ pub(super) fn leaves<'a>(json: &'a Json, path: &mut String, visit: &mut dyn FnMu
     let length = path.len();
     let mut descend = |key: &str, value| {
         if length + key.len() < SHORT_BYTES {
-            path.push_str(if length == 0 { "" } else { "." });
+            if length > 0 {
+                path.push('.');
+            }
             path.push_str(key);
             leaves(value, path, visit);
             path.truncate(length);
@@ -123,12 +125,14 @@ pub(super) fn named(columns: &Columns) -> impl Iterator<Item = &str> {
 }
 
 /// Finds fixes by their position: where the user said that it is, or else under a usual name.
-pub(super) struct Finder<'a>(pub(super) Option<&'a str>);
+pub(super) struct Finder<'a> {
+    pub(super) named_place: Option<&'a str>,
+}
 
 impl Finder<'_> {
     /// Whether `json` has a position outside its lists. `path` is that of the list that it is in.
     pub(super) fn is_fix(&self, json: &Json, path: &str) -> bool {
-        if let Some(named) = self.0 {
+        if let Some(named) = self.named_place {
             return json.at(named.strip_prefix(path).unwrap_or(named)).is_some();
         }
         let is_place = |(key, value): &(Box<str>, Json)| {
@@ -170,7 +174,7 @@ impl Finder<'_> {
         })
     }
 
-    /// What a record amounts to.
+    /// Takes the lists of fixes out of a record, unless it is a fix itself.
     pub(super) fn unnest(&self, mut record: Record) -> Unnested {
         let path = record.outer.as_ref().map_or("", |outer| &outer.path);
         if !has_records(&record.json) {
@@ -194,21 +198,26 @@ impl Finder<'_> {
             let name = path.rsplit('.').nth(1).filter(|_| has_several);
             let list = name.map_or(Json::Null, |name| Json::Text(name.into()));
             let outer = Outer { path, values: values.clone(), list, above: record.outer.clone() };
-            inner.push((Rc::new(outer), items));
+            inner.push(InnerList { outer: Rc::new(outer), items });
         }
         Unnested::Lists { line: record.line, bytes: record.bytes, lists: inner }
     }
 }
 
+/// A list of records that has been taken out of the record around it.
+pub(super) struct InnerList {
+    pub(super) outer: Rc<Outer>,
+    pub(super) items: Box<[Json]>,
+}
+
+/// What a record amounts to.
 pub(super) enum Unnested {
+    /// The record is one row.
     Row(Record),
     /// The record has a position of its own, and also a list of positions with this path.
     RowBesideList(Record, String),
-    Lists {
-        line: u64,
-        bytes: usize,
-        lists: Vec<(Rc<Outer>, Box<[Json]>)>,
-    },
+    /// The record only holds lists, whose items are the rows.
+    Lists { line: u64, bytes: usize, lists: Vec<InnerList> },
 }
 
 /// Whether there is a list of objects in `json`, or it is one.

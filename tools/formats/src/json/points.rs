@@ -5,11 +5,12 @@ use std::mem;
 
 use stsdb::Coordinates;
 
-use super::columns::Layout;
+use super::columns::Schema;
 use super::nested;
 use super::value::{Json, Record};
 use crate::columns::Columns;
 use crate::gather::Collector;
+use crate::gather::FileId;
 use crate::limits::MIB;
 use crate::table::{Place, SAMPLE_ROWS, Table};
 use crate::{Error, Result};
@@ -25,9 +26,21 @@ pub(super) struct Points<'a> {
     coordinates: Option<Coordinates>,
     /// What the summary calls plain objects.
     pub(super) container: &'static str,
-    table: Option<(Table, Layout)>,
-    /// How many records had no time or position to be found, and what the first ones lacked.
-    pub(super) unmapped: Option<(usize, Error)>,
+    surveyed: Option<Surveyed>,
+    pub(super) unmapped: Option<Unmapped>,
+}
+
+/// How the records are read, as the first ones showed.
+struct Surveyed {
+    table: Table,
+    schema: Schema,
+}
+
+/// The records in which no time or position was found.
+pub(super) struct Unmapped {
+    pub(super) records: usize,
+    /// What the first of them lacked.
+    pub(super) cause: Error,
 }
 
 impl<'a> Points<'a> {
@@ -38,17 +51,21 @@ impl<'a> Points<'a> {
             held: Vec::new(),
             held_bytes: 0,
             coordinates: None,
-            table: None,
+            surveyed: None,
             unmapped: None,
         }
     }
 
     pub(super) fn is_started(&self) -> bool {
-        self.table.is_some()
+        self.surveyed.is_some()
     }
 
-    pub(super) fn has_taken_file_id(&self) -> bool {
-        self.table.as_ref().is_some_and(|(table, _)| table.mapping.id.is_empty())
+    /// Points that have no id of their own take that of the file.
+    pub(super) fn file_id_use(&self) -> FileId {
+        match &self.surveyed {
+            Some(surveyed) if surveyed.table.mapping.id.is_empty() => FileId::Taken,
+            _ => FileId::Free,
+        }
     }
 
     pub(super) fn add(
@@ -71,34 +88,31 @@ impl<'a> Points<'a> {
     pub(super) fn flush(&mut self, out: &mut Collector) -> Result<()> {
         let records = mem::take(&mut self.held);
         self.held_bytes = 0;
-        if self.table.is_none() && !records.is_empty() {
-            self.table = self.survey(&records, out)?;
+        if self.surveyed.is_none() && !records.is_empty() {
+            self.surveyed = self.survey(&records, out)?;
         }
-        let Some((table, layout)) = &self.table else { return Ok(()) };
+        let Some(Surveyed { table, schema }) = &self.surveyed else { return Ok(()) };
         let used: Vec<usize> = table.looked_at().collect();
-        layout.rows(&records, |at| used.contains(&at)).deliver(table, out)
+        schema.rows(&records, |at| used.contains(&at)).deliver(table, out)
     }
 
-    fn survey(
-        &mut self,
-        records: &[Record],
-        out: &mut Collector,
-    ) -> Result<Option<(Table, Layout)>> {
+    fn survey(&mut self, records: &[Record], out: &mut Collector) -> Result<Option<Surveyed>> {
         let mut columns = out.options.columns.clone();
         let has_geometry = self.coordinates.is_some() && !columns.names_place();
-        let mut layout = Layout::of_plain_members(records, &columns);
+        let mut schema = Schema::of_plain_members(records, &columns);
         if has_geometry {
-            layout.add_geometry(&mut columns);
+            schema.add_geometry(&mut columns);
         }
-        widen(&mut layout, records, &mut columns);
-        let header = layout.header().in_folders(out.path());
-        let rows = layout.rows(records, |_| true);
+        widen(&mut schema, records, &mut columns);
+        let header = schema.header().in_folders(out.path());
+        let rows = schema.rows(records, |_| true);
         let sample = rows.sample();
         let mut mapping = match header.map(&columns, &sample) {
             Ok(mapping) => mapping,
             Err(error) => {
-                let error = by_columns(&records[0].json).unwrap_or(error);
-                self.unmapped.get_or_insert((0, error)).0 += records.len();
+                let cause = by_columns(&records[0].json).unwrap_or(error);
+                self.unmapped.get_or_insert(Unmapped { records: 0, cause }).records +=
+                    records.len();
                 return Ok(None);
             }
         };
@@ -109,7 +123,7 @@ impl<'a> Points<'a> {
         table.settle_day_order(&sample)?;
         let container = if self.coordinates.is_some() { "GeoJSON points" } else { self.container };
         out.recognised(table.describe(container), table.rules.coordinates)?;
-        Ok(Some((table, layout)))
+        Ok(Some(Surveyed { table, schema }))
     }
 }
 
@@ -131,17 +145,17 @@ fn by_columns(json: &Json) -> Option<Error> {
 
 /// Adds the nested columns where the plain members leave something open. What those do settle is
 /// written into `columns`, so that a nested name such as `trip.id` cannot outrank it.
-fn widen(layout: &mut Layout, records: &[Record], columns: &mut Columns) {
-    let header = layout.header();
-    let rows = layout.rows(records, |_| true);
+fn widen(schema: &mut Schema, records: &[Record], columns: &mut Columns) {
+    let header = schema.header();
+    let rows = schema.rows(records, |_| true);
     let plain = header.map(columns, &rows.sample()).ok();
     let is_whole = plain.as_ref().is_some_and(|mapping| !mapping.id.is_empty());
-    let names_a_path = nested::named(columns).any(|name| layout.is_new_path(name));
+    let names_a_path = nested::named(columns).any(|name| schema.is_new_path(name));
     if is_whole && !names_a_path && records.iter().all(|record| record.outer.is_none()) {
         return;
     }
-    layout.add_nested(records, columns);
-    let wide = layout.header().map(columns, &layout.rows(records, |_| true).sample());
+    schema.add_nested(records, columns);
+    let wide = schema.header().map(columns, &schema.rows(records, |_| true).sample());
     let name = |at: usize| header.names[at].clone();
     match (plain, wide) {
         (Some(plain), Ok(wide)) => {
@@ -149,14 +163,16 @@ fn widen(layout: &mut Layout, records: &[Record], columns: &mut Columns) {
                 let names: Vec<String> = plain.time.into_iter().map(name).collect();
                 columns.time = Some(names.join("+"));
             }
-            if let (Place::Pair(x, y), true) = (plain.place, plain.place != wide.place) {
+            if plain.place != wide.place
+                && let Place::Pair(x, y) = plain.place
+            {
                 columns.x = Some(name(x));
                 columns.y = Some(name(y));
                 columns.coordinates = plain.coordinates;
             }
         }
         (None, Err(_)) if !columns.names_place() => {
-            if let Some((lon, lat)) = nested::only_place(&layout.header().names) {
+            if let Some((lon, lat)) = nested::only_place(&schema.header().names) {
                 columns.x = Some(lon.clone());
                 columns.y = Some(lat.clone());
                 columns.coordinates = Some(Coordinates::LonLat);

@@ -124,7 +124,9 @@ impl<'de> Visitor<'de> for Outermost<'_, '_, '_> {
     /// An object that has no list of records is a record itself.
     fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<(), A::Error> {
         let Self { walk, .. } = self;
-        let (line, mut members, mut has_list) = (walk.gauge.line(), Vec::new(), false);
+        let line = walk.gauge.line();
+        let mut members = Vec::new();
+        let mut has_list = false;
         while let Some(key) = object.next_key::<Box<str>>()? {
             if let Some(list) = LISTS.into_iter().find(|list| **list == *key) {
                 let before = Json::Object(std::mem::take(&mut members).into());

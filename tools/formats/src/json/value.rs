@@ -107,7 +107,7 @@ impl fmt::Display for Json {
     }
 }
 
-/// Parses a [`Json`], and counts its values in the cell.
+/// Parses a [`Json`]. It adds the values to a count, and fails once that is past the limit.
 #[derive(Clone, Copy)]
 pub(super) struct Counted<'a>(pub(super) &'a Cell<usize>);
 

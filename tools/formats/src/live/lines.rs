@@ -5,9 +5,9 @@ use std::time::SystemTime;
 
 use memchr::{memchr_iter, memchr2, memrchr2};
 
-use crate::digits::Millis;
 use crate::fault::Fault;
 use crate::gather::{Block, Collector};
+use crate::time::Millis;
 use crate::{Result, limits};
 
 const READ_BYTES: usize = 256 << 10;
@@ -40,7 +40,8 @@ pub(crate) struct LineStream<'a> {
     is_too_long: bool,
     /// Whether the last byte was a carriage return, so that a line feed ends no other line.
     follows_return: bool,
-    count: u64,
+    /// How many lines have been handed out.
+    lines_before: u64,
     /// Lines that were looked at and put back.
     put_back: Option<Lines>,
     is_ended: bool,
@@ -54,7 +55,7 @@ impl<'a> LineStream<'a> {
             partial: Vec::new(),
             is_too_long: false,
             follows_return: false,
-            count: 0,
+            lines_before: 0,
             put_back: None,
             is_ended: false,
         }
@@ -76,8 +77,8 @@ impl<'a> LineStream<'a> {
             if whole > 0 {
                 let rest = self.partial.split_off(whole);
                 let text = std::mem::replace(&mut self.partial, rest);
-                let before = self.count;
-                self.count += memchr_iter(b'\n', &text).count() as u64;
+                let before = self.lines_before;
+                self.lines_before += memchr_iter(b'\n', &text).count() as u64;
                 let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
                 return Ok(Some(Lines { text, before, arrival: since_1970.as_millis() as Millis }));
             }
@@ -99,7 +100,7 @@ impl<'a> LineStream<'a> {
             let mut block = Block::default();
             let cause = format!("it is longer than the limit of {} MiB", limits::LINE_BYTES >> 20);
             block.reject(1, Fault::Unreadable(cause));
-            out.take(&block, self.count)?;
+            out.take(&block, self.lines_before)?;
         }
         if self.is_too_long {
             let Some(end) = memchr2(b'\n', b'\r', bytes) else { return Ok(0) };

@@ -23,19 +23,20 @@ use crate::gather::Collector;
 use crate::source::{Input, Meter, Progress};
 use crate::{Error, ErrorKind, ReadOptions, Result, json, limits, nmea, xml};
 
-/// So many portions wait for the caller. Then the reading waits.
+/// The reading pauses while this many portions wait for the caller.
 const WAITING_PORTIONS: usize = 4;
 /// If so many lines are not enough to recognise a feed, the summary says why.
 const PATIENT_LINES: usize = 5;
 
 /// What a feed has next.
 #[derive(Debug)]
+#[must_use = "it may hold fixes"]
 pub enum Next {
-    /// Some more lines.
+    /// More lines have been read.
     Read(Box<Portion>),
-    /// Nothing, in the time allowed.
+    /// No line came in the time allowed.
     Quiet,
-    /// Nothing, ever again.
+    /// The feed has ended.
     End,
 }
 
@@ -49,11 +50,13 @@ pub struct FeedReader {
 impl FeedReader {
     /// Starts to read `inputs` in order. If the options' progress is cancelled, the feed ends after
     /// the lines that it is reading or waiting for.
+    ///
+    /// Fails at once if an input does not exist, or if the options conflict or give a max speed.
     pub fn open<P: AsRef<Path>>(
         inputs: impl IntoIterator<Item = P>,
         mut options: ReadOptions,
     ) -> Result<Self> {
-        if options.max_speed.is_some() {
+        if options.max_metres_a_second.is_some() {
             return Err(Error::usage(
                 "--max-speed judges a fix by those after it, which a feed does not have yet; leave it out",
             ));
@@ -76,7 +79,10 @@ impl FeedReader {
         Ok(Self { portions, worker: Some(worker) })
     }
 
-    /// Waits at most so long. An error is the feed's end.
+    /// Blocks until more lines have been read, but no longer than `patience`.
+    ///
+    /// Fails if the feed cannot be read or recognised, or has many rows and no fix. An error ends
+    /// the feed.
     pub fn next(&mut self, patience: Duration) -> Result<Next> {
         match self.portions.recv_timeout(patience) {
             Ok(portion) => Ok(Next::Read(portion.into())),
@@ -149,14 +155,17 @@ fn recognise(stream: &mut LineStream, input: &Input, out: &mut Collector) -> Res
             }
             Err(error) if count > limits::TITLE_ROWS => return Err(error),
             Err(error) => {
-                if count >= PATIENT_LINES && out.report.notes.first.is_empty() {
+                if count >= PATIENT_LINES && out.report.notes.is_empty() {
                     out.report.notes.add(format!("the feed is not recognised yet: {error}"));
                 }
                 fault = Some(error).filter(|_| count > 0);
             }
         }
     }
-    fault.filter(|_| !out.options.progress.is_cancelled()).map_or(Ok(()), Err)
+    match fault {
+        Some(fault) if !out.options.progress.is_cancelled() => Err(fault),
+        _ => Ok(()),
+    }
 }
 
 /// Whether JSON comes before any sentence or header. One line of it with too few digits for a fix may

@@ -5,6 +5,7 @@ use std::ops::Range;
 use stsdb::{Coordinates, Fix};
 
 use crate::Report;
+use crate::text::append;
 
 /// The fixes of some lines, in the order read. There may be none.
 #[derive(Debug, Default)]
@@ -27,11 +28,8 @@ struct Row {
 impl Portion {
     /// An empty owner is none.
     pub(crate) fn push(&mut self, id: &str, owner: &str, fix: Fix) {
-        let mut store = |name: &str| {
-            self.names.push_str(name);
-            self.names.len() - name.len()..self.names.len()
-        };
-        let [id, owner] = [store(id), store(owner)];
+        let id = append(&mut self.names, id);
+        let owner = append(&mut self.names, owner);
         self.rows.push(Row { id, owner, fix });
     }
 

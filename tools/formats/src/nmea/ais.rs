@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::decoder::{Event, Mover};
 use super::line::Sentence;
-use crate::digits::{self, Millis};
+use crate::digits;
 use crate::fault::{Fault, Skip};
 use crate::fixes::Degrees;
+use crate::time::Millis;
 
 /// How many messages may wait for their next part.
 const WAITING_MESSAGES: usize = 64;
@@ -15,7 +16,7 @@ const PAYLOAD_BYTES: usize = 64;
 const MMSI_BITS: Range<usize> = 8..38;
 
 /// Where a type of message has its position.
-struct Layout {
+struct PositionBits {
     lon: Range<usize>,
     lat: Range<usize>,
     units_per_degree: f64,
@@ -23,19 +24,31 @@ struct Layout {
     least_bits: usize,
 }
 
-impl Layout {
+impl PositionBits {
     /// The first character of a payload is its type. `None` if that is no ship's position report.
     fn of(payload: &[u8]) -> Option<Self> {
-        let (lon, lat, units_per_degree, least_bits) = match six_bits(*payload.first()?)? {
-            1..=3 => (61..89, 89..116, 600_000.0, 143),
-            18 | 19 => (57..85, 85..112, 600_000.0, 139),
-            27 => (44..62, 62..79, 600.0, 95),
-            _ => return None,
-        };
-        Some(Self { lon, lat, units_per_degree, least_bits })
+        match six_bits(*payload.first()?)? {
+            // Class A.
+            1..=3 => Some(Self {
+                lon: 61..89,
+                lat: 89..116,
+                units_per_degree: 600_000.0,
+                least_bits: 143,
+            }),
+            // Class B.
+            18 | 19 => Some(Self {
+                lon: 57..85,
+                lat: 85..112,
+                units_per_degree: 600_000.0,
+                least_bits: 139,
+            }),
+            // Long range.
+            27 => Some(Self { lon: 44..62, lat: 62..79, units_per_degree: 600.0, least_bits: 95 }),
+            _ => None,
+        }
     }
 
-    fn decode(&self, payload: &[u8]) -> Result<(u32, Degrees), Fault> {
+    fn decode(&self, payload: &[u8]) -> Result<Degrees, Fault> {
         if payload.len() * 6 < self.least_bits {
             return Err(Fault::Unreadable("the AIS position report is cut short".into()));
         }
@@ -52,7 +65,7 @@ impl Layout {
         if position.lon.abs() > 180.0 || position.lat.abs() > 90.0 {
             return Err(Fault::Skip(Skip::NotAvailable));
         }
-        Ok((unsigned(payload, MMSI_BITS), position))
+        Ok(position)
     }
 }
 
@@ -123,7 +136,7 @@ impl Ais {
             Some(partial) if partial.next_part == part => partial,
             earlier => {
                 events.extend(earlier.map(Partial::lost));
-                if part != 1 || Layout::of(payload).is_none() {
+                if part != 1 || PositionBits::of(payload).is_none() {
                     return Ok(());
                 }
                 Partial { key, next_part: 1, payload: Vec::new(), time, line }
@@ -137,8 +150,9 @@ impl Ais {
                 events.push(self.waiting.remove(0).lost());
             }
             self.waiting.push(message);
-        } else if let Some(layout) = Layout::of(&message.payload) {
-            let (mmsi, position) = layout.decode(&message.payload)?;
+        } else if let Some(bits) = PositionBits::of(&message.payload) {
+            let position = bits.decode(&message.payload)?;
+            let mmsi = unsigned(&message.payload, MMSI_BITS);
             let is_own = sentence.kind() == b"VDO";
             let mover = if is_own { Mover::OwnShip(mmsi) } else { Mover::Ship(mmsi) };
             events.push(Event::Fix { line: message.line, mover, time: message.time, position });

@@ -11,10 +11,11 @@ use std::collections::VecDeque;
 use super::ais::Ais;
 use super::gps::Gps;
 use super::line::{Checksum, Sentence, Tags};
-use crate::digits::{self, Millis};
+use crate::digits;
 use crate::fault::{Fault, Skip};
 use crate::fixes::Degrees;
 use crate::text::shown;
+use crate::time::Millis;
 use crate::time::TimeParser;
 
 /// How many groups of lines may be open at once.
@@ -41,18 +42,30 @@ pub(crate) enum Event {
     NoFix { line: u64, fault: Fault },
 }
 
+/// A group of lines, and the time on its first.
+struct OpenGroup {
+    id: i64,
+    time: Option<Millis>,
+}
+
+/// The receiver's latest time, and how many AIS sentences have been given it.
+#[derive(Clone, Copy)]
+struct Tick {
+    time: Millis,
+    uses: u32,
+}
+
 pub(crate) struct Decoder {
     times: TimeParser,
     ais: Ais,
     gps: Gps,
-    /// The id and time of the latest groups, newest first.
-    groups: VecDeque<(i64, Option<Millis>)>,
+    /// The latest groups, newest first.
+    groups: VecDeque<OpenGroup>,
     /// The time in a `$PGHP` line, until the sentence that it is for.
     gatehouse: Option<Millis>,
     has_checksums: bool,
     has_timed_ais: bool,
-    /// The receiver's time, and how many AIS sentences have been given it.
-    tick: Option<(Millis, u32)>,
+    tick: Option<Tick>,
     first_station: Option<Vec<u8>>,
     /// Whether there has been a `$PGHP` line, readable or not.
     pub(crate) has_gatehouse: bool,
@@ -171,18 +184,18 @@ impl Decoder {
         let Some(group) = tags.group else { return tags.time };
         if group.is_first_line {
             self.groups.truncate(OPEN_GROUPS - 1);
-            self.groups.push_front((group.id, tags.time));
+            self.groups.push_front(OpenGroup { id: group.id, time: tags.time });
         }
-        tags.time.or_else(|| self.groups.iter().find(|(id, _)| *id == group.id)?.1)
+        tags.time.or_else(|| self.groups.iter().find(|open| open.id == group.id)?.time)
     }
 
     fn receiver_time(&mut self) -> Option<Millis> {
         let now = self.gps.now()?;
         let uses = match self.tick {
-            Some((time, uses)) if time == now => uses.saturating_add(1),
+            Some(Tick { time, uses }) if time == now => uses.saturating_add(1),
             _ => 1,
         };
-        self.tick = Some((now, uses));
+        self.tick = Some(Tick { time: now, uses });
         self.has_used_clock = true;
         (uses <= SENTENCES_PER_TICK).then_some(now)
     }

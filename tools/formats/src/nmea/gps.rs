@@ -8,14 +8,15 @@ use std::mem;
 
 use super::decoder::{Event, Mover};
 use super::line::Sentence;
-use crate::digits::{self, DAY, Millis};
+use crate::digits;
 use crate::fault::{Fault, Skip};
 use crate::fixes::Degrees;
+use crate::time::{DAY_MILLIS, Millis};
 
 /// How many fixes may wait for a date.
 const WAITING_FIXES: usize = 100_000;
 /// Sentences whose clocks are this close belong to one stretch of recording.
-const NEAR: Millis = 60_000;
+const NEAR_MILLIS: Millis = 60_000;
 
 /// A fix with a clock but no date.
 struct Undated {
@@ -43,7 +44,7 @@ impl Gps {
 
     /// The time now, as far as the receiver has told it.
     pub(super) fn now(&self) -> Option<Millis> {
-        Some(digits::next_showing(self.clock?, self.dated? - NEAR))
+        Some(digits::next_showing(self.clock?, self.dated? - NEAR_MILLIS))
     }
 
     /// Takes a sentence of one of the [`KINDS`](Self::KINDS).
@@ -104,8 +105,8 @@ impl Gps {
         let mut leading = Vec::new();
         let mut later = time;
         while let Some(fix) = self.waiting.last() {
-            let earlier = digits::next_showing(fix.clock, later + NEAR - DAY);
-            if self.dated.is_some() && later - earlier > NEAR {
+            let earlier = digits::next_showing(fix.clock, later + NEAR_MILLIS - DAY_MILLIS);
+            if self.dated.is_some() && later - earlier > NEAR_MILLIS {
                 break;
             }
             leading.push((fix.line, earlier, fix.position));
@@ -117,14 +118,15 @@ impl Gps {
             self.emit(line, Some(time), position, events);
         }
         self.dated = Some(time);
-        self.clock = Some(time.rem_euclid(DAY));
+        self.clock = Some(time.rem_euclid(DAY_MILLIS));
     }
 
     /// Gives up waiting, and counts on from the last date or goes by the logger's.
     pub(super) fn finish(&mut self, events: &mut Vec<Event>) {
         for Undated { line, clock, position, logged } in mem::take(&mut self.waiting) {
-            self.dated = self.dated.map(|last| digits::next_showing(clock, last - NEAR));
-            let by_logger = logged.map(|logged| digits::next_showing(clock, logged - DAY / 2));
+            self.dated = self.dated.map(|last| digits::next_showing(clock, last - NEAR_MILLIS));
+            let by_logger =
+                logged.map(|logged| digits::next_showing(clock, logged - DAY_MILLIS / 2));
             self.emit(line, self.dated.or(by_logger), position, events);
         }
     }

@@ -2,8 +2,9 @@
 //!
 //! `TT` is the talker and `KKK` the kind of sentence. Only the sentence is always there.
 
-use crate::digits::{self, Millis};
+use crate::digits;
 use crate::fault::Fault;
+use crate::time::Millis;
 use crate::time::{OrderSurvey, TimeFormat, TimeParser};
 
 /// Counts since 1970 outside these years, 1990 to 2099, are other numbers that loggers add.
@@ -40,7 +41,7 @@ impl<'a> Sentence<'a> {
         let end = find_start(text).unwrap_or(text.len());
         let end = memchr::memchr(b'\\', &text[..end]).unwrap_or(end);
         let (text, rest) = text.split_at(end);
-        let (body, checksum, after) = split_checksum(text);
+        let Summed { body, checksum, after } = split_checksum(text);
         let (address, fields) = split_once(body, b',')?;
         Some((Self { before: &line[..start], address, fields, checksum, after }, rest))
     }
@@ -95,14 +96,22 @@ fn split_once(text: &[u8], mark: u8) -> Option<(&[u8], &[u8])> {
     Some((&text[..at], &text[at + 1..]))
 }
 
-/// The text before `*hh`, whether `hh` is the exclusive or of its bytes, and the text after.
-fn split_checksum(text: &[u8]) -> (&[u8], Checksum, &[u8]) {
-    let Some((body, rest)) = split_once(text, b'*') else { return (text, Checksum::Absent, b"") };
+/// Text that is parted at its `*hh`, which should be the exclusive or of the body's bytes.
+struct Summed<'a> {
+    body: &'a [u8],
+    checksum: Checksum,
+    after: &'a [u8],
+}
+
+fn split_checksum(text: &[u8]) -> Summed<'_> {
+    let Some((body, rest)) = split_once(text, b'*') else {
+        return Summed { body: text, checksum: Checksum::Absent, after: b"" };
+    };
     let digits = rest.iter().take(2).take_while(|byte| byte.is_ascii_hexdigit()).count();
     let (stated, after) = rest.split_at(digits);
     let stated = str::from_utf8(stated).ok().and_then(|hex| u8::from_str_radix(hex, 16).ok());
     let is_right = stated == Some(body.iter().fold(0, |sum, byte| sum ^ byte));
-    (body, if is_right { Checksum::Right } else { Checksum::Wrong }, after)
+    Summed { body, checksum: if is_right { Checksum::Right } else { Checksum::Wrong }, after }
 }
 
 /// The first time among a logger's additions.
@@ -119,10 +128,12 @@ fn time_in(text: &[u8], times: &TimeParser) -> Result<Option<Millis>, Fault> {
         // A date alone would be read as its midnight, so it waits for the clock beside it.
         let is_date = part.len() <= 11 && part.iter().filter(|b| b"-/.".contains(b)).count() == 2;
         let is_clock = part.iter().take(3).any(|&byte| byte == b':') && !previous.is_empty();
-        let time = match (is_date, is_clock) {
-            (true, _) => None,
-            (_, true) => parse_time(&[previous, b" ", part].concat(), times)?,
-            _ => parse_time(part, times)?,
+        let time = if is_date {
+            None
+        } else if is_clock {
+            parse_time(&[previous, b" ", part].concat(), times)?
+        } else {
+            parse_time(part, times)?
         };
         if time.is_some() {
             return Ok(time);
@@ -180,7 +191,7 @@ impl<'a> Tags<'a> {
     pub(super) fn parse(text: &'a [u8]) -> Result<Self, Fault> {
         let mut tags = Self::default();
         for block in text.split(|&byte| byte == b'\\').skip(1) {
-            let (body, checksum, _) = split_checksum(block);
+            let Summed { body, checksum, .. } = split_checksum(block);
             if checksum == Checksum::Wrong {
                 return Err(Fault::Unreadable("the tag block's checksum is wrong".into()));
             }

@@ -15,15 +15,15 @@ use stsdb::{Coordinates, Timestamp};
 use self::decoder::{Decoder, Event, Mover};
 use self::line::{Checksum, Sentence};
 use crate::columns::Columns;
-use crate::digits::Millis;
 use crate::fault::{Fault, Skip};
-use crate::fixes::Fixes;
+use crate::fixes::{Degrees, DeviceFix, Fixes};
 use crate::gather::{Collector, Naming, Origin};
 use crate::live::LineStream;
 use crate::source::{Input, Name, Text};
 use crate::table::Header;
 use crate::text::counted;
-use crate::time::TimeParser;
+use crate::time::Millis;
+
 use crate::{Error, Result, lines};
 
 /// How many of the receiver's fixes are held until it is known whether they are a track.
@@ -52,7 +52,7 @@ fn is_header(line: &[u8], columns: &Columns) -> bool {
 }
 
 pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
-    let times = TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone());
+    let times = out.options.time_parser();
     let mut decoder = Decoder::new(times);
     let mut log = Log::new(name, out);
     let mut events = Vec::new();
@@ -60,7 +60,7 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
     name_by(Naming::Broadcast, out);
     lines::for_each(text.all, |number, line| {
         decoder.feed(number, line, &mut events);
-        events.drain(..).for_each(|event| log.add(event));
+        log.add_all(&mut events);
         log.ships.flush_if_full(out)?;
         if log.receiver.len() >= HELD_FIXES {
             log.flush_receiver(&decoder, out)?;
@@ -69,13 +69,13 @@ pub(crate) fn read(text: Text, name: &Name, out: &mut Collector) -> Result<()> {
         Ok(())
     })?;
     decoder.finish(&mut events);
-    events.into_iter().for_each(|event| log.add(event));
+    log.add_all(&mut events);
     log.flush(&decoder, out)
 }
 
 /// Reads a feed. In a pipe that has no times of its own, a report takes the time of its arrival.
 pub(crate) fn follow(stream: &mut LineStream, input: &Input, out: &mut Collector) -> Result<()> {
-    let times = TimeParser::new(out.options.time_format.clone(), out.options.timezone.clone());
+    let times = out.options.time_parser();
     let mut decoder = Decoder::new(times);
     let mut log = Log::new(&input.name, out);
     let mut events = Vec::new();
@@ -89,11 +89,11 @@ pub(crate) fn follow(stream: &mut LineStream, input: &Input, out: &mut Collector
                 decoder.feed(number, line.trim_ascii(), &mut events);
             }
         }
-        events.drain(..).for_each(|event| log.add(event));
+        log.add_all(&mut events);
         log.flush(&decoder, out)?;
     }
     decoder.finish(&mut events);
-    events.into_iter().for_each(|event| log.add(event));
+    log.add_all(&mut events);
     log.flush(&decoder, out)
 }
 
@@ -114,6 +114,7 @@ struct Log<'a> {
     /// Also counts the lines that gave no fix.
     ships: Fixes,
     receiver: Fixes,
+    /// Room for spelling an id.
     mmsi: String,
     has_ships: bool,
     has_own_ship: bool,
@@ -142,11 +143,18 @@ impl<'a> Log<'a> {
         }
     }
 
-    fn add(&mut self, event: Event) {
-        let (line, mover, time, position) = match event {
-            Event::Fix { line, mover, time, position } => (line, mover, time, position),
-            Event::NoFix { line, fault } => return self.ships.reject(line, fault),
-        };
+    fn add_all(&mut self, events: &mut Vec<Event>) {
+        for event in events.drain(..) {
+            match event {
+                Event::Fix { line, mover, time, position } => {
+                    self.add_fix(line, mover, time, position)
+                }
+                Event::NoFix { line, fault } => self.ships.reject(line, fault),
+            }
+        }
+    }
+
+    fn add_fix(&mut self, line: u64, mover: Mover, time: Option<Millis>, position: Degrees) {
         self.has_times |= time.is_some();
         let arrival = self.arrival.filter(|_| !self.has_times);
         self.has_used_arrival |= arrival.is_some();
@@ -158,14 +166,14 @@ impl<'a> Log<'a> {
             return self.ships.reject(line, Fault::Skip(Skip::NoTime));
         };
         let (Mover::Ship(mmsi) | Mover::OwnShip(mmsi)) = mover else {
-            return self.receiver.add(line, self.file_id, time, position);
+            return self.receiver.add(line, self.file_id, DeviceFix { time, position });
         };
         self.has_ships = true;
         self.has_own_ship |= mover == Mover::OwnShip(mmsi);
         self.mmsi.clear();
         // Writing to a string cannot fail.
         let _ = write!(self.mmsi, "{mmsi}");
-        self.ships.add(line, &self.mmsi, time, position);
+        self.ships.add(line, &self.mmsi, DeviceFix { time, position });
     }
 
     /// Among ships, the receiver is a track only if it is neither one of them nor many stations.
@@ -189,7 +197,7 @@ impl<'a> Log<'a> {
         Ok(())
     }
 
-    /// Hands on all that it holds. It fails if the log has shown no times so far.
+    /// Hands on all the fixes that are held. Fails if the log has shown no times so far.
     fn flush(&mut self, decoder: &Decoder, out: &mut Collector) -> Result<()> {
         self.ships.flush(out)?;
         if self.untimed_ships > 0 && !self.has_ships && !decoder.has_gatehouse {

@@ -7,7 +7,7 @@ use parquet::file::reader::RowGroupReader;
 use parquet::schema::types::ColumnDescriptor;
 
 use super::guarded;
-use crate::table::{Cells, Meaning};
+use crate::table::{Cells, Meaning, Zoning};
 use crate::text::shown;
 use crate::{Error, Result, limits};
 
@@ -21,21 +21,25 @@ impl Meaning {
         match (column.logical_type_ref(), column.converted_type()) {
             (Some(LogicalType::Timestamp(time)), _) => Self::Instant {
                 per_milli: per_milli(&time.unit),
-                is_utc: time.is_adjusted_to_u_t_c,
+                zoning: if time.is_adjusted_to_u_t_c { Zoning::Utc } else { Zoning::Local },
             },
             (Some(LogicalType::Time(time)), _) => {
                 Self::TimeOfDay { per_milli: per_milli(&time.unit) }
             }
             (Some(LogicalType::Uuid), _) => Self::Uuid,
-            (_, ConvertedType::TIMESTAMP_MILLIS) => Self::Instant { per_milli: 1, is_utc: true },
-            (_, ConvertedType::TIMESTAMP_MICROS) => Self::Instant { per_milli: 1000, is_utc: true },
+            (_, ConvertedType::TIMESTAMP_MILLIS) => {
+                Self::Instant { per_milli: 1, zoning: Zoning::Utc }
+            }
+            (_, ConvertedType::TIMESTAMP_MICROS) => {
+                Self::Instant { per_milli: 1000, zoning: Zoning::Utc }
+            }
             (_, ConvertedType::TIME_MILLIS) => Self::TimeOfDay { per_milli: 1 },
             (_, ConvertedType::TIME_MICROS) => Self::TimeOfDay { per_milli: 1000 },
             (_, ConvertedType::DATE) => Self::Date,
             (_, ConvertedType::DECIMAL) => Self::Decimal { scale: column.type_scale() },
             (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Self::Unsigned,
             _ if column.physical_type() == Type::INT96 => {
-                Self::Instant { per_milli: 1, is_utc: false }
+                Self::Instant { per_milli: 1, zoning: Zoning::Local }
             }
             _ => Self::Plain,
         }
@@ -94,7 +98,8 @@ impl Column {
 
     /// Appends the next `rows` cells.
     pub(super) fn read(&mut self, rows: usize, cells: &mut Cells) -> Result<()> {
-        let (meaning, most) = (self.meaning, self.cell_bytes);
+        let meaning = self.meaning;
+        let most_bytes = self.cell_bytes;
         let fill = Fill { rows, present: self.present, cells };
         let is_unsigned = meaning == Meaning::Unsigned;
         match &mut self.reader {
@@ -115,10 +120,10 @@ impl Column {
                 fill.with(reader, |v, cells| meaning.write_integer(v.to_millis().into(), cells))
             }
             ColumnReader::ByteArrayColumnReader(reader) => {
-                fill.with(reader, |v, cells| meaning.write_bytes(v.data(), most, cells))
+                fill.with(reader, |v, cells| meaning.write_bytes(v.data(), most_bytes, cells))
             }
             ColumnReader::FixedLenByteArrayColumnReader(reader) => {
-                fill.with(reader, |v, cells| meaning.write_bytes(v.data(), most, cells))
+                fill.with(reader, |v, cells| meaning.write_bytes(v.data(), most_bytes, cells))
             }
         }
     }
@@ -136,7 +141,8 @@ impl Fill<'_> {
         reader: &mut ColumnReaderImpl<T>,
         write: impl Fn(&T::T, &mut Cells),
     ) -> Result<()> {
-        let (mut levels, mut values) = (Vec::new(), Vec::new());
+        let mut levels = Vec::new();
+        let mut values = Vec::new();
         let (read, _, _) =
             guarded(|| reader.read_records(self.rows, Some(&mut levels), None, &mut values))?;
         if read != self.rows {
@@ -146,8 +152,9 @@ impl Fill<'_> {
         }
         let mut values = values.iter();
         for row in 0..self.rows {
-            if levels.get(row).is_none_or(|&level| level == self.present) {
-                values.next().inspect(|value| write(value, self.cells));
+            let is_present = levels.get(row).is_none_or(|&level| level == self.present);
+            if is_present && let Some(value) = values.next() {
+                write(value, self.cells);
             }
             self.cells.end_cell();
             // A dictionary can repeat one huge value in every row.

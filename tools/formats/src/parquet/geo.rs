@@ -13,6 +13,30 @@ use crate::gather::Collector;
 use crate::table::Place;
 use crate::{Result, crs};
 
+/// What a file says about its geometries.
+pub(crate) struct Described {
+    pub(crate) place: Place,
+    pub(crate) crs: Declared,
+}
+
+/// The reference system of a column of geometries.
+pub(crate) enum Declared {
+    LonLat,
+    Unknown,
+    Definition(Value),
+}
+
+impl Declared {
+    /// In GeoParquet a missing `crs` means lon/lat, and a null one means unknown.
+    fn of(crs: Option<Value>) -> Self {
+        match crs {
+            None => Self::LonLat,
+            Some(Value::Null) => Self::Unknown,
+            Some(definition) => Self::Definition(definition),
+        }
+    }
+}
+
 pub(super) struct Geometry {
     /// A column of WKB, or the two fields of a native point.
     place: Place,
@@ -25,14 +49,14 @@ impl Geometry {
         file: &SerializedFileReader<File>,
         out: &mut Collector,
     ) -> Result<Option<Self>> {
-        let Some((place, declared)) = described(file) else {
+        let Some(Described { place, crs: declared }) = described(file) else {
             return Ok(None);
         };
         let coordinates = match declared {
             _ if out.options.columns.names_place() && !is_named(place, file, out) => None,
-            None => Some(out.declare(Ok(Crs::Degrees))?),
-            Some(definition) if definition.is_null() => None,
-            Some(definition) => Some(out.declare(crs::by_definition(&definition))?),
+            Declared::Unknown => None,
+            Declared::LonLat => Some(out.declare(Ok(Crs::Degrees))?),
+            Declared::Definition(definition) => Some(out.declare(crs::by_definition(&definition))?),
         };
         Ok(Some(Self { place, coordinates }))
     }
@@ -44,7 +68,10 @@ impl Geometry {
     pub(super) fn name_in(&self, columns: &mut Columns) {
         let position = |at: usize| Some((at + 1).to_string());
         match self.place {
-            Place::Pair(x, y) => (columns.x, columns.y) = (position(x), position(y)),
+            Place::Pair(x, y) => {
+                columns.x = position(x);
+                columns.y = position(y);
+            }
             Place::Point(at) | Place::Polyline(at) => columns.geometry = position(at),
         }
     }
@@ -59,23 +86,22 @@ fn is_named(place: Place, file: &SerializedFileReader<File>, out: &Collector) ->
     given.eq_ignore_ascii_case(column.name()) || *given == (at + 1).to_string()
 }
 
-/// The place and the `crs` in the `geo` metadata, or else in Parquet's own geometry types. A missing
-/// `crs` means lon/lat, and a null one means unknown.
-pub(crate) fn described(file: &SerializedFileReader<File>) -> Option<(Place, Option<Value>)> {
+/// Reads the `geo` metadata, or else Parquet's own geometry types.
+pub(crate) fn described(file: &SerializedFileReader<File>) -> Option<Described> {
     from_metadata(file).or_else(|| from_types(file))
 }
 
-fn from_metadata(file: &SerializedFileReader<File>) -> Option<(Place, Option<Value>)> {
+fn from_metadata(file: &SerializedFileReader<File>) -> Option<Described> {
     let geo: Value = serde_json::from_str(super::metadata(file, "geo")?).ok()?;
     let name = geo["primary_column"].as_str()?;
     let columns = file.metadata().file_metadata().schema_descr().columns();
     let find = |path: &[&str]| columns.iter().position(|column| column.path().parts() == path);
     let native = || Some(Place::Pair(find(&[name, "x"])?, find(&[name, "y"])?));
     let place = find(&[name]).map(Place::Point).or_else(native)?;
-    Some((place, geo["columns"][name].get("crs").cloned()))
+    Some(Described { place, crs: Declared::of(geo["columns"][name].get("crs").cloned()) })
 }
 
-fn from_types(file: &SerializedFileReader<File>) -> Option<(Place, Option<Value>)> {
+fn from_types(file: &SerializedFileReader<File>) -> Option<Described> {
     let columns = file.metadata().file_metadata().schema_descr().columns();
     columns.iter().enumerate().find_map(|(at, column)| {
         let is_bare_wkb = column.physical_type() == Type::BYTE_ARRAY
@@ -88,6 +114,6 @@ fn from_types(file: &SerializedFileReader<File>) -> Option<(Place, Option<Value>
             _ => return None,
         };
         let parse = |crs: &str| serde_json::from_str(crs).unwrap_or_else(|_| crs.into());
-        Some((Place::Point(at), crs.map(parse)))
+        Some(Described { place: Place::Point(at), crs: Declared::of(crs.map(parse)) })
     })
 }

@@ -16,16 +16,19 @@ use serde_json::Value;
 
 use crate::gather::{Collector, Look, Piece};
 use crate::source::{Meter, Name};
-use crate::table::{Header, Meaning, Rows, SAMPLE_ROWS, Table};
+use crate::table::{Header, Meaning, Rows, SAMPLE_ROWS, Table, Zoning};
 use crate::{Error, Result, limits};
 pub(crate) use cells::Column;
 use geo::Geometry;
-pub(crate) use geo::described;
+pub(crate) use geo::{Declared, described};
 
 /// The key by which the writer marks a file whose fixes at 0/0 are real.
 pub(crate) const KEEP_ZERO_KEY: &str = "stsdb:keep_zero";
 /// How many columns are sampled. Those after them can still be named or recognised.
 const SAMPLED_COLUMNS: usize = 200;
+/// Where cells are cut off in the sample, and in a second look.
+const SAMPLED_CELL_BYTES: usize = 256;
+const LOOKED_CELL_BYTES: usize = 1024;
 /// How many rows are held together for a second look.
 const PIECE_ROWS: usize = 4 * SAMPLE_ROWS;
 
@@ -33,10 +36,7 @@ pub(crate) fn read(file: File, name: &Name, meter: &Meter, out: &mut Collector) 
     let file = Arc::new(guarded(|| SerializedFileReader::new(file))?);
     let schema = file.metadata().file_metadata().schema_descr();
     if schema.num_columns() > limits::COLUMNS {
-        return Err(Error::limit(format!(
-            "it has more than the limit of {} columns",
-            limits::COLUMNS
-        )));
+        return Err(Error::too_wide());
     }
     let source = Arc::new(Source { file: file.clone(), geometry: Geometry::of(&file, out)? });
     let mut table = None;
@@ -90,7 +90,7 @@ impl Piece for Stretch {
             let mut columns = self.source.open(
                 &*group,
                 in_file.filter(is_flat).collect::<BTreeSet<_>>(),
-                1024,
+                LOOKED_CELL_BYTES,
             )?;
             columns.iter_mut().try_for_each(|column| column.skip(self.rows.start as usize))?;
             let starts = self.rows.clone().step_by(SAMPLE_ROWS);
@@ -146,7 +146,7 @@ impl Source {
             let meaning = match Meaning::of(&column) {
                 _ if is_wkb(at) => Meaning::Wkb,
                 Meaning::Instant { per_milli, .. } if column.physical_type() == Type::INT96 => {
-                    Meaning::Instant { per_milli, is_utc: self.has_int96_in_utc(column.name()) }
+                    Meaning::Instant { per_milli, zoning: self.int96_zoning(column.name()) }
                 }
                 meaning => meaning,
             };
@@ -156,14 +156,15 @@ impl Source {
     }
 
     /// An INT96 time does not say whether it has a zone, but its writer may.
-    fn has_int96_in_utc(&self, column: &str) -> bool {
+    fn int96_zoning(&self, column: &str) -> Zoning {
         let pandas = metadata(&self.file, "pandas")
             .and_then(|text| serde_json::from_str::<Value>(text).ok());
         let described = pandas.as_ref().and_then(|pandas| pandas["columns"].as_array());
         let is_zoned =
             |one: &Value| one["field_name"] == column && one["pandas_type"] == "datetimetz";
-        described.is_some_and(|columns| columns.iter().any(is_zoned))
-            || metadata(&self.file, "org.apache.spark.version").is_some()
+        let is_utc = described.is_some_and(|columns| columns.iter().any(is_zoned))
+            || metadata(&self.file, "org.apache.spark.version").is_some();
+        if is_utc { Zoning::Utc } else { Zoning::Local }
     }
 
     fn survey(
@@ -178,12 +179,14 @@ impl Source {
         let is_flat = |&at: &usize| schema.column(at).max_rep_level() == 0;
         let sampled = (0..schema.num_columns()).filter(is_flat).take(SAMPLED_COLUMNS);
         let all = 1..1 + group.metadata().num_rows().unsigned_abs();
-        let rows = next_rows(&mut self.open(group, sampled, 256)?, group, all)?;
+        let rows = next_rows(&mut self.open(group, sampled, SAMPLED_CELL_BYTES)?, group, all)?;
         let sample = rows.sample();
 
         let mut columns = out.options.columns.clone();
         let geometry = self.geometry.as_ref().filter(|_| !columns.names_place());
-        geometry.inspect(|geometry| geometry.name_in(&mut columns));
+        if let Some(geometry) = geometry {
+            geometry.name_in(&mut columns);
+        }
         let mut mapping = header.map(&columns, &sample)?;
         if let Some(declared) = self.geometry.as_ref().and_then(|geometry| geometry.coordinates) {
             mapping.coordinates = Some(declared);

@@ -10,7 +10,7 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::{damaged, fill};
 use crate::Result;
-use crate::feed::Feed;
+use crate::row_sink::RowSink;
 
 /// The length of the header's start, and of each field's description after it.
 const ENTRY_BYTES: usize = 32;
@@ -76,14 +76,14 @@ impl<R: Read> Dbase<R> {
         Ok(self.row[0] == b'*')
     }
 
-    pub(super) fn write_row(&self, feed: &mut Feed) {
+    pub(super) fn write_row(&self, sink: &mut RowSink) {
         for (column, field) in self.fields.iter().enumerate() {
             match (field.kind, &*self.cell(column)) {
                 (b'D', &[y0, y1, y2, y3, m0, m1, d0, d1]) => {
                     let date = [y0, y1, y2, y3, b'-', m0, m1, b'-', d0, d1];
-                    feed.write_date(column, String::from_utf8_lossy(&date));
+                    sink.write_date(column, String::from_utf8_lossy(&date));
                 }
-                (_, cell) => feed.write_bytes(column, cell),
+                (_, cell) => sink.write_bytes(column, cell),
             }
         }
     }

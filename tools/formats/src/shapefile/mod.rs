@@ -13,8 +13,8 @@ use std::io::{self, BufReader, Read};
 pub(crate) use self::dbase::Dbase;
 pub(crate) use self::parts::{Parts, Stems};
 use crate::fault::{Fault, Skip};
-use crate::feed::{Feed, Outline};
 use crate::gather::Collector;
+use crate::row_sink::{Outline, RowSink};
 use crate::source::Name;
 use crate::{Error, Result, crs};
 
@@ -55,10 +55,12 @@ pub(crate) fn read(
         ));
     }
     outline.check()?;
-    if let (Some(_), Some(prj)) = (point_column, &parts.prj) {
+    if point_column.is_some()
+        && let Some(prj) = &parts.prj
+    {
         outline.coordinates = Some(out.declare(crs::by_wkt(prj))?);
     }
-    let mut feed = Feed::new(outline);
+    let mut sink = RowSink::new(outline);
     for line in 1..=u64::from(table.rows) {
         let shape = shapes.next()?.ok_or_else(unequal)?;
         if table.next_is_deleted()? {
@@ -66,22 +68,22 @@ pub(crate) fn read(
         }
         match (point_column, shape) {
             (Some(_), Shape::Other) => {
-                feed.reject(line, Fault::Skip(Skip::NotATrack));
+                sink.reject(line, Fault::Skip(Skip::NotATrack));
                 continue;
             }
             (Some(column), Shape::Point { x, y }) => {
-                feed.write(column, x);
-                feed.write(column + 1, y);
+                sink.write(column, x);
+                sink.write(column + 1, y);
             }
             _ => {}
         }
-        table.write_row(&mut feed);
-        feed.end_row(line, out)?;
+        table.write_row(&mut sink);
+        sink.end_row(line, out)?;
     }
     if shapes.next()?.is_some() {
         return Err(unequal());
     }
-    feed.finish(out).map(drop)
+    sink.finish(out).map(drop)
 }
 
 fn damaged(cause: &str) -> Error {
@@ -115,7 +117,7 @@ pub(crate) struct Shapes<R> {
     bytes: R,
     kind: u32,
     /// The bytes that the header promises and that are not yet read.
-    left: u64,
+    left_bytes: u64,
     record: Vec<u8>,
 }
 
@@ -126,8 +128,8 @@ impl<R: Read> Shapes<R> {
         let numbers = header.as_chunks().0;
         // Lengths count pairs of bytes.
         let length = 2 * u64::from(u32::from_be_bytes(numbers[6]));
-        let left = length.saturating_sub(HEADER_BYTES as u64);
-        Ok(Self { bytes, kind: u32::from_le_bytes(numbers[8]), left, record: Vec::new() })
+        let left_bytes = length.saturating_sub(HEADER_BYTES as u64);
+        Ok(Self { bytes, kind: u32::from_le_bytes(numbers[8]), left_bytes, record: Vec::new() })
     }
 
     fn next(&mut self) -> Result<Option<Shape>> {
@@ -139,13 +141,13 @@ impl<R: Read> Shapes<R> {
 
     /// The start of the next record, up to `most_bytes` of it.
     pub(crate) fn next_record(&mut self, most_bytes: u64) -> Result<Option<&[u8]>> {
-        if self.left == 0 {
+        if self.left_bytes == 0 {
             return Ok(None);
         }
         let mut header = [0; 8];
         fill(&mut self.bytes, &mut header, "shp")?;
         let length = 2 * u64::from(u32::from_be_bytes(header.as_chunks().0[1]));
-        self.left = self.left.saturating_sub(header.len() as u64 + length);
+        self.left_bytes = self.left_bytes.saturating_sub(header.len() as u64 + length);
         let wanted = length.min(most_bytes);
         self.record.clear();
         if (self.bytes.by_ref().take(wanted).read_to_end(&mut self.record)? as u64) < wanted {
@@ -170,7 +172,8 @@ fn shape(record: &[u8]) -> Option<Shape> {
         MULTIPOINT if whole(36)? == 1 => 40,
         _ => return Some(Shape::Other),
     };
-    let (x, y) = (number(start)?, number(start + 8)?);
+    let x = number(start)?;
+    let y = number(start + 8)?;
     // The standard's mark for no data is any number below this.
     Some(if x < -1e38 { Shape::Empty } else { Shape::Point { x, y } })
 }

@@ -11,14 +11,14 @@ pub(crate) struct Gauge {
     is_after_return: Cell<bool>,
     /// Bytes since the last [`Gauge::restart`].
     taken: Cell<usize>,
-    limit: usize,
+    limit_bytes: usize,
     /// What the limit applies to, for the message.
     unit: &'static str,
 }
 
 impl Gauge {
-    pub(crate) fn new(limit: usize, unit: &'static str) -> Self {
-        Self { line: 1.into(), is_after_return: false.into(), taken: 0.into(), limit, unit }
+    pub(crate) fn new(limit_bytes: usize, unit: &'static str) -> Self {
+        Self { line: 1.into(), is_after_return: false.into(), taken: 0.into(), limit_bytes, unit }
     }
 
     pub(crate) fn watch<R: Read>(&self, text: R) -> impl BufRead {
@@ -51,7 +51,8 @@ impl Gauge {
 
     #[cold]
     fn refusal(&self) -> io::Error {
-        let (unit, most) = (self.unit, self.limit / MIB);
+        let unit = self.unit;
+        let most = self.limit_bytes / MIB;
         let message = format!("{unit} is longer than the limit of {most} MiB; split it up");
         io::Error::other(Error::limit(message))
     }
@@ -65,7 +66,7 @@ struct Watched<'a, R> {
 impl<R: Read> BufRead for Watched<'_, R> {
     #[inline]
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.gauge.taken() > self.gauge.limit {
+        if self.gauge.taken() > self.gauge.limit_bytes {
             return Err(self.gauge.refusal());
         }
         self.text.fill_buf()
@@ -82,9 +83,8 @@ impl<R: Read> Read for Watched<'_, R> {
     /// Gives one byte at a time, so that the line is the parser's own.
     #[inline]
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (Some(&byte), Some(slot)) = (self.fill_buf()?.first(), buffer.first_mut()) else {
-            return Ok(0);
-        };
+        let Some(&byte) = self.fill_buf()?.first() else { return Ok(0) };
+        let Some(slot) = buffer.first_mut() else { return Ok(0) };
         // RFC 8142 puts a record separator before each text. It is legal nowhere else in JSON.
         *slot = if byte == 0x1e { b' ' } else { byte };
         self.consume(1);

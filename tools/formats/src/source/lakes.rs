@@ -78,54 +78,61 @@ pub(crate) fn require_no_lake(paths: &[String]) -> Result<()> {
 
 /// Replays the log's commits from the first.
 fn delta_files(folder: &Path) -> Result<Vec<PathBuf>> {
-    let refuse = |why: &str| unread("a Delta table", why);
     let mut commits = Vec::new();
     for entry in fs::read_dir(folder.join(DELTA_LOG))? {
         let path = entry?.path();
         let version = path
             .file_name()
             .and_then(|name| name.to_str()?.strip_suffix(".json")?.parse::<usize>().ok());
-        commits.extend(version.map(|version| (version, path)));
+        if let Some(version) = version {
+            commits.push((version, path));
+        }
     }
     commits.sort();
     if commits.is_empty()
         || commits.iter().enumerate().any(|(place, (version, _))| place != *version)
     {
-        return Err(refuse("its first commits are only in a checkpoint"));
+        return Err(unread("a Delta table", "its first commits are only in a checkpoint"));
     }
     let mut live = BTreeSet::new();
     for (_, commit) in commits {
-        let mut added = Vec::new();
-        for line in fs::read_to_string(commit)?.lines().filter(|line| !line.trim().is_empty()) {
-            let action: Value =
-                serde_json::from_str(line).map_err(|_| refuse("its log is damaged"))?;
-            let mapping = action["metaData"]["configuration"]["delta.columnMapping.mode"].as_str();
-            if mapping.is_some_and(|mode| mode != "none") {
-                return Err(refuse("its columns are renamed in its log"));
-            } else if !action["add"]["deletionVector"].is_null() {
-                return Err(refuse("it marks single rows as deleted"));
-            }
-            if let Some(path) = action["remove"]["path"].as_str() {
-                live.remove(&percent_decoded(path));
-            }
-            if let Some(path) = action["add"]["path"].as_str().map(percent_decoded) {
-                let partition_count =
-                    action["add"]["partitionValues"].as_object().map_or(0, |values| values.len());
-                if path.contains(":/")
-                    || path.starts_with(['/', '\\'])
-                    || path.split(['/', '\\']).any(|part| part == "..")
-                {
-                    return Err(refuse("some of its files lie outside its folder"));
-                } else if partitions(&path).len() < partition_count {
-                    return Err(refuse("its partitions are named only in its log"));
-                }
-                added.push(path);
-            }
-        }
-        // The actions of one commit are in no order.
-        live.extend(added);
+        replay(&fs::read_to_string(commit)?, &mut live)?;
     }
     Ok(live.into_iter().map(|path| folder.join(path)).collect())
+}
+
+/// Applies the actions of one commit to the paths of the `live` files.
+fn replay(commit: &str, live: &mut BTreeSet<String>) -> Result<()> {
+    let refuse = |why: &str| unread("a Delta table", why);
+    let mut added = Vec::new();
+    for line in commit.lines().filter(|line| !line.trim().is_empty()) {
+        let action: Value = serde_json::from_str(line).map_err(|_| refuse("its log is damaged"))?;
+        let mapping = action["metaData"]["configuration"]["delta.columnMapping.mode"].as_str();
+        if mapping.is_some_and(|mode| mode != "none") {
+            return Err(refuse("its columns are renamed in its log"));
+        } else if !action["add"]["deletionVector"].is_null() {
+            return Err(refuse("it marks single rows as deleted"));
+        }
+        if let Some(path) = action["remove"]["path"].as_str() {
+            live.remove(&percent_decoded(path));
+        }
+        if let Some(path) = action["add"]["path"].as_str().map(percent_decoded) {
+            let partition_count =
+                action["add"]["partitionValues"].as_object().map_or(0, |values| values.len());
+            if path.contains(":/")
+                || path.starts_with(['/', '\\'])
+                || path.split(['/', '\\']).any(|part| part == "..")
+            {
+                return Err(refuse("some of its files lie outside its folder"));
+            } else if partitions(&path).len() < partition_count {
+                return Err(refuse("its partitions are named only in its log"));
+            }
+            added.push(path);
+        }
+    }
+    // The actions of one commit are in no order.
+    live.extend(added);
+    Ok(())
 }
 
 fn unread(table: &str, why: &str) -> Error {

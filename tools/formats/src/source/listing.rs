@@ -28,6 +28,22 @@ impl Input {
     }
 }
 
+/// How a file came to be an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Choice {
+    /// It was asked for by name, so it must be readable.
+    Named,
+    /// It turned up in a folder or an archive, and is passed over if it is of no known kind.
+    Found,
+}
+
+/// A file in an archive.
+pub(crate) struct Member {
+    /// Its index in the archive.
+    pub(crate) index: usize,
+    pub(crate) name: Name,
+}
+
 /// What a file or a member of an archive is called.
 #[derive(Debug)]
 pub(crate) struct Name {
@@ -41,14 +57,13 @@ pub(crate) struct Name {
     pub(crate) folders: Vec<String>,
     /// In lower case, not counting that of compression.
     pub(crate) ending: String,
-    /// Whether it turned up in a folder or archive, and was not asked for by name.
-    pub(crate) is_found: bool,
+    pub(crate) choice: Choice,
     /// Whether the user gave the id.
     pub(crate) is_id_given: bool,
 }
 
 impl Name {
-    fn new(shown: String, mut parts: Vec<String>, is_found: bool) -> Self {
+    fn new(shown: String, mut parts: Vec<String>, choice: Choice) -> Self {
         let mut stem = parts.pop().unwrap_or_default();
         let mut ending = String::new();
         while let Some(dot) = stem.rfind('.').filter(|&dot| dot > 0) {
@@ -62,7 +77,11 @@ impl Name {
                 break;
             }
         }
-        Self { shown, id: stem.clone(), stem, folders: parts, ending, is_found, is_id_given: false }
+        Self { shown, id: stem.clone(), stem, folders: parts, ending, choice, is_id_given: false }
+    }
+
+    pub(crate) fn is_found(&self) -> bool {
+        self.choice == Choice::Found
     }
 
     pub(crate) fn give_id(&mut self, id: &str) {
@@ -70,13 +89,13 @@ impl Name {
         self.is_id_given = true;
     }
 
-    fn of_path(path: &Path, is_found: bool) -> Self {
+    fn of_path(path: &Path, choice: Choice) -> Self {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         let folder = folder.unwrap_or(Path::new("."));
         let full = folder.canonicalize().unwrap_or_else(|_| folder.to_owned());
         let parts = full.iter().skip(1).chain(path.file_name());
         let parts = parts.map(|part| part.to_string_lossy().into_owned()).collect();
-        Self::new(path.display().to_string(), parts, is_found)
+        Self::new(path.display().to_string(), parts, choice)
     }
 
     /// Whether a track could take this name as its id.
@@ -94,10 +113,10 @@ pub(crate) fn list<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>) -> Result
     let mut inputs = Vec::new();
     for path in paths {
         if path.as_ref() == Path::new("-") {
-            let name = Name::new("standard input".into(), vec!["stdin".into()], false);
+            let name = Name::new("standard input".into(), vec!["stdin".into()], Choice::Named);
             inputs.push(Input { path: None, name, size: None });
         } else {
-            walk(path.as_ref(), false, &mut HashSet::new(), &mut inputs)?;
+            walk(path.as_ref(), Choice::Named, &mut HashSet::new(), &mut inputs)?;
         }
     }
     tell_apart(inputs.iter_mut().map(|input| &mut input.name));
@@ -106,7 +125,7 @@ pub(crate) fn list<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>) -> Result
 
 fn walk(
     path: &Path,
-    is_found: bool,
+    choice: Choice,
     visited: &mut HashSet<PathBuf>,
     inputs: &mut Vec<Input>,
 ) -> Result<()> {
@@ -114,9 +133,9 @@ fn walk(
     let metadata = fs::metadata(path).map_err(named)?;
     if !metadata.is_dir() {
         // A pipe that merely lies in a folder would block for ever.
-        if metadata.is_file() || !is_found {
-            let (name, size) = (Name::of_path(path, is_found), metadata.len());
-            let size = metadata.is_file().then_some(size);
+        if metadata.is_file() || choice == Choice::Named {
+            let name = Name::of_path(path, choice);
+            let size = metadata.is_file().then_some(metadata.len());
             inputs.push(Input { path: Some(path.to_owned()), name, size });
         }
         return Ok(());
@@ -128,13 +147,13 @@ fn walk(
     if let Some(files) =
         lakes::live_files(path).map_err(|e| e.in_file(&path.display().to_string()))?
     {
-        return files.iter().try_for_each(|file| walk(file, false, visited, inputs));
+        return files.iter().try_for_each(|file| walk(file, Choice::Named, visited, inputs));
     }
     let entries = fs::read_dir(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let mut names: Vec<_> = entries.map_err(named)?.iter().map(fs::DirEntry::file_name).collect();
     names.sort();
     for name in names.iter().filter(|name| !is_hidden(&name.to_string_lossy())) {
-        walk(&path.join(name), true, visited, inputs)?;
+        walk(&path.join(name), Choice::Found, visited, inputs)?;
     }
     Ok(())
 }
@@ -145,34 +164,41 @@ pub(crate) fn ids(inputs: &[Input]) -> HashSet<String> {
     names.map(|name| name.id.clone()).collect()
 }
 
-/// The files among an archive's `paths`, sorted by name, each with its place in `paths`.
+/// The files among an archive's `paths`, sorted by name.
 /// One whose id is `taken` by a file outside the archive gains the archive's name.
 pub(crate) fn members(
     archive: &Name,
     paths: &[String],
     taken: &mut HashSet<String>,
-) -> Vec<(usize, Name)> {
+) -> Vec<Member> {
     let mut members = Vec::new();
     for (index, path) in paths.iter().enumerate().filter(|(_, path)| !path.ends_with('/')) {
         let inner = path.split(['/', '\\']).filter(|part| !matches!(*part, "" | "."));
         if !inner.clone().any(is_hidden) {
             let outer = archive.folders.iter().chain([&archive.stem]).cloned();
             let parts = outer.chain(inner.map(String::from)).collect();
-            members.push((index, Name::new(format!("{}/{path}", archive.shown), parts, true)));
+            let name = Name::new(format!("{}/{path}", archive.shown), parts, Choice::Found);
+            members.push(Member { index, name });
         }
     }
-    members.sort_by(|a, b| a.1.shown.cmp(&b.1.shown));
+    members.sort_by(|a, b| a.name.shown.cmp(&b.name.shown));
     if archive.is_id_given {
-        members.iter_mut().for_each(|(_, name)| name.give_id(&archive.id));
+        for member in &mut members {
+            member.name.give_id(&archive.id);
+        }
         return members;
     }
-    tell_apart(members.iter_mut().map(|(_, name)| name));
-    for (_, name) in members.iter_mut().filter(|(_, name)| taken.contains(&name.id)) {
-        name.id = format!("{}/{}", archive.id, name.id);
+    tell_apart(members.iter_mut().map(|member| &mut member.name));
+    for Member { name, .. } in &mut members {
+        if taken.contains(&name.id) {
+            name.id = format!("{}/{}", archive.id, name.id);
+        }
     }
-    taken.extend(
-        members.iter().filter(|(_, name)| name.is_one_track()).map(|(_, name)| name.id.clone()),
-    );
+    for Member { name, .. } in &members {
+        if name.is_one_track() {
+            taken.insert(name.id.clone());
+        }
+    }
     members
 }
 

@@ -6,8 +6,8 @@
 use foldhash::HashMap;
 use stsdb::Fix;
 
-use super::row::cell;
 use super::row_numbers::LEAST_SPAN_MILLIS;
+use super::sample::cell;
 use super::{Field, Table};
 use crate::gather::Collector;
 use crate::position::metres_between;
@@ -20,7 +20,7 @@ const TOP_METRES_A_SECOND: f64 = 340.0;
 const TELLING_STEPS: usize = 9;
 
 /// Two rows, by their places in the sample.
-type Step = [usize; 2];
+type RowPair = [usize; 2];
 
 /// How long and how far a step is. The time is negative where rows run backwards.
 struct Stride {
@@ -68,7 +68,7 @@ impl Table {
     /// Whether `steps`, which keep to one value of `column`, are better tracks than the id's own.
     fn are_tracks_of_column(
         &self,
-        steps: &[Step],
+        steps: &[RowPair],
         column: usize,
         id: usize,
         sample: &[Vec<Field>],
@@ -78,7 +78,7 @@ impl Table {
         if tracks < 2 || !carry_on(&strides) {
             return false;
         }
-        let id_steps: Vec<Step> = steps_within(sample, Some(id)).collect();
+        let id_steps: Vec<RowPair> = steps_within(sample, Some(id)).collect();
         if id_steps.is_empty() {
             return is_long(&strides) && self.is_plainly_track(&strides, sample);
         }
@@ -132,14 +132,14 @@ impl Table {
         let usual = median(strides.iter().map(|stride| stride.millis.abs()));
         let steady = strides.iter().filter(|one| 10.0 * (one.millis.abs() - usual).abs() < usual);
         let half = sample.len() / 2;
-        let leaps: Vec<Step> = (0..half).map(|row| [row, row + half]).collect();
+        let leaps: Vec<RowPair> = (0..half).map(|row| [row, row + half]).collect();
         let leap_metres = median(self.strides(&leaps, sample).iter().map(|leap| leap.metres));
         5 * steady.count() >= 3 * strides.len()
             || 4.0 * median(strides.iter().map(|stride| stride.metres)) < leap_metres
     }
 
-    fn strides(&self, steps: &[Step], sample: &[Vec<Field>]) -> Vec<Stride> {
-        let stride = |&[from, to]: &Step| {
+    fn strides(&self, steps: &[RowPair], sample: &[Vec<Field>]) -> Vec<Stride> {
+        let stride = |&[from, to]: &RowPair| {
             let from: Fix = self.fix_of(&sample[from])?;
             let to = self.fix_of(&sample[to])?;
             Some(Stride {
@@ -152,7 +152,10 @@ impl Table {
 }
 
 /// The step to each row from the last one with the same value in `group`, or from the row above.
-fn steps_within<'a>(sample: &'a [Vec<Field>], group: Option<usize>) -> impl Iterator<Item = Step> {
+fn steps_within<'a>(
+    sample: &'a [Vec<Field>],
+    group: Option<usize>,
+) -> impl Iterator<Item = RowPair> {
     let mut latest: HashMap<&'a [u8], usize> = HashMap::default();
     sample.iter().enumerate().filter_map(move |(place, row)| {
         let value = group.map_or(&b""[..], |at| cell(row, at));
@@ -160,8 +163,9 @@ fn steps_within<'a>(sample: &'a [Vec<Field>], group: Option<usize>) -> impl Iter
     })
 }
 
-/// Those steps, if they are at least half the rows and the id counts nearly all of them.
-fn counting_steps(sample: &[Vec<Field>], id: usize, group: Option<usize>) -> Option<Vec<Step>> {
+/// The steps within `group`, if they are at least half the rows and the id changes by 1 over nearly
+/// all of them.
+fn counting_steps(sample: &[Vec<Field>], id: usize, group: Option<usize>) -> Option<Vec<RowPair>> {
     let number = |row: usize| {
         let text = str::from_utf8(cell(sample.get(row)?, id)).ok()?;
         text.trim_start_matches(|c: char| !c.is_ascii_digit()).parse::<u64>().ok()

@@ -2,9 +2,10 @@
 
 use std::io::Write;
 
-use super::mapping::{is_mostly, values};
+use super::sample::{is_mostly, values};
 use super::{Field, Header, heading, names};
 use crate::position::ungrouped_number;
+use crate::time::TimeOfDay;
 
 const HOUR_MILLIS: f64 = 3_600_000.0;
 const DAY_MILLIS: f64 = 24.0 * HOUR_MILLIS;
@@ -89,11 +90,9 @@ impl DayClock {
             }
             (Self::Count { unit_millis }, Some(count)) if count >= 0.0 => {
                 let millis = (count * unit_millis).round() as u64;
-                let hour = millis / 3_600_000;
-                let minute = millis / 60_000 % 60;
-                let second = millis / 1000 % 60;
+
                 // Writing to a vector cannot fail.
-                let _ = write!(out, "{hour:02}:{minute:02}:{second:02}.{:03}", millis % 1000);
+                let _ = write!(out, "{}", TimeOfDay { millis });
             }
             _ => out.extend_from_slice(text),
         }

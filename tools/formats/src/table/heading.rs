@@ -6,7 +6,7 @@ use foldhash::HashSet;
 use jiff::tz::TimeZone;
 
 use super::names::{beyond_time, has_word, is_among, words};
-use crate::time::parse_zone;
+use crate::time::{SECOND_NANOS, parse_zone};
 
 /// Zones' abbreviations, which are not read as several stand for more than one zone.
 const ABBREVIATIONS: &str = "cet cest mez mesz eet eest wet bst ist msk est edt cst cdt mst mdt pst pdt \
@@ -15,7 +15,7 @@ const ABBREVIATIONS: &str = "cet cest mez mesz eet eest wet bst ist msk est edt 
 const UTC: &str = "utc gmt z zulu";
 const LOCAL: &str = "local lmt lokal locale ortszeit";
 
-const SECOND_NANOS: i64 = 1_000_000_000;
+/// The words for each unit of time, and its nanoseconds.
 const TIME_UNITS: [(&str, i64); 7] = [
     ("ns nanos nanoseconds nsec", 1),
     ("us µs μs micros microseconds usec", 1000),
@@ -26,7 +26,7 @@ const TIME_UNITS: [(&str, i64); 7] = [
     ("days", 86_400 * SECOND_NANOS),
 ];
 
-/// How many of each unit make a metre or a degree.
+/// The words for each unit of a coordinate. The first that a heading has wins.
 const PLACE_UNITS: [(&str, Unit); 20] = [
     ("usft ftus", US_SURVEY_FOOT),
     ("ft feet foot pies pieds fuß fuss piedi", Unit::Length(1.0 / 0.3048)),

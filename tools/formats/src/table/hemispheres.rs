@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::mapping::{is_mostly, values};
-use super::row::cell;
+use super::sample::cell;
+use super::sample::{is_mostly, values};
 use super::{Field, Table, names};
 use crate::gather::Collector;
 use crate::text::shown;
@@ -68,7 +68,8 @@ impl Table {
             fitting.min_by_key(|&at| (!is_named(at), at.abs_diff(place[axis] + 1)))
         });
         let mut columns = [None, None];
-        for (axis, at) in found.into_iter().enumerate().filter_map(|(axis, at)| Some((axis, at?))) {
+        for axis in [0, 1] {
+            let Some(at) = found[axis] else { continue };
             let is_beside = at.abs_diff(place[axis]) == 1;
             let names_bearing =
                 |&at: &usize| names::has_word(&self.header.names[at], names::BEARING);

@@ -2,11 +2,26 @@
 
 use foldhash::HashSet;
 
-use super::mapping::values;
+use super::sample::values;
 use super::{Field, Header, Layout, names};
+use crate::ErrorKind;
 use crate::Result;
 use crate::columns::Columns;
+use crate::gather::Label;
 use crate::text::is_no_name;
+
+/// The columns of the id and of the owner. Either may have none.
+pub(crate) struct Identity {
+    pub(crate) id: Vec<usize>,
+    pub(crate) owner: Vec<usize>,
+}
+
+/// The columns of an id.
+struct IdColumns {
+    id: Vec<usize>,
+    /// The column of the mover, if the id names only one of its journeys.
+    mover: Option<usize>,
+}
 
 /// What a column's first values show.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,37 +57,40 @@ impl Fill {
 }
 
 impl Header {
-    /// The columns of the id and of the owner. `repeats` says whether a column's values each
-    /// cover several fixes.
-    pub(crate) fn identity(
+    /// Chooses by names alone, as for the properties of a track.
+    pub(crate) fn identity(&self, columns: &Columns) -> Result<Identity> {
+        self.choose_identity(columns, &|_| Fill::Repeating)
+    }
+
+    /// The id and the owner of a track whose properties have these names. `value` gives the text
+    /// of a property.
+    pub(crate) fn label(
         &self,
         columns: &Columns,
-        repeats: impl Fn(usize) -> bool,
-    ) -> Result<(Vec<usize>, Vec<usize>)> {
-        self.choose_identity(columns, &|at| {
-            if repeats(at) { Fill::Repeating } else { Fill::Distinct }
+        value: impl Fn(usize) -> String,
+    ) -> Result<Label> {
+        let Identity { id, owner } =
+            self.identity(columns).map_err(|error| error.with_kind(ErrorKind::Invalid))?;
+        let joined =
+            |columns: &[usize]| columns.iter().map(|&at| value(at)).collect::<Vec<_>>().join("/");
+        Ok(Label {
+            id: (!id.is_empty()).then(|| joined(&id)),
+            owner: joined(&owner),
+            ..Label::default()
         })
     }
 
-    /// The same for a table, whose first rows are `sample`.
-    pub(super) fn identity_in(
-        &self,
-        columns: &Columns,
-        sample: &[Vec<Field>],
-    ) -> Result<(Vec<usize>, Vec<usize>)> {
+    /// Chooses by names, and by the values in the first rows of a table.
+    pub(super) fn identity_in(&self, columns: &Columns, sample: &[Vec<Field>]) -> Result<Identity> {
         self.choose_identity(columns, &|at| Fill::of(sample, at))
     }
 
-    fn choose_identity(
-        &self,
-        columns: &Columns,
-        fill: &dyn Fn(usize) -> Fill,
-    ) -> Result<(Vec<usize>, Vec<usize>)> {
-        let (id, mover) = match &columns.id {
+    fn choose_identity(&self, columns: &Columns, fill: &dyn Fn(usize) -> Fill) -> Result<Identity> {
+        let IdColumns { id, mover } = match &columns.id {
             Some(id) => {
                 let id = self.several(id)?;
                 let mover = self.find(names::MOVER).filter(|at| id.len() > 1 && id[0] == *at);
-                (id, mover)
+                IdColumns { id, mover }
             }
             None => self.usual_id(fill),
         };
@@ -80,26 +98,31 @@ impl Header {
             Some(owner) => self.several(owner)?,
             None => self.find(names::OWNER).or(mover).into_iter().collect(),
         };
-        Ok((id, owner))
+        Ok(Identity { id, owner })
     }
 
-    /// The id's columns, and the mover's if that is something else.
-    fn usual_id(&self, fill: &dyn Fn(usize) -> Fill) -> (Vec<usize>, Option<usize>) {
+    /// Finds the id where the user has named none.
+    fn usual_id(&self, fill: &dyn Fn(usize) -> Fill) -> IdColumns {
         let filled = |list| self.find_all(list).into_iter().find(|&at| fill(at) != Fill::Blank);
         let mover = self.mover(fill);
         // Beside a mover, an `id` that never repeats only numbers the rows.
         let plain =
             filled(names::PLAIN_ID).filter(|&at| mover.is_none() || fill(at) != Fill::Distinct);
         match (filled(names::TRAJECTORY).or(plain), mover) {
-            (_, Some(animal)) if self.layout() == Layout::Movebank => (vec![animal], None),
+            (_, Some(animal)) if self.layout() == Layout::Movebank => {
+                IdColumns { id: vec![animal], mover: None }
+            }
             // scikit-mobility numbers each user's trajectories apart.
-            (Some(trip), Some(user)) if self.keys[trip] == "tid" => (vec![user, trip], mover),
-            (Some(trip), _) => (vec![trip], mover),
-            (None, Some(mover)) => (vec![mover], None),
+            (Some(trip), Some(user)) if self.keys[trip] == "tid" => {
+                IdColumns { id: vec![user, trip], mover }
+            }
+            (Some(trip), _) => IdColumns { id: vec![trip], mover },
+            (None, Some(mover)) => IdColumns { id: vec![mover], mover: None },
             // Later rows may fill a column that the first leave blank.
             (None, None) => {
                 let lists = [names::TRAJECTORY, names::PLAIN_ID, names::MOVER];
-                (lists.into_iter().find_map(|list| self.find(list)).into_iter().collect(), None)
+                let named = lists.into_iter().find_map(|list| self.find(list));
+                IdColumns { id: Vec::from_iter(named), mover: None }
             }
         }
     }

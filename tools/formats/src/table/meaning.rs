@@ -4,7 +4,7 @@ use stsdb::Timestamp;
 
 use super::typed::Cells;
 use crate::position::{BinaryPoint, binary_point};
-use crate::time::write_time;
+use crate::time::{DAY_MILLIS, write_time};
 
 /// What a column's numbers or bytes stand for.
 #[derive(Clone, Copy, PartialEq)]
@@ -12,11 +12,19 @@ pub(crate) enum Meaning {
     Plain,
     Unsigned,
     Decimal { scale: i32 },
-    Instant { per_milli: i64, is_utc: bool },
+    Instant { per_milli: i64, zoning: Zoning },
     Date,
     TimeOfDay { per_milli: i64 },
     Uuid,
     Wkb,
+}
+
+/// Which clock a typed time is on.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Zoning {
+    Utc,
+    /// The column does not say, so the zone comes from its heading or from the user.
+    Local,
 }
 
 impl Meaning {
@@ -25,21 +33,24 @@ impl Meaning {
             |per_milli: i64| (value + i128::from(per_milli / 2)).div_euclid(per_milli.into());
         match self {
             Self::Decimal { scale } if scale != 0 => write_decimal(value, scale, cells),
-            Self::Instant { per_milli, is_utc } => write_instant(millis(per_milli), is_utc, cells),
+            Self::Instant { per_milli, zoning } => write_instant(millis(per_milli), zoning, cells),
             Self::Date => {
-                write_instant(value * 86_400_000, false, cells);
+                write_instant(value * i128::from(DAY_MILLIS), Zoning::Local, cells);
                 cells.text.truncate(cells.text.len() - "T00:00:00".len());
             }
             Self::TimeOfDay { per_milli } => {
-                let (seconds, millis) = (millis(per_milli) / 1000, millis(per_milli) % 1000);
-                let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
+                let seconds = millis(per_milli) / 1000;
+                let millis = millis(per_milli) % 1000;
+                let hour = seconds / 3600;
+                let minute = seconds / 60 % 60;
+                let second = seconds % 60;
                 cells.write(format_args!("{hour:02}:{minute:02}:{second:02}.{millis:03}"));
             }
             _ => cells.write(value),
         }
     }
 
-    pub(crate) fn write_bytes(self, bytes: &[u8], most: usize, cells: &mut Cells) {
+    pub(crate) fn write_bytes(self, bytes: &[u8], most_bytes: usize, cells: &mut Cells) {
         match self {
             Self::Wkb => match binary_point(bytes) {
                 Some(BinaryPoint { x, y, srid: 0 }) => cells.write(format_args!("POINT({x} {y})")),
@@ -59,18 +70,20 @@ impl Meaning {
                     cells.write(format_args!("{dash}{byte:02x}"));
                 }
             }
-            _ => cells.text.extend_from_slice(&bytes[..bytes.len().min(most)]),
+            _ => cells.text.extend_from_slice(&bytes[..bytes.len().min(most_bytes)]),
         }
     }
 }
 
-fn write_instant(millis: i128, is_utc: bool, cells: &mut Cells) {
+fn write_instant(millis: i128, zoning: Zoning, cells: &mut Cells) {
     let time = i64::try_from(millis).ok().map(Timestamp::from_millis);
     let Some(time) = time.filter(|time| (Timestamp::MIN..=Timestamp::MAX).contains(time)) else {
         return cells.write(format_args!("{millis} ms after 1970, beyond the calendar"));
     };
     write_time(&mut cells.text, time);
-    if !is_utc {
+    if zoning == Zoning::Local {
+        // This takes off the `Z`.
+
         cells.text.pop();
     }
 }
@@ -78,10 +91,8 @@ fn write_instant(millis: i128, is_utc: bool, cells: &mut Cells) {
 /// Writes `value` over 10 to the `scale` as it would be typed, so that an id keeps its spelling.
 fn write_decimal(value: i128, scale: i32, cells: &mut Cells) {
     let Some(unit) = u32::try_from(scale).ok().and_then(|scale| 10_u128.checked_pow(scale)) else {
-        return match 10_i128
-            .checked_pow(scale.unsigned_abs())
-            .and_then(|factor| value.checked_mul(factor))
-        {
+        let factor = 10_i128.checked_pow(scale.unsigned_abs());
+        return match factor.and_then(|factor| value.checked_mul(factor)) {
             Some(whole) if scale < 0 => cells.write(whole),
             _ => cells.write(format_args!("{value}e{}", -i64::from(scale))),
         };

@@ -2,7 +2,7 @@
 
 use stsdb::Coordinates;
 
-use super::place::Qualifiers;
+use super::mapping::NamedPlace;
 use super::time_parts::TimeParts;
 use super::{Field, Header, Layout, Mapping, Place, Table, names};
 use crate::columns::Columns;
@@ -17,7 +17,7 @@ impl Header {
     /// The column of geometries, or else the coordinates, which beside it may be only its centre.
     pub(crate) fn any_place(&self, database: Coordinates) -> Option<Place> {
         let geometry = self.find(names::GEOMETRY).map(Place::Point);
-        geometry.or_else(|| self.named_place(database).map(|(place, _)| place))
+        geometry.or_else(|| self.named_place(database).map(|named| named.place))
     }
 
     /// Whether a column holds one side of a box, whose other sides are in other columns.
@@ -42,7 +42,7 @@ impl Header {
         self.names.iter().map(String::as_str).find(|name| names::has_word(name, "radius buffer"))
     }
 
-    fn named_place(&self, database: Coordinates) -> Option<(Place, Option<Coordinates>)> {
+    fn named_place(&self, database: Coordinates) -> Option<NamedPlace> {
         let is_projected = database == Coordinates::Planar;
         let columns = Columns { is_projected, ..Columns::default() };
         self.place(&columns, Layout::Plain).ok()
@@ -69,29 +69,19 @@ impl Positions {
         // The rules keep what they learn in a collector. This one is given no fix.
         let options = ReadOptions::new().coords_hint(database);
         let mut learnt = Collector::without_batches(options, Supply::Files);
-        let named = header.named_place(database).filter(|(named, _)| *named == place);
+        let named = header.named_place(database).filter(|named| named.place == place);
         let coordinates = match declared {
             Some(crs) => Some(learnt.declare(Ok(crs))?),
-            None => named.and_then(|(_, coordinates)| coordinates),
+            None => named.and_then(|named| named.coordinates),
         };
         let mut table = Table {
             times: TimeParser::new(TimeFormat::Auto, None),
             time_parts: TimeParts::default(),
-            rules: Rules::new(database, true),
+            rules: Rules { keep_zero: true, ..Rules::new(database) },
             header,
-            mapping: Mapping {
-                layout: Layout::Plain,
-                id: Vec::new(),
-                owner: Vec::new(),
-                time: Vec::new(),
-                place,
-                coordinates,
-                visible: None,
-                is_ais: false,
-                qualifiers: Qualifiers::default(),
-            },
+            mapping: Mapping::of_place(Layout::Plain, place, coordinates),
             watched: Vec::new(),
-            mark: '.',
+            decimal_mark: '.',
             file_id: String::new(),
             file_owner: String::new(),
             is_converted: false,
@@ -115,7 +105,7 @@ impl Positions {
 
     /// The numbers of a pair of columns, before any reprojection.
     pub(crate) fn position(&self, row: &[Field]) -> Result<[f64; 2], Fault> {
-        self.table.position(row).map(<[f64; 2]>::from)
+        self.table.position(row).map(|position| [position.x, position.y])
     }
 
     /// The EPSG code of a row whose y is `northing`, if rows name their system.

@@ -2,11 +2,14 @@
 
 use stsdb::{Coordinates, Timestamp};
 
+use super::sample::cell;
 use super::time_parts::TimeParts;
 use super::time_zones::zone_of;
 use super::{Field, Header, Layout, Mapping, Place, Quoting};
 use crate::fault::{Fault, Skip};
+use crate::gather::CheckedFix;
 use crate::gather::{Block, Rules};
+use crate::position::Xy;
 use crate::text::{is_no_name, shown};
 use crate::time::{TimeParser, When};
 use crate::{Error, position};
@@ -28,7 +31,7 @@ pub(crate) struct Table {
     pub(super) watched: Vec<usize>,
     pub(crate) rules: Rules,
     /// The decimal mark of metres. Degrees have no thousands, so either mark does for them.
-    pub(super) mark: char,
+    pub(super) decimal_mark: char,
     /// The id and owner of rows that have no column for them.
     pub(crate) file_id: String,
     pub(crate) file_owner: String,
@@ -37,6 +40,12 @@ pub(crate) struct Table {
 }
 
 impl Table {
+    /// The columns that have no role.
+    pub(super) fn unused(&self) -> Vec<usize> {
+        let used: Vec<usize> = self.mapping.used().collect();
+        (0..self.header.names.len()).filter(|at| !used.contains(at)).collect()
+    }
+
     /// The row's time as one text, joined in `buffer` if it has several columns.
     #[inline]
     pub(crate) fn time_text<'a>(&self, row: &[Field<'a>], buffer: &'a mut Vec<u8>) -> &'a [u8] {
@@ -58,7 +67,7 @@ impl Table {
     }
 
     #[inline]
-    pub(crate) fn position(&self, row: &[Field]) -> Result<(f64, f64), Fault> {
+    pub(crate) fn position(&self, row: &[Field]) -> Result<Xy, Fault> {
         if let Place::Point(at) = self.mapping.place
             && let Some(point) = position::hex_point(cell(row, at))
         {
@@ -68,7 +77,7 @@ impl Table {
         let number = |text, hemispheres, name: [&str; 2]| {
             let (value, name) = match self.rules.coordinates {
                 Coordinates::LonLat => (position::degrees(text, hemispheres), name[0]),
-                Coordinates::Planar => (position::metres(text, self.mark), name[1]),
+                Coordinates::Planar => (position::metres(text, self.decimal_mark), name[1]),
             };
             value.ok_or_else(|| {
                 Fault::Unreadable(format!("the {name} {} is not a number", shown(text)))
@@ -99,16 +108,13 @@ impl Table {
                     if self.is_converted { "in this encoding" } else { "UTF-8" }
                 )))
             })?;
-            name.push_str(if place > 0 { "/" } else { "" });
+            if place > 0 {
+                name.push('/');
+            }
             name.push_str(&text);
         }
         Ok(())
     }
-}
-
-#[inline(always)]
-pub(super) fn cell<'a>(row: &[Field<'a>], at: usize) -> &'a [u8] {
-    row.get(at).map_or(b"", |field| field.value())
 }
 
 /// Fills one block from a table's rows, with no allocation for each.
@@ -119,25 +125,31 @@ pub(crate) struct RowReader<'a> {
     named_by: Option<Vec<Field<'a>>>,
     id: String,
     owner: String,
-    time: Vec<u8>,
-    /// The latest cell of a column of zones, and the parser for that zone.
-    zoned: Option<(&'a [u8], TimeParser)>,
+    time_buffer: Vec<u8>,
+    zoned: Option<ZonedParser<'a>>,
+}
+
+/// The parser for the zone that the latest row named. Most rows name the same one.
+struct ZonedParser<'a> {
+    zone: &'a [u8],
+    parser: TimeParser,
 }
 
 impl<'a> RowReader<'a> {
     pub(crate) fn new(table: &'a Table) -> Self {
-        let (id, owner) = (table.file_id.clone(), table.file_owner.clone());
         Self {
             table,
             block: Block::default(),
             named_by: None,
-            id,
-            owner,
-            time: Vec::new(),
+            id: table.file_id.clone(),
+            owner: table.file_owner.clone(),
+            time_buffer: Vec::new(),
             zoned: None,
         }
     }
 
+    /// Adds the fix of a row to the block. On a fault it adds nothing, and the caller counts the
+    /// row.
     #[inline]
     pub(crate) fn read(&mut self, row: &mut Vec<Field<'a>>, line: u64) -> Result<(), Fault> {
         let table = self.table;
@@ -152,10 +164,10 @@ impl<'a> RowReader<'a> {
         }
         let position = table.position(row)?;
         let when = match table.time_parts.zone {
-            None => table.times.parse(table.time_text(row, &mut self.time))?,
+            None => table.times.parse(table.time_text(row, &mut self.time_buffer))?,
             Some(at) => self.time_in(cell(row, at), row)?,
         };
-        let system = table.mapping.qualifiers.code(row, position.1)?;
+        let system = table.mapping.qualifiers.code(row, position.y)?;
         self.name(row, line)?;
         if let Some(code) = system {
             self.block.place_in(code);
@@ -167,7 +179,7 @@ impl<'a> RowReader<'a> {
     /// The time of a row that has its zone in a cell.
     fn time_in(&mut self, zone: &'a [u8], row: &[Field<'a>]) -> Result<When, Fault> {
         let parser = match &mut self.zoned {
-            Some((known, parser)) if *known == zone => parser,
+            Some(known) if known.zone == zone => &known.parser,
             zoned => {
                 let unknown = || {
                     Fault::Unreadable(format!(
@@ -179,25 +191,28 @@ impl<'a> RowReader<'a> {
                     self.table.times.format.clone(),
                     Some(zone_of(zone).ok_or_else(unknown)?),
                 );
-                &mut zoned.insert((zone, parser)).1
+                &zoned.insert(ZonedParser { zone, parser }).parser
             }
         };
-        parser.parse(self.table.time_text(row, &mut self.time))
+        parser.parse(self.table.time_text(row, &mut self.time_buffer))
     }
 
     fn read_polyline(&mut self, row: &[Field<'a>], text: &[u8], line: u64) -> Result<(), Fault> {
-        let points: Vec<(f64, f64)> = serde_json::from_slice(text).map_err(|_| {
+        let points: Vec<[f64; 2]> = serde_json::from_slice(text).map_err(|_| {
             Fault::Unreadable(format!("the polyline {} is not [[lon,lat],…]", shown(text)))
         })?;
         if points.is_empty() {
             return Err(Fault::Skip(Skip::NoPosition));
         }
-        let start = self.table.times.parse(self.table.time_text(row, &mut self.time))?.time;
+        let start = self.table.times.parse(self.table.time_text(row, &mut self.time_buffer))?.time;
         self.name(row, line)?;
-        for (step, (x, y)) in (0..).zip(points) {
+        for (step, [x, y]) in (0..).zip(points) {
             let time = Timestamp::from_millis(start.as_millis() + step * POLYLINE_STEP_MILLIS);
-            let position = self.table.rules.check(x, y);
-            self.block.add(line, position.and_then(|at| Ok((When::checked(time, 0)?, at))));
+            let fix =
+                self.table.rules.check(x, y).and_then(|position| {
+                    Ok(CheckedFix { when: When::checked(time, 0)?, position })
+                });
+            self.block.add(line, fix);
         }
         Ok(())
     }

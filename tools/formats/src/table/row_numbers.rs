@@ -5,8 +5,9 @@
 use foldhash::{HashMap, HashSet};
 use stsdb::Fix;
 
-use super::mapping::{Place, values};
-use super::row::cell;
+use super::Place;
+use super::sample::cell;
+use super::sample::values;
 use super::{Field, Table, names};
 use crate::position::metres_between;
 use crate::text::shown;
@@ -17,6 +18,12 @@ use crate::{Error, Result};
 pub(super) const LEAST_SPAN_MILLIS: i64 = 600_000;
 const TOP_METRES_A_SECOND: f64 = 70.0;
 const TELLING_ROWS: usize = 500;
+
+/// A row of the sample, and its fix.
+struct ReadRow<'a> {
+    fix: Fix,
+    row: &'a [Field<'a>],
+}
 
 impl Table {
     /// Refuses a guessed id that never repeats, if another column makes regular tracks of the rows.
@@ -66,23 +73,22 @@ impl Table {
         let text = self.time_text(row, &mut buffer);
         let when = self.times.parse(text).or_else(|_| parse_in(DayOrder::DayFirst, text));
         let when = when.or_else(|_| parse_in(DayOrder::MonthFirst, text)).ok()?;
-        let (x, y) = self.position(row).ok()?;
-        Some(Fix::new(when.time, x, y))
+        Some(self.position(row).ok()?.at(when.time))
     }
 
     /// The rows that give a fix, in time order.
-    fn fixes_of<'a>(&self, sample: &'a [Vec<Field<'a>>]) -> Vec<(Fix, &'a [Field<'a>])> {
+    fn fixes_of<'a>(&self, sample: &'a [Vec<Field<'a>>]) -> Vec<ReadRow<'a>> {
         let mut fixes: Vec<_> =
-            sample.iter().filter_map(|row| Some((self.fix_of(row)?, &row[..]))).collect();
-        fixes.sort_by_key(|(fix, _)| fix.time);
+            sample.iter().filter_map(|row| Some(ReadRow { fix: self.fix_of(row)?, row })).collect();
+        fixes.sort_by_key(|read| read.fix.time);
         fixes
     }
 
     /// Whether the rows of each of a column's values follow each other at a steady pace.
-    fn makes_tracks(&self, column: usize, fixes: &[(Fix, &[Field])]) -> bool {
+    fn makes_tracks(&self, column: usize, fixes: &[ReadRow]) -> bool {
         let mut latest: HashMap<&[u8], &Fix> = HashMap::default();
         let mut steps_millis = Vec::new();
-        for (fix, row) in fixes {
+        for ReadRow { fix, row } in fixes {
             let Some(before) = latest.insert(cell(row, column), fix) else { continue };
             let millis = fix.time.as_millis() - before.time.as_millis();
             let metres = metres_between(before, fix, self.rules.coordinates);
@@ -90,16 +96,13 @@ impl Table {
             steps_millis.push(if is_possible { millis } else { 0 });
         }
         steps_millis.sort_unstable();
-        let (Some(&usual), [(first, _), .., (last, _)]) =
-            (steps_millis.get(steps_millis.len() / 2), fixes)
-        else {
-            return false;
-        };
+        let Some(&usual) = steps_millis.get(steps_millis.len() / 2) else { return false };
+        let [first, .., last] = fixes else { return false };
         let steady =
             steps_millis.iter().filter(|&&millis| 10 * (millis - usual).abs() < usual).count();
         // Several values that keep step with each other need less time to show it.
-        let span_millis = last.time.as_millis() - first.time.as_millis();
-        let take_turns = fixes.windows(2).any(|pair| pair[0].0.time == pair[1].0.time);
+        let span_millis = last.fix.time.as_millis() - first.fix.time.as_millis();
+        let take_turns = fixes.windows(2).any(|pair| pair[0].fix.time == pair[1].fix.time);
         latest.len() > 1
             && 5 * steady >= 3 * fixes.len()
             && (take_turns || span_millis >= LEAST_SPAN_MILLIS)

@@ -1,7 +1,8 @@
 //! A column of seconds beside times that stop at the minute.
 
-use super::mapping::values;
-use super::time_columns::{rises, shape, steps_within};
+use super::sample::is_all;
+use super::sample::values;
+use super::sample::{rises, shape, steps_within};
 use super::{Field, Header, names};
 use crate::position::ungrouped_number;
 use crate::text::shown;
@@ -13,8 +14,8 @@ const TELLING_ROWS: usize = 100;
 
 /// Whether a column has values, and each could be the second of a minute.
 pub(super) fn holds_seconds(sample: &[Vec<Field>], at: usize) -> bool {
-    let is_second = |text| ungrouped_number(text).is_some_and(|n| (0.0..=60.0).contains(&n));
-    values(sample, at).next().is_some() && values(sample, at).all(is_second)
+    let is_second = |text: &[u8]| ungrouped_number(text).is_some_and(|n| (0.0..=60.0).contains(&n));
+    is_all(sample, at, is_second)
 }
 
 /// Where a time's minutes end, and what follows them.
@@ -26,11 +27,11 @@ fn after_minutes(time: &[u8]) -> Option<(usize, &[u8])> {
 /// Whether a column's clocks have no seconds. Typed times write none as `:00`, which in a single
 /// row proves nothing.
 pub(super) fn lacks_seconds(sample: &[Vec<Field>], at: usize) -> bool {
-    let lacks = |time| match after_minutes(time) {
+    let lacks = |time: &[u8]| match after_minutes(time) {
         Some((_, rest)) if rest.starts_with(b":") => rest.starts_with(b":00") && sample.len() > 1,
         found => found.is_some(),
     };
-    values(sample, at).next().is_some() && values(sample, at).all(lacks)
+    is_all(sample, at, lacks)
 }
 
 /// Puts `seconds` after the minutes of `time`, unless that has its own.

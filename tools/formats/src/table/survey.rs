@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use stsdb::Coordinates;
 
-use super::mapping::values;
+use super::sample::values;
 use super::time_parts::TimeParts;
 use super::{
     Field, Header, Layout, Mapping, Place, Quoting, SAMPLE_ROWS, Table, epochs, names, shape,
@@ -12,11 +12,12 @@ use super::{
 use crate::gather::{Collector, Rules};
 use crate::source::table_of_part;
 use crate::text::{is_no_name, shown};
-use crate::time::{DayOrder, Shape, TimeFormat, TimeParser, survey_numbers};
+use crate::time::{DayOrder, Shape, TimeFormat, survey_numbers};
 use crate::{Error, Result, position};
 
 impl Table {
-    /// `file_id` is the id of rows that have none.
+    /// Works out how to read the rows, and tells `out` their reference system and where their ids
+    /// come from. `file_id` is the id of rows that have none.
     pub(crate) fn survey(
         header: Header,
         mapping: Mapping,
@@ -28,17 +29,13 @@ impl Table {
         let sample = &*folders.completed(sample);
         let options = &out.options;
         let mut table = Self {
-            times: TimeParser::new(options.time_format.clone(), options.timezone.clone()),
+            times: options.time_parser(),
             time_parts: TimeParts::of(&header, &mapping.time, sample),
-            rules: Rules {
-                coordinates: Coordinates::LonLat,
-                keep_zero: options.keep_zero,
-                ais: mapping.is_ais,
-            },
+            rules: Rules { is_ais: mapping.is_ais, ..options.rules(Coordinates::LonLat) },
             header,
             mapping,
             watched: Vec::new(),
-            mark: '.',
+            decimal_mark: '.',
             file_id: file_id.to_owned(),
             file_owner: String::new(),
             is_converted: false,
@@ -76,7 +73,7 @@ impl Table {
             None => self.unit_by_size(&places, sample, out.coords_hint())?,
         };
         if self.rules.coordinates == Coordinates::Planar {
-            self.mark = decimal_mark(places.as_flattened())?;
+            self.decimal_mark = decimal_mark(places.as_flattened())?;
         }
         self.require_no_degrees(sample, out)?;
         self.settle_units(sample, out)
@@ -98,9 +95,10 @@ impl Table {
 
     fn settle_time(&mut self, sample: &[Vec<Field>], out: &mut Collector) -> Result<()> {
         self.settle_clock(sample, out)?;
-        let (TimeFormat::Auto, Some(at)) = (&self.times.format, self.time_parts.single()) else {
+        let Some(at) = self.time_parts.single() else { return Ok(()) };
+        if self.times.format != TimeFormat::Auto {
             return Ok(());
-        };
+        }
         self.times.format = match self.format_by_heading(at, sample)? {
             Some(format) => format,
             None if self.mapping.layout == Layout::DanishAis => {
@@ -176,7 +174,8 @@ impl Table {
                     .into(),
             );
         }
-        if let (TimeFormat::Auto, Some(at)) = (&out.options.time_format, self.time_parts.single())
+        if out.options.time_format == TimeFormat::Auto
+            && let Some(at) = self.time_parts.single()
             && let Some(first) = values(sample, at).next()
             && let Some(note) = epochs::doubt(&self.header.names[at], first)
         {
@@ -244,9 +243,12 @@ impl Table {
             (Place::Pair(x, y), _) => roles.extend([role("x", &[x]), role("y", &[y])]),
             (Place::Point(at) | Place::Polyline(at), _) => roles.push(role("geometry", &[at])),
         }
-        roles.extend((!owner.is_empty()).then(|| role("owner", owner)));
-        let qualifiers: Vec<usize> = self.mapping.qualifiers.columns().collect();
-        roles.extend(qualifiers.iter().map(|&at| format!("with {}", self.header.names[at])));
+        if !owner.is_empty() {
+            roles.push(role("owner", owner));
+        }
+        for at in self.mapping.qualifiers.columns() {
+            roles.push(format!("with {}", self.header.names[at]));
+        }
         let order = match self.times.format {
             TimeFormat::Ordered(DayOrder::DayFirst) => ", day first",
             TimeFormat::Ordered(DayOrder::MonthFirst) => ", month first",
@@ -278,7 +280,8 @@ fn unit_of(places: &[[&[u8]; 2]], hint: Option<Coordinates>) -> Result<Coordinat
 
 fn decimal_mark(numbers: &[&[u8]]) -> Result<char> {
     let votes = |mark| numbers.iter().filter(|n| position::proven_mark(n) == Some(mark)).count();
-    let (points, commas) = (votes('.'), votes(','));
+    let points = votes('.');
+    let commas = votes(',');
     let doubtful = |text: &&&[u8]| text.contains(&b',') && position::metres(text, ',').is_some();
     match numbers.iter().find(doubtful) {
         Some(number) if points + commas == 0 => Err(Error::ambiguous(format!(

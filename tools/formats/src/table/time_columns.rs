@@ -1,46 +1,16 @@
 //! Which columns hold a row's time. Names propose them, and their values decide.
 
-use std::cmp::Ordering;
-use std::collections::HashMap;
-
 use super::day_clock::DayClock;
-use super::mapping::values;
-use super::row::cell;
+use super::sample::is_all;
+use super::sample::values;
+use super::sample::{TELLING_VALUES, counts_to, rises, shape, steps_within};
+
 use super::{Field, Header, heading, names};
 use crate::columns::Columns;
-use crate::position::{unambiguous_number, ungrouped_number};
+use crate::position::unambiguous_number;
 use crate::text::shown;
 use crate::time::{Shape, is_clock, without_midnight};
 use crate::{Error, ErrorKind, Result};
-
-/// How many values show what a column holds.
-pub(super) const TELLING_VALUES: usize = 20;
-
-/// The shape that most of a column's first values have. `None` if it has no values.
-pub(crate) fn shape(sample: &[Vec<Field>], at: usize) -> Option<Shape> {
-    let first = Shape::of(values(sample, at).next()?);
-    // Most columns are plainly no time, and a wide table has many.
-    if matches!(first, Shape::Small | Shape::Other)
-        && values(sample, at).nth(1).map(Shape::of) == Some(first)
-    {
-        return Some(first);
-    }
-    let spread = values(sample, at).step_by(sample.len().div_ceil(TELLING_VALUES));
-    let shapes: Vec<Shape> = spread.map(Shape::of).collect();
-    // Some of any column's times may fall on midnight.
-    let timed = shapes.iter().find(|shape| matches!(shape, Shape::Local | Shape::Zoned));
-    let commonest =
-        shapes.iter().max_by_key(|&shape| shapes.iter().filter(|&other| other == shape).count());
-    if commonest == Some(&Shape::Date) { timed.or(commonest).copied() } else { commonest.copied() }
-}
-
-/// Whether a column has values, and they are all whole numbers up to `most`.
-pub(super) fn counts_to(sample: &[Vec<Field>], at: usize, most: f64) -> bool {
-    let fits = |text| {
-        unambiguous_number(text).is_some_and(|n| n.fract() == 0.0 && (0.0..=most).contains(&n))
-    };
-    values(sample, at).next().is_some() && values(sample, at).all(fits)
-}
 
 impl Header {
     /// `id` and `place` are the columns of the id and of the position.
@@ -275,7 +245,7 @@ impl Header {
     pub(super) fn has_meridiem(&self, at: usize, sample: &[Vec<Field>]) -> bool {
         let is_mark =
             |text: &[u8]| text.eq_ignore_ascii_case(b"am") || text.eq_ignore_ascii_case(b"pm");
-        values(sample, at).next().is_some() && values(sample, at).all(is_mark)
+        is_all(sample, at, is_mark)
     }
 
     pub(super) fn has_millis(&self, at: usize, sample: &[Vec<Field>]) -> bool {
@@ -298,35 +268,4 @@ fn starts_alike(sample: &[Vec<Field>], date: usize, whole: usize) -> bool {
         .zip(values(sample, whole))
         .take(TELLING_VALUES)
         .all(|(date, whole)| whole.starts_with(date))
-}
-
-/// Each row that differs from the one before it of the same id and time, with that one.
-pub(super) fn steps_within<'a>(
-    time: &[usize],
-    id: &[usize],
-    sample: &'a [Vec<Field<'a>>],
-) -> Vec<[&'a [Field<'a>]; 2]> {
-    let mut latest = HashMap::new();
-    let mut steps = Vec::new();
-    for row in sample {
-        let key: Vec<&[u8]> = id.iter().chain(time).map(|&at| cell(row, at)).collect();
-        let Some(before) = latest.insert(key, &row[..]) else { continue };
-        if before.iter().zip(row).any(|(one, other)| one.raw != other.raw) {
-            steps.push([before, &row[..]]);
-        }
-    }
-    steps
-}
-
-/// Whether a column nearly always rises over these steps, or nearly always falls, as a time does.
-pub(super) fn rises(at: usize, steps: &[[&[Field]; 2]]) -> bool {
-    let order = |[before, after]: &[&[Field]; 2]| {
-        let [before, after] = [before, after].map(|row| cell(row, at));
-        match ungrouped_number(before).zip(ungrouped_number(after)) {
-            Some((before, after)) => before.total_cmp(&after),
-            None => (before.len(), before).cmp(&(after.len(), after)),
-        }
-    };
-    let count = |wanted| steps.iter().filter(|step| order(step) == wanted).count();
-    10 * count(Ordering::Less).max(count(Ordering::Greater)) >= 9 * steps.len()
 }

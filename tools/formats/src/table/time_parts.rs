@@ -1,8 +1,8 @@
 //! Joins the columns of a time into one text.
 
 use super::day_clock::DayClock;
-use super::row::cell;
-use super::time_columns::{counts_to, shape};
+use super::sample::cell;
+use super::sample::{counts_to, shape};
 use super::{Field, Header, names, seconds, time_zones};
 use crate::time::{Shape, without_blank_date, without_midnight};
 
@@ -25,15 +25,23 @@ enum Part {
     Meridiem,
 }
 
+#[derive(Clone, Copy, Debug)]
+struct Column {
+    at: usize,
+    part: Part,
+}
+
 /// The columns of a row's time.
 #[derive(Clone, Debug, Default)]
 pub(super) struct TimeParts {
-    parts: Vec<(usize, Part)>,
+    parts: Vec<Column>,
     /// The column of each row's zone or offset.
     pub(super) zone: Option<usize>,
 }
 
 impl TimeParts {
+    /// Takes off the end of `columns` a zone, then AM and PM or milliseconds, then seconds, as far
+    /// as they are there. What is left is the date and the clock.
     pub(super) fn of(header: &Header, mut columns: &[usize], sample: &[Vec<Field>]) -> Self {
         let has_clock = |columns: &[usize]| {
             columns.last().is_some_and(|&at| shape(sample, at).is_some_and(Shape::has_clock))
@@ -62,10 +70,10 @@ impl TimeParts {
             && !rest.is_empty()
         {
             if header.has_meridiem(*last, sample) {
-                refinement = Some((*last, Part::Meridiem));
+                refinement = Some(Column { at: *last, part: Part::Meridiem });
                 columns = rest;
             } else if header.has_millis(*last, sample) {
-                refinement = Some((*last, Part::Millis));
+                refinement = Some(Column { at: *last, part: Part::Millis });
                 columns = rest;
             }
         }
@@ -74,33 +82,18 @@ impl TimeParts {
             && has_clock(rest)
             && seconds::holds_seconds(sample, *last)
         {
-            seconds = Some((*last, Part::Seconds));
+            seconds = Some(Column { at: *last, part: Part::Seconds });
             columns = rest;
         }
-        let is_hour = |at: usize| {
-            header.find(names::TIME_PARTS[3]) == Some(at) && counts_to(sample, at, 24.0)
-        };
-        let is_shaped = |at: usize, wanted| shape(sample, at) == Some(wanted);
-        use Part::{Clock, Date, Hour, MinuteOrSecond, MonthOrDay, Start, WholeHour};
-        let kinds: &[Part] = match *columns {
-            [_] => &[Start],
-            [_, hour] if is_hour(hour) => &[Date, WholeHour],
-            [_, clock] => &[Date, DayClock::of(header, clock, sample).map_or(Clock, Part::Number)],
-            [date, ..] if is_shaped(date, Shape::Date) => &[Date, Hour],
-            [_, _, _, clock] if is_shaped(clock, Shape::Clock) => {
-                &[Start, MonthOrDay, MonthOrDay, Clock]
-            }
-            [_, _, _, _] => &[Start, MonthOrDay, MonthOrDay, WholeHour],
-            _ => &[Start, MonthOrDay, MonthOrDay, Hour],
-        };
-        let kinds = kinds.iter().copied().chain(std::iter::repeat(MinuteOrSecond));
-        let parts = columns.iter().copied().zip(kinds).chain(seconds).chain(refinement);
+
+        let parts =
+            date_and_clock(header, columns, sample).into_iter().chain(seconds).chain(refinement);
         Self { parts: parts.collect(), zone }
     }
 
     /// Leaves a count since midnight as it is written, for the user's pattern to read.
     pub(super) fn leave_counts(&mut self) {
-        for (_, part) in &mut self.parts {
+        for Column { part, .. } in &mut self.parts {
             if matches!(part, Part::Number(DayClock::Count { .. })) {
                 *part = Part::Clock;
             }
@@ -109,7 +102,7 @@ impl TimeParts {
 
     /// The column, if one has the whole time.
     pub(super) fn single(&self) -> Option<usize> {
-        if let [(at, _)] = self.parts[..] { Some(at) } else { None }
+        if let [Column { at, .. }] = self.parts[..] { Some(at) } else { None }
     }
 
     /// The row's time as one text, joined in `buffer` if it has several columns.
@@ -123,7 +116,7 @@ impl TimeParts {
 
     fn joined<'a>(&self, row: &[Field], buffer: &'a mut Vec<u8>) -> &'a [u8] {
         buffer.clear();
-        for &(at, part) in &self.parts {
+        for &Column { at, part } in &self.parts {
             let text = cell(row, at);
             if text.is_empty() {
                 return b"";
@@ -154,4 +147,25 @@ impl TimeParts {
         }
         buffer
     }
+}
+
+/// What each column holds, once those that only refine the time have been taken off.
+fn date_and_clock(header: &Header, columns: &[usize], sample: &[Vec<Field>]) -> Vec<Column> {
+    let is_hour =
+        |at: usize| header.find(names::TIME_PARTS[3]) == Some(at) && counts_to(sample, at, 24.0);
+    let is_shaped = |at: usize, wanted| shape(sample, at) == Some(wanted);
+    use Part::{Clock, Date, Hour, MinuteOrSecond, MonthOrDay, Start, WholeHour};
+    let kinds: &[Part] = match *columns {
+        [_] => &[Start],
+        [_, hour] if is_hour(hour) => &[Date, WholeHour],
+        [_, clock] => &[Date, DayClock::of(header, clock, sample).map_or(Clock, Part::Number)],
+        [date, ..] if is_shaped(date, Shape::Date) => &[Date, Hour],
+        [_, _, _, clock] if is_shaped(clock, Shape::Clock) => {
+            &[Start, MonthOrDay, MonthOrDay, Clock]
+        }
+        [_, _, _, _] => &[Start, MonthOrDay, MonthOrDay, WholeHour],
+        _ => &[Start, MonthOrDay, MonthOrDay, Hour],
+    };
+    let kinds = kinds.iter().copied().chain(std::iter::repeat(MinuteOrSecond));
+    columns.iter().zip(kinds).map(|(&at, part)| Column { at, part }).collect()
 }

@@ -4,10 +4,12 @@
 use jiff::tz::{Offset, TimeZone};
 
 use super::heading::{self, Clock};
-use super::mapping::values;
-use super::time_columns::{TELLING_VALUES, shape};
+use super::sample::starts_as;
+use super::sample::values;
+use super::sample::{TELLING_VALUES, shape};
 use super::time_parts::TimeParts;
-use super::utc_beside::HOUR_MILLIS;
+use crate::time::HOUR_MILLIS;
+
 use super::{Field, Header, SAMPLE_ROWS, Table, epochs, names};
 use crate::gather::Collector;
 use crate::supply::Extent;
@@ -39,8 +41,7 @@ pub(super) fn zone_of(cell: &[u8]) -> Option<TimeZone> {
 
 /// Whether a column's first values can all be read as zones, whatever it is called.
 pub(super) fn holds_offsets(sample: &[Vec<Field>], at: usize) -> bool {
-    let mut first = values(sample, at).take(TELLING_VALUES).peekable();
-    first.peek().is_some() && first.all(|text| zone_of(text).is_some())
+    starts_as(sample, at, |text| zone_of(text).is_some())
 }
 
 /// Whether a column gives each row's zone. Numbers and abbreviations need a heading that says so.
@@ -56,7 +57,13 @@ pub(super) fn holds_zones(header: &Header, at: usize, sample: &[Vec<Field>]) -> 
         let is_offset = matches!(text, [b'+' | b'-', _, _, b':', _, _]);
         is_named || ((is_spelled || is_offset) && zone_of(text).is_some())
     };
-    values(sample, at).next().is_some() && values(sample, at).take(TELLING_VALUES).all(is_zone)
+    starts_as(sample, at, is_zone)
+}
+
+/// A clock, and the heading that names it.
+pub(super) struct NamedClock<'a> {
+    heading: &'a str,
+    pub(super) clock: Clock,
 }
 
 impl Table {
@@ -93,16 +100,17 @@ impl Table {
                 shown(title)
             )));
         }
-        match self.clock_of(&self.mapping.time, sample) {
-            (_, Clock::Known(zone)) => self.times.set_zone(zone),
-            (name, Clock::Doubtful) if is_open => {
+        let NamedClock { heading: name, clock } = self.clock_of(&self.mapping.time, sample);
+        match clock {
+            Clock::Known(zone) => self.times.set_zone(zone),
+            Clock::Doubtful if is_open => {
                 return Err(Error::ambiguous(format!(
                     "the heading {} names a zone that could be one of several; say which with \
                      --timezone, as a name such as America/Chicago or an offset such as +02:00",
                     shown(name)
                 )));
             }
-            (name, Clock::Local) if is_open => out.report.notes.add_once(&format!(
+            Clock::Local if is_open => out.report.notes.add_once(&format!(
                 "the local times in {} are taken as UTC; name their zone with --timezone",
                 shown(name)
             )),
@@ -160,15 +168,18 @@ impl Table {
     }
 
     /// The last of the columns whose heading names a clock, and that clock.
-    pub(super) fn clock_of(&self, columns: &[usize], sample: &[Vec<Field>]) -> (&str, Clock) {
-        let timed = columns
-            .iter()
-            .enumerate()
-            .filter(|&(place, &at)| place == 0 || !holds_zones(&self.header, at, sample));
-        let mut said = timed
-            .rev()
-            .map(|(_, &at)| (&*self.header.names[at], heading::clock(&self.header.names[at])));
-        said.find(|(_, clock)| !matches!(clock, Clock::Unsaid)).unwrap_or(("", Clock::Unsaid))
+    pub(super) fn clock_of(&self, columns: &[usize], sample: &[Vec<Field>]) -> NamedClock<'_> {
+        for (index, &at) in columns.iter().enumerate().rev() {
+            if index > 0 && holds_zones(&self.header, at, sample) {
+                continue;
+            }
+            let heading = &self.header.names[at];
+            let clock = heading::clock(heading);
+            if !matches!(clock, Clock::Unsaid) {
+                return NamedClock { heading, clock };
+            }
+        }
+        NamedClock { heading: "", clock: Clock::Unsaid }
     }
 
     /// Whether these columns give instants, with no need of a zone from elsewhere.
@@ -176,7 +187,7 @@ impl Table {
         let parts = TimeParts::of(&self.header, columns, sample);
         let mut buffer = Vec::new();
         let mut rows = sample.iter().take(TELLING_VALUES);
-        matches!(self.clock_of(columns, sample).1, Clock::Known(_))
+        matches!(self.clock_of(columns, sample).clock, Clock::Known(_))
             || parts.zone.is_some()
             || !rows.any(|row| TimeParser::is_local(parts.text(row, &mut buffer)))
     }
@@ -198,7 +209,7 @@ impl Table {
         if values(sample, at).all(|text| is_utc(text) || text.ends_with(b"UTC")) {
             return Ok(());
         }
-        let is_local = matches!(self.clock_of(&self.mapping.time, sample).1, Clock::Local);
+        let is_local = matches!(self.clock_of(&self.mapping.time, sample).clock, Clock::Local);
         // Programs differ in the sign of a bare number.
         let is_plain =
             |text: &[u8]| text.iter().any(|byte| b":/".contains(byte)) && zone_of(text).is_some();

@@ -1,7 +1,7 @@
 //! What the lines around a header say about its columns: titles above it, and units below it.
 
 use super::heading;
-use super::row::cell;
+use super::sample::cell;
 use super::{Field, Header, Place, names};
 use crate::position;
 use crate::time::{Shape, parse_zone};

@@ -62,7 +62,7 @@ impl Rows {
         self.deliver_part(table, out)
     }
 
-    /// The same for rows of a piece that the caller has begun.
+    /// Reads rows of a piece that the caller has begun, and hands their fixes on.
     pub(crate) fn deliver_part(&self, table: &Table, out: &mut Collector) -> Result<()> {
         let mut reader = RowReader::new(table);
         let mut fields = Vec::new();
@@ -81,7 +81,9 @@ impl Rows {
         let mut rows = 0..self.lines.len();
         table.look(ids, |fields| {
             fields.clear();
-            rows.next().map(|row| fields.extend(self.row(row))).is_some()
+            let Some(row) = rows.next() else { return false };
+            fields.extend(self.row(row));
+            true
         })
     }
 }
@@ -121,20 +123,20 @@ impl Table {
         let single =
             names().chain(self.mapping.time.iter().copied()).find(|&at| bits(at) == Some(32));
         let double = names()
-            .find(|&at| bits(at) == Some(64) && super::mapping::values(sample, at).any(is_huge));
-        single.or(double).map_or(Ok(()), |at| {
-            Err(crate::Error::invalid(format!(
-                "the column {} holds floats with too few digits to keep ids or times apart; \
+            .find(|&at| bits(at) == Some(64) && super::sample::values(sample, at).any(is_huge));
+        let Some(at) = single.or(double) else { return Ok(()) };
+        Err(crate::Error::invalid(format!(
+            "the column {} holds floats with too few digits to keep ids or times apart; \
                  load it from its source as whole numbers or text",
-                crate::text::shown(&self.header.names[at])
-            )))
-        })
+            crate::text::shown(&self.header.names[at])
+        )))
     }
 
     /// Takes the order of day and month from the sample, if it shows one.
     pub(crate) fn settle_day_order(&mut self, sample: &[Vec<Field>]) -> Result<()> {
         if self.times.format == TimeFormat::Auto {
-            let (mut survey, mut buffer) = (OrderSurvey::default(), Vec::new());
+            let mut survey = OrderSurvey::default();
+            let mut buffer = Vec::new();
             for row in self.header.completed(sample).iter() {
                 survey.observe(self.time_text(row, &mut buffer));
             }

@@ -7,18 +7,17 @@
 use stsdb::Coordinates;
 
 use super::heading::{self, Clock};
-use super::row::cell;
-use super::time_columns::shape;
+use super::sample::cell;
+use super::sample::shape;
 use super::time_parts::TimeParts;
 use super::{Field, Table, names};
 use crate::supply::Extent;
 use crate::text::shown;
+use crate::time::{DAY_MILLIS, HOUR_MILLIS};
 use crate::time::{DayOrder, Shape, TimeFormat, TimeParser};
 use crate::{Error, Result};
 
 const QUARTER_HOUR_MILLIS: i64 = 900_000;
-pub(super) const HOUR_MILLIS: i64 = 3_600_000;
-const DAY_MILLIS: i64 = 24 * HOUR_MILLIS;
 
 /// What another column's times are to the table's own.
 enum Kinship {
@@ -50,12 +49,12 @@ impl Table {
                 _ if shape.is_moment() => vec![at],
                 _ => continue,
             };
-            let Some(offsets) = self.offsets_to(&other, sample) else { continue };
+            let Some(offsets_millis) = self.offsets_to(&other, sample) else { continue };
             let shares_date = other[0] == own[0];
-            if shares_date && offsets == [0] {
+            if shares_date && offsets_millis == [0] {
                 continue;
             }
-            match self.kinship(&other, &offsets, sample) {
+            match self.kinship(&other, &offsets_millis, sample) {
                 Kinship::Same => {}
                 Kinship::Unsure if extent != Extent::Feed => {
                     doubt = doubt.or_else(|| Some(self.doubt_by_times(&other)));
@@ -64,7 +63,8 @@ impl Table {
                 _ => continue,
             }
             // Around midnight the one date is right for only one of the two clocks.
-            let crosses_midnight = offsets.iter().any(|offset| offset.abs() > 12 * HOUR_MILLIS);
+            let crosses_midnight =
+                offsets_millis.iter().any(|offset| offset.abs() > 12 * HOUR_MILLIS);
             if shares_date && (extent == Extent::Start || crosses_midnight) {
                 return Err(self.doubt_by_date(at));
             }
@@ -78,17 +78,20 @@ impl Table {
             self.mapping.time = other;
             return Ok(());
         }
-        doubt.map_or(Ok(()), Err)
+        match doubt {
+            Some(doubt) => Err(doubt),
+            None => Ok(()),
+        }
     }
 
-    /// `offsets` are how far the table's times are ahead of those in `other`.
-    fn kinship(&self, other: &[usize], offsets: &[i64], sample: &[Vec<Field>]) -> Kinship {
+    /// `offsets_millis` say how far the table's times are ahead of those in `other`.
+    fn kinship(&self, other: &[usize], offsets_millis: &[i64], sample: &[Vec<Field>]) -> Kinship {
         let at = other[other.len() - 1];
         let name = &self.header.names[at];
-        if offsets == [0] {
+        if offsets_millis == [0] {
             return if self.header.names_zone(at) { Kinship::Same } else { Kinship::Unrelated };
         }
-        let own_clock = self.clock_of(&self.mapping.time, sample).1;
+        let own_clock = self.clock_of(&self.mapping.time, sample).clock;
         let is_local = matches!(own_clock, Clock::Local | Clock::Doubtful);
         let is_absolute = self.is_absolute(other, sample);
         let event = self.own_words(at);
@@ -99,14 +102,15 @@ impl Table {
         if is_other_event || matches!(heading::clock(name), Clock::Local | Clock::Doubtful) {
             return Kinship::Unrelated;
         }
-        let fits = self.fits_longitude(offsets, sample);
+        let fits = self.fits_longitude(offsets_millis, sample);
         if is_local && (is_absolute || fits == Some(true)) && fits != Some(false) {
             return Kinship::Same;
         }
         // Summer time moves a clock by an hour at most.
-        let is_steady = offsets.iter().all(|offset| (offset - offsets[0]).abs() <= HOUR_MILLIS);
+        let is_steady =
+            offsets_millis.iter().all(|offset| (offset - offsets_millis[0]).abs() <= HOUR_MILLIS);
         // Other events, such as arrival or the next fix, mostly come after the fix.
-        let is_earlier = offsets[0] > 0;
+        let is_earlier = offsets_millis[0] > 0;
         let could_be_utc = match fits {
             Some(true) => is_absolute || sample.len() > 1,
             Some(false) => is_absolute && is_earlier,
@@ -128,13 +132,17 @@ impl Table {
         if self.rules.coordinates != Coordinates::LonLat {
             return None;
         }
-        sample.iter().find_map(|row| self.position(row).ok()).map(|(lon, _)| lon)
+        sample.iter().find_map(|row| self.position(row).ok()).map(|position| position.x)
     }
 
     /// Whether clocks where the table begins could be this far ahead of UTC. `None` on a plane.
-    pub(super) fn fits_longitude(&self, offsets: &[i64], sample: &[Vec<Field>]) -> Option<bool> {
+    pub(super) fn fits_longitude(
+        &self,
+        offsets_millis: &[i64],
+        sample: &[Vec<Field>],
+    ) -> Option<bool> {
         let lon = self.longitude(sample)?;
-        let hours = *offsets.first()? as f64 / HOUR_MILLIS as f64;
+        let hours = *offsets_millis.first()? as f64 / HOUR_MILLIS as f64;
         // Zones run from an hour behind the sun to under three ahead, but further in the west of
         // China and of Alaska.
         let is_far_west = (73.0..90.0).contains(&lon) || lon < -155.0;
@@ -156,8 +164,9 @@ impl Table {
 
     fn doubt_by_date(&self, utc_clock: usize) -> Error {
         let own = &self.mapping.time;
-        let [date, local, utc] =
-            [own[0], own[own.len() - 1], utc_clock].map(|at| self.header.given_as(at));
+        let date = self.header.given_as(own[0]);
+        let local = self.header.given_as(own[own.len() - 1]);
+        let utc = self.header.given_as(utc_clock);
         Error::ambiguous(format!(
             "the date in {} could go with the clock in {} or in {}; pass --columns \
              time={date}+{utc}, or name the zone of the first with --timezone",
@@ -169,29 +178,32 @@ impl Table {
 
     /// A clock in UTC that has no date shows the zone of the table's times, but not its summer time.
     fn doubt_by_clock(&self, at: usize, sample: &[Vec<Field>], extent: Extent) -> Option<Error> {
-        let mut offsets = self.offsets_by(sample, |own, row, parser| {
+        let mut offsets_millis = self.offsets_by(sample, |own, row, parser| {
             let clock = parser.parse(&[b"1970-01-01 ", cell(row, at)].concat()).ok()?;
             let ahead = own - clock.time.as_millis();
             // This keeps a second's slack around each whole offset from -11 to +12 hours.
             let least = -11 * HOUR_MILLIS - QUARTER_HOUR_MILLIS;
             Some((ahead - least).rem_euclid(DAY_MILLIS) + least)
         })?;
-        if offsets[0] < -9 * HOUR_MILLIS && self.longitude(sample).is_some_and(|lon| lon > 0.0) {
-            offsets.iter_mut().for_each(|offset| *offset += DAY_MILLIS);
+        if offsets_millis[0] < -9 * HOUR_MILLIS
+            && self.longitude(sample).is_some_and(|lon| lon > 0.0)
+        {
+            offsets_millis.iter_mut().for_each(|offset| *offset += DAY_MILLIS);
         }
         let is_telling = self.header.names_zone(at) || (extent != Extent::Feed && sample.len() > 2);
-        let is_unrelated = matches!(self.kinship(&[at], &offsets, sample), Kinship::Unrelated);
-        let is_vouched_for =
-            self.header.names_zone(at) || self.fits_longitude(&offsets, sample) == Some(true);
-        if offsets == [0] || !is_telling || is_unrelated || !is_vouched_for {
+        let is_unrelated =
+            matches!(self.kinship(&[at], &offsets_millis, sample), Kinship::Unrelated);
+        let is_vouched_for = self.header.names_zone(at)
+            || self.fits_longitude(&offsets_millis, sample) == Some(true);
+        if offsets_millis == [0] || !is_telling || is_unrelated || !is_vouched_for {
             return None;
         }
-        let minutes = offsets[0].abs() / 60_000;
+        let minutes = offsets_millis[0].abs() / 60_000;
         Some(Error::ambiguous(format!(
             "the times seem to be local, beside the clock in {}; name their zone with --timezone, \
              which in the first row is --timezone={}{:02}:{:02}, or pass --timezone UTC",
             shown(&self.header.names[at]),
-            if offsets[0] < 0 { '-' } else { '+' },
+            if offsets_millis[0] < 0 { '-' } else { '+' },
             minutes / 60,
             minutes % 60
         )))
@@ -202,10 +214,12 @@ impl Table {
         let most_millis =
             if other[0] == self.mapping.time[0] { DAY_MILLIS } else { 14 * HOUR_MILLIS };
         let parts = TimeParts::of(&self.header, other, sample);
-        let offsets = self.offsets_by(sample, |own, row, parser| {
+        let offsets_millis = self.offsets_by(sample, |own, row, parser| {
             Some(own - parser.parse(parts.text(row, &mut Vec::new())).ok()?.time.as_millis())
         });
-        offsets.filter(|offsets| offsets.iter().all(|offset| offset.abs() <= most_millis))
+        offsets_millis.filter(|offsets_millis| {
+            offsets_millis.iter().all(|offset| offset.abs() <= most_millis)
+        })
     }
 
     /// The distinct values of `ahead`, which is given each row and its own time, if all are round.
@@ -217,7 +231,7 @@ impl Table {
         let parts = TimeParts::of(&self.header, &self.mapping.time, sample);
         [DayOrder::DayFirst, DayOrder::MonthFirst].into_iter().find_map(|order| {
             let parser = TimeParser::new(TimeFormat::Ordered(order), None);
-            let mut offsets = Vec::new();
+            let mut offsets_millis = Vec::new();
             let mut buffer = Vec::new();
             for row in sample {
                 let Ok(own) = parser.parse(parts.text(row, &mut buffer)) else { continue };
@@ -227,12 +241,12 @@ impl Table {
                 if (exact - offset).abs() >= 1000 || offset.abs() > DAY_MILLIS {
                     return None;
                 }
-                if !offsets.contains(&offset) {
-                    offsets.push(offset);
+                if !offsets_millis.contains(&offset) {
+                    offsets_millis.push(offset);
                 }
             }
             // A few zones with their summer time, and no lag that merely is a round one.
-            (1..=6).contains(&offsets.len()).then_some(offsets)
+            (1..=6).contains(&offsets_millis.len()).then_some(offsets_millis)
         })
     }
 }

@@ -6,16 +6,17 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::mapping::{is_mostly, values};
-use super::row::cell;
-use super::time_columns::TELLING_VALUES;
+use super::sample::TELLING_VALUES;
+use super::sample::cell;
+use super::sample::is_all;
+use super::sample::{is_mostly, values};
 use super::{Field, Header, names};
 use crate::position::unambiguous_number;
 use crate::text::shown;
 
 const EASTINGS: Range<f64> = 50_000.0..950_000.0;
 const NORTHINGS: Range<f64> = 0.0..10_000_001.0;
-/// Those of 32°N to 40°N, which are also those of 50°S to 58°S.
+/// The northings of band S, from 32°N to 40°N. In the south they are those of 50°S to 58°S.
 const BAND_S_NORTHINGS: Range<f64> = 3_500_000.0..4_450_000.0;
 /// The EPSG codes of zone 0 on WGS 84, if there were one.
 const NORTH_CODES: u32 = 32600;
@@ -49,20 +50,27 @@ impl Letter {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Zone {
+    number: u32,
+    letter: Letter,
+}
+
 /// Reads `33`, `33T`, `33 south`, `UTM 33N` or `-33`.
-fn zone(text: &[u8]) -> Option<(u32, Letter)> {
+fn zone(text: &[u8]) -> Option<Zone> {
     let text = text.strip_prefix(b"UTM").unwrap_or(text).trim_ascii();
     let text = text.strip_suffix(b".0").unwrap_or(text);
     let unsigned = text.strip_prefix(b"-").unwrap_or(text);
     let (digits, letter) =
         unsigned.split_at(unsigned.iter().take_while(|b| b.is_ascii_digit()).count());
     let number = str::from_utf8(digits).ok()?.parse().ok().filter(|n| (1..=60).contains(n))?;
-    Some((number, if unsigned.len() < text.len() { Letter::South } else { Letter::of(letter)? }))
+    let letter = if unsigned.len() < text.len() { Letter::South } else { Letter::of(letter)? };
+    Some(Zone { number, letter })
 }
 
 /// Where rows have their zone.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Columns {
+pub(super) struct ZoneColumns {
     pub(super) zone: usize,
     /// A column of its own for the band or the hemisphere.
     pub(super) letter: Option<usize>,
@@ -70,7 +78,7 @@ pub(super) struct Columns {
     has_hemispheres: bool,
 }
 
-impl Columns {
+impl ZoneColumns {
     pub(super) fn find(
         header: &Header,
         [x, y]: [usize; 2],
@@ -93,9 +101,9 @@ impl Columns {
             }
             let zones: Vec<_> = values(sample, at).filter_map(zone).collect();
             // The zones of a study are numbered from 1, and UTM's first three are nearly all sea.
-            let is_plausible = zones.iter().all(|&(number, _)| number > 3);
+            let is_plausible = zones.iter().all(|zone| zone.number > 3);
             let is_lettered =
-                zones.iter().all(|&(_, letter)| !matches!(letter, Letter::None | Letter::South));
+                zones.iter().all(|zone| !matches!(zone.letter, Letter::None | Letter::South));
             let fits = || {
                 2 * sample.iter().filter(|row| band_fits(cell(row, at), cell(row, y))).count()
                     > sample.len()
@@ -108,17 +116,16 @@ impl Columns {
         };
         let zone = unused.iter().copied().find(is_zone)?;
         let is_letter = |&at: &usize| {
-            let has_letters = values(sample, at).next().is_some()
-                && values(sample, at).all(|text| Letter::of(text).is_some());
+            let has_letters = is_all(sample, at, |text| Letter::of(text).is_some());
             has_letters && (says(at, names::HEMISPHERE) || says(at, "band letter zone utm"))
         };
         let letter = unused.iter().copied().find(is_letter);
         let mut columns = Self { zone, letter, has_hemispheres: false };
         let shows_hemispheres = |row: &Vec<Field>| {
             let northing = unambiguous_number(cell(row, y)).unwrap_or(0.0);
-            match columns.zone_of(row) {
-                Some((_, Letter::N)) => northing > 1_000_000.0,
-                Some((_, Letter::S)) => northing > 0.0 && !BAND_S_NORTHINGS.contains(&northing),
+            match columns.zone_of(row).map(|zone| zone.letter) {
+                Some(Letter::N) => northing > 1_000_000.0,
+                Some(Letter::S) => northing > 0.0 && !BAND_S_NORTHINGS.contains(&northing),
                 _ => false,
             }
         };
@@ -127,16 +134,19 @@ impl Columns {
         Some(columns)
     }
 
-    fn zone_of(&self, row: &[Field]) -> Option<(u32, Letter)> {
-        match (zone(cell(row, self.zone))?, self.letter) {
-            ((number, Letter::None), Some(at)) => Some((number, Letter::of(cell(row, at))?)),
-            (zone, _) => Some(zone),
+    fn zone_of(&self, row: &[Field]) -> Option<Zone> {
+        let mut zone = zone(cell(row, self.zone))?;
+        if zone.letter == Letter::None
+            && let Some(at) = self.letter
+        {
+            zone.letter = Letter::of(cell(row, at))?;
         }
+        Some(zone)
     }
 
     /// The EPSG code of the row's zone.
     pub(super) fn code(&self, row: &[Field], northing: f64) -> Option<u32> {
-        let (number, letter) = self.zone_of(row)?;
+        let Zone { number, letter } = self.zone_of(row)?;
         let is_south = match letter {
             Letter::SouthernBand | Letter::South => true,
             Letter::S => self.has_hemispheres || !BAND_S_NORTHINGS.contains(&northing),
@@ -147,8 +157,7 @@ impl Columns {
 
     /// What to tell the user, if the zones leave the hemisphere open.
     pub(super) fn doubt(&self, header: &Header, sample: &[Vec<Field>]) -> Option<String> {
-        let mut letters =
-            sample.iter().filter_map(|row| self.zone_of(row)).map(|(_, letter)| letter);
+        let mut letters = sample.iter().filter_map(|row| self.zone_of(row)).map(|zone| zone.letter);
         let is_open = !self.has_hemispheres
             && letters.all(|letter| matches!(letter, Letter::None | Letter::S));
         is_open.then(|| {
@@ -166,29 +175,38 @@ impl Columns {
 fn changes_in_place(at: usize, place: [usize; 2], id: &[usize], sample: &[Vec<Field>]) -> bool {
     /// Zones are 70 km wide even at 84°N.
     const NEAR_METRES: f64 = 20_000.0;
+    #[derive(Clone, Copy)]
+    struct Seen {
+        zone: Zone,
+        x: f64,
+        y: f64,
+    }
     let mut latest = HashMap::new();
-    sample.iter().any(|row| {
-        let [x, y] = place.map(|at| unambiguous_number(cell(row, at)));
-        let (Some((number, letter)), Some(x), Some(y)) = (zone(cell(row, at)), x, y) else {
-            return false;
+    for row in sample {
+        let Some(zone) = zone(cell(row, at)) else { continue };
+        let [Some(x), Some(y)] = place.map(|at| unambiguous_number(cell(row, at))) else {
+            continue;
         };
         let id: Vec<&[u8]> = id.iter().map(|&at| cell(row, at)).collect();
-        latest.insert(id, (number, letter, x, y)).is_some_and(|(was, was_letter, was_x, was_y)| {
-            let flips =
-                matches!((was_letter, letter), (Letter::N, Letter::S) | (Letter::S, Letter::N));
-            (was != number || flips) && (x - was_x).hypot(y - was_y) < NEAR_METRES
-        })
-    })
+        let Some(before) = latest.insert(id, Seen { zone, x, y }) else { continue };
+        let flips = matches!(
+            (before.zone.letter, zone.letter),
+            (Letter::N, Letter::S) | (Letter::S, Letter::N)
+        );
+        let changes = flips || before.zone.number != zone.number;
+        if changes && (x - before.x).hypot(y - before.y) < NEAR_METRES {
+            return true;
+        }
+    }
+    false
 }
 
 /// Whether a zone's band, if it has one, is about where the northing is. A plot called 12C is not.
 fn band_fits(zone: &[u8], northing: &[u8]) -> bool {
     const BANDS: &[u8] = b"CDEFGHJKLMNPQRSTUVWX";
     const METRES_IN_A_DEGREE: f64 = 111_000.0;
-    let ([.., b'0'..=b'9' | b' ', letter], Some(northing)) = (zone, unambiguous_number(northing))
-    else {
-        return true;
-    };
+    let [.., b'0'..=b'9' | b' ', letter] = zone else { return true };
+    let Some(northing) = unambiguous_number(northing) else { return true };
     if matches!(letter, b'N' | b'S' | b'0'..=b'9') || northing == 0.0 {
         return true;
     }

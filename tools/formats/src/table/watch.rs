@@ -2,22 +2,22 @@
 
 use foldhash::HashSet;
 
-use super::mapping::values;
+use super::sample::values;
 use super::{Field, Layout, RowReader, Table, names};
 use crate::gather::{Collector, Hint, Look, Naming, Origin, Watched, fingerprint};
 
 use crate::time::Shape;
 
 const MOST_WATCHED: usize = 48;
-/// How many values show what a column holds.
-const TELLING_VALUES: usize = 32;
+/// How many rows show whether a column holds measurements.
+const TELLING_ROWS: usize = 32;
 
 impl Table {
     /// Chooses the columns to watch, and tells the collector where this table's ids come from.
     pub(super) fn watch(&mut self, sample: &[Vec<Field>], out: &mut Collector) {
         let used: HashSet<usize> = self.mapping.used().collect();
         let unused = (0..self.header.names.len()).filter(|at| !used.contains(at));
-        let sample = &sample[..sample.len().min(TELLING_VALUES)];
+        let sample = &sample[..sample.len().min(TELLING_ROWS)];
         self.watched = unused.filter(|&at| !is_measured(sample, at)).take(MOST_WATCHED).collect();
 
         let is_broadcast =
@@ -53,7 +53,8 @@ impl Table {
         self.mapping.used().chain(self.watched.iter().copied())
     }
 
-    /// Reads the rows of these ids again, with their watched cells.
+    /// Reads the rows of these ids again, with their watched cells. `next` puts the next row in its
+    /// argument, and returns whether there was one.
     pub(crate) fn look<'a>(
         &'a self,
         ids: &[&str],

@@ -23,7 +23,8 @@ pub(super) fn plain_iso(text: &[u8]) -> Option<Written> {
         return None;
     }
     let pair = |at: usize| {
-        let (tens, ones) = (head[at].wrapping_sub(b'0'), head[at + 1].wrapping_sub(b'0'));
+        let tens = head[at].wrapping_sub(b'0');
+        let ones = head[at + 1].wrapping_sub(b'0');
         (tens < 10 && ones < 10).then(|| i64::from(tens * 10 + ones))
     };
     let millis = midnight(pair(0)? * 100 + pair(2)?, pair(5)?, pair(8)?)?
@@ -86,11 +87,21 @@ fn time_of_day(hour: i64, minute: i64, second: i64) -> Option<i64> {
     (minute < 60 && second <= 60 && millis <= DAY_MILLIS).then_some(millis)
 }
 
-fn full_year((year, digits): (i64, usize)) -> Option<i64> {
-    match digits {
-        4 => Some(year),
-        2 => Some(year + if year < 69 { 2000 } else { 1900 }),
-        _ => None,
+/// A run of digits.
+#[derive(Clone, Copy)]
+struct Number {
+    value: i64,
+    digits: usize,
+}
+
+impl Number {
+    /// Two digits stand for a year from 1969 to 2068, as in POSIX.
+    fn as_year(self) -> Option<i64> {
+        match self.digits {
+            4 => Some(self.value),
+            2 => Some(self.value + if self.value < 69 { 2000 } else { 1900 }),
+            _ => None,
+        }
     }
 }
 
@@ -105,26 +116,26 @@ impl Cursor<'_> {
         self.skip(b" ,");
         if let Some(month) = self.name_among(MONTHS) {
             self.skip(b" .-/");
-            let day = self.number(2)?.0;
+            let day = self.number(2)?.value;
             self.skip(b" ,-/");
-            return midnight(self.number(4).filter(|year| year.1 == 4)?.0, month, day);
+            return midnight(self.number(4).filter(|year| year.digits == 4)?.value, month, day);
         }
-        let (first, digits) = self.number(4)?;
+        let Number { value: first, digits } = self.number(4)?;
         let separated = self.skip(b"-/. ") || self.eat("年");
         if digits == 4 && !separated {
             return midnight(first, self.exactly(2)?, self.exactly(2)?);
         }
         let named = self.name_among(MONTHS);
-        let second = named.or_else(|| Some(self.number(2)?.0))?;
+        let second = named.or_else(|| Some(self.number(2)?.value))?;
         if !(self.skip(b"-/. ,") || self.eat("月") || named.is_some()) {
             return None;
         }
         if digits == 4 {
-            let day = self.number(2)?.0;
+            let day = self.number(2)?.value;
             self.eat("日");
             return midnight(first, second, day);
         }
-        let year = full_year(self.number(4)?)?;
+        let year = self.number(4)?.as_year()?;
         match order {
             _ if named.is_some() => midnight(year, second, first),
             Some(DayOrder::DayFirst) => midnight(year, second, first),
@@ -145,7 +156,7 @@ impl Cursor<'_> {
 
     /// Milliseconds since midnight.
     fn clock(&mut self) -> Option<i64> {
-        let (hour, digits) = self.number(2)?;
+        let Number { value: hour, digits } = self.number(2)?;
         let (minute, second) = if let Some(&mark @ (b':' | b'.')) = self.0.first() {
             self.skip(&[mark]);
             let minute = self.exactly(2)?;
@@ -157,10 +168,12 @@ impl Cursor<'_> {
         };
         let fraction = if second.is_some() { self.fraction() } else { 0 };
         self.spaces();
-        let hour = match () {
-            () if self.eat("am") || self.eat("a.m.") => (hour <= 12).then_some(hour % 12)?,
-            () if self.eat("pm") || self.eat("p.m.") => (hour <= 12).then_some(hour % 12 + 12)?,
-            () => hour,
+        let hour = if self.eat("am") || self.eat("a.m.") {
+            (hour <= 12).then_some(hour % 12)?
+        } else if self.eat("pm") || self.eat("p.m.") {
+            (hour <= 12).then_some(hour % 12 + 12)?
+        } else {
+            hour
         };
         Some(time_of_day(hour, minute, second.unwrap_or(0))? + fraction)
     }
@@ -169,7 +182,7 @@ impl Cursor<'_> {
     fn fraction(&mut self) -> i64 {
         let [b'.' | b',', rest @ ..] = self.0 else { return 0 };
         let mut digits = Cursor(rest);
-        let Some((value, count)) = digits.number(4) else { return 0 };
+        let Some(Number { value, digits: count }) = digits.number(4) else { return 0 };
         digits.skip(b"0123456789");
         *self = digits;
         (value * 10i64.pow(4 - count as u32) + 5) / 10
@@ -192,28 +205,30 @@ impl Cursor<'_> {
 
     fn offset(&mut self) -> Option<i64> {
         let named = self.eat("z") || self.eat("utc") || self.eat("gmt");
-        let sign = match () {
-            () if self.eat("+") => 1,
-            () if self.eat("-") || self.eat("−") => -1,
-            () => return named.then_some(0),
+        let sign = if self.eat("+") {
+            1
+        } else if self.eat("-") || self.eat("−") {
+            -1
+        } else {
+            return named.then_some(0);
         };
-        let hours = self.number(2)?.0;
+        let hours = self.number(2)?.value;
         let minutes = if self.eat(":") { self.exactly(2)? } else { self.exactly(2).unwrap_or(0) };
         (hours <= 18 && minutes < 60).then_some(sign * (hours * 60 + minutes) * 60)
     }
 
-    /// Up to `most` digits: their value and how many there were.
-    fn number(&mut self, most: usize) -> Option<(i64, usize)> {
+    /// Reads from one to `most` digits.
+    fn number(&mut self, most: usize) -> Option<Number> {
         let count = self.0.iter().take(most).take_while(|b| b.is_ascii_digit()).count();
         let (digits, rest) = self.0.split_at(count);
         self.0 = rest;
         let value = digits.iter().fold(0, |sum, b| sum * 10 + i64::from(b - b'0'));
-        (count > 0).then_some((value, count))
+        (count > 0).then_some(Number { value, digits: count })
     }
 
     fn exactly(&mut self, digits: usize) -> Option<i64> {
         let mut ahead = *self;
-        let (value, _) = ahead.number(digits).filter(|&(_, count)| count == digits)?;
+        let value = ahead.number(digits).filter(|number| number.digits == digits)?.value;
         *self = ahead;
         Some(value)
     }
@@ -232,6 +247,7 @@ impl Cursor<'_> {
         Some(place as i64 + 1)
     }
 
+    /// Steps over `word`, in any case, and returns whether it was there.
     fn eat(&mut self, word: &str) -> bool {
         let Some((start, rest)) = self.0.split_at_checked(word.len()) else { return false };
         let found = start.eq_ignore_ascii_case(word.as_bytes());
@@ -241,6 +257,7 @@ impl Cursor<'_> {
         found
     }
 
+    /// Steps over a run of these bytes, and returns whether there was one.
     fn skip(&mut self, set: &[u8]) -> bool {
         let count = self.0.iter().take_while(|b| set.contains(b)).count();
         self.0 = &self.0[count..];

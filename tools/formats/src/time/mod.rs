@@ -17,13 +17,23 @@ use crate::text::{is_missing, shown};
 use crate::{Error, Result};
 pub(crate) use calendar::{DayOrder, is_clock};
 pub(crate) use epochs::GPS_EPOCH_SECONDS;
+#[cfg(feature = "arrow")]
+use number::Unit;
 pub(crate) use shape::{LEAST_COUNT, Shape, without_blank_date, without_midnight};
 pub(crate) use survey::{OrderSurvey, survey_numbers};
 pub use typed::{TypedZone, parse_time};
 
-const DAY_MILLIS: i64 = 86_400_000;
+/// Milliseconds: since 1970, since midnight, or between two times.
+pub(crate) type Millis = i64;
+
+pub(crate) const HOUR_MILLIS: Millis = 3_600_000;
+pub(crate) const DAY_MILLIS: Millis = 24 * HOUR_MILLIS;
+pub(crate) const SECOND_NANOS: i64 = 1_000_000_000;
+const MILLISECOND_NANOS: i64 = 1_000_000;
 
 /// Writes a time as ISO 8601 in UTC, with milliseconds if it has any: `2024-05-01T08:00:00.500Z`.
+///
+/// A time outside the years 1 to 9998 is written as the nearest one within them.
 pub fn format_time(time: Timestamp) -> String {
     let mut text = Vec::with_capacity(24);
     write_time(&mut text, time);
@@ -45,6 +55,20 @@ pub(crate) fn write_time(out: &mut Vec<u8>, time: Timestamp) {
     put(at.second().into(), 2, if at.millisecond() == 0 { b"Z" } else { b"." });
     if at.millisecond() != 0 {
         put(at.millisecond(), 3, b"Z");
+    }
+}
+
+/// Shows a time since midnight as `08:00:00.500`.
+pub(crate) struct TimeOfDay {
+    pub(crate) millis: u64,
+}
+
+impl std::fmt::Display for TimeOfDay {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let seconds = self.millis / 1000;
+        let hour = seconds / 3600;
+        let minute = seconds / 60 % 60;
+        write!(f, "{hour:02}:{minute:02}:{:02}.{:03}", seconds % 60, self.millis % 1000)
     }
 }
 
@@ -73,7 +97,9 @@ pub(crate) enum TimeFormat {
     /// As `Auto`, and dates such as 01/06/2018.
     Ordered(DayOrder),
     /// Numbers count this many nanoseconds each since 1970.
-    Epoch(i64),
+    Epoch {
+        unit_nanos: i64,
+    },
     /// Numbers count this many nanoseconds each since a time that the heading gives.
     Since {
         nanos: i64,
@@ -91,14 +117,16 @@ pub(crate) enum TimeFormat {
 }
 
 impl TimeFormat {
+    pub(crate) const EPOCH_MILLIS: Self = Self::Epoch { unit_nanos: MILLISECOND_NANOS };
+
     pub(crate) fn parse(text: &str) -> Result<Self> {
         Ok(match text.to_ascii_lowercase().as_str() {
             "day-first" | "dmy" => Self::Ordered(DayOrder::DayFirst),
             "month-first" | "mdy" => Self::Ordered(DayOrder::MonthFirst),
-            "epoch-s" => Self::Epoch(1_000_000_000),
-            "epoch-ms" => Self::Epoch(1_000_000),
-            "epoch-us" => Self::Epoch(1_000),
-            "epoch-ns" => Self::Epoch(1),
+            "epoch-s" => Self::Epoch { unit_nanos: SECOND_NANOS },
+            "epoch-ms" => Self::EPOCH_MILLIS,
+            "epoch-us" => Self::Epoch { unit_nanos: 1000 },
+            "epoch-ns" => Self::Epoch { unit_nanos: 1 },
             "excel" => Self::Excel,
             "gps" => Self::Gps,
             "decimal-year" => Self::Years,
@@ -120,8 +148,8 @@ impl TimeFormat {
 /// A time as written, in milliseconds since 1970 on its own clock.
 #[derive(Clone, Copy)]
 enum Written {
-    Utc(i64),
-    Local(i64),
+    Utc(Millis),
+    Local(Millis),
 }
 
 /// Why text gave no time.
@@ -138,18 +166,27 @@ enum Unread {
 pub(crate) struct When {
     pub(crate) time: Timestamp,
     /// If clocks went back and showed this time again, how many milliseconds later. Otherwise 0.
-    pub(crate) again_after: i64,
+    pub(crate) again_after_millis: i64,
 }
 
 impl When {
+    /// `None` if the time is outside the limits of a fix.
+    #[cfg(feature = "arrow")]
+    #[inline(always)]
+    pub(crate) fn of_utc(millis: Millis) -> Option<Self> {
+        Self::checked(Timestamp::from_millis(millis), 0).ok()
+    }
+
     #[inline]
-    pub(crate) fn checked(time: Timestamp, again_after: i64) -> Result<Self, Fault> {
-        if time < Timestamp::MIN || time.as_millis() > Timestamp::MAX.as_millis() - again_after {
+    pub(crate) fn checked(time: Timestamp, again_after_millis: i64) -> Result<Self, Fault> {
+        if time < Timestamp::MIN
+            || time.as_millis() > Timestamp::MAX.as_millis() - again_after_millis
+        {
             return Err(Fault::Unreadable(
                 "the time is outside the years 1 to 9998; check --time-format".into(),
             ));
         }
-        Ok(Self { time, again_after })
+        Ok(Self { time, again_after_millis })
     }
 }
 
@@ -178,46 +215,52 @@ impl TimeParser {
 
     #[inline]
     pub(crate) fn parse(&self, text: &[u8]) -> Result<When, Fault> {
-        let (millis, again_after) = match (self.written(text), &self.zone) {
-            (Ok(Written::Local(millis)), Some(zone)) => localise(millis, zone, text)?,
-            (Ok(Written::Utc(millis) | Written::Local(millis)), _) => (millis, 0),
-            (Err(why), _) => return Err(explain(&why, text)),
-        };
-        When::checked(Timestamp::from_millis(millis), again_after)
+        match (self.written(text), &self.zone) {
+            (Ok(Written::Local(millis)), Some(zone)) => localise(millis, zone, text),
+            (Ok(Written::Utc(millis) | Written::Local(millis)), _) => {
+                When::checked(Timestamp::from_millis(millis), 0)
+            }
+            (Err(why), _) => Err(explain(&why, text)),
+        }
     }
 
-    /// What [`parse`](Self::parse) makes of a typed time, or `None` where it has more to say.
+    /// What [`parse`](Self::parse) would make of a typed time on the table's own clock. Like the
+    /// functions below it gives `None` where `parse` would fail, and leaves the message to that.
     #[cfg(feature = "arrow")]
     #[inline(always)]
-    pub(crate) fn instant(&self, millis: i64, is_utc: bool) -> Option<When> {
-        let when = When::checked(Timestamp::from_millis(millis), 0).ok()?;
-        let Some(zone) = self.zone.as_ref().filter(|_| !is_utc) else { return Some(when) };
-        let (millis, again_after) = localise(millis, zone, b"").ok()?;
-        When::checked(Timestamp::from_millis(millis), again_after).ok()
+    pub(crate) fn local_instant(&self, millis: Millis) -> Option<When> {
+        let when = When::of_utc(millis)?;
+        match &self.zone {
+            Some(zone) => localise(millis, zone, b"").ok(),
+            None => Some(when),
+        }
     }
 
-    /// The same for a whole number.
+    /// What [`parse`](Self::parse) would make of a whole number.
     #[cfg(feature = "arrow")]
     #[inline]
     pub(crate) fn count(&self, count: i64) -> Option<When> {
-        self.instant(number::millis_of(count, self.unit_for(count)?), true)
+        When::of_utc(number::millis_of(count, self.unit_for(count)?))
     }
 
-    /// The same for a float.
+    /// What [`parse`](Self::parse) would make of a float.
     #[cfg(feature = "arrow")]
     #[inline]
     pub(crate) fn fraction(&self, count: f64) -> Option<When> {
-        self.instant(number::millis_of_fraction(count, self.unit_for(count as i64)?), true)
+        When::of_utc(number::millis_of_fraction(count, self.unit_for(count as i64)?))
     }
 
-    /// The unit, known or not, if a number is a plain count. One of 14 digits may be a date.
+    /// The unit of a number, if it is surely a count since 1970. One of 14 digits may be a date.
     #[cfg(feature = "arrow")]
     #[inline]
-    fn unit_for(&self, count: i64) -> Option<Option<i64>> {
+    fn unit_for(&self, count: i64) -> Option<Unit> {
+        if count < 0 {
+            return None;
+        }
+        let may_be_date = (10_i64.pow(13)..10_i64.pow(14)).contains(&count);
         match self.format {
-            _ if count < 0 => None,
-            TimeFormat::Epoch(nanos) => Some(Some(nanos)),
-            TimeFormat::Auto if !(10_i64.pow(13)..10_i64.pow(14)).contains(&count) => Some(None),
+            TimeFormat::Epoch { unit_nanos } => Some(Unit::Nanos(unit_nanos)),
+            TimeFormat::Auto if !may_be_date => Some(Unit::BySize),
             _ => None,
         }
     }
@@ -251,12 +294,13 @@ fn by_pattern(pattern: &str, text: &[u8]) -> Option<Written> {
 }
 
 /// The first instant at which `zone` showed a local time, and how much later it did so again.
-fn localise(local: i64, zone: &TimeZone, text: &[u8]) -> Result<(i64, i64), Fault> {
+fn localise(local: Millis, zone: &TimeZone, text: &[u8]) -> Result<When, Fault> {
     let millis = |offset: Offset| i64::from(offset.seconds()) * 1000;
+    let in_utc = |offset| Timestamp::from_millis(local - millis(offset));
     match zone.to_ambiguous_timestamp(civil(local)).offset() {
-        AmbiguousOffset::Unambiguous { offset } => Ok((local - millis(offset), 0)),
+        AmbiguousOffset::Unambiguous { offset } => When::checked(in_utc(offset), 0),
         AmbiguousOffset::Fold { before, after } => {
-            Ok((local - millis(before), millis(before) - millis(after)))
+            When::checked(in_utc(before), millis(before) - millis(after))
         }
         AmbiguousOffset::Gap { .. } => Err(Fault::Unreadable(format!(
             "clocks went forward past {} in this zone; check --timezone",

@@ -1,9 +1,36 @@
 //! Times written as one number.
 
-use super::{DAY_MILLIS, TimeFormat, Unread, Written, calendar, epochs};
+use super::{
+    DAY_MILLIS, MILLISECOND_NANOS, Millis, SECOND_NANOS, TimeFormat, Unread, Written, calendar,
+    epochs,
+};
 
 /// Days from 1899-12-30, where spreadsheets count from, to 1970-01-01.
-pub(super) const EXCEL_EPOCH: f64 = 25_569.0;
+pub(super) const EXCEL_EPOCH_DAYS: f64 = 25_569.0;
+
+/// What a number counts.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Unit {
+    /// Each is this many nanoseconds.
+    Nanos(i64),
+    /// The unit is the coarsest that puts the time before the year 2286.
+    BySize,
+}
+
+impl Unit {
+    #[inline]
+    fn nanos(self, count: f64) -> i64 {
+        match self {
+            Self::Nanos(nanos) => nanos,
+            Self::BySize => match count.abs() {
+                ..1e10 => SECOND_NANOS,
+                ..1e13 => MILLISECOND_NANOS,
+                ..1e16 => 1_000,
+                _ => 1,
+            },
+        }
+    }
+}
 
 /// `None` if the text is not to be read as a number.
 #[inline]
@@ -11,24 +38,24 @@ pub(super) fn parse(text: &[u8], format: &TimeFormat) -> Option<Result<Written, 
     let unit = match format {
         TimeFormat::Compact => return None,
         TimeFormat::Excel => {
-            let millis = ((decimal(text)? - EXCEL_EPOCH) * DAY_MILLIS as f64).round();
+            let millis = ((decimal(text)? - EXCEL_EPOCH_DAYS) * DAY_MILLIS as f64).round();
             return Some(Ok(Written::Local(millis.clamp(-1e18, 1e18) as i64)));
         }
         TimeFormat::Since { nanos, origin } => {
-            let millis = millis_of_fraction(decimal(text)?, Some(*nanos));
+            let millis = millis_of_fraction(decimal(text)?, Unit::Nanos(*nanos));
             return Some(Ok(Written::Utc(millis.saturating_add(origin.as_millis()))));
         }
         TimeFormat::Gps => {
-            let millis = millis_of_fraction(decimal(text)?, None);
+            let millis = millis_of_fraction(decimal(text)?, Unit::BySize);
             return Some(Ok(Written::Utc(epochs::from_gps(millis))));
         }
         TimeFormat::Years => return Some(Ok(Written::Utc(epochs::from_years(decimal(text)?)?))),
-        TimeFormat::Epoch(nanos) => Some(*nanos),
-        _ => None,
+        TimeFormat::Epoch { unit_nanos } => Unit::Nanos(*unit_nanos),
+        _ => Unit::BySize,
     };
     // As a count, 20240501080000 would be microseconds in 1970.
     let digits = text.iter().position(|&b| b == b'.').unwrap_or(text.len());
-    if unit.is_none() && digits == 14 && is_compact_date(text) {
+    if unit == Unit::BySize && digits == 14 && is_compact_date(text) {
         return None;
     }
     if let Some(count) = whole(text) {
@@ -42,27 +69,16 @@ pub(super) fn parse(text: &[u8], format: &TimeFormat) -> Option<Result<Written, 
 }
 
 #[inline]
-pub(super) fn millis_of_fraction(count: f64, unit: Option<i64>) -> i64 {
-    (count * (unit.unwrap_or_else(|| unit_of(count)) as f64 / 1e6)).round() as i64
+pub(super) fn millis_of_fraction(count: f64, unit: Unit) -> Millis {
+    (count * (unit.nanos(count) as f64 / 1e6)).round() as i64
 }
 
-/// `unit` is the nanoseconds in one of `count`, if that is known.
 #[inline]
-pub(super) fn millis_of(count: i64, unit: Option<i64>) -> i64 {
-    match unit.unwrap_or_else(|| unit_of(count as f64)) {
-        1_000_000_000 => count.saturating_mul(1000),
-        1_000_000 => count,
+pub(super) fn millis_of(count: i64, unit: Unit) -> Millis {
+    match unit.nanos(count as f64) {
+        SECOND_NANOS => count.saturating_mul(1000),
+        MILLISECOND_NANOS => count,
         nanos => count.saturating_add(500_000 / nanos) / (1_000_000 / nanos),
-    }
-}
-
-/// Nanoseconds in the coarsest unit that puts `count` before the year 2286.
-fn unit_of(count: f64) -> i64 {
-    match count.abs() {
-        ..1e10 => 1_000_000_000,
-        ..1e13 => 1_000_000,
-        ..1e16 => 1_000,
-        _ => 1,
     }
 }
 

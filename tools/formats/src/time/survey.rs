@@ -21,7 +21,7 @@ pub(crate) fn survey_numbers<T: AsRef<[u8]>>(times: &[T]) -> Result<TimeFormat> 
     if nearly_all(&compact) {
         return Ok(TimeFormat::Compact);
     }
-    let days_1970_to_2070 = number::EXCEL_EPOCH..number::EXCEL_EPOCH + 36_525.0;
+    let days_1970_to_2070 = number::EXCEL_EPOCH_DAYS..number::EXCEL_EPOCH_DAYS + 36_525.0;
     if nearly_all(&|time| number::decimal(time).is_some_and(|n| days_1970_to_2070.contains(&n))) {
         return Err(Error::ambiguous(format!(
             "the time {} could be a spreadsheet's count of days, a modified Julian date, or \

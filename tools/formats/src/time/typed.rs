@@ -7,6 +7,7 @@ use jiff::civil::DateTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use stsdb::Timestamp;
 
+use super::number::{Unit, millis_of};
 use super::{TimeFormat, TimeParser, When, Written, civil, format_time, parse_zone};
 use crate::text::shown;
 use crate::{Error, Result};
@@ -23,6 +24,17 @@ const COMPACT_LAYOUTS: [&str; 3] = ["YYYYMMDD", "YYYYMMDDhhmm", "YYYYMMDDhhmmss"
 ///
 /// 20240401, 202404010830 and 20240401083015 are dates. Any other whole number that also spells a
 /// date, such as 2024 or 2024040100, is refused.
+///
+/// Fails with [`ErrorKind::Usage`](crate::ErrorKind::Usage) if the text is no time, has two
+/// meanings, or lies outside the years 1 to 9998.
+///
+/// ```
+/// use stsdb_formats::{format_time, parse_time};
+///
+/// assert_eq!(format_time(parse_time("2024-05-01 10:00+02:00")?), "2024-05-01T08:00:00Z");
+/// assert!(parse_time("2024").is_err());
+/// # Ok::<(), stsdb_formats::Error>(())
+/// ```
 pub fn parse_time(text: &str) -> Result<Timestamp> {
     TypedZone::UTC.parse_time(text)
 }
@@ -35,12 +47,14 @@ impl TypedZone {
     /// The zone when none is given.
     pub const UTC: Self = Self(TimeZone::UTC);
 
-    /// Takes a name such as `Europe/Copenhagen`, or an offset.
+    /// Takes a name such as `Europe/Copenhagen`, or an offset. Fails if the system knows no such
+    /// zone.
     pub fn named(name: &str) -> Result<Self> {
         parse_zone(name).map(Self)
     }
 
-    /// Does what [`parse_time`] does, in this zone.
+    /// Does what [`parse_time`] does, in this zone. It also fails for a local time that the clocks
+    /// skipped or showed twice.
     pub fn parse_time(&self, text: &str) -> Result<Timestamp> {
         let text = text.trim();
         let mut format = TimeFormat::Auto;
@@ -136,7 +150,7 @@ fn is_within_a_year_or_past(seconds: i64) -> bool {
 
 fn date_or_count(digits: &str, date: DateTime) -> Error {
     let count = digits.parse().expect("a layout has at most 17 digits");
-    let counted = format_time(Timestamp::from_millis(super::number::millis_of(count, None)));
+    let counted = format_time(Timestamp::from_millis(millis_of(count, Unit::BySize)));
     let as_seconds = if digits.len() <= 10 { format!("{digits}.0 or ") } else { String::new() };
     Error::usage(format!(
         "{digits} could be a date, or a count of time since 1970; write {date} for the date, and \

@@ -8,7 +8,9 @@ use crate::table::ZERO;
 use crate::text::{is_no_name, spreadsheet_safe};
 use crate::time::write_time;
 
-pub(super) struct Csv(Coordinates);
+pub(super) struct Csv {
+    coordinates: Coordinates,
+}
 
 impl Csv {
     /// The planar header names the unit, since small metres would otherwise pass for degrees.
@@ -17,23 +19,24 @@ impl Csv {
             Coordinates::LonLat => b"id,time,lon,lat,owner\n",
             Coordinates::Planar => b"id,time,x_m,y_m,owner\n",
         });
-        Self(coordinates)
+        Self { coordinates }
     }
 }
 
 impl Encoder for Csv {
     fn fixes(&mut self, id: &str, owner: &str, fixes: &[Fix], out: &mut Vec<u8>) -> Result<()> {
-        let (before, after) = (format!("{},", cell(id)), format!(",{}\n", cell(owner)));
+        let before = format!("{},", cell(id));
+        let after = format!(",{}\n", cell(owner));
         for fix in fixes {
             out.extend_from_slice(before.as_bytes());
             write_time(out, fix.time);
-            let looks_like_no_fix = self.0 == Coordinates::LonLat && is_at_zero(fix);
+            let looks_like_no_fix = self.coordinates == Coordinates::LonLat && is_at_zero(fix);
             for value in [fix.x, fix.y] {
                 out.push(b',');
                 if looks_like_no_fix {
                     out.extend_from_slice(ZERO);
                 } else {
-                    write_coordinate(out, value, self.0);
+                    write_coordinate(out, value, self.coordinates);
                 }
             }
             out.extend_from_slice(after.as_bytes());

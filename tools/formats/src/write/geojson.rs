@@ -24,7 +24,8 @@ impl GeoJson {
 impl Encoder for GeoJson {
     /// Each piece is a feature, so that none grows past what a reader holds at once.
     fn fixes(&mut self, id: &str, owner: &str, fixes: &[Fix], out: &mut Vec<u8>) -> Result<()> {
-        let (id, owner) = (Value::from(id), Value::from(owner));
+        let id = Value::from(id);
+        let owner = Value::from(owner);
         let comma = if mem::take(&mut self.is_empty) { "" } else { "," };
         out.extend(format!("{comma}\n{{\"type\":\"Feature\",\"id\":{id},").bytes());
         if fixes.iter().any(is_at_zero) {

@@ -34,7 +34,8 @@ impl Gpx {
 
 impl Encoder for Gpx {
     fn fixes(&mut self, id: &str, owner: &str, fixes: &[Fix], out: &mut Vec<u8>) -> Result<()> {
-        let [id, owner] = [id, owner].map(|name| escape(percent_encoded(name)));
+        let id = escape(percent_encoded(id));
+        let owner = escape(percent_encoded(owner));
         let tags = format!(
             "<trk><name>{id}</name><extensions><{LABEL_ELEMENT} id=\"{id}\" owner=\"{owner}\"/>\
              </extensions><trkseg>\n"

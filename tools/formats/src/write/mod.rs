@@ -74,6 +74,7 @@ trait Encoder: Send {
 /// assert_eq!(writer.finish()?, b"id,time,lon,lat,owner\na,1970-01-01T00:01:00Z,10.5,55.0,a\n");
 /// # Ok::<(), stsdb_formats::Error>(())
 /// ```
+#[must_use = "the output is complete only after `finish`"]
 pub struct Writer<W> {
     out: W,
     coordinates: Coordinates,
@@ -86,7 +87,9 @@ impl<W: Write> Writer<W> {
     const PIECE_FIXES: usize = 50_000;
     const BUFFER_BYTES: usize = 64 << 10;
 
-    /// Starts a file. Fails, having written nothing, if the format cannot hold such coordinates.
+    /// Starts a file, and writes nothing to `out` yet.
+    ///
+    /// Fails if the format cannot hold such coordinates, or if its cargo feature is off.
     pub fn new(out: W, format: Format, coordinates: Coordinates) -> Result<Self> {
         let mut buffer = Vec::new();
         let encoder: Box<dyn Encoder> = match format {
@@ -107,11 +110,15 @@ impl<W: Write> Writer<W> {
         Ok(Self { out, coordinates, encoder, buffer })
     }
 
-    /// Adds a trajectory. One with no fixes leaves no trace.
+    /// Adds a trajectory. One with no fixes leaves no trace. It blocks while the destination does.
+    ///
+    /// Fails, having added nothing, if a time or a position is outside what a database stores. It
+    /// also fails if the destination does, and the output is then incomplete.
     pub fn write(&mut self, trajectory: &Trajectory) -> Result<()> {
         let Trajectory { id, owner, fixes, .. } = trajectory;
         if let Some(fix) = fixes.iter().find(|fix| !is_storable(fix, self.coordinates)) {
-            let (id, kind) = (shown(id), self.coordinates);
+            let id = shown(id);
+            let kind = self.coordinates;
             return Err(Error::invalid(format!("{id} has {fix:?}, which is no {kind} fix")));
         }
         for piece in fixes.chunks(Self::PIECE_FIXES) {
@@ -124,7 +131,8 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    /// Ends the file, flushes it, and gives the destination back.
+    /// Ends the file, flushes it, and gives the destination back. It blocks while the destination
+    /// does, and fails if that fails.
     pub fn finish(mut self) -> Result<W> {
         self.encoder.finish(&mut self.buffer)?;
         self.out.write_all(&self.buffer)?;
@@ -137,22 +145,32 @@ fn is_storable(fix: &Fix, coordinates: Coordinates) -> bool {
     (Timestamp::MIN..=Timestamp::MAX).contains(&fix.time) && is_in_range(fix.x, fix.y, coordinates)
 }
 
-/// A coordinate in the units that a database stores, and the decimals of one such unit.
-fn stored(value: f64, coordinates: Coordinates) -> (i64, u32) {
-    let decimals = if coordinates == Coordinates::Planar { 3 } else { 7 };
-    ((value * f64::from(10u32.pow(decimals))).round() as i64, decimals)
+/// How many decimals of a coordinate a database stores.
+fn stored_decimals(coordinates: Coordinates) -> u32 {
+    match coordinates {
+        Coordinates::LonLat => 7,
+        Coordinates::Planar => 3,
+    }
+}
+
+/// A coordinate as a count of its last stored decimal.
+fn stored_units(value: f64, coordinates: Coordinates) -> i64 {
+    (value * f64::from(10u32.pow(stored_decimals(coordinates)))).round() as i64
 }
 
 /// Whether a lon/lat fix is at 0/0, which means "no fix" unless the file says otherwise.
 fn is_at_zero(fix: &Fix) -> bool {
-    [fix.x, fix.y].iter().all(|&value| stored(value, Coordinates::LonLat).0 == 0)
+    [fix.x, fix.y].iter().all(|&value| stored_units(value, Coordinates::LonLat) == 0)
 }
 
 /// Appends a coordinate as stored, with no zeros at the end but the one after the point.
 fn write_coordinate(out: &mut Vec<u8>, value: f64, coordinates: Coordinates) {
-    let (units, decimals) = stored(value, coordinates);
+    let units = stored_units(value, coordinates);
+    let decimals = stored_decimals(coordinates);
+    // The digits are written from the last to the first, and then turned round.
     let start = out.len();
-    let (mut rest, mut place) = (units.unsigned_abs(), 0);
+    let mut rest = units.unsigned_abs();
+    let mut place = 0;
     while rest > 0 || place <= decimals {
         if place == decimals {
             out.push(b'.');
@@ -160,8 +178,11 @@ fn write_coordinate(out: &mut Vec<u8>, value: f64, coordinates: Coordinates) {
         if rest % 10 != 0 || out.len() > start || place + 1 == decimals {
             out.push(b'0' + (rest % 10) as u8);
         }
-        (rest, place) = (rest / 10, place + 1);
+        rest /= 10;
+        place += 1;
     }
-    out.extend((units < 0).then_some(b'-'));
+    if units < 0 {
+        out.push(b'-');
+    }
     out[start..].reverse();
 }

@@ -12,7 +12,7 @@ use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::parser::parse_message_type;
 use stsdb::{Coordinates, Fix};
 
-use super::{Encoder, stored};
+use super::{Encoder, stored_decimals, stored_units};
 use crate::parquet::KEEP_ZERO_KEY;
 use crate::{Error, Result};
 
@@ -78,10 +78,8 @@ impl Parquet {
 
 impl Encoder for Parquet {
     fn fixes(&mut self, id: &str, owner: &str, fixes: &[Fix], out: &mut Vec<u8>) -> Result<()> {
-        let rounded = |value| {
-            let (units, decimals) = stored(value, self.coordinates);
-            units as f64 / f64::from(10u32.pow(decimals))
-        };
+        let units_in_one = f64::from(10u32.pow(stored_decimals(self.coordinates)));
+        let rounded = |value| stored_units(value, self.coordinates) as f64 / units_in_one;
         let group = &mut self.group;
         group.times.extend(fixes.iter().map(|fix| fix.time.as_millis()));
         group.xs.extend(fixes.iter().map(|fix| rounded(fix.x)));

@@ -8,13 +8,15 @@ use std::mem;
 use quick_xml::events::BytesStart;
 use stsdb::Coordinates;
 
-use super::{Format, HELD_FIXES, Visitor, attributes, position};
+use super::{FormatReader, HELD_FIXES, Point, Visitor, attributes};
 use crate::Result;
 use crate::fault::{Fault, Skip};
+use crate::gather::CheckedFix;
+use crate::gather::FileId;
 use crate::gather::{Block, Collector, Label, Rules, Tracks};
 use crate::source::Name;
 use crate::text::percent_decoded;
-use crate::time::{TimeFormat, TimeParser, When};
+use crate::time::TimeParser;
 
 /// The extension in which the writer keeps a track's exact id and owner.
 pub(crate) const LABEL_ELEMENT: &str = "stsdb:track";
@@ -35,16 +37,6 @@ enum Element {
     Other,
 }
 
-#[derive(Default)]
-struct Point {
-    lon: String,
-    lat: String,
-    time: String,
-    /// The receiver said that it had no fix, and the position is an old one.
-    is_stale: bool,
-    line: u64,
-}
-
 pub(super) struct Gpx<'a> {
     out: &'a mut Collector,
     times: TimeParser,
@@ -52,6 +44,8 @@ pub(super) struct Gpx<'a> {
     /// The open elements, outermost first.
     path: Vec<Element>,
     point: Point,
+    /// The receiver said that it had no fix for the open point, so its position is an old one.
+    is_stale: bool,
     label: Label,
     track: Block,
     waypoints: Block,
@@ -63,11 +57,12 @@ pub(super) struct Gpx<'a> {
 impl<'a> Gpx<'a> {
     pub(super) fn new(name: &'a Name, out: &'a mut Collector) -> Self {
         Self {
-            times: TimeParser::new(TimeFormat::Auto, out.options.timezone.clone()),
+            times: out.options.standard_time_parser(),
             tracks: Tracks::new(&name.id),
             out,
             path: Vec::new(),
             point: Point::default(),
+            is_stale: false,
             label: Label::default(),
             track: Block::default(),
             waypoints: Block::default(),
@@ -77,16 +72,14 @@ impl<'a> Gpx<'a> {
         }
     }
 
-    fn fix(&self) -> Result<(When, (f64, f64)), Fault> {
-        let Point { lon, lat, time, is_stale, .. } = &self.point;
-        if *is_stale {
+    fn fix(&self) -> Result<CheckedFix, Fault> {
+        if self.is_stale {
             return Err(Fault::Skip(Skip::NoPosition));
         }
         // A track that the writer labelled holds only real fixes.
         let keep_zero = self.out.options.keep_zero || self.label.id.is_some();
-        let rules = Rules::new(Coordinates::LonLat, keep_zero);
-        let position = position(lon, lat, rules)?;
-        Ok((self.times.parse(time.trim().as_bytes())?, position))
+        let rules = Rules { keep_zero, ..Rules::new(Coordinates::LonLat) };
+        self.point.fix(rules, &self.times)
     }
 }
 
@@ -109,7 +102,8 @@ impl Visitor for Gpx<'_> {
             }
             (Some(Element::Extensions), _) if tag.name().as_ref() == LABEL_ELEMENT => {
                 let [id, owner] = attributes(tag, ["id", "owner"])?.map(|v| percent_decoded(&v));
-                (self.label.id, self.label.owner) = (Some(id), owner);
+                self.label.id = Some(id);
+                self.label.owner = owner;
                 Element::Other
             }
             _ => Element::Other,
@@ -122,6 +116,7 @@ impl Visitor for Gpx<'_> {
             Element::TrackPoint | Element::Waypoint => {
                 let [lon, lat] = attributes(tag, ["lon", "lat"])?;
                 self.point = Point { lon, lat, line, ..Point::default() };
+                self.is_stale = false;
             }
             _ => {}
         }
@@ -137,7 +132,7 @@ impl Visitor for Gpx<'_> {
         match self.path.pop() {
             Some(Element::Title) => self.label.title = text,
             Some(Element::Time) => self.point.time = text,
-            Some(Element::Quality) => self.point.is_stale = text.trim() == "none",
+            Some(Element::Quality) => self.is_stale = text.trim() == "none",
             Some(Element::Waypoint) => {
                 self.waypoint_count += 1;
                 if self.waypoint_count <= HELD_FIXES {
@@ -164,7 +159,7 @@ impl Visitor for Gpx<'_> {
     }
 }
 
-impl Format for Gpx<'_> {
+impl FormatReader for Gpx<'_> {
     fn finish(mut self: Box<Self>) -> Result<()> {
         if self.has_track_points || self.waypoint_count > HELD_FIXES {
             self.track.reject_many(0, Fault::Skip(Skip::NotATrack), self.waypoint_count);
@@ -176,6 +171,6 @@ impl Format for Gpx<'_> {
             self.tracks.add(Label::default(), self.waypoints, self.out)?;
         }
         self.out.take(&self.track, 0)?;
-        self.tracks.release(true, self.out)
+        self.tracks.release(FileId::Free, self.out)
     }
 }

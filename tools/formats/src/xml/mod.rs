@@ -12,10 +12,13 @@ pub(crate) use self::events::{Visitor, attributes, walk_within};
 use self::events::{malformed, walk};
 pub(crate) use self::gpx::LABEL_ELEMENT;
 use crate::fault::Fault;
+use crate::gather::CheckedFix;
 use crate::gather::{Collector, Rules};
+use crate::position::Xy;
 use crate::position::degrees;
 use crate::source::{Name, Text};
 use crate::text::shown;
+use crate::time::TimeParser;
 use crate::{Result, foreign};
 
 /// How many fixes of one track are held before its id is settled.
@@ -66,16 +69,16 @@ pub(crate) fn check_limits(text: impl std::io::Read) -> Result<()> {
 }
 
 /// The reader of one XML format.
-trait Format: Visitor {
+trait FormatReader: Visitor {
     fn finish(self: Box<Self>) -> Result<()>;
 }
 
 /// Hands a file's elements to the reader that its outermost one calls for.
 struct Document<'a> {
     name: &'a Name,
-    /// Goes to the reader once there is one.
+    /// The collector is handed to the format's reader when the outermost element opens.
     out: Option<&'a mut Collector>,
-    format: Option<Box<dyn Format + 'a>>,
+    format: Option<Box<dyn FormatReader + 'a>>,
     root: String,
     depth: usize,
 }
@@ -112,8 +115,24 @@ impl Visitor for Document<'_> {
     }
 }
 
+/// The texts of one point of a track.
+#[derive(Default)]
+struct Point {
+    lon: String,
+    lat: String,
+    time: String,
+    line: u64,
+}
+
+impl Point {
+    fn fix(&self, rules: Rules, times: &TimeParser) -> Result<CheckedFix, Fault> {
+        let position = position(&self.lon, &self.lat, rules)?;
+        Ok(CheckedFix { when: times.parse(self.time.trim().as_bytes())?, position })
+    }
+}
+
 /// Checks a position that is written in degrees.
-fn position(lon: &str, lat: &str, rules: Rules) -> Result<(f64, f64), Fault> {
+fn position(lon: &str, lat: &str, rules: Rules) -> Result<Xy, Fault> {
     debug_assert_eq!(rules.coordinates, Coordinates::LonLat);
     let number = |text: &str, hemispheres| {
         degrees(text.trim().as_bytes(), hemispheres).ok_or_else(|| {

@@ -7,12 +7,14 @@ use std::mem;
 use quick_xml::events::BytesStart;
 use stsdb::Coordinates;
 
-use super::{Format, HELD_FIXES, Visitor, position};
+use super::{FormatReader, HELD_FIXES, Point, Visitor};
 use crate::Result;
 use crate::fault::{Fault, Skip};
-use crate::gather::{Block, Collector, Label, Rules, Tracks};
+use crate::gather::CheckedFix;
+use crate::gather::FileId;
+use crate::gather::{Block, Collector, Label, Tracks};
 use crate::source::Name;
-use crate::time::{TimeFormat, TimeParser, When};
+use crate::time::TimeParser;
 
 /// The elements that matter, known by their name and their parent.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,14 +27,6 @@ enum Element {
     Lon,
     Lat,
     Other,
-}
-
-#[derive(Default)]
-struct Point {
-    lon: String,
-    lat: String,
-    time: String,
-    line: u64,
 }
 
 pub(super) struct Tcx<'a> {
@@ -49,7 +43,7 @@ pub(super) struct Tcx<'a> {
 impl<'a> Tcx<'a> {
     pub(super) fn new(name: &'a Name, out: &'a mut Collector) -> Self {
         Self {
-            times: TimeParser::new(TimeFormat::Auto, out.options.timezone.clone()),
+            times: out.options.standard_time_parser(),
             tracks: Tracks::new(&name.id),
             out,
             path: Vec::new(),
@@ -59,13 +53,12 @@ impl<'a> Tcx<'a> {
         }
     }
 
-    fn fix(&self) -> Result<(When, (f64, f64)), Fault> {
+    fn fix(&self) -> Result<CheckedFix, Fault> {
         if self.path.contains(&Element::Course) {
             return Err(Fault::Skip(Skip::NotATrack));
         }
-        let rules = Rules::new(Coordinates::LonLat, self.out.options.keep_zero);
-        let position = position(&self.point.lon, &self.point.lat, rules)?;
-        Ok((self.times.parse(self.point.time.trim().as_bytes())?, position))
+        let rules = self.out.options.rules(Coordinates::LonLat);
+        self.point.fix(rules, &self.times)
     }
 
     fn end_track(&mut self) -> Result<()> {
@@ -122,9 +115,9 @@ impl Visitor for Tcx<'_> {
     }
 }
 
-impl Format for Tcx<'_> {
+impl FormatReader for Tcx<'_> {
     fn finish(mut self: Box<Self>) -> Result<()> {
         self.end_track()?;
-        self.tracks.release(true, self.out)
+        self.tracks.release(FileId::Free, self.out)
     }
 }

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use super::files::Layers;
 use super::layer::{Layer, no_zones};
 use super::table::{self, Table};
-use crate::excel::Book;
+use crate::excel::{Book, Filled};
 use crate::source::{Meter, Name};
 use crate::table::{Field, Header, Quoting, SAMPLE_ROWS};
 use crate::{Result, limits};
@@ -43,7 +43,7 @@ fn rows_of(book: &mut Book, sheet: &str) -> Result<Vec<Row>> {
     book.each_row(sheet, |row| {
         meter.expand((row.width() * size_of::<String>()) as u64)?;
         let mut cells = vec![String::new(); row.width()];
-        for (column, cell) in &row.cells {
+        for Filled { column, cell } in &row.cells {
             cells[*column] = cell.to_string();
         }
         rows.push(Row { line: row.line, cells });

@@ -170,7 +170,7 @@ impl Vertex {
         let [x, y] = written;
         let is_plausible = is_in_range(x, y, Coordinates::Planar);
         match is_plausible.then(|| projection.to_lon_lat(x, y)).flatten() {
-            Some((lon, lat)) => Ok(Self { written, on_globe: [lon, lat] }),
+            Some(degrees) => Ok(Self { written, on_globe: [degrees.x, degrees.y] }),
             None => Err(Error::invalid(format!(
                 "x {x:?}, y {y:?} is outside the reference system {}; check the one that the file declares",
                 shown(&projection.name)

@@ -7,28 +7,29 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use super::layer::Layer;
 use super::table::Batches;
 use crate::crs::{self, Crs};
-use crate::parquet::{Column, described, guarded, metadata, next_rows};
+use crate::parquet::{Column, Declared, described, guarded, metadata, next_rows};
 use crate::source::Meter;
 use crate::table::{Header, Meaning, SAMPLE_ROWS};
-use crate::{Error, Result, feed, limits};
+use crate::{Error, Result, limits};
 
 pub(super) fn read(file: File, meter: &Meter, layer: &mut Layer) -> Result<()> {
     let file = guarded(|| SerializedFileReader::new(file))?;
     let schema = file.metadata().file_metadata().schema_descr();
     if schema.num_columns() > limits::COLUMNS {
-        return Err(feed::too_wide());
+        return Err(Error::too_wide());
     }
-    let (place, definition) = described(&file).unzip();
+    let geometry = described(&file);
+    let place = geometry.as_ref().map(|geometry| geometry.place);
     let is_flat = |at: &usize| schema.column(*at).max_rep_level() == 0;
     if place.is_none() && metadata(&file, "geo").is_some() {
         return Err(Error::invalid(
             "its geometries are lists of coordinates; save it with the geometry encoding WKB",
         ));
     }
-    let declared = |_| match &definition {
-        Some(None) => Ok(Some(Crs::Degrees)),
-        Some(Some(definition)) if !definition.is_null() => crs::by_definition(definition).map(Some),
-        _ => Ok(None),
+    let declared = |_| match geometry.as_ref().map(|geometry| &geometry.crs) {
+        Some(Declared::LonLat) => Ok(Some(Crs::Degrees)),
+        Some(Declared::Definition(definition)) => crs::by_definition(definition).map(Some),
+        Some(Declared::Unknown) | None => Ok(None),
     };
     let header =
         Header::new(schema.columns().iter().map(|column| column.path().string()).collect());

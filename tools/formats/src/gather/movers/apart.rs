@@ -29,14 +29,14 @@ pub(super) enum Labels {
     Sources,
 }
 
-/// What the id does if the labels are ignored, where they are those of movers. `marks` are in time
-/// order.
+/// If the labels are those of different movers, returns the evidence, as words that follow the id
+/// in a message. `marks` are in time order.
 pub(super) fn are_apart(
     marks: &[Mark],
     labels: Labels,
     coordinates: Coordinates,
 ) -> Option<&'static str> {
-    let tracks = Tracks::of(marks, coordinates);
+    let tracks = Labelled::of(marks, coordinates);
     if tracks.members.len() < 2 || tracks.members.len() == marks.len() {
         return None;
     }
@@ -70,14 +70,14 @@ struct Tally {
 }
 
 /// The marks, parted by label.
-struct Tracks<'a> {
+struct Labelled<'a> {
     marks: &'a [Mark],
     coordinates: Coordinates,
     /// For each label, the indices of its marks.
     members: Vec<Vec<usize>>,
 }
 
-impl<'a> Tracks<'a> {
+impl<'a> Labelled<'a> {
     fn of(marks: &'a [Mark], coordinates: Coordinates) -> Self {
         let mut places = HashMap::default();
         let mut members: Vec<Vec<usize>> = Vec::new();

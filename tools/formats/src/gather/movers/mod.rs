@@ -26,7 +26,7 @@ use crate::time::format_time;
 use crate::{Error, ReadOptions, Report, Result};
 use apart::{Labels, Mark, are_apart};
 pub(crate) use pieces::{Look, Piece, fingerprint};
-use pieces::{Pieces, Separation};
+use pieces::{Pieces, Separation, Witnesses};
 use signs::Signs;
 pub(crate) use stored::StoredCheck;
 
@@ -34,8 +34,8 @@ pub(crate) use stored::StoredCheck;
 const MOST_SUSPECTS: usize = 6;
 /// How many fixes on each side of an id's worst stretch are looked at. A tangled id may be
 /// thousands of movers, and each must come several times.
-const TANGLED_REACH: usize = 16_384;
-const ODD_REACH: usize = 256;
+const TANGLED_REACH_FIXES: usize = 16_384;
+const ODD_REACH_FIXES: usize = 256;
 /// How many ids are remembered from one batch to the next.
 const MOST_REMEMBERED: usize = 1 << 20;
 const OVERRIDE: &str = "or pass --trust-ids to take the ids as they are";
@@ -100,21 +100,27 @@ struct Earlier {
     owner: Option<Box<str>>,
 }
 
-/// The files that one trajectory is from, each with the index of its first fix.
+/// A file that some consecutive fixes of a trajectory are from.
+struct Source {
+    first_fix: usize,
+    origin: Arc<Origin>,
+}
+
+/// The files that one trajectory is from. Most have one, for which nothing is allocated.
 struct Sources {
-    earlier: Vec<(usize, Arc<Origin>)>,
-    latest: (usize, Arc<Origin>),
+    earlier: Vec<Source>,
+    latest: Source,
 }
 
 impl Sources {
     fn first(&self) -> &Origin {
-        &self.earlier.first().unwrap_or(&self.latest).1
+        &self.earlier.first().unwrap_or(&self.latest).origin
     }
 }
 
 /// An id whose rows deserve a second look.
 struct Suspect {
-    place: usize,
+    slot: usize,
     signs: Signs,
     times: RangeInclusive<Timestamp>,
     /// The time of its worst stretch.
@@ -126,7 +132,7 @@ struct Suspect {
 /// The state of the check, from one batch to the next.
 #[derive(Default)]
 pub(super) struct Movers {
-    /// That of the file being read.
+    /// The origin of the file being read.
     pub(super) origin: Arc<Origin>,
     pub(super) pieces: Pieces,
     /// For each trajectory of the batch, the files that its fixes are from.
@@ -136,17 +142,20 @@ pub(super) struct Movers {
 }
 
 impl Movers {
-    /// Notes that the trajectory at `place` is about to get fixes from the file being read.
+    /// Notes that the trajectory at `slot` is about to get fixes from the file being read.
     #[inline]
-    pub(super) fn visit(&mut self, place: usize, trajectory: &Trajectory) {
-        match self.sources.get_mut(place) {
-            Some(sources) if Arc::ptr_eq(&sources.latest.1, &self.origin) => {}
+    pub(super) fn visit(&mut self, slot: usize, trajectory: &Trajectory) {
+        match self.sources.get_mut(slot) {
+            Some(sources) if Arc::ptr_eq(&sources.latest.origin, &self.origin) => {}
             Some(sources) => {
-                let next = (trajectory.fixes.len(), self.origin.clone());
+                let next =
+                    Source { first_fix: trajectory.fixes.len(), origin: self.origin.clone() };
                 sources.earlier.push(std::mem::replace(&mut sources.latest, next));
             }
             None => {
-                self.sources.push(Sources { earlier: Vec::new(), latest: (0, self.origin.clone()) })
+                debug_assert_eq!(slot, self.sources.len(), "slots are given out in order");
+                let latest = Source { first_fix: 0, origin: self.origin.clone() };
+                self.sources.push(Sources { earlier: Vec::new(), latest });
             }
         }
     }
@@ -162,7 +171,7 @@ impl Movers {
     /// Scans one trajectory of the batch. `sorted` is its fixes in time order.
     pub(super) fn scan(
         &mut self,
-        place: usize,
+        slot: usize,
         trajectory: &Trajectory,
         sorted: &[Fix],
         coordinates: Coordinates,
@@ -178,17 +187,17 @@ impl Movers {
         let overlap = self.overlap_with_earlier(&trajectory.id, sorted);
         let centre = match overlap {
             _ if signs.is_odd() => signs.worst_at,
-            Some(first) => first + ODD_REACH.min((sorted.len() - first) / 2),
+            Some(first) => first + ODD_REACH_FIXES.min((sorted.len() - first) / 2),
             None if is_reordered && sorted.len() > 3 => sorted.len() / 2,
             None => return,
         };
-        let reach = if signs.is_tangled() { TANGLED_REACH } else { ODD_REACH };
+        let reach = if signs.is_tangled() { TANGLED_REACH_FIXES } else { ODD_REACH_FIXES };
         let from = sorted[centre.saturating_sub(reach)].time;
         let to = sorted[(centre + reach).min(sorted.len() - 1)].time;
-        let has_no_id = self.sources[place].first().naming == Naming::FileName;
+        let has_no_id = self.sources[slot].first().naming == Naming::FileName;
         let is_likely = has_no_id || signs.is_very_odd() || overlap.is_some();
         let centre = sorted[centre].time;
-        self.suspects.push(Suspect { place, signs, times: from..=to, centre, is_likely });
+        self.suspects.push(Suspect { slot, signs, times: from..=to, centre, is_likely });
     }
 
     /// The first of several fixes that fall among those of the id's earlier batches.
@@ -212,7 +221,8 @@ impl Movers {
         }
     }
 
-    /// Ends the batch, once each of its trajectories is scanned.
+    /// Ends the batch, once each of its trajectories is scanned. Fails if a column or a file parts
+    /// some id into several movers, or if a table with no id is plainly not one track.
     pub(super) fn judge(
         &mut self,
         batch: &[Trajectory],
@@ -224,7 +234,7 @@ impl Movers {
         let sources = std::mem::take(&mut self.sources);
         let mut suspects = std::mem::take(&mut self.suspects);
         let naming =
-            |suspect: &Suspect| sources[suspect.place].first().naming_of(&batch[suspect.place].id);
+            |suspect: &Suspect| sources[suspect.slot].first().naming_of(&batch[suspect.slot].id);
         suspects.retain(|suspect| naming(suspect) != Naming::Trusted);
         suspects.sort_by_key(|suspect| {
             Reverse((suspect.signs.is_tangled(), suspect.is_likely, suspect.signs.worst_score))
@@ -234,31 +244,18 @@ impl Movers {
             suspects.iter().filter(|suspect| naming(suspect) != Naming::Broadcast).collect();
         let worst = &doubted[..doubted.len().min(MOST_SUSPECTS)];
         let witnesses = self.pieces.witnesses(worst, batch, coordinates, ground);
-        for (suspect, mut witnesses) in worst.iter().zip(witnesses) {
-            let id = &batch[suspect.place].id;
-            let origin = sources[suspect.place].first();
-            let mut separations = witnesses.separating_columns(origin.naming, coordinates);
-            if separations.is_empty() && suspect.signs.is_tangled() {
-                witnesses.pair_columns();
-                separations = witnesses.separating_columns(origin.naming, coordinates);
-            }
-            let Some(best) = separations.first() else { continue };
-            if best.column.hint != Hint::Measuring {
-                return Err(parted_by(id, origin, &separations));
-            }
-            report.notes.add_once(&format!(
-                "{} {} as the column {} changes, and is read as one mover",
-                shown(id),
-                best.evidence,
-                shown(&best.column.name)
-            ));
+        for (suspect, witnesses) in worst.iter().zip(witnesses) {
+            let id = &batch[suspect.slot].id;
+            let origin = sources[suspect.slot].first();
+            require_no_column_parts(id, origin, suspect, witnesses, coordinates, report)?;
         }
         // Whoever gives a max speed knows about the jumps.
-        let is_news = |signs: &Signs| options.max_speed.is_none() || signs.moved_duplicates > 0;
+        let is_news =
+            |signs: &Signs| options.max_metres_a_second.is_none() || signs.moved_duplicates > 0;
         for suspect in doubted {
-            let trajectory = &batch[suspect.place];
-            require_files_agree(trajectory, suspect, &sources[suspect.place], coordinates)?;
-            let origin = sources[suspect.place].first();
+            let trajectory = &batch[suspect.slot];
+            require_files_agree(trajectory, suspect, &sources[suspect.slot], coordinates)?;
+            let origin = sources[suspect.slot].first();
             if origin.naming == Naming::FileName
                 && suspect.signs.is_all_over()
                 && is_news(&suspect.signs)
@@ -268,7 +265,7 @@ impl Movers {
         }
         for suspect in &suspects {
             if suspect.signs.is_tangled() && is_news(&suspect.signs) {
-                report.shared_ids.insert(batch[suspect.place].id.clone());
+                report.shared_ids.insert(batch[suspect.slot].id.clone());
             }
         }
         Ok(())
@@ -291,6 +288,34 @@ impl Movers {
     }
 }
 
+/// Refuses an id that an unused column parts into movers. A column that only tells how positions
+/// were measured gives a note instead.
+fn require_no_column_parts(
+    id: &str,
+    origin: &Origin,
+    suspect: &Suspect,
+    mut witnesses: Witnesses,
+    coordinates: Coordinates,
+    report: &mut Report,
+) -> Result<()> {
+    let mut separations = witnesses.separating_columns(origin.naming, coordinates);
+    if separations.is_empty() && suspect.signs.is_tangled() {
+        witnesses.pair_columns();
+        separations = witnesses.separating_columns(origin.naming, coordinates);
+    }
+    let Some(best) = separations.first() else { return Ok(()) };
+    if best.column.hint != Hint::Measuring {
+        return Err(parted_by(id, origin, &separations));
+    }
+    report.notes.add_once(&format!(
+        "{} {} as the column {} changes, and is read as one mover",
+        shown(id),
+        best.evidence,
+        shown(&best.column.name)
+    ));
+    Ok(())
+}
+
 /// Refuses an id that is one mover in one file and another in the next.
 fn require_files_agree(
     trajectory: &Trajectory,
@@ -305,7 +330,7 @@ fn require_files_agree(
     let mut marks = Vec::new();
     for (row, fix) in trajectory.fixes.iter().enumerate() {
         if suspect.times.contains(&fix.time) {
-            let file = sources.partition_point(|(first, _)| *first <= row) - 1;
+            let file = sources.partition_point(|source| source.first_fix <= row) - 1;
             marks.push(Mark { fix: *fix, label: file as u64, row });
         }
     }
@@ -313,7 +338,7 @@ fn require_files_agree(
     let Some(evidence) = are_apart(&marks, Labels::Sources, coordinates) else { return Ok(()) };
     let switches = marks.windows(2).filter(|pair| pair[0].label != pair[1].label);
     let Some(pair) = switches.clone().nth(switches.count() / 2) else { return Ok(()) };
-    let file = |mark: &Mark| &sources[mark.label as usize].1.file;
+    let file = |mark: &Mark| &sources[mark.label as usize].origin.file;
     Err(Error::ambiguous(format!(
         "the id {} is in both {} and {}, and together it {evidence}; if they are different movers, \
          import each file by itself with ids of its own (--track-id NAME, or --columns id=A+B), \

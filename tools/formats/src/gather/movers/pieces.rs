@@ -73,7 +73,8 @@ pub(in crate::gather) struct Pieces {
     held: Vec<Held>,
     bytes: usize,
     begun: usize,
-    /// How often the pieces have been halved. Those stay whose numbers have as many zero bits.
+    /// How often the pieces have been halved. A piece stays if its number is a multiple of 2 to
+    /// this power, or while it is the last.
     halvings: u32,
     /// Whether fixes that arrive belong to the last piece.
     is_open: bool,
@@ -146,7 +147,7 @@ impl Pieces {
             let share = self.held.len() / 32;
             let allowance = if suspect.is_likely { share.max(3) } else { share };
             let may_hold =
-                |&at: &usize| self.held[at].may_hold(&batch[suspect.place].id, &suspect.times);
+                |&at: &usize| self.held[at].may_hold(&batch[suspect.slot].id, &suspect.times);
             let mut wanted: Vec<usize> = (0..self.held.len()).filter(may_hold).collect();
             wanted.sort_by_key(|&at| self.held[at].millis_from(suspect.centre));
             for at in wanted {
@@ -170,7 +171,7 @@ impl Pieces {
         ground: &mut Ground,
     ) -> Vec<Witnesses> {
         let chosen = self.choose(suspects, batch);
-        let ids: Vec<&str> = suspects.iter().map(|suspect| &*batch[suspect.place].id).collect();
+        let ids: Vec<&str> = suspects.iter().map(|suspect| &*batch[suspect.slot].id).collect();
         let mut found: Vec<Witnesses> = suspects.iter().map(|_| Witnesses::default()).collect();
         for (held, _) in self.held.iter().zip(chosen).filter(|(_, is_chosen)| *is_chosen) {
             let watched = &held.origin.watched;
@@ -178,17 +179,18 @@ impl Pieces {
                 let crs = held.crs.as_ref().filter(|_| coordinates == Coordinates::LonLat);
                 let Ok(systems) = ground.systems(crs, block) else { return };
                 for (run, indices) in block.runs() {
-                    let id = &block.names[run.id.clone()];
+                    let id = block.id(run);
                     let Some(at) = ids.iter().position(|wanted| *wanted == id) else {
                         continue;
                     };
-                    for index in indices
-                        .filter(|&index| suspects[at].times.contains(&block.fixes[index].time))
-                    {
+                    for index in indices {
                         let fix = block.fixes[index];
-                        let Ok((x, y)) = systems.place(index, &fix) else { continue };
+                        if !suspects[at].times.contains(&fix.time) {
+                            continue;
+                        }
+                        let Ok(position) = systems.place(index, &fix) else { continue };
                         let cells = &cells[index * watched.len()..][..watched.len()];
-                        found[at].add(Fix::new(fix.time, x, y), watched, cells);
+                        found[at].add(position.at(fix.time), watched, cells);
                     }
                 }
             });
@@ -201,8 +203,20 @@ impl Pieces {
 #[derive(Default)]
 pub(super) struct Witnesses {
     fixes: Vec<Fix>,
-    /// Each column, with the index of each fix that has it, and the cell there.
-    columns: Vec<(Watched, Vec<(usize, u64)>)>,
+    columns: Vec<Column>,
+}
+
+/// What one watched column has in those rows. Not every file need have the column.
+struct Column {
+    watched: Watched,
+    cells: Vec<Cell>,
+}
+
+#[derive(Clone, Copy)]
+struct Cell {
+    /// The index of the row's fix in [`Witnesses::fixes`].
+    row: usize,
+    fingerprint: u64,
 }
 
 impl Witnesses {
@@ -212,14 +226,15 @@ impl Witnesses {
         }
         for (at, (column, &cell)) in watched.iter().zip(cells).enumerate() {
             // Most files have the same columns in the same order.
-            let is_same =
-                |at: &usize| self.columns.get(*at).is_some_and(|known| known.0.name == column.name);
+            let is_same = |at: &usize| {
+                self.columns.get(*at).is_some_and(|known| known.watched.name == column.name)
+            };
             let place = std::iter::once(at).chain(0..self.columns.len()).find(is_same);
             let place = place.unwrap_or(self.columns.len());
             if place == self.columns.len() {
-                self.columns.push((column.clone(), Vec::new()));
+                self.columns.push(Column { watched: column.clone(), cells: Vec::new() });
             }
-            self.columns[place].1.push((self.fixes.len(), cell));
+            self.columns[place].cells.push(Cell { row: self.fixes.len(), fingerprint: cell });
         }
         self.fixes.push(fix);
     }
@@ -228,20 +243,22 @@ impl Witnesses {
     /// name a mover.
     pub(super) fn pair_columns(&mut self) {
         const MOST_PAIRED: usize = 6;
-        let has_few_values = |(_, cells): &&(Watched, Vec<(usize, u64)>)| {
+        let has_few_values = |Column { cells, .. }: &&Column| {
             cells.len() == self.fixes.len() && (2..=cells.len() / 4).contains(&distinct(cells))
         };
         let singles: Vec<_> =
             self.columns.iter().filter(has_few_values).take(MOST_PAIRED).collect();
         let mut pairs = Vec::new();
-        for (at, (first, first_cells)) in singles.iter().enumerate() {
-            for (second, second_cells) in &singles[at + 1..] {
-                let name = format!("{}+{}", first.name, second.name);
-                let both = first_cells
-                    .iter()
-                    .zip(second_cells)
-                    .map(|(a, b)| (a.0, a.1.rotate_left(1) ^ b.1));
-                pairs.push((Watched { name, hint: first.hint.max(second.hint) }, both.collect()));
+        for (at, first) in singles.iter().enumerate() {
+            for second in &singles[at + 1..] {
+                let name = format!("{}+{}", first.watched.name, second.watched.name);
+                let hint = first.watched.hint.max(second.watched.hint);
+                // Both columns have a cell in every row, so their cells line up.
+                let both = first.cells.iter().zip(&second.cells).map(|(a, b)| Cell {
+                    row: a.row,
+                    fingerprint: a.fingerprint.rotate_left(1) ^ b.fingerprint,
+                });
+                pairs.push(Column { watched: Watched { name, hint }, cells: both.collect() });
             }
         }
         self.columns = pairs;
@@ -256,11 +273,15 @@ impl Witnesses {
         let labels =
             if naming == Naming::FileName { Labels::ColumnForNoId } else { Labels::Column };
         let mut separations = Vec::new();
-        for (column, cells) in &self.columns {
-            if cells.iter().all(|(_, cell)| *cell == cells[0].1) {
+        for Column { watched: column, cells } in &self.columns {
+            if cells.iter().all(|cell| cell.fingerprint == cells[0].fingerprint) {
                 continue;
             }
-            let mark = |&(row, label): &(usize, u64)| Mark { fix: self.fixes[row], label, row };
+            let mark = |&Cell { row, fingerprint }: &Cell| Mark {
+                fix: self.fixes[row],
+                label: fingerprint,
+                row,
+            };
             let mut marks: Vec<Mark> = cells.iter().map(mark).collect();
             marks.sort_by_key(|mark| mark.fix.time);
             if let Some(evidence) = are_apart(&marks, labels, coordinates) {
@@ -276,8 +297,8 @@ impl Witnesses {
     }
 }
 
-fn distinct(cells: &[(usize, u64)]) -> usize {
-    cells.iter().map(|&(_, cell)| cell).collect::<foldhash::HashSet<_>>().len()
+fn distinct(cells: &[Cell]) -> usize {
+    cells.iter().map(|cell| cell.fingerprint).collect::<foldhash::HashSet<_>>().len()
 }
 
 /// A column that parts an id into movers.

@@ -71,7 +71,8 @@ impl Step {
         self.dot(earlier) < 0.0 && (is_back || self.is_faster_than(SOUND_METRES_A_SECOND))
     }
 
-    /// 2 for a lurch or a full return, 1 for any other sharp turn.
+    /// Scores this step against the one before: 2 for a lurch or a full return, 1 for any other
+    /// sharp turn, and otherwise 0.
     #[inline]
     fn oddness_after(self, before: Self) -> usize {
         if self.lurches_beside(before) || before.lurches_beside(self) {
@@ -131,7 +132,7 @@ pub(super) struct Signs {
     pub(super) first_moved_duplicate: Option<Timestamp>,
     /// Times that repeat at another place, and leaps that are undone.
     pub(super) conflicts: usize,
-    /// Those of them that span more than a hundred metres.
+    /// The conflicts that span more than a hundred metres.
     far_conflicts: usize,
     /// The most conflicts in one stretch.
     densest: usize,

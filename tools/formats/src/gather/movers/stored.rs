@@ -6,9 +6,13 @@ use stsdb::{Coordinates, Fix, Timestamp, Trajectory};
 
 use super::apart::{Labels, Mark, are_apart};
 use super::signs::{Ruler, SAME_PLACE_METRES, Signs};
-use super::{Naming, OVERRIDE, TANGLED_REACH, is_mmsi};
+use super::{Naming, OVERRIDE, TANGLED_REACH_FIXES, is_mmsi};
 use crate::text::shown;
 use crate::{Error, Result};
+
+// The labels of the two sources.
+const STORED: u64 = 0;
+const NEW: u64 = 1;
 
 /// What the check has found so far, short of a refusal.
 #[derive(Debug, Default)]
@@ -30,10 +34,12 @@ impl StoredCheck {
     ) -> Result<(), E> {
         for Trajectory { id, fixes, .. } in batch {
             let Some(first) = fixes.first() else { continue };
-            let widen = |(from, to): (Timestamp, Timestamp), fix: &Fix| {
-                (from.min(fix.time), to.max(fix.time))
-            };
-            let (from, to) = fixes.iter().fold((first.time, first.time), widen);
+            let mut from = first.time;
+            let mut to = first.time;
+            for fix in fixes {
+                from = from.min(fix.time);
+                to = to.max(fix.time);
+            }
             let old = stored(id, from, to)?;
             if old.is_empty() {
                 continue;
@@ -58,7 +64,8 @@ impl StoredCheck {
         Ok(())
     }
 
-    /// Both in time order, and of the new fixes only the first at each time.
+    /// Merges the stored and the new fixes in time order, and counts the moved duplicates. Of new
+    /// fixes at one time only the first is kept, as a database would.
     fn merged(&mut self, old: &[Fix], new: &[Fix], coordinates: Coordinates) -> Vec<Mark> {
         let mut ruler = Ruler::new(coordinates);
         let mut new = new.to_vec();
@@ -68,7 +75,7 @@ impl StoredCheck {
         let mut old = old.iter().peekable();
         for fix in new {
             while let Some(&fix) = old.next_if(|old| old.time <= fix.time) {
-                marks.push(Mark { fix, label: 0, row: 0 });
+                marks.push(Mark { fix, label: STORED, row: 0 });
             }
             let twin = marks.last().filter(|last| last.fix.time == fix.time);
             if twin
@@ -76,9 +83,9 @@ impl StoredCheck {
             {
                 self.moved_duplicates += 1;
             }
-            marks.push(Mark { fix, label: 1, row: 0 });
+            marks.push(Mark { fix, label: NEW, row: 0 });
         }
-        marks.extend(old.map(|&fix| Mark { fix, label: 0, row: 0 }));
+        marks.extend(old.map(|&fix| Mark { fix, label: STORED, row: 0 }));
         marks
     }
 }
@@ -89,7 +96,7 @@ fn evidence_of_two(marks: &[Mark], coordinates: Coordinates) -> Option<&'static 
     if !signs.is_odd() {
         return None;
     }
-    let near_worst = signs.worst_at.saturating_sub(TANGLED_REACH)
-        ..marks.len().min(signs.worst_at + TANGLED_REACH);
+    let near_worst = signs.worst_at.saturating_sub(TANGLED_REACH_FIXES)
+        ..marks.len().min(signs.worst_at + TANGLED_REACH_FIXES);
     are_apart(&marks[near_worst], Labels::Sources, coordinates)
 }

@@ -12,14 +12,18 @@ use std::mem;
 use quick_xml::events::BytesStart;
 use stsdb::Coordinates;
 
-use self::points::{Folder, Mark};
-use super::{Format, HELD_FIXES, Visitor, attributes, position};
+use self::points::{Datum, Folder, Placemark};
+use super::{FormatReader, HELD_FIXES, Visitor, attributes, position};
 use crate::fault::{Fault, Skip};
-use crate::gather::{Block, Collector, Label, Rules, Tracks};
+use crate::gather::CheckedFix;
+use crate::gather::FileId;
+use crate::gather::Track;
+use crate::gather::{Block, Collector, Label, Tracks};
+use crate::position::Xy;
 use crate::source::Name;
 use crate::table::Header;
-use crate::time::{TimeFormat, TimeParser, When};
-use crate::{Error, ErrorKind, Result, limits};
+use crate::time::{TimeParser, When};
+use crate::{Error, Result, limits};
 
 /// What one value costs in memory beside its text.
 const VALUE_BYTES: usize = 64;
@@ -53,17 +57,18 @@ pub(super) struct Kml<'a> {
     folders: Vec<Folder>,
     open_folder: Option<usize>,
     /// The open placemark, and the name of its open `Data` element.
-    mark: Mark,
+    mark: Placemark,
     data_name: String,
     /// A track lists its times apart from its positions.
     track_times: Vec<Result<When, Fault>>,
-    track_positions: Vec<Result<(f64, f64), Fault>>,
+    track_positions: Vec<Result<Xy, Fault>>,
     /// The open placemark's trajectory, once it has a track.
-    track: Option<(Label, Block)>,
+    track: Option<Track>,
     has_tracks: bool,
-    points: Vec<Mark>,
-    /// The memory of `points` and `folders`, and that of the open placemark.
+    points: Vec<Placemark>,
+    /// The memory that `points` and `folders` take.
     kept_bytes: usize,
+    /// The memory that the open placemark takes.
     mark_bytes: usize,
     left_out: usize,
     has_links: bool,
@@ -72,14 +77,14 @@ pub(super) struct Kml<'a> {
 impl<'a> Kml<'a> {
     pub(super) fn new(name: &'a Name, out: &'a mut Collector) -> Self {
         Self {
-            times: TimeParser::new(TimeFormat::Auto, out.options.timezone.clone()),
+            times: out.options.standard_time_parser(),
             tracks: Tracks::new(&name.id),
             file_id: &name.id,
             out,
             path: Vec::new(),
             folders: Vec::new(),
             open_folder: None,
-            mark: Mark::default(),
+            mark: Placemark::default(),
             data_name: String::new(),
             track_times: Vec::new(),
             track_positions: Vec::new(),
@@ -94,9 +99,9 @@ impl<'a> Kml<'a> {
     }
 
     /// Reads `lon lat height`. An empty one is a gap.
-    fn track_position(&self, text: &str) -> Result<(f64, f64), Fault> {
+    fn track_position(&self, text: &str) -> Result<Xy, Fault> {
         let [lon, lat] = lon_lat(text);
-        position(lon, lat, Rules::new(Coordinates::LonLat, self.out.options.keep_zero))
+        position(lon, lat, self.out.options.rules(Coordinates::LonLat))
     }
 
     fn end_track(&mut self) -> Result<()> {
@@ -109,14 +114,17 @@ impl<'a> Kml<'a> {
         let positions = mem::take(&mut self.track_positions);
         self.mark_bytes =
             self.mark_bytes.saturating_sub(VALUE_BYTES * (times.len() + positions.len()));
-        let (mut label, mut block) = match self.track.take() {
+        let Track { mut label, mut block } = match self.track.take() {
             Some(track) => track,
-            None => (self.label()?, Block::default()),
+            None => Track { label: self.label()?, block: Block::default() },
         };
         let line = self.mark.line;
         if times.len() == positions.len() {
             for (time, position) in times.into_iter().zip(positions) {
-                block.add(line, position.and_then(|position| Ok((time?, position))));
+                block.add(
+                    line,
+                    position.and_then(|position| Ok(CheckedFix { when: time?, position })),
+                );
             }
         } else {
             let cause = format!("a track has {} points but {} times", positions.len(), times.len());
@@ -125,40 +133,35 @@ impl<'a> Kml<'a> {
         if block.len() >= HELD_FIXES {
             self.tracks.add_part(&mut label, mem::take(&mut block), self.out)?;
         }
-        self.track = Some((label, block));
+        self.track = Some(Track { label, block });
         Ok(())
     }
 
     /// A track's id and owner are found among the placemark's name and data as among columns.
     fn label(&self) -> Result<Label> {
-        let Mark { name, data, line, .. } = &self.mark;
+        let Placemark { name, data, line, .. } = &self.mark;
         let mut names = vec!["name".to_owned()];
-        names.extend(data.iter().map(|(name, _)| name.clone()));
-        let identity = Header::new(names).identity(&self.out.options.columns, |_| true);
-        let (id, owner) = identity.map_err(|error| error.with_kind(ErrorKind::Invalid))?;
-        let joined = |columns: &[usize]| {
-            let value = |&at: &usize| if at == 0 { name.as_str() } else { &data[at - 1].1 };
-            columns.iter().map(value).collect::<Vec<_>>().join("/")
-        };
+        names.extend(data.iter().map(|datum| datum.name.clone()));
+        let value = |at: usize| if at == 0 { name.clone() } else { data[at - 1].value.clone() };
+        let label = Header::new(names).label(&self.out.options.columns, value)?;
         let folder = self.open_folder.map(|folder| &self.folders[folder].name);
         Ok(Label {
-            id: (!id.is_empty()).then(|| joined(&id)),
-            owner: joined(&owner),
             title: folder.filter(|_| name.is_empty()).unwrap_or(name).clone(),
             line: *line,
+            ..label
         })
     }
 
     fn end_placemark(&mut self) -> Result<()> {
         let mark = mem::take(&mut self.mark);
         let bytes = mem::take(&mut self.mark_bytes);
-        if let Some((label, block)) = self.track.take() {
+        if let Some(Track { label, block }) = self.track.take() {
             return self.tracks.add(label, block, self.out);
         }
         // A time may be among the data.
         let may_be_timed = !mark.time.is_empty() || !mark.data.is_empty();
         if !self.has_tracks && !mark.coordinates.is_empty() && may_be_timed {
-            self.kept_bytes += bytes + size_of::<Mark>();
+            self.kept_bytes += bytes + size_of::<Placemark>();
             self.points.push(mark);
         } else {
             self.left_out += 1;
@@ -178,7 +181,7 @@ impl Visitor for Kml<'_> {
                 Element::Folder
             }
             (_, "Placemark") if !is_in_placemark => {
-                self.mark = Mark { line, folder: self.open_folder, ..Mark::default() };
+                self.mark = Placemark { line, folder: self.open_folder, ..Placemark::default() };
                 Element::Placemark
             }
             (_, "NetworkLink") => {
@@ -232,7 +235,9 @@ impl Visitor for Kml<'_> {
             Some(Element::Coordinates) => self.mark.coordinates = text.to_owned(),
             Some(Element::Value) if !text.is_empty() => {
                 held += VALUE_BYTES + self.data_name.len();
-                self.mark.data.push((mem::take(&mut self.data_name), text.to_owned()));
+                self.mark
+                    .data
+                    .push(Datum { name: mem::take(&mut self.data_name), value: text.to_owned() });
             }
             Some(Element::TrackTime) => {
                 held = VALUE_BYTES;
@@ -258,10 +263,10 @@ impl Visitor for Kml<'_> {
     }
 }
 
-impl Format for Kml<'_> {
+impl FormatReader for Kml<'_> {
     fn finish(mut self: Box<Self>) -> Result<()> {
         if self.has_tracks {
-            self.tracks.release(true, self.out)?;
+            self.tracks.release(FileId::Free, self.out)?;
         } else if !self.points.is_empty() {
             points::read(&self.points, &self.folders, self.file_id, self.out)?;
         } else if self.has_links && self.left_out == 0 {

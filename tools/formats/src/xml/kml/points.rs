@@ -9,8 +9,8 @@ use stsdb::Coordinates;
 
 use super::{lon_lat, no_times};
 use crate::Result;
-use crate::feed::{Feed, Outline};
 use crate::gather::Collector;
+use crate::row_sink::{Outline, RowSink};
 use crate::table::Header;
 
 /// The columns that every placemark has. `track` is the id that a name or a folder gives.
@@ -26,14 +26,19 @@ pub(super) struct Folder {
 }
 
 #[derive(Default)]
-pub(super) struct Mark {
+pub(super) struct Placemark {
     pub(super) line: u64,
     pub(super) folder: Option<usize>,
     pub(super) name: String,
     pub(super) time: String,
     pub(super) coordinates: String,
-    /// The names and values in its `ExtendedData`.
-    pub(super) data: Vec<(String, String)>,
+    pub(super) data: Vec<Datum>,
+}
+
+/// One entry of a placemark's `ExtendedData`.
+pub(super) struct Datum {
+    pub(super) name: String,
+    pub(super) value: String,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,14 +50,14 @@ enum Grouping {
 }
 
 pub(super) fn read(
-    marks: &[Mark],
+    marks: &[Placemark],
     folders: &[Folder],
     file_id: &str,
     out: &mut Collector,
 ) -> Result<()> {
     let mut places = HashMap::new();
     let mut names = OWN_COLUMNS.map(String::from).to_vec();
-    for (name, _) in marks.iter().flat_map(|mark| &mark.data) {
+    for Datum { name, .. } in marks.iter().flat_map(|mark| &mark.data) {
         if places.len() < DATA_COLUMNS && !places.contains_key(name) {
             places.insert(name, names.len());
             // An `id` that never repeats only numbers the points.
@@ -78,7 +83,7 @@ pub(super) fn read(
         outline.columns.id = Some("track".into());
     }
     let shared = shared_depth(marks, folders);
-    let mut feed = Feed::new(outline);
+    let mut sink = RowSink::new(outline);
     for run in marks.chunk_by(|a, b| a.folder == b.folder) {
         let folder = folder_label(run[0].folder, folders, shared);
         for mark in run {
@@ -88,48 +93,52 @@ pub(super) fn read(
                 Grouping::Folder => format!("{file_id}/{folder}"),
             };
             let own = [&mark.name, &folder, &mark.time, track.trim_end_matches('/')];
-            own.into_iter().enumerate().for_each(|(column, value)| feed.write(column, value));
+            for (column, value) in own.into_iter().enumerate() {
+                sink.write(column, value);
+            }
             let mut written = HashSet::new();
-            for (name, value) in mark.data.iter().filter(|(name, _)| written.insert(name)) {
+            for Datum { name, value } in
+                mark.data.iter().filter(|datum| written.insert(&datum.name))
+            {
                 if let Some(&column) = places.get(name) {
-                    feed.write(column, value);
+                    sink.write(column, value);
                 }
             }
             if let Some(column) = point_column {
                 let [lon, lat] = lon_lat(&mark.coordinates);
-                feed.write(column, lon);
-                feed.write(column + 1, lat);
+                sink.write(column, lon);
+                sink.write(column + 1, lat);
             }
-            feed.end_row(mark.line, out)?;
+            sink.end_row(mark.line, out)?;
         }
     }
-    feed.finish(out).map(drop)
+    sink.finish(out).map(drop)
 }
 
-impl Mark {
+impl Placemark {
     fn get(&self, wanted: &str) -> &str {
-        self.data.iter().find(|(name, _)| name == wanted).map_or("", |(_, value)| value)
+        self.data.iter().find(|datum| datum.name == wanted).map_or("", |datum| &datum.value)
     }
 }
 
 /// Whether some value in the first placemark's data might be a time that the user could name.
-fn has_digits_for_a_time(marks: &[Mark]) -> bool {
-    marks[0].data.iter().any(|(_, value)| value.bytes().filter(u8::is_ascii_digit).count() >= 8)
+fn has_digits_for_a_time(marks: &[Placemark]) -> bool {
+    marks[0].data.iter().any(|datum| datum.value.bytes().filter(u8::is_ascii_digit).count() >= 8)
 }
 
-fn repeats<'a>(marks: &'a [Mark], value: impl Fn(&'a Mark) -> &'a str) -> bool {
+fn repeats<'a>(marks: &'a [Placemark], value: impl Fn(&'a Placemark) -> &'a str) -> bool {
     2 * marks.iter().map(value).collect::<HashSet<_>>().len() <= marks.len()
 }
 
-fn grouping(marks: &[Mark], outline: &Outline) -> Grouping {
-    let identity = Header::new(outline.names.clone()).identity(&outline.columns, |_| true);
-    if outline.columns.id.is_some() || identity.is_ok_and(|(id, _)| !id.is_empty()) {
+fn grouping(marks: &[Placemark], outline: &Outline) -> Grouping {
+    let identity = Header::new(outline.names.clone()).identity(&outline.columns);
+    if outline.columns.id.is_some() || identity.is_ok_and(|identity| !identity.id.is_empty()) {
         return Grouping::Columns;
     }
     let mut first_at = HashMap::new();
     let mut timed = marks.iter().filter(|mark| !mark.time.is_empty());
     let names_overlap = timed.any(|mark| {
-        let first: &Mark = first_at.entry((mark.folder, &mark.time)).or_insert(mark);
+        let first: &Placemark = first_at.entry((mark.folder, &mark.time)).or_insert(mark);
         first.name != mark.name && first.coordinates != mark.coordinates
     });
     if names_overlap && repeats(marks, |mark| &mark.name) {
@@ -149,9 +158,9 @@ fn ancestry(folder: Option<usize>, folders: &[Folder]) -> Vec<usize> {
 }
 
 /// How many outer folders all the marks have in common.
-fn shared_depth(marks: &[Mark], folders: &[Folder]) -> usize {
+fn shared_depth(marks: &[Placemark], folders: &[Folder]) -> usize {
     let first = ancestry(marks[0].folder, folders);
-    let in_common = |run: &[Mark]| {
+    let in_common = |run: &[Placemark]| {
         ancestry(run[0].folder, folders).iter().zip(&first).take_while(|(a, b)| a == b).count()
     };
     marks.chunk_by(|a, b| a.folder == b.folder).map(in_common).min().unwrap_or(0)

@@ -52,7 +52,7 @@ impl Outline {
     /// folders and databases, so such a table counts as unrecognised and not as damaged.
     pub(crate) fn check(&self) -> Result<()> {
         if self.names.len() > limits::COLUMNS {
-            return Err(too_wide());
+            return Err(Error::too_wide());
         }
         match Header::new(self.names.clone()).map(&self.columns, &[]) {
             Err(error) if error.kind() == ErrorKind::Invalid => {
@@ -63,12 +63,8 @@ impl Outline {
     }
 }
 
-pub(crate) fn too_wide() -> Error {
-    Error::limit(format!("it has more than the limit of {} columns", limits::COLUMNS))
-}
-
 /// Takes cells and rows, and passes them through the rules for tables.
-pub(crate) struct Feed {
+pub(crate) struct RowSink {
     outline: Outline,
     rows: Rows,
     /// For each column, whether it has had a typed date, to which no spelling applies.
@@ -78,7 +74,7 @@ pub(crate) struct Feed {
     left_out: Block,
 }
 
-impl Feed {
+impl RowSink {
     pub(crate) fn new(outline: Outline) -> Self {
         let width = outline.names.len();
         let rows = Rows::new(width);
