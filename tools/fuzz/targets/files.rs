@@ -37,6 +37,7 @@ fn import(files: &[(&str, &[u8])]) {
     }
 }
 
+/// Most logs get their checksums repaired, so that the edits reach the decoder.
 pub fn nmea(input: &[u8]) {
     let mut log = edited(&samples::nmea(), input);
     if input.len() % 4 != 0 {
@@ -45,6 +46,8 @@ pub fn nmea(input: &[u8]) {
     import(&[("t.nmea", &log)]);
 }
 
+/// Most inputs edit the messages and then get a sound header and checksum. Those that begin with 0
+/// edit the finished file.
 pub fn fit(input: &[u8]) {
     let messages = samples::fit_messages();
     let file = match input {
@@ -54,6 +57,7 @@ pub fn fit(input: &[u8]) {
     import(&[("t.fit", &file)]);
 }
 
+/// The first byte chooses which of the three files is edited.
 pub fn shapefile(input: &[u8]) {
     let Some((&choice, edits)) = input.split_first() else { return };
     let [shp, dbf] = samples::shapefile();
@@ -63,6 +67,7 @@ pub fn shapefile(input: &[u8]) {
     import(&[("t.shp", &parts[0]), ("t.dbf", &parts[1]), ("t.cpg", &parts[2])]);
 }
 
+/// The first byte chooses the format.
 pub fn text(input: &[u8]) {
     use samples::{IGC, KML_POINTS, KML_TRACKS, NESTED_JSON, TCX};
     let Some((&choice, edits)) = input.split_first() else { return };

@@ -7,19 +7,23 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use stsdb::{Fix, Timestamp, Trajectory};
 
-use crate::START;
+use crate::{START_SECONDS, rounded};
 
 /// The middle of the grid in degrees, and the metres in a degree there.
-const MIDDLE: [f64; 2] = [104.0, 30.0];
+const MIDDLE_DEGREES: [f64; 2] = [104.0, 30.0];
 const METRES_A_DEGREE: [f64; 2] = [96_486.0, 110_852.0];
-const BLOCK: f64 = 250.0;
-/// Where trips gather, in blocks from the middle, and how widely.
-const CENTRES: [([f64; 2], f64); 5] = [
-    ([0.0, 0.0], 7.0),
-    ([-18.0, 11.0], 5.0),
-    ([15.0, 16.0], 5.0),
-    ([9.0, -19.0], 5.0),
-    ([0.0, 0.0], 20.0),
+const BLOCK_METRES: f64 = 250.0;
+/// The standard deviation of a receiver's error on each axis.
+const NOISE_METRES: f64 = 2.0;
+// What may happen at each junction.
+const TURN_CHANCE: f64 = 0.25;
+const RED_LIGHT_CHANCE: f64 = 0.3;
+const CENTRES: [Centre; 5] = [
+    Centre { blocks: [0.0, 0.0], spread_blocks: 7.0 },
+    Centre { blocks: [-18.0, 11.0], spread_blocks: 5.0 },
+    Centre { blocks: [15.0, 16.0], spread_blocks: 5.0 },
+    Centre { blocks: [9.0, -19.0], spread_blocks: 5.0 },
+    Centre { blocks: [0.0, 0.0], spread_blocks: 20.0 },
 ];
 /// How busy each hour of the day is.
 const TRAFFIC: [f64; 24] = [
@@ -27,31 +31,38 @@ const TRAFFIC: [f64; 24] = [
     3.,
 ];
 
+/// A place where trips gather.
+struct Centre {
+    /// How far east and north of the middle it is.
+    blocks: [f64; 2],
+    spread_blocks: f64,
+}
+
 /// A made-up city, in longitude and latitude. As in the ride-hailing data of the STS-Join paper, a
 /// trip has about 135 steps of 30 m and 4.5 s, and an owner has 2.5 trips.
 #[derive(Clone, Copy, Debug)]
 pub struct City {
     seed: u64,
-    seconds: i64,
+    period_seconds: i64,
 }
 
 impl City {
     /// The longitude and latitude of the junction in the middle of the grid.
-    pub const MIDDLE: [f64; 2] = MIDDLE;
+    pub const MIDDLE: [f64; 2] = MIDDLE_DEGREES;
     /// East and north.
     pub const METRES_A_DEGREE: [f64; 2] = METRES_A_DEGREE;
     /// The metres between streets.
-    pub const BLOCK: f64 = BLOCK;
+    pub const BLOCK: f64 = BLOCK_METRES;
 
     /// A city whose trips are spread over one week.
     pub fn new(seed: u64) -> Self {
-        Self { seed, seconds: 7 * 86_400 }
+        Self { seed, period_seconds: 7 * 86_400 }
     }
 
     /// Spreads the trips over another period, which sets how crowded the streets are.
     #[must_use]
     pub fn period(self, period: Duration) -> Self {
-        Self { seconds: (period.as_secs() as i64).max(1), ..self }
+        Self { period_seconds: (period.as_secs() as i64).max(1), ..self }
     }
 
     /// The trips with these numbers. Each depends only on the city and its number.
@@ -62,41 +73,24 @@ impl City {
     fn trip(self, number: u64) -> Trajectory {
         let random = &mut Xoshiro256PlusPlus::seed_from_u64(self.seed.rotate_left(40) ^ number);
         let mut second = self.departure(random);
-        let (mut at, mut goal) = (junction(random), junction(random));
-        let (mut axis, cruise, mut wait) = (0, random.random_range(6.0..10.0), 0.0);
-        let fixes = (0..=random.random_range(45..=225)).map(|_| {
-            let degrees = |axis: usize, noise: f64| {
-                let value = MIDDLE[axis] + (at[axis] + noise) / METRES_A_DEGREE[axis];
-                (value * 1e6).round() / 1e6
-            };
-            let (x, y) = (degrees(0, normal(random) * 2.0), degrees(1, normal(random) * 2.0));
-            let fix = Fix::new(Timestamp::from_seconds(START + second), x, y);
-
-            let pause = random.random_range(3..=6);
-            second += pause;
-            let mut left = (pause as f64 - wait).max(0.0) * cruise;
-            wait = (wait - pause as f64).max(0.0);
-            while left > 0.0 {
-                if at == goal {
-                    goal = junction(random);
-                } else if at[axis] == goal[axis] {
-                    axis = 1 - axis;
-                } else if drive(&mut at[axis], goal[axis], &mut left) {
-                    axis ^= usize::from(random.random_bool(0.25));
-                    if random.random_bool(0.3) {
-                        (left, wait) = (0.0, random.random_range(5.0..35.0));
-                    }
-                }
-            }
-            fix
-        });
-        Trajectory::new(format!("trip-{number:06}"), fixes.collect())
+        let mut car = Car::new(random);
+        let steps: i32 = random.random_range(45..=225);
+        let mut fixes = Vec::with_capacity(steps as usize + 1);
+        for _ in 0..=steps {
+            let [lon, lat] = car.measured_degrees(random);
+            fixes.push(Fix::new(Timestamp::from_seconds(START_SECONDS + second), lon, lat));
+            let pause_seconds = random.random_range(3..=6);
+            second += pause_seconds;
+            car.drive(pause_seconds as f64, random);
+        }
+        Trajectory::new(format!("trip-{number:06}"), fixes)
             .owned_by(format!("rider-{:06}", number * 2 / 5))
     }
 
+    /// A second of the period, likelier in busy hours.
     fn departure(self, random: &mut impl RngExt) -> i64 {
         loop {
-            let second = random.random_range(0..self.seconds);
+            let second = random.random_range(0..self.period_seconds);
             if random.random_bool(TRAFFIC[(second / 3600 % 24) as usize] / 10.0) {
                 return second;
             }
@@ -104,19 +98,81 @@ impl City {
     }
 }
 
-/// Moves towards a goal, using up `left` metres, and returns whether it reached a junction.
-fn drive(at: &mut f64, goal: f64, left: &mut f64) -> bool {
-    let direction = (goal - *at).signum();
-    let next = ((*at * direction / BLOCK).floor() + 1.0) * BLOCK * direction;
-    let reached = (next - *at).abs() <= *left;
-    (*at, *left) =
-        if reached { (next, *left - (next - *at).abs()) } else { (*at + *left * direction, 0.0) };
-    reached
+/// A car that drives along the streets from one goal to the next.
+struct Car {
+    /// In metres east and north of the middle, as is `goal`.
+    at: [f64; 2],
+    goal: [f64; 2],
+    /// The axis that its street runs along.
+    axis: usize,
+    metres_a_second: f64,
+    /// How much longer it stands at a red light.
+    wait_seconds: f64,
 }
 
+impl Car {
+    fn new(random: &mut impl RngExt) -> Self {
+        Self {
+            at: junction(random),
+            goal: junction(random),
+            axis: 0,
+            metres_a_second: random.random_range(6.0..10.0),
+            wait_seconds: 0.0,
+        }
+    }
+
+    /// Its longitude and latitude, with a receiver's noise.
+    fn measured_degrees(&self, random: &mut impl RngExt) -> [f64; 2] {
+        [0, 1].map(|axis| {
+            let metres = self.at[axis] + normal(random) * NOISE_METRES;
+            rounded(MIDDLE_DEGREES[axis] + metres / METRES_A_DEGREE[axis], 6)
+        })
+    }
+
+    fn drive(&mut self, seconds: f64, random: &mut impl RngExt) {
+        let mut metres_left = (seconds - self.wait_seconds).max(0.0) * self.metres_a_second;
+        self.wait_seconds = (self.wait_seconds - seconds).max(0.0);
+        while metres_left > 0.0 {
+            if self.at == self.goal {
+                self.goal = junction(random);
+                continue;
+            }
+            let along = self.at[self.axis];
+            if along == self.goal[self.axis] {
+                self.turn();
+                continue;
+            }
+            let direction = (self.goal[self.axis] - along).signum();
+            let next_junction =
+                ((along * direction / BLOCK_METRES).floor() + 1.0) * BLOCK_METRES * direction;
+            let metres_to_junction = (next_junction - along).abs();
+            if metres_to_junction > metres_left {
+                self.at[self.axis] += metres_left * direction;
+                return;
+            }
+            self.at[self.axis] = next_junction;
+            metres_left -= metres_to_junction;
+            if random.random_bool(TURN_CHANCE) {
+                self.turn();
+            }
+            if random.random_bool(RED_LIGHT_CHANCE) {
+                self.wait_seconds = random.random_range(5.0..35.0);
+                return;
+            }
+        }
+    }
+
+    fn turn(&mut self) {
+        self.axis = 1 - self.axis;
+    }
+}
+
+/// A junction near one of the centres, in metres from the middle.
 fn junction(random: &mut impl RngExt) -> [f64; 2] {
-    let (centre, spread) = CENTRES[random.random_range(0..CENTRES.len())];
-    centre.map(|blocks| (blocks + normal(random) * spread).round() * BLOCK)
+    let centre = &CENTRES[random.random_range(0..CENTRES.len())];
+    centre
+        .blocks
+        .map(|blocks| (blocks + normal(random) * centre.spread_blocks).round() * BLOCK_METRES)
 }
 
 /// Nearly normal, with a standard deviation of 1.
