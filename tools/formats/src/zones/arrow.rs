@@ -26,8 +26,8 @@ pub(super) fn read(source: impl RecordBatchReader, layer: &mut Layer) -> Result<
     for batch in source {
         let batch = batch.map_err(source_failed)?;
         let mut columns = columns_of(&batch);
-        if let Some(at) =
-            likely.into_iter().flat_map(Place::columns).find(|&at| columns[at].is_none())
+        if let Some(place) = likely
+            && let Some(at) = place.columns().into_iter().find(|&at| columns[at].is_none())
         {
             return Err(Error::invalid(format!(
                 "the column {} holds {}; cast it to WKB, WKT or numbers",

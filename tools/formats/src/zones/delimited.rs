@@ -67,7 +67,8 @@ fn search<'a>(text: &'a [u8], delimiters: &[u8], database: Coordinates) -> Optio
     let mut readers: Vec<Records> = delimiters.iter().map(reader).collect();
     let mut row = Vec::new();
     for _ in 0..limits::TITLE_ROWS {
-        let mut best: Option<(usize, Start)> = None;
+        let mut best: Option<Start> = None;
+        let mut least_misfit = usize::MAX;
         for (&delimiter, rows) in delimiters.iter().zip(&mut readers) {
             let Some(line) = rows.next_into(&mut row) else { continue };
             let mut header = header_of(&row, delimiter);
@@ -76,13 +77,14 @@ fn search<'a>(text: &'a [u8], delimiters: &[u8], database: Coordinates) -> Optio
             // A lone heading fits any delimiter, and bare well-known text is full of commas.
             let is_wider = |row: &&Vec<Field>| row.len() > header.names.len();
             let misfit = rows.clone().take(SAMPLE_ROWS).iter().filter(is_wider).count();
-            if best.as_ref().is_none_or(|(least, _)| misfit < *least) {
+            if misfit < least_misfit {
                 header.titles = lines_above(text, line);
-                best = Some((misfit, Start { header, place, rows: rows.clone() }));
+                least_misfit = misfit;
+                best = Some(Start { header, place, rows: rows.clone() });
             }
         }
-        if let Some((_, start)) = best {
-            return Some(start);
+        if best.is_some() {
+            return best;
         }
     }
     None

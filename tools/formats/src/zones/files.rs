@@ -1,7 +1,7 @@
 //! Finds the one layer of zones in a file, an archive or a folder.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use stsdb::Coordinates;
 
@@ -35,12 +35,13 @@ pub(super) fn read(path: &Path, coordinates: Coordinates) -> Result<ReadZones> {
 /// The layers of one input. A file in a folder or an archive counts as one, and so does a sheet.
 pub(super) struct Layers {
     file: String,
-    wanted: Option<std::path::PathBuf>,
+    /// The `FILE/LAYER` that the user named, if they chose one.
+    wanted: Option<PathBuf>,
     coordinates: Coordinates,
     /// The path of every layer.
     seen: Vec<String>,
     found: Vec<Found>,
-    /// Why the first layer that is not one of zones is not.
+    /// The reason why the first layer that has no zones was passed over.
     unrecognised: Option<Error>,
 }
 
@@ -157,7 +158,7 @@ fn read_text(mut text: Text, name: &Name, layer: &mut Layer) -> Result<()> {
         return xml::read(text.all, layer);
     }
     let mut bytes = Vec::new();
-    if json::is_json(&text.head) || (name.ending.contains("json") && text.head.contains(&b'{')) {
+    if json::is_json_file(&text.head, name) {
         json::Nulled::new(text.all).read_to_end(&mut bytes)?;
         return geojson::read(&bytes, layer);
     }

@@ -84,14 +84,16 @@ fn without_place(cause: &serde_json::Error) -> String {
 
 struct Document<'a> {
     text: &'a str,
-    /// The line at which this many bytes of `text` end.
+    /// How much of `text` has been searched for line ends.
     counted_bytes: usize,
+    /// The line on which that part ends.
     line: u64,
     layer: &'a mut Layer,
 }
 
 impl Document<'_> {
-    /// `value` is part of the text, and begins no earlier than the one before.
+    /// The line on which `value` begins. It must be a part of the text that begins no earlier than
+    /// the value of the call before.
     fn line_of(&mut self, value: &RawValue) -> u64 {
         let start = value.get().as_ptr().addr() - self.text.as_ptr().addr();
         let passed = &self.text.as_bytes()[self.counted_bytes..start];
@@ -246,7 +248,8 @@ impl<'de> de::Visitor<'de> for PairVisitor {
         while numbers.next_element::<IgnoredAny>()?.is_some() {
             length += 1;
         }
-        // Past a height and a measure, it is a whole path that lacks its inner brackets.
+        // A position has at most a height and a measure. More numbers are a path that lacks its
+        // inner brackets.
         if length > 4 { Err(de::Error::invalid_length(length, &self)) } else { Ok(Pair([x, y])) }
     }
 }

@@ -24,11 +24,13 @@ const ROUNDING_DEGREES: f64 = 1e-6;
 
 pub(super) struct Ground {
     pub(super) coordinates: Coordinates,
+    /// How many positions halving has added.
     added: u64,
+    /// The name of the first system whose shift to WGS 84 is not known well.
     doubtful_datum: Option<String>,
-    /// Of the numbers that were taken for metres with nothing to say so: whether any is too large
-    /// for degrees, and whether any has the digits that degrees need.
+    /// Whether some number that was only assumed to be metres is too large for degrees.
     has_large: bool,
+    /// Whether some such number has as many decimals as degrees need.
     has_fine: bool,
 }
 
@@ -37,7 +39,8 @@ impl Ground {
         Self { coordinates, added: 0, doubtful_datum: None, has_large: false, has_fine: false }
     }
 
-    /// `crs` is `None` if the file does not say.
+    /// Checks the zone's positions, and reprojects them if need be. `crs` is `None` if the file
+    /// does not say.
     pub(super) fn place(&mut self, zone: &mut Zone, crs: Option<&Crs>) -> Result<()> {
         match (self.coordinates, crs) {
             (Coordinates::LonLat, None | Some(Crs::Degrees)) => {
@@ -50,7 +53,9 @@ impl Ground {
                 "it is in metres of no known reference system, but the database is lon/lat; {DECLARE}"
             ))),
             (Coordinates::Planar, _) => {
-                crs.map_or(Ok(()), require_metres)?;
+                if let Some(crs) = crs {
+                    require_metres(crs)?;
+                }
                 positions(zone).try_for_each(|&mut position| self.take_metres(position, crs))
             }
         }
@@ -108,7 +113,8 @@ impl Ground {
         Ok(())
     }
 
-    /// A path whose edges are straight in `projection`, as one whose edges are straight in degrees.
+    /// Reprojects a path. An edge that is straight in `projection` is curved in degrees, so it is
+    /// halved until its parts are straight enough.
     fn follow(&mut self, written: &[Position], projection: &Projection) -> Result<Vec<Position>> {
         let mut path = Vec::with_capacity(written.len());
         let mut previous = None;
@@ -169,7 +175,8 @@ impl Vertex {
     fn of(written: Position, projection: &Projection) -> Result<Self> {
         let [x, y] = written;
         let is_plausible = is_in_range(x, y, Coordinates::Planar);
-        match is_plausible.then(|| projection.to_lon_lat(x, y)).flatten() {
+        let on_globe = if is_plausible { projection.to_lon_lat(x, y) } else { None };
+        match on_globe {
             Some(degrees) => Ok(Self { written, on_globe: [degrees.x, degrees.y] }),
             None => Err(Error::invalid(format!(
                 "x {x:?}, y {y:?} is outside the reference system {}; check the one that the file declares",

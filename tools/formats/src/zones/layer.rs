@@ -93,7 +93,7 @@ impl Layer {
         }
     }
 
-    /// The first of `candidates` that is a name, or else nothing.
+    /// The first of `candidates` that is a name. It is empty if none is.
     pub(super) fn name<B: AsRef<[u8]>>(
         &mut self,
         candidates: impl IntoIterator<Item = B>,

@@ -38,12 +38,13 @@ pub(super) fn read(shp: &mut dyn Read, parts: &Parts, layer: &mut Layer) -> Resu
     if rows_left > 0 { Err(unequal()) } else { Ok(()) }
 }
 
-/// A type, and for all but a point a bounding box and counts. Heights and measures come last.
+/// The bytes of one shape: its type, then for all but a point a bounding box and counts, then the
+/// positions. Heights and measures come last, and are not read.
 struct Record<'a>(&'a [u8]);
 
 impl Record<'_> {
     /// Where the counts begin.
-    const COUNTS: usize = 36;
+    const COUNTS_OFFSET: usize = 36;
 
     fn add(&self, zone: &mut Zone) -> Result<()> {
         match flat(self.whole(0)? as u32) {
@@ -51,7 +52,8 @@ impl Record<'_> {
             // The standard's mark for no data is any number below this.
             POINT => zone.points.extend(self.positions(4, 1)?.iter().filter(|[x, _]| *x >= -1e38)),
             MULTIPOINT => {
-                zone.points = self.positions(Self::COUNTS + 4, self.whole(Self::COUNTS)?)?
+                zone.points =
+                    self.positions(Self::COUNTS_OFFSET + 4, self.whole(Self::COUNTS_OFFSET)?)?
             }
             POLYLINE => zone.lines = self.paths()?,
             POLYGON => zone.polygons = polygons(self.paths()?),
@@ -71,12 +73,14 @@ impl Record<'_> {
         Ok(pairs.iter().map(|pair| pair.map(f64::from_le_bytes)).collect())
     }
 
-    /// The counts of paths and of positions, the start of each path, and the positions.
+    /// Reads the paths, which are stored as their count, the count of positions, the start of each
+    /// path, and the positions.
     fn paths(&self) -> Result<Vec<Vec<Position>>> {
-        let table = Self::COUNTS + 8;
-        let starts = (0..self.whole(Self::COUNTS)?).map(|path| self.whole(table + 4 * path));
+        let table = Self::COUNTS_OFFSET + 8;
+        let starts = (0..self.whole(Self::COUNTS_OFFSET)?).map(|path| self.whole(table + 4 * path));
         let mut bounds = starts.collect::<Result<Vec<usize>>>()?;
-        let positions = self.positions(table + 4 * bounds.len(), self.whole(Self::COUNTS + 4)?)?;
+        let positions =
+            self.positions(table + 4 * bounds.len(), self.whole(Self::COUNTS_OFFSET + 4)?)?;
         bounds.push(positions.len());
         if bounds[0] != 0 || !bounds.is_sorted() {
             return Err(too_short());
@@ -116,10 +120,11 @@ impl Ring {
 
     /// A hole may touch its outer ring at a corner, so the middle of an edge is what is tested.
     fn holds(&self, hole: &Self) -> bool {
-        let second = hole.positions.iter().find(|&&position| position != hole.positions[0]);
-        let [x, y] = [0, 1].map(|axis| {
-            hole.positions[0][axis].midpoint(second.unwrap_or(&hole.positions[0])[axis])
-        });
+        let first = hole.positions[0];
+        let second = hole.positions.iter().find(|&&position| position != first).unwrap_or(&first);
+        let x = first[0].midpoint(second[0]);
+        let y = first[1].midpoint(second[1]);
+        // A point is inside a ring if a ray from it crosses the ring an odd number of times.
         let edges = self.positions.iter().zip(self.positions.iter().cycle().skip(1));
         let crossings = edges.filter(|&(&[x0, y0], &[x1, y1])| {
             (y0 > y) != (y1 > y) && x < x0 + (y - y0) / (y1 - y0) * (x1 - x0)

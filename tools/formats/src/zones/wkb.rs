@@ -6,8 +6,19 @@ use stsdb::Zone;
 
 use super::Position;
 use super::wkt::{MOST_NESTING, curved};
+use crate::position::without_hex_prefix;
 use crate::{Error, Result};
 
+// The types of geometry. Those from a multipoint to a collection are lists of geometries.
+const POINT: u32 = 1;
+const LINE: u32 = 2;
+const POLYGON: u32 = 3;
+const MULTIPOINT: u32 = 4;
+const COLLECTION: u32 = 7;
+const FIRST_CURVED: u32 = 8;
+const LAST_CURVED: u32 = 17;
+
+// The flags that PostGIS adds to a type.
 const HAS_Z: u32 = 0x8000_0000;
 const HAS_M: u32 = 0x4000_0000;
 const HAS_SRID: u32 = 0x2000_0000;
@@ -26,8 +37,7 @@ pub(super) fn add(bytes: &[u8], zone: &mut Zone) -> Result<Option<u32>> {
 pub(super) fn from_hex(text: &[u8]) -> Option<Vec<u8>> {
     /// A byte order, a type and a count.
     const LEAST_BYTES: usize = 9;
-    let prefixes: [&[u8]; 3] = [b"\\x", b"\\\\x", b"0x"];
-    let digits = prefixes.iter().find_map(|prefix| text.strip_prefix(*prefix)).unwrap_or(text);
+    let digits = without_hex_prefix(text);
     let (pairs @ [[b'0', b'0' | b'1'], ..], []) = digits.as_chunks::<2>() else { return None };
     let digit = |digit: u8| char::from(digit).to_digit(16);
     let bytes = pairs.iter().map(|&[high, low]| Some((digit(high)? * 16 + digit(low)?) as u8));
@@ -63,15 +73,24 @@ impl Reader<'_> {
         self.dimensions = 2 + extra as usize;
         match kind % 1000 {
             _ if kind >= 4000 || depth > MOST_NESTING => return Err(damaged()),
-            1 => {
+            POINT => {
+                let [x, y] = self.position()?;
                 // An empty point has NaN for both numbers.
-                let point = Some(self.position()?).filter(|[x, y]| !(x.is_nan() && y.is_nan()));
-                zone.points.extend(point);
+                if !(x.is_nan() && y.is_nan()) {
+                    zone.points.push([x, y]);
+                }
             }
-            2 => zone.lines.push(self.path()?),
-            3 => zone.polygons.push((0..self.word()?).map(|_| self.path()).collect::<Result<_>>()?),
-            4..=7 => (0..self.word()?).try_for_each(|_| self.geometry(zone, depth + 1))?,
-            8..=17 => return Err(curved()),
+            LINE => zone.lines.push(self.path()?),
+            POLYGON => {
+                let rings = (0..self.word()?).map(|_| self.path());
+                zone.polygons.push(rings.collect::<Result<_>>()?);
+            }
+            MULTIPOINT..=COLLECTION => {
+                for _ in 0..self.word()? {
+                    self.geometry(zone, depth + 1)?;
+                }
+            }
+            FIRST_CURVED..=LAST_CURVED => return Err(curved()),
             _ => return Err(damaged()),
         }
         Ok(())

@@ -86,11 +86,12 @@ enum Kind {
 }
 
 struct Parser<'a> {
-    /// What is left.
+    /// The text that has not been read yet.
     text: &'a [u8],
 }
 
 impl Parser<'_> {
+    /// Adds one geometry to `zone`, and returns the EPSG code in its prefix, if it has one.
     fn whole(&mut self, zone: &mut Zone) -> Result<Option<u32>> {
         let code = self.srid()?;
         self.geometry(zone, 0)?;
@@ -186,6 +187,7 @@ impl Parser<'_> {
         Ok(number)
     }
 
+    /// Steps over `word`, in any case, and returns whether it was next.
     fn takes_word(&mut self, word: &str) -> bool {
         match self.text.trim_ascii_start().split_at_checked(word.len()) {
             Some((start, rest)) if start.eq_ignore_ascii_case(word.as_bytes()) => {
@@ -196,6 +198,7 @@ impl Parser<'_> {
         }
     }
 
+    /// Steps over `mark`, and returns whether it was next.
     fn takes(&mut self, mark: u8) -> bool {
         let rest = self.text.trim_ascii_start().strip_prefix(&[mark]);
         self.text = rest.unwrap_or(self.text);

@@ -36,9 +36,10 @@ struct Document<'a> {
 struct Draft {
     zone: Zone,
     line: u64,
-    /// What may name it, the best first: its own name, its data by [`NAMES`], and its `id`.
+    /// The texts that may name the zone, the best first: its own name, its data in the order of
+    /// [`NAMES`], and its `id`.
     names: [String; NAMES.len() + 2],
-    /// The place in `names` of the datum that is open, if it is one of those.
+    /// The index in `names` for the datum that is open, if that may name the zone.
     datum: Option<usize>,
     outer_rings: Vec<Vec<Position>>,
     holes: Vec<Vec<Position>>,
