@@ -9,7 +9,8 @@ struct Foreign {
     remedy: &'static str,
     /// Bytes that no table has, each with its offset in the file.
     marks: &'static [(usize, &'static [u8])],
-    /// First bytes that a table might have too. Hints and endings count only once reading has failed.
+    /// First bytes that a table might have too. Hints and endings count only once reading has
+    /// failed.
     hints: &'static [&'static [u8]],
     endings: &'static str,
 }

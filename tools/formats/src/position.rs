@@ -6,6 +6,8 @@ use crate::text::is_missing;
 
 /// The mean radius. A sphere is within 0.6% of the ellipsoid, which is ample for judging input.
 const EARTH_RADIUS_METRES: f64 = 6_371_008.8;
+/// Hardly anything on land or water is faster than this.
+pub(crate) const TOP_SURFACE_METRES_A_SECOND: f64 = 70.0;
 
 /// A position in degrees or in metres.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -1,4 +1,5 @@
-//! Opens each input, takes off its compression, and tells the formats that need a file of their own.
+//! Opens each input, takes off its compression, and tells the formats that need a file of their
+//! own.
 
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};

@@ -20,8 +20,8 @@ impl Follower {
         start::find(text, &out.options.columns, out.path()).is_ok()
     }
 
-    /// Settles the table from a feed's first lines, and takes the header off them. It gives `None` if
-    /// there is a header and no row yet.
+    /// Settles the table from a feed's first lines, and takes the header off them. It gives `None`
+    /// if there is a header and no row yet.
     pub(crate) fn start(
         first: &mut Lines,
         name: &Name,

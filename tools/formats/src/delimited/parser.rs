@@ -30,8 +30,8 @@ impl Parser {
     pub(super) fn new(table: Table, delimiter: u8, usual_width: usize) -> Self {
         let in_file = table.mapping.needed().filter(|&at| !table.header.is_folder(at));
         let needed = in_file.max().unwrap_or(0) + 1;
-        // One more field shows that the last needed one is whole. But rows that usually end there have
-        // no more, and an owner that comes next may be left off.
+        // One more field shows that the last needed one is whole. But rows that usually end there
+        // have no more, and an owner that comes next may be left off.
         let may_end_there = usual_width <= needed || table.mapping.owner == [needed];
         let wanted = if may_end_there { needed } else { needed + 1 };
         let least_width = wanted.min(table.header.width());

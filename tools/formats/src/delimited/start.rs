@@ -143,7 +143,8 @@ fn find_first_row(text: &[u8], columns: &Columns, width: usize) -> Result<Start>
             && has_number(&row[mapping.time[0]])
             && !matches!(mapping.place, Place::Pair(x, _) if is_word(x))
     };
-    let mut best: Option<(usize, Start)> = None;
+    let mut best: Option<Start> = None;
+    let mut best_count = 0;
     for delimiter in DELIMITERS {
         let rows = Records::new(text, delimiter).take(limits::TITLE_ROWS);
         let Some(first) = rows.iter().position(|row| is_data(row)) else { continue };
@@ -152,7 +153,7 @@ fn find_first_row(text: &[u8], columns: &Columns, width: usize) -> Result<Start>
             mapping.needed().all(|at| !row[at].raw.iter().any(|byte| b";\t|".contains(byte)))
         };
         let count = rows.iter().filter(|row| is_data(row)).filter(is_clean).count();
-        if best.as_ref().is_none_or(|(most, _)| count > *most) {
+        if best.is_none() || count > best_count {
             let mut records = Records::new(text, delimiter);
             for _ in 0..first {
                 records.next_into(&mut Vec::new());
@@ -170,10 +171,11 @@ fn find_first_row(text: &[u8], columns: &Columns, width: usize) -> Result<Start>
             let header = header.unwrap_or_else(|| Header::numbered(width));
             let start =
                 Start { delimiter, header, bytes: records.at, lines: records.lines, titles };
-            best = Some((count, start));
+            best = Some(start);
+            best_count = count;
         }
     }
-    best.map(|(_, start)| start).ok_or_else(|| {
+    best.ok_or_else(|| {
         Error::unrecognised(format!(
             "no row has {width} columns with a time and a position where --columns puts them"
         ))

@@ -60,7 +60,8 @@ enum Share {
 pub(crate) struct Collector {
     pub(crate) options: ReadOptions,
     pub(crate) report: Report,
-    /// The first id of the latest file whose ids may only number its rows.
+    /// If the ids of an earlier file may only have numbered its rows, the first of them. A later
+    /// file that begins with the same one confirms that.
     pub(crate) first_row_number: Option<Vec<u8>>,
     pub(super) ground: Ground,
     movers: Movers,
@@ -75,8 +76,8 @@ pub(crate) struct Collector {
     held_fixes: usize,
     held_name_bytes: usize,
 
-    /// Fixes taken from blocks, including those still held.
-    taken: u64,
+    /// How many fixes have been taken from blocks, including those still held.
+    taken_fixes: u64,
     repeated_times: RepeatedTimes,
 }
 
@@ -101,7 +102,7 @@ impl Collector {
             held_fixes: 0,
             held_name_bytes: 0,
 
-            taken: 0,
+            taken_fixes: 0,
             repeated_times: RepeatedTimes::default(),
         }
     }
@@ -131,9 +132,9 @@ impl Collector {
         self.ground.start_file();
         self.movers.pieces.end_file();
         self.name_by(Origin::default());
-        let before = self.taken;
+        let before = self.taken_fixes;
         read(self)?;
-        if self.taken == before && self.supply().expects_fixes() {
+        if self.taken_fixes == before && self.supply().expects_fixes() {
             self.report.notes.add(format!("{name} has no row with both a time and a position"));
         }
         Ok(())
@@ -229,7 +230,7 @@ impl Collector {
                 }
             }
         }
-        self.taken += block.fixes.len() as u64;
+        self.taken_fixes += block.fixes.len() as u64;
         Ok(())
     }
 
@@ -243,7 +244,7 @@ impl Collector {
         }
         self.movers.pieces.include_times(fixes.iter().map(|slotted| slotted.fix.time));
         self.held_fixes += fixes.len();
-        self.taken += fixes.len() as u64;
+        self.taken_fixes += fixes.len() as u64;
     }
 
     /// The trajectories of the batch that is being filled.
@@ -433,7 +434,7 @@ impl Collector {
 
     /// Sends the last batch, unless the input as a whole is too poor.
     pub(crate) fn finish(&mut self) -> Result<()> {
-        if self.taken == 0 && (self.supply().expects_fixes() || self.report.unreadable > 0) {
+        if self.taken_fixes == 0 && (self.supply().expects_fixes() || self.report.unreadable > 0) {
             return Err(self.nothing_usable());
         }
         let unreadable = self.report.unreadable;

@@ -3,12 +3,11 @@
 use foldhash::HashMap;
 use stsdb::{Coordinates, Fix, Trajectory};
 
-use crate::position::metres_between;
+use crate::position::{TOP_SURFACE_METRES_A_SECOND, metres_between};
 use crate::time::DAY_MILLIS;
 
 /// A live feed's batch seldom spans this long, and never spans more than a day.
-const LONG_BATCH_MILLIS: i64 = 600_000;
-const TOP_METRES_A_SECOND: f64 = 70.0;
+pub(crate) const LONG_BATCH_MILLIS: i64 = 600_000;
 
 /// Two ids that differ only in spaces, which no one can see.
 pub(super) fn look_alikes(
@@ -50,7 +49,7 @@ pub(super) fn only_numbers_rows(batch: &[Trajectory], coordinates: Coordinates) 
     let carries_on = |pair: &[&Fix]| {
         let seconds = (pair[1].time.as_millis() - pair[0].time.as_millis()) as f64 / 1000.0;
         seconds > 0.0
-            && metres_between(pair[0], pair[1], coordinates) < TOP_METRES_A_SECOND * seconds
+            && metres_between(pair[0], pair[1], coordinates) < TOP_SURFACE_METRES_A_SECOND * seconds
     };
     let counts_up = |pair: &[Trajectory]| {
         let number =

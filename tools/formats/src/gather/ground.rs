@@ -1,7 +1,7 @@
 //! Brings the fixes of all files onto one ground: the globe, or one plane of true metres.
 //!
-//! A grid such as a UTM zone stays planar for as long as all fixes fit it. When one does not, and no
-//! batch has been sent, the fixes that are held move to the globe and the rest follow.
+//! A grid such as a UTM zone stays planar for as long as all fixes fit it. When one does not, and
+//! no batch has been sent, the fixes that are held move to the globe and the rest follow.
 
 use std::sync::Arc;
 

@@ -15,5 +15,6 @@ pub use collector::Batch;
 pub(crate) use collector::Collector;
 #[cfg(feature = "arrow")]
 pub(crate) use collector::SlottedFix;
+pub(crate) use doubts::LONG_BATCH_MILLIS;
 pub(crate) use movers::{Hint, Look, Naming, Origin, Piece, StoredCheck, Watched, fingerprint};
 pub(crate) use tracks::{FileId, Label, Track, Tracks};

@@ -32,8 +32,9 @@ pub(crate) enum FileId {
 /// The only track with no id takes the file's. Several become `FILE/TITLE` or `FILE/NUMBER`.
 pub(crate) struct Tracks<'a> {
     file_id: &'a str,
-    /// The first track with no id waits until it is known whether there is another.
+    /// The first track with no id waits here until it is known whether there is another.
     waiting: Option<Track>,
+    /// The ids that have been made up so far.
     given: HashSet<String>,
 }
 

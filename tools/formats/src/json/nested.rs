@@ -129,6 +129,13 @@ pub(super) struct Finder<'a> {
     pub(super) named_place: Option<&'a str>,
 }
 
+/// A list of fixes in a record.
+struct Found<'a> {
+    /// Its path from the outermost record, with a final dot.
+    path: String,
+    list: &'a mut Json,
+}
+
 impl Finder<'_> {
     /// Whether `json` has a position outside its lists. `path` is that of the list that it is in.
     pub(super) fn is_fix(&self, json: &Json, path: &str) -> bool {
@@ -146,9 +153,9 @@ impl Finder<'_> {
         json.members().iter().any(is_place)
     }
 
-    /// Adds the paths of the lists in `json` that hold fixes, at any depth, with the lists.
+    /// Adds to `found` the lists in `json` that hold fixes, at any depth.
     /// `path` is that of `json`, with a final dot unless it is empty.
-    fn find<'j>(&self, json: &'j mut Json, path: &str, found: &mut Vec<(String, &'j mut Json)>) {
+    fn find<'j>(&self, json: &'j mut Json, path: &str, found: &mut Vec<Found<'j>>) {
         let Json::Object(members) = json else { return };
         for (key, value) in members.iter_mut().filter(|(_, value)| has_records(value)) {
             if path.len() + key.len() >= SHORT_BYTES {
@@ -158,7 +165,7 @@ impl Finder<'_> {
             if let Json::Object(_) = value {
                 self.find(value, &path, found);
             } else if self.holds_fixes(value, &path) {
-                found.push((path, value));
+                found.push(Found { path, list: value });
             }
         }
     }
@@ -183,12 +190,12 @@ impl Finder<'_> {
         let is_fix = self.is_fix(&record.json, path);
         let mut found = Vec::new();
         self.find(&mut record.json, path, &mut found);
-        let Some((first, _)) = found.first() else { return Unnested::Row(record) };
+        let Some(first) = found.first() else { return Unnested::Row(record) };
         if is_fix {
-            let list = first.clone();
+            let list = first.path.clone();
             return Unnested::RowBesideList(record, list);
         }
-        let take = |(path, list): (String, &mut Json)| (path, mem::replace(list, Json::Null));
+        let take = |Found { path, list }: Found| (path, mem::replace(list, Json::Null));
         let lists: Vec<(String, Json)> = found.into_iter().map(take).collect();
         let values = values_of(&record.json);
         let has_several = lists.len() > 1;
@@ -227,7 +234,7 @@ fn has_records(json: &Json) -> bool {
 }
 
 /// The only longitude and latitude among dotted `names`, such as `place.lon` and `place.lat`.
-pub(super) fn only_place(names: &[String]) -> Option<(&String, &String)> {
+pub(super) fn only_place(names: &[String]) -> Option<[&String; 2]> {
     let only = |usual: &[&str]| {
         let mut matches = names.iter().filter(|name| {
             let last = name.rsplit('.').next().unwrap_or(name);
@@ -235,5 +242,5 @@ pub(super) fn only_place(names: &[String]) -> Option<(&String, &String)> {
         });
         matches.next().filter(|name| name.contains('.') && matches.next().is_none())
     };
-    only(&["lon", "lng", "long", "longitude"]).zip(only(&["lat", "latitude"]))
+    Some([only(&["lon", "lng", "long", "longitude"])?, only(&["lat", "latitude"])?])
 }

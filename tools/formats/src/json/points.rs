@@ -172,7 +172,7 @@ fn widen(schema: &mut Schema, records: &[Record], columns: &mut Columns) {
             }
         }
         (None, Err(_)) if !columns.names_place() => {
-            if let Some((lon, lat)) = nested::only_place(&schema.header().names) {
+            if let Some([lon, lat]) = nested::only_place(&schema.header().names) {
                 columns.x = Some(lon.clone());
                 columns.y = Some(lat.clone());
                 columns.coordinates = Some(Coordinates::LonLat);

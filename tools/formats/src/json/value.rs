@@ -34,7 +34,8 @@ impl Json {
         values.find(|value| value.is_some()).unwrap_or(&Self::Null)
     }
 
-    /// The value at a path that a user wrote. Keys may have dots, and a number is a place in a list.
+    /// The value at a path that a user wrote. Keys may have dots, and a number is a place in a
+    /// list.
     pub(super) fn at(&self, path: &str) -> &Self {
         if let Self::List(items) = self {
             let (index, rest) = path.split_once('.').unwrap_or((path, ""));

@@ -65,8 +65,8 @@ impl<'a> LineStream<'a> {
         self.put_back = Some(lines);
     }
 
-    /// Sends what `out` holds, and then waits for the next lines. A line that is too long is counted
-    /// as unreadable, and left blank.
+    /// Sends what `out` holds, and then waits for the next lines. A line that is too long is
+    /// counted as unreadable, and left blank.
     pub(crate) fn next(&mut self, out: &mut Collector) -> Result<Option<Lines>> {
         if let Some(lines) = self.put_back.take() {
             return Ok(Some(lines));

@@ -168,8 +168,8 @@ fn recognise(stream: &mut LineStream, input: &Input, out: &mut Collector) -> Res
     }
 }
 
-/// Whether JSON comes before any sentence or header. One line of it with too few digits for a fix may
-/// be only a greeting.
+/// Whether JSON comes before any sentence or header. One line of it with too few digits for a fix
+/// may be only a greeting.
 fn begins_as_json(text: &[u8], out: &Collector) -> bool {
     const DIGITS_OF_A_TIME: usize = 10;
     let columns = &out.options.columns;

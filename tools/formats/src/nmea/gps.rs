@@ -56,17 +56,11 @@ impl Gps {
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
         let fields: [&[u8]; 12] = sentence.fields();
-        let (clock, place, is_valid) = match sentence.kind() {
-            b"RMC" => (fields[0], &fields[2..6], fields[1] == b"A" && fields[11] != b"N"),
-            b"GGA" => (fields[0], &fields[1..5], digits::whole(fields[5]).is_some_and(|q| q > 0)),
-            b"GLL" => (fields[4], &fields[..4], fields[5] != b"V" && fields[6] != b"N"),
-            b"GNS" => (fields[0], &fields[1..5], fields[5].iter().any(|&mode| mode != b'N')),
-            _ => {
-                if let Some(time) = zda_time(&fields) {
-                    self.set_date(time, events);
-                }
-                return Ok(());
+        let Some(Claim { clock, place, is_valid }) = Claim::of(sentence.kind(), &fields) else {
+            if let Some(time) = zda_time(&fields) {
+                self.set_date(time, events);
             }
+            return Ok(());
         };
         if !is_valid || place[0].is_empty() {
             let clock = digits::clock(clock);
@@ -100,7 +94,8 @@ impl Gps {
         self.waiting.push(fix);
     }
 
-    /// Dates the waiting fixes that lead up to `time` by it, and the others by the date before.
+    /// Takes a full date and time. The waiting fixes that lead up to it without a pause get their
+    /// date from it, and the earlier ones count on from the date before.
     fn set_date(&mut self, time: Millis, events: &mut Vec<Event>) {
         let mut leading = Vec::new();
         let mut later = time;
@@ -139,7 +134,45 @@ impl Gps {
     }
 }
 
-/// From the four fields `ddmm.mm,N,dddmm.mm,E`.
+/// The fields of a sentence that gives a position.
+struct Claim<'a> {
+    clock: &'a [u8],
+    /// The four fields `ddmm.mm,N,dddmm.mm,E`.
+    place: &'a [&'a [u8]],
+    /// Whether the receiver says that it has a fix.
+    is_valid: bool,
+}
+
+impl<'a> Claim<'a> {
+    /// `None` for a `ZDA` sentence, which has no position.
+    fn of(kind: &[u8], fields: &'a [&'a [u8]; 12]) -> Option<Self> {
+        Some(match kind {
+            b"RMC" => Self {
+                clock: fields[0],
+                place: &fields[2..6],
+                is_valid: fields[1] == b"A" && fields[11] != b"N",
+            },
+            b"GGA" => Self {
+                clock: fields[0],
+                place: &fields[1..5],
+                is_valid: digits::whole(fields[5]).is_some_and(|quality| quality > 0),
+            },
+            b"GLL" => Self {
+                clock: fields[4],
+                place: &fields[..4],
+                is_valid: fields[5] != b"V" && fields[6] != b"N",
+            },
+            b"GNS" => Self {
+                clock: fields[0],
+                place: &fields[1..5],
+                is_valid: fields[5].iter().any(|&mode| mode != b'N'),
+            },
+            _ => return None,
+        })
+    }
+}
+
+/// Reads the place of a [`Claim`].
 fn position(fields: &[&[u8]]) -> Option<Degrees> {
     let lat = digits::angle(fields[0], fields[1], *b"NS")?;
     let lon = digits::angle(fields[2], fields[3], *b"EW")?;

@@ -79,9 +79,8 @@ impl Geometry {
 
 /// Whether `--columns geometry=` names this very column.
 fn is_named(place: Place, file: &SerializedFileReader<File>, out: &Collector) -> bool {
-    let (Place::Point(at), Some(given)) = (place, &out.options.columns.geometry) else {
-        return false;
-    };
+    let Place::Point(at) = place else { return false };
+    let Some(given) = &out.options.columns.geometry else { return false };
     let column = file.metadata().file_metadata().schema_descr().column(at);
     given.eq_ignore_ascii_case(column.name()) || *given == (at + 1).to_string()
 }

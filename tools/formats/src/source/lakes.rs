@@ -1,6 +1,7 @@
 //! Folders that are one table: partitions, and the tables of data lakes.
 //!
-//! A lake's folder also holds files that its table has dropped, so only its log can say what to read.
+//! A lake's folder also holds files that its table has dropped, so only its log can say what to
+//! read.
 
 use std::collections::BTreeSet;
 use std::fs;

@@ -200,7 +200,8 @@ impl Table {
         })
     }
 
-    /// In English `grad` is a 400th of a circle. In German, which gives it a capital, it is a degree.
+    /// In English `grad` is a 400th of a circle. In German, which gives it a capital, it is a
+    /// degree.
     fn require_no_grads(&self, place: [usize; 2]) -> Result<()> {
         let says_grad =
             |name: &&String| name.split(|c: char| !c.is_alphabetic()).any(|word| word == "grad");

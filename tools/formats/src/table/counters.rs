@@ -6,15 +6,15 @@
 use foldhash::HashMap;
 use stsdb::Fix;
 
-use super::row_numbers::LEAST_SPAN_MILLIS;
 use super::sample::cell;
 use super::{Field, Table};
 use crate::gather::Collector;
+use crate::gather::LONG_BATCH_MILLIS;
 use crate::position::metres_between;
 use crate::text::shown;
 use crate::{Error, Result};
 
-/// An airliner with the wind behind it.
+/// The speed of an airliner with the wind behind it.
 const TOP_METRES_A_SECOND: f64 = 340.0;
 /// Fewer steps can look like a track by chance.
 const TELLING_STEPS: usize = 9;
@@ -100,7 +100,7 @@ impl Table {
         let overlap = median(id_strides.iter().map(|one| one.millis.abs())) < track_millis;
         let is_closer = 4.0 * metres < median(id_strides.iter().map(|stride| stride.metres));
         if counting_steps(sample, column, Some(id)).is_some() {
-            is_closer && (overlap || track_millis >= LEAST_SPAN_MILLIS as f64)
+            is_closer && (overlap || track_millis >= LONG_BATCH_MILLIS as f64)
         } else {
             is_closer || overlap
         }
@@ -197,7 +197,7 @@ fn carry_on(strides: &[Stride]) -> bool {
 }
 
 fn is_long(strides: &[Stride]) -> bool {
-    strides.iter().map(|stride| stride.millis).sum::<f64>().abs() >= LEAST_SPAN_MILLIS as f64
+    strides.iter().map(|stride| stride.millis).sum::<f64>().abs() >= LONG_BATCH_MILLIS as f64
 }
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {

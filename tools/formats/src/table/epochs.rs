@@ -70,7 +70,8 @@ fn is_gps_time(name: &str) -> bool {
     names::key(name) == "gpstime"
 }
 
-/// Many files head Unix time "GPS time". Recent ones show it: from 1980 they would lie in the future.
+/// Many files head Unix time "GPS time". Recent ones show it: from 1980 they would lie in the
+/// future.
 fn may_be_gps(count: f64) -> bool {
     let seconds = if count < 1e10 { count } else { count / 1000.0 };
     let now = jiff::Timestamp::now().as_second() - GPS_EPOCH_SECONDS;

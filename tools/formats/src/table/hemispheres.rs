@@ -53,20 +53,7 @@ impl Table {
         sample: &[Vec<Field>],
         out: &mut Collector,
     ) -> Result<[Option<usize>; 2]> {
-        let unused = self.unused();
-        let is_named = |at: usize| names::has_word(&self.header.names[at], names::HEMISPHERE);
-        let found = [0, 1].map(|axis| {
-            let has_letters = |&at: &usize| {
-                is_mostly(sample, at, |text| {
-                    hemisphere(text, axis).is_some() || (axis == 0 && text == b"O")
-                })
-            };
-            let lettered = unused.iter().copied().filter(has_letters);
-            let fitting = lettered.filter(|&at| {
-                is_named(at) || self.keeps_tracks_whole(at, axis, place[axis], sample)
-            });
-            fitting.min_by_key(|&at| (!is_named(at), at.abs_diff(place[axis] + 1)))
-        });
+        let found = [0, 1].map(|axis| self.lettered_column(axis, place[axis], sample));
         let mut columns = [None, None];
         for axis in [0, 1] {
             let Some(at) = found[axis] else { continue };
@@ -80,7 +67,7 @@ impl Table {
                 let are_beside = is_beside && other.abs_diff(place[1 - axis]) == 1;
                 !is_quadrant(at) && !is_quadrant(other) && (!is_bearing || are_beside)
             });
-            let is_sure = is_named(at) || is_paired;
+            let is_sure = self.is_named_hemisphere(at) || is_paired;
             let name = &self.header.names[at];
             // A table that gives one coordinate a sign would give the other one too.
             let is_doubtful = !is_sure
@@ -116,6 +103,24 @@ impl Table {
             }
         }
         Ok(columns)
+    }
+
+    fn is_named_hemisphere(&self, at: usize) -> bool {
+        names::has_word(&self.header.names[at], names::HEMISPHERE)
+    }
+
+    /// The likeliest column of an axis's letters: one that is named so, or else the nearest to the
+    /// right of its `degrees`.
+    fn lettered_column(&self, axis: usize, degrees: usize, sample: &[Vec<Field>]) -> Option<usize> {
+        let is_letter =
+            |text: &[u8]| hemisphere(text, axis).is_some() || (axis == 0 && text == b"O");
+        let fits = |&at: &usize| {
+            is_mostly(sample, at, is_letter)
+                && (self.is_named_hemisphere(at)
+                    || self.keeps_tracks_whole(at, axis, degrees, sample))
+        };
+        let fitting = self.unused().into_iter().filter(fits);
+        fitting.min_by_key(|&at| (!self.is_named_hemisphere(at), at.abs_diff(degrees + 1)))
     }
 
     /// Columns of + and -, or of 1 and -1. A dash also stands for "none", so the heading must agree.

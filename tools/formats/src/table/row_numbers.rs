@@ -9,14 +9,12 @@ use super::Place;
 use super::sample::cell;
 use super::sample::values;
 use super::{Field, Table, names};
-use crate::position::metres_between;
+use crate::gather::LONG_BATCH_MILLIS;
+use crate::position::{TOP_SURFACE_METRES_A_SECOND, metres_between};
 use crate::text::shown;
 use crate::time::{DayOrder, TimeFormat, TimeParser};
 use crate::{Error, Result};
 
-/// A live batch seldom spans this long.
-pub(super) const LEAST_SPAN_MILLIS: i64 = 600_000;
-const TOP_METRES_A_SECOND: f64 = 70.0;
 const TELLING_ROWS: usize = 500;
 
 /// A row of the sample, and its fix.
@@ -92,7 +90,7 @@ impl Table {
             let Some(before) = latest.insert(cell(row, column), fix) else { continue };
             let millis = fix.time.as_millis() - before.time.as_millis();
             let metres = metres_between(before, fix, self.rules.coordinates);
-            let is_possible = metres < TOP_METRES_A_SECOND * millis as f64 / 1000.0;
+            let is_possible = metres < TOP_SURFACE_METRES_A_SECOND * millis as f64 / 1000.0;
             steps_millis.push(if is_possible { millis } else { 0 });
         }
         steps_millis.sort_unstable();
@@ -105,6 +103,6 @@ impl Table {
         let take_turns = fixes.windows(2).any(|pair| pair[0].fix.time == pair[1].fix.time);
         latest.len() > 1
             && 5 * steady >= 3 * fixes.len()
-            && (take_turns || span_millis >= LEAST_SPAN_MILLIS)
+            && (take_turns || span_millis >= LONG_BATCH_MILLIS)
     }
 }

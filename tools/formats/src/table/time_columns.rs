@@ -13,7 +13,8 @@ use crate::time::{Shape, is_clock, without_midnight};
 use crate::{Error, ErrorKind, Result};
 
 impl Header {
-    /// `id` and `place` are the columns of the id and of the position.
+    /// The columns of the time, in the order in which they are joined. `id` and `place` are the
+    /// columns of the id and of the position.
     pub(super) fn time(
         &self,
         columns: &Columns,
@@ -29,7 +30,7 @@ impl Header {
             && let Some(DayClock::Count { .. }) = DayClock::of(self, clock, sample)
         {
             // Such a number may as well be a duration.
-            return Err(self.may_be_clock(date, &[clock], sample));
+            return Err(self.doubt_about_clock(date, &[clock], sample));
         }
         if let [at] = time[..] {
             time = match shape(sample, at) {
@@ -144,33 +145,46 @@ impl Header {
             return Ok([&[date], &parts[..]].concat());
         }
         if clocks.is_empty() {
-            let may_be_time = |&at: &usize| match shape(sample, at) {
-                Some(Shape::Local | Shape::Zoned) => {
-                    starts_alike(sample, date, at) || (is_crowded && rises(at, &same_day))
-                }
-                Some(Shape::Small | Shape::Count) => {
-                    has_word(at, "hhmm hhmmss") || (is_crowded && rises(at, &same_day))
-                }
-                Some(Shape::Other | Shape::Date) => {
-                    let starts_with_digit =
-                        |text: &[u8]| text.first().is_some_and(u8::is_ascii_digit);
-                    is_crowded && values(sample, at).all(starts_with_digit) && rises(at, &same_day)
-                }
-                _ => false,
-            };
             let others = (0..self.names.len()).filter(|at| *at != date && !place.contains(at));
-            clocks.extend(others.filter(may_be_time));
+            let steps = is_crowded.then_some(&same_day[..]);
+            clocks.extend(others.filter(|&at| self.may_be_time_of_day(at, date, steps, sample)));
             clocks.sort_by_key(|&at| !has_word(at, names::CLOCK_WORDS));
             clocks.truncate(5);
         }
         if clocks.is_empty() {
             Ok(vec![date])
         } else {
-            Err(self.may_be_clock(date, &clocks, sample))
+            Err(self.doubt_about_clock(date, &clocks, sample))
         }
     }
 
-    fn may_be_clock(&self, date: usize, clocks: &[usize], sample: &[Vec<Field>]) -> Error {
+    /// Whether a column that is no plain clock could still give the time of day. `same_day` has
+    /// the steps between one id's rows of one date, if there are enough of them to judge by.
+    fn may_be_time_of_day(
+        &self,
+        at: usize,
+        date: usize,
+        same_day: Option<&[[&[Field]; 2]]>,
+        sample: &[Vec<Field>],
+    ) -> bool {
+        let rises_through_the_day = || same_day.is_some_and(|steps| rises(at, steps));
+        match shape(sample, at) {
+            Some(Shape::Local | Shape::Zoned) => {
+                starts_alike(sample, date, at) || rises_through_the_day()
+            }
+            Some(Shape::Small | Shape::Count) => {
+                names::has_word(&self.names[at], "hhmm hhmmss") || rises_through_the_day()
+            }
+            Some(Shape::Other | Shape::Date) => {
+                let starts_with_digit = |text: &[u8]| text.first().is_some_and(u8::is_ascii_digit);
+                rises_through_the_day() && values(sample, at).all(starts_with_digit)
+            }
+            _ => false,
+        }
+    }
+
+    /// The refusal of a column of dates, beside columns that may have the time of day.
+    fn doubt_about_clock(&self, date: usize, clocks: &[usize], sample: &[Vec<Field>]) -> Error {
         let first = clocks[0];
         let reading = DayClock::of(self, first, sample)
             .map_or(String::new(), |clock| format!(" (read as {})", clock.describe()));

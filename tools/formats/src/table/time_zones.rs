@@ -234,8 +234,9 @@ impl Table {
         )))
     }
 
-    /// Whether a column holds one number, and that is an offset which clocks have at this longitude.
-    /// Small or positive numbers are common as settings, so those need a hint in the heading.
+    /// Whether a column holds one number, and that is an offset which clocks have at this
+    /// longitude. Small or positive numbers are common as settings, so those need a hint in the
+    /// heading.
     fn may_hold_local_offset(&self, at: usize, sample: &[Vec<Field>]) -> bool {
         let Some(first) = values(sample, at).next() else { return false };
         let Ok(number) = fast_float2::parse::<f64, _>(first) else { return false };

@@ -7,7 +7,8 @@ use crate::position;
 use crate::time::{Shape, parse_zone};
 
 impl Header {
-    /// The header with the units of the time and the position in their headings, if `row` has units.
+    /// The header with the units of the time and the position in their headings, if `row` has
+    /// units.
     pub(crate) fn with_units(&self, row: &[Field], place: Place, time: &[usize]) -> Option<Self> {
         let Place::Pair(x, y) = place else { return None };
         let unit = |at: usize| {

@@ -176,7 +176,8 @@ impl Table {
         ))
     }
 
-    /// A clock in UTC that has no date shows the zone of the table's times, but not its summer time.
+    /// A clock in UTC that has no date shows the zone of the table's times, but not its summer
+    /// time.
     fn doubt_by_clock(&self, at: usize, sample: &[Vec<Field>], extent: Extent) -> Option<Error> {
         let mut offsets_millis = self.offsets_by(sample, |own, row, parser| {
             let clock = parser.parse(&[b"1970-01-01 ", cell(row, at)].concat()).ok()?;
@@ -222,7 +223,8 @@ impl Table {
         })
     }
 
-    /// The distinct values of `ahead`, which is given each row and its own time, if all are round.
+    /// The distinct offsets that `ahead` measures, if all are whole quarters of an hour. `ahead` is
+    /// given each row and its own time.
     fn offsets_by(
         &self,
         sample: &[Vec<Field>],

@@ -175,7 +175,7 @@ fn write_coordinate(out: &mut Vec<u8>, value: f64, coordinates: Coordinates) {
         if place == decimals {
             out.push(b'.');
         }
-        if rest % 10 != 0 || out.len() > start || place + 1 == decimals {
+        if !rest.is_multiple_of(10) || out.len() > start || place + 1 == decimals {
             out.push(b'0' + (rest % 10) as u8);
         }
         rest /= 10;

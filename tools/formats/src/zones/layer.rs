@@ -29,7 +29,7 @@ pub(super) struct Layer {
     zones: Vec<Zone>,
     /// How many features there have been, counting those with no shape.
     features: u64,
-    /// The places in `zones` of those that are called by their numbers.
+    /// The indices of the zones that have no name, and are called by their numbers.
     numbered: Vec<usize>,
     shapeless: u64,
     first_shapeless: Option<String>,

@@ -209,7 +209,8 @@ impl Movers {
 
     /// Keeps what later batches are checked against.
     pub(super) fn remember(&mut self, trajectory: &Trajectory, sorted: &[Fix]) {
-        let (Some(first), Some(last)) = (sorted.first(), sorted.last()) else { return };
+        let Some(first) = sorted.first() else { return };
+        let last = &sorted[sorted.len() - 1];
         if self.earlier.len() == MOST_REMEMBERED {
             self.earlier.clear();
         }
