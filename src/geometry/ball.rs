@@ -11,7 +11,7 @@ pub(crate) struct Ball {
 }
 
 impl Ball {
-    /// The smallest that holds the line between two points.
+    /// The smallest ball that holds the line between two points.
     #[inline]
     pub fn around(from: Vector, to: Vector) -> Self {
         Self { centre: (from + to) * 0.5, radius: from.distance_to(to) * 0.5 }
@@ -34,7 +34,7 @@ impl Ball {
         self.holds(&Self { centre: point, radius: Millimetres::ZERO })
     }
 
-    /// The smallest that holds both.
+    /// The smallest ball that holds both.
     pub fn union(self, other: Self) -> Self {
         let way = other.centre - self.centre;
         let distance = Millimetres(way.length());

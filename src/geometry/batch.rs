@@ -12,11 +12,12 @@ use super::path::{LEG_LENGTH, LEG_SAG, Leg, first_step};
 use super::{Coordinates, Knot, Motion, Space, Span, Times, close_time};
 use crate::units::{Millimetres, Millis, ShortNanos};
 
-const SIZE: usize = 64;
+/// So many pairs of steps are solved together.
+const BATCH_PAIRS: usize = 64;
 /// Stands for the close time of a pair with a step that follows an arc, until that is solved.
 const CURVED: ShortNanos = ShortNanos(-1);
 
-/// Adds up close times. Each belongs to one of some totals.
+/// Adds up the close times of many pairs of paths, each into the total that its caller names.
 pub(crate) struct CloseTimes {
     space: Space,
     reach: Millimetres,
@@ -24,10 +25,11 @@ pub(crate) struct CloseTimes {
     totals: Vec<ShortNanos>,
     /// How many pairs of steps wait to be solved.
     count: usize,
-    /// For each, the two ends of one step and then those of the other.
-    knots: Box<[[Knot; SIZE]; 4]>,
-    windows: [Span; SIZE],
-    places: [usize; SIZE],
+    /// Four columns with a slot for each pair: the two ends of one step, then those of the other.
+    knots: Box<[[Knot; BATCH_PAIRS]; 4]>,
+    windows: [Span; BATCH_PAIRS],
+    /// The place in `totals` that each pair adds to.
+    places: [usize; BATCH_PAIRS],
 }
 
 impl CloseTimes {
@@ -38,9 +40,9 @@ impl CloseTimes {
             level: Level::new(),
             totals: Vec::new(),
             count: 0,
-            knots: Box::new([[Knot::default(); SIZE]; 4]),
-            windows: [Span { start: Millis::ZERO, end: Millis::ZERO }; SIZE],
-            places: [0; SIZE],
+            knots: Box::new([[Knot::default(); BATCH_PAIRS]; 4]),
+            windows: [Span { start: Millis::ZERO, end: Millis::ZERO }; BATCH_PAIRS],
+            places: [0; BATCH_PAIRS],
         }
     }
 
@@ -56,10 +58,11 @@ impl CloseTimes {
         let mut a = &a[first_step(a, window.start)..];
         let mut b = &b[first_step(b, window.start)..];
         while let ([a_from, a_to, ..], [b_from, b_to, ..]) = (a, b) {
-            if self.count >= SIZE {
+            if self.count >= BATCH_PAIRS {
                 self.solve();
             }
-            let slot = self.count % SIZE;
+            // The remainder changes nothing, but spares the stores their bounds checks.
+            let slot = self.count % BATCH_PAIRS;
             self.knots[0][slot] = *a_from;
             self.knots[1][slot] = *a_to;
             self.knots[2][slot] = *b_from;
@@ -70,11 +73,14 @@ impl CloseTimes {
             if a_to.time.min(b_to.time) >= window.end {
                 return;
             }
+            // The path whose step ends first moves on, or both do, with no branch to guess.
             a = &a[usize::from(a_to.time <= b_to.time)..];
             b = &b[usize::from(b_to.time <= a_to.time)..];
         }
     }
 
+    /// Solves the pairs that still wait, and gives up the totals.
+    #[must_use]
     pub fn finish(&mut self) -> Vec<ShortNanos> {
         self.solve();
         std::mem::take(&mut self.totals)
@@ -82,7 +88,7 @@ impl CloseTimes {
 
     #[inline(never)]
     fn solve(&mut self) {
-        let mut nanos = [ShortNanos::ZERO; SIZE];
+        let mut nanos = [ShortNanos::ZERO; BATCH_PAIRS];
         dispatch!(self.level, _ => self.solve_straight(&mut nanos));
         for (slot, &nanos) in nanos.iter().enumerate().take(self.count) {
             let nanos = if nanos == CURVED { self.solve_curved(slot) } else { nanos };
@@ -100,7 +106,8 @@ impl CloseTimes {
         let b = [b_from[slot], b_to[slot]];
         let window = self.windows[slot];
         let sag = |[from, to]: [Knot; 2]| most_sag((to.at - from.at).length_squared()) + LEG_SAG;
-        let [a_line, b_line] = [Leg::between(a[0], a[1]), Leg::between(b[0], b[1])];
+        let a_line = Leg::between(a[0], a[1]);
+        let b_line = Leg::between(b[0], b[1]);
         let start = a_line.span.overlap(b_line.span).start;
         let near = Motion::of_legs(&a_line, &b_line).within(self.reach + sag(a) + sag(b));
         let is_near = near.is_some_and(|Times { enter, leave }| {
@@ -113,14 +120,19 @@ impl CloseTimes {
         }
     }
 
-    /// Gives [`CURVED`] for a pair with a step that follows an arc.
+    /// Solves each waiting pair as two straight legs, and gives [`CURVED`] for one with a step that
+    /// follows an arc.
+    ///
+    /// The compiler vectorises this loop only while it has no branch and no call, hence `&` and `|`
+    /// for `&&` and `||`. It runs on to a whole number of vectors. The extra slots hold stale
+    /// pairs, whose results are never read but must not overflow.
     #[inline(always)]
-    fn solve_straight(&self, nanos: &mut [ShortNanos; SIZE]) {
+    fn solve_straight(&self, nanos: &mut [ShortNanos; BATCH_PAIRS]) {
         let max_gap = self.space.max_gap;
         let is_curved = self.space.coordinates == Coordinates::LonLat;
         let longest_squared = if is_curved { LEG_LENGTH.squared() } else { f64::INFINITY };
         let [a_from, a_to, b_from, b_to] = &*self.knots;
-        for slot in 0..self.count.next_multiple_of(8).min(SIZE) {
+        for slot in 0..self.count.next_multiple_of(8).min(BATCH_PAIRS) {
             let a = Leg::between(a_from[slot], a_to[slot]);
             let b = Leg::between(b_from[slot], b_to[slot]);
             let both = a.span.overlap(b.span);

@@ -1,4 +1,20 @@
 //! The exact time that two paths spend near each other.
+//!
+//! The paths are walked side by side, and cut wherever either begins a new leg. Between two cuts
+//! both move steadily, so one is at `offset + velocity * t` as seen from the other. The square of
+//! that distance is a quadratic in `t` that opens upwards. It is therefore below the square of the
+//! reach for one unbroken time at most, which [`Motion::within`] finds.
+//!
+//! # Ties
+//!
+//! At exactly the reach, rounding alone would decide between "always close" and "never close". So
+//! every distance within [`TIE`] of the reach counts as equal to it, and two rules settle the
+//! matter:
+//!
+//! - If both ends of the time are within `reach + TIE`, all of it is close. Two things that move
+//!   side by side at exactly the reach count in full.
+//! - Otherwise the two must come nearer than `reach - TIE` to be close at all. Touching the reach
+//!   in passing counts for nothing.
 
 use std::ops::Range;
 
@@ -6,9 +22,8 @@ use super::path::{Leg, Legs};
 use super::{Knot, Space, Span, Stretch, Vector};
 use crate::units::{Distance, FineMillis, Millimetres, Millis, ShortNanos};
 
-/// Distances this close to the threshold, in millimetres, count as equal to it. That is far above
-/// rounding error and far below the stored resolution, so that moving side by side at exactly the
-/// threshold counts in full, and touching it in passing does not count at all.
+/// Distances this close to the reach count as equal to it. In millimetres, that is far above
+/// rounding error and far below the stored resolution.
 const TIE: f64 = 1e-4;
 
 /// When something comes near and when it leaves, from the start of a leg or a [`Motion`].
@@ -19,17 +34,18 @@ pub(crate) struct Times {
 }
 
 impl Times {
-    /// All of some time.
+    /// Near from the start until `length` has passed.
     #[inline(always)]
     pub fn throughout(length: FineMillis) -> Self {
         Self { enter: FineMillis::ZERO, leave: length }
     }
 
+    /// The shortest times that hold both.
     pub fn hull(self, other: Self) -> Self {
         Self { enter: self.enter.min(other.enter), leave: self.leave.max(other.leave) }
     }
 
-    /// To the nearest nanosecond, given the time that they count from.
+    /// Rounds the times to the nearest nanosecond, given the time that they count from.
     #[inline]
     pub fn after(self, origin: Millis) -> Stretch {
         Stretch::after(origin, self.enter.nearest_nanos()..self.leave.nearest_nanos())
@@ -60,14 +76,16 @@ impl Motion {
         }
     }
 
-    /// Does what [`Self::within`] does with no branch, for a loop that is to be vectorised. Where that
-    /// has no times, this gives 0 for both.
+    /// Does what [`Self::within`] does with no branch, for a loop that is to be vectorised. Where
+    /// that has no times, this gives 0 for both. The two must do the same arithmetic in the same
+    /// order, as either may solve a given pair of legs.
     #[inline(always)]
     pub fn within_or_empty(&self, reach: impl Distance) -> Times {
         let reach = reach.as_f64();
         let Self { offset, velocity, length: FineMillis(length) } = *self;
         let last = offset + velocity * length;
-        let (at_start, at_end) = (offset.length_squared(), last.length_squared());
+        let at_start = offset.length_squared();
+        let at_end = last.length_squared();
         let outer = (reach + TIE) * (reach + TIE);
         let is_whole = (at_start <= outer) & (at_end <= outer);
         let inside = (reach - TIE) * (reach - TIE).abs();
@@ -78,7 +96,8 @@ impl Motion {
         let nearest = (offset + velocity * nearest_time).length_squared();
         let meets = (turns_between | (at_start < inside) | (at_end < inside)) & (nearest < inside);
         let half = ((reach * reach - nearest) / speed_squared).sqrt();
-        let (enter, leave) = (nearest_time - half, nearest_time + half);
+        let enter = nearest_time - half;
+        let leave = nearest_time + half;
         let enter = if meets & !is_whole & (enter > 0.0) { enter } else { 0.0 };
         let leave = if meets { leave } else { 0.0 };
         let leave = if is_whole | (leave > length) { length } else { leave };
@@ -86,17 +105,28 @@ impl Motion {
     }
 
     /// From when to when the two are at most `reach` apart.
+    ///
+    /// The squared distance is `nearest + speed² * (t - nearest_time)²`, so it equals `reach²` at
+    /// the same time before and after `nearest_time`. The usual formula for the roots would
+    /// subtract two large and nearly equal numbers when the two pass closely from far away.
+    /// Measuring `nearest` on the vector itself does not.
+    ///
+    /// `at_start`, `at_end`, `inside` and `nearest` are all squares of distances.
     #[inline(always)]
     pub fn within(&self, reach: impl Distance) -> Option<Times> {
         let reach = reach.as_f64();
         let Self { offset, velocity, length: FineMillis(length) } = *self;
         let last = offset + velocity * length;
-        let (at_start, at_end) = (offset.length_squared(), last.length_squared());
+        let at_start = offset.length_squared();
+        let at_end = last.length_squared();
+        // The quadratic opens upwards, so it is greatest at one of the ends.
         if at_start.max(at_end) <= (reach + TIE) * (reach + TIE) {
             return Some(Times::throughout(self.length));
         }
+        // The square keeps its sign, so that nothing is inside a reach of 0.
         let inside = (reach - TIE) * (reach - TIE).abs();
         let closing = -offset.dot(velocity);
+        // The quadratic is least at an end, unless the two first approach and then draw apart.
         let turns_between = closing > 0.0 && last.dot(velocity) > 0.0;
         if !turns_between && at_start.min(at_end) >= inside {
             return None;
@@ -104,13 +134,16 @@ impl Motion {
         let speed_squared = velocity.length_squared();
         let nearest_time = closing / speed_squared;
         let nearest = (offset + velocity * nearest_time).length_squared();
-        (nearest < inside).then(|| {
+        if nearest < inside {
             let half = ((reach * reach - nearest) / speed_squared).sqrt();
-            Times {
+            debug_assert!(half >= 0.0, "what comes inside the reach has two real roots");
+            Some(Times {
                 enter: FineMillis((nearest_time - half).max(0.0)),
                 leave: FineMillis((nearest_time + half).min(length)),
-            }
-        })
+            })
+        } else {
+            None
+        }
     }
 }
 
@@ -138,7 +171,7 @@ impl LegPair<'_> {
 }
 
 /// The nanoseconds of `window` in which two paths are at most `reach` apart. They must share less
-/// than 292 years of it.
+/// than 292 years of it. Each path comes with its own [`Space`], as their max gaps may differ.
 pub(crate) fn close_time(
     a: (Space, &[Knot]),
     b: (Space, &[Knot]),
@@ -173,20 +206,21 @@ pub(crate) fn each_close(
 /// Visits, in order, the pairs of legs that share some of `window`.
 #[inline(always)]
 pub(super) fn each_leg_pair(
-    a: (Space, &[Knot]),
-    b: (Space, &[Knot]),
+    (space_a, knots_a): (Space, &[Knot]),
+    (space_b, knots_b): (Space, &[Knot]),
     window: Span,
     mut visit: impl FnMut(LegPair),
 ) {
     let mut time = window.start;
-    let mut legs_a = Legs::new(a.0, a.1, time);
-    let mut legs_b = Legs::new(b.0, b.1, time);
+    let mut legs_a = Legs::new(space_a, knots_a, time);
+    let mut legs_b = Legs::new(space_b, knots_b, time);
     let (Some(mut a), Some(mut b)) = (legs_a.after(time), legs_b.after(time)) else { return };
     loop {
         let both = a.span.overlap(b.span);
         if !both.overlap(window).is_empty() {
             visit(LegPair { a: &a, b: &b, both, motion: Motion::of_legs(&a, &b) });
         }
+        // Legs that share no time have a gap between them, and the walk goes on from the later one.
         time = both.end.max(both.start);
         if time >= window.end {
             return;
@@ -225,13 +259,15 @@ mod tests {
 
     #[test]
     fn a_pass_between_fixes_is_timed_to_the_nanosecond() {
-        let (a, b) = (path(&[(0, -70., 5.), (70, 70., 5.)]), path(&[(0, 0., 0.), (70, 0., 0.)]));
+        let a = path(&[(0, -70., 5.), (70, 70., 5.)]);
+        let b = path(&[(0, 0., 0.), (70, 0., 0.)]);
         assert_eq!(nanos(&a, &b, 13.0), 12_000_000_000);
     }
 
     #[test]
     fn touching_the_threshold_in_passing_is_no_contact() {
-        let (a, b) = (path(&[(0, -30., -30.), (77, 90., 60.)]), path(&[(0, 7., 4.), (77, 7., 4.)]));
+        let a = path(&[(0, -30., -30.), (77, 90., 60.)]);
+        let b = path(&[(0, 7., 4.), (77, 7., 4.)]);
         assert_eq!(nanos(&a, &b, 5.0), 0);
         assert!(nanos(&a, &b, 5.001) > 0);
     }

@@ -45,7 +45,7 @@ impl Cuboid {
         (self.low + self.high) * 0.5
     }
 
-    /// Its point that is nearest to another.
+    /// The point of this box that is nearest to `point`.
     #[inline]
     pub fn nearest_to(&self, point: Vector) -> Vector {
         point.most(self.low).least(self.high)

@@ -9,7 +9,8 @@ use crate::units::Timestamp;
 /// ```
 /// use stsdb::{Fix, Timestamp};
 ///
-/// let (lon, lat) = (10.25, 55.5);
+/// let lon = 10.25;
+/// let lat = 55.5;
 /// let fix = Fix::new(Timestamp::from_seconds(1_700_000_000), lon, lat);
 /// assert_eq!(fix.time.as_millis(), 1_700_000_000_000);
 /// ```

@@ -7,6 +7,7 @@ use std::f64::consts::PI;
 use super::Vector;
 use crate::units::Millimetres;
 
+/// In millimetres, as are the other radii.
 const EQUATOR_RADIUS: f64 = 6_378_137_000.0;
 const FLATTENING: f64 = 1.0 / 298.257_223_563;
 const POLE_RADIUS: f64 = EQUATOR_RADIUS * (1.0 - FLATTENING);
@@ -20,25 +21,28 @@ fn sin_cos(angle: i32) -> (f64, f64) {
     sin_cos_of(f64::from(angle))
 }
 
+/// Does what [`sin_cos`] does for an angle that need not be whole.
 #[inline(always)]
 fn sin_cos_of(angle: f64) -> (f64, f64) {
     const RIGHT_ANGLE: f64 = 9e8;
     // Adding this and taking it away again rounds to a whole number.
     const ROUNDER: f64 = (3_u64 << 51) as f64;
-    let turns = (angle * (1.0 / RIGHT_ANGLE) + ROUNDER) - ROUNDER;
-    let rest = (angle - turns * RIGHT_ANGLE) * (PI / 2.0 / RIGHT_ANGLE);
+    let right_angles = (angle * (1.0 / RIGHT_ANGLE) + ROUNDER) - ROUNDER;
+    let rest = (angle - right_angles * RIGHT_ANGLE) * (PI / 2.0 / RIGHT_ANGLE);
 
     // Taylor series: within ±45° the first terms left out are below 1e-14.
     let square = rest * rest;
-    let (mut sin, mut cos) = (1.0, 1.0);
+    let mut sin = 1.0;
+    let mut cos = 1.0;
     for k in [14.0, 12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
         sin = 1.0 - square * (1.0 / (k * (k + 1.0))) * sin;
         cos = 1.0 - square * (1.0 / (k * (k - 1.0))) * cos;
     }
     sin *= rest;
 
-    let turn_cos = 1.0 - turns.abs();
-    let turn_sin = turns * (2.0 - turns.abs());
+    // For -2 to 2 right angles these are the exact cosine and sine, which turn the result back.
+    let turn_cos = 1.0 - right_angles.abs();
+    let turn_sin = right_angles * (2.0 - right_angles.abs());
     (sin * turn_cos + cos * turn_sin, cos * turn_cos - sin * turn_sin)
 }
 
@@ -48,7 +52,7 @@ pub(super) fn surface_point(lon: i32, lat: i32) -> Vector {
     surface_point_at(f64::from(lon), f64::from(lat))
 }
 
-/// The same for angles that need not be whole.
+/// Does what [`surface_point`] does for angles that need not be whole.
 #[inline(always)]
 pub(super) fn surface_point_at(lon: f64, lat: f64) -> Vector {
     let (sin_lon, cos_lon) = sin_cos_of(lon);
@@ -117,7 +121,7 @@ pub(super) fn lon_lat(at: Vector) -> [f64; 2] {
     [libm::atan2(at.y, at.x), lat].map(|angle| angle.to_degrees() * 1e7)
 }
 
-/// The same but faster. It errs by a 300th of the position's height above or below the surface.
+/// A faster [`lon_lat`], which errs by a 300th of the position's height above or below the surface.
 #[inline]
 pub(super) fn lon_lat_on_surface(at: Vector) -> [f64; 2] {
     let from_axis = (at.x * at.x + at.y * at.y).sqrt();
@@ -142,44 +146,49 @@ pub(super) fn most_bend(lon_span: f64, lat_span: f64, start: Vector) -> Millimet
 /// a squashed copy of. Over 10 km it stays within 2 cm of the geodesic.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Arc {
+    /// On the unit sphere.
     start: Vector,
+    /// The unit vector along the circle at `start`.
     heading: Vector,
-    angle: f64,
+    radians: f64,
 }
 
 impl Arc {
     pub fn between(from: Vector, to: Vector) -> Self {
         let on_sphere =
             |p: Vector| Vector::new(p.x / EQUATOR_RADIUS, p.y / EQUATOR_RADIUS, p.z / POLE_RADIUS);
-        let (start, end) = (on_sphere(from), on_sphere(to));
+        let start = on_sphere(from);
+        let end = on_sphere(to);
         let across = |toward: Vector| toward - start * toward.dot(start);
         let mut heading = across(end);
-        let angle = libm::atan2(heading.length(), start.dot(end));
+        let radians = libm::atan2(heading.length(), start.dot(end));
         if heading.length() < 1e-10 {
             // Between antipodes every way is as short: go north, or from a pole along 0° E.
             let at_pole = start.z.abs() > 0.999_999;
-            heading = across(Vector::new(f64::from(at_pole), 0.0, f64::from(!at_pole)));
+            let toward =
+                if at_pole { Vector::new(1.0, 0.0, 0.0) } else { Vector::new(0.0, 0.0, 1.0) };
+            heading = across(toward);
         }
         // A second pass removes the rounding that a short first result magnifies.
         let heading = across(heading * (1.0 / heading.length()));
-        Self { start, heading: heading * (1.0 / heading.length()), angle }
+        Self { start, heading: heading * (1.0 / heading.length()), radians }
     }
 
     /// The point that is `fraction` of the way along.
     pub fn at(&self, fraction: f64) -> Vector {
-        let (sin, cos) = libm::sincos(self.angle * fraction);
+        let (sin, cos) = libm::sincos(self.radians * fraction);
         let p = self.start * cos + self.heading * sin;
         Vector::new(p.x * EQUATOR_RADIUS, p.y * EQUATOR_RADIUS, p.z * POLE_RADIUS)
     }
 
     /// An upper bound on the length.
     pub fn length(&self) -> Millimetres {
-        Millimetres(self.angle * EQUATOR_RADIUS)
+        Millimetres(self.radians * EQUATOR_RADIUS)
     }
 
     /// An upper bound on how far a straight line across `fraction` of the arc sinks below it.
     pub fn sag(&self, fraction: f64) -> Millimetres {
-        let angle = self.angle * fraction;
+        let angle = self.radians * fraction;
         Millimetres(EQUATOR_RADIUS * angle * angle / 8.0)
     }
 }
@@ -192,7 +201,8 @@ mod tests {
     fn sine_and_cosine_match_the_standard_library_all_the_way_round() {
         for angle in (-1_800_000_000..=1_800_000_000).step_by(1_000_003).chain([1_800_000_000]) {
             let (sin, cos) = sin_cos(angle);
-            let (want_sin, want_cos) = (f64::from(angle) * 1e-7).to_radians().sin_cos();
+            let radians = (f64::from(angle) * 1e-7).to_radians();
+            let (want_sin, want_cos) = radians.sin_cos();
             assert!((sin - want_sin).abs() < 1e-14 && (cos - want_cos).abs() < 1e-14, "{angle}");
         }
     }
@@ -211,7 +221,8 @@ mod tests {
             ((100_000_000, 450_000_000), (-1_700_000_000, -450_000_000)),
             ((100_000_000, 450_000_000), (-1_700_000_000, -450_000_001)),
         ] {
-            let (from, to) = (surface_point(from.0, from.1), surface_point(to.0, to.1));
+            let from = surface_point(from.0, from.1);
+            let to = surface_point(to.0, to.1);
             let arc = Arc::between(from, to);
             assert!((arc.at(1.0) - to).length() < 1.0);
             assert!((POLE_RADIUS - 1.0..EQUATOR_RADIUS + 1.0).contains(&arc.at(0.5).length()));

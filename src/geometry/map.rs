@@ -10,6 +10,13 @@ pub(crate) type MapPoint = [f64; 2];
 /// A full turn of longitude, in stored units.
 pub(crate) const FULL_TURN: f64 = 3.6e9;
 
+/// The end of an edge, both on the map and in space.
+#[derive(Clone, Copy)]
+pub(crate) struct Corner {
+    pub on_map: MapPoint,
+    pub at: Vector,
+}
+
 impl Coordinates {
     /// The place on the ground that a point of the map stands for.
     #[inline]
@@ -20,7 +27,7 @@ impl Coordinates {
         }
     }
 
-    /// The inverse, for a position that is within a few centimetres of the ground.
+    /// The inverse of [`Self::off_map`], for a position within a few centimetres of the ground.
     #[inline]
     pub(crate) fn onto_map(self, at: Vector) -> MapPoint {
         match self {
@@ -30,13 +37,14 @@ impl Coordinates {
     }
 
     /// A bound on how far a straight line of the map lies from the straight line in space between
-    /// its ends. Each end is given both ways.
+    /// its ends.
     #[inline]
-    pub(crate) fn bend(self, from: (MapPoint, Vector), to: (MapPoint, Vector)) -> Millimetres {
+    pub(crate) fn bend(self, from: Corner, to: Corner) -> Millimetres {
         if self == Self::Planar {
             return Millimetres::ZERO;
         }
-        let radians = |axis: usize| ((to.0[axis] - from.0[axis]).abs() * 1e-7).to_radians();
-        globe::most_bend(radians(0), radians(1), from.1)
+        let radians =
+            |axis: usize| ((to.on_map[axis] - from.on_map[axis]).abs() * 1e-7).to_radians();
+        globe::most_bend(radians(0), radians(1), from.at)
     }
 }

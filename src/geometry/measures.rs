@@ -13,7 +13,7 @@ use crate::units::{FineMillis, Millimetres, Millis, Nanos, WholeMillimetres};
 /// The time in which a closest approach may lie.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ApproachWindow {
-    /// Rounded outwards.
+    /// The window, rounded outwards to whole milliseconds.
     span: Span,
     /// The parts of a millisecond that the rounding added.
     early_by: FineMillis,
@@ -105,9 +105,9 @@ impl Approach {
         if distance >= self.distance_to_beat(both.start.max(window.span.start)) {
             return;
         }
-        let [at_a, at_b] =
-            [a, b].map(|leg| leg.at((both.start - leg.span.start).to_fine() + after));
-        let midpoint = Knot { time: both.start + after.nearest_millis(), at: (at_a + at_b) * 0.5 };
+        let at = |leg: &Leg| leg.at((both.start - leg.span.start).to_fine() + after);
+        let midpoint =
+            Knot { time: both.start + after.nearest_millis(), at: (at(a) + at(b)) * 0.5 };
         self.improve(&Self { distance: distance.round(), midpoint });
     }
 }
@@ -145,7 +145,7 @@ impl AddAssign for Femtometres {
 /// The mean of two objects' speeds, weighted by time.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct MeanSpeed {
-    /// By both together.
+    /// The sum of the lengths of both paths.
     pub travelled: Femtometres,
     pub nanos: Nanos,
 }
@@ -161,6 +161,7 @@ impl MeanSpeed {
         let nanos = self.nanos.0.max(1) as u128;
         let whole = (self.travelled.0 / nanos) as f64;
         let fraction = (self.travelled.0 % nanos) as f64 / nanos as f64;
+        // The quotient is the sum of the two speeds, in micrometres a second.
         (whole + fraction) / 2e6
     }
 }
@@ -168,7 +169,7 @@ impl MeanSpeed {
 /// The close time of one pair of legs, with its measures.
 pub(crate) struct Measured {
     pub stretch: Stretch,
-    /// By both together.
+    /// The sum of the lengths of both paths.
     pub travelled: Femtometres,
     pub closest: Approach,
 }
@@ -192,7 +193,8 @@ pub(crate) fn each_measured(
         let mut travelled = Femtometres::of_leg(legs.a, stretch);
         travelled += Femtometres::of_leg(legs.b, stretch);
         let mut closest = Approach::NONE;
-        closest.improve_with(&legs, present.map_or(Span::ALWAYS.into(), ApproachWindow::from));
+        let may_lie_in = present.map_or(Span::ALWAYS.into(), ApproachWindow::from);
+        closest.improve_with(&legs, may_lie_in);
         visit(Measured { stretch, travelled, closest });
     });
 }

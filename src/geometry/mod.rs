@@ -17,6 +17,7 @@ mod path;
 mod region;
 mod simplify;
 mod sketch;
+mod span;
 mod stored;
 mod stretch;
 mod vector;
@@ -28,14 +29,15 @@ pub(crate) use cuboid::Cuboid;
 pub use fix::{Coordinates, Fix, Trajectory};
 pub(crate) use globe::{local_axes, upwards};
 pub(crate) use lag::{Cover, Lag, Runs};
-pub(crate) use map::{FULL_TURN, MapPoint};
+pub(crate) use map::{Corner, FULL_TURN, MapPoint};
 pub(crate) use measures::{
     Approach, ApproachWindow, Femtometres, MeanSpeed, Measured, each_measured,
 };
-pub(crate) use path::{Knot, Leg, Legs, Space, Span};
+pub(crate) use path::{Knot, Leg, Legs, Space};
 pub(crate) use region::Region;
 pub(crate) use simplify::{Segment, Simplifier, Tolerance};
 pub(crate) use sketch::Sketcher;
+pub(crate) use span::Span;
 pub(crate) use stored::{
     StoredFix, are_valid_and_in_order, put_in_order, round_each, round_fixes, validate_fixes,
     validate_name,

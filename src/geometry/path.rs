@@ -1,70 +1,20 @@
 //! Where an object is between its fixes.
-
-use std::ops::Range;
+//!
+//! A *knot* is a fix placed in space, and a *step* goes from one knot to the next. A step that
+//! takes longer than the max gap is a *gap*, in which the object is nowhere. Any other is followed
+//! in *legs* of straight, steady movement: one for most steps, and several for a long one on the
+//! globe.
 
 use fearless_simd::{Level, dispatch};
 
 use super::globe::{self, Arc};
-use super::{Coordinates, StoredFix, Vector};
-use crate::error::{Error, Result};
-use crate::units::{FineMillis, Metres, Millimetres, Millis, Timestamp};
+use super::{Coordinates, Span, StoredFix, Vector};
+use crate::units::{FineMillis, Metres, Millimetres, Millis};
 
 /// On the globe a step is followed in straight legs no longer than this, which sink 2 cm.
 pub(super) const LEG_LENGTH: Millimetres = Millimetres(1_000_000.0);
 /// How far such legs can lie from their arc, with some to spare.
 pub(super) const LEG_SAG: Millimetres = Millimetres(25.0);
-
-/// The milliseconds from `start` up to `end`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Span {
-    pub start: Millis,
-    pub end: Millis,
-}
-
-impl Span {
-    /// A span that holds every valid time, and whose length does not overflow.
-    pub const ALWAYS: Self = Self { start: Millis(-(1 << 60)), end: Millis(1 << 60) };
-
-    pub fn between(start: Timestamp, end: Timestamp) -> Self {
-        Self { start: start.to_millis(), end: end.to_millis() }
-    }
-
-    /// A caller's window, cut to the time that fixes can have.
-    pub fn validated(self) -> Result<Self> {
-        if self.start > self.end {
-            return Err(Error::Invalid(
-                "the time window ends before it begins; swap its two times".into(),
-            ));
-        }
-        let [start, end] =
-            [self.start, self.end].map(|time| time.clamp(Millis::EARLIEST, Millis::LATEST));
-        Ok(Self { start, end })
-    }
-
-    pub fn overlap(self, other: Self) -> Self {
-        Self { start: self.start.max(other.start), end: self.end.min(other.end) }
-    }
-
-    /// The shortest that holds both.
-    pub fn hull(self, other: Self) -> Self {
-        Self { start: self.start.min(other.start), end: self.end.max(other.end) }
-    }
-
-    /// The places, among fixes in time order, of those that the steps within this span need.
-    pub fn covered_by<T>(self, fixes: &[T], time: impl Fn(&T) -> Millis) -> Range<usize> {
-        let first = fixes.partition_point(|fix| time(fix) <= self.start).saturating_sub(1);
-        let end = fixes.len().min(fixes.partition_point(|fix| time(fix) < self.end) + 1);
-        first.min(end)..end
-    }
-
-    pub fn is_empty(self) -> bool {
-        self.start >= self.end
-    }
-
-    pub fn length(self) -> Millis {
-        self.end - self.start
-    }
-}
 
 /// A time and a position in space.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -96,12 +46,13 @@ impl Space {
         knots
     }
 
-    /// The same, in the room of other knots.
+    /// Places valid fixes in space, in place of what `knots` held.
     pub fn knots_into(self, fixes: &[StoredFix], knots: &mut Vec<Knot>) {
         knots.resize(fixes.len(), Knot::default());
         dispatch!(Level::new(), _ => self.place(fixes, knots));
     }
 
+    /// The test of the coordinates is outside the loops, so that each is vectorised.
     #[inline(always)]
     fn place(self, fixes: &[StoredFix], knots: &mut [Knot]) {
         let pairs = knots.iter_mut().zip(fixes);
@@ -137,9 +88,15 @@ impl Space {
         }
     }
 
+    /// The length of a path along the ground, not counting its gaps.
     pub fn metres_travelled(self, knots: &[Knot]) -> Metres {
-        let steps = knots.windows(2).filter(|step| step[1].time - step[0].time <= self.max_gap);
-        Metres(steps.fold(0.0, |sum, step| sum + self.metres(step[0].at.distance_to(step[1].at)).0))
+        let mut sum = 0.0;
+        for step in knots.windows(2) {
+            if step[1].time - step[0].time <= self.max_gap {
+                sum += self.metres(step[0].at.distance_to(step[1].at)).0;
+            }
+        }
+        Metres(sum)
     }
 
     /// The fix nearest to a position in space.
@@ -169,14 +126,15 @@ impl Space {
 
     /// Where a path is at an instant, unless that is in a gap.
     pub fn position(self, knots: &[Knot], time: Millis) -> Option<Knot> {
-        knots.iter().find(|knot| knot.time == time).copied().or_else(|| {
-            let leg =
-                Legs::within(self, knots, Span { start: time, end: time + Millis(1) }).next()?;
-            Some(Knot { time, at: leg.at_time(time) })
-        })
+        if let Some(&knot) = knots.iter().find(|knot| knot.time == time) {
+            return Some(knot);
+        }
+        let leg = Legs::within(self, knots, Span { start: time, end: time + Millis(1) }).next()?;
+        Some(Knot { time, at: leg.at_time(time) })
     }
 
-    /// Whether no step among some knots is a gap or follows an arc.
+    /// Whether no step among some knots is a gap or follows an arc. The loop never leaves early,
+    /// so that it is vectorised.
     #[inline(always)]
     pub(super) fn is_plain(self, knots: &[Knot]) -> bool {
         let is_flat = self.coordinates == Coordinates::Planar;
@@ -288,6 +246,8 @@ impl Iterator for LegsWithin<'_> {
     }
 }
 
+/// The leg of a long step that holds `time`, or else its first. The step is cut at equal strides
+/// from its start, so every walk finds the same legs.
 #[inline(never)]
 fn leg_of_arc(arc: &Arc, from: Knot, to: Knot, time: Millis) -> Leg {
     let length = to.time - from.time;

@@ -17,7 +17,8 @@ const POLE_LATITUDE: i64 = FULL_TURN / 4;
 struct Side {
     origin: Vector,
     normal: Vector,
-    /// Times the distance from the Earth's axis. It bends a plane into the cone of a latitude.
+    /// The value gains this times the distance from the Earth's axis, which bends a plane into the
+    /// cone of a latitude.
     flare: f64,
 }
 
@@ -60,10 +61,14 @@ impl Side {
         self.normal.dot(at - self.origin) + self.flare * (at.x * at.x + at.y * at.y).sqrt()
     }
 
-    /// Times that include those at which a leg crosses. Any others do no harm.
+    /// Two times, among which are all those at which a leg crosses this side. The others, which may
+    /// not even be numbers, only cut the leg more often than is needed.
+    ///
+    /// Squaring away the root in [`Self::value`] leaves `a t² + 2 b t + c = 0`. Its roots are taken
+    /// in the form that never subtracts nearly equal numbers.
     fn crossings(&self, leg: &Leg) -> [FineMillis; 2] {
-        let (value, slope) =
-            (self.normal.dot(leg.from - self.origin), self.normal.dot(leg.velocity));
+        let value = self.normal.dot(leg.from - self.origin);
+        let slope = self.normal.dot(leg.velocity);
         if self.flare == 0.0 {
             return [FineMillis(-value / slope); 2];
         }
@@ -98,7 +103,8 @@ impl Region {
         Self { centre, reach, shape: Shape::Circle }
     }
 
-    /// On the globe it runs east from `low`, across the antimeridian if need be.
+    /// The box between two corners. On the globe it runs east from `low`, across the antimeridian
+    /// if need be.
     pub fn between(space: Space, low: StoredFix, high: StoredFix) -> Self {
         match space.coordinates {
             Coordinates::Planar => Self::on_plane(space, low, high),
@@ -158,15 +164,20 @@ impl Region {
         for leg in Legs::within(space, path, window) {
             let length = leg.span.length().to_fine();
             let mut inside = |times: Times| {
-                times.after(leg.span.start).within(window).into_iter().for_each(&mut emit);
+                if let Some(stretch) = times.after(leg.span.start).within(window) {
+                    emit(stretch);
+                }
             };
             let Shape::Box { every, either } = &self.shape else {
-                Motion { offset: leg.from - self.centre, velocity: leg.velocity, length }
-                    .within(self.reach)
-                    .into_iter()
-                    .for_each(inside);
+                let motion =
+                    Motion { offset: leg.from - self.centre, velocity: leg.velocity, length };
+                if let Some(times) = motion.within(self.reach) {
+                    inside(times);
+                }
                 continue;
             };
+            // Between two crossings the leg stays on one side of each edge, so one point speaks for
+            // all.
             let crossings = every
                 .iter()
                 .chain(either)

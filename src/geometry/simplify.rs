@@ -1,4 +1,23 @@
 //! Time-synchronised Douglas-Peucker simplification, cut at slice borders.
+//!
+//! A path is first divided into *runs*, each of which has no gap and lies in one slice. A run is
+//! replaced by one segment if that strays little enough. If not, it is split at the knot that
+//! strays most, and each part is treated likewise.
+//!
+//! # Why the radius holds
+//!
+//! The index relies on one promise: at every instant, the true position is within a segment's
+//! radius of the segment's position *at that same instant*.
+//!
+//! 1. From one knot of the run to the next, the straight line between them and the segment both
+//!    move steadily. Their distance is then convex in time, and so is greatest at a knot.
+//!    [`farthest`] tries every knot, and rounds up.
+//! 2. On the globe a long step follows an arc, which lies at most its *sag* from that straight
+//!    line.
+//!
+//! The radius is the greatest distance plus the greatest sag. It is measured for each segment, so
+//! the [`Tolerance`] bears only on how many segments there are, and never on whether the promise
+//! holds.
 
 use std::ops::Range;
 
@@ -12,6 +31,8 @@ use crate::units::{Millimetres, Millis, SliceNumber};
 /// A long step on the globe becomes at most this many segments, besides the cuts at slice borders.
 /// Past that their radius grows instead, so a wild jump costs a bounded number of index entries.
 const MAX_ARC_SEGMENTS: f64 = 16.0;
+/// For fewer knots than this, switching to vector instructions costs more than it saves.
+const LEAST_KNOTS_TO_VECTORISE: usize = 12;
 
 /// Straight movement that stands for a part of a path within one slice.
 #[derive(Clone, Copy, Debug)]
@@ -29,12 +50,13 @@ pub(crate) struct Segment {
 /// to nothing for what lies still, which is where a tight bound saves the most refining.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerance {
+    /// A segment may always stray this far.
     pub least: Millimetres,
-    /// How many steps it may be instead, up to `most`.
+    /// It may instead stray by the way that it makes good in this many steps, up to `most`.
     pub in_steps: f64,
     pub most: Millimetres,
-    /// It passes `least` by at most this much for each millisecond of a step. Frequent fixes make few
-    /// entries anyway, and many steps to refine.
+    /// The tolerance passes `least` by at most this many millimetres for each millisecond of a
+    /// step. Frequent fixes make few entries anyway, and many steps to refine.
     pub a_millisecond: f64,
 }
 
@@ -48,7 +70,9 @@ impl Tolerance {
         if radius <= self.least {
             return true;
         }
-        let (first, last) = (knots[0], knots[knots.len() - 1]);
+        let first = knots[0];
+        let last = knots[knots.len() - 1];
+        // Each limit is for a mean step. Both sides are multiplied by the steps, to save dividing.
         let steps = (knots.len() - 1) as f64;
         let in_all_steps = radius * steps;
         let way_squared = (last.at - first.at).length_squared();
@@ -59,6 +83,13 @@ impl Tolerance {
     }
 }
 
+/// How far the arc of one step of a run can lie from the straight line between its ends.
+struct Sag {
+    /// The place in the run of the knot that ends the step.
+    step_end: usize,
+    depth: Millimetres,
+}
+
 /// Turns paths into segments, reusing its buffers.
 pub(crate) struct Simplifier {
     space: Space,
@@ -67,8 +98,9 @@ pub(crate) struct Simplifier {
     level: Level,
     /// The unbroken part of the path within the current slice.
     run: Vec<Knot>,
-    /// Steps of the run that follow an arc: the index of the knot that ends each, and its sag.
-    sags: Vec<(usize, Millimetres)>,
+    /// One for each step of the run that follows an arc.
+    sags: Vec<Sag>,
+    /// A stack of the places in the run at which segments are yet to end, with the earliest on top.
     ends: Vec<usize>,
 }
 
@@ -98,7 +130,8 @@ impl Simplifier {
         }
         let mut border = Millis::MIN;
         for step in knots.windows(2) {
-            let (from, to) = (step[0], step[1]);
+            let from = step[0];
+            let to = step[1];
             if to.time - from.time > self.space.max_gap {
                 self.finish_run(emit);
                 continue;
@@ -125,14 +158,11 @@ impl Simplifier {
         if knots.len() > 1 && knots[knots.len() - 1].time - knots[0].time <= self.space.max_gap {
             return;
         }
-        for from in
-            (0..count).filter(|&index| self.space.is_lone(knots, index)).map(|index| knots[index])
-        {
-            emit(Segment {
-                from,
-                to: Knot { time: from.time + Millis(1), ..from },
-                radius: Millimetres::ZERO,
-            });
+        for (index, &from) in knots[..count].iter().enumerate() {
+            if self.space.is_lone(knots, index) {
+                let to = Knot { time: from.time + Millis(1), ..from };
+                emit(Segment { from, to, radius: Millimetres::ZERO });
+            }
         }
     }
 
@@ -143,11 +173,15 @@ impl Simplifier {
         tolerance: Millimetres,
         knots: &[Knot],
     ) -> Vec<(Range<usize>, Millimetres)> {
-        let (mut simplifier, mut kept) =
-            (Self::new(space, Millis::MAX, Tolerance::fixed(tolerance)), Vec::new());
-        let sags = knots.windows(2).zip(1..).map(|(step, end)| (end, space.sag(step[0], step[1])));
-        (simplifier.run, simplifier.sags) =
-            (knots.to_vec(), sags.filter(|&(_, sag)| sag > Millimetres::ZERO).collect());
+        let mut simplifier = Self::new(space, Millis::MAX, Tolerance::fixed(tolerance));
+        simplifier.run = knots.to_vec();
+        for (step, step_end) in knots.windows(2).zip(1..) {
+            let depth = space.sag(step[0], step[1]);
+            if depth > Millimetres::ZERO {
+                simplifier.sags.push(Sag { step_end, depth });
+            }
+        }
+        let mut kept = Vec::new();
         let place = |of: Knot| knots.partition_point(|knot| knot.time < of.time);
         simplifier.finish_run(&mut |Segment { from, to, radius }| {
             kept.push((place(from)..place(to), radius))
@@ -160,7 +194,8 @@ impl Simplifier {
         SliceNumber::holding(time, self.slice_length)
     }
 
-    /// Adds a step that meets a slice border or follows an arc.
+    /// Adds a step that meets a slice border or follows an arc, as several shorter ones. `border`
+    /// is the end of the current slice, and moves on with the step.
     fn add_divided_step(
         &mut self,
         from: Knot,
@@ -170,6 +205,8 @@ impl Simplifier {
         emit: &mut impl FnMut(Segment),
     ) {
         let length = to.time - from.time;
+        // Sag falls with the square of the length, so this many parts each sag by half the
+        // tolerance.
         let parts = arc
             .map_or(1.0, |arc| (arc.sag(1.0) * 2.0).share_of(self.tolerance.least).sqrt().ceil());
         let mut stride = (length.as_f64() / parts.clamp(1.0, MAX_ARC_SEGMENTS)).ceil() as i64;
@@ -187,7 +224,8 @@ impl Simplifier {
                 None => from.at + (to.at - from.at) * fraction,
             };
             if let Some(arc) = arc {
-                self.sags.push((self.run.len(), arc.sag((next - time).share_of(length)) + LEG_SAG));
+                let depth = arc.sag((next - time).share_of(length)) + LEG_SAG;
+                self.sags.push(Sag { step_end: self.run.len(), depth });
             }
             self.run.push(Knot { time: next, at });
             if next == *border {
@@ -199,38 +237,48 @@ impl Simplifier {
         }
     }
 
+    /// Emits the segments of the run in time order, and empties it.
     fn finish_run(&mut self, emit: &mut impl FnMut(Segment)) {
+        debug_assert!(self.ends.is_empty());
         let mut first = 0;
         if self.run.len() > 1 {
             self.ends.push(self.run.len() - 1);
         }
         while let Some(&last) = self.ends.last() {
             let knots = &self.run[first..=last];
-            let (farthest, distance) = if knots.len() < 12 {
+            let Farthest { place, distance } = if knots.len() < LEAST_KNOTS_TO_VECTORISE {
                 farthest(knots)
             } else {
                 dispatch!(self.level, _ => farthest(knots))
             };
-            let sags = self.sags.iter().filter(|(end, _)| (first + 1..=last).contains(end));
-            let radius = distance + sags.fold(Millimetres::ZERO, |most, &(_, sag)| sag.max(most));
+            let sags = self.sags.iter().filter(|sag| (first + 1..=last).contains(&sag.step_end));
+            let radius = distance + sags.fold(Millimetres::ZERO, |most, sag| sag.depth.max(most));
             if last - first > 1 && !self.tolerance.allows(radius, knots) {
-                self.ends.push(first + farthest);
+                debug_assert!(0 < place && first + place < last, "both parts are shorter");
+                self.ends.push(first + place);
             } else {
                 emit(Segment { from: self.run[first], to: self.run[last], radius });
                 first = last;
                 self.ends.pop();
             }
         }
+        debug_assert_eq!(first, self.run.len().saturating_sub(1), "the segments cover the run");
         self.run.clear();
         self.sags.clear();
     }
 }
 
+struct Farthest {
+    place: usize,
+    distance: Millimetres,
+}
+
 /// The inner knot that is farthest from where steady movement between the outer two would be at
-/// the same time, and that distance. Between knots the distance is convex, so it peaks at one.
+/// the same time, and that distance, rounded up. If none strays at all, it is the middle one.
 #[inline(always)]
-fn farthest(knots: &[Knot]) -> (usize, Millimetres) {
-    let (first, last) = (knots[0], knots[knots.len() - 1]);
+fn farthest(knots: &[Knot]) -> Farthest {
+    let first = knots[0];
+    let last = knots[knots.len() - 1];
     let velocity = (last.at - first.at) * (1.0 / (last.time - first.time).as_f64());
     // Squares sort as their bits do. The lowest bits give way to the index, so that one maximum of
     // whole numbers finds both with no branch. Setting them again rounds the distance up.
@@ -241,9 +289,10 @@ fn farthest(knots: &[Knot]) -> (usize, Millimetres) {
         most = most.max(off.length_squared().to_bits() & !INDEX | index as u64);
     }
     if most <= INDEX {
-        (knots.len() / 2, Millimetres::ZERO)
+        Farthest { place: knots.len() / 2, distance: Millimetres::ZERO }
     } else {
-        ((most & INDEX) as usize + 1, Millimetres(f64::from_bits(most | INDEX).sqrt()))
+        let distance = Millimetres(f64::from_bits(most | INDEX).sqrt());
+        Farthest { place: (most & INDEX) as usize + 1, distance }
     }
 }
 
@@ -279,7 +328,8 @@ mod tests {
                     fix
                 })
                 .collect();
-            let (knots, mut covered) = (GLOBE.knots(&fixes), Millis::ZERO);
+            let knots = GLOBE.knots(&fixes);
+            let mut covered = Millis::ZERO;
             for Segment { from, to, radius } in segments(&fixes, 30_000, 20_000.0) {
                 assert_eq!(
                     from.time.div_euclid(Millis(30_000)),

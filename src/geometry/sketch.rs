@@ -18,7 +18,7 @@ use super::{Coordinates, Fix, Knot, Segment, Space, StoredFix, round_each};
 use crate::units::{Millimetres, Millis};
 
 const LANES: usize = 16;
-/// With room to read a whole vector from the last fix on.
+/// The length of the map's columns, which leaves room to read a whole vector from the last fix on.
 const ROOM: usize = Sketcher::MOST_FIXES + LANES;
 /// In millimetres for each square radian.
 const CURVATURE: f64 = 6.5e9;
@@ -34,12 +34,12 @@ const ROUNDING: Millimetres = Millimetres(50.0);
 /// Turns blocks of fixes into segments, reusing its buffers.
 pub(crate) struct Sketcher {
     space: Space,
-    /// In millimetres.
-    tolerance: f32,
+    tolerance_millimetres: f32,
     level: Level,
     /// The block on the map: milliseconds and millimetres from its first fix.
     times: [f32; ROOM],
     places: [[f32; ROOM]; 2],
+    /// A stack of the fixes at which segments are yet to end, with the earliest on top.
     ends: Vec<usize>,
     /// The fixes that are kept, and the radius of the segment that ends at each but the first.
     kept: Vec<Fix>,
@@ -54,7 +54,7 @@ impl Sketcher {
     pub fn new(space: Space, tolerance: Millimetres) -> Self {
         Self {
             space,
-            tolerance: tolerance.0 as f32,
+            tolerance_millimetres: tolerance.0 as f32,
             level: Level::new(),
             times: [0.0; ROOM],
             places: [[0.0; ROOM]; 2],
@@ -113,9 +113,11 @@ impl Sketcher {
         let farthest = f64::from_bits(farthest_bits);
         let is_small = farthest <= if is_flat { MOST_METRES } else { MOST_DEGREES };
         let has_gap = Millis(f32::from_bits(longest_step) as i64) > self.space.max_gap;
+        if !is_small || has_gap {
+            return None;
+        }
         let angle = if is_flat { 0.0 } else { farthest.to_radians() };
-        (is_small && !has_gap)
-            .then_some(Millimetres(3.0 * CURVATURE * angle * angle / 2.0) + LEG_SAG + ROUNDING)
+        Some(Millimetres(3.0 * CURVATURE * angle * angle / 2.0) + LEG_SAG + ROUNDING)
     }
 
     /// Douglas-Peucker, as in [`Simplifier`](super::Simplifier).
@@ -128,7 +130,7 @@ impl Sketcher {
         let mut first = 0;
         while let Some(&last) = self.ends.last() {
             let (farthest, distance) = self.farthest(simd, first, last);
-            if distance > self.tolerance && farthest > first {
+            if distance > self.tolerance_millimetres && farthest > first {
                 self.ends.push(farthest);
             } else {
                 self.kept.push(fixes[last]);
@@ -143,7 +145,9 @@ impl Sketcher {
     /// that distance, rounded up.
     #[inline(always)]
     fn farthest<S: Simd>(&self, simd: S, first: usize, last: usize) -> (usize, f32) {
+        // The lowest bits of each square give way to its index, so that one maximum finds both.
         const INDEX: u32 = 0xff;
+        const { assert!(ROOM <= INDEX as usize) };
         const EACH: [u32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
         let [xs, ys] = &self.places;
         let length = self.times[last] - self.times[first];

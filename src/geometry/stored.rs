@@ -27,11 +27,11 @@ impl Coordinates {
 
     /// The largest magnitudes of x and y, in stored units.
     #[inline(always)]
-    fn limits(self) -> (i64, i64) {
+    fn limits(self) -> [i64; 2] {
         const PLANAR: i64 = Coordinates::MAX_PLANAR_METRES as i64 * 1000;
         match self {
-            Self::LonLat => (1_800_000_000, 900_000_000),
-            Self::Planar => (PLANAR, PLANAR),
+            Self::LonLat => [1_800_000_000, 900_000_000],
+            Self::Planar => [PLANAR, PLANAR],
         }
     }
 }
@@ -50,7 +50,7 @@ impl StoredFix {
 
     #[inline(always)]
     pub fn is_valid(self, coordinates: Coordinates) -> bool {
-        let (x, y) = coordinates.limits();
+        let [x, y] = coordinates.limits();
         (-x..=x).contains(&self.x) & (-y..=y).contains(&self.y) & self.time.is_valid_time()
     }
 
@@ -60,7 +60,7 @@ impl StoredFix {
     }
 }
 
-/// `what` says which name this is, for the message.
+/// Refuses a name that is empty or too long. `what` says which name it is, for the message.
 pub(crate) fn validate_name(what: &str, name: &str) -> Result<()> {
     const MAX: usize = Trajectory::MAX_NAME_BYTES;
     if (1..=MAX).contains(&name.len()) {
@@ -87,7 +87,7 @@ pub(crate) fn are_valid_and_in_order(fixes: &[Fix], coordinates: Coordinates) ->
 }
 
 pub(crate) fn validate_fixes(id: &str, fixes: &[Fix], coordinates: Coordinates) -> Result<()> {
-    let valid = |fix: &Fix| StoredFix::nearest(*fix, coordinates).is_valid(coordinates);
+    // This pass has no branch and is vectorised. Only a failure needs the slower search.
     let all_valid = dispatch!(Level::new(), _ => {
         let mut all = true;
         for &fix in fixes {
@@ -95,10 +95,11 @@ pub(crate) fn validate_fixes(id: &str, fixes: &[Fix], coordinates: Coordinates) 
         }
         all
     });
-    let Some(&Fix { time, x, y }) = fixes.iter().take_while(|_| !all_valid).find(|fix| !valid(fix))
-    else {
+    if all_valid {
         return Ok(());
-    };
+    }
+    let is_invalid = |fix: &&Fix| !StoredFix::nearest(**fix, coordinates).is_valid(coordinates);
+    let &Fix { time, x, y } = fixes.iter().find(is_invalid).expect("the first pass found one");
     let why = if x.is_nan() || y.is_nan() {
         "a coordinate is not a number; leave such fixes out"
     } else if !(Timestamp::MIN..=Timestamp::MAX).contains(&time) {
@@ -110,7 +111,7 @@ pub(crate) fn validate_fixes(id: &str, fixes: &[Fix], coordinates: Coordinates) 
     };
     Err(Error::Invalid(format!(
         "{id:?} has a fix at ({x:?}, {y:?}), {} ms: {why}",
-        Timestamp::as_millis(time)
+        time.as_millis()
     )))
 }
 
@@ -122,7 +123,7 @@ pub(crate) fn round_fixes(fixes: &[Fix], coordinates: Coordinates) -> Vec<Stored
     stored
 }
 
-/// Valid fixes rounded, in their own order and in the room of others.
+/// Rounds valid fixes, in their own order, in place of what `stored` held.
 pub(crate) fn round_each(fixes: &[Fix], coordinates: Coordinates, stored: &mut Vec<StoredFix>) {
     stored.resize(fixes.len(), StoredFix::default());
     dispatch!(Level::new(), _ => {

@@ -24,18 +24,18 @@ pub(super) struct Polygon {
     points: Vec<MapPoint>,
     /// Each ring's part of `points`. The first is the outer one.
     rings: Vec<Range<usize>>,
-    /// Each has the points of a few edges in a row.
+    /// A box around each few edges in a row, with their part of `points`.
     runs: RTree<Boxed<Range<usize>>>,
     /// The latitude of the pole that it holds by going round it.
     pole: Option<f64>,
 }
 
 impl Polygon {
-    /// No ring is empty.
+    /// The outer ring comes first, and no ring may be empty.
     pub fn new(rings: Vec<Vec<MapPoint>>, coordinates: Coordinates) -> Self {
         let is_on_globe = coordinates == Coordinates::LonLat;
         let west = rings[0].iter().map(|point| point[0]).fold(f64::MAX, f64::min);
-        let round_globe: Vec<_> = rings.iter().filter(|ring| ring.first() != ring.last()).collect();
+        let round_globe: Vec<_> = rings.iter().filter(|ring| goes_round_the_globe(ring)).collect();
         let pole = (round_globe.len() % 2 == 1).then(|| nearer_pole(round_globe[0]));
 
         let mut points = Vec::new();
@@ -43,8 +43,12 @@ impl Polygon {
         let mut runs = Vec::new();
         for ring in &rings {
             // A hole may have been written a turn away from its outer ring.
-            let turns = if is_on_globe { ((ring[0][0] - west) / FULL_TURN).floor() } else { 0.0 };
-            let turns = if places.is_empty() { 0.0 } else { turns };
+            let is_hole = !places.is_empty();
+            let turns = if is_on_globe && is_hole {
+                ((ring[0][0] - west) / FULL_TURN).floor()
+            } else {
+                0.0
+            };
             let start = points.len();
             points.extend(ring.iter().map(|&[x, y]| [x - turns * FULL_TURN, y]));
             places.push(start..points.len());
@@ -61,17 +65,16 @@ impl Polygon {
     }
 
     /// Each pair of runs whose boxes meet, once, and each run with itself.
-    pub fn runs_that_may_meet(&self) -> impl Iterator<Item = (&[MapPoint], &[MapPoint])> {
+    pub fn runs_that_may_meet(&self) -> impl Iterator<Item = [&[MapPoint]; 2]> {
         let pairs = self.runs.intersection_candidates_with_other_tree(&self.runs);
         let pairs = pairs.filter(|(one, other)| one.data.start <= other.data.start);
-        pairs.map(|(one, other)| (&self.points[one.data.clone()], &self.points[other.data.clone()]))
+        pairs.map(|(one, other)| [&self.points[one.data.clone()], &self.points[other.data.clone()]])
     }
 
     /// A hole that is wholly outside the outer ring. No two edges may cross.
     pub fn stray_hole(&self) -> Option<&[MapPoint]> {
         let outer = &self.rings[0];
-        let goes_round = |ring: &[MapPoint]| ring.first() != ring.last();
-        if self.rings().any(goes_round) {
+        if self.rings().any(goes_round_the_globe) {
             return None;
         }
         let is_within = |&point: &MapPoint| self.is_odd_north_of(point, outer.end);
@@ -107,7 +110,8 @@ impl Polygon {
                 continue;
             }
             for edge in self.points[run.data.clone()].windows(2) {
-                let [[from_x, from_y], [to_x, to_y]] = [edge[0], edge[1]];
+                let [from_x, from_y] = edge[0];
+                let [to_x, to_y] = edge[1];
                 // An edge has its west end and not its east one, so a corner counts once.
                 if (from_x <= x) != (to_x <= x) {
                     is_odd ^= from_y + (to_y - from_y) * ((x - from_x) / (to_x - from_x)) > y;
@@ -141,7 +145,13 @@ impl Polygon {
     }
 }
 
-/// By the mean latitude of a ring that goes round the globe.
+/// Whether a closed and unwrapped ring ends a full turn from where it began.
+pub(super) fn goes_round_the_globe(ring: &[MapPoint]) -> bool {
+    ring.first() != ring.last()
+}
+
+/// The latitude of the pole that is nearer to the mean latitude of a ring that goes round the
+/// globe.
 fn nearer_pole(ring: &[MapPoint]) -> f64 {
     let weighted = |edge: &[MapPoint]| (edge[1][0] - edge[0][0]) * (edge[0][1] + edge[1][1]);
     let sum: f64 = ring.windows(2).map(weighted).sum();
@@ -149,31 +159,38 @@ fn nearer_pole(ring: &[MapPoint]) -> f64 {
     if sum / turn >= 0.0 { POLE } else { -POLE }
 }
 
+/// One polygon of a zone.
+pub(super) struct Area {
+    pub zone: ZoneId,
+    pub polygon: Polygon,
+}
+
+/// The polygons of all zones.
 pub(super) struct Areas {
     coordinates: Coordinates,
-    polygons: Vec<(ZoneId, Polygon)>,
-    /// Each has its polygon's place.
+    areas: Vec<Area>,
+    /// The boxes around the polygons, each with its place in `areas`.
     boxes: RTree<Boxed<usize>>,
 }
 
 impl Areas {
-    pub fn new(coordinates: Coordinates, polygons: Vec<(ZoneId, Polygon)>) -> Self {
+    pub fn new(coordinates: Coordinates, areas: Vec<Area>) -> Self {
         let mut boxes = Vec::new();
-        for (place, (_, polygon)) in polygons.iter().enumerate() {
-            boxes.extend(polygon.boxes().into_iter().map(|own| Boxed::new(own.into(), place)));
+        for (place, area) in areas.iter().enumerate() {
+            boxes.extend(area.polygon.boxes().into_iter().map(|own| Boxed::new(own.into(), place)));
         }
-        Self { coordinates, polygons, boxes: RTree::bulk_load(boxes) }
+        Self { coordinates, areas, boxes: RTree::bulk_load(boxes) }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.polygons.is_empty()
+        self.areas.is_empty()
     }
 
     /// The zone of each polygon that holds a point. A point on an edge may count either way.
     pub fn holding(&self, point: MapPoint) -> impl Iterator<Item = ZoneId> {
         let near = self.boxes.locate_in_envelope_intersecting(AABB::from_point(point));
-        let near = near.map(|boxed| &self.polygons[boxed.data]);
-        near.filter(move |(_, polygon)| polygon.holds(point)).map(|(zone, _)| *zone)
+        let near = near.map(|boxed| &self.areas[boxed.data]);
+        near.filter(move |area| area.polygon.holds(point)).map(|area| area.zone)
     }
 
     /// Balls that hold the polygons, or `None` if one is a large part of the globe.

@@ -10,7 +10,7 @@ use rstar::{AABB, ParentNode, PointDistance, RTree, RTreeNode, RTreeObject};
 use super::ZoneId;
 use super::capsule::{distance_to_line, times_near_line};
 use crate::geometry::{
-    Ball, Coordinates, FULL_TURN, Leg, MapPoint, Motion, Times, Vector, upwards,
+    Ball, Coordinates, Corner, FULL_TURN, Leg, MapPoint, Motion, Times, Vector, upwards,
 };
 use crate::units::Millimetres;
 
@@ -23,12 +23,6 @@ const STRAIGHT: Millimetres = Millimetres(0.1);
 pub(super) const SPARE: Millimetres = Millimetres(100.0);
 /// A buffer that is thinner than this is measured level, so that the sinking does not count.
 const THIN: Millimetres = Millimetres(1000.0);
-
-#[derive(Clone, Copy)]
-struct Corner {
-    on_map: MapPoint,
-    at: Vector,
-}
 
 /// A few edges in a row, or a point.
 pub(super) struct Run {
@@ -58,7 +52,8 @@ pub(super) struct BordersBuilder {
 
 impl BordersBuilder {
     pub fn new(coordinates: Coordinates, buffer: Millimetres) -> Self {
-        // Wide enough that no path slips through, between the straight lines and the true edge.
+        // Even with no buffer, a border must be so wide that no path slips through between the true
+        // edge and the straight lines that stand for it.
         let hair =
             if coordinates == Coordinates::LonLat { STRAIGHT * 5.0 } else { Millimetres(1e-3) };
         let borders = Borders {
@@ -77,7 +72,8 @@ impl BordersBuilder {
         let start = borders.corners.len();
         borders.corners.push(borders.corner(line[0]));
         for edge in line.windows(2) {
-            let [from, to] = [edge[0], edge[1]];
+            let from = edge[0];
+            let to = edge[1];
             let span = (to[0] - from[0]).abs().max((to[1] - from[1]).abs());
             let is_curved = borders.coordinates == Coordinates::LonLat;
             let parts = if is_curved { (span / LONGEST_EDGE).ceil() } else { 1.0 };
@@ -119,7 +115,7 @@ pub(super) struct Borders {
 pub(super) trait Gather {
     /// Whether some times of a zone would add nothing.
     fn has(&self, zone: ZoneId, times: Times) -> bool;
-    /// Whether nothing of any zone would.
+    /// Whether no times of any zone would add anything.
     fn has_all(&self) -> bool;
     fn add(&mut self, zone: ZoneId, times: Times);
 }
@@ -130,12 +126,13 @@ struct Probe {
     /// The corners of a box that holds the leg, and all that is within reach of it.
     low: [f64; 3],
     high: [f64; 3],
-    /// Of length 1 if distances are measured level, and else 0.
+    /// The direction that distances ignore: straight up if they are measured level, and else zero.
     up: Vector,
 }
 
 impl Probe {
-    /// It does not branch on each side, as which of them fails cannot be foreseen.
+    /// Whether the two boxes meet. It tests all sides with no branch, as which of them fails cannot
+    /// be foreseen.
     #[inline]
     fn overlaps(&self, cuboid: &AABB<[f64; 3]>) -> bool {
         let mut overlaps = true;
@@ -160,11 +157,6 @@ impl Borders {
         Corner { on_map, at: self.coordinates.off_map(on_map) }
     }
 
-    #[inline]
-    fn bend(&self, from: Corner, to: Corner) -> Millimetres {
-        self.coordinates.bend((from.on_map, from.at), (to.on_map, to.at))
-    }
-
     fn middle(&self, from: Corner, to: Corner) -> Corner {
         self.corner([0, 1].map(|axis| from.on_map[axis].midpoint(to.on_map[axis])))
     }
@@ -176,7 +168,7 @@ impl Borders {
         for edge in corners.windows(2) {
             low = low.least(edge[1].at);
             high = high.most(edge[1].at);
-            bend = bend.max(self.bend(edge[0], edge[1]));
+            bend = bend.max(self.coordinates.bend(edge[0], edge[1]));
         }
         let margin = Vector::on_each_axis(bend);
         AABB::from_corners(array(low - margin), array(high + margin))
@@ -187,7 +179,8 @@ impl Borders {
         self.runs.iter().map(|run| ball_around(&run.around).grown(self.reach + SPARE))
     }
 
-    /// All runs, each with a distance from a point that none of its edges is below. Those ascend.
+    /// All runs, each with a lower bound on its distance from a point, in the order of those
+    /// bounds.
     pub fn nearest_first(&self, point: Vector) -> impl Iterator<Item = (&Run, Millimetres)> {
         let runs = self.runs.nearest_neighbor_iter_with_distance_2(array(point));
         runs.map(|(run, squared)| (run, Millimetres(squared.sqrt())))
@@ -201,9 +194,10 @@ impl Borders {
         least
     }
 
+    /// Lowers `least` to the distance from a point to an edge, if that is less.
     fn lower_to_edge(&self, point: Vector, from: Corner, to: Corner, least: &mut Millimetres) {
         const GOOD_ENOUGH: Millimetres = Millimetres(SPARE.0 / 10.0);
-        let bend = self.bend(from, to);
+        let bend = self.coordinates.bend(from, to);
         let distance = distance_to_line(point - from.at, to.at - from.at);
         if bend <= GOOD_ENOUGH {
             *least = least.min(distance);
@@ -259,9 +253,12 @@ impl Borders {
         }
     }
 
+    /// An edge lies within its bend of its chord. So the times near the chord, with the reach
+    /// widened by that, hold all that the edge can add, and it is halved only if those would be
+    /// news.
     fn solve_edge(&self, zone: ZoneId, ends: [Corner; 2], probe: &Probe, gather: &mut impl Gather) {
         let [from, to] = ends;
-        let bend = self.bend(from, to);
+        let bend = self.coordinates.bend(from, to);
         if bend <= STRAIGHT {
             if let Some(times) = probe.times_near(from.at, to.at, self.reach) {
                 gather.add(zone, times);
@@ -284,6 +281,6 @@ fn array(vector: Vector) -> [f64; 3] {
 
 #[inline]
 fn ball_around(cuboid: &AABB<[f64; 3]>) -> Ball {
-    let [low, high] = [cuboid.lower(), cuboid.upper()].map(|[x, y, z]| Vector::new(x, y, z));
-    Ball::around(low, high)
+    let vector = |[x, y, z]: [f64; 3]| Vector::new(x, y, z);
+    Ball::around(vector(cuboid.lower()), vector(cuboid.upper()))
 }

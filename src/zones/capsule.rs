@@ -3,7 +3,7 @@
 use crate::geometry::{Motion, Times, Vector};
 use crate::units::{FineMillis, Millimetres};
 
-/// The line runs from the origin along `way`.
+/// The distance from a point to the line that runs from the origin along `way`.
 #[inline]
 pub(super) fn distance_to_line(point: Vector, way: Vector) -> Millimetres {
     let along = point.dot(way);
@@ -26,6 +26,8 @@ pub(super) fn times_near_line(motion: &Motion, way: Vector, reach: Millimetres) 
     parts.into_iter().flatten().reduce(Times::hull)
 }
 
+/// The movement is split in two: across the line it must be within reach, and along the line it
+/// must be between the ends.
 #[inline]
 fn in_cylinder(motion: &Motion, way: Vector, reach: Millimetres) -> Option<Times> {
     let share = |vector: Vector| vector.dot(way) / way.length_squared();

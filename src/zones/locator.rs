@@ -72,7 +72,7 @@ pub(crate) struct Locator {
     patches: HashMap<Cell, Patch>,
     /// The zones of each patch, in order.
     listed: Vec<ZoneId>,
-    /// The last that was of use.
+    /// The patch that last held what was asked about. The next leg is most often in it too.
     current: Patch,
     near: NearBorders,
     /// The zones whose polygons hold a place.
@@ -87,7 +87,7 @@ impl Locator {
             patches: HashMap::default(),
             listed: Vec::new(),
             current: Patch::NONE,
-            near: NearBorders { resolution, length: FineMillis::ZERO, times: Vec::new() },
+            near: NearBorders { resolution, leg_length: FineMillis::ZERO, times: Vec::new() },
             holding: Vec::new(),
         }
     }
@@ -95,7 +95,11 @@ impl Locator {
     /// The zones that all the ground in a ball is in, or `None` if that may not be the same for all.
     #[inline]
     pub fn zones_of(&mut self, ball: &Ball) -> Option<&[ZoneId]> {
-        (self.current.ball.holds(ball) || self.turn_to(ball)).then(|| self.current_zones())
+        if self.current.ball.holds(ball) || self.turn_to(ball) {
+            Some(self.current_zones())
+        } else {
+            None
+        }
     }
 
     /// Visits each zone that a leg is in, with the times. Those of one zone are in order, and may
@@ -107,7 +111,9 @@ impl Locator {
         let ball = &self.current.ball;
         let is_known = ball.holds_point(leg.from) && ball.holds_point(end);
         if is_known || self.turn_to(&Ball::around(leg.from, end)) {
-            self.current_zones().iter().for_each(|&zone| visit(zone, whole));
+            for &zone in self.current_zones() {
+                visit(zone, whole);
+            }
         } else {
             self.solve(leg, &mut visit);
         }
@@ -161,9 +167,8 @@ impl Locator {
         let borders = &self.zones.0.borders;
         let reach = borders.reach;
         let is_held = |zone: &ZoneId| self.holding.binary_search(zone).is_ok();
-        let room = |(zone, &distance): (&ZoneId, &Millimetres)| match is_held(zone) {
-            true => distance.max(reach),
-            false => (distance - reach).abs(),
+        let room = |(zone, &distance): (&ZoneId, &Millimetres)| {
+            if is_held(zone) { distance.max(reach) } else { (distance - reach).abs() }
         };
         let mut nearest = HashMap::<ZoneId, Millimetres>::default();
         let mut radius = Millimetres::MAX;
@@ -195,7 +200,7 @@ impl Locator {
         Patch { ball, first_zone, zone_count: zones.len() as u32 }
     }
 
-    /// Sets `holding` for a place that is on the ground, or all but.
+    /// Sets `holding` for a place that is within a few centimetres of the ground.
     fn find_holding(&mut self, at: Vector) {
         self.holding.clear();
         let atlas = &*self.zones.0;
@@ -212,21 +217,22 @@ impl Locator {
         self.holding.dedup();
     }
 
+    /// Does the work of [`Self::each_stay`] for a leg that no patch holds.
     #[inline(never)]
     fn solve(&mut self, leg: &Leg, visit: &mut dyn FnMut(ZoneId, Times)) {
         let whole = Times::throughout(leg.span.length().to_fine());
-        self.near.length = whole.leave;
+        self.near.leg_length = whole.leave;
         self.near.times.clear();
         self.zones.0.borders.solve(leg, &mut self.near);
         let near = std::mem::take(&mut self.near.times);
-        for own in near.chunk_by(|a, b| a.0 == b.0) {
+        for own in near.chunk_by(|a, b| a.zone == b.zone) {
             self.solve_zone(leg, own, visit);
         }
         // The leg is wholly in or out of each zone whose borders it does not come near.
         if self.resolution == Resolution::EachZone || near.is_empty() {
             self.find_holding(leg.at(whole.leave / 2.0));
             for &zone in &self.holding {
-                if near.binary_search_by_key(&zone, |(zone, _)| *zone).is_err() {
+                if near.binary_search_by_key(&zone, |near| near.zone).is_err() {
                     visit(zone, whole);
                 }
             }
@@ -236,18 +242,13 @@ impl Locator {
 
     /// `near` has the times in which a leg is near the borders of one zone. It is wholly in or out
     /// of that zone's polygons in each part between those.
-    fn solve_zone(
-        &mut self,
-        leg: &Leg,
-        near: &[(ZoneId, Times)],
-        visit: &mut dyn FnMut(ZoneId, Times),
-    ) {
-        let zone = near[0].0;
+    fn solve_zone(&mut self, leg: &Leg, near: &[NearBorder], visit: &mut dyn FnMut(ZoneId, Times)) {
+        let zone = near[0].zone;
         let length = leg.span.length().to_fine();
         let end = Times { enter: length, leave: length };
         let mut clear_from = FineMillis::ZERO;
         let mut counted_until = FineMillis::ZERO;
-        for times in near.iter().map(|(_, times)| *times).chain([end]) {
+        for times in near.iter().map(|near| near.times).chain([end]) {
             let on_border = self.counted(leg, times);
             if clear_from < times.enter {
                 self.find_holding(leg.at(clear_from.midpoint(times.enter)));
@@ -283,20 +284,26 @@ impl Locator {
     }
 }
 
+/// An unbroken time in which a leg is near the borders of one zone.
+#[derive(Clone, Copy)]
+struct NearBorder {
+    zone: ZoneId,
+    times: Times,
+}
+
 /// The times in which one leg is near the borders of each zone.
 struct NearBorders {
     resolution: Resolution,
-    /// Of the leg.
-    length: FineMillis,
-    /// In order. Those of one zone are apart.
-    times: Vec<(ZoneId, Times)>,
+    leg_length: FineMillis,
+    /// Sorted by zone and then by time. No two of one zone touch.
+    times: Vec<NearBorder>,
 }
 
 impl NearBorders {
     /// The place of the first times of a zone that do not end before `time`.
     #[inline]
     fn place(&self, zone: ZoneId, time: FineMillis) -> usize {
-        self.times.partition_point(|&(other, times)| (other, times.leave) < (zone, time))
+        self.times.partition_point(|near| (near.zone, near.times.leave) < (zone, time))
     }
 }
 
@@ -305,25 +312,25 @@ impl Gather for NearBorders {
     fn has(&self, zone: ZoneId, times: Times) -> bool {
         let zone = self.resolution.label(zone);
         let known = self.times.get(self.place(zone, times.leave));
-        known.is_some_and(|&(other, known)| other == zone && known.enter <= times.enter)
+        known.is_some_and(|known| known.zone == zone && known.times.enter <= times.enter)
     }
 
     #[inline]
     fn has_all(&self) -> bool {
         self.resolution == Resolution::AnyZone
-            && self.has(ZoneId(0), Times::throughout(self.length))
+            && self.has(ZoneId(0), Times::throughout(self.leg_length))
     }
 
     fn add(&mut self, zone: ZoneId, mut times: Times) {
         let zone = self.resolution.label(zone);
         let place = self.place(zone, times.enter);
-        while let Some(&(other, known)) = self.times.get(place)
+        while let Some(&NearBorder { zone: other, times: known }) = self.times.get(place)
             && other == zone
             && known.enter <= times.leave
         {
             times = times.hull(known);
             self.times.remove(place);
         }
-        self.times.insert(place, (zone, times));
+        self.times.insert(place, NearBorder { zone, times });
     }
 }

@@ -23,7 +23,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use self::areas::Areas;
+use self::areas::{Area, Areas};
 use self::borders::{Borders, BordersBuilder};
 pub(crate) use self::locator::{Locator, Resolution};
 use self::outline::Outline;
@@ -54,12 +54,15 @@ pub(crate) struct ZoneId(u32);
 #[derive(Clone)]
 pub struct Zones(Arc<Atlas>);
 
+/// What the clones of one [`Zones`] share.
 struct Atlas {
     coordinates: Coordinates,
+    /// In byte order, so that a [`ZoneId`] is a place here.
     names: Vec<Arc<str>>,
     borders: Borders,
     areas: Areas,
-    /// Of the shapes and the buffer. A watch stores it, so what goes into it must never change.
+    /// A hash of the shapes and the buffer. A watch stores it, so what goes into it must never
+    /// change.
     digest: blake3::Hash,
 }
 
@@ -72,8 +75,21 @@ impl std::fmt::Debug for Zones {
 impl Zones {
     /// Grows each zone by `buffer_metres`, for a database with these coordinates.
     ///
-    /// It fails with [`Error::Invalid`], and names the zone, if a position is out of range, a
-    /// polygon is broken, a zone has no shape, or there is a point or a line but no buffer.
+    /// It only computes, and waits for nothing.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if the buffer is negative or not finite. The same, with the zone's name,
+    /// if a position is out of range, a polygon is broken, a zone has no shape, or there is a point
+    /// or a line but no buffer.
+    ///
+    /// ```
+    /// use stsdb::{Coordinates, Error, Zone, Zones};
+    ///
+    /// let buoy = [Zone::new("buoy").point([10.25, 55.5])];
+    /// assert!(Zones::new(&buoy, Coordinates::LonLat, 50.0).is_ok());
+    /// assert!(matches!(Zones::new(&buoy, Coordinates::LonLat, 0.0), Err(Error::Invalid(_))));
+    /// ```
     pub fn new(zones: &[Zone], coordinates: Coordinates, buffer_metres: f64) -> Result<Self> {
         let buffer = Metres(buffer_metres);
         if !buffer.is_valid_distance() {
@@ -88,7 +104,7 @@ impl Zones {
         let mut hasher = blake3::Hasher::new();
         hasher.update(&buffer_metres.to_le_bytes());
         let mut borders = BordersBuilder::new(coordinates, reach);
-        let mut polygons = Vec::new();
+        let mut areas = Vec::new();
         for zone in zones {
             let id = ids[&*zone.name];
             let outline = Outline::of(zone, coordinates, buffer)
@@ -101,14 +117,14 @@ impl Zones {
                 for ring in polygon.rings() {
                     borders.add(id, ring);
                 }
-                polygons.push((id, polygon));
+                areas.push(Area { zone: id, polygon });
             }
         }
         Ok(Self(Arc::new(Atlas {
             coordinates,
             names: ids.into_keys().map(Arc::from).collect(),
             borders: borders.finish(),
-            areas: Areas::new(coordinates, polygons),
+            areas: Areas::new(coordinates, areas),
             digest: hasher.finalize(),
         })))
     }
@@ -134,6 +150,7 @@ impl Zones {
         const FIRST_CELL_MILLIMETRES: f64 = 1e6;
         let mut balls = self.0.areas.balls()?;
         balls.extend(self.0.borders.balls());
+        // Balls whose centres share a cell become one, and the cells grow until few are left.
         let mut cell_size = FIRST_CELL_MILLIMETRES;
         while balls.len() > MOST_BALLS {
             let mut cells = HashMap::<[i64; 3], usize>::default();

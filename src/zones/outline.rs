@@ -68,17 +68,19 @@ impl Outline {
     }
 }
 
-/// In stored units, with no position twice in a row.
+/// Rounds positions to stored units, and drops any that repeats the one before.
 fn rounded(positions: &[[f64; 2]], coordinates: Coordinates) -> Result<Vec<MapPoint>, Flaw> {
-    let (limits, rule) = match coordinates {
-        Coordinates::LonLat => (
-            [360.0, 90.0],
-            "longitude must be within ±360 and latitude within ±90; check their order and units",
-        ),
-        Coordinates::Planar => (
-            [Coordinates::MAX_PLANAR_METRES; 2],
-            "planar coordinates must be within ±1e8; check that they are in metres",
-        ),
+    let limits = match coordinates {
+        Coordinates::LonLat => [360.0, 90.0],
+        Coordinates::Planar => [Coordinates::MAX_PLANAR_METRES; 2],
+    };
+    let rule = match coordinates {
+        Coordinates::LonLat => {
+            "longitude must be within ±360 and latitude within ±90; check their order and units"
+        }
+        Coordinates::Planar => {
+            "planar coordinates must be within ±1e8; check that they are in metres"
+        }
     };
     let mut points = Vec::with_capacity(positions.len() + 1);
     for &[x, y] in positions {
@@ -93,7 +95,8 @@ fn rounded(positions: &[[f64; 2]], coordinates: Coordinates) -> Result<Vec<MapPo
     Ok(points)
 }
 
-/// If the likely reading gives a broken polygon, the other one is tried.
+/// Closes, unwraps and checks the rings. If the likely reading gives a broken polygon, the other
+/// one is tried.
 fn polygon(rings: &[Vec<[f64; 2]>], coordinates: Coordinates) -> Result<Polygon, Flaw> {
     let mut closed = Vec::new();
     for ring in rings {

@@ -1,7 +1,11 @@
 //! The one rule that every question shares: when a trajectory is somewhere.
 //!
-//! It is nowhere in a gap, in no zone of those that it must be inside, in any zone of those that it
-//! must be outside, and on a step that is not slow enough.
+//! A trajectory is somewhere, or *present*, while all of these hold:
+//!
+//! - It is not in a gap.
+//! - It is in one of the `inside` zones, if those are given.
+//! - It is in none of the `outside` zones.
+//! - Its step is slower than the limit, if there is one.
 
 use super::Zones;
 use super::locator::{Locator, Resolution};
@@ -34,7 +38,8 @@ impl PresenceRule {
         Ok(())
     }
 
-    /// It adds nothing unless the rule is set. A watch stores the result, so this must never change.
+    /// Hashes the parts of the rule that are set. A watch stores the result, so this must never
+    /// change.
     pub fn hash_into(&self, hasher: &mut blake3::Hasher) {
         for (tag, zones) in [(b"inside ", &self.inside), (b"outside", &self.outside)] {
             if let Some(zones) = zones {
@@ -47,7 +52,7 @@ impl PresenceRule {
     }
 }
 
-/// Whether what is in some ball is somewhere.
+/// Whether a path that stays within some ball is present.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Verdict {
     Always,
@@ -84,11 +89,17 @@ impl Judge {
     pub fn verdict(&mut self, ball: &Ball) -> Verdict {
         let mut verdict =
             if self.slower_than.is_some() { Verdict::InDoubt } else { Verdict::Always };
-        for (locator, must_be_in) in [(&mut self.inside, true), (&mut self.outside, false)] {
-            let Some(locator) = locator else { continue };
-            match locator.zones_of(ball).map(|zones| !zones.is_empty()) {
-                Some(is_in) if is_in != must_be_in => return Verdict::Never,
+        if let Some(inside) = &mut self.inside {
+            match inside.zones_of(ball) {
+                Some([]) => return Verdict::Never,
                 Some(_) => {}
+                None => verdict = Verdict::InDoubt,
+            }
+        }
+        if let Some(outside) = &mut self.outside {
+            match outside.zones_of(ball) {
+                Some([]) => {}
+                Some(_) => return Verdict::Never,
                 None => verdict = Verdict::InDoubt,
             }
         }
@@ -130,7 +141,7 @@ impl Judge {
         present
     }
 
-    /// It has no speed, so it is not known to be slow.
+    /// Whether a fix with no step is present. It has no speed, so it never passes a limit on that.
     fn counts_lone_fix(&mut self, knot: &Knot) -> bool {
         let span = Span { start: knot.time, end: knot.time + Millis(1) };
         let mut present = Vec::new();

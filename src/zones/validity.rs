@@ -5,15 +5,16 @@
 
 use foldhash::HashMap;
 
-use super::areas::Polygon;
+use super::areas::{Polygon, goes_round_the_globe};
 use super::outline::Flaw;
 use crate::geometry::{Coordinates, MapPoint};
 
-/// In stored units.
+/// How far rounding can move a corner across an edge, in stored units.
 const ROUNDING: f64 = 2.0;
 const REMEDY: &str = "repair it, as with a GIS tool's \"make valid\"";
 
-/// The rings are closed and unwrapped, and the first is the outer one.
+/// The polygon of some closed and unwrapped rings, of which the first is the outer one, or its
+/// flaw.
 pub(super) fn checked(
     rings: Vec<Vec<MapPoint>>,
     coordinates: Coordinates,
@@ -40,9 +41,10 @@ pub(super) fn checked(
 }
 
 fn encloses_nothing(ring: &[MapPoint]) -> bool {
-    let goes_round_the_globe = ring.first() != ring.last();
+    if goes_round_the_globe(ring) {
+        return false;
+    }
     match ring {
-        _ if goes_round_the_globe => false,
         [first, second, rest @ ..] => {
             rest.iter().all(|&point| side([*first, *second], point) == 0.0)
         }
@@ -70,7 +72,7 @@ fn repeated_ring(rings: &[Vec<MapPoint>]) -> Option<&Vec<MapPoint>> {
     None
 }
 
-/// The same for either direction of an edge.
+/// A key that is the same for either direction of an edge.
 fn edge_key(edge: &[MapPoint]) -> [[i64; 2]; 2] {
     let [from, to] = [edge[0], edge[1]].map(|point| point.map(|value| value as i64));
     [from.min(to), from.max(to)]
@@ -78,7 +80,7 @@ fn edge_key(edge: &[MapPoint]) -> [[i64; 2]; 2] {
 
 /// A point at which two edges cross.
 fn first_crossing(polygon: &Polygon) -> Option<MapPoint> {
-    for (run, other) in polygon.runs_that_may_meet() {
+    for [run, other] in polygon.runs_that_may_meet() {
         for edge in run.windows(2) {
             let edge = [edge[0], edge[1]];
             for other in other.windows(2) {

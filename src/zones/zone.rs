@@ -2,7 +2,8 @@
 
 /// A named place: any number of polygons, lines and points, taken together.
 ///
-/// A position is `[lon, lat]` in degrees, or `[x, y]` in metres for a planar database.
+/// A position is `[lon, lat]` in degrees, or `[x, y]` in metres for a planar database. Building a
+/// zone cannot fail: [`Zones::new`](crate::Zones::new) checks the shapes.
 ///
 /// ```
 /// let corners = vec![[10.0, 55.0], [10.1, 55.0], [10.1, 55.1], [10.0, 55.1]];
@@ -18,9 +19,9 @@ pub struct Zone {
     /// Each is its outer ring and then its holes. A ring may run either way round, and need not
     /// repeat its first position.
     pub polygons: Vec<Vec<Vec<[f64; 2]>>>,
-    /// They have no area, so they need a buffer.
+    /// Each is the positions along it. A line has no area, so it needs a buffer.
     pub lines: Vec<Vec<[f64; 2]>>,
-    /// They have no area, so they need a buffer.
+    /// A point has no area, so it needs a buffer.
     pub points: Vec<[f64; 2]>,
 }
 

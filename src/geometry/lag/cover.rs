@@ -1,175 +1,45 @@
-//! The exact time that one path is near where another has lately been.
+//! How much of one leg is near any part of a trail.
 //!
-//! The recent part of the source's path is its *trail*. Each leg of the other path is *covered* by
-//! the stretches in which it is near some leg of the trail. Most legs are covered whole by one fix
-//! of the trail, a *witness*, or are far from whole boxes of it. Only the rest need solving.
+//! The answer is the union of what [`Lag::solve`] gives for each leg of the trail. A [`Cover`]
+//! keeps the stretches that are still *bare*, and takes each result away from them. A union does
+//! not depend on order, so it may skip whatever cannot change it. There are two such shortcuts:
 //!
-//! For a leg of each, the pairs of instants (s on the trail, t on the other) that are within the
-//! distance and the lag form a convex set, so the t among them form one stretch. For each t the best
-//! s is the nearest point of the trail's line, or else one of the four limits on s. Each of those
-//! five choices is steady movement, which the ordinary quadratic solves.
+//! - A *witness* is one fix that is on the trail for all the wanted time, and within reach of both
+//!   ends of the leg. A ball is convex, so the whole leg is within reach, and nothing is solved.
+//! - A box, a step or a fix that is out of reach of all that is still bare is passed over.
+//!
+//! Both leave [`SPARE`] for rounding, so they never disagree with solving, and the order of a
+//! search does not show in its result.
+//!
+//! For each leg, call [`Cover::turn_to`]. Then call [`Cover::take_whole`] if a witness is at hand,
+//! or else [`Cover::begin`] and search the blocks of the trail. [`Cover::each_covered`] has the
+//! answer.
 
 use std::ops::Range;
 
-use super::globe::Arc;
-use super::path::{LEG_LENGTH, LEG_SAG, Leg};
-use super::{Cuboid, Knot, Legs, Motion, Space, Span, Stretch, Vector};
-use crate::units::{FineMillis, Millimetres, Millis, Nanos, ShortNanos};
+use super::runs::RUN_STEPS;
+use super::{Lag, Runs};
+use crate::geometry::globe::Arc;
+use crate::geometry::path::{LEG_LENGTH, LEG_SAG};
+use crate::geometry::{Cuboid, Knot, Leg, Legs, Span, Stretch, Vector};
+use crate::units::{Millimetres, Millis, ShortNanos};
 
-/// Steps of a trail are passed over this many at a time.
-const RUN_STEPS: usize = 8;
-/// Every shortcut leaves this much to spare, which is far above rounding error. So the shortcuts
-/// never disagree with the solving, and the order of a search does not show in its result.
+/// Every shortcut leaves this much to spare, which is far above rounding error.
 const SPARE: Millimetres = Millimetres(0.01);
-
-/// What counts as being near a trail.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Lag {
-    space: Space,
-    reach: Millimetres,
-    /// How long a place stays on the trail.
-    length: Millis,
-    /// The trail begins at this millisecond, and `since_fraction` of one more.
-    since: Millis,
-    since_fraction: FineMillis,
-    /// It ends at this one, and `until_fraction` of one more.
-    until: Millis,
-    until_fraction: FineMillis,
-}
-
-impl Lag {
-    /// The trail holds nothing from before the nanosecond `since`.
-    pub fn new(space: Space, reach: Millimetres, length: Millis, since: Nanos) -> Self {
-        let (since, since_fraction) = split(since);
-        let until = Span::ALWAYS.end;
-        Self {
-            space,
-            reach,
-            length,
-            since,
-            since_fraction,
-            until,
-            until_fraction: FineMillis::ZERO,
-        }
-    }
-
-    /// The same with only a part of the trail, both of whose ends count.
-    fn during(mut self, part: Stretch) -> Self {
-        let start = split(part.start);
-        if start > (self.since, self.since_fraction) {
-            (self.since, self.since_fraction) = start;
-        }
-        (self.until, self.until_fraction) = split(part.end);
-        self
-    }
-
-    /// The time of the trail, with both ends included, that bears on a span of the other path.
-    #[inline]
-    pub fn trail_for(&self, span: Span) -> Span {
-        Span {
-            start: (span.start - self.length).max(self.since),
-            end: span.end.min(self.until + Millis(1)),
-        }
-    }
-
-    /// When a leg is near a leg of the trail, in nanoseconds from its start.
-    fn solve(&self, trail: &Leg, leg: &Leg) -> Option<Range<ShortNanos>> {
-        let lingers = Span { start: trail.span.start, end: trail.span.end + self.length };
-        let both = leg.span.overlap(lingers);
-        if both.is_empty() {
-            return None;
-        }
-        // From here on t runs from the start of `both`, and s from the start of `trail`.
-        let begins = ((self.since - trail.span.start).as_f64() + self.since_fraction.0).max(0.0);
-        let ends = (self.until - trail.span.start).as_f64() + self.until_fraction.0;
-        let ends = ends.min(trail.span.length().as_f64());
-        if begins > ends {
-            return None;
-        }
-        let now = (both.start - trail.span.start).as_f64();
-        let lag = self.length.as_f64();
-        let waited = both.start - leg.span.start;
-        let offset = (leg.from - trail.from) + leg.velocity * waited.as_f64();
-        let speed_squared = trail.velocity.length_squared();
-        let along = |vector: Vector| vector.dot(trail.velocity) / speed_squared;
-        let nearest = (speed_squared > 0.0).then(|| (along(offset), along(leg.velocity)));
-
-        let mut enter = f64::MAX;
-        let mut leave = f64::MIN;
-        // Each choice is s = first + rate * t, and holds during some times.
-        let mut choose = |first: f64, rate: f64, times: Option<(f64, f64)>| {
-            let Some((from, to)) = times else { return };
-            let velocity = leg.velocity - trail.velocity * rate;
-            let offset = offset - trail.velocity * first + velocity * from;
-            let motion = Motion { offset, velocity, length: FineMillis(to - from) };
-            if let Some(close) = motion.within(self.reach) {
-                enter = enter.min(from + close.enter.0);
-                leave = leave.max(from + close.leave.0);
-            }
-        };
-        // The limits are begins <= s <= ends, and now + t - lag <= s <= now + t.
-        let length = both.length().as_f64();
-        let between = |from: f64, to: f64| {
-            let times = (from.max(0.0), to.min(length));
-            (times.0 < times.1).then_some(times)
-        };
-        for s in [begins, ends] {
-            choose(s, 0.0, between(s - now, s - (now - lag)));
-        }
-        for first in [now, now - lag] {
-            choose(first, 1.0, between(begins - first, ends - first));
-        }
-        if let Some((first, rate)) = nearest {
-            let limits = [
-                (first - begins, rate),
-                (ends - first, -rate),
-                (first - (now - lag), rate - 1.0),
-                (now - first, 1.0 - rate),
-            ];
-            choose(first, rate, while_not_negative(&limits, length));
-        }
-        let origin = waited.to_short_nanos();
-        let rounded = |time: f64| origin + FineMillis(time).nearest_nanos();
-        (enter < leave).then(|| rounded(enter)..rounded(leave))
-    }
-}
-
-/// A nanosecond as a whole millisecond, and a fraction of one more.
-fn split(time: Nanos) -> (Millis, FineMillis) {
-    let whole = time.floor_millis();
-    (whole, (time - whole.to_nanos()).to_short().to_fine_millis())
-}
-
-/// A box around each run of a block's steps.
-pub(crate) struct Runs(Vec<Cuboid>);
-
-impl Runs {
-    pub fn of(space: Space, knots: &[Knot]) -> Self {
-        let count = (knots.len() - 1).div_ceil(RUN_STEPS).max(1);
-        Self((0..count).map(|run| Cuboid::around(space, Self::knots(knots, run))).collect())
-    }
-
-    pub fn around_all(&self) -> Cuboid {
-        self.0.iter().copied().fold(Cuboid::EMPTY, Cuboid::union)
-    }
-
-    #[inline]
-    fn knots(knots: &[Knot], run: usize) -> &[Knot] {
-        &knots[run * RUN_STEPS..knots.len().min((run + 1) * RUN_STEPS + 1)]
-    }
-}
 
 /// How much of one leg is known to be near a trail.
 pub(crate) struct Cover {
     whole_trail: Lag,
-    /// For the part of the trail that was last searched, which is where a witness is from.
+    /// The lag cut to the part of the trail that was last searched, which is where a witness is
+    /// from.
     lag: Lag,
     leg: Leg,
     /// The part of the leg that is asked about.
     wanted: Span,
     /// Where that part begins and ends.
     ends: [Vector; 2],
-    /// Its stretches that are not covered yet, in order, in nanoseconds from the leg's start.
+    /// The stretches of that part that are not covered yet, in nanoseconds from the leg's start.
+    /// They are in order, and no two touch.
     bare: Vec<Range<ShortNanos>>,
     /// The middle of the line that holds those, and the way from there to its end.
     centre: Vector,
@@ -231,10 +101,11 @@ impl Cover {
         index
     }
 
+    /// Whether a fix is on the trail for all of the wanted time.
     #[inline]
     fn is_timely(&self, knot: &Knot) -> bool {
-        let first = (self.wanted.end - self.lag.length).max(self.lag.since + Millis(1));
-        let last = self.wanted.start.min(self.lag.until);
+        let first = (self.wanted.end - self.lag.length).max(self.lag.since.whole + Millis(1));
+        let last = self.wanted.start.min(self.lag.until.whole);
         (first..=last).contains(&knot.time)
     }
 
@@ -279,7 +150,7 @@ impl Cover {
     /// among its knots, if it comes upon one.
     pub fn search(&mut self, knots: &[Knot], runs: &Runs) -> Option<usize> {
         let trail = self.lag.trail_for(self.wanted);
-        for (run, cuboid) in runs.0.iter().enumerate().rev() {
+        for (run, cuboid) in runs.boxes.iter().enumerate().rev() {
             let knots = Runs::knots(knots, run);
             if knots[knots.len() - 1].time < trail.start || self.is_whole() {
                 break;
@@ -296,7 +167,8 @@ impl Cover {
         None
     }
 
-    /// The same for a block whose source counts only in some stretches, which are in order.
+    /// Does what [`Self::search`] does where the source counts only in some `parts`, which are in
+    /// order.
     pub fn search_during(
         &mut self,
         knots: &[Knot],
@@ -318,7 +190,8 @@ impl Cover {
         None
     }
 
-    /// Visits the covered stretches in order, each as in [`each_close`](super::each_close).
+    /// Visits the covered stretches in order, each as in
+    /// [`each_close`](crate::geometry::each_close).
     #[inline]
     pub fn each_covered(&self, mut visit: impl FnMut(Millis, Range<ShortNanos>)) {
         let Range { mut start, end } = self.wanted_nanos();
@@ -364,13 +237,15 @@ impl Cover {
         clearance * clearance.abs() <= reach.squared() * distance_squared
     }
 
+    /// Covers what each step of a run covers, newest first.
     fn search_run(&mut self, knots: &[Knot]) {
         if let [only] = knots {
             return self.add_fix(only);
         }
         let trail = self.lag.trail_for(self.wanted);
         for step in knots.windows(2).rev() {
-            let (from, to) = (step[0], step[1]);
+            let from = step[0];
+            let to = step[1];
             if to.time < trail.start || self.is_whole() {
                 return;
             }
@@ -393,13 +268,14 @@ impl Cover {
     fn may_gain_from_line(&self, from: Vector, to: Vector) -> bool {
         let way = to - from;
         let along = (self.centre - from).dot(way);
-        self.may_gain_from_convex(if along <= 0.0 {
+        let nearest = if along <= 0.0 {
             from
         } else if along >= way.length_squared() {
             to
         } else {
             from + way * (along / way.length_squared())
-        })
+        };
+        self.may_gain_from_convex(nearest)
     }
 
     /// A wild jump has thousands of legs, so `part` of a long step is halved until it has few.
@@ -433,6 +309,7 @@ impl Cover {
         }
     }
 
+    /// Takes what one leg of the trail covers away from what is bare.
     fn add_leg(&mut self, trail: &Leg) {
         let Some(covered) = self.lag.solve(trail, &self.leg) else { return };
         let first = self.bare.partition_point(|bare| bare.end <= covered.start);
@@ -443,25 +320,13 @@ impl Cover {
         let before = self.bare[first].start..covered.start;
         let after = covered.end..self.bare[end - 1].end;
         self.bare.drain(first..end);
-        for left in [after, before].into_iter().filter(|left| !left.is_empty()) {
-            self.bare.insert(first, left);
+        if !after.is_empty() {
+            self.bare.insert(first, after);
         }
+        if !before.is_empty() {
+            self.bare.insert(first, before);
+        }
+        debug_assert!(self.bare.is_sorted_by(|one, next| one.end < next.start));
         self.aim();
     }
-}
-
-/// The part of `0..length` in which each `value + slope * t` is at least 0.
-#[inline(always)]
-fn while_not_negative(limits: &[(f64, f64)], length: f64) -> Option<(f64, f64)> {
-    let (mut from, mut to) = (0.0_f64, length);
-    for &(value, slope) in limits {
-        if slope > 0.0 && value < 0.0 {
-            from = from.max(-value / slope);
-        } else if slope < 0.0 {
-            to = to.min(-value / slope);
-        } else if value < 0.0 {
-            return None;
-        }
-    }
-    (from < to).then_some((from, to))
 }
