@@ -21,6 +21,18 @@ use crate::units::{Millis, Timestamp};
 /// The log cannot be emptied of later commits while this lives, so do not keep one for longer than
 /// it is needed.
 ///
+/// # Waiting
+///
+/// No method waits for a writer. They wait only for the disk, with one exception: if there are
+/// [recent fixes](crate::Info::recent_fixes), the first read that needs them indexes them in
+/// memory, and other threads that need them wait for that.
+///
+/// # Errors
+///
+/// Any method that reads can fail with [`Error::Io`], with [`Error::Damaged`] if a page that it
+/// needs is not sound, or with [`Error::Cancelled`] if it has a [`Progress`]. Each method names its
+/// other errors. No error spoils the snapshot.
+///
 /// ```
 /// # use stsdb::*;
 /// # let folder = tempfile::tempdir()?;
@@ -78,6 +90,12 @@ impl Summary {
     }
 }
 
+struct SomeFixes {
+    fixes: Vec<StoredFix>,
+    /// The span that gives the others, if there are any.
+    rest: Option<Span>,
+}
+
 impl ReadTransaction {
     pub(crate) fn over(
         reader: Reader,
@@ -86,6 +104,7 @@ impl ReadTransaction {
         progress: Option<Progress>,
     ) -> Result<Self> {
         let catalog = Catalog::read(&reader.snapshot)?;
+        // With no recent fixes, what was settled for earlier snapshots only takes up memory.
         if catalog.recent.runs == 0
             && let Some(mut outdated) = memory.settled.try_lock()
         {
@@ -94,7 +113,7 @@ impl ReadTransaction {
         Ok(Self { reader, catalog, threads, progress, memory, settled: Arc::default() })
     }
 
-    /// The same snapshot, whose work another thread can watch and cancel.
+    /// The same snapshot, whose work another thread can watch and cancel. This reads nothing.
     #[must_use]
     pub fn with_progress(&self, progress: Progress) -> Self {
         Self {
@@ -108,7 +127,8 @@ impl ReadTransaction {
 
     /// Runs an operation that reads most of the stored pages, and reports its progress by them.
     pub(crate) fn scan<T>(&self, work: impl FnOnce(&Pages) -> Result<T>) -> Result<T> {
-        let (snapshot, count) = (&self.reader.snapshot, self.reader.snapshot.state().page_count);
+        let snapshot = &self.reader.snapshot;
+        let count = snapshot.state().page_count;
         let meter = Meter::of_scan(count, self.progress.clone());
         let result = work(&Pages::new(snapshot, &meter, Access::Scan));
         // Work that goes on past faults would take a cancellation for one more.
@@ -116,7 +136,25 @@ impl ReadTransaction {
     }
 
     /// Copies this snapshot to a new file, which appears whole or not at all. A writer can go on
-    /// meanwhile.
+    /// meanwhile. It returns once the copy is durable.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::AlreadyExists`] if there is a file at `destination`, or a log for one, and those of
+    /// [any read](Self#errors). Each page is verified, so damage to any page fails the backup.
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// # let mut tx = db.write()?;
+    /// # tx.insert("ferry", &[Fix::new(Timestamp::from_seconds(0), 3.0, 4.0)])?;
+    /// # tx.commit()?;
+    /// let copy = folder.path().join("copy.db");
+    /// db.read()?.backup(&copy)?;
+    /// assert!(Database::open(&copy)?.read()?.get("ferry")?.is_some());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn backup(&self, destination: impl AsRef<std::path::Path>) -> Result<()> {
         self.scan(|pages| {
             crate::storage::copy(pages, destination.as_ref(), self.catalog.emptied().to_bytes())
@@ -139,20 +177,22 @@ impl ReadTransaction {
         })
     }
 
-    /// The same for a question about the time before `end`, which the recent fixes may not bear on.
+    /// Does what [`Self::metered`] does for a question about the time before `end`. It settles the
+    /// recent fixes only if they can bear on that time.
     pub(crate) fn metered_before<T>(
         &self,
         end: Millis,
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
     ) -> Result<(T, Stats)> {
-        match end < self.catalog.recent.bear_from {
-            true => self.metered_as_stored(access, work),
-            false => self.metered(access, work),
+        if end < self.catalog.recent.bear_from {
+            self.metered_as_stored(access, work)
+        } else {
+            self.metered(access, work)
         }
     }
 
-    /// The same for an operation that sees the pages as they are stored.
+    /// Runs one operation on the pages as they are stored, and counts what it costs.
     pub(crate) fn metered_as_stored<T>(
         &self,
         access: Access,
@@ -164,7 +204,26 @@ impl ReadTransaction {
         Ok((meter.progress.go_on().and(result)?, meter.stats()))
     }
 
-    /// The pages that this reads count towards `meter`.
+    /// Does what [`Self::metered`] does, for a caller that has no use for the cost.
+    pub(crate) fn with_pages<T>(
+        &self,
+        access: Access,
+        work: impl FnOnce(&Pages) -> Result<T>,
+    ) -> Result<T> {
+        self.metered(access, work).map(|(result, _)| result)
+    }
+
+    /// Does what [`Self::metered_as_stored`] does, for a caller that has no use for the cost.
+    pub(crate) fn with_stored_pages<T>(
+        &self,
+        access: Access,
+        work: impl FnOnce(&Pages) -> Result<T>,
+    ) -> Result<T> {
+        self.metered_as_stored(access, work).map(|(result, _)| result)
+    }
+
+    /// Settles the recent fixes in memory, going on from an earlier snapshot's if it can. The pages
+    /// that this reads count towards `meter`.
     fn settled(&self, meter: &Meter) -> Result<&Settled> {
         if let Some(settled) = self.settled.get() {
             return Ok(settled);
@@ -186,33 +245,75 @@ impl ReadTransaction {
         Ok(self.settled.get_or_init(|| shared.insert(settled).clone()))
     }
 
-    /// The settings that the database was created with.
+    /// The settings that the database was created with. This reads nothing.
     pub fn options(&self) -> Options {
         self.catalog.options()
     }
 
-    /// A stored trajectory, with its fixes exactly as stored.
+    /// A stored trajectory, with its fixes exactly as stored, or `None` if no trajectory has the
+    /// id.
+    ///
+    /// # Errors
+    ///
+    /// Only those of [any read](Self#errors).
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// # let mut tx = db.write()?;
+    /// # tx.insert("ferry", &[Fix::new(Timestamp::from_seconds(0), 3.0, 4.0)])?;
+    /// # tx.commit()?;
+    /// let snapshot = db.read()?;
+    /// assert_eq!(snapshot.get("ferry")?.map(|ferry| ferry.fixes.len()), Some(1));
+    /// assert_eq!(snapshot.get("Ferry")?, None);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn get(&self, id: &str) -> Result<Option<Trajectory>> {
-        Ok(self.metered(Access::Random, |pages| get(pages, self.catalog.coordinates(), id))?.0)
+        self.with_pages(Access::Random, |pages| get(pages, self.catalog.coordinates(), id))
     }
 
     /// The fixes that give a trajectory's path during some time: those within it, and the nearest
     /// on either side. They are read as they are asked for, so a long trajectory need not fit in
-    /// memory. An id that is not stored gives [`Error::UnknownId`]. It ends after an error.
+    /// memory.
+    ///
+    /// # Errors
+    ///
+    /// An item is [`Error::UnknownId`] if the id is not stored, [`Error::Invalid`] if `during` ends
+    /// before it begins, or an error of [any read](Self#errors). The iterator ends after an error.
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// let at = Timestamp::from_seconds;
+    /// let mut tx = db.write()?;
+    /// tx.insert("ferry", &[0, 10, 20, 30, 40].map(|second| Fix::new(at(second), 0.0, 0.0)))?;
+    /// tx.commit()?;
+    ///
+    /// let mut times = Vec::new();
+    /// for fix in db.read()?.fixes("ferry", at(15)..at(25)) {
+    ///     times.push(fix?.time);
+    /// }
+    /// assert_eq!(times, [at(10), at(20), at(30)]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn fixes(
         &self,
         id: &str,
         during: Range<Timestamp>,
     ) -> impl Iterator<Item = Result<Fix>> + use<'_> {
         let id = id.to_owned();
-        let wanted = Span::between(during.start, during.end);
-        let mut rest = Some(wanted);
+        let mut rest = Some(Span::between(during.start, during.end));
         let mut ready = Vec::new().into_iter();
         std::iter::from_fn(move || {
             if ready.as_slice().is_empty() {
                 let span = rest.take()?;
-                match self.metered(Access::Random, |pages| self.some_fixes(pages, &id, span)) {
-                    Ok(((fixes, later), _)) => (ready, rest) = (fixes.into_iter(), later),
+                match self.with_pages(Access::Random, |pages| self.some_fixes(pages, &id, span)) {
+                    Ok(some) => {
+                        ready = some.fixes.into_iter();
+                        rest = some.rest;
+                    }
                     Err(error) => return Some(Err(error)),
                 }
             }
@@ -220,13 +321,8 @@ impl ReadTransaction {
         })
     }
 
-    /// The first few thousand of [`Self::fixes`], and the span that gives the others.
-    fn some_fixes(
-        &self,
-        pages: &Pages,
-        id: &str,
-        span: Span,
-    ) -> Result<(Vec<StoredFix>, Option<Span>)> {
+    /// The first few thousand of [`Self::fixes`].
+    fn some_fixes(&self, pages: &Pages, id: &str, span: Span) -> Result<SomeFixes> {
         const AT_A_TIME: usize = 8192;
         let span = span.validated()?;
         let record = Directory::new(pages).find(id)?;
@@ -235,23 +331,42 @@ impl ReadTransaction {
         let mut fixes = blocks.first_fixes(&record, span, AT_A_TIME)?;
         fixes.truncate(span.covered_by(&fixes, |fix| fix.time).end);
         fixes.drain(..span.covered_by(&fixes, |fix| fix.time).start);
+        // If more are wanted, the last is left to be the first of those, so that it comes only
+        // once.
         let next = fixes.pop_if(|last| last.time < span.end.min(record.last_time));
-        Ok((fixes, next.map(|next| Span { start: next.time, ..span })))
+        Ok(SomeFixes { fixes, rest: next.map(|next| Span { start: next.time, ..span }) })
     }
 
-    /// A summary of every trajectory, in the byte order of their ids. It ends after an error.
+    /// A summary of every trajectory, in the byte order of their ids.
+    ///
+    /// # Errors
+    ///
+    /// An item may be an error of [any read](Self#errors). The iterator ends after an error.
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// # let mut tx = db.write()?;
+    /// # tx.insert("ferry", &[Fix::new(Timestamp::from_seconds(0), 3.0, 4.0)])?;
+    /// # tx.commit()?;
+    /// let summaries = db.read()?.list().collect::<Result<Vec<_>>>()?;
+    /// assert_eq!(summaries[0].id, "ferry");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn list(&self) -> impl Iterator<Item = Result<Summary>> + '_ {
         const AT_A_TIME: usize = 1024;
-        let (mut after, mut ready) = (Some(String::new()), Vec::new().into_iter());
+        let mut after = Some(String::new());
+        let mut ready = Vec::new().into_iter();
         std::iter::from_fn(move || {
             if ready.as_slice().is_empty() {
                 let from = after.take()?;
-                let more = self.metered(Access::Random, |pages| {
+                let more = self.with_pages(Access::Random, |pages| {
                     let records = Directory::new(pages).list(&from, AT_A_TIME)?;
                     Ok(records.into_iter().map(Summary::of).collect::<Vec<_>>())
                 });
                 match more {
-                    Ok((more, _)) => ready = more.into_iter(),
+                    Ok(more) => ready = more.into_iter(),
                     Err(error) => return Some(Err(error)),
                 }
                 after = ready.as_slice().last().map(|last: &Summary| last.id.clone());
@@ -261,10 +376,18 @@ impl ReadTransaction {
     }
 
     /// Every trajectory, one at a time, in the byte order of their ids.
+    ///
+    /// # Errors
+    ///
+    /// An item may be an error of [any read](Self#errors). The iterator goes on past a trajectory
+    /// whose fixes cannot be read, and ends if the list of ids cannot be.
     pub fn iter(&self) -> impl Iterator<Item = Result<Trajectory>> + '_ {
         let coordinates = self.catalog.coordinates();
-        let load = move |id: &str| self.metered(Access::Scan, |pages| get(pages, coordinates, id));
-        self.list().filter_map(move |summary| summary.and_then(|s| Ok(load(&s.id)?.0)).transpose())
+        let load = move |summary: Result<Summary>| {
+            let id = summary?.id;
+            self.with_pages(Access::Scan, |pages| get(pages, coordinates, &id))
+        };
+        self.list().map(load).filter_map(Result::transpose)
     }
 }
 

@@ -56,10 +56,20 @@ fn branch(catalog: &Catalog, tree: PageKind, cell: Cell) -> Result<Fields, Damag
 
 fn leaf(catalog: &Catalog, tree: PageKind, cell: Cell) -> Result<Fields, Damage> {
     let value = match tree {
-        PageKind::Ids => fields! { track: parse_id(cell)?.1.0 },
+        PageKind::Ids => {
+            let (_, track) = parse_id(cell)?;
+            fields! { track: track.0 }
+        }
         PageKind::Tracks => {
             let Record { id, owner, fixes, first_time, last_time, blur, .. } = Record::parse(cell)?;
-            fields! { id: id, owner: owner, fixes: fixes, first_time: time(first_time), last_time: time(last_time), blur: blur.0 }
+            fields! {
+                id: id,
+                owner: owner,
+                fixes: fixes,
+                first_time: time(first_time),
+                last_time: time(last_time),
+                blur: blur.0,
+            }
         }
         PageKind::Fixes | PageKind::Tails => {
             let fixes = block::decode(cell, catalog.coordinates())?;
@@ -68,7 +78,8 @@ fn leaf(catalog: &Catalog, tree: PageKind, cell: Cell) -> Result<Fields, Damage>
         PageKind::Recent => {
             let mut items = Vec::new();
             run::decode(cell.value, catalog.coordinates(), |item| {
-                items.push(fields! { id: item.id, owner: item.owner, fixes: fix_list(catalog, item.fixes) });
+                let fixes = fix_list(catalog, item.fixes);
+                items.push(fields! { id: item.id, owner: item.owner, fixes: fixes });
             })?;
             fields! { bytes: cell.value.len(), items: list(items) }
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Bound;
 
-use super::coverage::Coverage;
+use super::coverage::{BlockPosition, Coverage};
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::geometry::StoredFix;
@@ -38,21 +38,26 @@ pub struct Fault {
 }
 
 impl Fault {
-    pub(super) fn from(error: Error) -> Self {
-        let (page, cause) = match error {
-            Error::Damaged { page, cause, .. } => (Some(page), cause),
-            Error::DamagedLog { cause, .. } => {
-                (None, format!("the log cannot be used in full: {cause}"))
-            }
-            other => (None, other.to_string()),
-        };
+    fn new(page: Option<u32>, cause: String) -> Self {
         Self { page, cause, trajectories: Vec::new() }
+    }
+
+    pub(super) fn from(error: Error) -> Self {
+        match error {
+            Error::Damaged { page, cause, .. } => Self::new(Some(page), cause),
+            Error::DamagedLog { cause, .. } => {
+                Self::new(None, format!("the log cannot be used in full: {cause}"))
+            }
+            other => Self::new(None, other.to_string()),
+        }
     }
 }
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.page.map_or(Ok(()), |page| write!(f, "page {page}: "))?;
+        if let Some(page) = self.page {
+            write!(f, "page {page}: ")?;
+        }
         f.write_str(&self.cause)
     }
 }
@@ -60,6 +65,23 @@ impl fmt::Display for Fault {
 impl ReadTransaction {
     /// Reads everything. It verifies each checksum and each rule of `storage-format.md`, that the
     /// index covers each path once and within its radii, and that each page is used once or is free.
+    /// It waits for no writer.
+    ///
+    /// # Errors
+    ///
+    /// Only [`Error::Cancelled`]. Whatever is damaged or cannot be read is a fault in the result,
+    /// so `Ok` alone does not mean that the database is sound.
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// # let mut tx = db.write()?;
+    /// # tx.insert("ferry", &[Fix::new(Timestamp::from_seconds(0), 3.0, 4.0)])?;
+    /// # tx.commit()?;
+    /// assert!(db.read()?.check()?.faults.is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn check(&self) -> Result<Check> {
         self.scan(|pages| Ok(Check { faults: Checker::new(pages, self.catalog).run() }))
     }
@@ -70,26 +92,51 @@ impl ReadTransaction {
 struct Evidence<'a> {
     record: Option<Record<'a>>,
     id: Option<&'a str>,
-    /// The first time, the last fix, and the number of fixes in its blocks.
-    blocks: Option<(Millis, StoredFix, u64)>,
+    blocks: Option<BlocksSeen>,
     /// What its blocks call for in the index.
     wanted: Coverage,
+    /// What its entries give.
     indexed: Coverage,
     has_stray_entry: bool,
     /// A fault has been reported that explains any disagreement.
     explained: bool,
 }
 
+/// What the blocks of one trajectory come to, as far as they have been read.
+#[derive(Clone, Copy)]
+struct BlocksSeen {
+    first_time: Millis,
+    last: StoredFix,
+    /// How many fixes they hold, or 0 once a block has failed to begin where the one before ended.
+    /// No record has that count.
+    fixes: u64,
+}
+
+/// A fault, with the trajectories that it affects. Their ids are looked up at the end.
+struct Finding {
+    fault: Fault,
+    tracks: Vec<TrackId>,
+}
+
+/// The size of the tree of recent fixes.
+#[derive(Default)]
+struct RunTotals {
+    runs: u64,
+    bytes: u64,
+}
+
 struct Checker<'a> {
     pages: &'a Pages<'a>,
     catalog: Catalog,
+    /// For each page, whether a tree or the free list has claimed it.
     used: Vec<bool>,
     tracks: BTreeMap<TrackId, Evidence<'a>>,
-    faults: Vec<(Fault, Vec<TrackId>)>,
+    faults: Vec<Finding>,
 }
 
 /// A page that could not be read, and the keys that went with it.
-struct Loss<'a> {
+struct LostKeys<'a> {
+    /// The place of its fault in [`Checker::faults`].
     fault: usize,
     first: &'a [u8],
     limit: Option<&'a [u8]>,
@@ -109,7 +156,7 @@ impl<'a> Checker<'a> {
         lost_blocks.extend(self.walk(PageKind::Tails, Self::tail));
         let before_index = self.faults.len();
         self.index();
-        let index_fault = (before_index..self.faults.len()).next();
+        let index_fault = (self.faults.len() > before_index).then_some(before_index);
         self.walk(PageKind::Notes, |_, _| Ok(()));
         let runs = self.runs();
         let pages = self.pages;
@@ -117,8 +164,13 @@ impl<'a> Checker<'a> {
             self.report(error);
         }
 
-        lost_ids.iter().for_each(|loss| self.blame_ids(loss));
-        lost_records.iter().chain(&lost_blocks).for_each(|loss| self.blame_numbers(loss));
+        for loss in &lost_ids {
+            self.blame_ids(loss);
+        }
+        for loss in lost_records.iter().chain(&lost_blocks) {
+            self.blame_numbers(loss);
+        }
+        // With a page lost the totals are bound to be off, and would only repeat that fault.
         if self.faults.is_empty() {
             self.totals();
             self.recent_totals(runs);
@@ -127,24 +179,29 @@ impl<'a> Checker<'a> {
             }
         }
         self.agreement(index_fault);
+        self.named_faults()
+    }
+
+    /// The faults, each with the ids of its trajectories.
+    fn named_faults(&self) -> Vec<Fault> {
         let name = |track: &TrackId| {
             let evidence = self.tracks.get(track)?;
             evidence.record.map(|record| record.id).or(evidence.id).map(String::from)
         };
-        let named = |(fault, tracks): &(Fault, Vec<TrackId>)| Fault {
+        let named = |Finding { fault, tracks }: &Finding| Fault {
             trajectories: tracks.iter().filter_map(name).collect(),
             ..fault.clone()
         };
         self.faults.iter().map(named).collect()
     }
 
-    fn note(&mut self, page: Option<u32>, cause: impl Into<String>, tracks: Vec<TrackId>) -> usize {
-        self.faults.push((Fault { page, cause: cause.into(), trajectories: Vec::new() }, tracks));
-        self.faults.len() - 1
+    fn note(&mut self, page: Option<u32>, cause: &str, tracks: Vec<TrackId>) {
+        self.faults.push(Finding { fault: Fault::new(page, cause.into()), tracks });
     }
 
+    /// Notes an error as a fault, and returns its place among the faults.
     fn report(&mut self, error: Error) -> usize {
-        self.faults.push((Fault::from(error), Vec::new()));
+        self.faults.push(Finding { fault: Fault::from(error), tracks: Vec::new() });
         self.faults.len() - 1
     }
 
@@ -159,13 +216,13 @@ impl<'a> Checker<'a> {
         &mut self,
         tree: PageKind,
         mut read: impl FnMut(&mut Self, Cell<'a>) -> Result<()>,
-    ) -> Vec<Loss<'a>> {
+    ) -> Vec<LostKeys<'a>> {
         let mut losses = Vec::new();
         btree::walk(self.pages, tree, &mut |found| match found {
             Found::Page { id, .. } => self.claim(id),
             Found::Cell(cell) => {
                 if let Err(error) = read(self, cell) {
-                    losses.push(Loss {
+                    losses.push(LostKeys {
                         fault: self.report(error),
                         first: cell.key,
                         limit: Some(cell.key),
@@ -173,7 +230,7 @@ impl<'a> Checker<'a> {
                 }
             }
             Found::Lost { fault, first, limit } => {
-                losses.push(Loss { fault: self.report(fault), first, limit })
+                losses.push(LostKeys { fault: self.report(fault), first, limit })
             }
         });
         losses
@@ -195,50 +252,60 @@ impl<'a> Checker<'a> {
 
     fn tail(&mut self, cell: Cell<'a>) -> Result<()> {
         match self.block(cell)? {
-            true => Ok(()),
-            false => {
+            BlockPosition::Last => Ok(()),
+            BlockPosition::Earlier => {
                 Err(self.pages.damaged(cell.page, "a tail is not its trajectory's last block"))
             }
         }
     }
 
-    /// Returns whether it is its trajectory's last.
-    fn block(&mut self, cell: Cell<'a>) -> Result<bool> {
+    /// Adds a block to the evidence of its trajectory. With no record to go by, it counts as the
+    /// last.
+    fn block(&mut self, cell: Cell<'a>) -> Result<BlockPosition> {
         let (track, _) = cell.parse(self.pages, |cell| block::parse_key(cell.key))?;
         let fixes =
             cell.parse(self.pages, |cell| block::decode(cell, self.catalog.coordinates()))?;
         let evidence = self.tracks.entry(track).or_default();
-        let is_last =
-            evidence.record.is_none_or(|record| fixes[fixes.len() - 1].time >= record.last_time);
-        evidence.wanted.add_block(self.catalog.space(), &fixes, is_last);
-        let (first_time, previous, count) = evidence.blocks.unwrap_or((fixes[0].time, fixes[0], 1));
-        // A block that does not carry on from the last one spoils the count, which is checked later.
-        let continues = previous == fixes[0] && (fixes.len() > 1 || evidence.blocks.is_none());
-        let count = if continues && count > 0 { count + fixes.len() as u64 - 1 } else { 0 };
-        evidence.blocks = Some((first_time, fixes[fixes.len() - 1], count));
-        Ok(is_last)
+        let last = fixes[fixes.len() - 1];
+        let is_last = evidence.record.is_none_or(|record| last.time >= record.last_time);
+        let position = if is_last { BlockPosition::Last } else { BlockPosition::Earlier };
+        evidence.wanted.add_block(self.catalog.space(), &fixes, position);
+        let count = fixes.len() as u64;
+        evidence.blocks = Some(match evidence.blocks {
+            None => BlocksSeen { first_time: fixes[0].time, last, fixes: count },
+            Some(seen) => {
+                // A later block repeats the last fix of the one before, and adds at least one.
+                let continues = seen.fixes > 0 && seen.last == fixes[0] && count > 1;
+                BlocksSeen {
+                    last,
+                    fixes: if continues { seen.fixes + count - 1 } else { 0 },
+                    ..seen
+                }
+            }
+        });
+        Ok(position)
     }
 
-    /// Verifies each run of recent fixes, and returns their number and their bytes.
-    fn runs(&mut self) -> (u64, u64) {
-        let mut count = 0;
-        let mut bytes = 0;
+    /// Verifies each run of recent fixes.
+    fn runs(&mut self) -> RunTotals {
+        let mut totals = RunTotals::default();
         self.walk(PageKind::Recent, |this, cell| {
-            count += 1;
-            bytes += cell.value.len() as u64;
+            totals.runs += 1;
+            totals.bytes += cell.value.len() as u64;
             cell.parse(this.pages, |cell| {
                 run::decode(cell.value, this.catalog.coordinates(), |_| ())
             })
         });
-        (count, bytes)
+        totals
     }
 
     /// Works the totals out again, which also finds a recent fix whose time is stored twice.
-    fn recent_totals(&mut self, runs: (u64, u64)) {
+    fn recent_totals(&mut self, seen: RunTotals) {
         let stated = self.catalog.recent;
+        let has_stated_size =
+            seen.runs == u64::from(stated.runs) && seen.bytes == u64::from(stated.bytes);
         match Pending::read(self.pages, &self.catalog) {
-            Ok(found)
-                if found.totals == stated && runs == (stated.runs.into(), stated.bytes.into()) => {}
+            Ok(found) if found.totals == stated && has_stated_size => {}
             Ok(_) => {
                 self.note(
                     Some(STATE_PAGE.0),
@@ -258,6 +325,7 @@ impl<'a> Checker<'a> {
         self.slice(slices.finish());
     }
 
+    /// Verifies a slice against the stored fixes, if all its cells have been gathered.
     fn slice(&mut self, done: Option<(SliceNumber, Vec<Cell>)>) {
         let Some((slice, cells)) = done else { return };
         let layout = self.catalog.layout();
@@ -277,7 +345,9 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn blame_ids(&mut self, loss: &Loss) {
+    /// Puts down to a loss in the tree of ids each trajectory whose id is missing and lay among its
+    /// keys.
+    fn blame_ids(&mut self, loss: &LostKeys) {
         for (&track, evidence) in &mut self.tracks {
             let Some(id) = evidence.record.map(|record| record.id.as_bytes()) else { continue };
             if evidence.id.is_none()
@@ -285,13 +355,14 @@ impl<'a> Checker<'a> {
                 && loss.limit.is_none_or(|limit| id <= limit)
             {
                 evidence.explained = true;
-                self.faults[loss.fault].1.push(track);
+                self.faults[loss.fault].tracks.push(track);
             }
         }
     }
 
-    /// For the trees whose keys begin with the trajectory's number.
-    fn blame_numbers(&mut self, loss: &Loss) {
+    /// Does what [`Self::blame_ids`] does for the trees whose keys begin with a trajectory's
+    /// number.
+    fn blame_numbers(&mut self, loss: &LostKeys) {
         let number = |key: &[u8]| TrackId::from_key(key.get(..4)?).ok();
         let first = number(loss.first).unwrap_or_default();
         let last = loss
@@ -301,12 +372,12 @@ impl<'a> Checker<'a> {
         for (&track, evidence) in self.tracks.range_mut((Bound::Included(first), last)) {
             if !evidence.blocks_match_record() {
                 evidence.explained = true;
-                self.faults[loss.fault].1.push(track);
+                self.faults[loss.fault].tracks.push(track);
             }
         }
     }
 
-    /// With a page lost these are bound to be off, and would only repeat that.
+    /// Verifies that every page has a use, and that the catalog's totals are those of the records.
     fn totals(&mut self) {
         let unused: Vec<_> =
             (0..).zip(&self.used).filter(|(_, used)| !**used).map(|(id, _)| id).collect();
@@ -325,7 +396,9 @@ impl<'a> Checker<'a> {
 
     /// Compares the trees. Disagreements with the index are put down to `index_fault`, if any.
     fn agreement(&mut self, index_fault: Option<usize>) {
-        let [mut names, mut blocks, mut index] = <[Vec<TrackId>; 3]>::default();
+        let mut names = Vec::new();
+        let mut blocks = Vec::new();
+        let mut index = Vec::new();
         for (&track, evidence) in self.tracks.iter().filter(|(_, evidence)| !evidence.explained) {
             if evidence.id.is_none() || evidence.id != evidence.record.map(|record| record.id) {
                 names.push(track);
@@ -336,7 +409,7 @@ impl<'a> Checker<'a> {
             }
         }
         if let Some(fault) = index_fault {
-            self.faults[fault].1.append(&mut index);
+            self.faults[fault].tracks.append(&mut index);
         }
         for (cause, tracks) in [
             ("ids and records do not lead to each other", names),
@@ -352,9 +425,10 @@ impl<'a> Checker<'a> {
 
 impl Evidence<'_> {
     fn blocks_match_record(&self) -> bool {
-        let recorded =
-            self.record.map(|record| (record.first_time, record.last_time, record.fixes));
-        recorded.is_some()
-            && recorded == self.blocks.map(|(first, last, count)| (first, last.time, count))
+        let Some(record) = self.record else { return false };
+        let Some(seen) = self.blocks else { return false };
+        record.first_time == seen.first_time
+            && record.last_time == seen.last.time
+            && record.fixes == seen.fixes
     }
 }

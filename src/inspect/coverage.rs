@@ -16,21 +16,31 @@ use crate::units::{Millis, SliceNumber};
 /// What blocks call for, or what entries give. Both sums wrap.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Coverage {
-    millis: Millis,
-    /// The hashes of the times of lone fixes.
+    /// The sum of the lengths of steps.
+    stepped: Millis,
+    /// The sum of the hashes of the times of lone fixes.
     lone: u64,
 }
 
+/// Where a block lies among those of its trajectory.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum BlockPosition {
+    Earlier,
+    Last,
+}
+
 impl Coverage {
-    pub fn add_block(&mut self, space: Space, fixes: &[StoredFix], is_last: bool) {
+    /// Adds what a block calls for.
+    pub fn add_block(&mut self, space: Space, fixes: &[StoredFix], position: BlockPosition) {
         let step_after = |index: usize| {
             let millis = fixes.get(index.checked_add(1)?)?.time - fixes[index].time;
             (millis <= space.max_gap).then_some(millis)
         };
         // The last fix is left to the next block, if there is one.
-        for (index, fix) in fixes[..fixes.len() - usize::from(!is_last)].iter().enumerate() {
+        let own = if position == BlockPosition::Last { fixes } else { &fixes[..fixes.len() - 1] };
+        for (index, fix) in own.iter().enumerate() {
             match step_after(index) {
-                Some(millis) => self.millis = self.millis.wrapping_add(millis),
+                Some(millis) => self.stepped = self.stepped.wrapping_add(millis),
                 None if step_after(index.wrapping_sub(1)).is_none() => self.add_lone(fix.time),
                 None => {}
             }
@@ -70,7 +80,8 @@ impl Coverage {
         entries.windows(2).all(|both| both[0].end <= both[1].start)
     }
 
-    /// Between the ends of a leg the distance to the entry is convex, so only those are tried.
+    /// Adds one entry, and returns whether it `holds` the path throughout its span. Between the
+    /// ends of a leg the distance to the entry is convex, so only those ends are tried.
     fn add_entry(
         &mut self,
         space: Space,
@@ -89,9 +100,10 @@ impl Coverage {
             reached = part.end;
         }
         if reached == span.end {
-            self.millis = self.millis.wrapping_add(span.length());
+            self.stepped = self.stepped.wrapping_add(span.length());
             return true;
         }
+        // An entry that steps do not fill can only be that of a lone fix.
         self.add_lone(span.start);
         span.length() == Millis(1)
             && knots.iter().any(|&knot| knot.time == span.start && holds(knot))

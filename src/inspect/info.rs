@@ -35,7 +35,24 @@ pub struct Info {
 }
 
 impl ReadTransaction {
-    /// The settings and the size of the database. This reads only the file's header.
+    /// The settings and the size of the database. This reads only the file's header, and waits for
+    /// no writer.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`](crate::Error::Io) if the header or the size of the log cannot be read.
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// # let mut tx = db.write()?;
+    /// # tx.insert("ferry", &[Fix::new(Timestamp::from_seconds(0), 3.0, 4.0)])?;
+    /// # tx.commit()?;
+    /// let info = db.read()?.info()?;
+    /// assert_eq!(info.trajectories, 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn info(&self) -> Result<Info> {
         let state = self.reader.snapshot.state();
         let recent = self.catalog.recent;

@@ -21,7 +21,7 @@ use crate::progress::Progress;
 use crate::read::{ReadTransaction, Summary};
 use crate::storage::btree::{self, Found};
 use crate::storage::disk::Access;
-use crate::storage::{PageId, PageKind, PageSource, Pager, Pages, views};
+use crate::storage::{PageId, PageKind, PageSource, Pager, Pages, STATE_PAGE, views};
 use crate::tracks::{Blocks, Directory, Record};
 use crate::view::{View, Viewed};
 
@@ -30,12 +30,20 @@ use crate::view::{View, Viewed};
 /// Where [`Database::open`](crate::Database::open) would refuse, this goes on with the newest
 /// commit that it can reach. That is why it answers no queries.
 ///
-/// ```no_run
-/// let inspector = stsdb::Inspector::open("ships.db")?;
+/// No method waits for a writer. One that reads can fail with [`Error::Cancelled`] if the inspector
+/// has a [`Progress`], and each names its other errors.
+///
+/// ```
+/// # use stsdb::*;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("ships.db");
+/// # Database::create(&path, Options::planar())?.close()?;
+/// let inspector = Inspector::open(&path)?;
 /// if !inspector.check()?.faults.is_empty() {
-///     println!("{:?}", inspector.salvage("rescued.db")?.losses);
+///     let salvaged = inspector.salvage(folder.path().join("rescued.db"))?;
+///     println!("{:?}", salvaged.losses);
 /// }
-/// # Ok::<(), stsdb::Error>(())
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
 pub struct Inspector {
@@ -45,7 +53,11 @@ pub struct Inspector {
 }
 
 impl OpenOptions {
-    /// Opens an [`Inspector`].
+    /// Opens an [`Inspector`] with these options.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Inspector::open`].
     pub fn inspect(&self, path: impl AsRef<Path>) -> Result<Inspector> {
         let (reader, faults) =
             Pager::read_despite_damage(self.disk(), &self.resolve(path.as_ref()), self.pager)?;
@@ -60,6 +72,12 @@ impl OpenOptions {
 
 impl Inspector {
     /// Takes a snapshot. It writes nothing, and stops no writer.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotFound`], [`Error::NotADatabase`], [`Error::NewerFormat`] or [`Error::Io`].
+    /// Damage that can be passed over goes into [`faults`](Self::faults), and any other is
+    /// [`Error::Damaged`].
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         OpenOptions::new().inspect(path)
     }
@@ -75,16 +93,25 @@ impl Inspector {
         &self.faults
     }
 
-    /// As [`ReadTransaction::info`].
+    /// The settings and the size of the database.
+    ///
+    /// # Errors
+    ///
+    /// As for [`ReadTransaction::info`].
     pub fn info(&self) -> Result<Info> {
         self.snapshot.info()
     }
 
-    /// As [`ReadTransaction::check`], with the [`faults`](Self::faults) of opening first.
+    /// Does what [`ReadTransaction::check`] does, and puts the [`faults`](Self::faults) of opening
+    /// first.
+    ///
+    /// # Errors
+    ///
+    /// It fails only if it is cancelled. What cannot be read is a fault in the result.
     pub fn check(&self) -> Result<Check> {
         let mut faults = self.faults.clone();
         // Without the state page there are no trees to walk, and every page would seem to be lost.
-        if !faults.iter().any(|fault| fault.page == Some(1)) {
+        if !faults.iter().any(|fault| fault.page == Some(STATE_PAGE.0)) {
             faults.extend(self.snapshot.check()?.faults);
         }
         Ok(Check { faults })
@@ -92,8 +119,13 @@ impl Inspector {
 
     /// The trajectories whose records can be read, in the order of their ids, and the faults that
     /// hide any others.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the recent fixes cannot be read. Damage is a fault in the result.
     pub fn list(&self) -> Result<(Vec<Summary>, Vec<Fault>)> {
-        let (mut summaries, mut faults) = (Vec::new(), Vec::new());
+        let mut summaries = Vec::new();
+        let mut faults = Vec::new();
         let mut walk = |pages: &Pages| {
             btree::walk(pages, PageKind::Tracks, &mut |found| match found {
                 Found::Page { .. } => {}
@@ -106,21 +138,27 @@ impl Inspector {
             Ok(())
         };
         // The walk itself cannot fail, so a fault is one that keeps the recent fixes from settling.
-        match self.snapshot.metered(Access::Scan, &mut walk) {
+        match self.snapshot.with_pages(Access::Scan, &mut walk) {
             Err(fault @ Error::Damaged { .. }) => {
-                self.snapshot.metered_as_stored(Access::Scan, walk)?;
+                self.snapshot.with_stored_pages(Access::Scan, walk)?;
                 faults.push(Fault::from(fault));
             }
-            walked => drop(walked?),
+            walked => walked?,
         }
         summaries.sort_by(|a, b| a.id.cmp(&b.id));
         Ok((summaries, faults))
     }
 
     /// The metres that a trajectory travels, not counting its gaps.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownId`] if the id is not stored, and [`Error::Damaged`] or [`Error::Io`] if its
+    /// fixes cannot be read.
     pub fn length(&self, id: &str) -> Result<f64> {
-        let (space, mut metres) = (self.snapshot.catalog.space(), 0.0);
-        self.snapshot.metered(Access::Scan, |pages| {
+        let space = self.snapshot.catalog.space();
+        let mut metres = 0.0;
+        self.snapshot.with_pages(Access::Scan, |pages| {
             let record = Directory::new(pages)
                 .find(id)?
                 .ok_or_else(|| Error::UnknownId { id: id.into() })?;
@@ -133,40 +171,55 @@ impl Inspector {
 
     /// For each page in turn: its `page` number, `kind`, `level`, `cells`, `fill`, the `commit` that
     /// wrote it, and its `fault`.
+    ///
+    /// # Errors
+    ///
+    /// An item is an error only if the work is cancelled. A page that cannot be read has a `fault`.
     pub fn pages(&self) -> impl Iterator<Item = Result<View>> + '_ {
         (0..self.snapshot.reader.snapshot.state().page_count).map(PageId).map(|id| {
             let outline =
                 |pages: &Pages| Ok(views::outline(pages, id, &views::content(pages, id)).view());
-            Ok(self.snapshot.metered_as_stored(Access::Scan, outline)?.0)
+            self.snapshot.with_stored_pages(Access::Scan, outline)
         })
     }
 
     /// One page, with the fields of [`pages`](Self::pages) and all that it holds.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if there is no such page. One that cannot be read has a `fault`.
     pub fn page(&self, number: u32) -> Result<View> {
         let id = self.page_id(number)?;
-        Ok(self
-            .snapshot
-            .metered_as_stored(Access::Random, |pages| {
-                Ok(cells::page(pages, &self.snapshot.catalog, id))
-            })?
-            .0)
+        let describe = |pages: &Pages| Ok(cells::page(pages, &self.snapshot.catalog, id));
+        self.snapshot.with_stored_pages(Access::Random, describe)
     }
 
     /// The bytes of one page, whether or not they are sound.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if there is no such page, and [`Error::Damaged`] or [`Error::Io`] if the
+    /// file does not give its bytes.
     pub fn page_bytes(&self, number: u32) -> Result<Vec<u8>> {
         let id = self.page_id(number)?;
-        Ok(self.snapshot.metered_as_stored(Access::Random, |pages| views::bytes(pages, id))?.0)
+        self.snapshot.with_stored_pages(Access::Random, |pages| views::bytes(pages, id))
     }
 
     /// The log as it is now: its commits and their frames, and where and why its valid part ends.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the log cannot be read. One that is missing or damaged is described.
     pub fn wal(&self) -> Result<View> {
-        Ok(self.snapshot.metered_as_stored(Access::Random, views::log)?.0)
+        self.snapshot.with_stored_pages(Access::Random, views::log)
     }
 
     fn page_id(&self, number: u32) -> Result<PageId> {
         let count = self.snapshot.reader.snapshot.state().page_count;
-        let missing =
-            || Error::Invalid(format!("there is no page {number}; the last is {}", count - 1));
-        (number < count).then_some(PageId(number)).ok_or_else(missing)
+        if number >= count {
+            let last = count - 1;
+            return Err(Error::Invalid(format!("there is no page {number}; the last is {last}")));
+        }
+        Ok(PageId(number))
     }
 }

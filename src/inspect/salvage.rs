@@ -8,14 +8,14 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::{Fault, Inspector};
-use crate::catalog::Role;
+use crate::catalog::{Catalog, Role};
 use crate::error::Result;
 use crate::geometry::{Coordinates, StoredFix};
 use crate::options::Durability;
 use crate::recent::{Gathered, run};
 use crate::storage::btree::{Cell, Changes};
 use crate::storage::views::{self, Content};
-use crate::storage::{self, PageId, PageKind, PageSource, Pages};
+use crate::storage::{self, Damage, PageId, PageKind, PageSource, Pages, STATE_PAGE};
 use crate::tracks::record::parse_id;
 use crate::tracks::{Record, TrackId, block};
 use crate::units::{Millis, Timestamp};
@@ -59,69 +59,84 @@ struct Remains<'a> {
     blocks: Vec<Cell<'a>>,
 }
 
+/// The sound cells of the whole database.
+#[derive(Default)]
+struct SoundCells<'a> {
+    tracks: BTreeMap<TrackId, Remains<'a>>,
+    /// The runs of recent fixes.
+    runs: Vec<Cell<'a>>,
+    notes: Changes,
+}
+
+/// What the sound blocks of one trajectory hold.
+#[derive(Default)]
+struct Recovered {
+    fixes: Vec<StoredFix>,
+    /// As in [`Loss::stretches`].
+    missing: Vec<(Timestamp, Timestamp)>,
+}
+
 impl Inspector {
-    /// Copies all that is readable to a new database, which appears whole or not at all.
+    /// Copies all that is readable to a new database, which appears whole or not at all. It returns
+    /// once the copy is durable, and leaves the original as it is.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::AlreadyExists`](crate::Error::AlreadyExists) if there is a file at `destination`,
+    /// or a log for one, and [`Error::Io`](crate::Error::Io) if the copy cannot be written. Damage
+    /// is no error: the result says what was lost.
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// # let mut tx = db.write()?;
+    /// # tx.insert("ferry", &[Fix::new(Timestamp::from_seconds(0), 3.0, 4.0)])?;
+    /// # tx.commit()?;
+    /// # db.close()?;
+    /// let inspector = Inspector::open(folder.path().join("ships.db"))?;
+    /// let salvaged = inspector.salvage(folder.path().join("rescued.db"))?;
+    /// assert_eq!(salvaged.trajectories, 1);
+    /// assert!(salvaged.losses.is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn salvage(&self, destination: impl AsRef<Path>) -> Result<Salvaged> {
-        let (disk, path) = (self.options.disk(), destination.as_ref());
+        let disk = self.options.disk();
+        let path = destination.as_ref();
         storage::refuse_leftovers(&*disk, path)?;
-        let (draft, mut options) = (
-            storage::draft_path(&*disk, path),
-            self.options.clone().durability(Durability::Synced),
-        );
-        options.pager.read_only = false;
-        let like = Some(&*self.snapshot.reader.snapshot.files().path);
-        let filled =
-            options.create_as(&draft, self.snapshot.catalog.emptied(), like).and_then(|database| {
-                let mut tx = database.write()?;
-                let salvaged = self.snapshot.scan(|pages| self.copy(pages, &mut tx))?;
-                tx.commit()?;
-                database.close().map(|()| salvaged)
-            });
+        let draft = storage::draft_path(&*disk, path);
+        let filled = self.fill_draft(&draft);
         storage::promote(&*disk, &draft, path, filled)
     }
 
+    /// Makes the new database under a name of its own.
+    fn fill_draft(&self, draft: &Path) -> Result<Salvaged> {
+        let mut options = self.options.clone().durability(Durability::Synced);
+        options.pager.read_only = false;
+        let like = Some(&*self.snapshot.reader.snapshot.files().path);
+        let database = options.create_as(draft, self.snapshot.catalog.emptied(), like)?;
+        let mut tx = database.write()?;
+        let salvaged = self.snapshot.scan(|pages| self.copy(pages, &mut tx))?;
+        tx.commit()?;
+        database.close()?;
+        Ok(salvaged)
+    }
+
     fn copy(&self, pages: &Pages, tx: &mut WriteTransaction) -> Result<Salvaged> {
+        let catalog = &self.snapshot.catalog;
         let mut salvaged = Salvaged { faults: self.faults.clone(), ..Salvaged::default() };
-        let (mut tracks, mut notes) = (BTreeMap::new(), Changes::default());
-        let mut runs = Vec::new();
-        for id in (2..pages.state().page_count).map(PageId) {
-            match views::content(pages, id) {
-                Ok(Content::Tree(PageKind::Recent, node)) if node.level == 0 => {
-                    runs.extend(node.cells);
-                }
-                Ok(Content::Tree(tree, node)) if node.level == 0 => {
-                    let sorted = node
-                        .cells
-                        .into_iter()
-                        .map(|cell| sort_cell(pages, tree, cell, &mut tracks, &mut notes));
-                    salvaged.faults.extend(sorted.filter_map(Result::err).map(Fault::from));
-                }
-                Ok(_) => {}
-                Err(fault) => salvaged.faults.push(Fault::from(fault)),
-            }
-        }
-        let (catalog, mut copier) = (&self.snapshot.catalog, Copier::new(tx));
+        let SoundCells { tracks, runs, notes } = SoundCells::gather(pages, &mut salvaged.faults);
+        let mut copier = Copier::new(tx);
         for (track, remains) in tracks {
-            let id = remains
-                .record
-                .map(|record| record.id)
-                .or(remains.id)
-                .map_or(format!("unnamed-{}", track.0), String::from);
-            let (fixes, stretches) =
-                remains.fixes(pages, catalog.coordinates(), &mut salvaged.faults);
-            // A server's noisy track is useless without the record, which bounds its noise.
-            let fixes = if catalog.role() == Role::Server && remains.record.is_none() {
-                Vec::new()
-            } else {
-                fixes
-            };
-            let missing =
-                remains.record.map(|record| record.fixes.saturating_sub(fixes.len() as u64));
+            let id = remains.id(track);
+            let Recovered { fixes, missing } =
+                remains.recover(pages, catalog, &mut salvaged.faults);
+            let lost = remains.record.map(|record| record.fixes.saturating_sub(fixes.len() as u64));
             salvaged.trajectories += u64::from(!fixes.is_empty());
             salvaged.fixes += fixes.len() as u64;
             copier.add(&id, remains.record.as_ref(), &fixes)?;
-            if missing != Some(0) {
-                salvaged.losses.push(Loss { id, fixes: missing, stretches });
+            if lost != Some(0) {
+                salvaged.losses.push(Loss { id, fixes: lost, stretches: missing });
             }
         }
         let recent = recent_fixes(pages, catalog.coordinates(), runs, &mut salvaged.faults);
@@ -130,8 +145,8 @@ impl Inspector {
         salvaged.fixes += added.fixes;
         salvaged.recent_fixes_lost = u64::from(catalog.recent.fixes).saturating_sub(added.fixes);
         // A server that has lost anything forgets its clients, so that each must publish in full.
-        let complete = salvaged.losses.is_empty() || catalog.role() != Role::Server;
-        copier.finish(if complete { notes } else { Changes::default() })?;
+        let keeps_notes = salvaged.losses.is_empty() || catalog.role() != Role::Server;
+        copier.finish(if keeps_notes { notes } else { Changes::default() })?;
         if !salvaged.losses.is_empty() || salvaged.recent_fixes_lost > 0 {
             tx.catalog.note_change();
         }
@@ -157,58 +172,92 @@ fn recent_fixes(
     recent
 }
 
-fn sort_cell<'a>(
-    pages: &Pages,
-    tree: PageKind,
-    cell: Cell<'a>,
-    tracks: &mut BTreeMap<TrackId, Remains<'a>>,
-    notes: &mut Changes,
-) -> Result<()> {
-    cell.parse(pages, |cell| {
+impl<'a> SoundCells<'a> {
+    /// Reads the leaves in file order, and adds to `faults` what cannot be read.
+    fn gather(pages: &Pages<'a>, faults: &mut Vec<Fault>) -> Self {
+        let mut sound = Self::default();
+        for id in (STATE_PAGE.0 + 1..pages.state().page_count).map(PageId) {
+            match views::content(pages, id) {
+                Ok(Content::Tree(tree, node)) if node.level == 0 => {
+                    for cell in node.cells {
+                        if let Err(fault) = cell.parse(pages, |cell| sound.add(tree, cell)) {
+                            faults.push(Fault::from(fault));
+                        }
+                    }
+                }
+                Ok(_) => {}
+                Err(fault) => faults.push(Fault::from(fault)),
+            }
+        }
+        sound
+    }
+
+    fn add(&mut self, tree: PageKind, cell: Cell<'a>) -> Result<(), Damage> {
         match tree {
             PageKind::Ids => {
-                parse_id(cell).map(|(id, track)| tracks.entry(track).or_default().id = Some(id))?
+                let (id, track) = parse_id(cell)?;
+                self.tracks.entry(track).or_default().id = Some(id);
             }
-            PageKind::Tracks => Record::parse(cell)
-                .map(|record| tracks.entry(record.track).or_default().record = Some(record))?,
+            PageKind::Tracks => {
+                let record = Record::parse(cell)?;
+                self.tracks.entry(record.track).or_default().record = Some(record);
+            }
             PageKind::Fixes | PageKind::Tails => {
-                tracks.entry(block::parse_key(cell.key)?.0).or_default().blocks.push(cell)
+                let (track, _) = block::parse_key(cell.key)?;
+                self.tracks.entry(track).or_default().blocks.push(cell);
             }
-            PageKind::Notes => notes.put(cell.key, cell.value.into()),
+            PageKind::Recent => self.runs.push(cell),
+            PageKind::Notes => self.notes.put(cell.key, cell.value.into()),
             _ => {}
         }
         Ok(())
-    })
+    }
 }
 
 impl Remains<'_> {
-    /// The fixes that are left, and the stretches that are missing.
-    fn fixes(
-        &self,
-        pages: &Pages,
-        coordinates: Coordinates,
-        faults: &mut Vec<Fault>,
-    ) -> (Vec<StoredFix>, Vec<(Timestamp, Timestamp)>) {
-        let (mut blocks, mut fixes, mut stretches) =
-            (self.blocks.clone(), Vec::<StoredFix>::new(), Vec::new());
+    /// Either copy of the id, or a made-up one if both are lost.
+    fn id(&self, track: TrackId) -> String {
+        match self.record.map(|record| record.id).or(self.id) {
+            Some(id) => id.into(),
+            None => format!("unnamed-{}", track.0),
+        }
+    }
+
+    /// Decodes the blocks in time order. Each begins with the last fix of the one before, so one
+    /// that begins later shows that a block is missing.
+    fn recover(&self, pages: &Pages, catalog: &Catalog, faults: &mut Vec<Fault>) -> Recovered {
+        let mut blocks = self.blocks.clone();
         blocks.sort_by_key(|cell| cell.key);
+        let mut recovered = Recovered::default();
         let mut reached = self.record.map(|record| record.first_time);
-        let mut arrive = |reached: Option<Millis>, time: Millis| {
-            let missing = reached.filter(|&reached| reached < time);
-            stretches.extend(missing.map(|from| (from.to_timestamp(), time.to_timestamp())));
-        };
         for cell in blocks {
-            match cell.parse(pages, |cell| block::decode(cell, coordinates)) {
+            match cell.parse(pages, |cell| block::decode(cell, catalog.coordinates())) {
                 Ok(block) => {
-                    arrive(reached, block[0].time);
-                    let known = fixes.last().map_or(Millis::MIN, |last| last.time);
-                    fixes.extend(block.into_iter().filter(|fix| fix.time > known));
-                    reached = fixes.last().map(|last| last.time);
+                    recovered.note_missing(reached, block[0].time);
+                    let known = recovered.fixes.last().map_or(Millis::MIN, |last| last.time);
+                    recovered.fixes.extend(block.into_iter().filter(|fix| fix.time > known));
+                    reached = recovered.fixes.last().map(|last| last.time);
                 }
                 Err(fault) => faults.push(Fault::from(fault)),
             }
         }
-        self.record.inspect(|record| arrive(reached, record.last_time));
-        (fixes, stretches)
+        match self.record {
+            Some(record) => recovered.note_missing(reached, record.last_time),
+            // A server's noisy track is useless without the record, which bounds its noise.
+            None if catalog.role() == Role::Server => recovered.fixes.clear(),
+            None => {}
+        }
+        recovered
+    }
+}
+
+impl Recovered {
+    /// Notes the time between what has been `reached` and the `next` known fix, if there is any.
+    fn note_missing(&mut self, reached: Option<Millis>, next: Millis) {
+        if let Some(reached) = reached
+            && reached < next
+        {
+            self.missing.push((reached.to_timestamp(), next.to_timestamp()));
+        }
     }
 }

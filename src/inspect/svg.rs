@@ -6,12 +6,15 @@ use crate::index::verify::Subtree;
 use crate::index::views::metres;
 use crate::tracks::TrackId;
 
+/// The side of the picture, in pixels.
 const SIZE: f64 = 1000.0;
 const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#332288"];
 
-/// The picture is fitted to the segments, since the root may be far larger than they are.
+/// Draws the leaves and the segments. The picture is fitted to the segments, since the root may be
+/// far larger than they are.
 pub(super) fn draw(root: &Subtree, ids: &BTreeMap<TrackId, String>) -> String {
-    let (mut low, mut high) = ([f64::MAX; 2], [f64::MIN; 2]);
+    let mut low = [f64::MAX; 2];
+    let mut high = [f64::MIN; 2];
     root.each_entry(&mut |entry| {
         for axis in 0..2 {
             low[axis] = low[axis].min(metres(entry.from[axis].min(entry.to[axis])));
@@ -27,24 +30,34 @@ pub(super) fn draw(root: &Subtree, ids: &BTreeMap<TrackId, String>) -> String {
         format!(r#"<svg xmlns="http://www.w3.org/2000/svg" width="{SIZE}" height="{SIZE}" viewBox="0 0 {SIZE} {SIZE}" font-family="sans-serif">"#),
         r##"<rect width="100%" height="100%" fill="#e4e4e4"/><g fill="white" stroke="#777" stroke-width="0.6">"##.into(),
     ];
-    let (mut leaves, mut segments) = (0, 0);
+    let mut leaves = 0;
     root.each_leaf(&mut |leaf| {
-        let ([left, bottom], side, count) = (leaf.square.low, 1_i64 << leaf.square.level, leaf.entries.len());
-        let (left, top, side) = (x(left), y(bottom + side), metres(side) * scale);
+        let [west, south] = leaf.square.low;
+        let grid_side = 1_i64 << leaf.square.level;
+        let left = x(west);
+        let top = y(south + grid_side);
+        let side = metres(grid_side) * scale;
+        let count = leaf.entries.len();
         svg.push(format!(
             r#"<rect x="{left:.1}" y="{top:.1}" width="{side:.1}" height="{side:.1}"><title>{count} entries</title></rect>"#
         ));
         leaves += 1;
     });
     svg.push(r#"</g><g stroke-width="1.4" stroke-linecap="round">"#.into());
+    let mut segments = 0;
     root.each_entry(&mut |entry| {
-        let [(x1, y1), (x2, y2)] = [entry.from, entry.to].map(|at| (x(at[0].into()), y(at[1].into())));
-        let (colour, id) = (COLOURS[entry.track.0 as usize % COLOURS.len()], escaped(&ids[&entry.track]));
+        let x1 = x(entry.from[0].into());
+        let y1 = y(entry.from[1].into());
+        let x2 = x(entry.to[0].into());
+        let y2 = y(entry.to[1].into());
+        let colour = COLOURS[entry.track.0 as usize % COLOURS.len()];
+        let id = escaped(&ids[&entry.track]);
         svg.push(format!(
             r#"<line x1="{x1:.1}" y1="{y1:.1}" x2="{x2:.1}" y2="{y2:.1}" stroke="{colour}"><title>{id}</title></line>"#
         ));
         segments += 1;
     });
+    // The scale bar is the largest power of ten metres that fits in a third of the width.
     let bar = 10_f64.powf((width / 3.0).log10().floor());
     svg.push(format!(
         r#"</g><rect width="100%" height="34" fill="white" opacity="0.9"/><path d="M12 18h{:.1}" stroke="black" stroke-width="3"/>"#,

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Fault, Inspector, svg};
+use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::index::verify::{self, Shape, Slices, Subtree};
 use crate::index::{Layout, views};
@@ -24,40 +25,44 @@ struct Slice {
 impl Inspector {
     /// The time B-tree: its `pages`, each before its children, and the `slices` that they hold.
     /// Like the quadtrees, it is shown as it is stored, which is without the `recent_fixes`.
+    ///
+    /// # Errors
+    ///
+    /// It fails only if it is cancelled. What cannot be read is listed in `faults`, or is the
+    /// `fault` of its slice.
     pub fn time_tree(&self) -> Result<View> {
-        let layout = self.snapshot.catalog.layout();
-        self.snapshot.scan(|pages| {
-            let (mut nodes, mut rows, mut faults, mut slices) = (Vec::new(), Vec::new(), Vec::new(), Slices::default());
-            let mut add = |done: Option<(SliceNumber, Vec<Cell>)>| rows.extend(done.map(|(slice, cells)| slice_row(pages, &layout, slice, &cells)));
-            btree::walk(pages, PageKind::Index, &mut |found| match found {
-                Found::Page { id, level, used_bytes, first } => {
-                    let first = verify::slice_of(first).ok().map(|slice| time(layout.slice_start(slice)));
-                    nodes.push(fields! { page: id.0, level: level, fill: fill(used_bytes as u64, 1), first_slice: first });
-                }
-                Found::Cell(cell) => match cell.parse(pages, |cell| slices.push(cell)) {
-                    Ok(done) => add(done),
-                    Err(fault) => faults.push(Fault::from(fault).to_string()),
-                },
-                Found::Lost { fault, .. } => faults.push(Fault::from(fault).to_string()),
-            });
-            add(slices.finish());
-            let recent = self.snapshot.catalog.recent.fixes;
-            Ok(fields! { pages: list(nodes), slices: list(rows), faults: list(faults), recent_fixes: recent }.view())
-        })
+        self.snapshot.scan(|pages| Ok(time_tree(pages, &self.snapshot.catalog).view()))
     }
 
     /// The quadtree of the slice that holds an instant, down to its entries and bitmaps.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if the index has no slice at that time, and [`Error::Damaged`] or
+    /// [`Error::Io`] if the slice cannot be read.
     pub fn quadtree(&self, at: Timestamp) -> Result<View> {
-        let (layout, slice) = (self.snapshot.catalog.layout(), self.slice(at)?);
-        let (start, mut shape) = (layout.slice_start(slice.number), Shape::default());
+        let layout = self.snapshot.catalog.layout();
+        let slice = self.slice(at)?;
+        let start = layout.slice_start(slice.number);
+        let mut shape = Shape::default();
         shape.add(&slice.root);
-        let end = time(start + layout.slice_length);
-        Ok(fields! { start: time(start), end: end, shape: shape.fields(), root: node(&layout, &slice, &slice.root) }.view())
+        let fields = fields! {
+            start: time(start),
+            end: time(start + layout.slice_length),
+            shape: shape.fields(),
+            root: node(&layout, &slice, &slice.root),
+        };
+        Ok(fields.view())
     }
 
-    /// A drawing of that quadtree's leaves and segments, as an SVG document.
+    /// A drawing of the leaves and segments of the quadtree at an instant, as an SVG document.
+    ///
+    /// # Errors
+    ///
+    /// As for [`quadtree`](Self::quadtree).
     pub fn quadtree_svg(&self, at: Timestamp) -> Result<String> {
-        self.slice(at).map(|slice| svg::draw(&slice.root, &slice.ids))
+        let slice = self.slice(at)?;
+        Ok(svg::draw(&slice.root, &slice.ids))
     }
 
     fn slice(&self, at: Timestamp) -> Result<Slice> {
@@ -72,11 +77,9 @@ impl Inspector {
                 };
                 return Err(Error::Invalid(format!("{why}; the time tree lists the slices")));
             }
-            let (root, mut ids, mut directory) = (
-                verify::read_slice(pages, &layout, &cells)?,
-                BTreeMap::new(),
-                Directory::new(pages),
-            );
+            let root = verify::read_slice(pages, &layout, &cells)?;
+            let mut ids = BTreeMap::new();
+            let mut directory = Directory::new(pages);
             root.each_entry(&mut |entry| {
                 ids.entry(entry.track).or_insert_with(|| {
                     directory.record(entry.track).map_or("?", |record| record.id).to_owned()
@@ -84,14 +87,50 @@ impl Inspector {
             });
             Ok(Slice { number, root, ids })
         };
-        Ok(self.snapshot.metered_as_stored(Access::Random, read)?.0)
+        self.snapshot.with_stored_pages(Access::Random, read)
+    }
+}
+
+fn time_tree(pages: &Pages, catalog: &Catalog) -> Fields {
+    let layout = catalog.layout();
+    let mut nodes = Vec::new();
+    let mut rows = Vec::new();
+    let mut faults = Vec::new();
+    let mut slices = Slices::default();
+    let mut add_row = |done: Option<(SliceNumber, Vec<Cell>)>| {
+        if let Some((slice, cells)) = done {
+            rows.push(slice_row(pages, &layout, slice, &cells));
+        }
+    };
+    btree::walk(pages, PageKind::Index, &mut |found| match found {
+        Found::Page { id, level, used_bytes, first } => {
+            let first = verify::slice_of(first).ok().map(|slice| time(layout.slice_start(slice)));
+            let fill = fill(used_bytes as u64, 1);
+            nodes.push(fields! { page: id.0, level: level, fill: fill, first_slice: first });
+        }
+        Found::Cell(cell) => match cell.parse(pages, |cell| slices.push(cell)) {
+            Ok(done) => add_row(done),
+            Err(fault) => faults.push(Fault::from(fault).to_string()),
+        },
+        Found::Lost { fault, .. } => faults.push(Fault::from(fault).to_string()),
+    });
+    add_row(slices.finish());
+    fields! {
+        pages: list(nodes),
+        slices: list(rows),
+        faults: list(faults),
+        recent_fixes: catalog.recent.fixes,
     }
 }
 
 fn slice_row(pages: &Pages, layout: &Layout, slice: SliceNumber, cells: &[Cell]) -> Fields {
-    let (root, mut shape) = (verify::read_slice(pages, layout, cells), Shape::default());
-    root.iter().for_each(|root| shape.add(root));
+    let root = verify::read_slice(pages, layout, cells);
+    let mut shape = Shape::default();
+    if let Ok(root) = &root {
+        shape.add(root);
+    }
     let mut row = fields! { start: time(layout.slice_start(slice)), page: cells[0].page.0 };
+    // The first field counts slices, and a row is always of one.
     row.extend(shape.fields().into_iter().skip(1));
     row.extend(fields! { fault: root.err().map(|fault| Fault::from(fault).to_string()) });
     row
@@ -104,13 +143,13 @@ fn node(layout: &Layout, slice: &Slice, subtree: &Subtree) -> Fields {
         fields.insert(1, ("id", slice.ids.get(&entry.track).cloned().view()));
         fields
     };
-    let body = match children.is_empty() {
-        true => {
-            fields! { entries: list(entries.iter().map(named)), bitmaps: views::bitmaps(layout, slice.number, entries) }
+    let body = if children.is_empty() {
+        fields! {
+            entries: list(entries.iter().map(named)),
+            bitmaps: views::bitmaps(layout, slice.number, entries),
         }
-        false => {
-            fields! { children: list(children.iter().map(|child| node(layout, slice, child))) }
-        }
+    } else {
+        fields! { children: list(children.iter().map(|child| node(layout, slice, child))) }
     };
     [views::square(*square), fields! { page: page.0 }, body].concat()
 }
