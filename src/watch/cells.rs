@@ -22,12 +22,12 @@ const SHIFT: i64 = 0x555_5555_5555;
 
 /// A box along the axes of space, in whole millimetres.
 #[derive(Clone, Copy)]
-pub(super) struct Block {
+pub(super) struct Extent {
     low: [i64; 3],
     high: [i64; 3],
 }
 
-impl Block {
+impl Extent {
     /// Holds all that is within `margin` of a straight line.
     pub fn around(from: Vector, to: Vector, margin: Millimetres) -> Self {
         let axes = |corner: Vector| [corner.x, corner.y, corner.z];
@@ -81,7 +81,7 @@ impl Block {
     }
 }
 
-/// The part of a block that lies in one cell.
+/// The part of an extent that lies in one cell.
 #[derive(Clone, Copy)]
 struct Corners {
     low: [u8; 3],
@@ -104,7 +104,7 @@ impl Corners {
 struct Key([i32; 3]);
 
 impl Key {
-    /// The cell above, and this one's bit in that.
+    /// The cell above, and the bit that stands for this one among its `children`.
     fn parent(self) -> (Self, u64) {
         let [x, y, z] = self.0.map(|place| place & 3);
         (Self(self.0.map(|place| place >> LEVEL_BITS)), 1 << (x | y << 2 | z << 4))
@@ -119,7 +119,7 @@ impl Key {
 struct Mark<T> {
     /// When the step ends.
     end: Millis,
-    owner: T,
+    object: T,
     corners: Corners,
 }
 
@@ -134,10 +134,11 @@ struct Level<T> {
     /// Its cells are two to the power of this many millimetres wide.
     bits: u32,
     cells: HashMap<Key, Cell<T>>,
+    /// How many marks all its cells hold.
     marks: usize,
 }
 
-/// Marks say whose they are by a `T`.
+/// The whole tree. Each mark carries a `T`, which says whose step it is.
 pub(super) struct Cells<T> {
     /// From the lowest. Each cell below the highest level has a parent.
     levels: Vec<Level<T>>,
@@ -153,31 +154,29 @@ impl<T: Copy> Cells<T> {
         Self { levels: all_bits.map(level).collect(), reach }
     }
 
-    fn level_of(&self, block: &Block) -> usize {
-        let length = block.length();
+    fn level_of(&self, extent: &Extent) -> usize {
+        let length = extent.length();
         let fits = self.levels.iter().position(|level| length <= WholeMillimetres(1 << level.bits));
         fits.unwrap_or(self.levels.len() - 1)
     }
 
-    /// Marks a block for a step that ends no earlier than any before it.
-    pub fn mark(&mut self, block: &Block, end: Millis, owner: T) {
-        let level = self.level_of(block);
+    /// Marks an extent for a step that ends no earlier than any before it.
+    pub fn mark(&mut self, extent: &Extent, end: Millis, object: T) {
+        let level = self.level_of(extent);
         let bits = self.levels[level].bits;
-        block.each_cell(bits, |key| {
+        extent.each_cell(bits, |key| {
             let marks = &mut self.cell(level, key).marks;
             debug_assert!(marks.last().is_none_or(|last| last.end <= end));
             // Most cells at sea only ever hold a few.
-            marks.reserve_exact(if marks.len() == marks.capacity() {
-                2 + marks.len() / 2
-            } else {
-                0
-            });
-            marks.push(Mark { end, owner, corners: block.corners_in(key, bits) });
+            if marks.len() == marks.capacity() {
+                marks.reserve_exact(2 + marks.len() / 2);
+            }
+            marks.push(Mark { end, object, corners: extent.corners_in(key, bits) });
             self.levels[level].marks += 1;
         });
     }
 
-    /// Makes it, and those above it, if need be.
+    /// Finds a cell, or else makes it and any that are missing above it.
     fn cell(&mut self, level: usize, key: Key) -> &mut Cell<T> {
         if level + 1 < self.levels.len() && !self.levels[level].cells.contains_key(&key) {
             let (parent, bit) = key.parent();
@@ -186,16 +185,16 @@ impl<T: Copy> Cells<T> {
         self.levels[level].cells.entry(key).or_insert(Cell { marks: Vec::new(), children: 0 })
     }
 
-    /// Adds to `found` the owner of each mark that is within reach of a block, and ends after `start`.
-    /// It may add others, and any of them several times.
-    pub fn search(&self, block: &Block, start: Millis, found: &mut Vec<T>) {
-        let own_level = self.level_of(block);
-        let mut search = Search { cells: self, block: block.widened(self.reach), start, found };
+    /// Adds to `found` the object of each mark that is within reach of an extent, and ends after
+    /// `start`. It may add others, and any of them several times.
+    pub fn search(&self, extent: &Extent, start: Millis, found: &mut Vec<T>) {
+        let own_level = self.level_of(extent);
+        let mut search = Search { cells: self, extent: extent.widened(self.reach), start, found };
         for (place, level) in self.levels.iter().enumerate().skip(own_level) {
             if place == own_level {
-                search.block.clone().each_cell(level.bits, |key| search.descend(place, key));
+                search.extent.clone().each_cell(level.bits, |key| search.descend(place, key));
             } else if level.marks > 0 {
-                search.block.clone().each_cell(level.bits, |key| _ = search.scan(level, key));
+                search.extent.clone().each_cell(level.bits, |key| _ = search.scan(level, key));
             }
         }
     }
@@ -213,7 +212,9 @@ impl<T: Copy> Cells<T> {
                 cell.marks.shrink_to(2 * cell.marks.len());
                 level.marks -= old;
                 let is_empty = cell.marks.is_empty() && cell.children == 0;
-                emptied.extend(is_empty.then_some(key));
+                if is_empty {
+                    emptied.push(key);
+                }
                 !is_empty
             });
         }
@@ -222,8 +223,8 @@ impl<T: Copy> Cells<T> {
 
 struct Search<'a, T> {
     cells: &'a Cells<T>,
-    /// Widened by the reach.
-    block: Block,
+    /// What is searched for, widened by the reach.
+    extent: Extent,
     start: Millis,
     found: &'a mut Vec<T>,
 }
@@ -233,10 +234,10 @@ impl<T: Copy> Search<'_, T> {
     #[inline]
     fn scan(&mut self, level: &Level<T>, key: Key) -> u64 {
         let Some(cell) = level.cells.get(&key) else { return 0 };
-        let corners = self.block.corners_in(key, level.bits);
+        let corners = self.extent.corners_in(key, level.bits);
         for mark in cell.marks.iter().rev().take_while(|mark| mark.end > self.start) {
             if mark.corners.meets(&corners) {
-                self.found.push(mark.owner);
+                self.found.push(mark.object);
             }
         }
         cell.children
@@ -249,7 +250,7 @@ impl<T: Copy> Search<'_, T> {
         while children != 0 {
             let child = key.child(children.trailing_zeros());
             children &= children - 1;
-            if self.block.lies_in(child, levels[level - 1].bits) {
+            if self.extent.lies_in(child, levels[level - 1].bits) {
                 self.descend(level - 1, child);
             }
         }
@@ -268,7 +269,7 @@ mod tests {
         for (seed, reach) in [(1, 0.0), (2, 2000.0), (3, 500_000.0), (4, 4e11)] {
             let mut random = StdRng::seed_from_u64(seed);
             let mut cells = Cells::new(Millimetres(reach));
-            let mut blocks = Vec::<Block>::new();
+            let mut extents = Vec::<Extent>::new();
             for time in 0..1500 {
                 let mut point = |most: i32| {
                     let size = 10_f64.powi(random.random_range(2..most));
@@ -276,11 +277,11 @@ mod tests {
                     Vector::new(x, y, z)
                 };
                 let from = point(9);
-                let block = Block::around(from, from + point(12), Millimetres::ZERO);
+                let extent = Extent::around(from, from + point(12), Millimetres::ZERO);
                 let mut found = Vec::new();
-                cells.search(&block, Millis(time - 200), &mut found);
-                let near = block.widened(WholeMillimetres(reach as u64));
-                for (other, end) in blocks.iter().zip(0..).filter(|(_, end)| *end > time - 200) {
+                cells.search(&extent, Millis(time - 200), &mut found);
+                let near = extent.widened(WholeMillimetres(reach as u64));
+                for (other, end) in extents.iter().zip(0..).filter(|(_, end)| *end > time - 200) {
                     let meets =
                         |i: usize| near.low[i] <= other.high[i] && other.low[i] <= near.high[i];
                     if (0..3).all(meets) {
@@ -289,8 +290,8 @@ mod tests {
                     }
                 }
                 assert!(found.iter().all(|&end| end > time - 200));
-                cells.mark(&block, Millis(time), time);
-                blocks.push(block);
+                cells.mark(&extent, Millis(time), time);
+                extents.push(extent);
                 if time % 100 == 0 {
                     cells.forget_before(Millis(time - 200));
                 }

@@ -1,11 +1,18 @@
 //! The feed's own clock.
 //!
-//! The latest time in a feed is often a device's mistake, and to believe it would make all other
-//! fixes late. So the clock goes only as far as several ids bear out:
+//! The clock decides two things: a fix from more than the lateness before it is *late*, and all
+//! other fixes up to there can be joined. It never goes back, so its two ways to be wrong are not
+//! alike. A clock that is behind only delays events. One that is ahead makes good fixes late, for
+//! good.
 //!
-//! - A fix is *in step* unless it is a [`Rules::stride`] ahead of the clock, or its id's previous one
-//!   is still ahead. At such a fix, the clock goes to the middle time of the ids in the last few
-//!   fixes. Those are two in a quiet feed. In a busy one they are more, which takes it no longer.
+//! The latest time in a feed is often a device's mistake. So the clock goes only as far as several
+//! ids bear out. It goes by the *lower median* of their times, which is no later than some correct
+//! device's time as long as half of those ids are correct.
+//!
+//! - A fix is *in step* unless it is a [`Rules::stride`] ahead of the clock, or its id's previous
+//!   one is still ahead. At such a fix, the clock goes to the middle time of the ids in the last
+//!   few fixes, its *witnesses*. A quiet feed has two. A busy one has more, as it takes no longer
+//!   to bring them.
 //! - An id that is alone in the feed moves the clock by the time that passes between its fixes, which
 //!   is right even if the time that it shows is not. It may only be emptying a buffer, so it moves the
 //!   clock no more than the lateness until all others have been silent for the max gap.
@@ -18,12 +25,14 @@ use std::collections::VecDeque;
 
 use crate::units::Millis;
 
-/// The clock goes by one in so many of the fixes that a minute of the feed has, within these bounds.
+/// The number of witnesses is the fixes in a minute of the feed divided by this, within the two
+/// bounds below.
 const WITNESS_SHARE: usize = 8;
 const LEAST_WITNESSES: usize = 2;
 const MOST_WITNESSES: usize = 32;
 const MINUTE: Millis = Millis(60_000);
-/// A leap takes a run of twice the witnesses. This is the run that starts a clock in the far future.
+/// The run that starts the clock if no two ids have agreed on a likely time. Once it has started, a
+/// leap takes a run of twice the witnesses.
 const RUN_TO_START: usize = 16;
 /// The run for a leap from this machine's past into its future.
 const RUN_INTO_FUTURE: usize = 1024;
@@ -51,7 +60,7 @@ pub(super) struct Voice {
     pub time: Millis,
 }
 
-/// The fixes of one id since the last of any other, of which the first was in step.
+/// A series of fixes from one id, with none from any other between them. The first was in step.
 #[derive(Clone, Copy)]
 struct Solo {
     first: Voice,
@@ -60,22 +69,31 @@ struct Solo {
     clock: Millis,
 }
 
+/// The fixes that have come since the last one that was in step.
+#[derive(Default)]
+struct Run {
+    fixes: usize,
+    /// How many of the latest, in a row, were in this machine's future.
+    in_future: usize,
+    /// How many were more than a stride ahead.
+    far_ahead: u64,
+}
+
 pub(super) struct Clock {
     rules: Rules,
     /// `None` until the feed has shown it.
     time: Option<Millis>,
-    /// A fix from before this is late. It never goes back.
+    /// A fix from before this is late. It never goes back, nor is more than the lateness behind
+    /// `time`.
     settled: Millis,
     /// The latest fixes, newest first.
     voices: VecDeque<Voice>,
-    /// How many fixes came in the clock's minute, and in the one that it was in before.
-    in_minutes: [usize; 2],
+    /// How many fixes have come since the clock entered its present minute.
+    fixes_this_minute: usize,
+    /// How many came in the minute that it was in before.
+    fixes_last_minute: usize,
     solo: Option<Solo>,
-    /// How many fixes have come since the last one that was in step.
-    run: usize,
-    /// How many of the last of those were in the future, and how many of all were a stride ahead.
-    future_in_run: usize,
-    far_in_run: u64,
+    run: Run,
     /// The fixes that were more than a stride ahead, and that later ones did not bear out.
     pub refuted: u64,
 }
@@ -87,11 +105,10 @@ impl Clock {
             time: None,
             settled,
             voices: VecDeque::new(),
-            in_minutes: [0; 2],
+            fixes_this_minute: 0,
+            fixes_last_minute: 0,
             solo: None,
-            run: 0,
-            future_in_run: 0,
-            far_in_run: 0,
+            run: Run::default(),
             refuted: 0,
         };
         if let Some(time) = time {
@@ -114,20 +131,21 @@ impl Clock {
     }
 
     /// Whether a time is more than a stride ahead. Before the clock has started, all are.
-    pub fn is_far_behind(&self, time: Millis) -> bool {
+    pub fn is_far_ahead(&self, time: Millis) -> bool {
         self.time.is_none_or(|now| time - now > self.rules.stride())
     }
 
     /// Takes a fix that is not late. `previous` is the time of the last that came from its id, and
     /// `future` a time that has surely not come yet.
     pub fn hear(&mut self, voice: Voice, previous: Option<Millis>, future: Millis) {
+        debug_assert!(voice.time >= self.settled, "the clock hears no late fix");
         // A device that is stuck on one time says nothing of the present.
         if previous == Some(voice.time) {
             return;
         }
         self.voices.truncate(2 * MOST_WITNESSES - 1);
         self.voices.push_front(voice);
-        self.in_minutes[0] += 1;
+        self.fixes_this_minute += 1;
         let Some(now) = self.time else { return self.start(voice, future) };
 
         let goes_on = |solo: &Solo| {
@@ -137,7 +155,7 @@ impl Clock {
             return self.go_on_alone(solo, voice.time);
         }
         let was_ahead = previous.is_some_and(|previous| previous - now > self.rules.lateness);
-        if was_ahead || self.is_far_behind(voice.time) {
+        if was_ahead || self.is_far_ahead(voice.time) {
             return self.doubt(voice, future);
         }
         if voice.time > now
@@ -145,13 +163,13 @@ impl Clock {
         {
             self.go_to(middle.min(voice.time));
         }
-        self.refuted += self.far_in_run;
-        self.end_run(Some(voice));
+        self.refuted += self.run.far_ahead;
+        self.fall_in_step(voice);
     }
 
     fn witnesses(&self) -> usize {
-        let [this_minute, last_minute] = self.in_minutes;
-        (this_minute.max(last_minute) / WITNESS_SHARE).clamp(LEAST_WITNESSES, MOST_WITNESSES)
+        let fixes_a_minute = self.fixes_this_minute.max(self.fixes_last_minute);
+        (fixes_a_minute / WITNESS_SHARE).clamp(LEAST_WITNESSES, MOST_WITNESSES)
     }
 
     /// Two ids that agree start the clock.
@@ -162,12 +180,13 @@ impl Clock {
         match self.voices.iter().find(agrees) {
             Some(other) if voice.time < future + FAR_FUTURE => {
                 self.go_to(voice.time.min(other.time));
-                self.end_run(Some(voice));
+                self.fall_in_step(voice);
             }
             _ => self.doubt(voice, future),
         }
     }
 
+    /// Takes the next fix of an id that has the feed to itself.
     fn go_on_alone(&mut self, solo: Solo, time: Millis) {
         self.solo = Some(Solo { latest: time.max(solo.latest), ..solo });
         if self.voices.iter().take(self.witnesses()).all(|one| one.speaker == solo.first.speaker) {
@@ -180,23 +199,24 @@ impl Clock {
 
     /// Takes a fix that is not in step, and leaps if there are enough of those.
     fn doubt(&mut self, voice: Voice, future: Millis) {
-        self.run += 1;
-        self.future_in_run = if voice.time < future { 0 } else { self.future_in_run + 1 };
-        self.far_in_run += u64::from(self.time.is_some() && self.is_far_behind(voice.time));
+        self.run.fixes += 1;
+        self.run.in_future = if voice.time < future { 0 } else { self.run.in_future + 1 };
+        self.run.far_ahead += u64::from(self.time.is_some() && self.is_far_ahead(voice.time));
         let needed = if self.time.is_some() { 2 * self.witnesses() } else { RUN_TO_START };
-        let Some(middle) = (self.run >= needed).then(|| self.middle(needed, future)).flatten()
-        else {
+        if self.run.fixes < needed {
             return;
-        };
+        }
+        let Some(middle) = self.middle(needed, future) else { return };
         let enters_future = middle >= future && self.time.is_some_and(|now| now < future);
-        if !enters_future || self.future_in_run >= RUN_INTO_FUTURE {
+        if !enters_future || self.run.in_future >= RUN_INTO_FUTURE {
             self.go_to(middle);
-            self.end_run(None);
+            self.run = Run::default();
+            self.solo = None;
         }
     }
 
-    /// Of the last time of each id in so many of the latest fixes, the lower median, if there are
-    /// several ids. Times from `future` on count only if there are no others.
+    /// The lower median of the ids' last times in the latest `count` fixes, or `None` if those are
+    /// all from one id. Times from `future` on count only if there are no others.
     fn middle(&self, count: usize, future: Millis) -> Option<Millis> {
         let mut latest = Vec::<Voice>::with_capacity(count);
         for &voice in self.voices.iter().take(count) {
@@ -210,20 +230,21 @@ impl Clock {
         (latest.len() > 1).then(|| latest[(counted - 1) / 2].time)
     }
 
-    fn end_run(&mut self, in_step: Option<Voice>) {
-        self.run = 0;
-        self.future_in_run = 0;
-        self.far_in_run = 0;
-        let solo = |(first, clock): (Voice, Millis)| Solo { first, latest: first.time, clock };
-        self.solo = in_step.zip(self.time).map(solo);
+    /// Ends the run at a fix that is in step, which may be the first of a solo.
+    fn fall_in_step(&mut self, first: Voice) {
+        let clock = self.time.expect("no fix is in step before the clock has started");
+        self.run = Run::default();
+        self.solo = Some(Solo { first, latest: first.time, clock });
     }
 
+    /// Moves the clock on to a time, unless it is there already.
     fn go_to(&mut self, time: Millis) {
         if self.time.is_some_and(|now| now.div_euclid(MINUTE) < time.div_euclid(MINUTE)) {
-            self.in_minutes = [0, self.in_minutes[0]];
+            self.fixes_last_minute = std::mem::take(&mut self.fixes_this_minute);
         }
         self.time = self.time.max(Some(time));
         self.settle(time - self.rules.lateness);
+        debug_assert!(self.time.is_some_and(|now| self.settled >= now - self.rules.lateness));
     }
 }
 

@@ -6,6 +6,7 @@ use crate::edit::Addition;
 use crate::geometry::Fix;
 use crate::units::WholeMillimetres;
 
+/// One fix, with the places of its id and owner in [`Inbox::names`].
 struct Item {
     id: Range<usize>,
     /// Empty if there is none.
@@ -42,11 +43,11 @@ impl Inbox {
         self.items[first..].sort_by_key(|item| item.fix[0].time);
     }
 
-    /// Each has one fix.
+    /// One addition for each fix, in order.
     pub fn additions(&self) -> Vec<Addition<'_>> {
         let mut additions = Vec::with_capacity(self.items.len());
         for Item { id, owner, fix } in &self.items {
-            let owner = Some(&self.names[owner.clone()]).filter(|owner| !owner.is_empty());
+            let owner = if owner.is_empty() { None } else { Some(&self.names[owner.clone()]) };
             additions.push(Addition {
                 id: &self.names[id.clone()],
                 owner,

@@ -7,9 +7,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::cells::{Block, Cells};
-use super::objects::{Object, Objects, Track};
-use super::pairs::{Closeness, Pairs, Party, Sides};
+use super::cells::{Cells, Extent};
+use super::objects::{Object, Objects, Sighting, Track};
+use super::pairs::{Closeness, Pairs, Sides, Subject};
 use super::question::Question;
 use super::slab::Slot;
 use crate::geometry::{Knot, Segment, Simplifier, Span, Stretch, Tolerance, each_measured};
@@ -29,14 +29,14 @@ pub(super) struct Matcher {
     /// When the cells last forgot their old marks.
     swept: Millis,
     /// The fixes of the last max gap, in time order. An object goes when its last one leaves.
-    recent: VecDeque<(Millis, Slot<Object>)>,
+    recent: VecDeque<Sighting>,
     simplifier: Simplifier,
     /// `None` if an object is nowhere only in its gaps.
     judge: Option<Judge>,
     // These only save allocating.
-    parts: Vec<(Block, Millis)>,
+    parts: Vec<StepPart>,
     near: Vec<Slot<Object>>,
-    found: Vec<(Sides, Closeness)>,
+    found: Vec<Found>,
     fragments: Vec<Closeness>,
     own_presence: Vec<Stretch>,
     other_presence: Vec<Stretch>,
@@ -72,13 +72,13 @@ impl Matcher {
     pub fn take(&mut self, object: Slot<Object>, knot: Knot) {
         self.advance(knot.time);
         self.with_events_in_order(|matcher| {
-            let Some(Extended { party, from }) = matcher.extend(object, knot) else { return };
+            let Some(Extended { subject, from }) = matcher.extend(object, knot) else { return };
             if let Some(from) = from {
                 matcher.divide([from, knot]);
                 matcher.solve(object, [from, knot]);
                 matcher.mark(object, knot.time);
             }
-            matcher.pairs.review(party);
+            matcher.pairs.review(subject);
         });
     }
 
@@ -99,7 +99,7 @@ impl Matcher {
     pub fn advance(&mut self, time: Millis) {
         let max_gap = self.question.space.max_gap;
         loop {
-            let leaving = self.recent.front().map(|&(last, _)| last + max_gap + Millis(1));
+            let leaving = self.recent.front().map(|oldest| oldest.time + max_gap + Millis(1));
             let next = leaving.into_iter().chain(self.pairs.next_alarm()).min();
             let Some(next) = next.filter(|&next| next <= time) else { break };
             self.pairs.now = self.pairs.now.max(next);
@@ -114,29 +114,31 @@ impl Matcher {
         }
     }
 
-    /// The numbers of objects and pairs depend on when commits were made, so their order must not show.
+    /// Does some work, and sorts the events that it gives by their names. They would otherwise come
+    /// in the order of slots, which depends on when commits were made.
     #[inline]
     pub fn with_events_in_order(&mut self, work: impl FnOnce(&mut Self)) {
         let first = self.pairs.events.len();
         work(self);
         self.pairs.events[first..].sort_by(|one, other| {
-            let [one, other] = [one, other].map(|event| &event.episode.pair);
+            let one = &one.episode.pair;
+            let other = &other.episode.pair;
             (one.a(), one.b()).cmp(&(other.a(), other.b()))
         });
     }
 
     fn drop_oldest(&mut self) {
-        let Some((time, object)) = self.recent.pop_front() else { return };
-        if self.objects.ending_at(object, time).is_some() {
-            self.end_track(object);
-            self.objects.tidy(object);
+        let Some(oldest) = self.recent.pop_front() else { return };
+        if self.objects.ending_at(oldest).is_some() {
+            self.end_track(oldest.object);
+            self.objects.tidy(oldest.object);
         }
     }
 
     fn end_track(&mut self, object: Slot<Object>) {
-        if let Some(Track { party, .. }) = self.objects.all[object].track.take() {
-            self.pairs.moved(party, None, &self.objects);
-            self.pairs.review(party);
+        if let Some(Track { subject, .. }) = self.objects.all[object].track.take() {
+            self.pairs.moved(subject, None, &self.objects);
+            self.pairs.review(subject);
         }
     }
 
@@ -153,7 +155,7 @@ impl Matcher {
             // With a new owner it begins anew, as its past belongs to other pairs.
             let is_listed = || question.lists(&object.id, &object.owner);
             if question.needs_owners()
-                && (self.pairs.name(track.party) != &**name || track.is_listed != is_listed())
+                && (self.pairs.name(track.subject) != &**name || track.is_listed != is_listed())
             {
                 self.end_track(slot);
             }
@@ -161,38 +163,42 @@ impl Matcher {
         let question = &*self.question;
         let Object { id, owner, track, .. } = &mut self.objects.all[slot];
         let from = track.as_ref().map(Track::last);
-        let party = match track {
+        let subject = match track {
             Some(track) => {
                 track.push(knot, question.space.max_gap);
-                track.party
+                track.subject
             }
             None => {
-                let party = self.pairs.party(if question.join.by_owner { owner } else { id });
-                track.insert(Track::new(party, question.lists(id, owner), knot)).party
+                let subject = self.pairs.subject(if question.join.by_owner { owner } else { id });
+                track.insert(Track::new(subject, question.lists(id, owner), knot)).subject
             }
         };
-        self.recent.push_back((knot.time, slot));
-        self.pairs.moved(party, Some((knot.time, slot)), &self.objects);
-        Some(Extended { party, from })
+        let sighting = Sighting { time: knot.time, object: slot };
+        self.recent.push_back(sighting);
+        self.pairs.moved(subject, Some(sighting), &self.objects);
+        Some(Extended { subject, from })
     }
 
-    /// Sets `parts` to blocks that hold a step, each with when the object enters it.
+    /// Sets `parts` to those of a step. Only one that follows a long arc has several.
     #[inline]
     fn divide(&mut self, [from, to]: [Knot; 2]) {
         self.parts.clear();
         let sag = self.question.space.sag(from, to);
         if sag <= ARC_TOLERANCE {
-            return self.parts.push((Block::around(from.at, to.at, sag), from.time));
+            let extent = Extent::around(from.at, to.at, sag);
+            self.parts.push(StepPart { extent, start: from.time });
+            return;
         }
         self.simplifier.simplify(&[from, to], &mut |Segment { from, to, radius }| {
-            self.parts.push((Block::around(from.at, to.at, radius), from.time));
+            let extent = Extent::around(from.at, to.at, radius);
+            self.parts.push(StepPart { extent, start: from.time });
         });
     }
 
     #[inline]
     fn mark(&mut self, object: Slot<Object>, end: Millis) {
-        for (block, _) in &self.parts {
-            self.cells.mark(block, end, object);
+        for StepPart { extent, .. } in &self.parts {
+            self.cells.mark(extent, end, object);
         }
     }
 
@@ -209,8 +215,8 @@ impl Matcher {
             }
         }
         self.near.clear();
-        for (block, start) in &self.parts {
-            self.cells.search(block, window.start.max(*start), &mut self.near);
+        for StepPart { extent, start } in &self.parts {
+            self.cells.search(extent, window.start.max(*start), &mut self.near);
         }
         self.near.sort_unstable();
         self.near.dedup();
@@ -218,7 +224,7 @@ impl Matcher {
         let track_of = |slot| self.objects.all.get(slot)?.track.as_ref();
         let own = track_of(object).expect("it has just been extended");
         for other in self.near.iter().filter_map(|&slot| track_of(slot)) {
-            if other.party == own.party || !(own.is_listed || other.is_listed) {
+            if other.subject == own.subject || !(own.is_listed || other.is_listed) {
                 continue;
             }
             let paths = [&step[..], other.since(window.start)];
@@ -226,10 +232,12 @@ impl Matcher {
                 each_measured(question.space, paths, question.reach, window, present, |measured| {
                     let fragment = Closeness::of(&measured);
                     if question.is_directed() && other.is_listed {
-                        self.found.push(([other.party, own.party], fragment.clone()));
+                        let sides = [other.subject, own.subject];
+                        self.found.push(Found { sides, fragment: fragment.clone() });
                     }
                     if own.is_listed {
-                        self.found.push((self.pairs.in_order([own.party, other.party]), fragment));
+                        let sides = self.pairs.in_order([own.subject, other.subject]);
+                        self.found.push(Found { sides, fragment });
                     }
                 });
             };
@@ -243,15 +251,21 @@ impl Matcher {
                 solve_during(Some(both));
             });
         }
+        self.hand_over_found();
+    }
 
-        // Otherwise each pair's are together already.
-        if question.join.by_owner || question.is_directed() {
-            self.found.sort_by_key(|(sides, _)| *sides);
+    /// Empties `found` into the pairs, giving each pair all its fragments at once.
+    #[inline]
+    fn hand_over_found(&mut self) {
+        // In other questions each pair is of one other object, so its fragments are together
+        // already.
+        if self.question.join.by_owner || self.question.is_directed() {
+            self.found.sort_by_key(|found| found.sides);
         }
         let mut found = self.found.drain(..).peekable();
-        while let Some((sides, fragment)) = found.next() {
+        while let Some(Found { sides, fragment }) = found.next() {
             self.fragments.push(fragment);
-            if found.peek().is_none_or(|next| next.0 != sides) {
+            if found.peek().is_none_or(|next| next.sides != sides) {
                 self.pairs.add(sides, &mut self.fragments);
             }
         }
@@ -260,7 +274,19 @@ impl Matcher {
 
 /// A track that has a new last knot.
 struct Extended {
-    party: Slot<Party>,
+    subject: Slot<Subject>,
     /// The knot before, unless this is its first.
     from: Option<Knot>,
+}
+
+/// A box that holds a part of a step, and when the object enters it.
+struct StepPart {
+    extent: Extent,
+    start: Millis,
+}
+
+/// A fragment that has been solved, and the pair that it is of.
+struct Found {
+    sides: Sides,
+    fragment: Closeness,
 }

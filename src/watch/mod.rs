@@ -86,8 +86,15 @@ impl Database {
     /// A database remembers one watch. If that had the same question, this one goes on from there.
     /// Otherwise it begins where the feed does, with the episodes that the stored fixes have open then.
     ///
-    /// It waits and fails as [`write`](Self::write) does, and is [`Error::Invalid`] if the join has
-    /// query trajectories, a lag, a top or a window of time.
+    /// It waits for an open transaction as [`write`](Self::write) does. [`Watch`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Invalid`] if an option or a value of the join is out of range, if the join has
+    ///   query trajectories, a lag, a top or a window of time, or if the database is a private
+    ///   server.
+    /// - Any error of [`write`](Self::write), or of committing.
+    /// - [`Error::Damaged`] if the earlier watch's episodes, or their fixes, cannot be read.
     pub fn watch(&self, join: &Join, options: WatchOptions) -> Result<Watch> {
         options.validate()?;
         let catalog = self.read()?.catalog;
@@ -100,7 +107,11 @@ impl Database {
 
 impl Watch {
     /// Adds the feed's next fix to the next [`commit`](Self::commit). An owner that is given replaces
-    /// the stored one. After [`Error::Invalid`], which is its only error, the watch can go on.
+    /// the stored one. The fix is only kept in memory until then, so this never waits.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if the id, the owner or the fix is out of range. The watch can go on.
     pub fn insert(&mut self, id: &str, owner: Option<&str>, fix: Fix) -> Result<()> {
         let addition = Addition { id, owner, fixes: &[fix], blur: WholeMillimetres::ZERO };
         addition.validate(self.coordinates)?;
@@ -108,20 +119,34 @@ impl Watch {
         Ok(())
     }
 
-    /// Adds all the fixes of some trajectories, in time order, or after [`Error::Invalid`] none.
+    /// Adds all the fixes of some trajectories, in time order, as [`insert`](Self::insert) does.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if any id, owner or fix is out of range. None is added then, and the
+    /// watch can go on.
     pub fn insert_all(&mut self, trajectories: &[Trajectory]) -> Result<()> {
         let additions = trajectories.iter().map(Addition::from);
-        additions.clone().try_for_each(|addition| addition.validate(self.coordinates))?;
+        for addition in additions.clone() {
+            addition.validate(self.coordinates)?;
+        }
         let first = self.inbox.len();
-        additions.for_each(|addition| self.inbox.push(&addition));
+        for addition in additions {
+            self.inbox.push(&addition);
+        }
         self.inbox.sort_from(first);
         Ok(())
     }
 
     /// Makes the inserted fixes visible and durable, and then returns the events that are due.
     ///
-    /// It waits for another transaction as [`Database::write`] does, and can be tried again after
-    /// [`Error::Locked`]. After any other error the watch can only be dropped, and begun anew.
+    /// It waits for an open transaction as [`Database::write`] does, and then for the disk.
+    ///
+    /// # Errors
+    ///
+    /// After [`Error::Locked`] the inserted fixes are kept, and it can be tried again. After any
+    /// other error, such as [`Error::Io`] or [`Error::Damaged`], drop the watch and begin another.
+    /// One that has failed part-way gives [`Error::TransactionFailed`] from then on.
     #[must_use = "the events come only once"]
     pub fn commit(&mut self) -> Result<Vec<Event>> {
         self.after_storing(Session::commit_and_join)
@@ -129,6 +154,25 @@ impl Watch {
 
     /// Does what [`commit`](Self::commit) does, and also ends every episode, as if the feed had ended
     /// for good. Later fixes begin new episodes.
+    ///
+    /// # Errors
+    ///
+    /// It waits and fails as [`commit`](Self::commit) does.
+    ///
+    /// ```
+    /// # use stsdb::*;
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = Database::create(folder.path().join("ships.db"), Options::planar())?;
+    /// let mut watch = db.watch(&Join::within(500.0), WatchOptions::new())?;
+    /// for second in [0, 60] {
+    ///     let time = Timestamp::from_seconds(second);
+    ///     watch.insert("trawler", None, Fix::new(time, 0.0, 0.0))?;
+    ///     watch.insert("reefer", None, Fix::new(time, 80.0, 0.0))?;
+    /// }
+    /// let kinds: Vec<_> = watch.finish()?.iter().map(|event| event.kind).collect();
+    /// assert_eq!(kinds, [EventKind::Begin, EventKind::End]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[must_use = "the events come only once"]
     pub fn finish(&mut self) -> Result<Vec<Event>> {
         self.after_storing(Session::finish)
@@ -136,20 +180,28 @@ impl Watch {
 
     /// Commits, and saves the open episodes for the next watch, which then repeats no event. Any
     /// events that the last fixes bring about are left to that one.
+    ///
+    /// # Errors
+    ///
+    /// It waits and fails as [`commit`](Self::commit) does, but cannot be tried again. To be able
+    /// to retry after [`Error::Locked`] without losing the inserted fixes, commit them first.
     pub fn close(mut self) -> Result<()> {
         self.after_storing(Session::close)
     }
 
     /// How far the feed has come, as of the last commit. It starts once two ids have agreed on it.
+    /// This never waits.
     pub fn clock(&self) -> Option<Timestamp> {
         self.session.clock.time().map(Millis::to_timestamp)
     }
 
-    /// What has become of the fixes that were committed since this watch was opened.
+    /// What has become of the fixes that were committed since this watch was opened. This never
+    /// waits.
     pub fn counts(&self) -> Watched {
         self.session.counts
     }
 
+    /// Stores the inbox in a new transaction, and hands that to `work`, which must commit it.
     fn after_storing<T>(
         &mut self,
         work: impl FnOnce(&mut Session, WriteTransaction) -> Result<T>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::pairs::Party;
+use super::pairs::Subject;
 use super::slab::{Slab, Slot};
 use crate::geometry::Knot;
 use crate::units::Millis;
@@ -21,18 +21,25 @@ pub(super) struct Object {
     pub track: Option<Track>,
 }
 
+/// Which object had a fix, and when. It is stale once that object has a later one, or has gone.
+#[derive(Clone, Copy)]
+pub(super) struct Sighting {
+    pub time: Millis,
+    pub object: Slot<Object>,
+}
+
 /// The latest part of an object's path.
 pub(super) struct Track {
-    pub party: Slot<Party>,
+    pub subject: Slot<Subject>,
     /// Whether it can be the first of a pair.
     pub is_listed: bool,
-    /// At least one, and all that a step which is yet to come can overlap.
+    /// Never empty. It reaches back at least as far as any step that is yet to come can begin.
     knots: Vec<Knot>,
 }
 
 impl Track {
-    pub fn new(party: Slot<Party>, is_listed: bool, first: Knot) -> Self {
-        Self { party, is_listed, knots: vec![first] }
+    pub fn new(subject: Slot<Subject>, is_listed: bool, first: Knot) -> Self {
+        Self { subject, is_listed, knots: vec![first] }
     }
 
     #[inline]
@@ -46,6 +53,7 @@ impl Track {
         &self.knots[self.knots.iter().rposition(|knot| knot.time <= time).unwrap_or(0)..]
     }
 
+    /// Adds the end of a step. Old knots are dropped only when there is no room for it.
     pub fn push(&mut self, knot: Knot, max_gap: Millis) {
         debug_assert!((Millis(1)..=max_gap).contains(&(knot.time - self.last().time)));
         if self.knots.len() == self.knots.capacity() {
@@ -86,9 +94,9 @@ impl Objects {
         }
     }
 
-    /// An object's track, if that still ends at `time`.
+    /// The track that a sighting is of, unless the sighting is stale.
     #[inline]
-    pub fn ending_at(&self, slot: Slot<Object>, time: Millis) -> Option<&Track> {
-        self.all.get(slot)?.track.as_ref().filter(|track| track.last().time == time)
+    pub fn ending_at(&self, Sighting { time, object }: Sighting) -> Option<&Track> {
+        self.all.get(object)?.track.as_ref().filter(|track| track.last().time == time)
     }
 }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use crate::error::{Error, Result};
 
 /// The settings of a [`Watch`](crate::Watch) that are no part of its question. They may differ from
-/// one run to the next.
+/// one run to the next. Setting one cannot fail: [`Database::watch`](crate::Database::watch)
+/// refuses any that is out of range.
 ///
 /// ```
 /// # use std::time::Duration;

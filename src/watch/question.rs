@@ -15,7 +15,7 @@ struct List {
 }
 
 pub(super) struct Question {
-    /// With [`continuous`](Join::continuous) set.
+    /// The caller's join, with [`continuous`](Join::continuous) set.
     pub join: Join,
     pub space: Space,
     /// The distance, straight through space.
@@ -65,7 +65,8 @@ impl Question {
         self.list.as_ref().is_none_or(|list| list.ids.contains(id) || list.owners.contains(owner))
     }
 
-    /// The same for two questions just when their events are. It is stored, so it must never change.
+    /// A hash of all that bears on the events, by which a later watch knows its question again. It
+    /// is stored, so what goes into it must never change.
     pub fn digest(&self) -> NonZero<u64> {
         let Join { distance, duration, merge_gap, slower_than, faster_than, by_owner, .. } =
             self.join;

@@ -62,7 +62,7 @@ impl Eq for Waiting {}
 struct Unread {
     from: Millis,
     id: Box<str>,
-    /// The time of the last.
+    /// The time of the last of those fixes.
     until: Millis,
 }
 
@@ -78,8 +78,14 @@ pub(super) struct Queue {
 
 impl Queue {
     pub fn new(space: Space, needs_owners: bool) -> Self {
-        let (waiting, unread) = Default::default();
-        Self { space, needs_owners, waiting, unread, count: 0, thin_above: LEAST_TO_THIN }
+        Self {
+            space,
+            needs_owners,
+            waiting: BinaryHeap::new(),
+            unread: BinaryHeap::new(),
+            count: 0,
+            thin_above: LEAST_TO_THIN,
+        }
     }
 
     pub fn push(
@@ -121,7 +127,7 @@ impl Queue {
                 }
             })
         };
-        snapshot.metered_as_stored(Access::Random, list).map(drop)
+        snapshot.with_stored_pages(Access::Random, list)
     }
 
     /// Hands the matcher all fixes up to a time, and returns how many there were.
@@ -136,14 +142,16 @@ impl Queue {
         }
         let release_all = |pages: &Pages| {
             let mut count = 0;
-            while let Some(Reverse(next)) = self.unread.peek().filter(|next| next.0.from <= until) {
+            while let Some(Reverse(next)) = self.unread.peek()
+                && next.from <= until
+            {
                 count += self.release_waiting(next.from - Millis(1), matcher);
                 pages.meter.progress.go_on()?;
                 self.read_next(pages, &mut matcher.objects)?;
             }
             Ok(count + self.release_waiting(until, matcher))
         };
-        Ok(database.read()?.metered_as_stored(Access::Random, release_all)?.0)
+        database.read()?.with_stored_pages(Access::Random, release_all)
     }
 
     fn release_waiting(&mut self, until: Millis, matcher: &mut Matcher) -> u64 {
@@ -158,6 +166,7 @@ impl Queue {
         count
     }
 
+    /// Reads back a few fixes of the trajectory whose unread ones begin first.
     fn read_next(&mut self, pages: &Pages, objects: &mut Objects) -> Result<()> {
         let Some(Reverse(unread)) = self.unread.pop() else { return Ok(()) };
         // Another transaction may have deleted it.

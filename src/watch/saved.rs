@@ -10,7 +10,7 @@
 use std::sync::Arc;
 
 use super::matcher::Matcher;
-use super::pairs::{Closeness, Progress};
+use super::pairs::{Closeness, PairState};
 use super::question::Question;
 use crate::error::Result;
 use crate::geometry::{Approach, Femtometres, Knot, MeanSpeed, Span, Stretch, Vector};
@@ -22,18 +22,33 @@ use crate::tracks::{Blocks, Directory};
 use crate::units::{Millis, Nanos, ShortNanos, WholeMillimetres};
 use crate::write::WATCH_NOTES;
 
+/// A cell also holds its key, which has five bytes.
 const PART_BYTES: usize = MAX_CELL_BYTES - 5;
+// The flags of a saved pair.
 const OPEN: u8 = 1;
 const BEGUN: u8 = 2;
 const MALFORMED: Damage = "the open episodes of a watch are malformed";
 
 pub(super) struct Saved {
-    /// The objects that may yet make a step, each with the time of its last fix that was joined.
-    objects: Vec<(Box<str>, Millis)>,
-    pairs: Vec<([Arc<str>; 2], Progress)>,
+    objects: Vec<SavedObject>,
+    pairs: Vec<SavedPair>,
 }
 
+/// An object that may yet make a step.
+struct SavedObject {
+    id: Box<str>,
+    /// The time of its last fix that was joined.
+    last: Millis,
+}
+
+struct SavedPair {
+    names: [Arc<str>; 2],
+    state: PairState,
+}
+
+/// The notes that save a matcher's state.
 pub(super) fn notes(matcher: &Matcher) -> Changes {
+    // The length goes first, and is filled in last.
     let mut bytes = vec![0; size_of::<u64>()];
     let objects = matcher.objects.all.values();
     let lasts: Vec<_> =
@@ -44,7 +59,7 @@ pub(super) fn notes(matcher: &Matcher) -> Changes {
         put_signed(&mut bytes, time.0);
     }
     put_varint(&mut bytes, matcher.pairs.len() as u64);
-    for (names, Progress { open, has_begun, waiting }) in matcher.pairs.iter() {
+    for (names, PairState { open, has_begun, waiting }) in matcher.pairs.iter() {
         for name in names {
             put_sized(&mut bytes, name.as_bytes());
         }
@@ -81,18 +96,21 @@ fn put_closeness(bytes: &mut Vec<u8>, closeness: &Closeness) {
     bytes.extend([x, y, z].map(f64::to_le_bytes).as_flattened());
 }
 
-fn time(millis: Millis) -> Result<Millis, Damage> {
+fn valid_time(millis: Millis) -> Result<Millis, Damage> {
     if millis.is_valid_time() { Ok(millis) } else { Err(MALFORMED) }
 }
 
-fn closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
-    let millisecond = time(Millis(bytes.signed()?))?;
+fn parse_closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
+    let millisecond = valid_time(Millis(bytes.signed()?))?;
     let after = bytes.varint()?;
     let mut wide =
         || Ok::<_, Damage>(u128::from(bytes.varint()?) | u128::from(bytes.varint()?) << 64);
-    let [length, close_nanos, speed_nanos, travelled] = [wide()?, wide()?, wide()?, wide()?];
+    let length = wide()?;
+    let close_nanos = wide()?;
+    let speed_nanos = wide()?;
+    let travelled = wide()?;
     let distance = WholeMillimetres(bytes.varint()?);
-    let closest_time = time(millisecond.saturating_add(Millis(bytes.signed()?)))?;
+    let closest_time = valid_time(millisecond.saturating_add(Millis(bytes.signed()?)))?;
     let [x, y, z]: [f64; 3] = bytemuck::pod_read_unaligned(bytes.bytes(size_of::<[f64; 3]>())?);
     // These bounds are far above any real sum, and keep later ones from overflowing.
     let is_sound = after < ShortNanos::A_MILLISECOND.0 as u64
@@ -105,7 +123,7 @@ fn closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
     }
     let start = millisecond.to_nanos() + Nanos(after.into());
     let stretch = Stretch { start, end: start + Nanos(length as i128) };
-    time(stretch.end.floor_millis())?;
+    valid_time(stretch.end.floor_millis())?;
     let midpoint = Knot { time: closest_time, at: Vector::new(x, y, z) };
     Ok(Closeness {
         pair: (),
@@ -117,7 +135,7 @@ fn closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
 }
 
 impl Saved {
-    /// There is none if a delete has dropped it, or a salvage has lost a part.
+    /// Gives `None` if nothing was saved, a delete has dropped it, or a salvage has lost a part.
     pub fn read(pages: &Pages) -> Result<Option<Self>> {
         let mut bytes = Vec::new();
         let mut first_page = None;
@@ -126,20 +144,20 @@ impl Saved {
             bytes.extend_from_slice(cell.value);
             Ok(())
         })?;
-        match (first_page, bytes.split_first_chunk()) {
-            (Some(page), Some((&length, rest)))
-                if u64::from_le_bytes(length) == bytes.len() as u64 =>
-            {
-                Self::parse(Unpacker(rest)).map(Some).map_err(|cause| pages.damaged(page, cause))
-            }
-            _ => Ok(None),
+        let Some(page) = first_page else { return Ok(None) };
+        let Some((&length, rest)) = bytes.split_first_chunk() else { return Ok(None) };
+        if u64::from_le_bytes(length) != bytes.len() as u64 {
+            return Ok(None);
         }
+        Self::parse(Unpacker(rest)).map(Some).map_err(|cause| pages.damaged(page, cause))
     }
 
     fn parse(mut bytes: Unpacker) -> Result<Self, Damage> {
         let mut saved = Self { objects: Vec::new(), pairs: Vec::new() };
         for _ in 0..bytes.varint()? {
-            saved.objects.push((name(bytes.sized()?)?.into(), time(Millis(bytes.signed()?))?));
+            let id = name(bytes.sized()?)?.into();
+            let last = valid_time(Millis(bytes.signed()?))?;
+            saved.objects.push(SavedObject { id, last });
         }
         for _ in 0..bytes.varint()? {
             let names = [name(bytes.sized()?)?, name(bytes.sized()?)?];
@@ -148,12 +166,14 @@ impl Saved {
             if names[0] == names[1] || ![0, OPEN, OPEN | BEGUN].contains(&flags) {
                 return Err(MALFORMED);
             }
-            let open = (flags & OPEN != 0).then(|| closeness(&mut bytes)).transpose()?;
-            let waiting = (0..count).map(|_| closeness(&mut bytes)).collect::<Result<_, _>>()?;
-            let progress = Progress { open, has_begun: flags & BEGUN != 0, waiting };
-            saved.pairs.push((names.map(Arc::from), progress));
+            let open = if flags & OPEN != 0 { Some(parse_closeness(&mut bytes)?) } else { None };
+            let waiting =
+                (0..count).map(|_| parse_closeness(&mut bytes)).collect::<Result<_, _>>()?;
+            let state = PairState { open, has_begun: flags & BEGUN != 0, waiting };
+            saved.pairs.push(SavedPair { names: names.map(Arc::from), state });
         }
-        bytes.finish().map(|()| saved)
+        bytes.finish()?;
+        Ok(saved)
     }
 
     /// Gives a new matcher the state that one had at `time`. The paths are read from the database.
@@ -168,7 +188,7 @@ impl Saved {
         let mut directory = Directory::new(pages);
         let mut blocks = Blocks::new(pages, space.coordinates);
         let mut path = Vec::new();
-        for (id, last) in &self.objects {
+        for SavedObject { id, last } in &self.objects {
             let span = Span { start: time - space.max_gap, end: time.min(*last) };
             let Some(record) = directory.find(id)? else { continue };
             let mut fixes = blocks.fixes(&record, span)?;
@@ -184,15 +204,15 @@ impl Saved {
         for (fix, object) in path {
             matcher.recall(object, space.knot(fix));
         }
-        for (names, progress) in self.pairs {
-            matcher.pairs.restore(&names, progress);
+        for SavedPair { names, state } in self.pairs {
+            matcher.pairs.restore(&names, state);
         }
         matcher.advance(time);
         Ok(())
     }
 }
 
-/// Whether the saved episodes, if there are any, can be read.
+/// Fails if there are saved episodes that cannot be read.
 pub(crate) fn check(pages: &Pages) -> Result<()> {
     Saved::read(pages).map(drop)
 }

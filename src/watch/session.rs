@@ -15,11 +15,13 @@ use foldhash::fast::FixedState;
 use super::clock::{Clock, Rules, Voice};
 use super::event::{Event, Watched};
 use super::matcher::Matcher;
+use super::objects::Object;
 use super::options::WatchOptions;
-use super::pairs::Progress;
+use super::pairs::PairState;
 use super::question::Question;
 use super::queue::{Origin, Queue};
 use super::saved::{self, Saved};
+use super::slab::Slot;
 use crate::catalog::WatchMark;
 use crate::database::Database;
 use crate::edit::Addition;
@@ -31,8 +33,9 @@ use crate::storage::disk::Access;
 use crate::units::Millis;
 use crate::write::WriteTransaction;
 
-/// Saving costs about as much for each object or pair as joining a fix, so it waits for this many
-/// fixes for each, and some more. They are what the next run joins again after a crash.
+/// Saving one object or pair costs about as much as joining one fix. So a save waits until this
+/// many fixes have been joined for each, and a few more. After a crash, the next run joins those
+/// again.
 const FIXES_FOR_EACH_SAVED: u64 = 16;
 const LEAST_FIXES_BETWEEN_SAVES: u64 = 256;
 /// With so many fixes waiting, joining is worth doing beside the commit.
@@ -54,7 +57,7 @@ pub(super) struct Session {
     /// until the feed has shown where the watch begins.
     delivered: Option<Millis>,
     joined_since_save: u64,
-    /// The time of the last delete of old fixes.
+    /// The last delete of old fixes took all from before this time.
     retained_from: Millis,
     pub counts: Watched,
 }
@@ -111,12 +114,16 @@ impl Session {
         self.delivered = Some(time);
         let restore = |pages: &Pages| {
             let Some(saved) = Saved::read(pages)? else { return Ok(false) };
-            saved.restore(pages, &self.question, time, &mut self.matcher).map(|()| true)
+            saved.restore(pages, &self.question, time, &mut self.matcher)?;
+            Ok(true)
         };
-        if snapshot.metered_as_stored(Access::Random, restore)?.0 {
+        let was_saved = snapshot.with_stored_pages(Access::Random, restore)?;
+        if was_saved {
             return self.queue.read_back(&snapshot, time);
         }
-        // Each step that begins before this has ended by `time`, so no fix that is to come bears on it.
+        // With nothing saved, a join finds the open episodes as of a `cut`, and the rest is
+        // replayed. Each step that begins before this has ended by `time`, so no fix that is to
+        // come bears on it.
         let cut = time - self.rules.max_gap - Millis(1);
         let ongoing = snapshot.ongoing(&self.question.join, cut)?;
         self.matcher.counts_from = cut;
@@ -124,7 +131,7 @@ impl Session {
             for (names, episode) in ongoing {
                 matcher
                     .pairs
-                    .restore(&names, Progress { open: Some(episode), ..Progress::default() });
+                    .restore(&names, PairState { open: Some(episode), ..PairState::default() });
             }
         });
         self.queue.read_back(&snapshot, cut - self.rules.max_gap)
@@ -160,6 +167,7 @@ impl Session {
         Ok(tx)
     }
 
+    /// Stores fixes, queues those that are new and not late, and lets the clock hear them.
     fn add(&mut self, tx: &mut WriteTransaction, additions: &[Addition]) -> Result<()> {
         let future = machine_time() + MOST_AHEAD;
         let are_new = tx.add_each(additions)?;
@@ -172,18 +180,19 @@ impl Session {
             if is_late {
                 continue;
             }
-            let objects = &mut self.matcher.objects;
-            let mut found = objects.find(addition.id);
-            let owner = addition.owner.filter(|_| self.question.needs_owners());
+            let mut found = self.matcher.objects.find(addition.id);
             if found.is_none() && is_new {
-                let stored = self.question.needs_owners().then(|| tx.owner(addition.id));
-                found = Some(objects.add(addition.id, stored.transpose()?.flatten().as_deref()));
+                found = Some(self.add_object(tx, addition.id)?);
             }
             let mut previous = None;
             if let Some(slot) = found {
+                let objects = &mut self.matcher.objects;
                 let object = &mut objects.all[slot];
                 previous = object.heard.replace(fix.time);
-                if let Some(owner) = owner.filter(|&owner| owner != &*object.owner) {
+                if let Some(owner) = addition.owner
+                    && self.question.needs_owners()
+                    && owner != &*object.owner
+                {
                     object.owner = owner.into();
                 }
                 if is_new {
@@ -198,6 +207,13 @@ impl Session {
         Ok(())
     }
 
+    /// Takes a trajectory in hand, with its stored owner if the question has a use for that.
+    fn add_object(&mut self, tx: &mut WriteTransaction, id: &str) -> Result<Slot<Object>> {
+        let owner = if self.question.needs_owners() { tx.owner(id)? } else { None };
+        Ok(self.matcher.objects.add(id, owner.as_deref()))
+    }
+
+    /// Notes in the catalog what this watch asks and how far it has come.
     fn mark(&self, tx: &mut WriteTransaction) {
         if let Some(delivered) = self.delivered {
             tx.catalog.watch = WatchMark::new(self.question.digest(), self.clock.time(), delivered);
@@ -223,6 +239,7 @@ impl Session {
         committed.and(events)
     }
 
+    /// Joins the fixes that the clock has passed, and returns the events.
     fn join(&mut self) -> Result<Vec<Event>> {
         if self.delivered.is_some() {
             let settled = self.clock.settled();
@@ -230,7 +247,7 @@ impl Session {
                 self.queue.release(settled, &self.database, &mut self.matcher)?;
             self.matcher.advance(settled);
         }
-        let is_far = |time| self.clock.is_far_behind(time);
+        let is_far = |time| self.clock.is_far_ahead(time);
         self.queue.thin(&mut self.matcher.objects, is_far, self.rules.stride() * 2);
         Ok(std::mem::take(&mut self.matcher.pairs.events))
     }
@@ -249,7 +266,7 @@ impl Session {
 
         // What comes next must not count time that these events have counted.
         let ends = events.iter().map(|event| event.episode.end.to_millis());
-        let last_end = ends.filter(|&end| !self.clock.is_far_behind(end)).max();
+        let last_end = ends.filter(|&end| !self.clock.is_far_ahead(end)).max();
         if let Some(time) = last_end.max(self.clock.time()) {
             self.clock.settle(time);
         }
@@ -270,7 +287,8 @@ impl Session {
         pairs.events.is_empty() && self.delivered.is_some_and(|delivered| pairs.now >= delivered)
     }
 
-    /// It takes effect when the transaction commits.
+    /// Saves the open episodes, if that can be done now. It takes effect when the transaction
+    /// commits.
     fn save(&mut self, tx: &mut WriteTransaction) -> Result<()> {
         if self.can_save() {
             tx.drop_watch_notes()?;
@@ -281,10 +299,11 @@ impl Session {
         Ok(())
     }
 
+    /// Deletes the fixes that are not to be retained, once enough have gathered. A delete drops the
+    /// saved episodes, so it waits until they can be saved again in the same transaction.
     fn drop_old_fixes(&mut self, tx: &mut WriteTransaction) -> Result<()> {
-        let (Some(age), Some(clock)) = (self.retain, self.clock.time()) else {
-            return Ok(());
-        };
+        let Some(age) = self.retain else { return Ok(()) };
+        let Some(clock) = self.clock.time() else { return Ok(()) };
         if !self.can_save() {
             return Ok(());
         }

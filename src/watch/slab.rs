@@ -55,7 +55,7 @@ impl<T> Slab<T> {
         self.values.remove(slot.0 as usize)
     }
 
-    /// Nothing if it is free, and another value if it has been used again.
+    /// Gives `None` for a slot that is free, and its new value for one that has been used again.
     pub fn get(&self, slot: Slot<T>) -> Option<&T> {
         self.values.get(slot.0 as usize)
     }
