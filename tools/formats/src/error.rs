@@ -2,7 +2,8 @@
 
 use std::{fmt, io};
 
-use crate::text::{FRAME, located, terminal_safe};
+use crate::limits;
+use crate::text::{NO_FILE, located, terminal_safe};
 
 /// The result of reading or writing.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -72,7 +73,11 @@ impl Error {
         )
     }
 
-    /// For a format whose cargo feature is off.
+    pub(crate) fn too_wide() -> Self {
+        Self::limit(format!("it has more than the limit of {} columns", limits::COLUMNS))
+    }
+
+    /// The refusal of a format whose cargo feature is off.
     pub(crate) fn not_built(format: &str) -> Self {
         Self::usage(format!(
             "this build has no {format} support; build stsdb-formats with the cargo feature `{}`",
@@ -115,7 +120,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (&self.file, self.line) {
             (Some(file), Some(line)) => write!(f, "{}: ", terminal_safe(&located(file, line)))?,
-            (Some(file), None) if file != FRAME => write!(f, "{}: ", terminal_safe(file))?,
+            (Some(file), None) if file != NO_FILE => write!(f, "{}: ", terminal_safe(file))?,
             _ => {}
         }
         f.write_str(&terminal_safe(&self.message))

@@ -1,13 +1,15 @@
 //! The collector's work for a feed: handing on the fixes in their order, whenever the feed pauses.
 
 use std::mem;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::SyncSender;
 
 use stsdb::Timestamp;
 
+use super::block::Repeat;
 use super::{Block, Collector};
 use crate::fault::Skip;
 use crate::live::Portion;
+use crate::supply::Supply;
 use crate::{Error, ReadOptions, Result, limits};
 
 pub(super) struct Outlet {
@@ -19,13 +21,9 @@ pub(super) struct Outlet {
 
 impl Collector {
     pub(crate) fn of_feed(options: ReadOptions, sender: SyncSender<Portion>) -> Self {
-        let mut collector = Self::new(options, sync_channel(0).0);
+        let mut collector = Self::without_batches(options, Supply::Feed);
         collector.outlet = Some(Outlet { sender, portion: Portion::default(), latest: None });
         collector
-    }
-
-    pub(crate) fn is_feed(&self) -> bool {
-        self.outlet.is_some()
     }
 
     pub(super) fn take_into_portion(&mut self, block: &Block) {
@@ -35,25 +33,26 @@ impl Collector {
             for index in fixes {
                 let mut fix = block.fixes[index];
                 // Of the two comings of a local time, a feed is at the one nearer to its last fix.
-                if let Some(&(_, again_after)) = repeated.next_if(|&&(at, _)| at == index) {
-                    let half_way = Timestamp::from_millis(fix.time.as_millis() + again_after / 2);
+                if let Some(&Repeat { again_after_millis, .. }) =
+                    repeated.next_if(|next| next.index == index)
+                {
+                    let half_way =
+                        Timestamp::from_millis(fix.time.as_millis() + again_after_millis / 2);
                     if outlet.latest.is_some_and(|latest| latest > half_way) {
-                        fix.time = Timestamp::from_millis(fix.time.as_millis() + again_after);
+                        fix.time =
+                            Timestamp::from_millis(fix.time.as_millis() + again_after_millis);
                     }
                 }
                 outlet.latest = Some(fix.time);
-                outlet.portion.push(
-                    &block.names[run.id.clone()],
-                    &block.names[run.owner.clone()],
-                    fix,
-                );
+                outlet.portion.push(block.id(run), block.owner(run), fix);
                 self.report.include(&[fix]);
             }
         }
         self.ground.is_fixed |= !block.fixes.is_empty();
     }
 
-    /// It fails if the feed has given many rows that should be fixes, and no fix.
+    /// Hands on the fixes since the last call, and blocks while the caller is too far behind. Fails
+    /// if the feed has given many rows that should be fixes, and no fix.
     pub(crate) fn send_portion(&mut self) -> Result<()> {
         if self.report.fixes == 0 && self.unusable_rows() > limits::TITLE_ROWS as u64 {
             return Err(self.nothing_usable());

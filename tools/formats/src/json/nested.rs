@@ -61,7 +61,9 @@ pub(super) fn leaves<'a>(json: &'a Json, path: &mut String, visit: &mut dyn FnMu
     let length = path.len();
     let mut descend = |key: &str, value| {
         if length + key.len() < SHORT_BYTES {
-            path.push_str(if length == 0 { "" } else { "." });
+            if length > 0 {
+                path.push('.');
+            }
             path.push_str(key);
             leaves(value, path, visit);
             path.truncate(length);
@@ -123,12 +125,21 @@ pub(super) fn named(columns: &Columns) -> impl Iterator<Item = &str> {
 }
 
 /// Finds fixes by their position: where the user said that it is, or else under a usual name.
-pub(super) struct Finder<'a>(pub(super) Option<&'a str>);
+pub(super) struct Finder<'a> {
+    pub(super) named_place: Option<&'a str>,
+}
+
+/// A list of fixes in a record.
+struct Found<'a> {
+    /// Its path from the outermost record, with a final dot.
+    path: String,
+    list: &'a mut Json,
+}
 
 impl Finder<'_> {
     /// Whether `json` has a position outside its lists. `path` is that of the list that it is in.
     pub(super) fn is_fix(&self, json: &Json, path: &str) -> bool {
-        if let Some(named) = self.0 {
+        if let Some(named) = self.named_place {
             return json.at(named.strip_prefix(path).unwrap_or(named)).is_some();
         }
         let is_place = |(key, value): &(Box<str>, Json)| {
@@ -142,9 +153,9 @@ impl Finder<'_> {
         json.members().iter().any(is_place)
     }
 
-    /// Adds the paths of the lists in `json` that hold fixes, at any depth, with the lists.
+    /// Adds to `found` the lists in `json` that hold fixes, at any depth.
     /// `path` is that of `json`, with a final dot unless it is empty.
-    fn find<'j>(&self, json: &'j mut Json, path: &str, found: &mut Vec<(String, &'j mut Json)>) {
+    fn find<'j>(&self, json: &'j mut Json, path: &str, found: &mut Vec<Found<'j>>) {
         let Json::Object(members) = json else { return };
         for (key, value) in members.iter_mut().filter(|(_, value)| has_records(value)) {
             if path.len() + key.len() >= SHORT_BYTES {
@@ -154,7 +165,7 @@ impl Finder<'_> {
             if let Json::Object(_) = value {
                 self.find(value, &path, found);
             } else if self.holds_fixes(value, &path) {
-                found.push((path, value));
+                found.push(Found { path, list: value });
             }
         }
     }
@@ -170,7 +181,7 @@ impl Finder<'_> {
         })
     }
 
-    /// What a record amounts to.
+    /// Takes the lists of fixes out of a record, unless it is a fix itself.
     pub(super) fn unnest(&self, mut record: Record) -> Unnested {
         let path = record.outer.as_ref().map_or("", |outer| &outer.path);
         if !has_records(&record.json) {
@@ -179,12 +190,12 @@ impl Finder<'_> {
         let is_fix = self.is_fix(&record.json, path);
         let mut found = Vec::new();
         self.find(&mut record.json, path, &mut found);
-        let Some((first, _)) = found.first() else { return Unnested::Row(record) };
+        let Some(first) = found.first() else { return Unnested::Row(record) };
         if is_fix {
-            let list = first.clone();
+            let list = first.path.clone();
             return Unnested::RowBesideList(record, list);
         }
-        let take = |(path, list): (String, &mut Json)| (path, mem::replace(list, Json::Null));
+        let take = |Found { path, list }: Found| (path, mem::replace(list, Json::Null));
         let lists: Vec<(String, Json)> = found.into_iter().map(take).collect();
         let values = values_of(&record.json);
         let has_several = lists.len() > 1;
@@ -194,21 +205,26 @@ impl Finder<'_> {
             let name = path.rsplit('.').nth(1).filter(|_| has_several);
             let list = name.map_or(Json::Null, |name| Json::Text(name.into()));
             let outer = Outer { path, values: values.clone(), list, above: record.outer.clone() };
-            inner.push((Rc::new(outer), items));
+            inner.push(InnerList { outer: Rc::new(outer), items });
         }
         Unnested::Lists { line: record.line, bytes: record.bytes, lists: inner }
     }
 }
 
+/// A list of records that has been taken out of the record around it.
+pub(super) struct InnerList {
+    pub(super) outer: Rc<Outer>,
+    pub(super) items: Box<[Json]>,
+}
+
+/// What a record amounts to.
 pub(super) enum Unnested {
+    /// The record is one row.
     Row(Record),
     /// The record has a position of its own, and also a list of positions with this path.
     RowBesideList(Record, String),
-    Lists {
-        line: u64,
-        bytes: usize,
-        lists: Vec<(Rc<Outer>, Box<[Json]>)>,
-    },
+    /// The record only holds lists, whose items are the rows.
+    Lists { line: u64, bytes: usize, lists: Vec<InnerList> },
 }
 
 /// Whether there is a list of objects in `json`, or it is one.
@@ -218,7 +234,7 @@ fn has_records(json: &Json) -> bool {
 }
 
 /// The only longitude and latitude among dotted `names`, such as `place.lon` and `place.lat`.
-pub(super) fn only_place(names: &[String]) -> Option<(&String, &String)> {
+pub(super) fn only_place(names: &[String]) -> Option<[&String; 2]> {
     let only = |usual: &[&str]| {
         let mut matches = names.iter().filter(|name| {
             let last = name.rsplit('.').next().unwrap_or(name);
@@ -226,5 +242,5 @@ pub(super) fn only_place(names: &[String]) -> Option<(&String, &String)> {
         });
         matches.next().filter(|name| name.contains('.') && matches.next().is_none())
     };
-    only(&["lon", "lng", "long", "longitude"]).zip(only(&["lat", "latitude"]))
+    Some([only(&["lon", "lng", "long", "longitude"])?, only(&["lat", "latitude"])?])
 }

@@ -34,7 +34,8 @@ impl Json {
         values.find(|value| value.is_some()).unwrap_or(&Self::Null)
     }
 
-    /// The value at a path that a user wrote. Keys may have dots, and a number is a place in a list.
+    /// The value at a path that a user wrote. Keys may have dots, and a number is a place in a
+    /// list.
     pub(super) fn at(&self, path: &str) -> &Self {
         if let Self::List(items) = self {
             let (index, rest) = path.split_once('.').unwrap_or((path, ""));
@@ -107,7 +108,7 @@ impl fmt::Display for Json {
     }
 }
 
-/// Parses a [`Json`], and counts its values in the cell.
+/// Parses a [`Json`]. It adds the values to a count, and fails once that is past the limit.
 #[derive(Clone, Copy)]
 pub(super) struct Counted<'a>(pub(super) &'a Cell<usize>);
 

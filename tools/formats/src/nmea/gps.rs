@@ -8,14 +8,15 @@ use std::mem;
 
 use super::decoder::{Event, Mover};
 use super::line::Sentence;
-use crate::digits::{self, DAY, Millis};
+use crate::digits;
 use crate::fault::{Fault, Skip};
 use crate::fixes::Degrees;
+use crate::time::{DAY_MILLIS, Millis};
 
 /// How many fixes may wait for a date.
 const WAITING_FIXES: usize = 100_000;
 /// Sentences whose clocks are this close belong to one stretch of recording.
-const NEAR: Millis = 60_000;
+const NEAR_MILLIS: Millis = 60_000;
 
 /// A fix with a clock but no date.
 struct Undated {
@@ -43,7 +44,7 @@ impl Gps {
 
     /// The time now, as far as the receiver has told it.
     pub(super) fn now(&self) -> Option<Millis> {
-        Some(digits::next_showing(self.clock?, self.dated? - NEAR))
+        Some(digits::next_showing(self.clock?, self.dated? - NEAR_MILLIS))
     }
 
     /// Takes a sentence of one of the [`KINDS`](Self::KINDS).
@@ -55,17 +56,11 @@ impl Gps {
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
         let fields: [&[u8]; 12] = sentence.fields();
-        let (clock, place, is_valid) = match sentence.kind() {
-            b"RMC" => (fields[0], &fields[2..6], fields[1] == b"A" && fields[11] != b"N"),
-            b"GGA" => (fields[0], &fields[1..5], digits::whole(fields[5]).is_some_and(|q| q > 0)),
-            b"GLL" => (fields[4], &fields[..4], fields[5] != b"V" && fields[6] != b"N"),
-            b"GNS" => (fields[0], &fields[1..5], fields[5].iter().any(|&mode| mode != b'N')),
-            _ => {
-                if let Some(time) = zda_time(&fields) {
-                    self.set_date(time, events);
-                }
-                return Ok(());
+        let Some(Claim { clock, place, is_valid }) = Claim::of(sentence.kind(), &fields) else {
+            if let Some(time) = zda_time(&fields) {
+                self.set_date(time, events);
             }
+            return Ok(());
         };
         if !is_valid || place[0].is_empty() {
             let clock = digits::clock(clock);
@@ -99,13 +94,14 @@ impl Gps {
         self.waiting.push(fix);
     }
 
-    /// Dates the waiting fixes that lead up to `time` by it, and the others by the date before.
+    /// Takes a full date and time. The waiting fixes that lead up to it without a pause get their
+    /// date from it, and the earlier ones count on from the date before.
     fn set_date(&mut self, time: Millis, events: &mut Vec<Event>) {
         let mut leading = Vec::new();
         let mut later = time;
         while let Some(fix) = self.waiting.last() {
-            let earlier = digits::next_showing(fix.clock, later + NEAR - DAY);
-            if self.dated.is_some() && later - earlier > NEAR {
+            let earlier = digits::next_showing(fix.clock, later + NEAR_MILLIS - DAY_MILLIS);
+            if self.dated.is_some() && later - earlier > NEAR_MILLIS {
                 break;
             }
             leading.push((fix.line, earlier, fix.position));
@@ -117,14 +113,15 @@ impl Gps {
             self.emit(line, Some(time), position, events);
         }
         self.dated = Some(time);
-        self.clock = Some(time.rem_euclid(DAY));
+        self.clock = Some(time.rem_euclid(DAY_MILLIS));
     }
 
     /// Gives up waiting, and counts on from the last date or goes by the logger's.
     pub(super) fn finish(&mut self, events: &mut Vec<Event>) {
         for Undated { line, clock, position, logged } in mem::take(&mut self.waiting) {
-            self.dated = self.dated.map(|last| digits::next_showing(clock, last - NEAR));
-            let by_logger = logged.map(|logged| digits::next_showing(clock, logged - DAY / 2));
+            self.dated = self.dated.map(|last| digits::next_showing(clock, last - NEAR_MILLIS));
+            let by_logger =
+                logged.map(|logged| digits::next_showing(clock, logged - DAY_MILLIS / 2));
             self.emit(line, self.dated.or(by_logger), position, events);
         }
     }
@@ -137,7 +134,45 @@ impl Gps {
     }
 }
 
-/// From the four fields `ddmm.mm,N,dddmm.mm,E`.
+/// The fields of a sentence that gives a position.
+struct Claim<'a> {
+    clock: &'a [u8],
+    /// The four fields `ddmm.mm,N,dddmm.mm,E`.
+    place: &'a [&'a [u8]],
+    /// Whether the receiver says that it has a fix.
+    is_valid: bool,
+}
+
+impl<'a> Claim<'a> {
+    /// `None` for a `ZDA` sentence, which has no position.
+    fn of(kind: &[u8], fields: &'a [&'a [u8]; 12]) -> Option<Self> {
+        Some(match kind {
+            b"RMC" => Self {
+                clock: fields[0],
+                place: &fields[2..6],
+                is_valid: fields[1] == b"A" && fields[11] != b"N",
+            },
+            b"GGA" => Self {
+                clock: fields[0],
+                place: &fields[1..5],
+                is_valid: digits::whole(fields[5]).is_some_and(|quality| quality > 0),
+            },
+            b"GLL" => Self {
+                clock: fields[4],
+                place: &fields[..4],
+                is_valid: fields[5] != b"V" && fields[6] != b"N",
+            },
+            b"GNS" => Self {
+                clock: fields[0],
+                place: &fields[1..5],
+                is_valid: fields[5].iter().any(|&mode| mode != b'N'),
+            },
+            _ => return None,
+        })
+    }
+}
+
+/// Reads the place of a [`Claim`].
 fn position(fields: &[&[u8]]) -> Option<Degrees> {
     let lat = digits::angle(fields[0], fields[1], *b"NS")?;
     let lon = digits::angle(fields[2], fields[3], *b"EW")?;

@@ -1,49 +1,20 @@
 //! Which columns hold a row's time. Names propose them, and their values decide.
 
-use std::cmp::Ordering;
-use std::collections::HashMap;
-
 use super::day_clock::DayClock;
-use super::mapping::values;
-use super::row::cell;
+use super::sample::is_all;
+use super::sample::values;
+use super::sample::{TELLING_VALUES, counts_to, rises, shape, steps_within};
+
 use super::{Field, Header, heading, names};
 use crate::columns::Columns;
-use crate::position::{unambiguous_number, ungrouped_number};
+use crate::position::unambiguous_number;
 use crate::text::shown;
 use crate::time::{Shape, is_clock, without_midnight};
 use crate::{Error, ErrorKind, Result};
 
-/// How many values show what a column holds.
-pub(super) const TELLING_VALUES: usize = 20;
-
-/// The shape that most of a column's first values have. `None` if it has no values.
-pub(crate) fn shape(sample: &[Vec<Field>], at: usize) -> Option<Shape> {
-    let first = Shape::of(values(sample, at).next()?);
-    // Most columns are plainly no time, and a wide table has many.
-    if matches!(first, Shape::Small | Shape::Other)
-        && values(sample, at).nth(1).map(Shape::of) == Some(first)
-    {
-        return Some(first);
-    }
-    let spread = values(sample, at).step_by(sample.len().div_ceil(TELLING_VALUES));
-    let shapes: Vec<Shape> = spread.map(Shape::of).collect();
-    // Some of any column's times may fall on midnight.
-    let timed = shapes.iter().find(|shape| matches!(shape, Shape::Local | Shape::Zoned));
-    let commonest =
-        shapes.iter().max_by_key(|&shape| shapes.iter().filter(|&other| other == shape).count());
-    if commonest == Some(&Shape::Date) { timed.or(commonest).copied() } else { commonest.copied() }
-}
-
-/// Whether a column has values, and they are all whole numbers up to `most`.
-pub(super) fn counts_to(sample: &[Vec<Field>], at: usize, most: f64) -> bool {
-    let fits = |text| {
-        unambiguous_number(text).is_some_and(|n| n.fract() == 0.0 && (0.0..=most).contains(&n))
-    };
-    values(sample, at).next().is_some() && values(sample, at).all(fits)
-}
-
 impl Header {
-    /// `id` and `place` are the columns of the id and of the position.
+    /// The columns of the time, in the order in which they are joined. `id` and `place` are the
+    /// columns of the id and of the position.
     pub(super) fn time(
         &self,
         columns: &Columns,
@@ -59,7 +30,7 @@ impl Header {
             && let Some(DayClock::Count { .. }) = DayClock::of(self, clock, sample)
         {
             // Such a number may as well be a duration.
-            return Err(self.may_be_clock(date, &[clock], sample));
+            return Err(self.doubt_about_clock(date, &[clock], sample));
         }
         if let [at] = time[..] {
             time = match shape(sample, at) {
@@ -174,33 +145,46 @@ impl Header {
             return Ok([&[date], &parts[..]].concat());
         }
         if clocks.is_empty() {
-            let may_be_time = |&at: &usize| match shape(sample, at) {
-                Some(Shape::Local | Shape::Zoned) => {
-                    starts_alike(sample, date, at) || (is_crowded && rises(at, &same_day))
-                }
-                Some(Shape::Small | Shape::Count) => {
-                    has_word(at, "hhmm hhmmss") || (is_crowded && rises(at, &same_day))
-                }
-                Some(Shape::Other | Shape::Date) => {
-                    let starts_with_digit =
-                        |text: &[u8]| text.first().is_some_and(u8::is_ascii_digit);
-                    is_crowded && values(sample, at).all(starts_with_digit) && rises(at, &same_day)
-                }
-                _ => false,
-            };
             let others = (0..self.names.len()).filter(|at| *at != date && !place.contains(at));
-            clocks.extend(others.filter(may_be_time));
+            let steps = is_crowded.then_some(&same_day[..]);
+            clocks.extend(others.filter(|&at| self.may_be_time_of_day(at, date, steps, sample)));
             clocks.sort_by_key(|&at| !has_word(at, names::CLOCK_WORDS));
             clocks.truncate(5);
         }
         if clocks.is_empty() {
             Ok(vec![date])
         } else {
-            Err(self.may_be_clock(date, &clocks, sample))
+            Err(self.doubt_about_clock(date, &clocks, sample))
         }
     }
 
-    fn may_be_clock(&self, date: usize, clocks: &[usize], sample: &[Vec<Field>]) -> Error {
+    /// Whether a column that is no plain clock could still give the time of day. `same_day` has
+    /// the steps between one id's rows of one date, if there are enough of them to judge by.
+    fn may_be_time_of_day(
+        &self,
+        at: usize,
+        date: usize,
+        same_day: Option<&[[&[Field]; 2]]>,
+        sample: &[Vec<Field>],
+    ) -> bool {
+        let rises_through_the_day = || same_day.is_some_and(|steps| rises(at, steps));
+        match shape(sample, at) {
+            Some(Shape::Local | Shape::Zoned) => {
+                starts_alike(sample, date, at) || rises_through_the_day()
+            }
+            Some(Shape::Small | Shape::Count) => {
+                names::has_word(&self.names[at], "hhmm hhmmss") || rises_through_the_day()
+            }
+            Some(Shape::Other | Shape::Date) => {
+                let starts_with_digit = |text: &[u8]| text.first().is_some_and(u8::is_ascii_digit);
+                rises_through_the_day() && values(sample, at).all(starts_with_digit)
+            }
+            _ => false,
+        }
+    }
+
+    /// The refusal of a column of dates, beside columns that may have the time of day.
+    fn doubt_about_clock(&self, date: usize, clocks: &[usize], sample: &[Vec<Field>]) -> Error {
         let first = clocks[0];
         let reading = DayClock::of(self, first, sample)
             .map_or(String::new(), |clock| format!(" (read as {})", clock.describe()));
@@ -275,7 +259,7 @@ impl Header {
     pub(super) fn has_meridiem(&self, at: usize, sample: &[Vec<Field>]) -> bool {
         let is_mark =
             |text: &[u8]| text.eq_ignore_ascii_case(b"am") || text.eq_ignore_ascii_case(b"pm");
-        values(sample, at).next().is_some() && values(sample, at).all(is_mark)
+        is_all(sample, at, is_mark)
     }
 
     pub(super) fn has_millis(&self, at: usize, sample: &[Vec<Field>]) -> bool {
@@ -298,35 +282,4 @@ fn starts_alike(sample: &[Vec<Field>], date: usize, whole: usize) -> bool {
         .zip(values(sample, whole))
         .take(TELLING_VALUES)
         .all(|(date, whole)| whole.starts_with(date))
-}
-
-/// Each row that differs from the one before it of the same id and time, with that one.
-pub(super) fn steps_within<'a>(
-    time: &[usize],
-    id: &[usize],
-    sample: &'a [Vec<Field<'a>>],
-) -> Vec<[&'a [Field<'a>]; 2]> {
-    let mut latest = HashMap::new();
-    let mut steps = Vec::new();
-    for row in sample {
-        let key: Vec<&[u8]> = id.iter().chain(time).map(|&at| cell(row, at)).collect();
-        let Some(before) = latest.insert(key, &row[..]) else { continue };
-        if before.iter().zip(row).any(|(one, other)| one.raw != other.raw) {
-            steps.push([before, &row[..]]);
-        }
-    }
-    steps
-}
-
-/// Whether a column nearly always rises over these steps, or nearly always falls, as a time does.
-pub(super) fn rises(at: usize, steps: &[[&[Field]; 2]]) -> bool {
-    let order = |[before, after]: &[&[Field]; 2]| {
-        let [before, after] = [before, after].map(|row| cell(row, at));
-        match ungrouped_number(before).zip(ungrouped_number(after)) {
-            Some((before, after)) => before.total_cmp(&after),
-            None => (before.len(), before).cmp(&(after.len(), after)),
-        }
-    };
-    let count = |wanted| steps.iter().filter(|step| order(step) == wanted).count();
-    10 * count(Ordering::Less).max(count(Ordering::Greater)) >= 9 * steps.len()
 }

@@ -1,13 +1,14 @@
 //! What the lines around a header say about its columns: titles above it, and units below it.
 
 use super::heading;
-use super::row::cell;
+use super::sample::cell;
 use super::{Field, Header, Place, names};
 use crate::position;
 use crate::time::{Shape, parse_zone};
 
 impl Header {
-    /// The header with the units of the time and the position in their headings, if `row` has units.
+    /// The header with the units of the time and the position in their headings, if `row` has
+    /// units.
     pub(crate) fn with_units(&self, row: &[Field], place: Place, time: &[usize]) -> Option<Self> {
         let Place::Pair(x, y) = place else { return None };
         let unit = |at: usize| {
