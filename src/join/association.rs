@@ -15,8 +15,8 @@ use super::owners::Party;
 use super::pairs::find_pairs;
 use super::paths::{Mover, Paths};
 use super::queries::AskerId;
-use super::{Join, Pair};
-use crate::error::{Error, Result};
+use super::{Join, Pair, Purpose};
+use crate::error::Result;
 use crate::geometry::{Span, Stretch};
 use crate::parallel::spread;
 use crate::read::ReadTransaction;
@@ -67,13 +67,7 @@ impl ReadTransaction {
     /// # Ok::<(), stsdb::Error>(())
     /// ```
     pub fn associations(&self, join: &Join) -> Result<Associations> {
-        if !join.lag.is_zero() {
-            return Err(Error::Invalid(
-                "with a lag the two need not be tracked at one time, so there is no association; \
-                 leave one out"
-                    .into(),
-            ));
-        }
+        join.require_fit_for(Purpose::Associations)?;
         let (associations, stats) = self.joining(join, |pages| {
             let context = self.context(pages, join)?;
             let mut answer = Answer::new(pages, &context, join.top);

@@ -12,8 +12,8 @@ use super::measure::Measures;
 use super::merge::Encounter;
 use super::pairs::{Reply, find_pairs};
 use super::stream::Stream;
-use super::{Episode, Episodes, Join, Pair};
-use crate::error::{Error, Result};
+use super::{Episode, Episodes, Join, Pair, Purpose};
+use crate::error::Result;
 use crate::geometry::{Fix, Space};
 use crate::read::ReadTransaction;
 use crate::storage::{Pages, Stats};
@@ -24,7 +24,7 @@ impl ReadTransaction {
     ///
     /// It fails as [`join`](Self::join) does, and also if the join has a lag.
     pub fn episodes(&self, join: &Join) -> Result<Episodes> {
-        require_no_lag(join)?;
+        join.require_fit_for(Purpose::Episodes)?;
         let (episodes, stats) = self.joining(join, |pages| {
             let context = self.context(pages, join)?;
             let mut answer = Answer::new(pages, &context, join.top);
@@ -61,7 +61,7 @@ impl ReadTransaction {
             let _ = episodes.into_iter().try_for_each(visit);
             return Ok(stats);
         }
-        require_no_lag(join)?;
+        join.require_fit_for(Purpose::Episodes)?;
         let ((), stats) = self.joining(join, |pages| {
             let mut context = self.context(pages, join)?;
             context.limits = context.limits.prompt();
@@ -72,15 +72,6 @@ impl ReadTransaction {
         })?;
         Ok(stats)
     }
-}
-
-fn require_no_lag(join: &Join) -> Result<()> {
-    if join.lag.is_zero() {
-        return Ok(());
-    }
-    Err(Error::Invalid(
-        "with a lag there is no closest approach, so there are no episodes; leave one out".into(),
-    ))
 }
 
 /// An [`Episode`] without its pair.

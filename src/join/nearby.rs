@@ -1,10 +1,10 @@
 //! The filter alone, for a server that has no originals to refine on.
 
-use super::Join;
 use super::context::{Context, Source};
 use super::queries::Queries;
 use super::rounds::Rounds;
-use crate::error::{Error, Result};
+use super::{Join, Purpose};
+use crate::error::Result;
 use crate::geometry::{Span, StoredFix, round_fixes};
 use crate::index::Layout;
 use crate::storage::Pages;
@@ -27,20 +27,7 @@ pub(crate) struct Nearby {
 
 impl Nearby {
     pub fn find(pages: &Pages, layout: Layout, join: &Join, threads: usize) -> Result<Self> {
-        let has_stored = join.ids.is_some() || join.owners.is_some() || join.by_owner;
-        let has_more = join.top.is_some() || join.filters_episodes();
-        if has_stored || has_more || join.queries.is_none() {
-            return Err(Error::Invalid(
-                "a private join takes query trajectories, and no stored ids, owners, top or \
-                 filters on episodes"
-                    .into(),
-            ));
-        }
-        if join.presence.is_set() {
-            return Err(Error::Invalid(
-                "a private join takes no zones and no limit on speed; leave them out".into(),
-            ));
-        }
+        join.require_fit_for(Purpose::Private)?;
         join.validate()?;
         let context = Context::new(pages, layout, join, threads)?;
         let mut leads = Vec::new();

@@ -14,8 +14,8 @@ use super::measure::Measures;
 use super::owners::Party;
 use super::queries::{AskerId, Pick, Picks};
 use super::stream::Stream;
-use super::{Join, needed_nanos};
-use crate::error::{Error, Result};
+use super::{Join, Purpose, needed_nanos};
+use crate::error::Result;
 use crate::read::ReadTransaction;
 use crate::storage::Pages;
 use crate::tracks::{Directory, Record};
@@ -71,13 +71,7 @@ impl ReadTransaction {
     /// It fails as [`join`](Self::join) does, and also if the join has no ids or owners, or has
     /// queries, a top, or filters on episodes.
     pub fn trace(&self, join: &Join, depth: u32, delay: Duration) -> Result<Vec<Reached>> {
-        let fits = join.queries.is_none() && join.top.is_none() && !join.filters_episodes();
-        if !fits || !join.has_queries() {
-            return Err(Error::Invalid(
-                "a trace takes stored ids or owners, and no queries, top or filters on episodes"
-                    .into(),
-            ));
-        }
+        join.require_fit_for(Purpose::Trace)?;
         let layout = self.catalog.layout();
         let trace = |pages: &Pages| {
             let context = Context::without_queries(pages, layout, join, self.threads)?;

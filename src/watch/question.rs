@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::num::NonZero;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::geometry::{Space, Span};
-use crate::join::{Join, Sieve};
+use crate::join::{Join, Purpose, Sieve};
 use crate::units::{Millimetres, Nanos};
 
 /// The ids and owners that a watch is limited to.
@@ -30,13 +30,7 @@ impl Question {
     pub fn new(join: &Join, space: Space) -> Result<Self> {
         join.validate()?;
         join.presence.validate(space)?;
-        let has_window = join.window != Span::ALWAYS;
-        if join.queries.is_some() || join.top.is_some() || !join.lag.is_zero() || has_window {
-            return Err(Error::Invalid(
-                "a watch takes no query trajectories, lag, top or window of time; leave them out"
-                    .into(),
-            ));
-        }
+        join.require_fit_for(Purpose::Watch)?;
         let join = join.clone().continuous();
         let names = |names: &Option<Vec<String>>| names.iter().flatten().cloned().collect();
         let list =

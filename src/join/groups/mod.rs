@@ -29,7 +29,7 @@ use self::found::Gathering;
 pub use self::found::{Group, Groups};
 use self::links::Links;
 use self::sweep::Sweep;
-use super::Join;
+use super::{Join, Purpose};
 use crate::error::{Error, Result};
 use crate::read::ReadTransaction;
 
@@ -79,7 +79,10 @@ impl ReadTransaction {
     /// queries, ids, owners, a lag, a top, or filters on episodes. It fails with
     /// [`Error::TooManyGroups`] as soon as the sizes of the groups add up to more than 20 million.
     pub fn groups(&self, join: &Join, grouping: &Grouping) -> Result<Groups> {
-        require_sense(join, grouping)?;
+        if grouping.size < 2 {
+            return Err(Error::Invalid("the size of a group must be 2 or more".into()));
+        }
+        join.require_fit_for(Purpose::Groups)?;
         let (groups, stats) = self.joining(join, |pages| {
             // A link of any length can hold a group together.
             let every_link = join.clone().for_at_least(Duration::ZERO);
@@ -102,21 +105,4 @@ impl ReadTransaction {
         })?;
         Ok(groups.with_stats(stats))
     }
-}
-
-fn require_sense(join: &Join, grouping: &Grouping) -> Result<()> {
-    let why = if grouping.size < 2 {
-        "the size of a group must be 2 or more"
-    } else if join.has_queries() {
-        "groups are found among all stored trajectories; leave out the queries, ids and owners"
-    } else if !join.lag.is_zero() {
-        "the members of a group are together at the same time; leave out the lag"
-    } else if join.filters_episodes() {
-        "a link of any length or speed can hold a group together; leave out the filters on episodes"
-    } else if join.top.is_some() {
-        "groups come in the order of their starts; leave out the top"
-    } else {
-        return Ok(());
-    };
-    Err(Error::Invalid(why.into()))
 }
