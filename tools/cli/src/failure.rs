@@ -11,6 +11,9 @@ pub const EXIT_CODES: &str = "\
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 damaged database, 4 locked by another writer,
 5 incomplete private result, 130 interrupted.";
 
+/// The exit code of a process that Ctrl-C has ended.
+pub const INTERRUPTED: i32 = 130;
+
 #[derive(Debug)]
 pub enum Failure {
     Failed(String),
@@ -66,7 +69,8 @@ impl From<stsdb_formats::Error> for Failure {
     }
 }
 
-/// For writing the output. Errors of other files carry their path.
+/// A bare I/O error is taken to be the output's. Code that touches another file words its own
+/// failure, with the path.
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
         match error.kind() {

@@ -7,13 +7,27 @@ use std::path::{Path, PathBuf};
 use stsdb::private::MAX_MESSAGE_BYTES;
 use tempfile::NamedTempFile;
 
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, INTERRUPTED, Result};
+
+/// What a new file does about one that already has its name.
+#[derive(Clone, Copy, PartialEq)]
+pub enum IfExists {
+    Refuse,
+    Replace,
+}
+
+impl IfExists {
+    /// What the flag `--force` asks for.
+    pub fn from_force(force: bool) -> Self {
+        if force { Self::Replace } else { Self::Refuse }
+    }
+}
 
 /// A file that appears whole, when it is kept, or not at all.
 pub struct NewFile {
     draft: NamedTempFile,
     path: PathBuf,
-    replace: bool,
+    if_exists: IfExists,
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -30,10 +44,17 @@ fn unfit_name(path: &Path, why: &str) -> Failure {
 
 /// Whether a path leads to a database or a log. Pipes and devices are not read.
 fn is_database(path: &Path) -> bool {
+    if !path.is_file() {
+        return false;
+    }
+    let Ok(start) = read_start(path, 8) else { return false };
+    start.starts_with(b"stsdb\0") || start == b"stsdblog"
+}
+
+fn read_start(path: &Path, most_bytes: u64) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
-    let is_read = path.is_file()
-        && File::open(path).and_then(|file| file.take(8).read_to_end(&mut start)).is_ok();
-    is_read && (start.starts_with(b"stsdb\0") || start == b"stsdblog")
+    File::open(path)?.take(most_bytes).read_to_end(&mut start)?;
+    Ok(start)
 }
 
 /// Whether a database would take a file of this name for its log.
@@ -44,15 +65,15 @@ fn is_name_of_log(path: &Path) -> bool {
 
 impl NewFile {
     /// Fails before any work is done if the file cannot be made, or exists and may not be replaced.
-    pub fn begin(path: &Path, replace: bool) -> Result<Self> {
-        Self::begin_apart_from([], path, replace)
+    pub fn begin(path: &Path, if_exists: IfExists) -> Result<Self> {
+        Self::begin_apart_from([], path, if_exists)
     }
 
     /// Also refuses to replace one of the command's `inputs`, or a file in one that is a folder.
     pub fn begin_apart_from<'a>(
         inputs: impl IntoIterator<Item = &'a PathBuf>,
         path: &Path,
-        replace: bool,
+        if_exists: IfExists,
     ) -> Result<Self> {
         let is_input = path.canonicalize().is_ok_and(|real| {
             let mut inputs = inputs.into_iter().filter_map(|input| input.canonicalize().ok());
@@ -66,7 +87,7 @@ impl NewFile {
             return Err(unfit_name(path, "is not a plain file"));
         } else if is_input {
             return Err(unfit_name(path, "is an input of this command"));
-        } else if !replace && path.symlink_metadata().is_ok() {
+        } else if if_exists == IfExists::Refuse && path.symlink_metadata().is_ok() {
             return Err(Failure::Failed(format!(
                 "{path:?} already exists; choose another name, or add --force"
             )));
@@ -74,16 +95,16 @@ impl NewFile {
         let draft = tempfile::Builder::new()
             .make_in(folder_of(path), |path| File::create_new(path))
             .map_err(|error| cannot("write", path, &error))?;
-        Ok(Self { draft, path: path.into(), replace })
+        Ok(Self { draft, path: path.into(), if_exists })
     }
 
     /// Has Ctrl-C remove the draft. A process has one handler, so only its first call counts.
     pub fn remove_if_interrupted(&self) {
         let draft = self.draft.path().to_owned();
-        // Without the handler, all that stays is a hidden draft.
+        // A failure to set the handler is harmless: Ctrl-C then leaves a hidden draft behind.
         let _ = ctrlc::set_handler(move || {
             let _ = fs::remove_file(&draft);
-            std::process::exit(130);
+            std::process::exit(INTERRUPTED);
         });
     }
 
@@ -93,10 +114,11 @@ impl NewFile {
 
     /// Gives the draft its name.
     pub fn keep(self) -> Result {
-        let kept = if self.replace {
-            self.draft.persist(&self.path).map(drop).map_err(|fault| fault.error)
-        } else {
-            persist_new(self.draft, &self.path)
+        let kept = match self.if_exists {
+            IfExists::Replace => {
+                self.draft.persist(&self.path).map(drop).map_err(|fault| fault.error)
+            }
+            IfExists::Refuse => persist_new(self.draft, &self.path),
         };
         kept.map_err(|error| cannot("write", &self.path, &error))
     }
@@ -126,8 +148,5 @@ fn persist_new(draft: NamedTempFile, path: &Path) -> io::Result<()> {
 
 /// Reads no more than it takes to see that a message is too large.
 pub fn read_message(path: &Path) -> Result<Vec<u8>> {
-    let mut message = Vec::new();
-    let read = File::open(path)
-        .and_then(|file| file.take(MAX_MESSAGE_BYTES as u64 + 1).read_to_end(&mut message));
-    read.map(|_| message).map_err(|error| cannot("read", path, &error))
+    read_start(path, MAX_MESSAGE_BYTES as u64 + 1).map_err(|error| cannot("read", path, &error))
 }

@@ -2,20 +2,15 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use stsdb::{Coordinates, Options, Trajectory};
+use stsdb_formats::answers::COORDINATES;
 use stsdb_formats::internals::queries;
 use stsdb_formats::{ReadOptions, Reader};
 
 use crate::failure::Result;
 use crate::say::say;
 use crate::units;
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Coords {
-    Lonlat,
-    Planar,
-}
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading files")]
@@ -30,8 +25,8 @@ pub struct ReadFlags {
     #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
     timezone: Option<String>,
     /// Whether x and y are degrees or metres, when the file does not settle it
-    #[arg(long)]
-    coords: Option<Coords>,
+    #[arg(long, value_parser = units::choice(COORDINATES))]
+    coords: Option<Coordinates>,
     /// The reference system to reproject the coordinates from, as in EPSG:3857
     #[arg(long, value_name = "EPSG:N", conflicts_with = "coords")]
     crs: Option<String>,
@@ -57,44 +52,44 @@ pub struct ReadFlags {
 
 impl ReadFlags {
     /// `known` is the kind of the database that the fixes are for, if it exists.
-    pub fn open(
-        &self,
-        inputs: &[PathBuf],
-        known: Option<Coordinates>,
-        threads: usize,
-    ) -> Result<Reader> {
-        Ok(Reader::open(inputs, self.options(known, threads)?)?)
-    }
-
     pub fn options(
         &self,
         known: Option<Coordinates>,
         threads: usize,
     ) -> stsdb_formats::Result<ReadOptions> {
-        let mut options =
-            ReadOptions::new().strict(self.strict).keep_zero(self.keep_zero).threads(threads);
-        options = self.columns.iter().try_fold(options, |options, list| options.columns(list))?;
-        options = self
-            .time_format
-            .iter()
-            .try_fold(options, |options, format| options.time_format(format))?;
-        options = self.timezone.iter().try_fold(options, |options, zone| options.timezone(zone))?;
-        options =
-            self.encoding.iter().try_fold(options, |options, label| options.encoding(label))?;
-        options = self.max_speed.into_iter().try_fold(options, ReadOptions::max_speed)?;
-        options = options.trust_ids(self.trust_ids);
+        let mut options = ReadOptions::new()
+            .strict(self.strict)
+            .keep_zero(self.keep_zero)
+            .trust_ids(self.trust_ids)
+            .threads(threads);
+        if let Some(list) = &self.columns {
+            options = options.columns(list)?;
+        }
+        if let Some(format) = &self.time_format {
+            options = options.time_format(format)?;
+        }
+        if let Some(zone) = &self.timezone {
+            options = options.timezone(zone)?;
+        }
+        if let Some(label) = &self.encoding {
+            options = options.encoding(label)?;
+        }
+        if let Some(speed) = self.max_speed {
+            options = options.max_speed(speed)?;
+        }
         if let Some(id) = &self.track_id {
             options = options.track_id(id)?;
         }
         if let Some(name) = &self.crs {
             options = options.crs(name)?;
         }
-        options = known.into_iter().fold(options, ReadOptions::coords_hint);
-        Ok(match self.coords {
-            Some(Coords::Lonlat) => options.coords(Coordinates::LonLat),
-            Some(Coords::Planar) => options.coords(Coordinates::Planar),
-            None => options,
-        })
+        if let Some(coordinates) = known {
+            options = options.coords_hint(coordinates);
+        }
+        if let Some(coordinates) = self.coords {
+            options = options.coords(coordinates);
+        }
+        Ok(options)
     }
 
     /// Reads query files whole, and speaks up only if something was left out or looks wrong.

@@ -1,6 +1,8 @@
 //! The `stsdb` tool.
 
 mod commands;
+mod cost;
+mod database;
 mod failure;
 mod files;
 mod input;
@@ -39,10 +41,14 @@ impl Tool {
     fn run(words: impl Iterator<Item = impl Into<OsString>>) -> failure::Result {
         let words: Vec<OsString> = words.map(Into::into).collect();
         let matches = times::matches(Self::grammar(), &words)?;
-        Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command.run()
+        let tool = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        tool.command.run()
     }
 }
 
 fn main() -> ExitCode {
-    Tool::run(std::env::args_os()).map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    match Tool::run(std::env::args_os()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
 }

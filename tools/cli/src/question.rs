@@ -1,43 +1,12 @@
-//! The flags that say what counts as close, and the account of what a join cost.
+//! The flags that several questions share.
 
 use std::time::Duration;
 
-use clap::{Args, ValueEnum};
-use stsdb::{Join, Stats, Strategy, Timestamp};
+use clap::Args;
+use stsdb::{Join, Strategy, Timestamp};
+use stsdb_formats::answers::STRATEGIES;
 
-use crate::output::table;
 use crate::units;
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Variant {
-    /// Search each quadtree from its root
-    Sts,
-    /// Backtrack from the last search
-    StsBt,
-    /// Backtrack, and prune by the upper bound on close time
-    StsBtb,
-}
-
-/// What the names in an answer stand for.
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Grouping {
-    Id,
-    Owner,
-}
-
-impl Grouping {
-    pub fn apply(self, join: Join) -> Join {
-        match self {
-            Self::Id => join,
-            Self::Owner => join.by_owner(),
-        }
-    }
-
-    /// In words, unless it is the usual one.
-    pub fn term(self) -> Option<String> {
-        (self == Self::Owner).then(|| "by owner".into())
-    }
-}
 
 /// Adds the stored trajectories that `--id` and `--owner` pick to a join's queries.
 pub fn picking(mut join: Join, ids: &[String], owners: &[String]) -> Join {
@@ -71,8 +40,8 @@ pub struct Closeness {
     #[command(flatten)]
     pub window: Window,
     /// The variant of the algorithm. All give the same answer
-    #[arg(long, default_value = "sts-btb")]
-    strategy: Variant,
+    #[arg(long, default_value = "sts-btb", value_parser = units::choice(STRATEGIES))]
+    strategy: Strategy,
     /// The most threads to use [default: one for each core]
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     pub threads: usize,
@@ -80,14 +49,14 @@ pub struct Closeness {
 
 impl Closeness {
     pub fn join(&self) -> Join {
-        let strategy = match self.strategy {
-            Variant::Sts => Strategy::Sts,
-            Variant::StsBt => Strategy::StsBt,
-            Variant::StsBtb => Strategy::StsBtb,
-        };
         let mut join = Join::within(self.distance).for_at_least(self.duration);
-        join = self.window.from.into_iter().fold(join, Join::from);
-        self.window.to.into_iter().fold(join, Join::to).strategy(strategy).threads(self.threads)
+        if let Some(start) = self.window.from {
+            join = join.from(start);
+        }
+        if let Some(end) = self.window.to {
+            join = join.to(end);
+        }
+        join.strategy(self.strategy).threads(self.threads)
     }
 }
 
@@ -114,54 +83,4 @@ impl EpisodeRules {
         }
         join.merge_gap(self.merge_gap)
     }
-}
-
-/// Lines of `name: number`.
-pub fn statistics(stats: &Stats, results: &[(&'static str, u64)], time: Duration) -> String {
-    let counts = results.iter().copied().chain(stats.counts());
-    let mut lines = vec![format!("join_seconds: {:.6}", time.as_secs_f64())];
-    lines.extend(counts.map(|(name, count)| format!("{name}: {count}")));
-    let accesses = stats.page_accesses().filter(|&(_, count)| count > 0);
-    lines.extend(accesses.map(|(kind, count)| format!("page_accesses_{}: {count}", kind.name())));
-    lines.join("\n")
-}
-
-/// For each step of a join, its name and what is left after each part of it.
-fn funnel(stats: &Stats, results: usize) -> [(&'static str, Vec<(&'static str, u64)>); 5] {
-    let filter = vec![
-        ("slices", stats.slices),
-        ("node_accesses", stats.node_accesses),
-        ("leaf_entries", stats.leaf_entries),
-        ("bitmap_hits", stats.bitmap_hits),
-        ("candidates", stats.candidates),
-        ("candidate_pairs", stats.candidate_pairs),
-    ];
-    let left = stats.candidate_pairs.saturating_sub(stats.pairs_pruned);
-    [
-        ("prepare", Vec::new()),
-        ("filter", filter),
-        ("bound", vec![("pairs_left", left)]),
-        ("refine", Vec::new()),
-        ("report", vec![("results", results as u64)]),
-    ]
-}
-
-pub fn explanation(stats: &Stats, results: usize) -> String {
-    let mut rows = vec![["step", "pages", "ms", "count", "of"].map(String::from).into()];
-    for (name, counts) in funnel(stats, results) {
-        let cost = stats.steps.iter().find(|step| step.name == name);
-        let [pages, millis] = cost.map_or(["0".into(), "0.00".into()], |cost| {
-            [cost.pages_read.to_string(), format!("{:.2}", cost.time.as_secs_f64() * 1e3)]
-        });
-        let mut start = vec![name.into(), pages, millis];
-        for line in 0..counts.len().max(1) {
-            let count = counts.get(line).map_or_else(Default::default, |(what, count)| {
-                [count.to_string(), what.replace('_', " ")]
-            });
-            rows.push(
-                [std::mem::replace(&mut start, vec![String::new(); 3]), count.into()].concat(),
-            );
-        }
-    }
-    table(&rows, &[false, true, true, true, false])
 }

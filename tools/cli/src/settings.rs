@@ -1,16 +1,12 @@
-//! The flags for a database's settings, and for opening one.
+//! The flags for a database's settings.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use stsdb::{Database, Fault, Inspector, OpenOptions, Options, ReadTransaction};
+use stsdb::{Database, Options};
 
 use crate::failure::{Failure, Result};
-use crate::progress;
-use crate::say::say;
 use crate::units::{self, show_duration};
-use crate::upgrade::UpgradeNotice;
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings of the database")]
@@ -49,7 +45,7 @@ impl SettingFlags {
         options.max_gap = self.max_gap.unwrap_or(options.max_gap);
         options.slice_length = self.slice_length.unwrap_or(options.slice_length);
         options.node_capacity = self.node_capacity.unwrap_or(options.node_capacity);
-        // These two follow the data unless their methods are called.
+        // These two settings adapt to the data unless their methods have pinned them.
         if let Some(interval) = self.bitmap_interval {
             options = options.bitmap_interval(interval);
         }
@@ -59,102 +55,18 @@ impl SettingFlags {
         options
     }
 
-    /// Repeating a setting of an existing database is fine, and contradicting it is not.
-    pub fn require_same(&self, stored: Options) -> Result {
-        let mut both = shown(&stored).into_iter().zip(shown(&self.apply(stored)));
-        both.find(|(stored, given)| stored != given).map_or(Ok(()), |((flag, stored), (_, given))| {
-            Err(Failure::Usage(format!(
-                "the database has --{flag} {stored}, not {given}; leave the flag out, or change the \
-                 setting first with `stsdb reindex`"
-            )))
-        })
-    }
-}
-
-/// A database to read.
-#[derive(Args)]
-pub struct Source {
-    /// The database file
-    #[arg(value_name = "DB")]
-    pub path: PathBuf,
-}
-
-impl Source {
-    pub fn open(&self) -> Result<Database> {
-        Ok(OpenOptions::new().read_only().open(&self.path)?)
-    }
-
-    pub fn read(&self) -> Result<ReadTransaction> {
-        Ok(self.open()?.read()?)
-    }
-
-    /// Looks at the database, sound or not, and warns of what had to be passed over to open it.
-    pub fn inspect<T>(
-        &self,
-        what: &'static str,
-        look: impl FnOnce(&Inspector) -> stsdb::Result<T>,
-    ) -> Result<T> {
-        let (seen, faults) = self.inspect_quietly(what, look)?;
-        faults
-            .iter()
-            .for_each(|fault| say(format_args!("warning: {:?} is damaged: {fault}", self.path)));
-        Ok(seen)
-    }
-
-    pub fn inspect_quietly<T>(
-        &self,
-        what: &'static str,
-        look: impl FnOnce(&Inspector) -> stsdb::Result<T>,
-    ) -> Result<(T, Vec<Fault>)> {
-        progress::follow(what, |progress| {
-            let inspector = Inspector::open(&self.path)?.with_progress(progress);
-            Ok((look(&inspector)?, inspector.faults().into()))
-        })
-    }
-}
-
-/// A database to change.
-#[derive(Args)]
-pub struct Target {
-    /// The database file
-    #[arg(value_name = "DB")]
-    pub path: PathBuf,
-    /// How long to wait if another process is writing
-    #[arg(long, value_name = "DURATION", default_value = "5s", value_parser = units::duration)]
-    lock_wait: Duration,
-}
-
-impl Target {
-    pub fn options(&self) -> OpenOptions {
-        OpenOptions::new().lock_wait(self.lock_wait)
-    }
-
-    pub fn open(&self) -> Result<Database> {
-        Ok(self.options().open(&self.path)?)
-    }
-
-    /// Does upkeep that ends in a checkpoint, which `work` says whether it could make.
-    pub fn tidy(
-        &self,
-        what: &'static str,
-        work: impl FnOnce(&Database) -> stsdb::Result<bool>,
-    ) -> Result {
-        let size = || self.path.metadata().map_or(0, |file| file.len());
-        let before = size();
-        let mut notice = UpgradeNotice::watch(&self.path);
-        let finished = progress::follow(what, |progress| {
-            let database = self.options().open(&self.path)?.with_progress(progress);
-            let finished = work(&database)?;
-            // A checkpoint does not upgrade, and all other upkeep writes the index afresh.
-            notice.note_rebuilt();
-            database.close().map(|()| finished)
-        })?;
-        if !finished {
-            return Err(Failure::Locked(
-                "every change is committed, but a reader still needs the old pages; run `stsdb checkpoint` when it has finished".into(),
-            ));
+    /// The settings of an existing database. The flags may repeat them, but not contradict them.
+    pub fn agreeing_with(&self, database: &Database) -> Result<Options> {
+        let options = database.read()?.options();
+        let with_flags = shown(&self.apply(options));
+        for ((flag, stored), (_, given)) in shown(&options).into_iter().zip(with_flags) {
+            if stored != given {
+                return Err(Failure::Usage(format!(
+                    "the database has --{flag} {stored}, not {given}; leave the flag out, or change \
+                     the setting first with `stsdb reindex`"
+                )));
+            }
         }
-        say(format_args!("the file had {before} bytes and now has {}", size()));
-        Ok(())
+        Ok(options)
     }
 }

@@ -6,16 +6,16 @@ use stsdb::Inspector;
 
 use crate::say::say;
 
-/// Made before a command writes. When it is dropped, it says whether the file has left format 1,
-/// which it can have done even if the command then failed.
+/// A command makes one before it writes. When it is dropped, it tells the user if the file has left
+/// format 1, which can happen even if the command then fails.
 #[must_use]
 pub struct UpgradeNotice {
-    /// `None` unless the file had format 1.
+    /// The database's path, if it had format 1.
     old_file: Option<PathBuf>,
     is_rebuilt: bool,
 }
 
-/// If the file cannot be read, the command itself says why.
+/// The format's version, if the file can be read. If it cannot, the command itself says why.
 fn format_of(path: &Path) -> Option<u32> {
     Some(Inspector::open(path).ok()?.info().ok()?.format_version)
 }

@@ -7,7 +7,7 @@ use stsdb_formats::format_time;
 use stsdb_formats::internals::terminal_safe;
 
 use crate::failure::Result;
-use crate::output::{print, print_json, table};
+use crate::output::{Align, aligned, print, print_json};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum ViewFormat {
@@ -56,7 +56,7 @@ fn json(view: &View) -> Json {
     }
 }
 
-/// A view that fits on one line.
+/// The view as one line, unless it holds a record.
 fn inline(view: &View) -> Option<String> {
     Some(match view {
         View::Integer(number) => number.to_string(),
@@ -71,47 +71,69 @@ fn inline(view: &View) -> Option<String> {
     })
 }
 
-/// Records that have the same fields, each of which fits on a line.
+/// The names of a record's fields.
+fn field_names(view: &View) -> Option<Vec<&'static str>> {
+    let View::Record(fields) = view else { return None };
+    Some(fields.iter().map(|(name, _)| *name).collect())
+}
+
+fn spaced(name: &str) -> String {
+    name.replace('_', " ")
+}
+
+/// The items as a table, if they are records with the same fields, each of which fits on a line.
+/// A field that is empty in all of them gets no column.
 fn as_table(items: &[View]) -> Option<String> {
-    let View::Record(first) = items.first()? else { return None };
-    let names = first
-        .iter()
-        .map(|field| field.0)
-        .filter(|name| items.iter().any(|item| *item.get(name) != View::Nothing));
-    let names: Vec<_> = names.collect();
-    let mut rows = vec![names.iter().map(|name| name.replace('_', " ")).collect()];
+    let mut names = field_names(items.first()?)?;
+    if items.iter().any(|item| field_names(item).as_ref() != Some(&names)) {
+        return None;
+    }
+    names.retain(|name| items.iter().any(|item| *item.get(name) != View::Nothing));
+
+    let mut rows = vec![names.iter().map(|name| spaced(name)).collect()];
     for item in items {
-        matches!(item, View::Record(fields) if fields.iter().map(|f| f.0).eq(first.iter().map(|f| f.0))).then_some(())?;
         rows.push(names.iter().map(|name| inline(item.get(name))).collect::<Option<_>>()?);
     }
-    let is_number = |name: &&str| {
-        items.iter().any(|item| matches!(item.get(name), View::Integer(_) | View::Number(_)))
-    };
-    Some(table(&rows, &names.iter().map(is_number).collect::<Vec<_>>()))
+    let mut columns = Vec::new();
+    for name in names {
+        let is_number = |item: &View| matches!(item.get(name), View::Integer(_) | View::Number(_));
+        columns.push(if items.iter().any(is_number) { Align::Right } else { Align::Left });
+    }
+    Some(aligned(&rows, &columns))
 }
 
 fn lines(view: &View) -> Vec<String> {
-    let indented = |view: &View, first: &str| {
-        let lines = lines(view).into_iter().enumerate();
-        lines
-            .map(|(index, line)| format!("{}{line}", if index == 0 { first } else { "  " }))
-            .collect::<Vec<_>>()
-    };
     match view {
-        View::Record(fields) => {
-            let shown = fields.iter().filter(|field| field.1 != View::Nothing);
-            let field = |(name, value): &(&str, View)| match inline(value) {
-                Some(value) => vec![format!("{}: {value}", name.replace('_', " "))],
-                None => {
-                    [vec![format!("{}:", name.replace('_', " "))], indented(value, "  ")].concat()
-                }
-            };
-            shown.flat_map(field).collect()
-        }
+        View::Record(fields) => record_lines(fields),
         View::List(items) => match as_table(items) {
             Some(table) => table.lines().map(String::from).collect(),
             None => items.iter().flat_map(|item| indented(item, "- ")).collect(),
         },
         _ => inline(view).into_iter().collect(),
     }
+}
+
+fn record_lines(fields: &[(&str, View)]) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (name, value) in fields {
+        if *value == View::Nothing {
+            continue;
+        }
+        if let Some(value) = inline(value) {
+            lines.push(format!("{}: {value}", spaced(name)));
+        } else {
+            lines.push(format!("{}:", spaced(name)));
+            lines.extend(indented(value, "  "));
+        }
+    }
+    lines
+}
+
+/// The view's lines, with `bullet` before the first and two spaces before the others.
+fn indented(view: &View, bullet: &str) -> Vec<String> {
+    let mut lines = lines(view);
+    for (index, line) in lines.iter_mut().enumerate() {
+        line.insert_str(0, if index == 0 { bullet } else { "  " });
+    }
+    lines
 }

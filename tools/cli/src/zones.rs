@@ -6,7 +6,7 @@ use clap::{ArgGroup, Args};
 use stsdb::{Coordinates, Join, Zone, Zones};
 
 use crate::failure::{Failure, Result};
-use crate::say::{counted, say};
+use crate::say::say;
 use crate::units;
 
 #[derive(Args)]
@@ -48,7 +48,7 @@ impl ZoneFlags {
 
 /// The zones of some files.
 pub struct ZoneFiles {
-    /// As they were read, before the buffer.
+    /// The zones as they were read, before the buffer grew them.
     pub shapes: Vec<Zone>,
     pub buffer_metres: f64,
     pub zones: Zones,
@@ -64,7 +64,8 @@ impl ZoneFiles {
                 say(format_args!("warning: {warning}"));
             }
             let has_no_area = |zone: &&Zone| !zone.points.is_empty() || !zone.lines.is_empty();
-            if let Some(zone) = read.zones.iter().find(has_no_area).filter(|_| buffer_metres == 0.0)
+            if buffer_metres == 0.0
+                && let Some(zone) = read.zones.iter().find(has_no_area)
             {
                 return Err(Failure::Usage(format!(
                     "{path:?}: the zone {:?} has a point or a line, which has no area; say how near \
@@ -80,14 +81,6 @@ impl ZoneFiles {
         })?;
         Ok(Self { shapes, buffer_metres, zones })
     }
-
-    fn term(&self, side: &str) -> String {
-        let count = counted(self.shapes.len(), "zone", "zones");
-        match self.buffer_metres {
-            0.0 => format!("{side} {count}"),
-            metres => format!("{side} {count} grown by {metres} m"),
-        }
-    }
 }
 
 /// What [`ZoneFlags`] ask for, ready to use.
@@ -95,7 +88,7 @@ pub struct Presence {
     pub coordinates: Coordinates,
     pub inside: Option<ZoneFiles>,
     pub outside: Option<ZoneFiles>,
-    while_slower_than: Option<f64>,
+    pub while_slower_than: Option<f64>,
 }
 
 impl Presence {
@@ -110,14 +103,5 @@ impl Presence {
             join = join.while_slower_than(speed);
         }
         join
-    }
-
-    /// In words.
-    pub fn terms(&self) -> [Option<String>; 3] {
-        [
-            self.inside.as_ref().map(|files| files.term("inside")),
-            self.outside.as_ref().map(|files| files.term("outside")),
-            self.while_slower_than.map(|speed| format!("while slower than {speed:.2} m/s")),
-        ]
     }
 }

@@ -23,6 +23,8 @@
 
 // A row's way: `unpack` opens a file, `dispatch` recognises it, the module of its format finds the
 // row, `table` and `time` interpret it, and `gather` checks it and groups it by id.
+#[doc(hidden)]
+pub mod answers;
 #[cfg(feature = "arrow")]
 mod arrow;
 mod columns;

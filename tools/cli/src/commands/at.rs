@@ -1,11 +1,12 @@
 //! `stsdb at`
 
 use clap::Args;
-use stsdb::{Position, Timestamp};
+use stsdb::Timestamp;
+use stsdb_formats::answers::PositionRows;
 
+use crate::database::Source;
 use crate::failure::Result;
-use crate::output::{Column, RowFlags, Value};
-use crate::settings::Source;
+use crate::output::RowFlags;
 use crate::units;
 
 /// Show where everyone was at an instant
@@ -26,13 +27,6 @@ impl At {
         let snapshot = self.database.read()?;
         let output = self.output.begin([&self.database.path])?;
         let positions = snapshot.at(self.time)?;
-        let coordinates = snapshot.options().coordinates;
-        let [x, y] = Column::place(coordinates);
-        let mut rows = output.start(&[Column::Text("id"), Column::Time("time"), x, y])?;
-        for Position { id, fix, .. } in &positions {
-            let [x, y] = Value::place(fix, coordinates);
-            rows.push(&[Value::Text(id), Value::Time(fix.time), x, y])?;
-        }
-        rows.finish()
+        output.write(PositionRows(snapshot.options().coordinates), &positions)
     }
 }

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::database::Source;
 use crate::failure::Result;
 use crate::progress;
-use crate::settings::Source;
 
 /// Copy the newest commit to one new file, even while another process writes
 #[derive(Args)]

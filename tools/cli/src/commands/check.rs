@@ -3,10 +3,10 @@
 use clap::Args;
 use stsdb::{Fault, View};
 
+use crate::database::Source;
 use crate::failure::{Failure, Result};
 use crate::output::print;
 use crate::say::counted;
-use crate::settings::Source;
 use crate::view::{ViewFlags, count, text};
 
 /// Verify every page, and that the index agrees with the fixes
@@ -21,14 +21,16 @@ pub struct Check {
 
 impl Check {
     pub fn run(self) -> Result {
-        let faults = self.database.inspect_quietly("checking", stsdb::Inspector::check)?.0.faults;
-        let printed = match faults.is_empty() {
-            _ if self.view.is_json() => {
-                self.view.show(&View::Record(vec![("faults", faults_view(&faults))]))
-            }
-            true => print("ok"),
-            false => print(faults.iter().map(line).collect::<String>()),
+        let faults =
+            self.database.inspect_quietly("checking", stsdb::Inspector::check)?.seen.faults;
+        let printed = if self.view.is_json() {
+            self.view.show(&View::Record(vec![("faults", faults_view(&faults))]))
+        } else if faults.is_empty() {
+            print("ok")
+        } else {
+            print(faults.iter().map(line).collect::<String>())
         };
+        // Damage decides the exit code, even if the output was cut short.
         if faults.is_empty() {
             return printed;
         }

@@ -2,8 +2,8 @@
 
 use clap::Args;
 
+use crate::database::Target;
 use crate::failure::Result;
-use crate::settings::Target;
 
 /// Move the commits in the log into the main file, and leave one file
 #[derive(Args)]

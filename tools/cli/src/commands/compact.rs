@@ -2,8 +2,8 @@
 
 use clap::Args;
 
+use crate::database::Target;
 use crate::failure::Result;
-use crate::settings::Target;
 
 /// Repack a database, return its spare space, and erase all trace of what was deleted
 #[derive(Args)]

@@ -5,9 +5,9 @@ use stsdb::Timestamp;
 use stsdb_formats::format_time;
 use stsdb_formats::internals::delete;
 
+use crate::database::Target;
 use crate::failure::{Failure, Result};
 use crate::say::{counted, say};
-use crate::settings::Target;
 use crate::upgrade::UpgradeNotice;
 use crate::{progress, units};
 
@@ -49,7 +49,7 @@ impl Delete {
             }
             Ok(deleted)
         };
-        let deleted = progress::watch("deleting", || None, work)?;
+        let deleted = progress::spin("deleting", work)?;
         let whole = counted(deleted.trajectories, "whole trajectory", "whole trajectories");
         let fixes = counted(deleted.fixes, "fix", "fixes");
         let verb = if self.dry_run { "dry run: would delete" } else { "deleted" };

@@ -1,5 +1,6 @@
 //! `stsdb demo`
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use stsdb_generate::{City, Fleet};
 
 use crate::Tool;
 use crate::failure::{Failure, Result};
-use crate::files::NewFile;
+use crate::files::{IfExists, NewFile};
 use crate::output::print;
 
 const TRIPS: u64 = 2000;
@@ -32,15 +33,7 @@ pub struct Demo {
 
 impl Demo {
     pub fn run(self) -> Result {
-        let made = match self.dir {
-            Some(folder) => std::fs::create_dir(&folder).map(|()| folder),
-            None => tempfile::Builder::new()
-                .prefix("stsdb-demo-")
-                .tempdir()
-                .map(tempfile::TempDir::keep),
-        };
-        let folder = made.and_then(|folder| std::env::set_current_dir(&folder).map(|()| folder));
-        let folder = folder
+        let folder = enter_new_folder(self.dir)
             .map_err(|error| Failure::Failed(format!("could not make a new folder: {error}")))?;
         print(format_args!("The files are in {}. All trips are generated.", folder.display()))?;
         if self.live {
@@ -51,11 +44,27 @@ impl Demo {
     }
 }
 
-fn write_csv<'a>(name: &str, mut trips: impl Iterator<Item = &'a Trajectory>) -> Result {
-    NewFile::begin(Path::new(name), false)?.fill(|file| {
+/// Makes a folder, by default a temporary one that stays, and makes it the working directory.
+fn enter_new_folder(given: Option<PathBuf>) -> io::Result<PathBuf> {
+    let folder = match given {
+        Some(folder) => {
+            std::fs::create_dir(&folder)?;
+            folder
+        }
+        None => tempfile::Builder::new().prefix("stsdb-demo-").tempdir()?.keep(),
+    };
+    std::env::set_current_dir(&folder)?;
+    Ok(folder)
+}
+
+fn write_csv<'a>(name: &str, trips: impl Iterator<Item = &'a Trajectory>) -> Result {
+    NewFile::begin(Path::new(name), IfExists::Refuse)?.fill(|file| {
         let mut writer = Writer::new(file, Format::Csv, Coordinates::LonLat)?;
-        trips.try_for_each(|trip| writer.write(trip))?;
-        Ok(writer.finish().map(drop)?)
+        for trip in trips {
+            writer.write(trip)?;
+        }
+        writer.finish()?;
+        Ok(())
     })
 }
 
@@ -118,9 +127,10 @@ fn private_join(trips: &[Trajectory]) -> Result {
         "private ask server.db --query queries.csv --distance 20m --duration 20s --out inquiry";
     step("It finds which fleets may have been close to a query", ask)?;
     let mut collect = String::from("private collect inquiry --format table");
-    for name in
-        CLIENTS.into_iter().filter(|name| Path::new(&format!("inquiry/{name}.request")).exists())
-    {
+    for name in CLIENTS {
+        if !Path::new(&format!("inquiry/{name}.request")).exists() {
+            continue;
+        }
         let answer = format!("private answer {name}.db inquiry/{name}.request --out {name}.reply");
         step(&format!("The fleet {name} works out the exact close times"), &answer)?;
         collect += &format!(" {name}.reply");

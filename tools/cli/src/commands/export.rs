@@ -5,13 +5,14 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::Args;
-use stsdb::{ReadTransaction, Timestamp};
+use stsdb::{ReadTransaction, Timestamp, Trajectory};
 use stsdb_formats::internals::terminal_safe;
 use stsdb_formats::{Format, Writer};
 
+use crate::database::Source;
 use crate::failure::{Failure, Result};
-use crate::output::Destination;
-use crate::settings::Source;
+use crate::files::IfExists;
+use crate::output::{Destination, parquet_on_terminal};
 use crate::{progress, units};
 
 /// Write stored fixes in a format that imports back whole
@@ -43,26 +44,32 @@ pub struct Export {
     force: bool,
 }
 
+/// How ids and owners are written.
+#[derive(Clone, Copy, PartialEq)]
+enum Names {
+    Exact,
+    /// The characters that would steer a terminal are spelt out.
+    TerminalSafe,
+}
+
 impl Export {
     pub fn run(self) -> Result {
         let snapshot = self.database.read()?;
-        let format =
-            self.format.or(self.out.as_ref().and_then(Format::from_path)).unwrap_or(Format::Csv);
-        match &self.out {
-            Some(path) => {
-                Destination::file(path, self.force, [&self.database.path])?.fill(|file| {
-                    progress::watch(
-                        "exporting",
-                        || None,
-                        || self.write(&snapshot, format, file, false),
-                    )
-                })
-            }
-            None if format == Format::Parquet && io::stdout().is_terminal() => {
-                Err(Failure::Usage("Parquet is not text; name a file with --out".into()))
-            }
-            None => self.write(&snapshot, format, io::stdout().lock(), io::stdout().is_terminal()),
+        let by_ending = self.out.as_ref().and_then(Format::from_path);
+        let format = self.format.or(by_ending).unwrap_or(Format::Csv);
+        if let Some(path) = &self.out {
+            let destination =
+                Destination::file(path, IfExists::from_force(self.force), [&self.database.path])?;
+            return destination.fill(|file| {
+                progress::spin("exporting", || self.write(&snapshot, format, file, Names::Exact))
+            });
         }
+        let on_terminal = io::stdout().is_terminal();
+        if on_terminal && format == Format::Parquet {
+            return Err(parquet_on_terminal());
+        }
+        let names = if on_terminal { Names::TerminalSafe } else { Names::Exact };
+        self.write(&snapshot, format, io::stdout().lock(), names)
     }
 
     fn write(
@@ -70,34 +77,36 @@ impl Export {
         snapshot: &ReadTransaction,
         format: Format,
         out: impl Write,
-        on_terminal: bool,
+        names: Names,
     ) -> Result {
-        let ids: BTreeSet<_> = self.ids.iter().collect();
-        let named =
-            ids.into_iter().map(|id| snapshot.get(id)?.ok_or_else(|| Failure::unknown_id(id)));
-        let trajectories: Box<dyn Iterator<Item = Result<_>>> = match self.ids.is_empty() {
-            true => Box::new(snapshot.iter().map(|trajectory| Ok(trajectory?))),
-            false => Box::new(named),
-        };
         let times = self.from.unwrap_or(Timestamp::MIN)..=self.to.unwrap_or(Timestamp::MAX);
         let mut writer = Writer::new(out, format, snapshot.options().coordinates)?;
-        for trajectory in trajectories {
+        for trajectory in self.trajectories(snapshot) {
             let mut trajectory = trajectory?;
-            if !self.owners.is_empty()
-                && !self.owners.contains(trajectory.owner.as_ref().unwrap_or(&trajectory.id))
-            {
+            let owner = trajectory.owner.as_ref().unwrap_or(&trajectory.id);
+            if !self.owners.is_empty() && !self.owners.contains(owner) {
                 continue;
             }
             trajectory.fixes.retain(|fix| times.contains(&fix.time));
-            for name in [&mut trajectory.id]
-                .into_iter()
-                .chain(&mut trajectory.owner)
-                .filter(|_| on_terminal)
-            {
-                *name = terminal_safe(name).into_owned();
+            if names == Names::TerminalSafe {
+                trajectory.id = terminal_safe(&trajectory.id).into_owned();
+                trajectory.owner = trajectory.owner.map(|owner| terminal_safe(&owner).into_owned());
             }
             writer.write(&trajectory)?;
         }
-        Ok(writer.finish().map(drop)?)
+        writer.finish()?;
+        Ok(())
+    }
+
+    /// The trajectories that `--id` names, or else all, in the order of their ids.
+    fn trajectories<'a>(
+        &'a self,
+        snapshot: &'a ReadTransaction,
+    ) -> Box<dyn Iterator<Item = Result<Trajectory>> + 'a> {
+        if self.ids.is_empty() {
+            return Box::new(snapshot.iter().map(|trajectory| Ok(trajectory?)));
+        }
+        let ids: BTreeSet<_> = self.ids.iter().collect();
+        Box::new(ids.into_iter().map(|id| snapshot.get(id)?.ok_or_else(|| Failure::unknown_id(id))))
     }
 }

@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use clap::Args;
-use stsdb::{Join, ReadTransaction};
+use stsdb::{Grouping, Join, ReadTransaction};
+use stsdb_formats::answers::{BY, By, Member, MemberRows};
 use stsdb_formats::format_time;
 
+use crate::database::Source;
 use crate::failure::{Failure, Result};
-use crate::output::{Column, OutFlags, RowOutput, Value};
-use crate::pictures::{PageFlags, RowsOrPage, Scene, Tracks};
-use crate::question::{Closeness, Grouping};
-use crate::settings::Source;
+use crate::output::{Format, Formats, OutFlags, RowOutput};
+use crate::pictures::{PageFlags, Scene, Terms, Tracks};
+use crate::question::Closeness;
 use crate::zones::ZoneFlags;
 use crate::{progress, units};
 
@@ -35,11 +36,11 @@ pub struct Groups {
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = units::duration)]
     merge_gap: Duration,
     /// Find groups of trajectories, or of their owners
-    #[arg(long, default_value = "id")]
-    by: Grouping,
+    #[arg(long, default_value = "id", value_parser = units::choice(BY))]
+    by: By,
     /// [default: by the ending of --out, else a table on a terminal and CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowsOrPage>,
+    #[arg(long, value_parser = Formats::ROWS_OR_PAGE.parser())]
+    format: Option<Format>,
     #[command(flatten)]
     out: OutFlags,
     #[command(flatten)]
@@ -50,20 +51,21 @@ pub struct Groups {
 
 impl Groups {
     pub fn run(self) -> Result {
-        let format = self.page.format(self.out.format(self.format)?, RowsOrPage::Html)?;
+        let format = self.page.format(self.out.format(self.format, Formats::ROWS_OR_PAGE)?)?;
         let snapshot = self.database.read()?;
         let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
         let mut page = self.page.begin(snapshot.options().coordinates)?;
         let presence = self.zones.load(snapshot.options().coordinates)?;
-        let join = presence.apply(self.join());
-        if format != Some(RowsOrPage::Html) {
-            let output = RowOutput::new(out, format.and_then(RowsOrPage::rows))?;
-            return write_rows(output, &self.find(&snapshot, &join)?);
+        let join = presence.apply(self.by.apply(self.closeness.join().merge_gap(self.merge_gap)));
+        if format != Some(Format::HTML) {
+            let output = RowOutput::new(out, format.and_then(Format::rows))?;
+            let groups = self.find(&snapshot, &join)?;
+            return output.write(MemberRows, Member::all(&groups));
         }
         let scene =
             Scene::of_groups(&self.database.path, &self.closeness, &self.find(&snapshot, &join)?);
         let mut tracks = Tracks::stored(&snapshot);
-        if self.by == Grouping::Owner {
+        if self.by == By::Owner {
             tracks.name_members(scene.names())?;
         }
         page.write(out, &tracks, scene.with_terms(self.terms()), &presence)?;
@@ -71,25 +73,17 @@ impl Groups {
         page.serve()
     }
 
-    /// The flags that shape the answer, in words.
-    fn terms(&self) -> [Option<String>; 4] {
-        let term = |words: &str, time: Duration| {
-            (!time.is_zero()).then(|| format!("{words} {}", units::show_duration(time)))
-        };
-        [
-            Some(format!("{} or more members", self.size)),
-            term("joining breaks of up to", self.merge_gap),
-            term("slack", self.slack),
-            self.by.term(),
-        ]
-    }
-
-    fn join(&self) -> Join {
-        self.by.apply(self.closeness.join().merge_gap(self.merge_gap))
+    fn terms(&self) -> Terms {
+        let mut terms = Terms::default();
+        terms.add(format_args!("{} or more members", self.size));
+        terms.add_merge_gap(self.merge_gap);
+        terms.add_duration("slack", self.slack);
+        terms.add_by(self.by);
+        terms
     }
 
     fn find(&self, snapshot: &ReadTransaction, join: &Join) -> Result<stsdb::Groups> {
-        let grouping = stsdb::Grouping::of_at_least(self.size).slack(self.slack);
+        let grouping = Grouping::of_at_least(self.size).slack(self.slack);
         let found = progress::follow("grouping", |progress| {
             snapshot.with_progress(progress).groups(join, &grouping)
         });
@@ -103,28 +97,4 @@ impl Groups {
             other => other.into(),
         })
     }
-}
-
-fn write_rows(output: RowOutput, groups: &stsdb::Groups) -> Result {
-    let mut rows = output.start(&[
-        Column::Count("group"),
-        Column::Text("id"),
-        Column::Count("size"),
-        Column::Number("seconds"),
-        Column::Time("start"),
-        Column::Time("end"),
-    ])?;
-    for (number, group) in (1..).zip(groups.iter()) {
-        for id in group.members() {
-            rows.push(&[
-                Value::Count(number),
-                Value::Text(id),
-                Value::Count(group.size() as u64),
-                Value::seconds(group.duration()),
-                Value::Time(group.start()),
-                Value::Time(group.end()),
-            ])?;
-        }
-    }
-    rows.finish()
 }

@@ -1,10 +1,13 @@
 //! `stsdb info`
 
-use clap::Args;
-use stsdb::{Coordinates, View};
+use std::time::Duration;
 
+use clap::Args;
+use stsdb::View;
+use stsdb_formats::answers::coordinates_name;
+
+use crate::database::Source;
 use crate::failure::Result;
-use crate::settings::Source;
 use crate::view::{ViewFlags, count, fields, text};
 
 /// Show a database's settings, contents, and where its space goes
@@ -23,15 +26,14 @@ pub struct Info {
 impl Info {
     pub fn run(self) -> Result {
         let (info, survey) = self.database.inspect("reading", |inspector| {
-            Ok((inspector.info()?, if self.quick { View::Nothing } else { inspector.survey()? }))
+            let info = inspector.info()?;
+            let survey = if self.quick { View::Nothing } else { inspector.survey()? };
+            Ok((info, survey))
         })?;
-        let (options, seconds) =
-            (info.options, |time: std::time::Duration| View::Number(time.as_secs_f64()));
+        let options = info.options;
+        let seconds = |time: Duration| View::Number(time.as_secs_f64());
         let settings = vec![
-            (
-                "coords",
-                text(if options.coordinates == Coordinates::LonLat { "lonlat" } else { "planar" }),
-            ),
+            ("coords", text(coordinates_name(options.coordinates))),
             ("max_gap_seconds", seconds(options.max_gap)),
             ("slice_length_seconds", seconds(options.slice_length)),
             ("bitmap_interval_seconds", seconds(options.bitmap_interval)),

@@ -2,11 +2,12 @@
 
 use clap::Args;
 use stsdb::{Summary, Timestamp};
+use stsdb_formats::answers::{Measured, MeasuredRows};
 
+use crate::database::Source;
 use crate::failure::{Failure, Result};
-use crate::output::{Column, RowFlags, Value};
+use crate::output::RowFlags;
 use crate::say::say;
-use crate::settings::Source;
 use crate::units;
 
 /// List trajectories, with their owners, fixes, time spans and lengths
@@ -33,41 +34,29 @@ impl List {
         let output = self.output.begin([&self.database.path])?;
         let (listed, faults) = self.database.inspect("listing", |inspector| {
             let (summaries, faults) = inspector.list()?;
-            let wanted = summaries.into_iter().filter(|summary| self.wants(summary));
-            Ok((
-                wanted.map(|summary| (inspector.length(&summary.id), summary)).collect::<Vec<_>>(),
-                faults,
-            ))
+            let mut listed = Vec::new();
+            for summary in summaries {
+                if self.wants(&summary) {
+                    listed.push(Measured { metres: inspector.length(&summary.id), summary });
+                }
+            }
+            Ok((listed, faults))
         })?;
-        let mut rows = output.start(&[
-            Column::Text("id"),
-            Column::Text("owner"),
-            Column::Count("fixes"),
-            Column::Time("start"),
-            Column::Time("end"),
-            Column::Number("metres"),
-        ])?;
-        for (metres, Summary { id, owner, fixes, start, end, .. }) in &listed {
-            let metres = metres.as_ref().map_or(Value::Nothing, |&metres| Value::Number(metres, 1));
-            rows.push(&[
-                Value::Text(id),
-                Value::Text(owner),
-                Value::Count(*fixes),
-                Value::Time(*start),
-                Value::Time(*end),
-                metres,
-            ])?;
+        // All that can be listed is printed before any damage fails the command.
+        output.write(MeasuredRows, &listed)?;
+        for fault in &faults {
+            say(format_args!("warning: {fault}"));
         }
-        rows.finish()?;
-        faults.iter().for_each(|fault| say(format_args!("warning: {fault}")));
-        match listed.into_iter().find_map(|(metres, _)| metres.err()) {
-            Some(error) => Err(error.into()),
-            None if faults.is_empty() => Ok(()),
-            None => Err(Failure::Damaged(format!(
+        for measured in listed {
+            measured.metres?;
+        }
+        if !faults.is_empty() {
+            return Err(Failure::Damaged(format!(
                 "{:?} is damaged, so the list is incomplete",
                 self.database.path
-            ))),
+            )));
         }
+        Ok(())
     }
 
     fn wants(&self, summary: &Summary) -> bool {

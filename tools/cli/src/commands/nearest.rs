@@ -1,11 +1,12 @@
 //! `stsdb nearest`
 
 use clap::Args;
-use stsdb::{Fix, Neighbour, Timestamp};
+use stsdb::{Fix, Timestamp};
+use stsdb_formats::answers::NeighbourRows;
 
+use crate::database::Source;
 use crate::failure::Result;
-use crate::output::{Column, RowFlags, Value};
-use crate::settings::Source;
+use crate::output::RowFlags;
 use crate::units;
 
 /// Find the trajectories nearest to a place at an instant
@@ -33,14 +34,8 @@ impl Nearest {
     pub fn run(self) -> Result {
         let snapshot = self.database.read()?;
         let output = self.output.begin([&self.database.path])?;
-        let found = snapshot.nearest(Fix::new(self.at, self.to[0], self.to[1]), self.count)?;
-        let coordinates = snapshot.options().coordinates;
-        let [x, y] = Column::place(coordinates);
-        let mut rows = output.start(&[Column::Text("id"), Column::Number("metres"), x, y])?;
-        for Neighbour { id, fix, metres, .. } in &found {
-            let [x, y] = Value::place(fix, coordinates);
-            rows.push(&[Value::Text(id), Value::Number(*metres, 3), x, y])?;
-        }
-        rows.finish()
+        let [x, y] = self.to;
+        let found = snapshot.nearest(Fix::new(self.at, x, y), self.count)?;
+        output.write(NeighbourRows(snapshot.options().coordinates), &found)
     }
 }

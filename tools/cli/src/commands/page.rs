@@ -3,9 +3,9 @@
 use clap::Args;
 use stsdb::View;
 
+use crate::database::Source;
 use crate::failure::Result;
 use crate::output::print;
-use crate::settings::Source;
 use crate::view::{ViewFlags, fields, text};
 
 /// Decode one page, in the words of storage-format.md
@@ -27,18 +27,18 @@ pub struct Page {
 impl Page {
     pub fn run(self) -> Result {
         let (page, bytes) = self.database.inspect("reading", |inspector| {
-            Ok((
-                inspector.page(self.number)?,
-                self.hex.then(|| inspector.page_bytes(self.number)).transpose()?,
-            ))
+            let page = inspector.page(self.number)?;
+            let bytes = if self.hex { Some(inspector.page_bytes(self.number)?) } else { None };
+            Ok((page, bytes))
         })?;
-        match bytes {
-            None => self.view.show(&page),
-            Some(bytes) if self.view.is_json() => self
-                .view
-                .show(&View::Record([fields(page), vec![("hex", text(hex(&bytes, "")))]].concat())),
-            Some(bytes) => self.view.show(&page).and_then(|()| print(dump(&bytes))),
+        let Some(bytes) = bytes else { return self.view.show(&page) };
+        if self.view.is_json() {
+            let mut fields = fields(page);
+            fields.push(("hex", text(hex(&bytes, ""))));
+            return self.view.show(&View::Record(fields));
         }
+        self.view.show(&page)?;
+        print(dump(&bytes))
     }
 }
 
@@ -48,18 +48,18 @@ fn hex(bytes: &[u8], between: &str) -> String {
 
 /// Sixteen bytes to a line, with a star for lines that repeat the one above.
 fn dump(bytes: &[u8]) -> String {
-    let (mut dump, mut offset) = (String::new(), 0);
-    for same in bytes.chunks(16).collect::<Vec<_>>().chunk_by(|a, b| a == b) {
-        let letters: String = same[0]
-            .iter()
-            .map(|&byte| if byte.is_ascii_graphic() { byte.into() } else { '.' })
-            .collect();
-        dump += &format!(
-            "\n{offset:04x}  {}  {letters}{}",
-            hex(same[0], " "),
-            if same.len() > 1 { "\n*" } else { "" }
-        );
-        offset += 16 * same.len();
+    let lines: Vec<_> = bytes.chunks(16).collect();
+    let mut dump = String::new();
+    let mut offset = 0;
+    for repeats in lines.chunk_by(|a, b| a == b) {
+        let line = repeats[0];
+        let letter = |&byte: &u8| if byte.is_ascii_graphic() { byte.into() } else { '.' };
+        let letters: String = line.iter().map(letter).collect();
+        dump += &format!("\n{offset:04x}  {}  {letters}", hex(line, " "));
+        if repeats.len() > 1 {
+            dump += "\n*";
+        }
+        offset += 16 * repeats.len();
     }
     dump
 }

@@ -3,8 +3,8 @@
 use clap::Args;
 use stsdb::View;
 
+use crate::database::Source;
 use crate::failure::Result;
-use crate::settings::Source;
 use crate::view::ViewFlags;
 
 /// Show the kind and fill of each page
@@ -19,8 +19,7 @@ pub struct Pages {
 
 impl Pages {
     pub fn run(self) -> Result {
-        self.view.show(&View::List(
-            self.database.inspect("reading", |inspector| inspector.pages().collect())?,
-        ))
+        let pages = self.database.inspect("reading", |inspector| inspector.pages().collect())?;
+        self.view.show(&View::List(pages))
     }
 }

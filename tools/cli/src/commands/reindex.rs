@@ -2,8 +2,9 @@
 
 use clap::Args;
 
+use crate::database::Target;
 use crate::failure::Result;
-use crate::settings::{SettingFlags, Target};
+use crate::settings::SettingFlags;
 
 /// Rebuild the index from the original fixes, with other settings if any are given
 #[derive(Args)]

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use stsdb::{Loss, View};
+use stsdb::{Fault, Loss, View};
 
 use super::check::faults_view;
+use crate::database::{Inspected, Source};
 use crate::failure::Result;
 use crate::say::say;
-use crate::settings::Source;
 use crate::view::{ViewFlags, count, text};
 
 /// Copy all that is still readable out of a damaged database, and say what was lost
@@ -26,22 +26,11 @@ pub struct Salvage {
 
 impl Salvage {
     pub fn run(self) -> Result {
-        let (salvaged, opening) = self
+        let Inspected { seen: salvaged, opening_faults } = self
             .database
             .inspect_quietly("salvaging", |inspector| inspector.salvage(&self.destination))?;
-        for fault in opening {
-            match fault.page {
-                None => say(
-                    "warning: the log is damaged or missing, and the commits that could not be read from it are lost",
-                ),
-                Some(1) => say(
-                    "warning: the settings are those of the file's creation; check them with `stsdb info`",
-                ),
-                Some(0) => {}
-                Some(_) => say(
-                    "warning: the end of the file is missing, and whole trajectories may have gone with it",
-                ),
-            }
+        for warning in opening_faults.iter().filter_map(consequence) {
+            say(format_args!("warning: {warning}"));
         }
         self.view.show(&View::Record(vec![
             ("trajectories_copied", count(salvaged.trajectories)),
@@ -52,6 +41,22 @@ impl Salvage {
             ("recent_fixes_lost", count(salvaged.recent_fixes_lost)),
         ]))
     }
+}
+
+/// What the copy lacks because of a fault that was passed over to open the database.
+fn consequence(fault: &Fault) -> Option<&'static str> {
+    const HEADER_PAGE: u32 = 0;
+    const STATE_PAGE: u32 = 1;
+    Some(match fault.page {
+        None => {
+            "the log is damaged or missing, and the commits that could not be read from it are lost"
+        }
+        Some(HEADER_PAGE) => return None,
+        Some(STATE_PAGE) => {
+            "the settings are those of the file's creation; check them with `stsdb info`"
+        }
+        Some(_) => "the end of the file is missing, and whole trajectories may have gone with it",
+    })
 }
 
 fn loss(loss: &Loss) -> View {

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use clap::Args;
 use stsdb::{Join, Reached, ReadTransaction};
+use stsdb_formats::answers::{BY, By, ReachedRows};
 
+use crate::database::Source;
 use crate::failure::Result;
-use crate::output::{Column, OutFlags, RowOutput, Value};
-use crate::pictures::{Gallery, Page, PageFlags, RowsOrPage, Scene, Tracks};
-use crate::question::{Closeness, Grouping, picking};
-use crate::settings::Source;
+use crate::output::{Destination, Format, Formats, OutFlags, RowOutput};
+use crate::pictures::{Gallery, Page, PageFlags, Scene, Terms, Tracks};
+use crate::question::{Closeness, picking};
 use crate::zones::{Presence, ZoneFlags};
 use crate::{progress, units};
 
@@ -31,8 +32,8 @@ pub struct Trace {
     #[arg(long = "owner", value_name = "NAME", num_args = 1.., allow_negative_numbers = true)]
     owners: Vec<String>,
     /// Follow trajectories, or their owners through all their trajectories
-    #[arg(long, default_value = "id")]
-    by: Grouping,
+    #[arg(long, default_value = "id", value_parser = units::choice(BY))]
+    by: By,
     /// The most hops in a chain
     #[arg(long, value_name = "N")]
     depth: u32,
@@ -45,8 +46,8 @@ pub struct Trace {
     #[command(flatten)]
     closeness: Closeness,
     /// [default: by the ending of --out, else a table on a terminal and CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowsOrPage>,
+    #[arg(long, value_parser = Formats::ROWS_OR_PAGE.parser())]
+    format: Option<Format>,
     #[command(flatten)]
     out: OutFlags,
     #[command(flatten)]
@@ -57,74 +58,68 @@ pub struct Trace {
 
 impl Trace {
     pub fn run(self) -> Result {
-        let format = match self.page.format(self.out.format(self.format)?, RowsOrPage::Html)? {
-            Some(RowsOrPage::Html) => return self.draw()?.serve(),
-            format => format.and_then(RowsOrPage::rows),
-        };
+        let format = self.page.format(self.out.format(self.format, Formats::ROWS_OR_PAGE)?)?;
         let snapshot = self.database.read()?;
-        let output = RowOutput::new(
-            self.out.begin(self.zones.files().chain([&self.database.path]))?,
-            format,
-        )?;
+        let mut page = self.page.begin(snapshot.options().coordinates)?;
+        let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
         let presence = self.zones.load(snapshot.options().coordinates)?;
-        let reached = self.follow(&snapshot, &presence)?;
-        let mut rows = output.start(&[
-            Column::Text("id"),
-            Column::Count("depth"),
-            Column::Text("source"),
-            Column::Time("time"),
-        ])?;
-        for Reached { id, depth, source, time, .. } in &reached {
-            let source = source.as_deref().map_or(Value::Nothing, Value::Text);
-            rows.push(&[
-                Value::Text(id),
-                Value::Count((*depth).into()),
-                source,
-                Value::Time(*time),
-            ])?;
+        if format != Some(Format::HTML) {
+            let output = RowOutput::new(out, format.and_then(Format::rows))?;
+            return output.write(ReachedRows, &self.follow(&snapshot, &presence)?);
         }
-        rows.finish()
+        self.draw(&snapshot, &presence, &mut page, out)?;
+        drop(snapshot);
+        page.serve()
+    }
+
+    /// The join that says what a contact is, before anyone is picked as its source.
+    fn contacts(&self, presence: &Presence) -> Join {
+        presence.apply(self.closeness.join().lag(self.lag))
     }
 
     fn follow(&self, snapshot: &ReadTransaction, presence: &Presence) -> Result<Vec<Reached>> {
-        let join = self.by.apply(self.closeness.join().lag(self.lag));
-        let join = presence.apply(picking(join, &self.ids, &self.owners));
+        let join = picking(self.by.apply(self.contacts(presence)), &self.ids, &self.owners);
         Ok(progress::follow("tracing", |progress| {
             snapshot.with_progress(progress).trace(&join, self.depth, self.delay)
         })?)
     }
 
-    fn draw(&self) -> Result<Page<'_>> {
-        let snapshot = self.database.read()?;
-        let mut page = self.page.begin(snapshot.options().coordinates)?;
-        let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
-        let presence = self.zones.load(snapshot.options().coordinates)?;
-        let reached = self.follow(&snapshot, &presence)?;
+    fn draw(
+        &self,
+        snapshot: &ReadTransaction,
+        presence: &Presence,
+        page: &mut Page,
+        out: Destination,
+    ) -> Result {
+        let reached = self.follow(snapshot, presence)?;
         let shown = Scene::shown(&reached);
         let sources: BTreeSet<_> = shown.iter().filter_map(|one| one.source.as_ref()).collect();
         let from_sources = match self.by {
-            Grouping::Id => self.closeness.join().ids(sources),
-            Grouping::Owner => self.closeness.join().owners(sources),
+            By::Id => self.contacts(presence).ids(sources),
+            By::Owner => self.contacts(presence).owners(sources),
         };
-        let from_sources = presence.apply(from_sources);
-        let gallery = match self.lag.is_zero() {
-            true => hops(&snapshot, &self.by.apply(from_sources.clone()), &reached)?,
-            false => Gallery::default(),
+        let gallery = if from_sources.has_episodes() {
+            hops(snapshot, &self.by.apply(from_sources.clone()), &reached)?
+        } else {
+            Gallery::default()
         };
-        let term = |name: &str, time: Duration| {
-            (!time.is_zero()).then(|| format!("{name} {}", units::show_duration(time)))
-        };
-        let depth = Some(format!("depth {}", self.depth));
-        let terms = [depth, term("delay", self.delay), term("lag", self.lag), self.by.term()];
         let scene =
             Scene::of_trace(&self.database.path, &self.closeness, &reached, gallery, self.lag);
-        let mut tracks = Tracks::stored(&snapshot).with_queries(&[], &self.ids, &self.owners)?;
-        if self.by == Grouping::Owner {
+        let mut tracks = Tracks::stored(snapshot).with_queries(&[], &self.ids, &self.owners)?;
+        if self.by == By::Owner {
             let by_id = from_sources.for_at_least(Duration::ZERO);
             tracks.name_owners(scene.names(), scene.episodes(), &by_id)?;
         }
-        page.write(out, &tracks, scene.with_terms(terms), &presence)?;
-        Ok(page)
+        page.write(out, &tracks, scene.with_terms(self.terms()), presence)
+    }
+
+    fn terms(&self) -> Terms {
+        let mut terms = Terms::default();
+        terms.add(format_args!("depth {}", self.depth));
+        terms.add_duration("delay", self.delay);
+        terms.add_duration("lag", self.lag);
+        terms.add_by(self.by);
+        terms
     }
 }
 

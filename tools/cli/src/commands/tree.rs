@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::Args;
 use stsdb::Timestamp;
 
+use crate::database::Source;
 use crate::failure::Result;
-use crate::files::NewFile;
-use crate::settings::Source;
+use crate::files::{IfExists, NewFile};
 use crate::units;
 use crate::view::ViewFlags;
 
@@ -33,16 +33,14 @@ pub struct Tree {
 impl Tree {
     pub fn run(self) -> Result {
         let source = &self.database;
-        match (self.at, &self.svg) {
-            (None, _) => {
-                self.view.show(&source.inspect("reading", |inspector| inspector.time_tree())?)
-            }
-            (Some(at), None) => {
-                self.view.show(&source.inspect("reading", |inspector| inspector.quadtree(at))?)
-            }
-            (Some(at), Some(path)) => NewFile::begin(path, self.force)?.write(
-                source.inspect("drawing", |inspector| inspector.quadtree_svg(at))?.as_bytes(),
-            ),
-        }
+        let Some(at) = self.at else {
+            return self.view.show(&source.inspect("reading", |inspector| inspector.time_tree())?);
+        };
+        let Some(path) = &self.svg else {
+            return self.view.show(&source.inspect("reading", |inspector| inspector.quadtree(at))?);
+        };
+        let file = NewFile::begin(path, IfExists::from_force(self.force))?;
+        let drawing = source.inspect("drawing", |inspector| inspector.quadtree_svg(at))?;
+        file.write(drawing.as_bytes())
     }
 }

@@ -4,13 +4,15 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use stsdb::{Stay, Zones};
+use stsdb::Zones;
+use stsdb_formats::answers::{BY, By, StayRows};
 
+use crate::cost::statistics;
+use crate::database::Source;
 use crate::failure::Result;
-use crate::output::{Column, RowFlags, Value};
-use crate::question::{Grouping, Window, statistics};
+use crate::output::RowFlags;
+use crate::question::Window;
 use crate::say::say;
-use crate::settings::Source;
 use crate::zones::ZoneFiles;
 use crate::{progress, units};
 
@@ -33,8 +35,8 @@ pub struct Visits {
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = units::duration)]
     merge_gap: Duration,
     /// Report trajectories, or their owners
-    #[arg(long, default_value = "id")]
-    by: Grouping,
+    #[arg(long, default_value = "id", value_parser = units::choice(BY))]
+    by: By,
     #[command(flatten)]
     window: Window,
     /// Print what the search cost, on stderr
@@ -55,23 +57,7 @@ impl Visits {
             snapshot.with_progress(progress).visits(&question)
         })?;
         let time = began.elapsed();
-        let mut rows = output.start(&[
-            Column::Text("id"),
-            Column::Text("zone"),
-            Column::Number("seconds"),
-            Column::Time("start"),
-            Column::Time("end"),
-        ])?;
-        for Stay { id, zone, time_inside, start, end, .. } in &found.stays {
-            rows.push(&[
-                Value::Text(id),
-                Value::Text(zone),
-                Value::seconds(*time_inside),
-                Value::Time(*start),
-                Value::Time(*end),
-            ])?;
-        }
-        rows.finish()?;
+        output.write(StayRows, &found.stays)?;
         if self.stats {
             say(statistics(&found.stats, &[("rows", found.stays.len() as u64)], time));
         }
@@ -81,15 +67,12 @@ impl Visits {
     fn question(&self, zones: &Zones) -> stsdb::Visits {
         let mut visits =
             stsdb::Visits::of(zones).for_at_least(self.duration).merge_gap(self.merge_gap);
-        if self.by == Grouping::Owner {
-            visits = visits.by_owner();
-        }
         if let Some(start) = self.window.from {
             visits = visits.from(start);
         }
         if let Some(end) = self.window.to {
             visits = visits.to(end);
         }
-        visits
+        self.by.apply_to_visits(visits)
     }
 }

@@ -2,8 +2,8 @@
 
 use clap::Args;
 
+use crate::database::Source;
 use crate::failure::Result;
-use crate::settings::Source;
 use crate::view::ViewFlags;
 
 /// Show the log's frames and commits, and where and why its valid part ends. It changes nothing

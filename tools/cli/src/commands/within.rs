@@ -1,12 +1,13 @@
 //! `stsdb within`
 
 use clap::{ArgGroup, Args};
-use stsdb::{Area, Timestamp, Visit};
+use stsdb::{Area, Timestamp};
+use stsdb_formats::answers::VisitRows;
 
+use crate::database::Source;
 use crate::failure::{Failure, Result};
-use crate::output::{Column, RowFlags, Value};
+use crate::output::RowFlags;
 use crate::question::Window;
-use crate::settings::Source;
 use crate::{progress, units};
 
 /// Find who was in a box or a circle, and for how long
@@ -44,21 +45,7 @@ impl Within {
         let output = self.output.begin([&self.database.path])?;
         let during =
             self.window.from.unwrap_or(Timestamp::MIN)..self.window.to.unwrap_or(Timestamp::MAX);
-        let visits = progress::watch("searching", || None, || snapshot.within(area, during))?;
-        let mut rows = output.start(&[
-            Column::Text("id"),
-            Column::Number("seconds"),
-            Column::Time("first"),
-            Column::Time("last"),
-        ])?;
-        for Visit { id, time_inside, first, last, .. } in &visits {
-            rows.push(&[
-                Value::Text(id),
-                Value::seconds(*time_inside),
-                Value::Time(*first),
-                Value::Time(*last),
-            ])?;
-        }
-        rows.finish()
+        let visits = progress::spin("searching", || snapshot.within(area, during))?;
+        output.write(VisitRows, &visits)
     }
 }

@@ -4,10 +4,11 @@ use std::ffi::OsStr;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
+use super::{Format, Formats};
 use crate::failure::{Failure, Result};
-use crate::files::NewFile;
+use crate::files::{IfExists, NewFile};
 
 #[derive(Args)]
 pub struct OutFlags {
@@ -21,30 +22,27 @@ pub struct OutFlags {
 
 impl OutFlags {
     /// The format that `--format` has `given`, or else the one that the file's ending names.
-    pub fn format<F: ValueEnum>(&self, given: Option<F>) -> Result<Option<F>> {
-        let (Some(path), None) = (&self.out, &given) else { return Ok(given) };
+    pub fn format(&self, given: Option<Format>, offered: Formats) -> Result<Option<Format>> {
+        if given.is_some() {
+            return Ok(given);
+        }
+        let Some(path) = &self.out else { return Ok(None) };
         let ending = path.extension().and_then(OsStr::to_str).unwrap_or_default();
-        if let Ok(format) = F::from_str(&ending.to_ascii_lowercase(), false) {
+        if let Some(format) = offered.named(&ending.to_ascii_lowercase()) {
             return Ok(Some(format));
         }
-        let endings: Vec<_> = F::value_variants()
-            .iter()
-            .filter_map(F::to_possible_value)
-            .map(|format| format!(".{}", format.get_name()))
-            .filter(|ending| ending != ".table")
-            .collect();
         Err(Failure::Usage(format!(
             "the name {path:?} does not say which format to write; end it with one of {}, or add \
              --format",
-            endings.join(", ")
+            offered.endings().join(", ")
         )))
     }
 
-    /// Comes before the work, so that a bad name costs none. `inputs` are the files and folders
-    /// that the command reads.
+    /// Call this before the work, so that a bad name fails at once. `inputs` are the files and
+    /// folders that the command reads, which the result may not replace.
     pub fn begin<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Destination> {
         match &self.out {
-            Some(path) => Destination::file(path, self.force, inputs),
+            Some(path) => Destination::file(path, IfExists::from_force(self.force), inputs),
             None => Ok(Destination::Stdout(io::stdout())),
         }
     }
@@ -59,10 +57,10 @@ pub enum Destination {
 impl Destination {
     pub fn file<'a>(
         path: &Path,
-        replace: bool,
+        if_exists: IfExists,
         inputs: impl IntoIterator<Item = &'a PathBuf>,
     ) -> Result<Self> {
-        let file = NewFile::begin_apart_from(inputs, path, replace)?;
+        let file = NewFile::begin_apart_from(inputs, path, if_exists)?;
         file.remove_if_interrupted();
         Ok(Self::File(file))
     }
@@ -71,7 +69,7 @@ impl Destination {
         matches!(self, Self::Stdout(out) if out.is_terminal())
     }
 
-    /// Gives a file its name.
+    /// Ends the result. Only now does a file appear under its name.
     pub fn finish(self) -> Result {
         match self {
             Self::Stdout(mut out) => Ok(out.flush()?),

@@ -10,15 +10,17 @@ use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::parser::parse_message_type;
+use stsdb_formats::answers::Answer;
 
-use super::{Column, Destination, Value};
+use super::value::{Column, Kind};
+use super::{Destination, Value, each_value};
 
 /// A row group ends once its values take this much memory.
 const GROUP_BYTES: usize = 8 << 20;
 
 pub(super) struct ParquetRows {
-    /// It writes to memory, which is passed on after each group, so that a failure of the
-    /// destination comes back as it is.
+    /// The file is written to memory and passed on after each group. Parquet's own writer would
+    /// wrap a failure of the destination, and so hide a closed pipe.
     file: SerializedFileWriter<Vec<u8>>,
     destination: Destination,
     group: Vec<Cells>,
@@ -45,10 +47,13 @@ impl ParquetRows {
         Ok(Self { file, destination, group, group_bytes: 0 })
     }
 
-    pub fn push(&mut self, row: &[Value]) -> io::Result<()> {
-        for (cells, value) in self.group.iter_mut().zip(row) {
-            self.group_bytes += cells.push(value);
-        }
+    pub fn push<A: Answer>(&mut self, answer: &A, row: A::Row<'_>) -> io::Result<()> {
+        let mut columns = self.group.iter_mut();
+        each_value(answer, row, |_, value| {
+            let cells = columns.next().expect("the group has cells for each column");
+            self.group_bytes += cells.push(&value);
+            Ok(())
+        })?;
         if self.group_bytes >= GROUP_BYTES {
             self.write_group()?;
             self.pass_on()?;
@@ -80,12 +85,12 @@ impl ParquetRows {
     }
 }
 
-fn field(column: &Column) -> String {
-    match column {
-        Column::Text(name) => format!("optional binary {name} (STRING);"),
-        Column::Count(name) => format!("optional int64 {name};"),
-        Column::Number(name) => format!("optional double {name};"),
-        Column::Time(name) => format!("optional int64 {name} (TIMESTAMP(MILLIS,true));"),
+fn field(Column { name, kind }: &Column) -> String {
+    match kind {
+        Kind::Text => format!("optional binary {name} (STRING);"),
+        Kind::Count => format!("optional int64 {name};"),
+        Kind::Number => format!("optional double {name};"),
+        Kind::Time => format!("optional int64 {name} (TIMESTAMP(MILLIS,true));"),
     }
 }
 
@@ -100,7 +105,9 @@ impl Cells {
             }
             Value::Count(count) => self.integers.push(count.try_into().unwrap_or(i64::MAX)),
             // Rounding by way of the text gives every format the very same number.
-            Value::Number(number, _) => self.numbers.push(value.plain().parse().unwrap_or(number)),
+            Value::Number { number, .. } => {
+                self.numbers.push(value.plain().parse().unwrap_or(number))
+            }
             Value::Time(time) => self.integers.push(time.as_millis()),
             Value::Nothing => {}
         }

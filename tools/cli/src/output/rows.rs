@@ -4,30 +4,23 @@ use std::borrow::Cow;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use serde_json::Value as Json;
+use stsdb_formats::answers::Answer;
 use stsdb_formats::internals::{spreadsheet_safe, terminal_safe};
 
 use super::parquet::ParquetRows;
-use super::{BUFFER_BYTES, Column, Destination, OutFlags, Value, json_text, table};
+use super::value::Column;
+use super::{BUFFER_BYTES, Destination, Format, Formats, OutFlags, RowFormat, Value};
+use super::{aligned, each_value, json_text};
 use crate::failure::{Failure, Result};
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum RowFormat {
-    Table,
-    Csv,
-    Json,
-    #[value(alias = "ndjson")]
-    Jsonl,
-    Parquet,
-}
 
 /// The flags of a command whose only result is rows.
 #[derive(Args)]
 pub struct RowFlags {
     /// [default: by the ending of --out, else a table on a terminal and CSV in a pipe]
-    #[arg(long)]
-    format: Option<RowFormat>,
+    #[arg(long, value_parser = Formats::ROWS.parser())]
+    format: Option<Format>,
     #[command(flatten)]
     out: OutFlags,
 }
@@ -35,9 +28,13 @@ pub struct RowFlags {
 impl RowFlags {
     /// See [`OutFlags::begin`].
     pub fn begin<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<RowOutput> {
-        let format = self.out.format(self.format)?;
-        RowOutput::new(self.out.begin(inputs)?, format)
+        let format = self.out.format(self.format, Formats::ROWS)?;
+        RowOutput::new(self.out.begin(inputs)?, format.and_then(Format::rows))
     }
+}
+
+pub fn parquet_on_terminal() -> Failure {
+    Failure::Usage("Parquet is not text; name a file with --out".into())
 }
 
 /// Where rows will go, and in what format. Nothing is written yet.
@@ -47,26 +44,39 @@ pub struct RowOutput {
 }
 
 impl RowOutput {
-    /// With no format, a table on a terminal and CSV elsewhere.
+    /// The format is by default a table on a terminal, and CSV elsewhere.
     pub fn new(destination: Destination, format: Option<RowFormat>) -> Result<Self> {
-        let format = match (format, destination.is_terminal()) {
-            (Some(RowFormat::Parquet), true) => {
-                return Err(Failure::Usage("Parquet is not text; name a file with --out".into()));
-            }
-            (Some(format), _) => format,
-            (None, true) => RowFormat::Table,
-            (None, false) => RowFormat::Csv,
-        };
-        Ok(Self { destination, format })
+        let on_terminal = destination.is_terminal();
+        if on_terminal && format == Some(RowFormat::Parquet) {
+            return Err(parquet_on_terminal());
+        }
+        let usual = if on_terminal { RowFormat::Table } else { RowFormat::Csv };
+        Ok(Self { destination, format: format.unwrap_or(usual) })
     }
 
-    pub fn start(self, columns: &[Column]) -> Result<Rows> {
+    /// Writes a whole answer.
+    pub fn write<'a, A: Answer>(
+        self,
+        answer: A,
+        rows: impl IntoIterator<Item = A::Row<'a>>,
+    ) -> Result {
+        let mut out = self.start(answer)?;
+        for row in rows {
+            out.push(row)?;
+        }
+        out.finish()
+    }
+
+    /// Begins an answer whose rows are yet to be found.
+    pub fn start<A: Answer>(self, answer: A) -> Result<Rows<A>> {
         let on_terminal = self.destination.is_terminal();
-        let names = columns.iter().map(Column::name);
+        let columns = Column::all(&answer);
+        let names = columns.iter().map(|column| column.name);
         let buffered = |out| BufWriter::with_capacity(BUFFER_BYTES, out);
         let sink = match self.format {
             RowFormat::Table => {
-                Sink::Table(self.destination, vec![names.map(String::from).collect()])
+                let heading = names.map(String::from).collect();
+                Sink::Table { destination: self.destination, lines: vec![heading] }
             }
             RowFormat::Csv => {
                 let mut writer = csv::WriterBuilder::new()
@@ -78,16 +88,19 @@ impl RowOutput {
             RowFormat::Json => Sink::Json(buffered(self.destination)),
             RowFormat::Jsonl => Sink::JsonLines(buffered(self.destination)),
             RowFormat::Parquet => {
-                Sink::Parquet(Box::new(ParquetRows::start(self.destination, columns)?))
+                Sink::Parquet(Box::new(ParquetRows::start(self.destination, &columns)?))
             }
         };
-        Ok(Rows { columns: columns.into(), sink, on_terminal, count: 0 })
+        Ok(Rows { answer, sink, on_terminal, count: 0 })
     }
 }
 
 enum Sink {
-    /// With the heading and the rows so far.
-    Table(Destination, Vec<Vec<String>>),
+    Table {
+        destination: Destination,
+        /// The heading and the rows so far.
+        lines: Vec<Vec<String>>,
+    },
     Csv(Box<csv::Writer<Destination>>),
     Json(BufWriter<Destination>),
     JsonLines(BufWriter<Destination>),
@@ -95,46 +108,54 @@ enum Sink {
 }
 
 /// Rows on their way out. A file appears only at [`Rows::finish`].
-pub struct Rows {
-    columns: Vec<Column>,
+pub struct Rows<A> {
+    answer: A,
     sink: Sink,
     on_terminal: bool,
-    count: u64,
+    count: usize,
 }
 
-impl Rows {
-    pub fn push(&mut self, row: &[Value]) -> Result {
-        assert_eq!(row.len(), self.columns.len(), "a row has a value for each column");
-        debug_assert!(self.columns.iter().zip(row).all(|(column, value)| column.holds(value)));
+impl<A: Answer> Rows<A> {
+    pub fn push(&mut self, row: A::Row<'_>) -> Result {
+        let answer = &self.answer;
         match &mut self.sink {
-            Sink::Table(_, rows) => {
-                let cells = row.iter().map(|value| terminal_safe(&value.plain()).into_owned());
-                rows.push(cells.collect());
+            Sink::Table { lines, .. } => {
+                let mut cells = Vec::with_capacity(lines[0].len());
+                each_value(answer, row, |_, value| {
+                    cells.push(terminal_safe(&value.plain()).into_owned());
+                    Ok(())
+                })?;
+                lines.push(cells);
             }
             Sink::Csv(writer) => {
-                for value in row {
+                each_value(answer, row, |_, value| {
                     let text = match value {
                         Value::Text(text) => spreadsheet_safe(text),
                         _ => value.plain(),
                     };
                     let text =
                         if self.on_terminal { terminal_safe(&text) } else { Cow::from(&*text) };
-                    writer.write_field(&*text).map_err(io_error)?;
-                }
+                    writer.write_field(&*text).map_err(io_error)
+                })?;
                 writer.write_record(None::<&[u8]>).map_err(io_error)?;
             }
             Sink::Json(out) => {
                 out.write_all(if self.count == 0 { b"[\n" } else { b",\n" })?;
-                write_object(out, &self.columns, row)?;
+                write_object(out, answer, row)?;
             }
             Sink::JsonLines(out) => {
-                write_object(out, &self.columns, row)?;
+                write_object(out, answer, row)?;
                 out.write_all(b"\n")?;
             }
-            Sink::Parquet(file) => file.push(row)?,
+            Sink::Parquet(file) => file.push(answer, row)?,
         }
         self.count += 1;
         Ok(())
+    }
+
+    /// How many rows have been pushed.
+    pub fn count(&self) -> usize {
+        self.count
     }
 
     /// Sends on the rows so far, in a format whose rows stand by themselves.
@@ -142,17 +163,17 @@ impl Rows {
         match &mut self.sink {
             Sink::Csv(writer) => writer.flush()?,
             Sink::JsonLines(out) => out.flush()?,
-            Sink::Table(..) | Sink::Json(_) | Sink::Parquet(_) => {}
+            Sink::Table { .. } | Sink::Json(_) | Sink::Parquet(_) => {}
         }
         Ok(())
     }
 
     pub fn finish(self) -> Result {
         let destination = match self.sink {
-            Sink::Table(mut out, rows) => {
-                let numeric: Vec<_> = self.columns.iter().map(Column::is_numeric).collect();
-                out.write_all(table(&rows, &numeric).as_bytes())?;
-                out
+            Sink::Table { mut destination, lines } => {
+                let columns: Vec<_> = Column::all(&self.answer).iter().map(Column::align).collect();
+                destination.write_all(aligned(&lines, &columns).as_bytes())?;
+                destination
             }
             Sink::Csv(writer) => writer.into_inner().map_err(csv::IntoInnerError::into_error)?,
             Sink::Json(mut out) => {
@@ -166,18 +187,20 @@ impl Rows {
     }
 }
 
-fn write_object(out: &mut impl Write, columns: &[Column], row: &[Value]) -> io::Result<()> {
-    for (index, (column, value)) in columns.iter().zip(row).enumerate() {
+fn write_object<A: Answer>(out: &mut impl Write, answer: &A, row: A::Row<'_>) -> io::Result<()> {
+    let mut opening = "{";
+    each_value(answer, row, |name, value| {
         let text = match value {
             Value::Nothing => "null".into(),
-            Value::Count(_) | Value::Number(..) => value.plain(),
+            Value::Count(_) | Value::Number { .. } => value.plain(),
             Value::Text(_) | Value::Time(_) => {
                 json_text(Json::from(value.plain()).to_string()).into()
             }
         };
-        let opening = if index == 0 { "{" } else { "," };
-        write!(out, "{opening}\"{}\":{text}", column.name())?;
-    }
+        write!(out, "{opening}\"{name}\":{text}")?;
+        opening = ",";
+        Ok(())
+    })?;
     out.write_all(b"}")
 }
 

@@ -17,7 +17,7 @@ use super::simplify::{self, Spot};
 use super::tracks::{Track, Tracks};
 use crate::failure::Result;
 
-/// The most positions. Each takes about 7 bytes.
+/// The most positions in a backdrop. Each takes about 7 bytes.
 const MOST_POSITIONS: usize = 120_000;
 /// About the most fixes that are read, so that a large database makes a page no slower.
 const MOST_READ_FIXES: f64 = 4e6;
@@ -31,6 +31,8 @@ const FIRST_STEPS_IN_A_CELL: u8 = 64;
 const LEAST_STEPS_IN_A_CELL: u8 = 2;
 /// At how many places a long step is looked up.
 const MOST_PROBES: f64 = 12.0;
+/// Turns by the golden ratio spread a sample evenly, and fall in with no timetable.
+const GOLDEN_TURN: f64 = 0.618_033_988_749_895;
 
 pub struct Backdrop {
     sieve: Sieve,
@@ -48,7 +50,7 @@ impl Backdrop {
         let tolerance_metres = (distance_metres / 20.0).clamp(0.05, 5.0);
         let mut sieve =
             Sieve::new(tracks.options().coordinates, tolerance_metres, FIRST_STEPS_IN_A_CELL);
-        // Steps of the golden ratio spread the sample evenly, and fall in with no timetable.
+        // A stretch is read if the next turn of a wheel, from 0 to 1, stops below the share.
         let mut turn = 0.0;
         for summary in tracks.list() {
             let summary = summary?;
@@ -56,7 +58,7 @@ impl Backdrop {
             let track = Track::Stored(summary.id);
             let count = if share < 1.0 { (part.fixes / STRETCH_FIXES).ceil() as i64 } else { 1 };
             for stretch in 0..count {
-                turn = (turn + 0.618_033_988_749_895) % 1.0;
+                turn = (turn + GOLDEN_TURN) % 1.0;
                 if turn < share {
                     sieve.read(tracks, &track, part.stretch(stretch, count))?;
                 }
@@ -85,7 +87,7 @@ impl Backdrop {
 /// What a trajectory has within the window.
 struct Part {
     span: Span,
-    /// As if they were spread evenly through its life.
+    /// An estimate, which takes the fixes to be spread evenly through the trajectory's life.
     fixes: f64,
 }
 
@@ -106,9 +108,11 @@ impl Part {
     }
 }
 
+/// Keeps the steps that pass a cell with room, and at most [`MOST_POSITIONS`] positions.
 struct Sieve {
     coordinates: Coordinates,
     tolerance_metres: f64,
+    /// A cell has room while fewer kept steps than this pass it.
     most_steps: u8,
     /// How many kept steps pass each cell.
     steps: HashMap<[i32; 3], u8>,
@@ -148,6 +152,7 @@ impl Sieve {
         Ok(())
     }
 
+    /// Adds a line. If that is too much, all lines go through coarser sieves until they fit.
     fn offer(&mut self, line: &[Place]) {
         self.add(line);
         if self.positions <= MOST_POSITIONS {
@@ -216,7 +221,8 @@ impl Sieve {
     fn spot(&self, place: Place) -> Spot {
         match self.coordinates {
             Coordinates::LonLat => {
-                globe::on_sphere(place).map(|part| part * METRES_IN_A_DEGREE.to_degrees())
+                let radius_metres = METRES_IN_A_DEGREE.to_degrees();
+                globe::on_sphere(place).map(|part| part * radius_metres)
             }
             Coordinates::Planar => [place[0], place[1], 0.0],
         }

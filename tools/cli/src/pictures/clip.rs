@@ -20,12 +20,14 @@ impl Span {
         Self { start: summary.start.as_millis(), end: summary.end.as_millis() }
     }
 
-    /// The same time, in order and with no overlaps.
+    /// Spans that cover the same time, in order and with no overlaps.
     pub fn union(mut spans: Vec<Self>) -> Vec<Self> {
         spans.sort_unstable();
         spans.dedup_by(|next, kept| {
             let joins = next.start <= kept.end;
-            kept.end = if joins { kept.end.max(next.end) } else { kept.end };
+            if joins {
+                kept.end = kept.end.max(next.end);
+            }
             joins
         });
         spans

@@ -15,20 +15,27 @@ pub const MOST_POSITIONS: usize = 500_000;
 #[derive(Default)]
 pub struct Wanted {
     numbers: HashMap<Track, usize>,
-    spans: Vec<(Track, Vec<Span>)>,
+    /// The trajectories, each at its number.
+    parts: Vec<Parts>,
 }
 
-/// For each trajectory its runs, as time, x and y in stored units, each less the one before it.
+struct Parts {
+    track: Track,
+    spans: Vec<Span>,
+}
+
+/// For each trajectory its runs, as time, x and y in stored units, each as the difference from
+/// the one before it.
 pub type Packed = Vec<Vec<Vec<i64>>>;
 
 impl Wanted {
     /// Gives the trajectory's place in the result of [`Self::pack`].
     pub fn add(&mut self, track: Track, span: Span) -> usize {
         let number = *self.numbers.entry(track).or_insert_with_key(|track| {
-            self.spans.push((track.clone(), Vec::new()));
-            self.spans.len() - 1
+            self.parts.push(Parts { track: track.clone(), spans: Vec::new() });
+            self.parts.len() - 1
         });
-        self.spans[number].1.push(span);
+        self.parts[number].spans.push(span);
         number
     }
 
@@ -40,11 +47,11 @@ impl Wanted {
         most_fixes: usize,
         notes: &mut Vec<String>,
     ) -> Result<Packed> {
-        for (_, spans) in &mut self.spans {
+        for Parts { spans, .. } in &mut self.parts {
             *spans = Span::union(std::mem::take(spans));
         }
         let lengths = self.run_lengths(tracks, most_fixes)?;
-        let left_out = self.spans.len() - lengths.len();
+        let left_out = self.parts.len() - lengths.len();
         if left_out > 0 {
             notes.push(format!("The tracks of {left_out} trajectories are left out."));
         }
@@ -61,7 +68,7 @@ impl Wanted {
 
         let coordinates = tracks.options().coordinates;
         let mut packed = Packed::new();
-        for ((track, spans), lengths) in self.spans.iter().zip(lengths) {
+        for (Parts { track, spans }, lengths) in self.parts.iter().zip(lengths) {
             let mut runs = Vec::<ThinnedRun>::new();
             for &span in spans {
                 tracks.each_point(track, span, |point| {
@@ -82,7 +89,7 @@ impl Wanted {
     fn run_lengths(&self, tracks: &Tracks, most_fixes: usize) -> Result<Vec<Vec<usize>>> {
         let mut all = Vec::new();
         let mut runs_so_far = 0;
-        for (track, spans) in &self.spans {
+        for Parts { track, spans } in &self.parts {
             let mut lengths = Vec::new();
             for &span in spans {
                 tracks.each_point(track, span, |point| match lengths.last_mut() {
@@ -118,10 +125,13 @@ pub fn largest(mut low: usize, mut high: usize, fits: impl Fn(usize) -> bool) ->
 
 /// Some fixes of a run, evenly spread, with the first and the last among them.
 struct ThinnedRun {
+    /// How many fixes the whole run has.
     length: usize,
+    /// How many of them are to be kept.
     kept: usize,
+    /// How many have come so far.
     offered: usize,
-    /// The last that was kept, in stored units.
+    /// The last fix that was kept, in stored units.
     previous: [i64; 3],
     packed: Vec<i64>,
 }
@@ -129,11 +139,13 @@ struct ThinnedRun {
 impl ThinnedRun {
     fn new(length: usize, most: usize) -> Self {
         let kept = length.min(most);
+        assert!(kept >= 2, "a run has two ends, and both are kept");
         Self { length, kept, offered: 0, previous: [0; 3], packed: Vec::with_capacity(3 * kept) }
     }
 
     fn offer(&mut self, Fix { time, x, y, .. }: Fix, coordinates: Coordinates) {
-        let wanted = self.packed.len() / 3 * (self.length - 1) / (self.kept - 1);
+        let kept_so_far = self.packed.len() / 3;
+        let wanted = kept_so_far * (self.length - 1) / (self.kept - 1);
         if self.offered == wanted {
             let [x, y] = stored([x, y], coordinates);
             let now = [time.as_millis(), x, y];

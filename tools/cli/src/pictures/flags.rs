@@ -1,45 +1,18 @@
 //! The flags of a web page, and where it goes.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use stsdb::Coordinates;
 use stsdb_formats::internals::terminal_safe;
 
 use super::backdrop::Backdrop;
-use super::page::{self, Setting};
+use super::page::{self, Layers};
 use super::serve::Server;
 use super::tiles::Tiles;
-use super::{Scene, Tracks};
+use super::{Scene, Terms, Tracks};
 use crate::failure::{Failure, Result};
-use crate::output::{Destination, RowFormat};
+use crate::output::{Destination, Format};
 use crate::progress;
 use crate::zones::Presence;
-
-/// The formats of a command whose answer is rows or a page.
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum RowsOrPage {
-    Table,
-    Csv,
-    Json,
-    #[value(alias = "ndjson")]
-    Jsonl,
-    Parquet,
-    /// One web page with a table, a timeline and a map
-    #[value(alias = "htm")]
-    Html,
-}
-
-impl RowsOrPage {
-    pub fn rows(self) -> Option<RowFormat> {
-        match self {
-            Self::Table => Some(RowFormat::Table),
-            Self::Csv => Some(RowFormat::Csv),
-            Self::Json => Some(RowFormat::Json),
-            Self::Jsonl => Some(RowFormat::Jsonl),
-            Self::Parquet => Some(RowFormat::Parquet),
-            Self::Html => None,
-        }
-    }
-}
 
 #[derive(Args)]
 #[command(next_help_heading = "Web page")]
@@ -62,29 +35,34 @@ pub struct PageFlags {
 }
 
 impl PageFlags {
-    /// The format that was `given`, or `html` if the page is to be served. Fails if these flags
+    /// The format that was `given`, or else HTML if the page is to be served. Fails if these flags
     /// would have no effect.
-    pub fn format<F: PartialEq>(&self, given: Option<F>, html: F) -> Result<Option<F>> {
-        let flags = [
-            ("--serve", self.serve),
-            ("--tiles", self.tiles.is_some()),
-            ("--no-backdrop", self.no_backdrop),
-        ];
-        match flags.into_iter().find(|(_, is_given)| *is_given) {
-            _ if self.serve && given.is_none() => Ok(Some(html)),
-            Some((flag, _)) if given != Some(html) => Err(Failure::Usage(format!(
-                "{flag} is for a web page; use --format html, or leave it out"
-            ))),
-            _ => Ok(given),
+    pub fn format(&self, given: Option<Format>) -> Result<Option<Format>> {
+        if given == Some(Format::HTML) || (self.serve && given.is_none()) {
+            return Ok(Some(Format::HTML));
         }
+        let flag = if self.serve {
+            "--serve"
+        } else if self.tiles.is_some() {
+            "--tiles"
+        } else if self.no_backdrop {
+            "--no-backdrop"
+        } else {
+            return Ok(given);
+        };
+        Err(Failure::Usage(format!("{flag} is for a web page; use --format html, or leave it out")))
     }
 
-    /// Comes before the work, so that a port in use costs none.
+    /// Call this before the work, so that a port in use fails at once.
     pub fn begin(&self, coordinates: Coordinates) -> Result<Page<'_>> {
         if self.tiles.is_some() && coordinates == Coordinates::Planar {
-            return Err(Failure::Usage("a base map needs longitudes and latitudes, and the database is planar; leave out --tiles".into()));
+            return Err(Failure::Usage(
+                "a base map needs longitudes and latitudes, and the database is planar; leave out \
+                 --tiles"
+                    .into(),
+            ));
         }
-        let server = self.serve.then(|| Server::listen(self.port.unwrap_or(0))).transpose()?;
+        let server = if self.serve { Some(Server::listen(self.port.unwrap_or(0))?) } else { None };
         Ok(Page { flags: self, server, served: Vec::new() })
     }
 }
@@ -106,16 +84,19 @@ impl Page<'_> {
         presence: &Presence,
     ) -> Result {
         let PageFlags { tiles, tiles_credit, no_backdrop, .. } = self.flags;
-        let read = || Backdrop::read(tracks, scene.window, scene.distance);
-        let is_wanted = !no_backdrop && !scene.is_empty();
-        let setting = Setting {
-            backdrop: is_wanted.then(|| progress::watch("drawing", || None, read)).transpose()?,
-            presence,
-            tiles: (presence.coordinates == Coordinates::LonLat)
-                .then(|| tiles.clone().unwrap_or_default()),
-            credit: tiles_credit.as_deref().map(|credit| terminal_safe(credit).into_owned()),
+        let backdrop = if *no_backdrop || scene.is_empty() {
+            None
+        } else {
+            let read = || Backdrop::read(tracks, scene.window, scene.distance_metres);
+            Some(progress::spin("drawing", read)?)
         };
-        let page = page::text(tracks, scene.with_terms(presence.terms()), setting)?;
+        let tiles = match presence.coordinates {
+            Coordinates::LonLat => Some(tiles.clone().unwrap_or_default()),
+            Coordinates::Planar => None,
+        };
+        let credit = tiles_credit.as_deref().map(|credit| terminal_safe(credit).into_owned());
+        let scene = scene.with_terms(Terms::of_presence(presence));
+        let page = page::text(tracks, scene, Layers { backdrop, presence, tiles, credit })?;
         if self.server.is_none() {
             return out.fill(|out| Ok(out.write_all(page.as_bytes())?));
         }
@@ -126,6 +107,9 @@ impl Page<'_> {
     /// With `--serve` this does not return, so close the database first: an open snapshot would
     /// keep a writer's log growing.
     pub fn serve(self) -> Result {
-        self.server.map_or(Ok(()), |server| server.run(&self.served))
+        match self.server {
+            Some(server) => server.run(&self.served),
+            None => Ok(()),
+        }
     }
 }

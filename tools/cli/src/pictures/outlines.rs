@@ -14,15 +14,15 @@ use crate::zones::{Presence, ZoneFiles};
 
 /// The most positions of all zones together.
 const MOST_POSITIONS: usize = 80_000;
-/// How many of the page's places tell what is near it.
+/// Landmarks are a sample of the page's places, by which to tell what is near the results.
 const MOST_LANDMARKS: usize = 32;
-/// All that lies this near one of them counts in full.
+/// All that lies this near a landmark counts in full.
 const NEAR_METRES: f64 = 20_000.0;
 /// A longer name is cut short.
 const NAME_CHARACTERS: usize = 60;
 
 pub struct Outlines {
-    /// `layers.js` names its parts.
+    /// The layers, in the shape that `layers.js` reads.
     pub json: String,
     pub positions: usize,
     pub note: Option<String>,
@@ -49,12 +49,13 @@ impl Outlines {
             least = *worths.select_nth_unstable_by(MOST_POSITIONS, |p, q| q.total_cmp(p)).1;
         }
         let positions = worths.iter().filter(|&&worth| worth > least).count();
-        let note = (positions < all).then(|| {
-            format!(
+        let mut note = None;
+        if positions < all {
+            note = Some(format!(
                 "The zones are drawn with {positions} of their {all} positions, most of them near the \
                  results. The answer used them all."
-            )
-        });
+            ));
+        }
         let unit = if coordinates == Coordinates::LonLat { 1e-6 } else { 0.01 };
         let layers: Vec<_> = layers.iter().map(|layer| layer.json(least, unit)).collect();
         Self { json: array(&layers), positions, note }
@@ -76,7 +77,7 @@ struct Shape<'a> {
 
 struct Path {
     places: Vec<Place>,
-    /// How much each matters to the picture.
+    /// How much each place matters to the picture.
     worths: Vec<f64>,
 }
 
@@ -86,15 +87,8 @@ impl<'a> Layer<'a> {
         let mut shapes = Vec::new();
         for zone in &files.shapes {
             for rings in &zone.polygons {
-                let closed = |ring: &Vec<Place>| {
-                    let closing = ring.first().filter(|&first| Some(first) != ring.last());
-                    path(&ring.iter().chain(closing).copied().collect::<Vec<_>>())
-                };
-                shapes.push(Shape {
-                    zone,
-                    is_area: true,
-                    paths: rings.iter().map(closed).collect(),
-                });
+                let paths = rings.iter().map(|ring| path(&closed(ring))).collect();
+                shapes.push(Shape { zone, is_area: true, paths });
             }
             let points = zone.points.iter().map(std::slice::from_ref);
             for line in zone.lines.iter().map(Vec::as_slice).chain(points) {
@@ -104,7 +98,7 @@ impl<'a> Layer<'a> {
         Self { side, buffer_metres: files.buffer_metres, shapes }
     }
 
-    /// With the positions that are worth more than `least`.
+    /// The layer with only the positions that are worth more than `least`.
     fn json(&self, least: f64, unit: f64) -> String {
         let mut shapes = Vec::new();
         for Shape { zone, is_area, paths } in &self.shapes {
@@ -122,6 +116,15 @@ impl<'a> Layer<'a> {
         let head = json!({ "side": self.side, "buffer": self.buffer_metres, "unit": unit });
         with_members(&head, &[("shapes", &array(&shapes))])
     }
+}
+
+/// A ring that ends where it begins.
+fn closed(ring: &[Place]) -> Vec<Place> {
+    let mut closed = ring.to_vec();
+    if ring.first() != ring.last() {
+        closed.push(ring[0]);
+    }
+    closed
 }
 
 /// Measures on the flat map of longitude and latitude, on which the edges of zones are straight.

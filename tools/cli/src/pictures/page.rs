@@ -21,7 +21,7 @@ use crate::zones::Presence;
 
 const MARKUP: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/page.css");
-/// They share one scope, and each uses only those before it.
+/// The scripts share one scope, and each uses only those before it.
 const SCRIPTS: [&str; 15] = [
     include_str!("page/text.js"),
     include_str!("page/canvas.js"),
@@ -41,27 +41,27 @@ const SCRIPTS: [&str; 15] = [
 ];
 
 /// What the map shows beneath the answer.
-pub struct Setting<'a> {
+pub struct Layers<'a> {
     pub backdrop: Option<Backdrop>,
     pub presence: &'a Presence,
     pub tiles: Option<Tiles>,
     pub credit: Option<String>,
 }
 
-pub fn text(tracks: &Tracks, scene: Scene, setting: Setting) -> Result<String> {
-    let images = setting.tiles.as_ref().map_or("'none'", Tiles::origin);
+pub fn text(tracks: &Tracks, scene: Scene, layers: Layers) -> Result<String> {
+    let images = layers.tiles.as_ref().map_or("'none'", Tiles::origin);
     let markup = MARKUP
         .replace("img-src 'none'", &format!("img-src {images}"))
         .replace("<style></style>", &format!("<style>\n{STYLE}</style>"));
     Ok(format!(
         "{markup}<script type=\"application/json\" id=\"data\">{}</script>\n\
          <script>\n'use strict';\n{}</script>\n",
-        data(tracks, &scene, setting)?,
+        data(tracks, &scene, layers)?,
         SCRIPTS.join("\n")
     ))
 }
 
-fn data(tracks: &Tracks, scene: &Scene, setting: Setting) -> Result<String> {
+fn data(tracks: &Tracks, scene: &Scene, layers: Layers) -> Result<String> {
     let mut writer = RowWriter {
         tracks,
         names: Names::default(),
@@ -76,14 +76,14 @@ fn data(tracks: &Tracks, scene: &Scene, setting: Setting) -> Result<String> {
         rows.push(inert(&writer.group(group)?));
     }
     let mut notes = scene.notes.clone();
-    let zones = Outlines::of(setting.presence, &writer.places);
+    let zones = Outlines::of(layers.presence, &writer.places);
     notes.extend(zones.note);
-    let beneath = zones.positions + setting.backdrop.as_ref().map_or(0, Backdrop::positions);
+    let beneath = zones.positions + layers.backdrop.as_ref().map_or(0, Backdrop::positions);
     let packed = writer.wanted.pack(tracks, MOST_POSITIONS - beneath, &mut notes)?;
     let packed = serde_json::to_string(&packed).map_err(std::io::Error::from)?;
     let head = json!({
         "title": terminal_safe(&scene.title),
-        "terms": scene.terms,
+        "terms": scene.terms.0,
         "notes": notes,
         "kind": match scene.kind {
             Kind::Pairs => "pairs",
@@ -91,11 +91,11 @@ fn data(tracks: &Tracks, scene: &Scene, setting: Setting) -> Result<String> {
             Kind::Groups => "groups",
         },
         "planar": tracks.options().coordinates == Coordinates::Planar,
-        "distance": scene.distance,
+        "distance": scene.distance_metres,
         "names": writer.names.shown,
-        "tiles": setting.tiles.map(|tiles| tiles.json(setting.credit.as_deref())),
+        "tiles": layers.tiles.map(|tiles| tiles.json(layers.credit.as_deref())),
     });
-    let backdrop = setting.backdrop.map_or_else(|| "null".into(), Backdrop::into_json);
+    let backdrop = layers.backdrop.map_or_else(|| "null".into(), Backdrop::into_json);
     let rows = array(&rows);
     Ok(with_members(
         &head,
@@ -133,12 +133,14 @@ impl<'a> RowWriter<'a> {
         let tracks = self.tracks;
         let sides = |span| tracks.involved(row.a.as_deref().unwrap_or_default(), &row.b, span);
         let mut views = Vec::new();
-        for episode in &row.own.episodes {
+        for episode in &row.gathered.episodes {
             let span = Span::of(episode);
             let place = [episode.closest_at.x, episode.closest_at.y];
             views.push(self.view(span, &sides(span), Some(place), facts(episode)));
         }
-        if let Some(span) = row.lead_up.filter(|_| views.is_empty()) {
+        if views.is_empty()
+            && let Some(span) = row.lead_up
+        {
             let sides = sides(span);
             let place = tracks.place_at(sides.iter().rev().flatten(), span.end)?;
             views.push(self.view(span, &sides, place, Json::Null));
@@ -146,9 +148,9 @@ impl<'a> RowWriter<'a> {
         Ok(json!([
             row.a.as_deref().map(|name| self.names.number(name)),
             self.names.number(&row.b),
-            rounded(row.own.totals.close_time.as_secs_f64(), 3),
-            row.own.totals.episodes,
-            row.own.totals.closest,
+            rounded(row.gathered.totals.close_time.as_secs_f64(), 3),
+            row.gathered.totals.episodes,
+            row.gathered.totals.closest_metres,
             views,
             row.reached.as_ref().map(|reached| json!([reached.depth, reached.time.as_millis()])),
         ]))
@@ -168,7 +170,7 @@ impl<'a> RowWriter<'a> {
         Ok(json!([number, members, self.view(*span, &sides, place, facts)]))
     }
 
-    /// Each side is the trajectories of one name.
+    /// What the map shows for one episode, hop or group. Each side is the trajectories of one name.
     fn view(
         &mut self,
         span: Span,
@@ -196,8 +198,9 @@ fn facts(episode: &Episode) -> Json {
     ])
 }
 
-/// Enough before and after to see them come together and part.
+/// Adds enough time before and after a span to see the sides come together and part.
 fn with_margin(span: Span) -> Span {
-    let margin = ((span.end - span.start) / 2).clamp(60_000, 1_800_000);
+    const MINUTE_MILLIS: i64 = 60_000;
+    let margin = ((span.end - span.start) / 2).clamp(MINUTE_MILLIS, 30 * MINUTE_MILLIS);
     Span { start: span.start - margin, end: span.end + margin }
 }

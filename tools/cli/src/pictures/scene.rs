@@ -6,13 +6,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use stsdb::{Episode, Groups, Reached, Timestamp};
-use stsdb_formats::format_time;
 
 use super::clip::Span;
-use super::gallery::{Gallery, Gathered, MOST, room_for_each};
-use super::json::rounded;
+use super::gallery::{Gallery, Gathered, MOST_SHOWN, room_for_each};
+use super::terms::Terms;
 use crate::question::Closeness;
-use crate::units::show_duration;
 
 /// The most that the sizes of a page's groups add up to.
 const MOST_MEMBERS: usize = 200_000;
@@ -26,11 +24,11 @@ pub(super) enum Kind {
 
 pub struct Scene {
     pub(super) title: String,
-    pub(super) terms: Vec<String>,
-    pub(super) distance: f64,
+    pub(super) terms: Terms,
+    pub(super) distance_metres: f64,
     pub(super) window: Span,
     pub(super) kind: Kind,
-    /// A scene has these or groups, and never both.
+    /// A scene has either rows or groups, and never both.
     pub(super) rows: Vec<Row>,
     pub(super) groups: Vec<GroupRow>,
     /// What the reader should know is missing.
@@ -38,18 +36,18 @@ pub struct Scene {
 }
 
 pub(super) struct Row {
-    /// Nobody, for a trajectory that a trace begins with.
+    /// In a trace this is the source of the hop, so those that it begins with have none.
     pub a: Option<String>,
     pub b: String,
     pub reached: Option<Reached>,
-    /// In a scene, its episodes are in order of time.
-    pub own: Gathered,
+    /// Once the row is in a scene, these episodes are in order of time.
+    pub gathered: Gathered,
     /// What to show of a hop that has no episodes.
     pub lead_up: Option<Span>,
 }
 
 pub(super) struct GroupRow {
-    /// As in the rows of `groups`.
+    /// The number that the group has in the rows of `stsdb groups`.
     pub number: usize,
     pub members: Vec<String>,
     pub span: Span,
@@ -57,23 +55,17 @@ pub(super) struct GroupRow {
 }
 
 impl Scene {
-    /// The answer has `all_rows`, of which these are the first.
+    /// `rows` are the first of the answer, which has `all_rows` in all.
     fn new(database: &Path, closeness: &Closeness, rows: Vec<Row>, all_rows: usize) -> Self {
         let name = database.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let mut terms = vec![format!("within {} m", rounded(closeness.distance, 3))];
-        if !closeness.duration.is_zero() {
-            terms.push(format!("for at least {}", show_duration(closeness.duration)));
-        }
-        terms.extend(closeness.window.from.map(|time| format!("from {}", format_time(time))));
-        terms.extend(closeness.window.to.map(|time| format!("to {}", format_time(time))));
         let window = Span {
             start: closeness.window.from.unwrap_or(Timestamp::MIN).as_millis(),
             end: closeness.window.to.unwrap_or(Timestamp::MAX).as_millis(),
         };
         let mut scene = Self {
             title: name,
-            terms,
-            distance: closeness.distance,
+            terms: Terms::of_closeness(closeness),
+            distance_metres: closeness.distance,
             window,
             kind: Kind::Pairs,
             rows,
@@ -88,7 +80,13 @@ impl Scene {
     /// The pairs with the most close time come first.
     pub fn of_join(database: &Path, closeness: &Closeness, gallery: Gallery) -> Self {
         let all_rows = gallery.all_pairs();
-        let row = |(a, b, own)| Row { a: Some(a), b, reached: None, own, lead_up: None };
+        let row = |([a, b], gathered): ([String; 2], Gathered)| Row {
+            a: Some(a),
+            b,
+            reached: None,
+            gathered,
+            lead_up: None,
+        };
         let mut rows: Vec<_> = gallery.into_pairs().map(row).collect();
         rows.sort_by(|p, q| p.order().cmp(&q.order()));
         Self::new(database, closeness, rows, all_rows)
@@ -96,7 +94,7 @@ impl Scene {
 
     /// Those of a trace's rows that a page has room for.
     pub fn shown(reached: &[Reached]) -> &[Reached] {
-        &reached[..reached.len().min(MOST)]
+        &reached[..reached.len().min(MOST_SHOWN)]
     }
 
     /// The gallery has the episodes of each hop. With a lag there are none.
@@ -107,7 +105,8 @@ impl Scene {
         mut gallery: Gallery,
         lag: Duration,
     ) -> Self {
-        let lead = closeness.duration.saturating_add(lag).as_millis().min(1 << 50) as i64;
+        // The cap is longer than the calendar, and keeps the start of a span from overflowing.
+        let lead_millis = closeness.duration.saturating_add(lag).as_millis().min(1 << 50) as i64;
         let row = |one: &Reached| {
             let source = one.source.as_deref();
             let end = one.time.as_millis();
@@ -115,8 +114,8 @@ impl Scene {
                 a: one.source.clone(),
                 b: one.id.clone(),
                 reached: Some(one.clone()),
-                own: source.map(|source| gallery.take(source, &one.id)).unwrap_or_default(),
-                lead_up: source.map(|_| Span { start: end - lead, end }),
+                gathered: source.map(|source| gallery.take(source, &one.id)).unwrap_or_default(),
+                lead_up: source.map(|_| Span { start: end - lead_millis, end }),
             }
         };
         let rows = Self::shown(reached).iter().map(row).collect();
@@ -132,26 +131,8 @@ impl Scene {
         scene
     }
 
-    /// If there is no room for all, those with the most members times seconds stay.
     pub fn of_groups(database: &Path, closeness: &Closeness, groups: &Groups) -> Self {
-        let mut weightiest = BinaryHeap::new();
-        for (number, group) in (1..).zip(groups.iter()) {
-            let weight = group.size() as u128 * group.duration().as_millis();
-            weightiest.push((Reverse(weight), number, group.size()));
-            if weightiest.len() > MOST {
-                weightiest.pop();
-            }
-        }
-        let mut shown = HashSet::new();
-        let mut members = 0;
-        for (_, number, size) in weightiest.into_sorted_vec() {
-            if members >= MOST_MEMBERS {
-                break;
-            }
-            members += size;
-            shown.insert(number);
-        }
-
+        let shown = weightiest(groups);
         let mut scene = Self::new(database, closeness, Vec::new(), 0);
         scene.kind = Kind::Groups;
         for (number, group) in (1..).zip(groups.iter()).filter(|(number, _)| shown.contains(number))
@@ -179,8 +160,8 @@ impl Scene {
     }
 
     /// Adds to the line that states the question.
-    pub fn with_terms(mut self, terms: impl IntoIterator<Item = Option<String>>) -> Self {
-        self.terms.extend(terms.into_iter().flatten());
+    pub fn with_terms(mut self, terms: Terms) -> Self {
+        self.terms.0.extend(terms.0);
         self
     }
 
@@ -192,25 +173,25 @@ impl Scene {
 
     /// The episodes that it draws.
     pub fn episodes(&self) -> impl Iterator<Item = &Episode> {
-        self.rows.iter().flat_map(|row| &row.own.episodes)
+        self.rows.iter().flat_map(|row| &row.gathered.episodes)
     }
 
     fn limit_rows(&mut self, all_rows: usize) {
-        if all_rows > MOST {
+        if all_rows > MOST_SHOWN {
             self.notes.push(format!(
-                "Only the first {MOST} of {all_rows} rows are on this page. --format csv has them all."
+                "Only the first {MOST_SHOWN} of {all_rows} rows are on this page. --format csv has them all."
             ));
-            self.rows.truncate(MOST);
+            self.rows.truncate(MOST_SHOWN);
         }
     }
 
     fn limit_episodes(&mut self) {
-        let each = room_for_each(self.rows.iter().map(|row| &row.own));
-        for Row { own, .. } in &mut self.rows {
-            own.keep_longest(each);
-            own.episodes.sort_by_key(|episode| episode.start);
+        let each = room_for_each(self.rows.iter().map(|row| &row.gathered));
+        for Row { gathered, .. } in &mut self.rows {
+            gathered.keep_longest(each);
+            gathered.episodes.sort_by_key(|episode| episode.start);
         }
-        let all: usize = self.rows.iter().map(|row| row.own.totals.episodes).sum();
+        let all: usize = self.rows.iter().map(|row| row.gathered.totals.episodes).sum();
         let drawn = self.episodes().count();
         if drawn < all {
             self.notes.push(format!(
@@ -221,8 +202,38 @@ impl Scene {
     }
 }
 
+/// The numbers of the groups that a page has room for: those with the most members times seconds.
+fn weightiest(groups: &Groups) -> HashSet<usize> {
+    /// The weightiest sorts first, so the top of a heap is the one to drop.
+    #[derive(PartialEq, Eq, PartialOrd, Ord)]
+    struct Candidate {
+        weight: Reverse<u128>,
+        number: usize,
+        size: usize,
+    }
+
+    let mut candidates = BinaryHeap::new();
+    for (number, group) in (1..).zip(groups.iter()) {
+        let weight = Reverse(group.size() as u128 * group.duration().as_millis());
+        candidates.push(Candidate { weight, number, size: group.size() });
+        if candidates.len() > MOST_SHOWN {
+            candidates.pop();
+        }
+    }
+    let mut shown = HashSet::new();
+    let mut members = 0;
+    for Candidate { number, size, .. } in candidates.into_sorted_vec() {
+        if members >= MOST_MEMBERS {
+            break;
+        }
+        members += size;
+        shown.insert(number);
+    }
+    shown
+}
+
 impl Row {
     fn order(&self) -> impl Ord {
-        (Reverse(self.own.totals.close_time), &self.a, &self.b)
+        (Reverse(self.gathered.totals.close_time), &self.a, &self.b)
     }
 }

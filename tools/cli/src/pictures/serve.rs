@@ -11,7 +11,7 @@ use crate::say::say;
 
 /// A browser opens up to six connections before it needs them, so one at a time would stall.
 const WORKERS: usize = 16;
-/// Browsers send the cookies of every other server on this machine.
+/// A request can be long, as browsers send the cookies of every other server on this machine.
 const MOST_REQUEST_BYTES: usize = 64 << 10;
 const MOST_HEADERS: usize = 100;
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -30,7 +30,10 @@ impl Server {
     /// Port 0 is any that is free.
     pub fn listen(port: u16) -> Result<Self> {
         TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map(Self).map_err(|error| {
-            Failure::Failed(format!("could not listen on port {port}: {error}; choose another with --port, or leave that out"))
+            Failure::Failed(format!(
+                "could not listen on port {port}: {error}; choose another with --port, or leave \
+                 that out"
+            ))
         })
     }
 

@@ -31,7 +31,7 @@ pub fn ranks(line: &[Spot], least_metres: f64) -> Vec<f64> {
         let mut farthest = first;
         let mut most_squared = 0.0;
         for at in first + 1..last {
-            let squared = off_segment(line[at], line[first], line[last]);
+            let squared = squared_distance(line[at], line[first], line[last]);
             if squared > most_squared {
                 farthest = at;
                 most_squared = squared;
@@ -49,8 +49,8 @@ pub fn ranks(line: &[Spot], least_metres: f64) -> Vec<f64> {
     ranks
 }
 
-/// The square of the distance.
-fn off_segment(spot: Spot, from: Spot, to: Spot) -> f64 {
+/// The square of the distance from a spot to a segment.
+fn squared_distance(spot: Spot, from: Spot, to: Spot) -> f64 {
     let along = [to[0] - from[0], to[1] - from[1], to[2] - from[2]];
     let toward = [spot[0] - from[0], spot[1] - from[1], spot[2] - from[2]];
     let length = dot(along, along);
@@ -64,7 +64,7 @@ pub fn dot(a: Spot, b: Spot) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-/// Whole numbers of `unit`, each less the one before it on its axis.
+/// A line in whole numbers of `unit`, each the difference from the one before it on its axis.
 pub fn packed(line: impl IntoIterator<Item = [f64; 2]>, unit: f64) -> Vec<i64> {
     let mut previous = [0; 2];
     let mut numbers = Vec::new();

@@ -4,7 +4,8 @@ use serde_json::{Value as Json, json};
 
 const OPEN_STREET_MAP: &str = "tile.openstreetmap.org";
 
-/// It holds nothing that could end an attribute, or add to a Content-Security-Policy.
+/// A checked address. Its origin holds nothing that could end an attribute, or add to a
+/// Content-Security-Policy.
 #[derive(Clone)]
 pub struct Tiles {
     template: String,
@@ -25,7 +26,7 @@ impl Tiles {
         let fault = |what: &str| {
             Err(format!("{what}, as in https://tiles.example.org/{{z}}/{{x}}/{{y}}.png"))
         };
-        // These choose among a server's aliases, and its sharper tiles.
+        // In published addresses, {s} picks one of a server's aliases and {r} its sharper tiles.
         let template = given.replace("{s}", "a").replace("{r}", "");
         let Some((scheme @ ("http" | "https"), rest)) = template.split_once("://") else {
             return fault("the address must begin with https:// or http://");
@@ -46,10 +47,11 @@ impl Tiles {
         if !(path.contains("{z}") && path.contains("{x}") && has_row) {
             return fault("the address must hold {z}, {x} and {y}");
         }
-        let filled = ["{z}", "{x}", "{y}", "{-y}"]
-            .iter()
-            .fold(path.to_owned(), |path, key| path.replace(key, ""));
-        if filled.contains(['{', '}']) {
+        let mut unfilled = path.to_owned();
+        for key in ["{z}", "{x}", "{y}", "{-y}"] {
+            unfilled = unfilled.replace(key, "");
+        }
+        if unfilled.contains(['{', '}']) {
             return fault("only {z}, {x} and {y} are filled in, so write out the rest");
         }
         let origin = format!("{scheme}://{authority}");
@@ -60,10 +62,15 @@ impl Tiles {
         &self.origin
     }
 
-    /// `tiles.js` reads this.
+    /// The address in the shape that `tiles.js` reads.
     pub fn json(&self, credit: Option<&str>) -> Json {
         let is_open_street_map =
             self.host == OPEN_STREET_MAP || self.host.ends_with(&format!(".{OPEN_STREET_MAP}"));
-        json!({ "template": self.template, "host": self.host, "credit": credit, "openStreetMap": is_open_street_map })
+        json!({
+            "template": self.template,
+            "host": self.host,
+            "credit": credit,
+            "openStreetMap": is_open_street_map,
+        })
     }
 }

@@ -3,13 +3,13 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 
-use stsdb::{Episode, Fix, Join, Options, Pair, ReadTransaction, Summary, Timestamp, Trajectory};
+use stsdb::{Episode, Fix, Join, Options, ReadTransaction, Summary, Timestamp, Trajectory};
 
 use super::clip::{Clipper, Point, Span};
 use crate::failure::Result;
 use crate::progress;
 
-/// A query may have the id of a stored trajectory, and other fixes.
+/// A trajectory by its id. The id alone is not enough, as a query may have that of a stored one.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Track {
     Query(String),
@@ -27,17 +27,31 @@ struct Query {
 /// What a picture by owner knows of the owners that it draws.
 #[derive(Default)]
 struct Owners {
-    /// The stored trajectories of each, with the times of their first and last fix.
-    owned: HashMap<String, Vec<(String, Span)>>,
-    /// For each pair, its drawn episodes in time order, and who took part in each.
-    episodes: HashMap<[String; 2], Vec<(Span, Sides)>>,
+    /// The stored trajectories of each owner.
+    owned: HashMap<String, Vec<Owned>>,
+    /// For each pair of owners, its drawn episodes in time order.
+    episodes: HashMap<[String; 2], Vec<Drawn>>,
 }
 
+struct Owned {
+    id: String,
+    /// The times of its first and last fix.
+    life: Span,
+}
+
+/// An episode of two owners, and the trajectories that took part in it.
+struct Drawn {
+    span: Span,
+    sides: Sides,
+}
+
+/// The trajectories that a picture draws from: the stored ones, and the queries.
 pub struct Tracks<'a> {
     snapshot: &'a ReadTransaction,
     queries: HashMap<String, Query>,
-    /// Otherwise `a` is always a query.
+    /// In a self-join either of a pair may be `a`. In any other join `a` is the query.
     is_self_join: bool,
+    /// This is set if the names in the answer are those of owners.
     owners: Option<Owners>,
 }
 
@@ -56,7 +70,9 @@ impl<'a> Tracks<'a> {
     ) -> Result<Self> {
         self.is_self_join = queries.is_empty() && ids.is_empty() && owners.is_empty();
         let mut parts = HashMap::<&String, Vec<&Trajectory>>::new();
-        queries.iter().for_each(|query| parts.entry(&query.id).or_default().push(query));
+        for query in queries {
+            parts.entry(&query.id).or_default().push(query);
+        }
         for (id, given) in parts {
             let may_be_picked = ids.contains(id) || !owners.is_empty();
             let stored = if may_be_picked { self.snapshot.get(id)? } else { None };
@@ -82,14 +98,17 @@ impl<'a> Tracks<'a> {
         by_id: &Join,
     ) -> Result {
         let mut owners = self.owners_called(names)?;
+        // If each owner has just one trajectory, no join is needed to tell which took part.
         let is_plain = self.queries.is_empty() && owners.owned.values().all(|own| own.len() == 1);
         if !is_plain {
             for episode in drawn {
                 let names = [episode.pair.a(), episode.pair.b()].map(String::from);
                 let own = owners.episodes.entry(names).or_default();
-                own.push((Span::of(episode), Sides::default()));
+                own.push(Drawn { span: Span::of(episode), sides: Sides::default() });
             }
-            owners.episodes.values_mut().for_each(|own| own.sort_by_key(|(when, _)| *when));
+            for own in owners.episodes.values_mut() {
+                own.sort_by_key(|drawn| drawn.span);
+            }
         }
         if !owners.episodes.is_empty() {
             self.find_who_took_part(&mut owners, by_id)?;
@@ -110,7 +129,7 @@ impl<'a> Tracks<'a> {
         for summary in self.list() {
             let summary = summary?;
             if let Some(owned) = owners.owned.get_mut(&summary.owner) {
-                owned.push((summary.id.clone(), Span::life(&summary)));
+                owned.push(Owned { life: Span::life(&summary), id: summary.id });
             }
         }
         Ok(owners)
@@ -119,7 +138,7 @@ impl<'a> Tracks<'a> {
     fn find_who_took_part(&self, owners: &mut Owners, by_id: &Join) -> Result {
         let mut owner_of = HashMap::new();
         for (owner, owned) in &owners.owned {
-            owner_of.extend(owned.iter().map(|(id, _)| (id, owner)));
+            owner_of.extend(owned.iter().map(|owned| (&owned.id, owner)));
         }
         let owner = |track: &Track| match track {
             Track::Query(id) => Some(self.queries[id].owner.as_ref().unwrap_or(id).clone()),
@@ -129,16 +148,16 @@ impl<'a> Tracks<'a> {
             let [Some(a), Some(b)] = tracks.map(owner) else { return };
             let Some(own) = owners.episodes.get_mut(&[a, b]) else { return };
             // An episode of two owners is a union of whole meetings, so each starts within it.
-            let first = own.partition_point(|(when, _)| when.end < start);
-            for (_, sides) in own[first..].iter_mut().take_while(|(when, _)| when.start <= start) {
-                for (side, track) in sides.iter_mut().zip(tracks) {
+            let first = own.partition_point(|drawn| drawn.span.end < start);
+            for drawn in own[first..].iter_mut().take_while(|drawn| drawn.span.start <= start) {
+                for (side, track) in drawn.sides.iter_mut().zip(tracks) {
                     side.insert(track.clone());
                 }
             }
         };
         progress::follow("joining", |progress| {
             self.snapshot.with_progress(progress).episodes_each(by_id, |episode| {
-                let [a, b] = self.of_pair(&episode.pair);
+                let [a, b] = self.of_ids(episode.pair.a(), episode.pair.b());
                 // A self-join sorts ids, and their owners may sort the other way round.
                 note([&a, &b], episode.start.as_millis());
                 if self.is_self_join {
@@ -158,10 +177,6 @@ impl<'a> Tracks<'a> {
         self.snapshot.list()
     }
 
-    fn of_pair(&self, pair: &Pair) -> [Track; 2] {
-        self.of_ids(pair.a(), pair.b())
-    }
-
     fn of_ids(&self, a: &str, b: &str) -> [Track; 2] {
         let first = if self.queries.contains_key(a) { Track::Query } else { Track::Stored };
         [first(a.into()), Track::Stored(b.into())]
@@ -174,9 +189,9 @@ impl<'a> Tracks<'a> {
             return self.of_ids(a, b).map(|track| [track].into());
         };
         if let Some(own) = owners.episodes.get(&[a.into(), b.into()])
-            && let Ok(place) = own.binary_search_by_key(&span, |(when, _)| *when)
+            && let Ok(place) = own.binary_search_by_key(&span, |drawn| drawn.span)
         {
-            return own[place].1.clone();
+            return own[place].sides.clone();
         }
         [a, b].map(|owner| self.called(owner, span))
     }
@@ -185,11 +200,12 @@ impl<'a> Tracks<'a> {
     pub fn called(&self, name: &str, span: Span) -> BTreeSet<Track> {
         let Some(owners) = &self.owners else { return [Track::Stored(name.into())].into() };
         let owned = owners.owned.get(name).into_iter().flatten();
-        let alive = owned.filter(|(_, life)| life.start <= span.end && span.start <= life.end);
-        alive.map(|(id, _)| Track::Stored(id.clone())).collect()
+        let alive =
+            owned.filter(|Owned { life, .. }| life.start <= span.end && span.start <= life.end);
+        alive.map(|owned| Track::Stored(owned.id.clone())).collect()
     }
 
-    /// Where the first of the trajectories is that is anywhere at the time.
+    /// The position at a time of the first of the trajectories that has one then.
     pub fn place_at<'t>(
         &self,
         tracks: impl IntoIterator<Item = &'t Track>,

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use stsdb::private::{Server, coordinates_of};
 
+use crate::database::{Target, if_found};
 use crate::failure::{Failure, Result};
 use crate::files::read_message;
 use crate::say::{counted, say};
-use crate::settings::Target;
 use crate::upgrade::UpgradeNotice;
 
 /// Server: store publications, creating the database if need be. It takes all of them or none
@@ -25,28 +25,29 @@ pub struct Accept {
 impl Accept {
     pub fn run(self) -> Result {
         let _notice = UpgradeNotice::watch(&self.database.path);
-        let (mut messages, mut kinds) = (Vec::new(), Vec::new());
+        let mut messages = Vec::new();
+        let mut kinds = Vec::new();
         for path in &self.files {
             let message = read_message(path)?;
-            kinds.push(
-                coordinates_of(&message)
-                    .map_err(|error| Failure::Failed(format!("{path:?}: {error}")))?,
-            );
+            let kind = coordinates_of(&message)
+                .map_err(|error| Failure::Failed(format!("{path:?}: {error}")))?;
+            kinds.push(kind);
             messages.push(message);
         }
-        let (open, path) = (self.database.options(), &self.database.path);
-        let server = match open.open(path) {
-            Err(stsdb::Error::NotFound { .. }) => open.create_server(path, kinds[0])?,
-            opened => Server::new(opened?)?,
+        let open = self.database.options();
+        let server = match if_found(open.open(&self.database.path))? {
+            Some(database) => Server::new(database)?,
+            // The command line has at least one file, and the first decides the coordinates.
+            None => open.create_server(&self.database.path, kinds[0])?,
         };
         let outcomes = server.accept(&messages)?;
-        for (path, outcome) in
-            self.files.iter().zip(&outcomes).filter(|(_, outcome)| !outcome.is_new)
-        {
-            say(format_args!(
-                "{path:?}: the server already has this or a later publication of {}",
-                outcome.client
-            ));
+        for (path, outcome) in self.files.iter().zip(&outcomes) {
+            if !outcome.is_new {
+                say(format_args!(
+                    "{path:?}: the server already has this or a later publication of {}",
+                    outcome.client
+                ));
+            }
         }
         let new = outcomes.iter().filter(|outcome| outcome.is_new).count();
         say(format_args!("accepted {}", counted(new, "publication", "publications")));

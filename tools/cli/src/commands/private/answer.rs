@@ -6,10 +6,10 @@ use std::time::Duration;
 use clap::Args;
 use stsdb::private::{Client, Policy, Standing};
 
+use crate::database::Source;
 use crate::failure::Result;
-use crate::files::{NewFile, read_message};
+use crate::files::{IfExists, NewFile, read_message};
 use crate::say::{counted, say};
-use crate::settings::Source;
 use crate::units;
 
 /// Client: answer a request from the true fixes, revealing only ids and close times
@@ -48,9 +48,9 @@ impl Answer {
         if let Some(lag) = self.max_lag {
             policy = policy.max_lag(lag);
         }
-        let answered =
-            Client::new(self.database.open()?)?.answer(&read_message(&self.request)?, &policy)?;
-        NewFile::begin_apart_from([&self.request], &self.out, self.force)?
+        let client = Client::new(self.database.open()?)?;
+        let answered = client.answer(&read_message(&self.request)?, &policy)?;
+        NewFile::begin_apart_from([&self.request], &self.out, IfExists::from_force(self.force))?
             .write(&answered.message)?;
         let revealed = format!("the reply reveals {}", counted(answered.pairs, "pair", "pairs"));
         say(match answered.standing {

@@ -4,14 +4,15 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use stsdb::private::Server;
+use stsdb::private::{Asked, Server};
 
+use crate::cost::statistics;
+use crate::database::Source;
 use crate::failure::{Failure, Result};
-use crate::files::NewFile;
+use crate::files::{IfExists, NewFile};
 use crate::input::ReadFlags;
-use crate::question::{Closeness, statistics};
+use crate::question::Closeness;
 use crate::say::{counted, say};
-use crate::settings::Source;
 use crate::units;
 
 /// Server: write a request for each client that may have been close to a query
@@ -46,11 +47,11 @@ pub struct Ask {
 impl Ask {
     pub fn run(self) -> Result {
         let server = Server::new(self.database.open()?)?;
-        let options = server
-            .database()
-            .read()?
-            .options()
-            .max_gap(self.max_gap.map_or_else(|| server.longest_client_gap(), Ok)?);
+        let longest_gap = match self.max_gap {
+            Some(max_gap) => max_gap,
+            None => server.longest_client_gap()?,
+        };
+        let options = server.database().read()?.options().max_gap(longest_gap);
         let queries = self.reading.queries(&self.queries, &options, self.closeness.threads)?;
         let join = self.closeness.join().lag(self.lag).queries(queries);
         let began = Instant::now();
@@ -60,40 +61,38 @@ impl Ask {
         };
         let time = began.elapsed();
 
+        self.write_folder(&asked)?;
+        self.warn_of_gaps(&asked.gap_in_doubt);
+        if self.stats {
+            let bytes = asked.requests.iter().map(|request| request.message.len() as u64).sum();
+            let sent = [
+                ("segments_sent", asked.segments_sent),
+                ("clients_asked", asked.requests.len() as u64),
+                ("bytes_sent", bytes),
+            ];
+            say(statistics(&asked.stats, &sent, time));
+        } else {
+            say(format_args!("wrote {}", counted(asked.requests.len(), "request", "requests")));
+        }
+        Ok(())
+    }
+
+    fn write_folder(&self, asked: &Asked) -> Result {
+        let folder = &self.out;
+        let mut entries = std::fs::create_dir_all(folder)
+            .and_then(|()| folder.read_dir())
+            .map_err(|error| Failure::Failed(format!("could not make {folder:?}: {error}")))?;
         // Requests of an earlier inquiry would be carried to clients that are not being asked.
-        let entries = std::fs::create_dir_all(&self.out).and_then(|()| self.out.read_dir());
-        if entries
-            .map_err(|error| Failure::Failed(format!("could not make {:?}: {error}", self.out)))?
-            .next()
-            .is_some()
-        {
+        if entries.next().is_some() {
             return Err(Failure::Failed(format!(
-                "{:?} is not empty; each inquiry needs a folder of its own",
-                self.out
+                "{folder:?} is not empty; each inquiry needs a folder of its own"
             )));
         }
         for request in &asked.requests {
-            NewFile::begin(&self.out.join(format!("{}.request", request.client)), false)?
-                .write(&request.message)?;
+            let path = folder.join(format!("{}.request", request.client));
+            NewFile::begin(&path, IfExists::Refuse)?.write(&request.message)?;
         }
-        NewFile::begin(&self.out.join(super::INQUIRY), false)?.write(&asked.inquiry)?;
-
-        let (clients, bytes) = (
-            asked.requests.len() as u64,
-            asked.requests.iter().map(|r| r.message.len() as u64).sum(),
-        );
-        let sent = [
-            ("segments_sent", asked.segments_sent),
-            ("clients_asked", clients),
-            ("bytes_sent", bytes),
-        ];
-        self.warn_of_gaps(&asked.gap_in_doubt);
-        say(if self.stats {
-            statistics(&asked.stats, &sent, time)
-        } else {
-            format!("wrote {}", counted(clients, "request", "requests"))
-        });
-        Ok(())
+        NewFile::begin(&folder.join(super::INQUIRY), IfExists::Refuse)?.write(&asked.inquiry)
     }
 
     fn warn_of_gaps(&self, clients: &[String]) {

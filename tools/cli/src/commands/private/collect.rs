@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use stsdb::private::{ClientPair, Standing, collect};
+use stsdb::private::{Collected, Standing, collect};
+use stsdb_formats::answers::ClientPairRows;
 
 use crate::failure::{Failure, Result};
 use crate::files::read_message;
-use crate::output::{Column, RowFlags, Value};
+use crate::output::RowFlags;
 use crate::say::say;
 
 /// Asker: merge the clients' replies into the join's answer
@@ -31,46 +32,28 @@ impl Collect {
         let replies =
             self.replies.iter().map(|path| read_message(path)).collect::<Result<Vec<_>>>()?;
         let collected = collect(&read_message(&inquiry)?, &replies)?;
-        let mut rows = output.start(&[
-            Column::Text("a"),
-            Column::Text("b"),
-            Column::Number("seconds"),
-            Column::Text("client"),
-        ])?;
-        for ClientPair { pair, client, .. } in &collected.pairs {
-            rows.push(&[
-                Value::Text(pair.a()),
-                Value::Text(pair.b()),
-                Value::seconds(pair.close_time()),
-                Value::Text(client),
-            ])?;
+        output.write(ClientPairRows, &collected.pairs)?;
+        for (index, why) in &collected.ignored {
+            say(format_args!("warning: {:?}: {why}", self.replies[*index]));
         }
-        rows.finish()?;
-        collected.ignored.iter().for_each(|(place, why)| {
-            say(format_args!("warning: {:?}: {why}", self.replies[*place]))
-        });
+        if collected.is_complete() { Ok(()) } else { Err(incomplete(&collected)) }
+    }
+}
 
-        let kinds = [
-            (Standing::Silent, "no reply from"),
-            (Standing::Refused, "refused by"),
-            (Standing::Outdated, "newer changes to publish at"),
-        ];
-        let lines = kinds.into_iter().filter_map(|(kind, words)| {
-            let names: Vec<_> = collected
-                .clients
-                .iter()
-                .filter(|client| client.1 == kind)
-                .map(|client| &*client.0)
-                .collect();
-            (!names.is_empty()).then(|| format!("\n  {words} {}", names.join(", ")))
-        });
-        if collected.is_complete() {
-            Ok(())
-        } else {
-            Err(Failure::Incomplete(format!(
-                "the result is incomplete:{}",
-                lines.collect::<String>()
-            )))
+/// Names the clients whose pairs may be missing, with a line for each cause.
+fn incomplete(collected: &Collected) -> Failure {
+    let causes = [
+        (Standing::Silent, "no reply from"),
+        (Standing::Refused, "refused by"),
+        (Standing::Outdated, "newer changes to publish at"),
+    ];
+    let mut message = String::from("the result is incomplete:");
+    for (cause, words) in causes {
+        let clients = collected.clients.iter().filter(|(_, standing)| *standing == cause);
+        let names: Vec<_> = clients.map(|(name, _)| name.as_str()).collect();
+        if !names.is_empty() {
+            message += &format!("\n  {words} {}", names.join(", "));
         }
     }
+    Failure::Incomplete(message)
 }

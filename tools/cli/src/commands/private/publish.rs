@@ -2,23 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
-use stsdb::private::{self, Client, MAX_MESSAGE_BYTES, NoiseBy};
+use clap::Args;
+use stsdb::private::{self, Client, MAX_MESSAGE_BYTES, NoiseBy, Published};
+use stsdb_formats::answers::NOISES;
 
+use crate::database::Target;
 use crate::failure::Result;
-use crate::files::NewFile;
+use crate::files::{IfExists, NewFile};
 use crate::say::{counted, say};
-use crate::settings::Target;
 use crate::units;
 use crate::upgrade::UpgradeNotice;
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Noise {
-    /// Every visit to a place moves the same way
-    Place,
-    /// Each fix moves by itself, as in the paper. A stay averages it away
-    Fix,
-}
 
 /// Client: write what has changed since the last publication, simplified and with noise
 #[derive(Args)]
@@ -41,8 +34,8 @@ pub struct Publish {
     #[arg(long, value_name = "DISTANCE", value_parser = units::distance)]
     scale: Option<f64>,
     /// What the noise depends on. The first publication fixes it [default: place]
-    #[arg(long)]
-    noise: Option<Noise>,
+    #[arg(long, value_parser = units::choice(NOISES))]
+    noise: Option<NoiseBy>,
     /// Send everything again, with the same noise, after a message was lost
     #[arg(long)]
     full: bool,
@@ -68,18 +61,15 @@ impl Publish {
         let _notice = UpgradeNotice::watch(&self.database.path);
         let client = Client::new(self.database.open()?)?;
         // A message that is made and cannot be written is lost, so the names are tried first.
-        let first = NewFile::begin(&self.out, self.force)?;
+        let first = self.begin(&self.out)?;
         for taken in (2..).map(|part| part_path(&self.out, part)).take_while(|path| path.exists()) {
-            NewFile::begin(&taken, self.force)?;
+            self.begin(&taken)?;
         }
         let parts = client.publish_in_parts(&self.settings())?;
-        let written = first.write(&parts[0].message).and_then(|()| {
-            (2..).zip(&parts[1..]).try_for_each(|(number, part)| {
-                NewFile::begin(&part_path(&self.out, number), self.force)?.write(&part.message)
-            })
-        });
-        written
-            .inspect_err(|_| say("the publication is noted as sent, so the next needs --full"))?;
+        if let Err(failure) = self.write(first, &parts) {
+            say("the publication is noted as sent, so the next needs --full");
+            return Err(failure);
+        }
 
         let segments: u64 = parts.iter().map(|part| part.segments).sum();
         let removed: u64 = parts.iter().map(|part| part.pieces_removed).sum();
@@ -100,10 +90,25 @@ impl Publish {
         Ok(())
     }
 
+    fn begin(&self, path: &Path) -> Result<NewFile> {
+        NewFile::begin(path, IfExists::from_force(self.force))
+    }
+
+    /// A publication always has a first part, even if nothing has changed.
+    fn write(&self, first: NewFile, parts: &[Published]) -> Result {
+        first.write(&parts[0].message)?;
+        for (number, part) in (2..).zip(&parts[1..]) {
+            self.begin(&part_path(&self.out, number))?.write(&part.message)?;
+        }
+        Ok(())
+    }
+
     fn settings(&self) -> private::Publish {
-        let named = self.client.as_ref().map(private::Publish::as_client);
-        let mut publish =
-            named.unwrap_or_else(private::Publish::as_before).max_bytes(self.max_bytes);
+        let mut publish = match &self.client {
+            Some(name) => private::Publish::as_client(name),
+            None => private::Publish::as_before(),
+        };
+        publish = publish.max_bytes(self.max_bytes);
         if let Some(metres) = self.simplify {
             publish = publish.simplify(metres);
         }
@@ -114,18 +119,19 @@ impl Publish {
             publish = publish.scale(metres);
         }
         if let Some(noise) = self.noise {
-            publish = publish.noise(match noise {
-                Noise::Place => NoiseBy::Place,
-                Noise::Fix => NoiseBy::Fix,
-            });
+            publish = publish.noise(noise);
         }
-        publish = self.withhold.iter().fold(publish, private::Publish::withhold);
-        publish = self.release.iter().fold(publish, private::Publish::release);
+        for id in &self.withhold {
+            publish = publish.withhold(id);
+        }
+        for id in &self.release {
+            publish = publish.release(id);
+        }
         if self.full { publish.full() } else { publish }
     }
 }
 
-/// It keeps the extension, so that a pattern such as `*.msg` finds every part.
+/// The name of a later part keeps the extension, so that a pattern such as `*.msg` finds every part.
 fn part_path(first: &Path, number: usize) -> PathBuf {
     let mut name = first.file_stem().unwrap_or_default().to_owned();
     name.push(format!(".part{number}"));

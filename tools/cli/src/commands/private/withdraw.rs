@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::Args;
 use stsdb::private::Client;
 
+use crate::database::Target;
 use crate::failure::Result;
-use crate::files::NewFile;
-use crate::settings::Target;
+use crate::files::{IfExists, NewFile};
 use crate::upgrade::UpgradeNotice;
 
 /// Client: write a publication that takes everything off the server
@@ -27,8 +27,8 @@ pub struct Withdraw {
 impl Withdraw {
     pub fn run(self) -> Result {
         let _notice = UpgradeNotice::watch(&self.database.path);
-        let (client, file) =
-            (Client::new(self.database.open()?)?, NewFile::begin(&self.out, self.force)?);
+        let client = Client::new(self.database.open()?)?;
+        let file = NewFile::begin(&self.out, IfExists::from_force(self.force))?;
         file.write(&client.withdraw()?.message)
     }
 }
