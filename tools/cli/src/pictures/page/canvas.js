@@ -20,10 +20,14 @@ function blank(canvas, width = canvas.clientWidth, height = canvas.clientHeight)
   return { pen, width, height };
 }
 
-// A null among the points breaks the line.
+// Draws a line through the points. A null among them breaks it.
 function stroke(pen, points, colour, width = 1, dashes = []) {
   pen.beginPath();
-  points.forEach((point, at) => point && (points[at - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
+  points.forEach((point, at) => {
+    if (!point) return;
+    if (points[at - 1]) pen.lineTo(...point);
+    else pen.moveTo(...point);
+  });
   Object.assign(pen, { strokeStyle: colour, lineWidth: width });
   pen.setLineDash(dashes);
   pen.stroke();
@@ -38,13 +42,14 @@ function label(pen, text, x, y, align, colour = COLOUR.soft) {
 
 // Labels the ticks that fit whole within the canvas.
 function labelTicks(pen, ticks, toX, y, width) {
-  for (const [time, text] of ticks) {
-    const [x, half] = [toX(time), pen.measureText(text).width / 2];
+  for (const { time, text } of ticks) {
+    const x = toX(time);
+    const half = pen.measureText(text).width / 2;
     if (x >= half && x + half <= width) label(pen, text, x, y, 'center');
   }
 }
 
-// The least box that holds some points. With none it holds nothing.
+// The least box that holds some points. With no points, its `low` is above its `high`.
 function boxOf(points) {
   const box = { low: [Infinity, Infinity], high: [-Infinity, -Infinity] };
   for (const point of points) {

@@ -30,23 +30,25 @@ class Chart extends TimePlot {
   show(row, view, sides) {
     const even = Array.from({ length: SAMPLES + 1 }, (_, at) => view.from + ((view.to - view.from) * at) / SAMPLES);
     const times = [...even, view.start, view.end, view.moment ?? view.end].sort((p, q) => p - q);
-    const samples = times.map((time) => [time, nearestAt(sides, time)?.metres]);
-    const most = Math.max(...samples.map(([, metres]) => metres ?? 0));
+    const samples = times.map((time) => ({ time, metres: metresApart(sides, time) }));
+    const most = Math.max(...samples.map(({ metres }) => metres ?? 0));
     // Far distances run off the top, so that the part near the threshold stays readable.
-    const top = clamp(most * 1.05, DATA.distance * 1.3, DATA.distance * (view.isEpisode ? 4 : 1000)) || most || 1;
+    const highest = DATA.distance * (view.isEpisode ? 4 : 1000);
+    // A join's distance can be 0, and the axis still needs a height.
+    const top = clamp(most * 1.05, DATA.distance * 1.3, highest) || most || 1;
     const episodes = row.views.filter((other) => other.isEpisode && other.end >= view.from && other.start <= view.to);
     Object.assign(this, { row, view, sides, samples, top, episodes });
   }
 
   // How the sides stand at a time, in words.
   describe(time) {
-    const metres = nearestAt(this.sides, time)?.metres;
+    const metres = metresApart(this.sides, time);
     return metres === undefined ? 'One has no position' : `${showMetres(metres)} apart`;
   }
 
   draw(now) {
     const { pen, toX, right, floor } = this.begin();
-    const metresNow = nearestAt(this.sides, now)?.metres;
+    const metresNow = metresApart(this.sides, now);
     const toY = (metres) => floor - (metres / this.top) * (floor - PLOT.top);
     const level = (metres) => [[PLOT.left, toY(metres)], [right, toY(metres)]];
     const upright = (time) => [[toX(time), 0], [toX(time), floor]];
@@ -60,7 +62,7 @@ class Chart extends TimePlot {
     pen.fillStyle = `${COLOUR.episode}22`;
     this.episodes.forEach(({ start, end }) => pen.fillRect(toX(start), 0, Math.max(1, toX(end) - toX(start)), floor));
     stroke(pen, level(DATA.distance), COLOUR.soft, 1, [5, 4]);
-    const curve = this.samples.map(([time, metres]) => (metres === undefined ? null : [toX(time), toY(metres)]));
+    const curve = this.samples.map(({ time, metres }) => (metres === undefined ? null : [toX(time), toY(metres)]));
     stroke(pen, curve, COLOUR.ink, 1.75);
     label(pen, `within ${showMetres(DATA.distance)}`, right - 2, toY(DATA.distance) - 4, 'right');
     if (IS_TRACE) marker(pen, [toX(this.row.reached), floor], 'diamond', COLOUR.b, 6);

@@ -5,10 +5,11 @@ const PAIR_STYLES = [
   { colour: COLOUR.b, shape: 'square', dashes: [7, 4], width: 3, size: 4.5 },
 ];
 const MEMBER_COLOURS = [COLOUR.a, COLOUR.b, '#009e73', '#b8508c', '#c28500', '#5d4fb3', '#2a9bcf', '#7a5c3a'];
-// Finding the links of more would make the slider lag, and their names would hide the map.
+// Finding the links among more members would make the slider lag.
 const MOST_LINKED = 400;
+// The names of more members would hide the map.
 const MOST_NAMED = 60;
-// The members' tracks are drawn again for each move of the slider.
+// The members' tracks are drawn again for each move of the slider, so they are thinned to this.
 const MOST_GROUP_POINTS = 30000;
 
 function styleOf(side) {
@@ -37,7 +38,7 @@ function linksAmong(points) {
 class Closeup {
   strength = 0.25;
   // A pair needs room for its ring.
-  least = (IS_GROUPS ? 0.5 : 2.5) * DATA.distance;
+  leastMetres = (IS_GROUPS ? 0.5 : 2.5) * DATA.distance;
 
   constructor(view, sides, time) {
     const count = sides.flat().reduce((sum, { times }) => sum + search(times, view.to) - search(times, view.from), 0);
@@ -65,8 +66,11 @@ class Closeup {
     pen.globalAlpha = 1;
     const toScreen = (point) => frame.place(this.projection.flat(point));
     const now = this.sides.map((runs) => pointsAt(runs, this.time));
-    if (!IS_GROUPS) now[0].forEach((point) => this.drawRing(pen, frame, point));
-    else if (now.length <= MOST_LINKED) linksAmong(now.flat()).forEach((link) => stroke(pen, link.map(toScreen), COLOUR.ink, 2));
+    if (!IS_GROUPS) {
+      for (const point of now[0]) this.drawRing(pen, frame, point);
+    } else if (now.length <= MOST_LINKED) {
+      for (const link of linksAmong(now.flat())) stroke(pen, link.map(toScreen), COLOUR.ink, 2);
+    }
     const labels = [];
     now.forEach((points, side) => {
       const { colour, shape, size } = styleOf(side);

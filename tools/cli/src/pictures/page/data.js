@@ -15,7 +15,9 @@ if (IS_GROUPS) {
   sorted.forEach((name, rank) => (NAME_RANKS[name] = rank));
 }
 
-// A view is an episode, a group or, without facts, the time that leads up to a hop.
+// A view is what the map can show up close: an episode, a group or, without facts, the time that
+// leads up to a hop. It lasts from `start` to `end`, and is drawn with a margin, from `from` to `to`.
+// Each of its `sides` has the numbers of one name's tracks. `page.rs` writes these arrays.
 function readView([start, length, margin, sides, place, facts]) {
   const end = start + length;
   const view = { start, end, from: start - margin, to: end + margin, sides, point: place && SPACE.point(...place) };
@@ -25,15 +27,17 @@ function readView([start, length, margin, sides, place, facts]) {
 }
 
 function readPair([a, b, seconds, count, closest, views, hop]) {
+  const [depth, reached] = hop ?? [];
+  const ownViews = views.map(readView);
   return {
     seconds, count, closest,
     members: a === null ? [b] : [a, b],
     a: DATA.names[a] ?? '',
     b: DATA.names[b],
-    views: views.map(readView),
-    start: hop ? hop[1] : views[0][0],
-    depth: hop?.[0],
-    reached: hop?.[1],
+    views: ownViews,
+    start: reached ?? ownViews[0].start,
+    depth,
+    reached,
   };
 }
 
@@ -71,11 +75,15 @@ function rowsNaming(text) {
   return ROWS.filter((row) => matches.every((isMatch) => row.members.some((name) => isMatch[name])));
 }
 
+// A run is an unbroken part of a track. Its numbers are the differences of time, x and y, fix by fix.
 function unpack(numbers) {
   const run = { times: [], points: [] };
   for (let at = 0, time = 0, x = 0, y = 0; at < numbers.length; at += 3) {
-    run.times.push((time += numbers[at]));
-    run.points.push(SPACE.point((x += numbers[at + 1]), (y += numbers[at + 2])));
+    time += numbers[at];
+    x += numbers[at + 1];
+    y += numbers[at + 2];
+    run.times.push(time);
+    run.points.push(SPACE.point(x, y));
   }
   return run;
 }
@@ -100,7 +108,8 @@ function trimMargins(view, runs) {
 
 // The index of the first fix at or after a time.
 function search(times, time) {
-  let [low, high] = [0, times.length];
+  let low = 0;
+  let high = times.length;
   while (low < high) {
     const middle = (low + high) >> 1;
     if (times[middle] < time) low = middle + 1;
@@ -129,7 +138,8 @@ function stepTo(from, to) {
 
 // The points that draw a run from one time to another, through one fix in every `stride`.
 function pathOf(run, from, to, stride) {
-  const [start, end] = [Math.max(from, run.times[0]), Math.min(to, run.times.at(-1))];
+  const start = Math.max(from, run.times[0]);
+  const end = Math.min(to, run.times.at(-1));
   if (start > end) return [];
   const path = [pointAt(run, start)];
   const inner = run.points.slice(search(run.times, start), search(run.times, end)).filter((_, at) => at % stride === 0);
@@ -137,15 +147,10 @@ function pathOf(run, from, to, stride) {
   return path;
 }
 
-// The nearest two of the sides' trajectories, or null while either side is nowhere.
-function nearestAt([a, b], time) {
-  let nearest = null;
+// The distance between the nearest two of the sides' trajectories. It is undefined while either side
+// is nowhere.
+function metresApart([a, b], time) {
   const others = pointsAt(b, time);
-  for (const p of pointsAt(a, time)) {
-    for (const q of others) {
-      const metres = SPACE.metres(p, q);
-      if (!nearest || metres < nearest.metres) nearest = { metres, ends: [p, q] };
-    }
-  }
-  return nearest;
+  const distances = pointsAt(a, time).flatMap((p) => others.map((q) => SPACE.metres(p, q)));
+  return distances.length ? distances.reduce((p, q) => Math.min(p, q)) : undefined;
 }

@@ -37,7 +37,8 @@ class Detail {
     this.view = view;
     byId('detail').classList.remove('overview');
     this.describe(series, chain);
-    const time = view.from <= row.reached && row.reached <= view.to ? row.reached : (view.moment ?? view.end);
+    const holdsHop = view.from <= row.reached && row.reached <= view.to;
+    const time = holdsHop ? row.reached : (view.moment ?? view.end);
     byId('slider').max = view.to - view.from;
     this.plot.show(row, view, sides);
     this.showTime(time);
@@ -56,7 +57,9 @@ class Detail {
     this.next = series[place + 1];
     for (const id of ['previous', 'next']) byId(id).disabled = !this[id];
     const isMissing = view.sides.flat().some((track) => !DATA.tracks[track]);
-    byId('facts').title = byId('facts').textContent = (isMissing ? 'A track is left out of this page. ' : '') + factsOf(view);
+    const facts = (isMissing ? 'A track is left out of this page. ' : '') + factsOf(view);
+    byId('facts').textContent = facts;
+    byId('facts').title = facts;
     byId('chain').replaceChildren(...chain.flatMap((hop, at) => (at ? [' \u2192 ', this.link(hop)] : [this.link(hop)])));
   }
 

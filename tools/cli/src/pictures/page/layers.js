@@ -8,7 +8,9 @@ const STRAIGHT_DEGREES = 0.2;
 function unpackLine(numbers, unit) {
   const line = [];
   for (let at = 0, x = 0, y = 0; at < numbers.length; at += 2) {
-    line.push([(x += numbers[at]) * unit, (y += numbers[at + 1]) * unit]);
+    x += numbers[at];
+    y += numbers[at + 1];
+    line.push([x * unit, y * unit]);
   }
   return line;
 }
@@ -30,20 +32,26 @@ function borderOnMap(projection, line) {
 
 // A ring that goes round the globe holds the nearer pole, so its area is closed along that.
 function closedAtPole(ring) {
-  const [first, last] = [ring[0], ring.at(-1)];
+  const first = ring[0];
+  const last = ring.at(-1);
   if (DATA.planar || Math.abs(last[0] - first[0]) < 180) return ring;
   const pole = ring.reduce((sum, [, lat]) => sum + lat, 0) < 0 ? -90 : 90;
   return [...ring, [last[0], pole], [first[0], pole], first];
 }
 
+// A hole may have been written a turn of the globe away from its outer ring.
+function bringHolesHome([outer, ...holes]) {
+  const { low, high } = boxOf(outer);
+  if (high[0] - low[0] >= 360) return;
+  for (const hole of holes) {
+    const shift = nearestTurn(hole[0][0], (low[0] + high[0]) / 2, 360) - hole[0][0];
+    for (const position of hole) position[0] += shift;
+  }
+}
+
 function zoneOnMap(projection, [name, isArea, packed], unit) {
   const lines = packed.map((numbers) => unpackLine(numbers, unit));
-  // A hole may have been written a turn away from its outer ring.
-  const { low, high } = boxOf(lines[0]);
-  for (const hole of DATA.planar || high[0] - low[0] >= 360 ? [] : lines.slice(1)) {
-    const shift = nearestTurn(hole[0][0], (low[0] + high[0]) / 2, 360) - hole[0][0];
-    hole.forEach((position) => (position[0] += shift));
-  }
+  if (!DATA.planar) bringHolesHome(lines);
   const paths = lines.map((line) => borderOnMap(projection, line));
   const closed = (ring, at) => (closedAtPole(ring) === ring ? paths[at] : borderOnMap(projection, closedAtPole(ring)));
   const rings = isArea ? lines.map(closed) : [];
@@ -63,7 +71,8 @@ function shiftsInSight(shape, { projection: { period }, low, high }, reach = 0) 
 
 // Adds a path to the pen's, without the points that fall on the pixel before them.
 function follow(pen, path, shift, { low, high, perPixel }) {
-  let [lastX, lastY] = [NaN, NaN];
+  let lastX = NaN;
+  let lastY = NaN;
   for (let at = 0; at < path.length; at++) {
     const x = (path[at][0] + shift - low[0]) / perPixel;
     const y = (high[1] - path[at][1]) / perPixel;
@@ -77,7 +86,7 @@ function follow(pen, path, shift, { low, high, perPixel }) {
 }
 
 class Layers {
-  // Drawn again only when the view moves, and not for each move of the slider.
+  // The picture is drawn again only when the view moves, and not for each move of the slider.
   picture = document.createElement('canvas');
   scratch = document.createElement('canvas');
   byProjection = new Map();
@@ -176,6 +185,7 @@ class Layers {
     });
   }
 
+  // Draws on a blank canvas, and then lays all of that over the pen's at one transparency.
   blend(pen, { width, height }, alpha, draw) {
     const scratch = blank(this.scratch, width, height).pen;
     scratch.lineCap = 'round';

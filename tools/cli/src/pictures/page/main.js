@@ -15,7 +15,11 @@ class Page {
     byId('filter').addEventListener('input', () => this.filter());
     byId('here').addEventListener('click', () => this.pick(null));
     byId('back').addEventListener('click', () => this.choose(null));
-    addEventListener('keydown', ({ key }) => key === 'Escape' && (this.table.chosen ? this.choose(null) : this.pick(null)));
+    addEventListener('keydown', ({ key }) => {
+      if (key !== 'Escape') return;
+      if (this.table.chosen) this.choose(null);
+      else this.pick(null);
+    });
     addEventListener('resize', () => {
       this.timeline.layOut(this.table.rows);
       this.table.draw();
@@ -26,11 +30,15 @@ class Page {
 
   filter() {
     this.named = rowsNaming(byId('filter').value);
-    this.overview = new Overview(this.named, (views) => (views.length === 1 ? this.open(views[0]) : this.pick(views)));
+    this.overview = new Overview(this.named, (views) => {
+      if (views.length === 1) this.open(views[0]);
+      else this.pick(views);
+    });
     this.pick(null);
   }
 
   open(view) {
+    // A row has no place while the table is narrowed to other rows.
     if (view.row.place === undefined) this.pick(null);
     this.choose(view.row, view);
   }
@@ -62,6 +70,7 @@ class Page {
     this.table.choose(row);
   }
 
+  // The words under the overview's heading. A `row` here is one that a trace begins with.
   advice(row) {
     if (!this.named.length) return ['No row has such an id.'];
     const origin = row ?? (ROWS.some((other) => other.views.length) ? null : ROWS[0]);

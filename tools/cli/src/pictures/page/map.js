@@ -1,8 +1,11 @@
 // The map: panning and zooming, the layers beneath, and a subject on top.
 //
-// A subject has a `projection`, the `box` to fit and its `least` width on the ground, the `strength`
-// of the tracks beneath it, and `draw(pen, frame)`. It may have `hover(pixel)`, `click(pixel)`, and
-// `covered()` for the boxes on the screen that no label may hide.
+// A subject has a `projection`, the `box` to fit and its `leastMetres` of width on the ground, the
+// `strength` of the tracks beneath it, and `draw(pen, frame)`. It may have `hover(pixel)`,
+// `click(pixel)`, and `covered()` for the boxes on the screen that no label may hide.
+//
+// A frame is the part of the map in sight: its corners `low` and `high`, the map's metres `perPixel`,
+// and `place(flat)`, which gives the pixel of a position on the map.
 
 // A press that moves further is a drag.
 const CLICK_PIXELS = 4;
@@ -46,19 +49,19 @@ class MapView {
   // A subject that is shown again is found as it was left.
   show(subject) {
     const { middle, perPixel, isFitted } = this;
-    if (this.subject) this.subject.left = { middle, perPixel, isFitted };
+    if (this.subject) this.subject.lastSeen = { middle, perPixel, isFitted };
     this.subject = subject;
-    Object.assign(this, subject.left ?? { isFitted: true });
+    Object.assign(this, subject.lastSeen ?? { isFitted: true });
     if (this.isFitted) this.fit();
     else this.draw();
   }
 
   fit() {
-    const { box, least, projection } = this.subject;
+    const { box, leastMetres, projection } = this.subject;
     const { low, high } = box.low[0] <= box.high[0] ? box : boxOf([[0, 0]]);
     const room = [this.canvas.clientWidth, this.canvas.clientHeight].map((size) => Math.max(size - 110, 50));
     this.middle = mix(low, 0.5, high, 0.5);
-    const narrowest = clamp(least, 5, 1e6) * projection.stretch(this.middle);
+    const narrowest = clamp(leastMetres, 5, 1e6) * projection.stretch(this.middle);
     this.perPixel = Math.max(...room.map((size, axis) => Math.max(high[axis] - low[axis], narrowest) / size));
     this.isFitted = true;
     this.draw();

@@ -27,8 +27,10 @@ class Members extends TimePlot {
       if (end < view.from || start > view.to) continue;
       for (const name of members) {
         const spans = lanes.get(name)?.spans;
-        if (spans?.at(-1)?.end >= start) spans.at(-1).end = Math.max(spans.at(-1).end, end);
-        else spans?.push({ start, end });
+        if (!spans) continue;
+        const last = spans.at(-1);
+        if (last && last.end >= start) last.end = Math.max(last.end, end);
+        else spans.push({ start, end });
       }
     }
     Object.assign(this, { view, sides, lanes: [...lanes.values()] });
@@ -57,7 +59,8 @@ class Members extends TimePlot {
       const { colour, shape, size } = styleOf(side);
       const y = (side + 0.5) * pitch;
       const bar = (start, end, height, alpha) => {
-        const [left, right] = [start, end].map((time) => toX(clamp(time, view.from, view.to)));
+        const left = toX(clamp(start, view.from, view.to));
+        const right = toX(clamp(end, view.from, view.to));
         Object.assign(pen, { fillStyle: pitch < COLOURED_LANE_PIXELS ? COLOUR.episode : colour, globalAlpha: alpha });
         pen.fillRect(left, y - height / 2, Math.max(right - left, 1), height);
       };

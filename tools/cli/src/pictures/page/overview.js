@@ -2,9 +2,11 @@
 
 const CLUSTER_PIXELS = 28;
 
+const showBriefly = (count) => (count < 1000 ? String(count) : `${Math.round(count / 1000)}k`);
+
 class Overview {
   strength = 0.45;
-  least = 12 * DATA.distance;
+  leastMetres = 12 * DATA.distance;
   clusters = [];
   // A set of the views at the mark that was clicked, if one was.
   picked = null;
@@ -34,6 +36,7 @@ class Overview {
     for (const { view, flat } of this.marks) {
       const [column, row] = flat.map((part) => Math.floor(part / reach));
       let nearest = { away: reach };
+      // A cell is as wide as the reach, so only the nine around the view can hold such a mark.
       for (let cell = 0; cell < 9; cell++) {
         for (const cluster of cells.get(column + (cell % 3) - 1)?.get(row + Math.floor(cell / 3) - 1) ?? []) {
           const away = Math.hypot(cluster.flat[0] - flat[0], cluster.flat[1] - flat[1]);
@@ -62,7 +65,7 @@ class Overview {
     pen.font = '600 10px system-ui, sans-serif';
     for (const mark of this.drawn.toReversed()) {
       const count = mark.views.length;
-      const text = count === 1 ? '' : count < 1000 ? String(count) : `${Math.round(count / 1000)}k`;
+      const text = count === 1 ? '' : showBriefly(count);
       mark.radius = Math.max(4 + 12 * Math.sqrt(mark.seconds / most), text ? 5 + 2.7 * text.length : 0);
       const isPassedOver = this.picked && !mark.views.some((view) => this.picked.has(view));
       pen.globalAlpha = isPassedOver ? 0.35 : 1;

@@ -1,6 +1,7 @@
 // Geometry on a plane and on the globe, behind one set of names.
 
 const dot = (p, q) => p[0] * q[0] + p[1] * q[1] + p[2] * q[2];
+// The vector s p + t q.
 const mix = (p, s, q, t) => p.map((part, axis) => part * s + q[axis] * t);
 const norm = (p) => Math.hypot(...p);
 
@@ -54,10 +55,10 @@ const GLOBE = {
   legs: (p, q) => clamp(Math.ceil(GLOBE.metres(p, q) / 20000), 1, 64),
   describe(p) {
     const [lon, lat] = GLOBE.degrees(p);
-    const part = (angle, letters) => `${Math.abs(angle).toFixed(4)}\u00b0${letters[+(angle < 0)]}`;
+    const part = (angle, letters) => `${Math.abs(angle).toFixed(4)}\u00b0${letters[angle < 0 ? 1 : 0]}`;
     return `${part(lat, 'NS')} ${part(lon, 'EW')}`;
   },
-  // Both keep shapes. Mercator holds the whole world and fits tiles, but cannot show a pole.
+  // Both projections keep shapes. Mercator holds the whole world and fits tiles, but cannot show a pole.
   projection(points) {
     const polar = points.find((p) => Math.abs(p[2]) > Math.sin(POLAR_DEGREES * DEGREE));
     return polar ? aroundPole(Math.sign(polar[2])) : mercator(middleLongitude(points));
@@ -89,7 +90,8 @@ function mercator(middle) {
   };
 }
 
-// Stereographic. `pole` is 1 for north and -1 for south. The other pole would be at infinity.
+// A stereographic projection. `pole` is 1 for north and -1 for south. Latitudes stop short of the
+// other pole, which would be at infinity.
 function aroundPole(pole) {
   const ofWritten = (lon, lat) => {
     const away = 2 * RADIUS * Math.tan(((90 - Math.max(pole * lat, -80)) / 2) * DEGREE);

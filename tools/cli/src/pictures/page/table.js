@@ -3,6 +3,8 @@
 const ROW_HEIGHT = 28;
 const LONGEST_NAME = DATA.names.reduce((most, name) => Math.max(most, name.length), 0);
 const NAME_WIDTH = `minmax(${clamp(18 + 8.2 * LONGEST_NAME, 92, 124)}px, 1fr)`;
+// A column with `show` holds numbers, and one without it names. `isFirstOrder` marks the one that the
+// table opens sorted by, and `mostFirst` those that sort downwards at the first click.
 const COLUMNS = {
   pairs: [
     { key: 'a', title: 'A', width: NAME_WIDTH },
@@ -59,7 +61,8 @@ class Table {
   }
 
   sort(column) {
-    this.sign = column === this.sortedBy ? -this.sign : column.mostFirst ? -1 : 1;
+    if (column === this.sortedBy) this.sign = -this.sign;
+    else this.sign = column.mostFirst ? -1 : 1;
     this.sortedBy?.heading.removeAttribute('aria-sort');
     this.sortedBy = column;
     column.heading.setAttribute('aria-sort', this.sign > 0 ? 'ascending' : 'descending');

@@ -2,7 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
-const DAY = 86400000;
+const DAY_MILLIS = 86400000;
 
 function element(tag, text = '', attributes = {}) {
   const made = document.createElement(tag);
@@ -12,7 +12,7 @@ function element(tag, text = '', attributes = {}) {
 }
 
 const counted = (count, what) => `${count.toLocaleString('en')} ${what}${count === 1 ? '' : 's'}`;
-// With 2 before 10.
+// Digits sort as numbers, so that 2 comes before 10.
 const compareNames = new Intl.Collator('en', { numeric: true }).compare;
 const showTime = (time) => new Date(time).toISOString().slice(0, -5).replace('T', ' ');
 const showClock = (time) => showTime(time).slice(-8);
@@ -40,12 +40,12 @@ function roundDown(value) {
 function timeTicks(from, to, most) {
   const least = (to - from) / Math.max(most, 1);
   const seconds = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
-  const step = 1000 * seconds.find((size) => size * 1000 >= least) || Math.ceil(least / DAY) * DAY;
+  const step = seconds.map((size) => size * 1000).find((size) => size >= least) ?? Math.ceil(least / DAY_MILLIS) * DAY_MILLIS;
   const ticks = [];
   for (let time = Math.ceil(from / step) * step; time <= to; time += step) {
-    const isDate = step >= DAY || (time % DAY === 0 && step >= 3600000);
+    const isDate = step >= DAY_MILLIS || (time % DAY_MILLIS === 0 && step >= 3600000);
     const clock = showClock(time).slice(0, step < 60000 ? 8 : 5);
-    ticks.push([time, isDate ? showTime(time).slice(0, -9) : clock]);
+    ticks.push({ time, text: isDate ? showTime(time).slice(0, -9) : clock });
   }
   return ticks;
 }

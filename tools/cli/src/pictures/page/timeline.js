@@ -44,13 +44,14 @@ class Timeline {
   draw(visible, scrollTop, chosenView, chain) {
     const { pen, height } = blank(byId('timeline'));
     const middle = (row) => (row.place + 0.5) * ROW_HEIGHT - scrollTop;
-    for (const [time] of this.ticks) {
+    for (const { time } of this.ticks) {
       const x = Math.round(this.toX(time)) + 0.5;
       stroke(pen, [[x, 0], [x, height]], COLOUR.line);
     }
     for (const row of visible) {
       for (const view of row.views.filter((view) => view.isEpisode)) {
-        const [x, half] = [this.toX(view.start), view === chosenView ? 8 : 5];
+        const x = this.toX(view.start);
+        const half = view === chosenView ? 8 : 5;
         pen.fillStyle = view === chosenView ? COLOUR.ink : COLOUR.episode;
         pen.fillRect(x, middle(row) - half, Math.max(3, this.toX(view.end) - x), 2 * half);
       }
@@ -59,7 +60,8 @@ class Timeline {
     const spot = (row) => [this.toX(row.reached), middle(row)];
     const link = (row, colour, width) => {
       if (row.place === undefined || row.source?.place === undefined) return;
-      const [from, to] = [spot(row.source), spot(row)];
+      const from = spot(row.source);
+      const to = spot(row);
       stroke(pen, [from, [from[0], to[1]], to], colour, width);
     };
     visible.forEach((row) => link(row, '#b4c0cc', 1));
