@@ -6,16 +6,17 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDelta, PyDict};
 use stsdb::{Coordinates, Timestamp, Zones};
+use stsdb_formats::answers::{COORDINATES, Choice};
 use stsdb_formats::internals as units;
 
 use crate::failure::Failure;
 use crate::zones::Atlas;
 
-/// Each argument is taken once, and `None` is as if it were absent.
+/// The keyword arguments of one call. Each is taken once, and `None` counts as absent.
 pub struct Args<'py>(Bound<'py, PyDict>);
 
 impl<'py> Args<'py> {
-    /// Lets `read` take what it knows, and refuses any that is left.
+    /// Lets `read` take what it knows, and raises `TypeError` for any argument that is left.
     pub fn read<T>(
         given: &Bound<'py, PyDict>,
         read: impl FnOnce(&Self) -> PyResult<T>,
@@ -34,27 +35,33 @@ impl<'py> Args<'py> {
     }
 
     pub fn get<T: FromPyObjectOwned<'py>>(&self, name: &str) -> PyResult<Option<T>> {
-        let extract = |value: Bound<'py, PyAny>| {
-            let wrong = |error: PyErr| refused(name, &value, error.value(value.py()));
-            value.extract().map_err(Into::into).map_err(wrong)
-        };
-        self.take(name)?.map(extract).transpose()
+        let Some(value) = self.take(name)? else { return Ok(None) };
+        match value.extract::<T>() {
+            Ok(extracted) => Ok(Some(extracted)),
+            Err(error) => {
+                let error: PyErr = error.into();
+                Err(refused(name, &value, error.value(value.py())))
+            }
+        }
     }
 
     pub fn flag(&self, name: &str) -> PyResult<bool> {
         Ok(self.get(name)?.unwrap_or_default())
     }
 
-    /// Numbers, datetimes and NumPy's scalars all print as the tool takes them.
+    /// Parses an argument's text as the tool would. That serves for numbers, datetimes and NumPy's
+    /// scalars too, as they all print in forms that the tool takes.
     fn parsed<T, E: ToString>(
         &self,
         name: &str,
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> PyResult<Option<T>> {
         let Some(value) = self.take(name)? else { return Ok(None) };
-        let text = match value.is_instance_of::<PyDelta>() {
-            true => format!("{:.6}s", value.call_method0("total_seconds")?.extract::<f64>()?),
-            false => value.str()?.to_string(),
+        let text = if value.is_instance_of::<PyDelta>() {
+            let seconds: f64 = value.call_method0("total_seconds")?.extract()?;
+            format!("{seconds:.6}s")
+        } else {
+            value.str()?.to_string()
         };
         parse(&text).map(Some).map_err(|why| refused(name, &value, why))
     }
@@ -79,11 +86,13 @@ impl<'py> Args<'py> {
         self.parsed(name, stsdb_formats::parse_time)
     }
 
-    pub fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> PyResult<Option<T>> {
-        self.parsed(name, |text| {
-            let names = || choices.iter().map(|choice| choice.0).collect::<Vec<_>>();
-            let found = choices.iter().find(|choice| choice.0 == text);
-            found.map(|choice| choice.1).ok_or_else(|| format!("give one of {:?}", names()))
+    pub fn choice<T: Copy>(&self, name: &str, choices: &[Choice<T>]) -> PyResult<Option<T>> {
+        self.parsed(name, |text| match choices.iter().find(|choice| choice.name == text) {
+            Some(choice) => Ok(choice.value),
+            None => {
+                let names: Vec<_> = choices.iter().map(|choice| choice.name).collect();
+                Err(format!("give one of {names:?}"))
+            }
         })
     }
 
@@ -91,9 +100,8 @@ impl<'py> Args<'py> {
         Ok(self.get::<Py<Atlas>>(name)?.map(|atlas| atlas.get().zones.clone()))
     }
 
-    pub fn coords(&self) -> PyResult<Option<Coordinates>> {
-        let kinds = [Coordinates::LonLat, Coordinates::Planar];
-        self.choice("coords", &kinds.map(|kind| (coords_name(kind), kind)))
+    pub fn coordinates(&self, name: &str) -> PyResult<Option<Coordinates>> {
+        self.choice(name, COORDINATES)
     }
 
     /// Takes an argument that may not be `None`, with one of the methods above.
@@ -106,10 +114,6 @@ impl<'py> Args<'py> {
     }
 }
 
-pub fn coords_name(coordinates: Coordinates) -> &'static str {
-    if coordinates == Coordinates::LonLat { "lonlat" } else { "planar" }
-}
-
 fn refused(name: &str, value: &Bound<PyAny>, why: impl ToString) -> PyErr {
     let value = format!("{value:?}");
     Failure::invalid(format!("{name}={value:.200}: {}", why.to_string())).into()
@@ -117,8 +121,11 @@ fn refused(name: &str, value: &Bound<PyAny>, why: impl ToString) -> PyErr {
 
 /// Calls a builder's method if there is a value for it.
 pub trait Maybe: Sized {
-    fn maybe<T>(self, value: Option<T>, set: impl FnMut(Self, T) -> Self) -> Self {
-        value.into_iter().fold(self, set)
+    fn maybe<T>(self, value: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
+        match value {
+            Some(value) => set(self, value),
+            None => self,
+        }
     }
 }
 

@@ -31,14 +31,16 @@ pub fn run_with<T: Send + 'static>(
     work: impl FnOnce(Progress) -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
     py.detach(move || {
-        let ((sender, outcome), own) = (mpsc::channel(), progress.clone());
-        let worker = thread::Builder::new().spawn(move || drop(sender.send(work(own))))?;
+        let (sender, outcome) = mpsc::channel();
+        let of_worker = progress.clone();
+        let worker = thread::Builder::new().spawn(move || drop(sender.send(work(of_worker))))?;
         loop {
             match outcome.recv_timeout(POLL) {
                 Ok(result) => return Ok(result?),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => {
-                    std::panic::resume_unwind(worker.join().expect_err("it sent nothing"))
+                    let panic = worker.join().expect_err("only a panic sends no result");
+                    std::panic::resume_unwind(panic)
                 }
             }
             if let Some(Err(raised)) = Python::try_attach(|py| py.check_signals()) {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use stsdb::{Coordinates, Database, Durability, Inspector, OpenOptions, Options, Progress};
+use stsdb_formats::answers::Choice;
 
 use crate::args::{Args, Maybe};
 use crate::call::run;
@@ -17,15 +18,17 @@ use crate::write::Writer;
 #[pyclass(frozen, module = "stsdb._native")]
 pub struct Handle {
     database: Slot<Database>,
-    /// It stays right if the working directory changes.
+    /// The path is absolute, so that it stays right if the working directory changes.
     #[pyo3(get)]
     path: PathBuf,
 }
 
+const DURABILITIES: &[Choice<Durability>] =
+    &[Choice::new("synced", Durability::Synced), Choice::new("relaxed", Durability::Relaxed)];
+
 fn open_options(args: &Args) -> PyResult<OpenOptions> {
-    let kinds = [("synced", Durability::Synced), ("relaxed", Durability::Relaxed)];
     Ok(OpenOptions::new()
-        .maybe(args.choice("durability", &kinds)?, OpenOptions::durability)
+        .maybe(args.choice("durability", DURABILITIES)?, OpenOptions::durability)
         .maybe(args.duration("lock_wait")?, OpenOptions::lock_wait)
         .maybe(args.get("threads")?, OpenOptions::threads))
 }
@@ -39,8 +42,8 @@ fn settings(args: &Args, options: Options) -> PyResult<Options> {
         .maybe(args.distance("tolerance")?, Options::tolerance))
 }
 
-fn coords(args: &Args) -> PyResult<Coordinates> {
-    Ok(args.coords()?.unwrap_or(Coordinates::LonLat))
+fn coordinates(args: &Args) -> PyResult<Coordinates> {
+    Ok(args.coordinates("coords")?.unwrap_or(Coordinates::LonLat))
 }
 
 impl Handle {
@@ -49,9 +52,9 @@ impl Handle {
         path: PathBuf,
         open: impl FnOnce(PathBuf) -> stsdb::Result<Database> + Send + 'static,
     ) -> PyResult<Self> {
-        let whole = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
+        let absolute = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
         let database = run(py, move |_| Ok(open(path)?))?;
-        Ok(Self { database: Slot::new("database", database), path: whole })
+        Ok(Self { database: Slot::new("database", database), path: absolute })
     }
 
     pub fn run<T: Send + 'static>(
@@ -69,21 +72,26 @@ impl Handle {
     #[staticmethod]
     fn create(py: Python, path: PathBuf, args: &Dict) -> PyResult<Self> {
         let (open, options) = Args::read(args, |args| {
-            Ok((open_options(args)?, settings(args, Options::new(coords(args)?))?))
+            let open = open_options(args)?;
+            let defaults = Options::new(coordinates(args)?);
+            Ok((open, settings(args, defaults)?))
         })?;
         Self::new(py, path, move |path| open.create(path, options))
     }
 
     #[staticmethod]
     fn create_server(py: Python, path: PathBuf, args: &Dict) -> PyResult<Self> {
-        let (open, kind) = Args::read(args, |args| Ok((open_options(args)?, coords(args)?)))?;
+        let (open, kind) = Args::read(args, |args| Ok((open_options(args)?, coordinates(args)?)))?;
         Self::new(py, path, move |path| Ok(open.create_server(path, kind)?.database().clone()))
     }
 
     #[staticmethod]
-    fn open(py: Python, path: PathBuf, read_only: bool, args: &Dict) -> PyResult<Self> {
-        let open = Args::read(args, open_options)?;
-        Self::new(py, path, move |path| if read_only { open.read_only() } else { open }.open(path))
+    fn open(py: Python, path: PathBuf, args: &Dict) -> PyResult<Self> {
+        let open = Args::read(args, |args| {
+            let open = open_options(args)?;
+            Ok(if args.flag("read_only")? { open.read_only() } else { open })
+        })?;
+        Self::new(py, path, move |path| open.open(path))
     }
 
     fn read(&self, py: Python) -> PyResult<Snapshot> {
@@ -91,7 +99,8 @@ impl Handle {
     }
 
     fn write(&self, py: Python) -> PyResult<Writer> {
-        let (database, path) = (self.database.get()?, self.path.clone());
+        let database = self.database.get()?;
+        let path = self.path.clone();
         run(py, move |progress| Writer::begin(&database, path, progress))
     }
 
@@ -114,7 +123,8 @@ impl Handle {
     }
 
     fn close(&self, py: Python) -> PyResult<()> {
-        self.database.take().map_or(Ok(()), |database| run(py, |_| Ok(database.close()?)))
+        let Ok(database) = self.database.take() else { return Ok(()) };
+        run(py, |_| Ok(database.close()?))
     }
 }
 

@@ -4,8 +4,9 @@ use pyo3::prelude::*;
 
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
-/// It holds nothing of Python's, so any thread can make one.
+/// An exception that is yet to be raised. It holds no Python object, so any thread can make one.
 pub struct Failure {
+    /// The name of a class in `stsdb._errors`.
     class: &'static str,
     message: String,
 }
@@ -61,9 +62,9 @@ impl From<stsdb_formats::Error> for Failure {
 impl From<Failure> for PyErr {
     fn from(Failure { class, message }: Failure) -> Self {
         Python::attach(|py| {
-            let errors = py.import("stsdb._errors")?;
-            let message = errors.call_method1("in_python_terms", (message,))?;
-            errors.call_method1(class, (message,)).map(Self::from_value)
+            let message =
+                py.import("stsdb._messages")?.call_method1("in_python_terms", (message,))?;
+            py.import("stsdb._errors")?.call_method1(class, (message,)).map(Self::from_value)
         })
         .unwrap_or_else(|error| error)
     }

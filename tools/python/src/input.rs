@@ -22,8 +22,12 @@ enum Data {
 }
 
 /// Input that has not been opened yet.
-pub struct Unread(Data, ReadOptions);
+pub struct Unread {
+    data: Data,
+    options: ReadOptions,
+}
 
+/// [`Unread`] input on its way through Python. It can be read only once.
 #[pyclass(frozen, module = "stsdb._native")]
 pub struct Source(Slot<Unread>);
 
@@ -33,21 +37,12 @@ impl Source {
     #[new]
     fn new(data: &Bound<PyAny>, options: &Bound<PyDict>) -> PyResult<Self> {
         let options = Args::read(options, read_options)?;
-        let no_table = |error: PyErr| match error.is_instance_of::<PyValueError>(data.py()) {
-            true => Failure::new(
-                "InputError",
-                format!("cannot read this as a table of fixes ({error})"),
-            )
-            .into(),
-            false => error,
+        let data = if data.is_instance_of::<PyList>() {
+            Data::Files(data.extract()?)
+        } else {
+            Data::Stream(stream_of(data)?)
         };
-        let data = match data.is_instance_of::<PyList>() {
-            true => Data::Files(data.extract()?),
-            false => {
-                Data::Stream(RecordBatchStreamReader::from_pyarrow_bound(data).map_err(no_table)?)
-            }
-        };
-        Ok(Self(Slot::new("input", Unread(data, options))))
+        Ok(Self(Slot::new("input", Unread { data, options })))
     }
 }
 
@@ -55,6 +50,15 @@ impl Source {
     pub fn take(&self) -> Result<Unread> {
         self.0.take()
     }
+}
+
+fn stream_of(data: &Bound<PyAny>) -> PyResult<RecordBatchStreamReader> {
+    RecordBatchStreamReader::from_pyarrow_bound(data).map_err(|error| {
+        if !error.is_instance_of::<PyValueError>(data.py()) {
+            return error;
+        }
+        Failure::new("InputError", format!("cannot read this as a table of fixes ({error})")).into()
+    })
 }
 
 fn read_options(args: &Args) -> PyResult<ReadOptions> {
@@ -70,7 +74,7 @@ fn read_options(args: &Args) -> PyResult<ReadOptions> {
         .strict(args.flag("strict")?)
         .trust_ids(args.flag("trust_ids")?)
         .keep_zero(args.flag("keep_zero")?)
-        .maybe(args.coords()?, ReadOptions::coords);
+        .maybe(args.coordinates("coords")?, ReadOptions::coords);
     for key in ["id", "owner", "time", "lon", "lat", "x", "y", "geometry"] {
         if let Some(column) = args.get::<String>(key)? {
             options = options.column(key, &column).map_err(Failure::from)?;
@@ -81,8 +85,10 @@ fn read_options(args: &Args) -> PyResult<ReadOptions> {
             options = set(options, &text).map_err(Failure::from)?;
         }
     }
-    let max_speed = args.speed("max_speed")?;
-    Ok(max_speed.into_iter().try_fold(options, ReadOptions::max_speed).map_err(Failure::from)?)
+    if let Some(speed) = args.speed("max_speed")? {
+        options = options.max_speed(speed).map_err(Failure::from)?;
+    }
+    Ok(options)
 }
 
 /// How a reading went.
@@ -97,38 +103,43 @@ pub struct Account {
 impl Account {
     pub fn of(reader: &Reader, max_gap: Duration) -> Self {
         let report = reader.report();
-        let doubts = report.is_doubtful().then(|| report.to_string());
+        let mut warnings = Vec::new();
+        if report.is_doubtful() {
+            warnings.push(report.to_string());
+        }
+        warnings.extend(report.max_gap_warning(max_gap));
         Self {
             skipped: report.skipped(),
             unreadable: report.unreadable(),
             report: report.to_string(),
-            warnings: doubts.into_iter().chain(report.max_gap_warning(max_gap)).collect(),
+            warnings,
         }
     }
 }
 
 impl Unread {
     pub fn open(self, database: Coordinates, progress: Progress) -> Result<Reader> {
-        // Lon/lat is only the default, so it does not show that a small x and y are degrees.
-        let hint = Some(database).filter(|&kind| kind == Coordinates::Planar);
-        let options = self.1.cancelled_by(progress).for_database(database);
-        let options = options.maybe(hint, ReadOptions::coords_hint);
-        Ok(match self.0 {
+        let mut options = self.options.cancelled_by(progress).for_database(database);
+        // A database is lon/lat by default, so only a planar one shows what a small x and y mean.
+        if database == Coordinates::Planar {
+            options = options.coords_hint(database);
+        }
+        Ok(match self.data {
             Data::Files(paths) => Reader::open(paths, options)?,
             Data::Stream(stream) => Reader::from_arrow(stream, options)?,
         })
     }
 
-    /// Reads it whole, as queries.
-    pub fn queries(
+    /// Reads all of the input into memory.
+    pub fn trajectories(
         self,
         database: &Options,
         progress: Progress,
     ) -> Result<(Vec<Trajectory>, Account)> {
         // In one batch, all of an id's fixes are checked together.
-        let whole = Self(self.0, self.1.batch_fixes(usize::MAX));
+        let whole = Self { options: self.options.batch_fixes(usize::MAX), ..self };
         let mut reader = whole.open(database.coordinates, progress)?;
-        let queries = queries(&mut reader, database.coordinates)?;
-        Ok((queries, Account::of(&reader, database.max_gap)))
+        let trajectories = queries(&mut reader, database.coordinates)?;
+        Ok((trajectories, Account::of(&reader, database.max_gap)))
     }
 }

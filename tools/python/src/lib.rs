@@ -5,9 +5,9 @@ mod args;
 mod call;
 mod database;
 mod failure;
-mod groups;
 mod input;
 mod private;
+mod question;
 mod read;
 mod rows;
 mod slot;
@@ -28,7 +28,8 @@ mod _native {
     use crate::input::Source;
     #[pymodule_export]
     use crate::private::{
-        accept, answer, ask, collect, publish, publish_in_parts, require_role, withdraw,
+        accept, answer, ask, collect, publish, publish_in_parts, require_client, require_server,
+        withdraw,
     };
     #[pymodule_export]
     use crate::read::Snapshot;

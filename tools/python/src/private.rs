@@ -3,14 +3,16 @@
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use stsdb::Join;
-use stsdb::private::{Client, NoiseBy, Policy, Publish, Published, Server, Standing};
+use stsdb::private::{Client, Policy, Publish, Published, Server, Standing};
+use stsdb_formats::answers::{ClientPairRows, NOISES};
 
 use crate::args::{Args, Maybe};
 use crate::call::run;
 use crate::database::Handle;
 use crate::input::{Account, Source};
-use crate::read::{closeness, with_queries};
-use crate::rows;
+use crate::question::closeness;
+use crate::read::with_queries;
+use crate::rows::table;
 use crate::values::{self, Dict, dict};
 
 fn standing_name(standing: Standing) -> String {
@@ -27,26 +29,32 @@ fn published(py: Python, published: Published) -> PyResult<Dict> {
 }
 
 #[pyfunction]
-pub fn require_role(py: Python, handle: &Handle, server: bool) -> PyResult<()> {
-    handle.run(py, move |database, _| match server {
-        true => Ok(Server::new(database).map(drop)?),
-        false => Ok(Client::new(database).map(drop)?),
-    })
+pub fn require_client(py: Python, handle: &Handle) -> PyResult<()> {
+    handle.run(py, |database, _| Ok(Client::new(database).map(drop)?))
+}
+
+#[pyfunction]
+pub fn require_server(py: Python, handle: &Handle) -> PyResult<()> {
+    handle.run(py, |database, _| Ok(Server::new(database).map(drop)?))
 }
 
 fn settings(args: &Args) -> PyResult<Publish> {
-    let ids = |name| args.get::<Vec<String>>(name).map(Option::unwrap_or_default);
-    let kinds = [("place", NoiseBy::Place), ("fix", NoiseBy::Fix)];
-    let named = args.get::<String>("client")?.map(Publish::as_client);
-    let mut publish = named
-        .unwrap_or_else(Publish::as_before)
+    let mut publish = match args.get::<String>("client")? {
+        Some(name) => Publish::as_client(name),
+        None => Publish::as_before(),
+    };
+    publish = publish
         .maybe(args.distance("simplify")?, Publish::simplify)
         .maybe(args.distance("obfuscate")?, Publish::obfuscate)
         .maybe(args.distance("scale")?, Publish::scale)
-        .maybe(args.choice("noise", &kinds)?, Publish::noise)
+        .maybe(args.choice("noise", NOISES)?, Publish::noise)
         .maybe(args.get("max_bytes")?, Publish::max_bytes);
-    publish = ids("withhold")?.into_iter().fold(publish, Publish::withhold);
-    publish = ids("release")?.into_iter().fold(publish, Publish::release);
+    for id in args.get::<Vec<String>>("withhold")?.unwrap_or_default() {
+        publish = publish.withhold(id);
+    }
+    for id in args.get::<Vec<String>>("release")?.unwrap_or_default() {
+        publish = publish.release(id);
+    }
     Ok(if args.flag("full")? { publish.full() } else { publish })
 }
 
@@ -93,14 +101,17 @@ pub fn answer<'py>(
 }
 
 #[pyfunction]
-pub fn accept(
-    py: Python,
+pub fn accept<'py>(
+    py: Python<'py>,
     handle: &Handle,
     publications: Vec<PyBackedBytes>,
-) -> PyResult<Vec<(String, bool)>> {
+) -> PyResult<Vec<Dict<'py>>> {
     let accepted =
         handle.run(py, move |database, _| Ok(Server::new(database)?.accept(&publications)?))?;
-    Ok(accepted.into_iter().map(|one| (one.client, one.is_new)).collect())
+    accepted
+        .into_iter()
+        .map(|one| Ok(dict! { py, client: one.client, is_new: one.is_new }))
+        .collect()
 }
 
 #[pyfunction]
@@ -111,13 +122,18 @@ pub fn ask<'py>(
     args: &Dict,
 ) -> PyResult<(Dict<'py>, Option<Account>)> {
     let (join, max_gap) = Args::read(args, |args| {
-        Ok((closeness(args)?.maybe(args.duration("lag")?, Join::lag), args.duration("max_gap")?))
+        let join = closeness(args)?.maybe(args.duration("lag")?, Join::lag);
+        Ok((join, args.duration("max_gap")?))
     })?;
     let queries = queries.take()?;
     let (asked, account) = handle.run(py, move |database, progress| {
         let options = database.read()?.options();
         let server = Server::new(database)?;
-        let options = options.max_gap(max_gap.map_or_else(|| server.longest_client_gap(), Ok)?);
+        let longest_gap = match max_gap {
+            Some(max_gap) => max_gap,
+            None => server.longest_client_gap()?,
+        };
+        let options = options.max_gap(longest_gap);
         let (join, account) = with_queries(join, Some(queries), &options, progress)?;
         let asked = match max_gap {
             Some(max_gap) => server.ask(&join, max_gap)?,
@@ -141,7 +157,7 @@ pub fn collect(py: Python, inquiry: PyBackedBytes, replies: Vec<PyBackedBytes>) 
     let found = run(py, move |_| Ok(stsdb::private::collect(&inquiry, &replies)?))?;
     let clients = found.clients.iter().map(|(name, standing)| (name, standing_name(*standing)));
     Ok(dict! { py,
-        pairs: rows::client_pairs(&found.pairs),
+        pairs: table(ClientPairRows, &found.pairs),
         clients: clients.collect::<Vec<_>>(),
         ignored: &found.ignored,
         is_complete: found.is_complete(),

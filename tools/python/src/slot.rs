@@ -4,11 +4,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::failure::{Failure, Result};
 
+/// A value that can be taken out, and that only the process which made it may touch.
+///
 /// A forked child shares its parent's files and locks. Using them there, or dropping them, which
 /// checkpoints and unlocks, would pull the database from under the parent.
 pub struct Slot<T> {
     value: Mutex<Option<T>>,
-    /// What the user calls it.
+    /// What messages call the value.
     name: &'static str,
     process: u32,
 }
@@ -26,11 +28,21 @@ impl<T> Slot<T> {
         self.value.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// This comes before the lock, which a thread of the parent may have held at the fork.
+    fn require_own(&self) -> Result<()> {
+        if self.is_inherited() {
+            return Err(self.unusable(
+                "belongs to the process that this one was forked from; open the database here",
+            ));
+        }
+        Ok(())
+    }
+
     fn closed(&self) -> Failure {
-        let why = match self.is_inherited() {
-            true => "belongs to the process that this one was forked from; open the database here",
-            false => "is closed; open another",
-        };
+        self.unusable("is closed; open another")
+    }
+
+    fn unusable(&self, why: &str) -> Failure {
         Failure::new("ClosedError", format!("this {} {why}", self.name))
     }
 
@@ -38,11 +50,13 @@ impl<T> Slot<T> {
     where
         T: Clone,
     {
-        (!self.is_inherited()).then(|| self.lock().clone()).flatten().ok_or_else(|| self.closed())
+        self.require_own()?;
+        self.lock().clone().ok_or_else(|| self.closed())
     }
 
     pub fn take(&self) -> Result<T> {
-        (!self.is_inherited()).then(|| self.lock().take()).flatten().ok_or_else(|| self.closed())
+        self.require_own()?;
+        self.lock().take().ok_or_else(|| self.closed())
     }
 
     pub fn put(&self, value: T) {

@@ -3,8 +3,7 @@
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 use stsdb::{Fault, Info, Salvaged, Stats};
-
-use crate::args::coords_name;
+use stsdb_formats::answers::coordinates_name;
 
 /// `dict! { py, name: value, ... }`
 macro_rules! dict {
@@ -22,14 +21,17 @@ pub fn stats<'py>(py: Python<'py>, stats: &Stats) -> PyResult<Dict<'py>> {
     let dict = stats.counts().into_py_dict(py)?;
     let accesses = stats.page_accesses().map(|(kind, count)| (kind.name(), count));
     dict.set_item("page_accesses", accesses.into_py_dict(py)?)?;
-    let steps = stats.steps.iter().map(|step| (step.name, step.pages_read, step.time));
-    dict.set_item("steps", steps.collect::<Vec<_>>())?;
+    let mut steps = Vec::new();
+    for step in &stats.steps {
+        steps.push(dict! { py, name: step.name, pages_read: step.pages_read, time: step.time });
+    }
+    dict.set_item("steps", steps)?;
     Ok(dict)
 }
 
 pub fn info<'py>(py: Python<'py>, info: &Info) -> PyResult<Dict<'py>> {
     Ok(dict! { py,
-        coords: coords_name(info.options.coordinates),
+        coords: coordinates_name(info.options.coordinates),
         max_gap: info.options.max_gap,
         slice_length: info.options.slice_length,
         bitmap_interval: info.options.bitmap_interval,
@@ -56,15 +58,17 @@ pub fn faults<'py>(py: Python<'py>, faults: &[Fault]) -> PyResult<Vec<Dict<'py>>
 }
 
 pub fn salvaged<'py>(py: Python<'py>, salvaged: &Salvaged) -> PyResult<Dict<'py>> {
-    let losses = salvaged.losses.iter().map(|loss| {
-        let stretches = loss.stretches.iter().map(|(from, to)| (from.as_millis(), to.as_millis()));
-        (&loss.id, loss.fixes, stretches.collect::<Vec<_>>())
-    });
+    let mut losses = Vec::new();
+    for loss in &salvaged.losses {
+        let stretches: Vec<_> =
+            loss.stretches.iter().map(|(from, to)| (from.as_millis(), to.as_millis())).collect();
+        losses.push(dict! { py, id: &loss.id, fixes: loss.fixes, stretches: stretches });
+    }
     Ok(dict! { py,
         trajectories: salvaged.trajectories,
         fixes: salvaged.fixes,
         faults: faults(py, &salvaged.faults)?,
-        losses: losses.collect::<Vec<_>>(),
+        losses: losses,
         recent_fixes_lost: salvaged.recent_fixes_lost,
     })
 }

@@ -1,14 +1,15 @@
 //! A watch on a live feed.
 
 use pyo3::prelude::*;
-use stsdb::{Database, Event, Options, Progress, Trajectory, Watch, WatchOptions};
+use stsdb::{Database, Event, Options, Progress, Trajectory, Watch};
+use stsdb_formats::answers::EventRows;
 
-use crate::args::{Args, Maybe};
+use crate::args::Args;
 use crate::call::{run, run_with};
-use crate::failure::Result;
+use crate::failure::Failure;
 use crate::input::{Account, Source};
-use crate::read::request;
-use crate::rows::{self, Rows};
+use crate::question;
+use crate::rows::{Rows, table};
 use crate::slot::Slot;
 use crate::values::{Dict, dict};
 
@@ -25,14 +26,9 @@ pub struct Fixes(Slot<Vec<Trajectory>>);
 
 impl Watcher {
     pub fn open(py: Python, database: Database, args: &Dict) -> PyResult<Self> {
-        let (join, settings) = Args::read(args, |args| {
-            let settings = WatchOptions::new()
-                .maybe(args.duration("lateness")?, WatchOptions::lateness)
-                .maybe(args.duration("retain")?, WatchOptions::retain);
-            Ok((request(args)?, if args.flag("afresh")? { settings.afresh() } else { settings }))
-        })?;
+        let question::Watch { join, options } = Args::read(args, question::watch)?;
         run(py, move |progress| {
-            let watch = database.with_progress(progress.clone()).watch(&join, settings)?;
+            let watch = database.with_progress(progress.clone()).watch(&join, options)?;
             Ok(Self {
                 watch: Slot::new("watch", watch),
                 options: database.read()?.options(),
@@ -41,8 +37,8 @@ impl Watcher {
         })
     }
 
-    /// If the work fails or is interrupted, its events are lost. The watch then goes with it, so that
-    /// the next one gives them again. Only a wait for another writer does no harm.
+    /// If the work fails or is interrupted, its events are lost. The watch is then dropped unsaved,
+    /// so that the next one gives them again. It survives only `Locked`, which loses nothing.
     fn events(
         &self,
         py: Python,
@@ -55,8 +51,8 @@ impl Watcher {
         };
         let (events, watch) = run_with(py, self.progress.clone(), work)?;
         self.watch.put(watch);
-        let events: Result<_> = events.map_err(Into::into);
-        Ok(rows::events(&events?, self.options.coordinates))
+        let events = events.map_err(Failure::from)?;
+        Ok(table(EventRows(self.options.coordinates), &events))
     }
 }
 
@@ -65,13 +61,16 @@ impl Watcher {
     fn read(&self, py: Python, source: &Source) -> PyResult<(Fixes, Account)> {
         let input = source.take()?;
         let options = self.options;
-        let (fixes, account) = run(py, move |progress| input.queries(&options, progress))?;
+        let (fixes, account) = run(py, move |progress| input.trajectories(&options, progress))?;
         Ok((Fixes(Slot::new("input", fixes)), account))
     }
 
     fn feed(&self, py: Python, fixes: &Fixes) -> PyResult<Rows> {
         let fixes = fixes.0.take()?;
-        self.events(py, move |watch| watch.insert_all(&fixes).and_then(|()| watch.commit()))
+        self.events(py, move |watch| {
+            watch.insert_all(&fixes)?;
+            watch.commit()
+        })
     }
 
     fn finish(&self, py: Python) -> PyResult<Rows> {

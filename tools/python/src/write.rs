@@ -28,7 +28,7 @@ impl Writer {
         Ok(Self { tx, path, options: database.read()?.options(), progress })
     }
 
-    /// Work that fails or is interrupted may be half done, so the transaction then goes with it.
+    /// Work that fails or is interrupted may be half done, so the transaction is then dropped.
     fn run<T: Send + 'static>(
         &self,
         py: Python,
@@ -45,7 +45,9 @@ impl Writer {
 #[pymethods]
 impl Writer {
     fn insert<'py>(&self, py: Python<'py>, source: &Source) -> PyResult<(Dict<'py>, Account)> {
-        let (input, path, options) = (source.take()?, self.path.clone(), self.options);
+        let input = source.take()?;
+        let path = self.path.clone();
+        let options = self.options;
         let (inserted, moved_duplicates, account) = self.run(py, move |tx, progress| {
             let mut reader = input.open(options.coordinates, progress)?;
             let stored = insert::<Failure>(tx, &path, options.coordinates, batches(&mut reader))?;
@@ -79,13 +81,14 @@ impl Writer {
     }
 
     fn get(&self, py: Python, id: String) -> PyResult<Option<Rows>> {
-        let kind = self.options.coordinates;
-        self.run(py, move |tx, _| Ok(tx.get(&id)?.map(|found| rows::fixes(&[found], kind))))
+        let coordinates = self.options.coordinates;
+        self.run(py, move |tx, _| Ok(tx.get(&id)?.map(|found| rows::fixes(&[found], coordinates))))
     }
 
     fn commit<'py>(&self, py: Python<'py>) -> PyResult<Dict<'py>> {
         let tx = self.tx.take()?;
-        values::stats(py, &run_with(py, self.progress.clone(), |_| Ok(tx.commit()?))?)
+        let stats = run_with(py, self.progress.clone(), |_| Ok(tx.commit()?))?;
+        values::stats(py, &stats)
     }
 
     fn rollback(&self, py: Python) {

@@ -6,10 +6,10 @@ use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_pyarrow::FromPyArrow;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
-use stsdb::{Coordinates, Join, Zone};
+use stsdb::{Coordinates, Zone};
 use stsdb_formats::zones::{ReadZones, from_arrow, read};
 
-use crate::args::{Args, Maybe};
+use crate::args::Args;
 use crate::call::run;
 use crate::failure::{Failure, Result};
 use crate::values::Dict;
@@ -17,6 +17,7 @@ use crate::values::Dict;
 /// A zone as plain values that can be pickled: its name, polygons, lines and points.
 type Shape = (String, Vec<Vec<Vec<[f64; 2]>>>, Vec<Vec<[f64; 2]>>, Vec<[f64; 2]>);
 
+/// Zones that have been read and indexed. They keep their shapes, which is how they are pickled.
 #[pyclass(frozen, module = "stsdb._native")]
 pub struct Atlas {
     shapes: Vec<Zone>,
@@ -31,6 +32,7 @@ impl Atlas {
     }
 }
 
+/// What turns shapes into zones.
 #[derive(Clone, Copy)]
 struct Terms {
     coordinates: Coordinates,
@@ -41,7 +43,7 @@ impl Terms {
     fn read(args: &Dict) -> PyResult<Self> {
         Args::read(args, |args| {
             Ok(Self {
-                coordinates: args.need("coords", |args, _| args.coords())?,
+                coordinates: args.need("coords", Args::coordinates)?,
                 buffer_metres: args.distance("buffer")?.unwrap_or(0.0),
             })
         })
@@ -50,7 +52,7 @@ impl Terms {
 
 #[pymethods]
 impl Atlas {
-    /// `data` is a list of paths, or has `__arrow_c_stream__`. It gives the warnings too.
+    /// `data` is a list of paths, or has `__arrow_c_stream__`. The result has the reader's warnings.
     #[staticmethod]
     fn read(data: &Bound<PyAny>, args: &Dict) -> PyResult<(Self, Vec<String>)> {
         let terms = Terms::read(args)?;
@@ -92,12 +94,4 @@ impl Atlas {
         let shape = |zone: Zone| (zone.name, zone.polygons, zone.lines, zone.points);
         self.shapes.iter().cloned().map(shape).collect()
     }
-}
-
-/// Adds the arguments that say when a trajectory is somewhere.
-pub fn with_presence(join: Join, args: &Args) -> PyResult<Join> {
-    Ok(join
-        .maybe(args.zones("inside")?.as_ref(), Join::inside)
-        .maybe(args.zones("outside")?.as_ref(), Join::outside)
-        .maybe(args.speed("while_slower_than")?, Join::while_slower_than))
 }

@@ -206,8 +206,10 @@ def test_one_fix_for_each_id_is_doubted_only_if_a_guessed_id_numbers_a_track(new
     step = np.arange(20)
     track = pd.DataFrame({"id": step, "t": 10**9 + 60 * step, "lon": 5.0, "lat": 5.0})
     assert new().insert(track, id="id").fixes == 20
-    with pytest.raises(stsdb.InputError, match="counts up along a track"):
+    remedies = 'pass id="" to read each file as one track, or id="id" if it does name the movers'
+    with pytest.raises(stsdb.InputError, match=f"counts up along a track.*{remedies}"):
         new().insert(track)
+    assert new().insert(track, id="", track_id="walk").new_trajectories == 1
 
 
 def test_steps_longer_than_the_max_gap_are_warned_of(new):
@@ -312,7 +314,7 @@ def two_collars(steps=3000):
 )
 def test_merged_movers_are_refused_in_tables_and_in_queries(new, kind):
     db, table = new(), kind(two_collars(200_000))
-    with pytest.raises(stsdb.InputError, match=r"id=halsband\+animal_id.*trust_ids=True"):
+    with pytest.raises(stsdb.InputError, match=r'id="halsband\+animal_id".*trust_ids=True'):
         db.insert(table)
     assert db.info().fixes == 0
     with pytest.raises(stsdb.InputError, match="halsband"):

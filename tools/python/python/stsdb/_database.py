@@ -44,6 +44,7 @@ class Database(Questions):
         info = self.info()
         self._coords = info.coords
         self._owes_upgrade_notice = info.format_version == 1 and not read_only
+        # The lock guards the notice, and the three collections of what `close` must end.
         self._lock = threading.Lock()
         self._reads: WeakSet[ReadTransaction] = WeakSet()
         self._watches: WeakSet[Watch] = WeakSet()
@@ -69,10 +70,10 @@ class Database(Questions):
         return handle
 
     def _unless_writing(self) -> _native.Handle:
-        """A thread that waited for its own transaction would wait in vain."""
+        """The handle, unless this thread is writing. It would wait in vain for itself."""
         with self._lock:
-            live = [by for tx, by in self._writes.items() if not (tx._ended or tx._failed)]
-        if threading.current_thread() in live:
+            writing = [thread for tx, thread in self._writes.items() if tx._is_open()]
+        if threading.current_thread() in writing:
             raise LockedError("this thread has a transaction open; use that, or end it first")
         return self._handle
 
@@ -162,15 +163,15 @@ class Database(Questions):
         """
         with self._lock:
             watches = [*self._watches]
-            reads, writes = [*self._reads], [*self._writes]
+            reads = [*self._reads]
+            writes = [*self._writes]
             self._writes.clear()
         for watch in watches:
             watch._abandon()
         for snapshot in reads:
             snapshot.close()
         for tx in writes:
-            with tx._turn:
-                tx._writer.rollback()
+            tx._abandon()
         self._handle.close()
 
     def __enter__(self) -> Self:
@@ -206,7 +207,8 @@ def open(path: Path, *, read_only: bool = False, **options: Unpack[Opening]) -> 
         lock_wait: How long to wait for another writer. "5s" by default.
         threads: The most threads for one operation. One for each core by default.
     """
-    return Database(_native.Handle.open(path, read_only, dict(options)), read_only=read_only)
+    handle = _native.Handle.open(path, dict(options, read_only=read_only))
+    return Database(handle, read_only=read_only)
 
 
 def salvage(path: Path, destination: Path) -> Salvaged:

@@ -1,10 +1,5 @@
 """The exceptions and warnings. Each message names the cause and what to do about it."""
 
-import re
-import sys
-import warnings
-from types import FrameType
-
 
 class Error(Exception):
     """Whatever stsdb refuses or cannot do."""
@@ -80,41 +75,3 @@ class InputWarning(UserWarning):
 
 class IncompleteWarning(UserWarning):
     """The result of a private join may lack pairs."""
-
-
-_QUOTED = r'"(?:[^"\\]|\\.)*"'
-_FLAG = re.compile(
-    _QUOTED + r"|(?<![\w/\\-])--(?:"
-    r"(?P<switch>strict|keep-zero|trust-ids|full)"
-    r"|columns (?P<columns>(?=\w+=))"
-    r"|(?P<name>columns|coords|crs|track-id|encoding|max-gap|max-speed|time-format|timezone)"
-    r"(?: (?P<value>lonlat|planar|excel|UTC|EPSG:\w+|NAME|\w+-(?:first|[mun]?s|\d+)|\d+[a-z]+)\b)?"
-    r")"
-)
-
-
-def in_python_terms(message: str) -> str:
-    """Turns the tool's flags in a message into keyword arguments. Quoted text is the user's."""
-
-    def argument(found: re.Match[str]) -> str:
-        if found["switch"]:
-            return found["switch"].replace("-", "_") + "=True"
-        if found["columns"] is not None:
-            return ""
-        if found["name"] == "columns":
-            return "an argument such as id= or time="
-        if found["name"]:
-            name = found["name"].replace("-", "_")
-            return f'{name}="{found["value"]}"' if found["value"] else name
-        return found[0]
-
-    return _FLAG.sub(argument, message).replace("`stsdb salvage`", "stsdb.salvage()")
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warns of the line that called into this package."""
-    level = 2
-    frame: FrameType | None = sys._getframe(1)
-    while frame and frame.f_globals.get("__package__") == __package__:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(in_python_terms(message), category, stacklevel=level)

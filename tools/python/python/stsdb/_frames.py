@@ -15,20 +15,21 @@ from stsdb._options import Coords, id_text
 
 Options = dict[str, Any]
 
-# In metres or feet. Such an edge strays by a few centimetres at most.
+# This is in metres or feet. Reprojected, such an edge strays by a few centimetres at most.
 _LONGEST_PROJECTED_EDGE = 500
 
 
 def is_a(data: object, module: str, *classes: str) -> bool:
-    """Imports nothing: an object of a library that was never imported cannot exist."""
+    """Tests for a library's classes without importing it. Until someone has, none can exist."""
     loaded = sys.modules.get(module)
     return loaded is not None and isinstance(data, tuple(getattr(loaded, c) for c in classes))
 
 
 def from_pandas(frame: Any, options: Options, database: Coords) -> tuple[pyarrow.Table, Options]:
     """The table, and the options with the columns that it has gained."""
-    columns = [(str(name), column) for name, column in frame.items()] + _index_columns(frame)
-    arrays, fields = [], []
+    columns = _columns(frame)
+    arrays = []
+    fields = []
     geometry = _geometry(frame, options)
     for name, column in columns:
         is_shapes = str(column.dtype) == "geometry"
@@ -48,7 +49,7 @@ def from_shapes(frame: Any, database: Coords) -> pyarrow.Table:
     """A table or a series of zones. Its geometry, if it has one, becomes WKB."""
     if frame.ndim == 1:
         frame = frame.to_frame("geometry")
-    columns = [(str(name), column) for name, column in frame.items()] + _index_columns(frame)
+    columns = _columns(frame)
     plain = [(name, _array(column)) for name, column in columns if str(column.dtype) != "geometry"]
     arrays = [array for _, array in plain]
     fields = [pyarrow.field(name, array.type) for name, array in plain]
@@ -112,29 +113,33 @@ def _points_of(trajectory: Any) -> Any:
     return twin.to_point_gdf(return_orig_tz=True)
 
 
-def _index_columns(frame: Any) -> list[tuple[str, Any]]:
-    """The levels of the index that have a name of their own. Times with no name are `time`."""
-    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    named = [
-        ("time" if one.name is None and one.dtype.kind == "M" else one.name, one) for one in levels
-    ]
-    return [(str(name), one) for name, one in named if name is not None and name not in frame]
+def _columns(frame: Any) -> list[tuple[str, Any]]:
+    """Each column with its name, and then each level of the index that has a name of its own."""
+    columns = [(str(name), column) for name, column in frame.items()]
+    for number in range(frame.index.nlevels):
+        level = frame.index.get_level_values(number)
+        name = level.name
+        if name is None and level.dtype.kind == "M":
+            name = "time"
+        if name is not None and name not in frame:
+            columns.append((str(name), level))
+    return columns
 
 
 def _array(column: Any) -> pyarrow.Array:
-    """Any column may tell movers apart or change what another means, so each one is passed on."""
+    """Converts any column, since any may tell movers apart or change what another means."""
     if column.dtype == object and _mixes_zones(column):
         return pyarrow.array([_time_text(value) for value in column], pyarrow.string())
     try:
         # The reader knows that NaN is no value, so floats need no pass to look for it.
         return pyarrow.array(column, from_pandas=column.dtype != float)
     except (pyarrow.ArrowException, OverflowError, TypeError, ValueError):
-        # Objects of several types, such as ids that are partly numbers.
+        # The column holds objects of several types, such as ids that are partly numbers.
         return pyarrow.array(column.astype("string"), from_pandas=True)
 
 
 def _mixes_zones(column: Any) -> bool:
-    """Arrow would put the times that have no zone in that of the first, or drop the zones."""
+    """Whether only some times have a zone. Arrow would give them all the first's, or none."""
     pandas = sys.modules["pandas"]
     first = next((value for value in column if pandas.isna(value) is not True), None)
     if not isinstance(first, datetime):

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
 from typing_extensions import Unpack
 
 from stsdb import _native
-from stsdb._errors import InputWarning, warn
+from stsdb._errors import InputWarning
 from stsdb._frames import from_movingpandas, from_pandas, from_polars, is_a
-from stsdb._options import Coords, Reading, id_text
+from stsdb._messages import warn
+from stsdb._options import Coords, Reading, id_text, is_path
 
 
 class Input:
@@ -46,14 +46,16 @@ class Input:
 
 
 def source_of(data: object, options: Reading, database: Coords) -> _native.Source:
+    """Turns whatever holds fixes into paths or an Arrow stream, which the native half reads."""
     given: dict[str, Any] = dict(options)
     if isinstance(data, Input):
-        given, data = {**data._options, **given}, data._data
+        given = {**data._options, **given}
+        data = data._data
     if given.get("track_id") is not None:
         given["track_id"] = id_text(given["track_id"])
     if given.get("crs") is not None:
         given["crs"] = str(given["crs"])
-    if isinstance(data, str | os.PathLike):
+    if is_path(data):
         data = [data]
     elif isinstance(data, Iterator) and not hasattr(data, "__arrow_c_stream__"):
         data = [*data]
@@ -65,7 +67,7 @@ def source_of(data: object, options: Reading, database: Coords) -> _native.Sourc
         data = from_polars(data)
     elif is_a(data, "polars", "LazyFrame"):
         raise TypeError("cannot read fixes from a LazyFrame; call its collect() first")
-    elif isinstance(data, list | tuple) and all(isinstance(p, str | os.PathLike) for p in data):
+    elif isinstance(data, list | tuple) and all(map(is_path, data)):
         data = list(data)
     elif not hasattr(data, "__arrow_c_stream__"):
         raise TypeError(
@@ -76,6 +78,8 @@ def source_of(data: object, options: Reading, database: Coords) -> _native.Sourc
 
 
 def pass_on_warnings(account: dict[str, Any] | None) -> None:
-    """Takes the warnings out of the account of a reading."""
-    for message in account.pop("warnings") if account else []:
+    """Takes the warnings out of what the native half has returned, and issues them."""
+    if account is None:
+        return
+    for message in account.pop("warnings"):
         warn(message, InputWarning)

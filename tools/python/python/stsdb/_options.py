@@ -91,6 +91,10 @@ class Watching(Present, total=False):
     afresh: bool
 
 
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
 def id_text(id: object) -> str:
     """An id as a table's cell would give it: 367000140.0, as pandas may have it, is 367000140."""
     if id is None or isinstance(id, bytes | bool) or getattr(id, "dtype", None) == "bool":

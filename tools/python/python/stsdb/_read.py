@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Literal
 
 from typing_extensions import Self, Unpack
 
 from stsdb import _native
-from stsdb._errors import InputWarning, warn
 from stsdb._input import pass_on_warnings, source_of
 from stsdb._options import (
     Distance,
@@ -27,12 +26,14 @@ from stsdb._options import (
 from stsdb._results import Fault, Info, Joined, Rows, stats_of
 from stsdb._zones import as_zones, with_zones
 
-# In the class below, `list` is a method.
+# Within the class below, the name `list` means its method.
 _Faults = list[Fault]
+# A method of the native snapshot that takes queries and the arguments of a join.
+_Find = Callable[[_native.Snapshot, _native.Source | None, dict[str, Any]], dict[str, Any]]
 
 
 def _numbers(values: object) -> object:
-    """A labelled pandas Series cannot be indexed by position."""
+    """Makes a list of coordinates, as a labelled pandas Series cannot be indexed by position."""
     return [*values] if isinstance(values, Iterable) and not isinstance(values, str) else values
 
 
@@ -50,16 +51,16 @@ class Questions(ABC):
     @abstractmethod
     def _snapshot(self) -> AbstractContextManager[_native.Snapshot]: ...
 
-    def _joined(self, name: str, queries: object, ids: Ids | None, args: dict[str, Any]) -> Joined:
+    def _joined(
+        self, find: _Find, queries: object, ids: Ids | None, args: dict[str, Any]
+    ) -> Joined:
         args.update(picked(ids, args.get("owners")))
         with self._snapshot() as snapshot:
             source = None if queries is None else source_of(queries, {}, snapshot.coords())
             args = with_zones(args, snapshot.coords())
-            batch, stats, account, warning = getattr(snapshot, name)(source, args)
-        pass_on_warnings(account)
-        if warning is not None:
-            warn(warning, InputWarning)
-        return Joined(batch, stats_of(stats))
+            found = find(snapshot, source, args)
+        pass_on_warnings(found)
+        return Joined(found["rows"], stats_of(found["stats"]))
 
     def join(
         self,
@@ -99,7 +100,8 @@ class Questions(ABC):
             threads: The most threads to use.
         """
         args = dict(options, distance=distance, duration=duration)
-        return self._joined("associations" if association else "join", queries, ids, args)
+        find = _native.Snapshot.associations if association else _native.Snapshot.join
+        return self._joined(find, queries, ids, args)
 
     def episodes(
         self,
@@ -117,7 +119,7 @@ class Questions(ABC):
         the two at that time (`lon`, `lat` or `x`, `y`), and their mean speed, `metres_per_second`.
         """
         args = dict(options, distance=distance, duration=duration)
-        return self._joined("episodes", queries, ids, args)
+        return self._joined(_native.Snapshot.episodes, queries, ids, args)
 
     def trace(
         self,
@@ -202,8 +204,8 @@ class Questions(ABC):
         args = dict(options, distance=distance, size=size, duration=duration, slack=slack)
         with self._snapshot() as snapshot:
             args = with_zones(args, snapshot.coords())
-            batch, stats = snapshot.groups(dict(args, merge_gap=merge_gap, by=by))
-        return Joined(batch, stats_of(stats))
+            found = snapshot.groups(dict(args, merge_gap=merge_gap, by=by))
+        return Joined(found["rows"], stats_of(found["stats"]))
 
     def within(
         self,

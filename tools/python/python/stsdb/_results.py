@@ -49,7 +49,9 @@ class Rows:
         first = self._table.slice(0, 5).to_pylist()
         lines = [f"{len(self)} rows of {', '.join(self._table.column_names)}"]
         lines += ["  " + ", ".join(map(_shown, row.values())) for row in first]
-        return "\n".join(lines + ["  ..."] * (len(self) > len(first)))
+        if len(self) > len(first):
+            lines.append("  ...")
+        return "\n".join(lines)
 
 
 def _shown(value: object) -> str:
@@ -101,7 +103,7 @@ class Stats:
 
 
 def stats_of(fields: dict[str, Any]) -> Stats:
-    steps = [StepCost(name=n, pages_read=p, time=t) for n, p, t in fields.pop("steps")]
+    steps = [StepCost(**step) for step in fields.pop("steps")]
     return Stats(steps=steps, **fields)
 
 
@@ -228,10 +230,12 @@ def watched_of(fields: dict[str, Any]) -> Watched:
     return Watched(clock=None if clock is None else _time(clock), **fields)
 
 
+def _loss_of(fields: dict[str, Any]) -> Loss:
+    stretches = [(_time(start), _time(end)) for start, end in fields.pop("stretches")]
+    return Loss(stretches=stretches, **fields)
+
+
 def salvaged_of(fields: dict[str, Any]) -> Salvaged:
-    losses = [
-        Loss(id=id, fixes=fixes, stretches=[(_time(start), _time(end)) for start, end in stretches])
-        for id, fixes, stretches in fields.pop("losses")
-    ]
+    losses = [_loss_of(loss) for loss in fields.pop("losses")]
     faults = [Fault(**fault) for fault in fields.pop("faults")]
     return Salvaged(faults=faults, losses=losses, **fields)

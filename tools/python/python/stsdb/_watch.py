@@ -40,7 +40,7 @@ class Watch:
             fixes, account = self._watcher.read(source_of(data, options, self._coords))
             pass_on_warnings(account)
             events = Rows(self._watcher.feed(fixes))
-            # A warning could be made an error, which would lose the events.
+            # This is logged, as a warning could be made an error and so lose the events.
             if self._owes_late_notice and self.state().late > 0:
                 self._owes_late_notice = False
                 logging.getLogger("stsdb").warning(

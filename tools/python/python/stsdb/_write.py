@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from typing_extensions import Self, Unpack
 
 from stsdb import _native
-from stsdb._errors import TransactionFailedError, in_python_terms
+from stsdb._errors import TransactionFailedError
 from stsdb._input import pass_on_warnings, source_of
+from stsdb._messages import in_python_terms
 from stsdb._options import Coords, Id, Ids, Reading, Time, id_list, id_text
 from stsdb._results import Deleted, Inserted, Rows, Stats, stats_of
 
@@ -29,8 +30,17 @@ class WriteTransaction:
         self._ended = False
         self._failed = False
 
+    def _is_open(self) -> bool:
+        return not (self._ended or self._failed)
+
+    def _abandon(self) -> None:
+        """Drops the changes without ending it, so that a `with` block raises at its commit."""
+        with self._turn:
+            self._writer.rollback()
+
     @contextmanager
     def _step(self) -> Iterator[_native.Writer]:
+        """Lends the writer to one thread at a time, and rolls back if that raises."""
         with self._turn:
             if self._failed:
                 raise TransactionFailedError(
@@ -63,9 +73,10 @@ class WriteTransaction:
         Give one of the three. An id that is not stored raises `UnknownIdError`.
         """
         with self._step() as writer:
-            if [ids is None, owner is None, before is None].count(False) != 1:
+            if sum(given is not None for given in (ids, owner, before)) != 1:
                 raise TypeError("give exactly one of ids, owner and before")
-            named, owners = (id_list(() if some is None else some) for some in (ids, owner))
+            named = [] if ids is None else id_list(ids)
+            owners = [] if owner is None else id_list(owner)
             return Deleted(**writer.delete(named, owners, {"before": before}))
 
     def get(self, id: Id) -> Rows | None:

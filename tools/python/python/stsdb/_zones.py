@@ -11,9 +11,10 @@ from typing import Any
 import pyarrow
 
 from stsdb import _native
-from stsdb._errors import InputWarning, warn
+from stsdb._errors import InputWarning
 from stsdb._frames import from_polars, from_shapes, is_a
-from stsdb._options import Coords, Distance
+from stsdb._messages import warn
+from stsdb._options import Coords, Distance, is_path
 
 
 class Zones:
@@ -82,7 +83,7 @@ def _read(data: Any, args: dict[str, Any]) -> tuple[_native.Atlas, list[str]]:
             with open(path, "w", encoding="utf-8") as file:
                 json.dump(data, file)
             return _native.Atlas.read([path], args)
-    if isinstance(data, str | os.PathLike):
+    if is_path(data):
         data = [data]
     elif is_a(data, "shapely", "Geometry"):
         data = pyarrow.table({"geometry": [data.wkb]})
@@ -90,7 +91,7 @@ def _read(data: Any, args: dict[str, Any]) -> tuple[_native.Atlas, list[str]]:
         data = from_shapes(data, args["coords"])
     elif is_a(data, "polars", "DataFrame"):
         data = from_polars(data)
-    elif isinstance(data, list | tuple) and data and all(map(_is_path, data)):
+    elif isinstance(data, list | tuple) and data and all(map(is_path, data)):
         data = list(data)
     elif not hasattr(data, "__arrow_c_stream__"):
         raise TypeError(
@@ -98,7 +99,3 @@ def _read(data: Any, args: dict[str, Any]) -> tuple[_native.Atlas, list[str]]:
             "table of points or WKT, or paths"
         )
     return _native.Atlas.read(data, args)
-
-
-def _is_path(value: object) -> bool:
-    return isinstance(value, str | os.PathLike)

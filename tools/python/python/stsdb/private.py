@@ -19,8 +19,9 @@ from typing_extensions import Unpack
 
 from stsdb import _native
 from stsdb._database import Database
-from stsdb._errors import IncompleteWarning, InputWarning, warn
+from stsdb._errors import IncompleteWarning, InputWarning
 from stsdb._input import pass_on_warnings, source_of
+from stsdb._messages import warn
 from stsdb._options import Coords, Distance, Duration, Ids, Opening, Path, Searching, id_list
 from stsdb._results import Rows, Stats, stats_of
 
@@ -104,7 +105,7 @@ class Client:
     """The party that has the true trajectories, in an ordinary database."""
 
     def __init__(self, database: Database) -> None:
-        _native.require_role(database._handle, False)
+        _native.require_client(database._handle)
         self.database = database
 
     def publish(self, **settings: Unpack[_Publishing]) -> Published:
@@ -155,7 +156,7 @@ class Server:
     """The party that has only noisy tracks, in a database that `Server.create` made."""
 
     def __init__(self, database: Database) -> None:
-        _native.require_role(database._handle, True)
+        _native.require_server(database._handle)
         self.database = database
 
     @classmethod
@@ -166,7 +167,7 @@ class Server:
     def accept(self, publications: Iterable[bytes]) -> list[Accepted]:
         """Stores publications, given in any order: all of them or none."""
         outcomes = _native.accept(self.database._to_write(), _messages(publications))
-        return [Accepted(client=client, is_new=is_new) for client, is_new in outcomes]
+        return [Accepted(**outcome) for outcome in outcomes]
 
     def ask(
         self,
@@ -192,7 +193,8 @@ class Server:
             names = ", ".join(clients[:5]) + (" and others" if clients[5:] else "")
             why = "is not known, so 1h is used" if max_gap is None else "is not the one given"
             warn(f"the max gap of {names} {why}; the ordinary join may differ", InputWarning)
-        requests, stats = dict(fields.pop("requests")), stats_of(fields.pop("stats"))
+        requests = dict(fields.pop("requests"))
+        stats = stats_of(fields.pop("stats"))
         return Asked(requests=requests, stats=stats, **fields)
 
 
