@@ -133,6 +133,31 @@ def test_zones_and_slow_time_add_up_over_windows(spark, new):
     assert found != in_one_file(new, frame, distance=40, while_slower_than="0.9m/s")
 
 
+@pytest.mark.parametrize("by_owner_with_queries", [False, True])
+def test_association_counts_the_windows_in_which_a_pair_is_not_close(
+    spark, new, by_owner_with_queries
+):
+    frame = walks(1, fixes=60)
+    question = {"distance": 30, "duration": "1m", "association": True}
+    queries = None
+    if by_owner_with_queries:
+        question.update(by="owner", from_="2024-05-01T00:11:07Z", to="2024-05-01T01:12:00.5Z")
+        queries = walks(7, count=3, fixes=40)
+        queries[["id", "owner"]] = "q" + queries[["id", "owner"]]
+    db = new(coords="planar", max_gap="2m")
+    db.insert(frame)
+    wanted = db.join(queries=queries, **question).to_arrow().to_pylist()
+    found = stsdb.spark.join(
+        spark.createDataFrame(frame),
+        queries=None if queries is None else spark.createDataFrame(queries),
+        owner="owner",
+        window="7m",
+        **question,
+        **PLANAR,
+    )
+    assert wanted and found.sort("a", "b").toArrow().to_pylist() == wanted
+
+
 def test_each_type_of_time_and_id_across_1970(spark, new):
     frame = walks(3, fixes=40, start=pd.Timestamp("1969-12-31 23:20", tz="UTC"))
     frame["id"] = frame["id"].str[1:].astype(int) + 367_000_140.0
@@ -209,6 +234,8 @@ def test_rows_without_a_fix_are_left_out_and_an_unreadable_one_fails_the_job(spa
         ({"distance": "near"}, "distance='near'"),
         ({"max_gap": "40d"}, "31 days"),
         ({"window": 0}, "a second or more"),
+        ({"association": True, "lag": 60}, "no association"),
+        ({"association": True, "while_slower_than": "2kn"}, "association takes no zones"),
         ({"id": "ship"}, "no column 'ship'"),
         ({"time": "owner"}, "to_timestamp"),
         ({"time": "x"}, "time_format"),

@@ -12,25 +12,22 @@ from typing import Any, Literal
 
 from stsdb import _native
 from stsdb._database import create
-from stsdb._errors import InputError, InvalidError
+from stsdb._errors import InvalidError
 from stsdb._options import Distance, Duration, Time
-from stsdb._windows import PART, SCHEMA, WindowJoin
+from stsdb._windows import CLOSE_SCHEMA, PART, TRACKED_SCHEMA, Span, Windows
 from stsdb._zones import as_zones
 
 try:
-    from pyspark.sql import Column, DataFrame, functions, types
+    from pyspark.sql import Column, DataFrame, functions
 except ModuleNotFoundError as missing:
     raise ModuleNotFoundError("stsdb.spark needs PySpark; install stsdb[spark]") from missing
 
+from stsdb._spark_columns import ALL_TIME, MILLIS_IN_AN_HOUR, NANOS_IN_A_MILLI, fixes_of, floor_div
+
 __all__ = ["join"]
 
-_MILLI = 1_000_000
-_HOUR = 3_600_000
-_NANOS_IN = {"epoch-s": 10**9, "epoch-ms": 10**6, "epoch-us": 10**3, "epoch-ns": 1}
-# The times that a fix may have, in milliseconds.
-_EARLIEST, _LATEST = -62_135_596_800_000, 253_370_764_800_000
-# As in the engine, a close time this many nanoseconds short of the duration still meets it.
-_TIE = 1000
+# As in the engine, a close time this much short of the duration still meets it.
+_TIE_NANOS = 1000
 
 
 def join(
@@ -56,6 +53,7 @@ def join(
     outside: object = None,
     buffer: Distance | None = None,
     while_slower_than: str | None = None,
+    association: bool = False,
     from_: Time | None = None,
     to: Time | None = None,
     threads: int = 1,
@@ -77,6 +75,8 @@ def join(
         owner: For `by="owner"`, the column that has each row's owner.
         time_format: The unit of a time column that holds numbers.
         inside, outside: Zones, which are read on the driver and sent to the executors.
+        association: Add `tracked_seconds` and `association`. It loads each window twice, and
+            takes no zones and no `while_slower_than`.
         threads: The threads of one task.
 
     The other arguments are those of `Database.join` and `Input`.
@@ -85,47 +85,117 @@ def join(
         raise TypeError("give both x and y, or neither")
     if by == "owner" and owner is None:
         raise TypeError('by="owner" needs the name of the column, in owner')
+    if association and any(rule is not None for rule in (inside, outside, while_slower_than)):
+        raise InvalidError(
+            "on Spark, association takes no zones and no while_slower_than; leave one out, or use "
+            "Database.join"
+        )
+    # Each maps the key of a column to its name in the user's frame.
     place = {"lon": lon, "lat": lat} if x is None or y is None else {"x": x, "y": y}
-    names = {"id": id, **({"owner": owner} if owner and by == "owner" else {})}
+    names = {"id": id}
+    if owner and by == "owner":
+        names["owner"] = owner
+
     coords = "lonlat" if "lon" in place else "planar"
     creating = {"coords": coords, "max_gap": max_gap, "threads": threads, "durability": "relaxed"}
     joining: dict[str, Any] = {"distance": distance, "by": by, "lag": lag}
     joining.update(_zones(inside, outside, buffer), while_slower_than=while_slower_than)
-    _try_out(creating, dict(joining, duration=duration, from_=from_, to=to))
-
-    gap, delay = _nanos(max_gap=max_gap) // _MILLI, _nanos(lag=lag) // _MILLI
-    length = max(_HOUR, 24 * (gap + delay)) if window is None else _nanos(window=window) // _MILLI
-    if length < 1000:
-        raise InvalidError(f"window={window!r}: give a second or more")
-    start, end = _millis(_EARLIEST, from_=from_), _millis(_LATEST, to=to)
-
-    rows = _fixes(frame, names, time, time_format, place).withColumn("stored", functions.lit(1))
-    if queries is not None:
-        asked = _fixes(queries, names, time, time_format, place)
-        rows = rows.unionByName(asked.withColumn("stored", functions.lit(0)))
-    # A window needs the steps that cross its borders, and with a lag the steps before its start.
-    first = functions.greatest(_floor(f"time - {gap}", length), functions.lit(start // length))
-    last = functions.least(
-        _floor(f"time + {gap + delay}", length), functions.lit((end - 1) // length)
+    _try_out(
+        creating, dict(joining, duration=duration, from_=from_, to=to, association=association)
     )
-    windows = functions.when(first <= last, functions.sequence(first, last))
-    rows = rows.withColumn("window", functions.explode(windows))
-    rows = rows.withColumn(PART, functions.expr("window * 2 + stored"))
-    rows = rows.repartition("window").sortWithinPartitions(PART, "id", "time", "row")
-
     reading: dict[str, Any] = {key: key for key in [*names, "time", *place]}
     reading.update(coords=coords, time_format="epoch-ms", keep_zero=keep_zero, strict=True)
-    rows = rows.select(PART, *names, "time", *place)
     if any(name.lower() == "mmsi" for name in frame.columns):
         # That name tells the reader that longitude 181 means "not available".
-        rows, reading["id"] = rows.withColumnRenamed("id", "mmsi"), "mmsi"
-    work = WindowJoin(length, start, end, queries is not None, creating, reading, joining)
-    totals = (
-        rows.mapInArrow(work, SCHEMA).groupBy("a", "b").agg(functions.sum("nanos").alias("nanos"))
+        reading["id"] = "mmsi"
+
+    max_gap_millis = _nanos(max_gap=max_gap) // NANOS_IN_A_MILLI
+    lag_millis = _nanos(lag=lag) // NANOS_IN_A_MILLI
+    windows = Windows(
+        length_millis=_window_millis(window, max_gap_millis + lag_millis),
+        asked=Span(_millis(ALL_TIME.start, from_=from_), _millis(ALL_TIME.end, to=to)),
+        max_gap_millis=max_gap_millis,
+        has_queries=queries is not None,
+        creating=creating,
+        reading=reading,
+        joining=joining,
     )
-    needed = min(max(_nanos(duration=duration) - _TIE, 1), 2**63 - 1)
-    seconds = functions.expr("(nanos div 1000000000) + (nanos % 1000000000) / 1e9")
-    return totals.where(functions.col("nanos") >= needed).select("a", "b", seconds.alias("seconds"))
+
+    rows = fixes_of(frame, names, time, time_format, place).withColumn("stored", functions.lit(1))
+    if queries is not None:
+        asked = fixes_of(queries, names, time, time_format, place)
+        rows = rows.unionByName(asked.withColumn("stored", functions.lit(0)))
+    rows = _by_window(rows, windows, lag_millis).select(PART, *names, "time", *place)
+    rows = rows.withColumnRenamed("id", reading["id"])
+
+    pairs = _close_pairs(rows, windows, _nanos(duration=duration))
+    if not association:
+        return pairs.select("a", "b", _seconds("nanos").alias("seconds"))
+    return _with_tracked_nanos(pairs, rows, windows).select(
+        "a",
+        "b",
+        _seconds("nanos").alias("seconds"),
+        _seconds("tracked_nanos").alias("tracked_seconds"),
+        functions.expr("nanos / tracked_nanos").alias("association"),
+    )
+
+
+def _window_millis(window: Duration | None, margin_millis: int) -> int:
+    if window is None:
+        return max(MILLIS_IN_AN_HOUR, 24 * margin_millis)
+    millis = _nanos(window=window) // NANOS_IN_A_MILLI
+    if millis < 1000:
+        raise InvalidError(f"window={window!r}: give a second or more")
+    return millis
+
+
+def _by_window(rows: DataFrame, windows: Windows, lag_millis: int) -> DataFrame:
+    """Copies each fix to the windows that need it, and brings each window's rows together.
+
+    A window needs the steps that cross its borders, and with a lag the steps before its start. No
+    step is longer than the max gap, so a fix further from the window than that is in none of them.
+    """
+    length = windows.length_millis
+    gap = windows.max_gap_millis
+    first_asked = functions.lit(windows.asked.start // length)
+    last_asked = functions.lit((windows.asked.end - 1) // length)
+    first = functions.greatest(floor_div(f"time - {gap}", length), first_asked)
+    last = functions.least(floor_div(f"time + {gap + lag_millis}", length), last_asked)
+    numbers = functions.when(first <= last, functions.sequence(first, last))
+    rows = rows.withColumn("window", functions.explode(numbers))
+    rows = rows.withColumn(PART, functions.expr("window * 2 + stored"))
+    return rows.repartition("window").sortWithinPartitions(PART, "id", "time", "row")
+
+
+def _close_pairs(rows: DataFrame, windows: Windows, duration_nanos: int) -> DataFrame:
+    """The pairs that reach the duration over all windows, as `a`, `b` and `nanos`."""
+    by_window = rows.mapInArrow(windows.close_times, CLOSE_SCHEMA)
+    totals = by_window.groupBy("a", "b").agg(functions.sum("nanos").alias("nanos"))
+    needed = min(max(duration_nanos - _TIE_NANOS, 1), 2**63 - 1)
+    return totals.where(functions.col("nanos") >= needed)
+
+
+def _with_tracked_nanos(pairs: DataFrame, rows: DataFrame, windows: Windows) -> DataFrame:
+    """Adds `tracked_nanos`, the time in which both of a pair were somewhere.
+
+    A window does not know of the pairs that are close only in another. So it gives the spans in
+    which each name is somewhere, and those of each pair are laid over one another here. No pair is
+    lost by that, as both were somewhere while they were close.
+    """
+    spans = rows.mapInArrow(windows.tracked_spans, TRACKED_SCHEMA)
+    stored = spans.where("stored")
+    of_a = spans.where("not stored") if windows.has_queries else stored
+    of_a = of_a.selectExpr("name as a", "window", "start as a_start", "`end` as a_end")
+    of_b = stored.selectExpr("name as b", "window", "start as b_start", "`end` as b_end")
+    both = pairs.join(of_a, "a").join(of_b, ["b", "window"])
+    overlap_millis = functions.expr("greatest(least(a_end, b_end) - greatest(a_start, b_start), 0)")
+    tracked_nanos = functions.sum(overlap_millis) * NANOS_IN_A_MILLI
+    return both.groupBy("a", "b", "nanos").agg(tracked_nanos.alias("tracked_nanos"))
+
+
+def _seconds(nanos: str) -> Column:
+    """A column of nanoseconds as seconds, rounded just as the engine's are."""
+    return functions.expr(f"({nanos} div 1000000000) + ({nanos} % 1000000000) / 1e9")
 
 
 def _zones(inside: object, outside: object, buffer: Distance | None) -> dict[str, Any]:
@@ -136,7 +206,7 @@ def _zones(inside: object, outside: object, buffer: Distance | None) -> dict[str
 
 
 def _try_out(creating: dict[str, Any], joining: dict[str, Any]) -> None:
-    """A wrong argument should fail here, and not on an executor after the shuffle."""
+    """Joins an empty database, so that a wrong argument fails here and not on an executor."""
     with (
         tempfile.TemporaryDirectory() as folder,
         create(os.path.join(folder, "empty.db"), **creating) as db,
@@ -145,88 +215,10 @@ def _try_out(creating: dict[str, Any], joining: dict[str, Any]) -> None:
 
 
 def _nanos(**argument: Duration) -> int:
+    """Reads one duration. It comes as a keyword, so that an error can name it."""
     return _native.duration_nanos(argument) or 0
 
 
 def _millis(default: int, **argument: Time | None) -> int:
     millis = _native.time_millis(argument)
     return default if millis is None else millis
-
-
-def _floor(dividend: str, divisor: int) -> Column:
-    """Whole division that rounds down, also before 1970."""
-    return functions.expr(f"(({dividend}) - pmod({dividend}, {divisor})) div {divisor}")
-
-
-def _column(frame: DataFrame, key: str, name: str) -> Column:
-    if name not in frame.columns:
-        raise InputError(f"found no column {name!r} among {frame.columns}; name it with {key}=NAME")
-    if key in ("id", "owner", "time") and frame.schema[name].dataType == types.FloatType():
-        raise InputError(
-            f"the column {name!r} holds floats with too few digits to keep ids or times apart; "
-            "load it from its source as whole numbers or text"
-        )
-    return frame["`" + name.replace("`", "``") + "`"]
-
-
-def _fixes(
-    frame: DataFrame,
-    names: dict[str, str],
-    time: str,
-    time_format: str | None,
-    place: dict[str, str],
-) -> DataFrame:
-    """The columns under their keys, with times in milliseconds, and the order of the rows."""
-    fixes = frame.select(
-        *(_name(frame, key, name).alias(key) for key, name in names.items()),
-        _column(frame, "time", time).alias("time"),
-        *(_column(frame, key, name).cast("double").alias(key) for key, name in place.items()),
-        functions.monotonically_increasing_id().alias("row"),
-    )
-    millis = _time_in_millis(time, fixes.schema["time"].dataType, time_format)
-    fixes = fixes.withColumn("time", millis).where("time is not null")
-    problem = functions.raise_error(f"a time in {time!r} is outside the years 1 to 9998")
-    valid = functions.col("time").between(_EARLIEST, _LATEST)
-    return fixes.withColumn("time", functions.when(valid, functions.col("time")).otherwise(problem))
-
-
-def _name(frame: DataFrame, key: str, name: str) -> Column:
-    """An id or owner as text. Spark would spell 367000140.0 as 3.6700014E8."""
-    column = _column(frame, key, name)
-    if not isinstance(frame.schema[name].dataType, types.DoubleType):
-        return column.cast("string")
-    whole = column.try_cast("long")
-    text = functions.when(whole == column, whole.cast("string")).otherwise(column.cast("string"))
-    return functions.when(~functions.isnan(column), text)
-
-
-def _time_in_millis(name: str, kind: types.DataType, time_format: str | None) -> Column:
-    """Rounds the column `time` as the engine would, so that both agree on a fix's window."""
-    if isinstance(kind, types.TimestampType):
-        return _floor("unix_micros(time) + 500", 1000)
-    if isinstance(kind, types.TimestampNTZType):
-        # Casts and timestampdiff go through the session's zone, and so move a time that its
-        # clocks skipped. Taking the fields of a zoneless time involves no zone.
-        minutes = "unix_date(cast(time as date)) * 1440L + hour(time) * 60 + minute(time)"
-        micros = f"({minutes}) * 60000000L + cast(extract(SECOND from time) * 1000000 as long)"
-        return _floor(f"{micros} + 500", 1000)
-    if isinstance(kind, types.DateType):
-        return functions.expr(f"unix_date(time) * {24 * _HOUR}L")
-    if not isinstance(kind, types.NumericType):
-        raise InputError(
-            f"the column {name!r} holds {kind.simpleString()}; convert it with to_timestamp_ntz, "
-            "or with to_timestamp if it names its zone"
-        )
-    if time_format not in _NANOS_IN:
-        raise InputError(
-            f"the column {name!r} holds numbers; give their unit as time_format, one of "
-            + ", ".join(_NANOS_IN)
-        )
-    unit = _NANOS_IN[time_format]
-    if not isinstance(kind, types.IntegralType):
-        return functions.expr(
-            f"cast(round(nanvl(cast(time as double), null) * {unit / _MILLI}D) as long)"
-        )
-    if unit >= _MILLI:
-        return functions.expr(f"time * {unit // _MILLI}L")
-    return _floor(f"time + {_MILLI // unit // 2}L", _MILLI // unit)
