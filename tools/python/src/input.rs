@@ -16,7 +16,7 @@ use crate::args::{Args, Maybe};
 use crate::failure::{Failure, Result};
 use crate::slot::Slot;
 
-enum Data {
+pub enum Data {
     Files(Vec<PathBuf>),
     Stream(RecordBatchStreamReader),
 }

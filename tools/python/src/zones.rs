@@ -1,17 +1,16 @@
 //! Zones from files or from an Arrow stream.
 
-use std::path::PathBuf;
-
 use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_pyarrow::FromPyArrow;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 use stsdb::{Coordinates, Zone};
-use stsdb_formats::zones::{ReadZones, from_arrow, read};
+use stsdb_formats::zones::{from_arrow, read_all};
 
 use crate::args::Args;
 use crate::call::run;
 use crate::failure::{Failure, Result};
+use crate::input::Data;
 use crate::values::Dict;
 
 /// A zone as plain values that can be pickled: its name, polygons, lines and points.
@@ -56,24 +55,17 @@ impl Atlas {
     #[staticmethod]
     fn read(data: &Bound<PyAny>, args: &Dict) -> PyResult<(Self, Vec<String>)> {
         let terms = Terms::read(args)?;
-        let mut paths = Vec::<PathBuf>::new();
-        let mut stream = None;
-        if data.is_instance_of::<PyList>() {
-            paths = data.extract()?;
+        let source = if data.is_instance_of::<PyList>() {
+            Data::Files(data.extract()?)
         } else {
-            stream = Some(RecordBatchStreamReader::from_pyarrow_bound(data)?);
-        }
+            Data::Stream(RecordBatchStreamReader::from_pyarrow_bound(data)?)
+        };
         run(data.py(), move |_| {
-            let mut all = match stream {
-                Some(stream) => from_arrow(stream, terms.coordinates)?,
-                None => ReadZones { zones: Vec::new(), warnings: Vec::new() },
+            let read = match source {
+                Data::Files(paths) => read_all(&paths, terms.coordinates)?,
+                Data::Stream(stream) => from_arrow(stream, terms.coordinates)?,
             };
-            for path in paths {
-                let file = read(&path, terms.coordinates)?;
-                all.zones.extend(file.zones);
-                all.warnings.extend(file.warnings);
-            }
-            Ok((Self::of(all.zones, terms)?, all.warnings))
+            Ok((Self::of(read.zones, terms)?, read.warnings))
         })
     }
 

@@ -92,3 +92,11 @@ def test_wrong_zones_are_refused(db):
         db.join(distance=20, inside=stsdb.Zones(YARD), buffer=5)
     with pytest.raises(TypeError, match="cannot read zones from a int"):
         db.visits(3)
+
+
+def test_unnamed_zones_of_two_files_stay_apart(db, tmp_path):
+    paths = [tmp_path / "east.geojson", tmp_path / "west.geojson"]
+    paths[0].write_text(shapely.to_geojson(shapely.box(10.006, -0.01, 10.008, 0.01)))
+    paths[1].write_text(shapely.to_geojson(YARD))
+    zones = db.visits(paths).to_arrow()["zone"].to_pylist()
+    assert set(zones) == {f"{path}#1" for path in paths}
