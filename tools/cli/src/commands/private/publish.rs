@@ -15,7 +15,7 @@ use crate::upgrade::UpgradeNotice;
 
 /// Client: write what has changed since the last publication, simplified and with noise
 #[derive(Args)]
-#[command(after_help = "Examples:
+#[command(after_help = "Example:
   stsdb private publish phone.db --client ann --obfuscate 500m --out ann-1.msg
   stsdb private publish phone.db --out ann-2.msg")]
 pub struct Publish {
