@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use stsdb::{Database, Fault, Inspector, OpenOptions, ReadTransaction};
+use stsdb::{Database, Fault, Inspector, OpenOptions, ReadTransaction, Upkeep};
 
 use crate::failure::{Failure, Result};
 use crate::say::say;
@@ -79,25 +79,24 @@ impl Target {
         Ok(self.options().open(&self.path)?)
     }
 
-    /// Does upkeep that ends in a checkpoint. As the library's methods do, `work` returns `false` if
-    /// a reader has kept that checkpoint from finishing.
+    /// Does upkeep that ends in a checkpoint, and fails if a reader holds that back.
     pub fn tidy(
         &self,
         what: &'static str,
-        work: impl FnOnce(&Database) -> stsdb::Result<bool>,
+        work: impl FnOnce(&Database) -> stsdb::Result<Upkeep>,
     ) -> Result {
         let size = || self.path.metadata().map_or(0, |file| file.len());
         let before = size();
         let mut notice = UpgradeNotice::watch(&self.path);
-        let finished = progress::follow(what, |progress| {
+        let upkeep = progress::follow(what, |progress| {
             let database = self.options().open(&self.path)?.with_progress(progress);
-            let finished = work(&database)?;
+            let upkeep = work(&database)?;
             // A checkpoint does not upgrade, and all other upkeep writes the index afresh.
             notice.note_rebuilt();
             database.close()?;
-            Ok::<_, stsdb::Error>(finished)
+            Ok::<_, stsdb::Error>(upkeep)
         })?;
-        if !finished {
+        if upkeep == Upkeep::HeldBack {
             return Err(Failure::Locked(
                 "every change is committed, but a reader still needs the old pages; run \
                  `stsdb checkpoint` when it has finished"

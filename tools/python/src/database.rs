@@ -109,17 +109,17 @@ impl Handle {
     }
 
     fn checkpoint(&self, py: Python) -> PyResult<bool> {
-        self.run(py, |database, _| Ok(database.checkpoint()?))
+        self.run(py, |database, _| Ok(database.try_checkpoint()?.is_finished()))
     }
 
     fn compact(&self, py: Python) -> PyResult<bool> {
-        self.run(py, |database, _| Ok(database.compact()?))
+        self.run(py, |database, _| Ok(database.try_compact()?.is_finished()))
     }
 
     fn reindex(&self, py: Python, args: &Dict) -> PyResult<bool> {
         let stored = self.run(py, |database, _| Ok(database.read()?.options()))?;
         let options = Args::read(args, |args| settings(args, stored))?;
-        self.run(py, move |database, _| Ok(database.reindex(options)?))
+        self.run(py, move |database, _| Ok(database.try_reindex(options)?.is_finished()))
     }
 
     fn close(&self, py: Python) -> PyResult<()> {

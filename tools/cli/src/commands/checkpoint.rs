@@ -15,6 +15,6 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     pub fn run(self) -> Result {
-        self.database.tidy("checkpointing", stsdb::Database::checkpoint)
+        self.database.tidy("checkpointing", stsdb::Database::try_checkpoint)
     }
 }

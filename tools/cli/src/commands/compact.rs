@@ -15,6 +15,6 @@ pub struct Compact {
 
 impl Compact {
     pub fn run(self) -> Result {
-        self.database.tidy("compacting", stsdb::Database::compact)
+        self.database.tidy("compacting", stsdb::Database::try_compact)
     }
 }

@@ -20,7 +20,7 @@ impl Reindex {
     pub fn run(self) -> Result {
         self.database.tidy("reindexing", |database| {
             let options = database.read()?.options();
-            database.reindex(self.settings.apply(options))
+            database.try_reindex(self.settings.apply(options))
         })
     }
 }
