@@ -80,6 +80,7 @@ def test_a_lag_gives_the_ordinary_answer_unless_it_is_refused(db, parties):
     assert {reply.standing for reply in replies(max_lag="9m")} == {"refused"}
 
 
+@pytest.mark.filterwarnings("ignore:.*steps between fixes are longer than the max gap")
 def test_a_max_gap_that_is_not_the_clients_is_warned_of(parties):
     broken = pd.concat([CASE[:10], CASE[-10:]])
     assert parties[0].ask(broken, distance=300).gap_in_doubt == []
