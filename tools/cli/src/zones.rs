@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use stsdb::{Coordinates, Join, Zone, Zones};
+use stsdb::{Coordinates, Join, ReadTransaction, Zone, Zones};
+use stsdb_formats::zones::{far_from_fixes, read_all};
 
 use crate::failure::{Failure, Result};
 use crate::say::say;
@@ -32,6 +33,15 @@ impl ZoneFlags {
         self.inside.iter().chain(&self.outside)
     }
 
+    /// Loads the zones for a question about what a snapshot holds.
+    pub fn load_for(&self, snapshot: &ReadTransaction) -> Result<Presence> {
+        let presence = self.load(snapshot.options().coordinates)?;
+        for files in presence.inside.iter().chain(&presence.outside) {
+            files.warn_if_far(snapshot)?;
+        }
+        Ok(presence)
+    }
+
     pub fn load(&self, coordinates: Coordinates) -> Result<Presence> {
         let load = |paths: &[PathBuf]| match paths {
             [] => Ok(None),
@@ -57,29 +67,33 @@ pub struct ZoneFiles {
 impl ZoneFiles {
     pub fn load(paths: &[PathBuf], coordinates: Coordinates, buffer: Option<f64>) -> Result<Self> {
         let buffer_metres = buffer.unwrap_or(0.0);
-        let mut shapes = Vec::new();
-        for path in paths {
-            let read = stsdb_formats::zones::read(path, coordinates)?;
-            for warning in read.warnings {
-                say(format_args!("warning: {warning}"));
-            }
-            let has_no_area = |zone: &&Zone| !zone.points.is_empty() || !zone.lines.is_empty();
-            if buffer_metres == 0.0
-                && let Some(zone) = read.zones.iter().find(has_no_area)
-            {
-                return Err(Failure::Usage(format!(
-                    "{path:?}: the zone {:?} has a point or a line, which has no area; say how near \
-                     counts with --buffer, as in --buffer 500m",
-                    zone.name
-                )));
-            }
-            shapes.extend(read.zones);
+        let read = read_all(paths, coordinates)?;
+        for warning in &read.warnings {
+            say(format_args!("warning: {warning}"));
         }
-        let zones = Zones::new(&shapes, coordinates, buffer_metres).map_err(|error| {
-            let files: Vec<_> = paths.iter().map(|path| format!("{path:?}")).collect();
-            Failure::Failed(format!("{}: {error}", files.join(" or ")))
-        })?;
+        let shapes = read.zones;
+        let files: Vec<_> = paths.iter().map(|path| format!("{path:?}")).collect();
+        let files = files.join(" or ");
+        let has_no_area = |zone: &&Zone| !zone.points.is_empty() || !zone.lines.is_empty();
+        if buffer_metres == 0.0
+            && let Some(zone) = shapes.iter().find(has_no_area)
+        {
+            return Err(Failure::Usage(format!(
+                "{files}: the zone {:?} has a point or a line, which has no area; say how near counts \
+                 with --buffer, as in --buffer 500m",
+                zone.name
+            )));
+        }
+        let zones = Zones::new(&shapes, coordinates, buffer_metres)
+            .map_err(|error| Failure::Failed(format!("{files}: {error}")))?;
         Ok(Self { shapes, buffer_metres, zones })
+    }
+
+    pub fn warn_if_far(&self, snapshot: &ReadTransaction) -> Result {
+        if let Some(warning) = far_from_fixes(&self.shapes, self.buffer_metres, snapshot)? {
+            say(format_args!("warning: {warning}"));
+        }
+        Ok(())
     }
 }
 

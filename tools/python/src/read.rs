@@ -10,6 +10,7 @@ use stsdb_formats::answers::{
     ReachedRows, StayRows, SummaryRows, VisitRows, coordinates_name,
 };
 use stsdb_formats::internals::namesake_warning;
+use stsdb_formats::zones::far_from_fixes;
 
 use crate::args::Args;
 use crate::call::run;
@@ -19,6 +20,7 @@ use crate::question;
 use crate::rows::{self, Rows, table};
 use crate::slot::Slot;
 use crate::values::{self, Dict, dict};
+use crate::zones::Atlas;
 
 #[pyclass(frozen, module = "stsdb._native")]
 pub struct Snapshot(Slot<Arc<ReadTransaction>>);
@@ -132,6 +134,13 @@ impl Snapshot {
     fn visits(&self, py: Python, args: &Dict) -> PyResult<Rows> {
         let visits = Args::read(args, question::visits)?;
         self.run(py, move |snapshot, _| Ok(table(StayRows, &snapshot.visits(&visits)?.stays)))
+    }
+
+    /// A warning, if nothing that is stored comes near some zones.
+    fn far_from(&self, py: Python, atlas: Py<Atlas>) -> PyResult<Option<String>> {
+        self.run(py, move |snapshot, _| {
+            far_from_fixes(&atlas.get().shapes, atlas.get().buffer_metres, snapshot)
+        })
     }
 
     fn coords(&self) -> PyResult<&'static str> {

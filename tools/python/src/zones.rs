@@ -19,7 +19,8 @@ type Shape = (String, Vec<Vec<Vec<[f64; 2]>>>, Vec<Vec<[f64; 2]>>, Vec<[f64; 2]>
 /// Zones that have been read and indexed. They keep their shapes, which is how they are pickled.
 #[pyclass(frozen, module = "stsdb._native")]
 pub struct Atlas {
-    shapes: Vec<Zone>,
+    pub shapes: Vec<Zone>,
+    pub buffer_metres: f64,
     pub zones: stsdb::Zones,
 }
 
@@ -27,7 +28,7 @@ impl Atlas {
     fn of(shapes: Vec<Zone>, terms: Terms) -> Result<Self> {
         let zones = stsdb::Zones::new(&shapes, terms.coordinates, terms.buffer_metres)
             .map_err(|error| Failure::new("InputError", error))?;
-        Ok(Self { shapes, zones })
+        Ok(Self { shapes, buffer_metres: terms.buffer_metres, zones })
     }
 }
 

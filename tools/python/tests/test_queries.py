@@ -137,7 +137,7 @@ def test_durations_and_times_come_in_each_usual_type(db):
         ({"distance": 1, "duration": dt.timedelta(-1)}, stsdb.InvalidError, "duration="),
         ({"distance": 1, "slower_than": 2}, stsdb.InvalidError, "with its unit"),
         ({"distance": 1, "to": pd.NaT}, stsdb.InvalidError, "not a time"),
-        ({"distance": 1, "from_": 2025}, stsdb.InvalidError, "could be a date"),
+        ({"distance": 1, "from_": 2025}, stsdb.InvalidError, "could be a year"),
         ({"distance": 1, "by": "ship"}, stsdb.InvalidError, '"id", "owner"'),
         ({"distance": 1, "top": -1}, stsdb.InvalidError, "top=-1"),
         ({"distance": 1, "durration": 5}, TypeError, "unexpected argument 'durration'"),

@@ -268,7 +268,7 @@ def mercator_parquet():
         (lambda: POINTS, "planar", "the input is lon/lat"),
         (lambda: POINTS.to_crs(3857), "planar", "Mercator"),
         (mercator_parquet, "planar", "Mercator"),
-        (lambda: POINTS.set_crs(2263, allow_override=True), "planar", "not true metres"),
+        (lambda: POINTS.set_crs(2263, allow_override=True), "planar", "degrees or metres"),
         (lambda: POINTS.assign(geometry=shapely.box(0, 0, 1, 1)), "lonlat", "not points"),
         (lambda: row(time=[dt.timedelta(1)]), "lonlat", '"time" holds "Duration'),
         (lambda: row(time=["01/02/2024"]), "lonlat", 'time_format="day-first"'),

@@ -39,7 +39,9 @@ def seconds(rows):
         (YARDS.to_crs(32632), "yard"),
         (YARDS.set_index("name"), "yard"),
         (YARDS.geometry, "1"),
+        (YARDS.to_crs(32632).geometry.values, "1"),
         (YARD, "1"),
+        ([YARD], "1"),
         (YARDS.to_geo_dict(), "yard"),
         (pd.DataFrame({"label": ["yard"], "wkt": [YARD.wkt]}), "yard"),
         (polars.DataFrame({"id": [7], "wkt": [YARD.wkt]}), "7"),
@@ -100,3 +102,13 @@ def test_unnamed_zones_of_two_files_stay_apart(db, tmp_path):
     paths[1].write_text(shapely.to_geojson(YARD))
     zones = db.visits(paths).to_arrow()["zone"].to_pylist()
     assert set(zones) == {f"{path}#1" for path in paths}
+
+
+def test_zones_with_their_axes_swapped_are_warned_of(db):
+    with pytest.warns(stsdb.InputWarning, match="longitude first"):
+        assert len(db.visits(shapely.box(-0.01, 10.001, 0.01, 10.004))) == 0
+
+
+def test_a_fault_in_a_dictionary_names_no_file(db):
+    with pytest.raises(stsdb.InputError, match="^the GeoJSON"):
+        db.visits({"type": "Point", "coordinates": [1, 95]}, buffer=1)

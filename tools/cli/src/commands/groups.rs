@@ -55,7 +55,7 @@ impl Groups {
         let snapshot = self.database.read()?;
         let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
         let mut page = self.page.begin(snapshot.options().coordinates)?;
-        let presence = self.zones.load(snapshot.options().coordinates)?;
+        let presence = self.zones.load_for(&snapshot)?;
         let join = presence.apply(self.by.apply(self.closeness.join().merge_gap(self.merge_gap)));
         if format != Some(Format::HTML) {
             let output = RowOutput::new(out, format.and_then(Format::rows))?;

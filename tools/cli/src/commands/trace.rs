@@ -62,7 +62,7 @@ impl Trace {
         let snapshot = self.database.read()?;
         let mut page = self.page.begin(snapshot.options().coordinates)?;
         let out = self.out.begin(self.zones.files().chain([&self.database.path]))?;
-        let presence = self.zones.load(snapshot.options().coordinates)?;
+        let presence = self.zones.load_for(&snapshot)?;
         if format != Some(Format::HTML) {
             let output = RowOutput::new(out, format.and_then(Format::rows))?;
             return output.write(ReachedRows, &self.follow(&snapshot, &presence)?);

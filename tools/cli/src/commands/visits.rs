@@ -51,6 +51,7 @@ impl Visits {
         let snapshot = self.database.read()?;
         let output = self.output.begin(self.zones.iter().chain([&self.database.path]))?;
         let files = ZoneFiles::load(&self.zones, snapshot.options().coordinates, self.buffer)?;
+        files.warn_if_far(&snapshot)?;
         let question = self.question(&files.zones);
         let began = Instant::now();
         let found = progress::follow("searching", |progress| {

@@ -78,3 +78,22 @@ fn wrong_zones_are_refused_before_anything_is_written() {
     folder.says("visits t.db zones.csv --out zones.csv --force", 1, "zones.csv");
     assert_eq!(folder.read("zones.csv"), ZONES.as_bytes());
 }
+
+#[test]
+fn zones_that_nothing_comes_near_are_warned_of() {
+    let folder = Folder::new();
+    let fixes = "a,1700000000,10,55\na,1700000100,10,55\nb,1700009000,20,55\nb,1700009100,20,55\n";
+    folder.write("in.csv", format!("id,time,lon,lat\n{fixes}"));
+    folder.ok("import t.db in.csv");
+    for (place, is_far) in [("55,10", true), ("15,55", true), ("11,55", false), ("21,55", false)] {
+        folder.write("z.csv", format!("lon,lat\n{place}\n"));
+        for question in ["visits t.db z.csv", "join t.db --distance 5m --outside z.csv"] {
+            let (code, _, errors) = folder.run(&format!("{question} --buffer 1km"));
+            assert_eq!(
+                (code, errors.contains("longitude first")),
+                (0, is_far),
+                "{place}: {errors}"
+            );
+        }
+    }
+}

@@ -279,6 +279,9 @@ fn fits_no_plane(projection: &Projection, other_grid: Option<&Projection>) -> Er
         None if projection.is_mercator() => {
             "the coordinates are Mercator, whose metres are stretched away from the equator".into()
         }
+        None if projection.metres_in_unit().is_some_and(|metres| metres != 1.0) => {
+            format!("the coordinates of {name} are not in degrees or metres")
+        }
         None => format!("the coordinates of {name} are not true metres"),
     };
     Error::ambiguous(format!(

@@ -152,8 +152,9 @@ fn date_or_count(digits: &str, date: DateTime) -> Error {
     let count = digits.parse().expect("a layout has at most 17 digits");
     let counted = format_time(Timestamp::from_millis(millis_of(count, Unit::BySize)));
     let as_seconds = if digits.len() <= 10 { format!("{digits}.0 or ") } else { String::new() };
+    let reading = if digits.len() == 4 { "a year" } else { "a date" };
     Error::usage(format!(
-        "{digits} could be a date, or a count of time since 1970; write {date} for the date, and \
+        "{digits} could be {reading}, or a count of time since 1970; write {date} for the date, and \
          {as_seconds}{counted} for the count"
     ))
 }

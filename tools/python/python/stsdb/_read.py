@@ -57,7 +57,7 @@ class Questions(ABC):
         args.update(picked(ids, args.get("owners")))
         with self._snapshot() as snapshot:
             source = None if queries is None else source_of(queries, {}, snapshot.coords())
-            args = with_zones(args, snapshot.coords())
+            args = with_zones(args, snapshot.coords(), snapshot)
             found = find(snapshot, source, args)
         pass_on_warnings(found)
         return Joined(found["rows"], stats_of(found["stats"]))
@@ -144,7 +144,7 @@ class Questions(ABC):
         """
         args = dict(options, distance=distance, duration=duration, depth=depth, delay=delay)
         with self._snapshot() as snapshot:
-            args = with_zones(args, snapshot.coords())
+            args = with_zones(args, snapshot.coords(), snapshot)
             return Rows(snapshot.trace(dict(args, **picked(ids, owners), by=by, lag=lag)))
 
     def visits(
@@ -170,7 +170,7 @@ class Questions(ABC):
         """
         args = {"duration": duration, "merge_gap": merge_gap, "by": by, "from_": from_, "to": to}
         with self._snapshot() as snapshot:
-            atlas = as_zones(zones, buffer)._atlas(snapshot.coords())
+            atlas = as_zones(zones, buffer)._atlas(snapshot.coords(), snapshot)
             return Rows(snapshot.visits({**args, "zones": atlas}))
 
     def groups(
@@ -203,7 +203,7 @@ class Questions(ABC):
         """
         args = dict(options, distance=distance, size=size, duration=duration, slack=slack)
         with self._snapshot() as snapshot:
-            args = with_zones(args, snapshot.coords())
+            args = with_zones(args, snapshot.coords(), snapshot)
             found = snapshot.groups(dict(args, merge_gap=merge_gap, by=by))
         return Joined(found["rows"], stats_of(found["stats"]))
 

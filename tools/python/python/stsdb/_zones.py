@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 import tempfile
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import pyarrow
 
 from stsdb import _native
-from stsdb._errors import InputWarning
+from stsdb._errors import InputError, InputWarning
 from stsdb._frames import from_polars, from_shapes, is_a
 from stsdb._messages import warn
 from stsdb._options import Coords, Distance, is_path
@@ -21,7 +22,7 @@ class Zones:
     """Polygons, lines or points, read and indexed once for any number of questions.
 
     Args:
-        data: A GeoDataFrame, a GeoSeries or a Shapely geometry; GeoJSON as a dictionary; a table of
+        data: A GeoDataFrame, a GeoSeries or Shapely geometries; GeoJSON as a dictionary; a table of
             points or of WKT; or the path of a file, or a list of paths. A zone is called by its
             `name`, `label` or `id`, or else by its number.
         buffer: Grow each zone by this. Points and lines need it.
@@ -34,9 +35,12 @@ class Zones:
         self._buffer = buffer
         self._atlases: dict[Coords, _native.Atlas] = {}
 
-    def _atlas(self, coords: Coords) -> _native.Atlas:
+    def _atlas(self, coords: Coords, snapshot: _native.Snapshot | None = None) -> _native.Atlas:
+        """Zones that are read now are checked against what `snapshot` holds."""
         if coords not in self._atlases:
             atlas, warnings = _read(self._data, {"coords": coords, "buffer": self._buffer})
+            if snapshot is not None and (far := snapshot.far_from(atlas)):
+                warnings.append(far)
             for warning in warnings:
                 warn(warning, InputWarning)
             self._atlases[coords] = atlas
@@ -64,7 +68,9 @@ def as_zones(data: object, buffer: Distance | None) -> Zones:
     return data
 
 
-def with_zones(args: Mapping[str, Any], coords: Coords) -> dict[str, Any]:
+def with_zones(
+    args: Mapping[str, Any], coords: Coords, snapshot: _native.Snapshot | None = None
+) -> dict[str, Any]:
     """The arguments of a question, with `inside`, `outside` and `buffer` read."""
     result = dict(args)
     buffer = result.pop("buffer", None)
@@ -72,21 +78,21 @@ def with_zones(args: Mapping[str, Any], coords: Coords) -> dict[str, Any]:
     if buffer is not None and not sides:
         raise TypeError("buffer grows zones, so it needs inside or outside")
     for side in sides:
-        result[side] = as_zones(result[side], buffer)._atlas(coords)
+        result[side] = as_zones(result[side], buffer)._atlas(coords, snapshot)
     return result
 
 
 def _read(data: Any, args: dict[str, Any]) -> tuple[_native.Atlas, list[str]]:
     if isinstance(data, Mapping):
-        with tempfile.TemporaryDirectory() as folder:
-            path = os.path.join(folder, "zones.geojson")
-            with open(path, "w", encoding="utf-8") as file:
-                json.dump(data, file)
-            return _native.Atlas.read([path], args)
+        return _read_geojson(data, args)
     if is_path(data):
         data = [data]
-    elif is_a(data, "shapely", "Geometry"):
+    elif _is_shape(data):
         data = pyarrow.table({"geometry": [data.wkb]})
+    elif is_a(data, "geopandas.array", "GeometryArray"):
+        data = from_shapes(sys.modules["geopandas"].GeoSeries(data), args["coords"])
+    elif isinstance(data, list | tuple) and data and all(map(_is_shape, data)):
+        data = pyarrow.table({"geometry": [shape.wkb for shape in data]})
     elif is_a(data, "pandas", "DataFrame", "Series"):
         data = from_shapes(data, args["coords"])
     elif is_a(data, "polars", "DataFrame"):
@@ -99,3 +105,20 @@ def _read(data: Any, args: dict[str, Any]) -> tuple[_native.Atlas, list[str]]:
             "table of points or WKT, or paths"
         )
     return _native.Atlas.read(data, args)
+
+
+def _is_shape(value: object) -> bool:
+    return is_a(value, "shapely", "Geometry")
+
+
+def _read_geojson(data: Mapping[str, Any], args: dict[str, Any]) -> tuple[_native.Atlas, list[str]]:
+    """It goes through a file, which no message should name."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "zones.geojson")
+        with open(path, "w", encoding="utf-8") as file:
+            json.dump(data, file)
+        try:
+            atlas, warnings = _native.Atlas.read([path], args)
+        except InputError as error:
+            raise InputError(str(error).replace(path, "the GeoJSON")) from None
+    return atlas, [warning.replace(path, "the GeoJSON") for warning in warnings]

@@ -114,7 +114,7 @@ impl Join {
         let inputs = self.queries.iter().chain(self.zones.files()).chain([&self.database.path]);
         let out = self.out.begin(inputs)?;
         let mut page = self.page.begin(options.coordinates)?;
-        let presence = self.zones.load(options.coordinates)?;
+        let presence = self.zones.load_for(&snapshot)?;
 
         let Outcome { stats, rows, time } = match format {
             Some(Format::Picture(Picture::Html)) => {
