@@ -1,4 +1,8 @@
 //! Questions about one place or one instant: who was there, and where everyone was.
+//!
+//! Each has a filter and a refinement, as a join does. A region lies within a ball, and a trajectory
+//! within the radius of its entries. So a search of the index around that ball misses nobody, and
+//! the original fixes then decide.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -13,20 +17,9 @@ use crate::read::ReadTransaction;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory, TrackId};
-use crate::units::{Metres, Millis, Nanos, Timestamp};
+use crate::units::{Metres, Millimetres, Millis, Nanos, Timestamp};
 
-/// A part of the ground, edges included.
-///
-/// ```no_run
-/// use stsdb::{Area, Database, Timestamp};
-///
-/// let berth = Area::Circle { x: -74.04, y: 40.69, radius: 500.0 };
-/// let snapshot = Database::open("ships.db")?.read()?;
-/// for visit in snapshot.within(berth, Timestamp::MIN..Timestamp::MAX)? {
-///     println!("{:?} stayed for {:?}", visit.id, visit.time_inside);
-/// }
-/// # Ok::<(), stsdb::Error>(())
-/// ```
+/// A part of the ground, edges included, for [`ReadTransaction::within`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Area {
@@ -76,6 +69,19 @@ pub struct Neighbour {
 
 impl ReadTransaction {
     /// Who was in an area during some time, and for how long, in the order of their ids.
+    ///
+    /// It fails with [`Error::Invalid`] if the area is not valid in the database's coordinates, or
+    /// if the time ends before it begins. Otherwise it fails and waits as [`at`](Self::at) does.
+    ///
+    /// ```
+    #[doc = crate::join::three_people!()]
+    ///
+    /// let porch = Area::Box { west: 10.0, south: -1.0, east: 20.0, north: 1.0 };
+    /// let visits = snapshot.within(porch, Timestamp::MIN..Timestamp::MAX)?;
+    /// assert_eq!(visits[0].id, "east");
+    /// assert_eq!(visits[0].first..visits[0].last, second(10)..second(20));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn within(&self, area: Area, during: Range<Timestamp>) -> Result<Vec<Visit>> {
         let region = self.region(area)?;
         let window = Span::between(during.start, during.end).validated()?;
@@ -85,7 +91,7 @@ impl ReadTransaction {
             for (track, stay) in stays(pages, layout, &region, window)? {
                 visits.push(Visit {
                     id: directory.record(track)?.id.into(),
-                    time_inside: stay.nanos.to_duration(),
+                    time_inside: stay.inside.to_duration(),
                     first: stay.whole.start.to_timestamp(),
                     last: stay.whole.end.to_timestamp(),
                 });
@@ -97,50 +103,61 @@ impl ReadTransaction {
     }
 
     /// Where everyone was at an instant, in the order of their ids. Those in a gap are nowhere.
+    ///
+    /// It fails if a page cannot be read, if it is cancelled, or if the database is the server of a
+    /// private join. It waits as [`join`](Self::join) does, and so never for a writer.
+    ///
+    /// ```
+    #[doc = crate::join::three_people!()]
+    ///
+    /// let positions = snapshot.at(second(10))?;
+    /// assert_eq!(positions[0].id, "east");
+    /// assert_eq!(positions[0].fix.x.round(), 10.0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn at(&self, time: Timestamp) -> Result<Vec<Position>> {
         let everywhere = Region::circle(
             Vector::default(),
             Metres(Coordinates::MAX_PLANAR_METRES * 2.0).to_millimetres(),
         );
-        let mut found = self.at_places(time.to_millis(), |pages, layout| {
-            positions(pages, layout, &everywhere, time)
+        let found = self.at_places(time.to_millis(), |pages, layout| {
+            locate(pages, layout, &everywhere, time)
         })?;
-        found.sort_by(|a, b| a.0.id.cmp(&b.0.id));
-        Ok(found.into_iter().map(|(position, _)| position).collect())
+        let mut positions: Vec<_> = found.into_iter().map(|one| one.position).collect();
+        positions.sort_by(|a, b| a.id.cmp(&b.id));
+        Ok(positions)
     }
 
     /// The `count` trajectories nearest to a place at its time, in order of distance and then id.
+    ///
+    /// It fails with [`Error::Invalid`] if the place is not valid in the database's coordinates.
+    /// Otherwise it fails and waits as [`at`](Self::at) does.
+    ///
+    /// ```
+    #[doc = crate::join::three_people!()]
+    ///
+    /// let nearest = snapshot.nearest(Fix::new(second(10), 50.0, 0.0), 1)?;
+    /// assert_eq!(nearest[0].id, "west");
+    /// assert_eq!(nearest[0].metres.round(), 3.0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn nearest(&self, to: Fix, count: usize) -> Result<Vec<Neighbour>> {
-        let (space, centre) = (
-            self.catalog.space(),
-            self.catalog.space().knots(&self.corners(&[(to.x, to.y)])?)[0].at,
-        );
-        self.at_places(to.time.to_millis(), |pages, layout| {
-            // The circle grows until it holds enough, or everything.
-            let mut metres = 250.0;
-            loop {
-                let reach = space.reach(Metres(metres));
-                let last = metres > 3.0 * Coordinates::MAX_PLANAR_METRES;
-                let found = positions(pages, layout, &Region::circle(centre, reach), to.time)?;
-                let found =
-                    found.into_iter().map(|(position, at)| (position, centre.distance_to(at)));
-                let mut found: Vec<_> =
-                    found.filter(|(_, straight)| last || *straight <= reach).collect();
-                if last || found.len() >= count {
-                    found.sort_by(|a, b| a.1.0.total_cmp(&b.1.0).then_with(|| a.0.id.cmp(&b.0.id)));
-                    return Ok(found
-                        .into_iter()
-                        .take(count)
-                        .map(|(Position { id, fix }, straight)| Neighbour {
-                            id,
-                            fix,
-                            metres: space.metres(straight).0,
-                        })
-                        .collect());
-                }
-                metres *= 6.0;
-            }
-        })
+        let space = self.catalog.space();
+        let centre = self.point([to.x, to.y])?;
+        let mut found = self.at_places(to.time.to_millis(), |pages, layout| {
+            enough_around(pages, layout, centre, to.time, count)
+        })?;
+        found.sort_by(|a, b| {
+            let by_distance = a.distance.0.total_cmp(&b.distance.0);
+            by_distance.then_with(|| a.position.id.cmp(&b.position.id))
+        });
+        found.truncate(count);
+        let neighbour = |Ranged { position: Position { id, fix }, distance }| Neighbour {
+            id,
+            fix,
+            metres: space.metres(distance).0,
+        };
+        Ok(found.into_iter().map(neighbour).collect())
     }
 
     /// Runs a question about the time up to `end`.
@@ -153,49 +170,61 @@ impl ReadTransaction {
         Ok(self.metered_before(end, Access::Random, |pages| work(pages, &self.catalog.layout()))?.0)
     }
 
-    fn corners(&self, places: &[(f64, f64)]) -> Result<Vec<StoredFix>> {
-        let fixes: Vec<_> = places
-            .iter()
-            .zip(0..)
-            .map(|(&(x, y), order)| Fix::new(Millis(order).to_timestamp(), x, y))
-            .collect();
+    /// Checks some places, each an x and a y, and rounds them as fixes are rounded.
+    fn rounded(&self, places: &[[f64; 2]]) -> Result<Vec<StoredFix>> {
+        let mut fixes = Vec::new();
+        // Each has a time of its own, so that rounding keeps them all, in their order.
+        for (order, &[x, y]) in (0..).zip(places) {
+            fixes.push(Fix::new(Millis(order).to_timestamp(), x, y));
+        }
         validate_fixes("the place asked about", &fixes, self.catalog.coordinates())?;
         Ok(round_fixes(&fixes, self.catalog.coordinates()))
     }
 
+    /// Checks a place, and gives its position in space.
+    fn point(&self, place: [f64; 2]) -> Result<Vector> {
+        Ok(self.catalog.space().knots(&self.rounded(&[place])?)[0].at)
+    }
+
     fn region(&self, area: Area) -> Result<Region> {
         let space = self.catalog.space();
+        let may_wrap = space.coordinates == Coordinates::LonLat;
         match area {
             Area::Circle { x, y, radius } if Metres(radius).is_valid_distance() => {
-                Ok(Region::circle(space.knots(&self.corners(&[(x, y)])?)[0].at, space.reach(Metres(radius))))
+                Ok(Region::circle(self.point([x, y])?, space.reach(Metres(radius))))
             }
-            Area::Box { west, south, east, north } if south <= north && (west <= east || space.coordinates == Coordinates::LonLat) => {
-                let mut corners = self.corners(&[(west, south), (east, north)])?;
+            Area::Box { west, south, east, north } if south <= north && (west <= east || may_wrap) => {
+                let mut corners = self.rounded(&[[west, south], [east, north]])?;
                 if west > east && corners[0].x == corners[1].x {
                     // Rounding has closed the gap in a box that goes nearly all the way round.
-                    corners = self.corners(&[(-180.0, south), (180.0, north)])?;
+                    corners = self.rounded(&[[-180.0, south], [180.0, north]])?;
                 }
                 Ok(Region::between(space, corners[0], corners[1]))
             }
-            _ => Err(Error::Invalid("an area needs a radius of 0 or more, or its edges in the order west, south, east, north".into())),
+            _ => Err(Error::Invalid(
+                "an area needs a radius of 0 or more, or its edges in the order west, south, east, \
+                 north"
+                    .into(),
+            )),
         }
     }
 }
 
 /// All of one trajectory's time in a region.
-struct Stay {
+struct TimeInRegion {
     /// From when it was first there to when it was last there.
     whole: Stretch,
-    nanos: Nanos,
+    /// How much of that it was there.
+    inside: Nanos,
 }
 
-/// It holds one block at a time, however long a stay is.
+/// Each trajectory's time in a region. It holds one block at a time, however long a stay is.
 fn stays(
     pages: &Pages,
     layout: &Layout,
     region: &Region,
     window: Span,
-) -> Result<BTreeMap<TrackId, Stay>> {
+) -> Result<BTreeMap<TrackId, TimeInRegion>> {
     let space = layout.space;
     let mut directory = Directory::new(pages);
     let mut blocks = Blocks::new(pages, space.coordinates);
@@ -205,10 +234,11 @@ fn stays(
         blocks.each(&directory.record(track)?, span, |block| {
             let knots = space.knots(&block[span.covered_by(&block, |fix| fix.time)]);
             region.stretches(space, &knots, span, |stretch| {
-                let stay =
-                    stays.entry(track).or_insert(Stay { whole: stretch, nanos: Nanos::ZERO });
+                let stay = stays
+                    .entry(track)
+                    .or_insert(TimeInRegion { whole: stretch, inside: Nanos::ZERO });
                 stay.whole.end = stretch.end;
-                stay.nanos += stretch.length();
+                stay.inside += stretch.length();
             });
         })
     })?;
@@ -251,17 +281,54 @@ fn each_suspect(
     latest.into_iter().try_for_each(|(track, span)| visit(track, span))
 }
 
-/// Those who may be in a region at an instant, each also as a position in space.
-fn positions(
+/// A position, with its straight distance from the place that was asked about.
+struct Ranged {
+    position: Position,
+    distance: Millimetres,
+}
+
+/// All who are in a circle around `centre`, which grows until it holds `count` of them, or everyone.
+/// Anyone outside the circle is farther than all who are in it, so the nearest are among these.
+fn enough_around(
     pages: &Pages,
     layout: &Layout,
-    region: &Region,
-    at: Timestamp,
-) -> Result<Vec<(Position, Vector)>> {
+    centre: Vector,
+    time: Timestamp,
+    count: usize,
+) -> Result<Vec<Ranged>> {
+    const FIRST_RADIUS: Metres = Metres(250.0);
+    const GROWTH: f64 = 6.0;
+    let mut radius = FIRST_RADIUS;
+    loop {
+        let reach = layout.space.reach(radius);
+        let holds_everyone = radius > Metres(3.0 * Coordinates::MAX_PLANAR_METRES);
+        let mut found = Vec::new();
+        for Located { position, at } in locate(pages, layout, &Region::circle(centre, reach), time)?
+        {
+            let distance = centre.distance_to(at);
+            if holds_everyone || distance <= reach {
+                found.push(Ranged { position, distance });
+            }
+        }
+        if holds_everyone || found.len() >= count {
+            return Ok(found);
+        }
+        radius = Metres(radius.0 * GROWTH);
+    }
+}
+
+/// A position as the caller gets it, and as a point in space.
+struct Located {
+    position: Position,
+    at: Vector,
+}
+
+/// Locates all who are in a region at an instant, and perhaps some who are only near it.
+fn locate(pages: &Pages, layout: &Layout, region: &Region, at: Timestamp) -> Result<Vec<Located>> {
     let space = layout.space;
     let time = at.to_millis();
-    let (mut directory, mut blocks, mut found) =
-        (Directory::new(pages), Blocks::new(pages, space.coordinates), Vec::new());
+    let mut directory = Directory::new(pages);
+    let mut blocks = Blocks::new(pages, space.coordinates);
     // An entry does not hold its last instant, so the millisecond before counts too.
     let around =
         Span { start: time.saturating_sub(Millis(1)), end: time.saturating_add(Millis(1)) };
@@ -270,18 +337,18 @@ fn positions(
         tracks.insert(track);
         Ok(())
     })?;
+    let mut found = Vec::new();
     for track in tracks {
         let block = blocks.at(track, time)?;
         let Some(knot) = space.position(&space.knots(&block), time) else { continue };
-        let fix = block
-            .iter()
-            .find(|fix| fix.time == time)
-            .copied()
-            .unwrap_or_else(|| space.fix_at(knot));
-        found.push((
-            Position { id: directory.record(track)?.id.into(), fix: fix.to_fix(space.coordinates) },
-            knot.at,
-        ));
+        // A fix at that very instant is given as it is stored, not converted there and back.
+        let fix = match block.iter().find(|fix| fix.time == time) {
+            Some(&stored) => stored,
+            None => space.fix_at(knot),
+        };
+        let id = directory.record(track)?.id.into();
+        let position = Position { id, fix: fix.to_fix(space.coordinates) };
+        found.push(Located { position, at: knot.at });
     }
     Ok(found)
 }

@@ -7,7 +7,8 @@ use std::time::Duration;
 use foldhash::HashMap;
 
 use super::Pair;
-use super::context::{Context, PairKey};
+use super::context::Context;
+use super::keys::PairKey;
 use super::owners::Party;
 use super::queries::AskerId;
 use crate::error::Result;
@@ -18,16 +19,15 @@ use crate::units::Nanos;
 /// A pair, or one of its episodes with the facts about that.
 pub(super) struct Row<T> {
     pub pair: PairKey,
-    /// Its place in the order of names, while it is sorted.
+    /// The places of the pair's names. [`Names::rank`] sets them, and they hold for those names only.
     rank: Rank,
     close_time: Duration,
     facts: T,
 }
 
 impl<T> Row<T> {
-    pub fn new(pair: PairKey, close_nanos: Nanos, facts: T) -> Self {
-        let close_time = close_nanos.to_duration();
-        Self { pair, rank: Rank::default(), close_time, facts }
+    pub fn new(pair: PairKey, close_time: Nanos, facts: T) -> Self {
+        Self { pair, rank: Rank::default(), close_time: close_time.to_duration(), facts }
     }
 
     /// The same row with other facts.
@@ -104,7 +104,7 @@ pub(super) fn named<'a, T: 'a>(
 pub(super) struct Answer<'a, T> {
     pages: &'a Pages<'a>,
     context: &'a Context,
-    /// As in [`Join::top`](super::Join::top).
+    /// How many of the longest rows to keep, if not all.
     top: Option<usize>,
     rows: Vec<Row<T>>,
 }
@@ -115,17 +115,19 @@ impl<'a, T> Answer<'a, T> {
     }
 
     pub fn add(&mut self, mut rows: Vec<Row<T>>) -> Result<()> {
-        match self.rows.is_empty() {
-            true => self.rows = rows,
-            false => self.rows.append(&mut rows),
+        if self.rows.is_empty() {
+            self.rows = rows;
+        } else {
+            self.rows.append(&mut rows);
         }
+        // Cutting back only at twice the top keeps the sorting a fixed share of the work.
         if self.top.is_some_and(|top| self.rows.len() / 2 > top) {
             self.sort()?;
         }
         Ok(())
     }
 
-    /// Sorted by name and time, or with a top by close time first.
+    /// Gives the rows in the order of their names and times. With a top, the longest come first.
     pub fn finish<U>(mut self, convert: impl Fn(Pair, T) -> U) -> Result<Vec<U>> {
         let names = self.sort()?;
         let convert = |row| {
@@ -135,7 +137,8 @@ impl<'a, T> Answer<'a, T> {
         Ok(self.pages.step("report", || self.rows.into_iter().map(convert).collect()))
     }
 
-    /// Both sorts are stable, which keeps a pair's rows in time order.
+    /// Sorts the rows, and cuts them to the top. Both sorts are stable, which keeps a pair's rows in
+    /// time order.
     fn sort(&mut self) -> Result<Names<'a>> {
         self.pages.step("report", || {
             let names = Names::rank(self.pages, self.context, &mut self.rows)?;

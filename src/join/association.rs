@@ -4,13 +4,14 @@
 //! the paths of their parties are read, in windows of time whose stretches fit in memory.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use foldhash::HashMap;
 
 use super::answer::{Answer, Row};
-use super::context::{Context, PairKey, Source};
+use super::context::Context;
+use super::keys::{PairKey, Source};
+use super::limits::Budget;
 use super::owners::Party;
 use super::pairs::find_pairs;
 use super::paths::{Mover, Paths};
@@ -57,14 +58,15 @@ impl ReadTransaction {
     /// which both were somewhere. That makes pairs comparable whose tracks overlap for more or less
     /// time. An owner is somewhere while any of its trajectories is.
     ///
-    /// It fails as `join` does, and also if the join has a lag. It waits for nothing.
+    /// It fails and waits as `join` does, and also fails if the join has a lag.
     ///
-    /// ```no_run
-    /// let herd = stsdb::Database::open("herd.db")?.read()?;
-    /// for one in herd.associations(&stsdb::Join::within(50.0))?.associations {
-    ///     println!("{:?} and {:?}: {:.2}", one.pair.a(), one.pair.b(), one.ratio());
-    /// }
-    /// # Ok::<(), stsdb::Error>(())
+    /// ```
+    #[doc = crate::join::three_people!()]
+    ///
+    /// let found = snapshot.associations(&Join::within(5.0).ids(["guard"]))?.associations;
+    /// assert_eq!(found[0].pair.close_time(), Duration::from_secs(6));
+    /// assert_eq!(found[0].tracked_time, Duration::from_secs(60));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn associations(&self, join: &Join) -> Result<Associations> {
         join.require_fit_for(Purpose::Associations)?;
@@ -80,12 +82,12 @@ impl ReadTransaction {
             })?;
             let (pairs, keys): (Vec<_>, Vec<_>) =
                 answer.finish(|pair, key| (pair, key))?.into_iter().unzip();
-            let tracked = pages.step("report", || tracked_nanos(pages, &context, &keys))?;
-            let rows = pairs
-                .into_iter()
-                .zip(tracked)
-                .map(|(pair, nanos)| Association { pair, tracked_time: nanos.to_duration() });
-            Ok(rows.collect())
+            let tracked = pages.step("report", || tracked_times(pages, &context, &keys))?;
+            let mut associations = Vec::with_capacity(pairs.len());
+            for (pair, time) in pairs.into_iter().zip(tracked) {
+                associations.push(Association { pair, tracked_time: time.to_duration() });
+            }
+            Ok(associations)
         })?;
         Ok(Associations { associations, stats })
     }
@@ -105,7 +107,7 @@ struct Member {
 }
 
 /// For each pair, the time in which both its sides were somewhere.
-fn tracked_nanos(pages: &Pages, context: &Context, pairs: &[PairKey]) -> Result<Vec<Nanos>> {
+fn tracked_times(pages: &Pages, context: &Context, pairs: &[PairKey]) -> Result<Vec<Nanos>> {
     let mut places = HashMap::<Side, usize>::default();
     let mut place = |side: Side| {
         let next = places.len();
@@ -188,8 +190,7 @@ fn presence(
     window: Span,
 ) -> Result<Option<Vec<Vec<Stretch>>>> {
     let can_shrink = window.length() > context.layout.slice_length.to_millis();
-    let limit = if can_shrink { context.limits.waiting } else { usize::MAX };
-    let held = AtomicUsize::new(0);
+    let budget = Budget::new(if can_shrink { context.limits.waiting } else { usize::MAX });
     let found = spread(pages, context.threads, sides, |pages, share| {
         let mut paths = Paths::new(pages, context);
         let mut lent = context.judge();
@@ -197,13 +198,14 @@ fn presence(
         let judge = lent.as_deref_mut().unwrap_or(&mut of_gaps_alone);
         share.map_while(|members| {
             let own = presence_of_side(&mut paths, judge, members, window)?;
-            let bytes = size_of_val(&own[..]);
-            Ok((own, held.fetch_add(bytes, Relaxed) + bytes <= limit))
+            budget.spend(size_of_val(&own[..]));
+            Ok((own, !budget.is_exceeded()))
         })
     })?;
     Ok((found.len() == sides.len()).then_some(found))
 }
 
+/// When any of the members is somewhere in a window, as stretches that are in order and apart.
 fn presence_of_side(
     paths: &mut Paths,
     judge: &mut Judge,
@@ -219,6 +221,7 @@ fn presence_of_side(
             let read = paths.each_block_in(mover, step, |block| {
                 judge.add_presence(&block.knots, window, &mut own);
             })?;
+            // No block is read twice in a window, so keeping it would only take room.
             paths.forget_before(Millis::MAX);
             time = read.end;
         }
@@ -226,6 +229,8 @@ fn presence_of_side(
     }
     all.sort_unstable();
     let mut merged = Vec::new();
-    all.into_iter().for_each(|stretch| stretch.add_to(&mut merged));
+    for stretch in all {
+        stretch.add_to(&mut merged);
+    }
     Ok(merged)
 }

@@ -1,8 +1,15 @@
-//! Adding up each pair's time across slices, and dropping those that cannot reach the duration.
+//! The bound: adding up each pair's time, and dropping the pairs that cannot reach the duration.
 //!
-//! A pair's close time is at most what it has so far, plus all the time of its contacts in this
-//! round, plus whatever comes after the round. Nothing comes after for a pair of which one side has
-//! ended by then. If such a pair falls short, its contacts need no refining.
+//! **A pruned pair cannot reach the duration.** All of a pair's close time is in one of four parts:
+//!
+//! 1. What has been added to its account. That is known exactly.
+//! 2. An episode that is still open, of which [`Ledger::expect`] is told.
+//! 3. This round. The filter loses no close time, so that is at most the length of its contacts.
+//! 4. The time after this round. There is none if one of its sides has ended by then, where a source
+//!    ends only once the lag after its last fix has passed.
+//!
+//! A pair is pruned only if the fourth part is empty, and the other three together fall short. Its
+//! contacts then need no refining. A pair that goes on is never pruned, however little it has.
 
 use std::time::Duration;
 
@@ -10,7 +17,8 @@ use foldhash::HashMap;
 
 use super::Strategy;
 use super::contacts::SliceContacts;
-use super::context::{Context, PairKey};
+use super::context::Context;
+use super::keys::PairKey;
 use super::owners::Party;
 use super::rounds::Clock;
 use crate::error::Result;
@@ -24,15 +32,15 @@ use crate::units::{Millis, Nanos};
 pub(super) const TIE: Nanos = Nanos(1000);
 
 /// The least close time that puts a pair in the answer.
-pub(crate) fn needed_nanos(duration: Duration) -> Nanos {
+pub(crate) fn least_close_time(duration: Duration) -> Nanos {
     (Nanos::from_duration(duration) - TIE).max(Nanos(1))
 }
 
 #[derive(Default)]
 struct Account {
     /// What counts towards the duration so far.
-    nanos: Nanos,
-    /// What this round, and an episode that is open, may add.
+    close_time: Nanos,
+    /// The most that this round and an open episode may add. Each pruning takes it back to zero.
     pending: Millis,
 }
 
@@ -40,14 +48,14 @@ struct Account {
 pub(super) struct Ledger<'a> {
     pages: &'a Pages<'a>,
     context: &'a Context,
-    /// At least 1.
-    needed_nanos: Nanos,
+    /// The close time that puts a pair in the answer. It is above zero.
+    needed: Nanos,
     accounts: HashMap<PairKey, Account>,
 }
 
 impl<'a> Ledger<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context, duration: Duration) -> Self {
-        Self { pages, context, needed_nanos: needed_nanos(duration), accounts: HashMap::default() }
+        Self { pages, context, needed: least_close_time(duration), accounts: HashMap::default() }
     }
 
     pub fn len(&self) -> usize {
@@ -59,8 +67,8 @@ impl<'a> Ledger<'a> {
     }
 
     /// Tells the next [`Self::bound`] of close time that is found, but not added yet.
-    pub fn expect(&mut self, pair: PairKey, nanos: Nanos) {
-        self.accounts.entry(pair).or_default().pending += nanos.ceil_millis();
+    pub fn expect(&mut self, pair: PairKey, time: Nanos) {
+        self.accounts.entry(pair).or_default().pending += time.ceil_millis();
     }
 
     /// Takes from a round, which ends at `clock`, the contacts of pairs that cannot qualify.
@@ -73,8 +81,8 @@ impl<'a> Ledger<'a> {
         self.prune(round, clock, known)
     }
 
-    /// The same where only sums are wanted. It also takes the contacts that are close throughout, and
-    /// adds them at once. In a parked crowd, those are nearly all.
+    /// Does as [`Self::bound`] where only sums are wanted. It also takes the contacts that are sure
+    /// throughout, and adds them at once. In a parked crowd, nearly all contacts are of that kind.
     pub fn bound_sums(&mut self, round: &mut [SliceContacts], clock: Clock) -> Result<()> {
         let known = self.accounts.len();
         for slice in &mut *round {
@@ -82,7 +90,7 @@ impl<'a> Ledger<'a> {
                 let account = self.accounts.entry(contact.pair).or_default();
                 let millis = contact.at_most.to_millis();
                 if contact.is_sure {
-                    account.nanos += millis.to_nanos();
+                    account.close_time += millis.to_nanos();
                 } else {
                     account.pending += millis;
                 }
@@ -92,7 +100,8 @@ impl<'a> Ledger<'a> {
         self.prune(round, clock, known)
     }
 
-    /// `known` is how many accounts there were before the round.
+    /// Drops the accounts that cannot qualify, and their contacts. `known` is how many accounts there
+    /// were before the round.
     fn prune(&mut self, round: &mut [SliceContacts], clock: Clock, known: usize) -> Result<()> {
         let new = self.accounts.len() - known;
         let prunes = self.context.strategy == Strategy::StsBtb;
@@ -100,11 +109,9 @@ impl<'a> Ledger<'a> {
         let mut pruned = 0;
         self.accounts.retain(|&pair, account| {
             let pending = std::mem::take(&mut account.pending);
-            let at_most = account.nanos + pending.to_nanos();
-            let is_pruned = prunes
-                && pending > Millis::ZERO
-                && at_most < self.needed_nanos
-                && ends.has_ended(pair);
+            let at_most = account.close_time + pending.to_nanos();
+            let is_pruned =
+                prunes && pending > Millis::ZERO && at_most < self.needed && ends.has_ended(pair);
             pruned += u64::from(is_pruned);
             !is_pruned
         });
@@ -122,10 +129,10 @@ impl<'a> Ledger<'a> {
 
     /// Adds to a pair's close time, and returns what it was before.
     #[inline]
-    pub fn add(&mut self, pair: PairKey, nanos: Nanos) -> Nanos {
+    pub fn add(&mut self, pair: PairKey, time: Nanos) -> Nanos {
         let account = self.accounts.entry(pair).or_default();
-        account.nanos += nanos;
-        account.nanos - nanos
+        account.close_time += time;
+        account.close_time - time
     }
 
     /// Closes the accounts that hold nothing, and those that nothing can be added to from `clock`
@@ -133,9 +140,10 @@ impl<'a> Ledger<'a> {
     pub fn settle(&mut self, clock: Clock, mut visit: impl FnMut(PairKey, Nanos)) -> Result<()> {
         let mut ends = Ends::new(self.pages, self.context, clock);
         self.accounts.retain(|&pair, account| {
-            let is_closed = account.nanos == Nanos::ZERO || ends.has_ended(pair);
-            if is_closed && account.nanos >= self.needed_nanos {
-                visit(pair, account.nanos);
+            debug_assert_eq!(account.pending, Millis::ZERO, "each round is pruned first");
+            let is_closed = account.close_time == Nanos::ZERO || ends.has_ended(pair);
+            if is_closed && account.close_time >= self.needed {
+                visit(pair, account.close_time);
             }
             !is_closed
         });
@@ -148,8 +156,10 @@ struct Ends<'a> {
     context: &'a Context,
     clock: Clock,
     directory: Directory<'a>,
+    /// The time of the last fix of each party that has been looked up.
     known: HashMap<Party, Millis>,
-    /// A failure to read a record. That party is taken to go on.
+    /// A failure to read a record is kept here, as `retain` cannot return one. Until it is reported,
+    /// that party is taken to go on, which prunes nothing.
     outcome: Result<()>,
 }
 

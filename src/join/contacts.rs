@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::context::{PairKey, Source};
+use super::keys::{PairKey, Source};
 use crate::geometry::Span;
 use crate::tracks::TrackId;
 use crate::units::{Millis, SliceMillis};
@@ -14,7 +14,7 @@ pub(super) struct Contact {
     pub pair: PairKey,
     /// The length of its pieces, which is an upper bound on its close time here.
     pub at_most: SliceMillis,
-    /// Whether none of them is in doubt.
+    /// Whether none of its pieces is in doubt.
     pub is_sure: bool,
     /// Its part of [`SliceContacts::pieces`].
     pieces: Range<u32>,
@@ -43,9 +43,9 @@ impl Piece {
 pub(super) struct SliceContacts {
     /// When the slice begins.
     pub start: Millis,
-    /// Those of one source are together.
+    /// The contacts of one source are together.
     pub contacts: Vec<Contact>,
-    /// Those of one contact are in order and do not overlap.
+    /// The pieces of one contact are in order and do not overlap.
     pieces: Vec<Piece>,
     /// The pieces from here on belong to the contact that is being added.
     unclaimed: usize,
@@ -94,6 +94,14 @@ impl SliceContacts {
     #[inline]
     pub fn pieces(&self, contact: &Contact) -> &[Piece] {
         &self.pieces[contact.pieces.start as usize..contact.pieces.end as usize]
+    }
+
+    /// The length of a contact's sure pieces.
+    #[inline]
+    pub fn sure_time(&self, contact: &Contact) -> Millis {
+        // Sure pieces and others are mixed, so a branch would often be mispredicted.
+        let sure = |piece: &Piece| (piece.end - piece.start).to_millis() * i64::from(piece.is_sure);
+        self.pieces(contact).iter().map(sure).sum()
     }
 
     #[inline]

@@ -1,13 +1,26 @@
 //! The filter: from one slice of the index to the pairs of entries that may come close.
 //!
-//! A query follows its entries through the quadtree, each search backtracking from the last. A
-//! self-join would search the same leaves over and over, so it takes the slice leaf by leaf.
+//! **No true pair is lost.** Suppose that two trajectories are within the distance at some instant.
+//!
+//! 1. Each has an entry for that instant, in the slice that holds it, and its true position is
+//!    within that entry's radius of the entry's line.
+//! 2. So the two entries overlap in time, and their lines come within the distance plus both radii.
+//! 3. The index gives every entry that does so, as its search rounds the distance up to the grid.
+//! 4. [`Meetings`] keeps all the time in which the two lines are that near.
+//!
+//! Only what cannot count is left out: time outside the window, an entry that is surely nowhere, a
+//! partner that is the source itself, and in a self-join the second sight of each pair.
+//!
+//! There are two ways to search. With [`Filter`], a query follows its entries through the quadtree,
+//! each search backtracking from the last. A self-join would search the same leaves over and over,
+//! so [`SweepFilter`] takes the slice leaf by leaf.
 
 use std::ops::Range;
 
 use super::Strategy;
 use super::contacts::SliceContacts;
-use super::context::{Context, Source};
+use super::context::Context;
+use super::keys::Source;
 use super::meetings::Meetings;
 use super::presence::Lent;
 use super::sources::Sources;
@@ -67,6 +80,7 @@ fn follow(
     meetings: &mut Meetings,
 ) -> Result<()> {
     let context = search.context;
+    debug_assert!(entries.iter().all(|entry| entry.track == entries[0].track));
     let source = Source::of_track(entries[0].track);
     let counts_from = context.window.start.max(context.since_millis(source));
     let window = part_of(slice, Span { start: counts_from, ..context.window });
@@ -103,6 +117,7 @@ pub(super) struct SweepFilter<'a> {
 
 impl<'a> SweepFilter<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
+        assert!(!context.is_directed(), "a sweep gives each pair in one direction only");
         let mut sweep = Sweep::new(pages, &context.layout, context.reach.grid_reach());
         if let Some(mut judge) = context.judge() {
             // A crowd that is nowhere then costs no more than reading it.
@@ -142,6 +157,7 @@ pub(super) struct Search<'a> {
     pub prober: Prober<'a>,
     judge: Option<Lent<'a>>,
     found: Vec<Entry>,
+    /// How many candidates have been found since the last report.
     count: u64,
 }
 

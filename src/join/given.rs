@@ -12,7 +12,8 @@ const STRIDE: usize = 8;
 pub(super) struct Given {
     /// Its fixes are valid, and their times ascend strictly.
     trajectory: Arc<Trajectory>,
-    /// Searching the fixes themselves would miss the processor's cache at each probe.
+    /// The time of every [`STRIDE`]th fix. Searching the fixes themselves would miss the processor's
+    /// cache at each probe.
     times: Vec<Millis>,
 }
 
@@ -29,16 +30,15 @@ impl Given {
     /// The block with the step at `time`.
     pub fn block_at(&self, time: Millis) -> &[Fix] {
         let first = self.listed_by(time) * STRIDE / MAX_STEPS * MAX_STEPS;
-        self.some(first, MAX_STEPS + 1)
+        self.up_to(first, MAX_STEPS + 1)
     }
 
-    /// About a block of fixes or fewer. They have the step at the start of a span, and go on to its
-    /// end if they can.
+    /// The fixes from the step at the start of a span on to its end, but no more than about a block.
     pub fn around(&self, span: Span) -> &[Fix] {
         let first = self.listed_by(span.start);
         let later = self.times.iter().skip(first + 1).take(MAX_STEPS / STRIDE - 1);
         let strides = 1 + later.take_while(|&&time| time < span.end).count();
-        self.some(first * STRIDE, (strides + 1) * STRIDE)
+        self.up_to(first * STRIDE, (strides + 1) * STRIDE)
     }
 
     /// The place of the last listed time that is no later than `time`, or else 0.
@@ -46,7 +46,7 @@ impl Given {
         self.times.partition_point(|&listed| listed <= time).saturating_sub(1)
     }
 
-    fn some(&self, first: usize, count: usize) -> &[Fix] {
+    fn up_to(&self, first: usize, count: usize) -> &[Fix] {
         let fixes = self.fixes();
         &fixes[first..fixes.len().min(first + count)]
     }

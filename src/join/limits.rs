@@ -1,8 +1,10 @@
 //! The size of every buffer of a join.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 const MEBIBYTE: usize = 1 << 20;
 
-/// Each is in bytes. A buffer can pass its limit by what one slice adds to it.
+/// Each limit is in bytes. A buffer can pass its limit by what one slice adds to it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Limits {
     /// The contacts of a round. The longer a round is, the more pairs the bound can rule out.
@@ -55,5 +57,29 @@ impl Limits {
 
     pub fn batch(&self, open_pairs: usize) -> usize {
         self.batch.max(open_pairs * self.for_each_open_pair)
+    }
+}
+
+/// The room that the threads of one round or batch share. They take no more work once it is used.
+pub(super) struct Budget {
+    limit_bytes: usize,
+    spent_bytes: AtomicUsize,
+}
+
+impl Budget {
+    pub fn new(limit_bytes: usize) -> Self {
+        Self { limit_bytes, spent_bytes: AtomicUsize::new(0) }
+    }
+
+    pub fn spend(&self, bytes: usize) {
+        self.spent_bytes.fetch_add(bytes, Relaxed);
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.spent_bytes.load(Relaxed) < self.limit_bytes
+    }
+
+    pub fn is_exceeded(&self) -> bool {
+        self.spent_bytes.load(Relaxed) > self.limit_bytes
     }
 }

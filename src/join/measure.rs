@@ -31,12 +31,17 @@ pub(super) enum Measures {
     SpeedAndClosest,
 }
 
-/// What one slice adds to episodes, each of which is given by its place.
-#[derive(Default)]
-struct Measured {
-    /// For each fragment, by both of its trajectories.
+/// What one slice adds to episodes.
+struct SliceMeasures {
+    /// For each fragment, how far its two trajectories went in all.
     travelled: Vec<Femtometres>,
-    closer: Vec<(EncounterId, Approach)>,
+    closer: Vec<Closer>,
+}
+
+/// An approach that is closer than any that its thread knew of in an episode.
+struct Closer {
+    episode: EncounterId,
+    approach: Approach,
 }
 
 /// Measures merged fragments, and adds the results to their episodes. It passes over the episodes
@@ -49,16 +54,17 @@ pub(super) fn measure(
     encounters: &mut [Encounter],
     is_wanted: &[bool],
 ) -> Result<()> {
+    assert_eq!(is_wanted.len(), encounters.len());
     let measured = spread(pages, context.threads, batch, |pages, share| {
         let mut measurer = Measurer::new(pages, context, measures, encounters);
         share.map(|slice| measurer.measure(slice, is_wanted))
     })?;
-    for (slice, Measured { travelled, closer }) in batch.iter().zip(measured) {
+    for (slice, SliceMeasures { travelled, closer }) in batch.iter().zip(measured) {
         for (fragment, travelled) in slice.fragments.iter().zip(travelled) {
             let nanos = (fragment.nanos.end - fragment.nanos.start).to_nanos();
             encounters[fragment.episode.place()].speed.add(travelled, nanos);
         }
-        for (episode, approach) in closer {
+        for Closer { episode, approach } in closer {
             encounters[episode.place()].closest.improve(&approach);
         }
     }
@@ -74,9 +80,9 @@ struct Measurer<'a> {
     /// Where in time the closest approach of the current fragment may lie.
     window: ApproachWindow,
     bins: Bins,
-    /// Those of the current slice.
+    /// The outlines that have been made in the current slice.
     outlines: Vec<Outline>,
-    /// The place of each mover's among them.
+    /// The place in `outlines` of each mover's latest.
     outlined: HashMap<Mover, usize>,
 }
 
@@ -99,13 +105,13 @@ impl<'a> Measurer<'a> {
         }
     }
 
-    fn measure(&mut self, slice: &SliceFragments, is_wanted: &[bool]) -> Result<Measured> {
+    fn measure(&mut self, slice: &SliceFragments, is_wanted: &[bool]) -> Result<SliceMeasures> {
         let layout = &self.context.layout;
         self.bins = Bins::of(layout.slice_span(layout.slice_at(slice.start)));
         self.paths.forget_before(slice.start);
         self.forget_outlines();
         let travelled = vec![Femtometres::default(); slice.fragments.len()];
-        let mut measured = Measured { travelled, closer: Vec::new() };
+        let mut measured = SliceMeasures { travelled, closer: Vec::new() };
         for (fragment, travelled) in slice.fragments.iter().zip(&mut measured.travelled) {
             self.context.progress.go_on()?;
             let episode = fragment.episode.place();
@@ -115,9 +121,11 @@ impl<'a> Measurer<'a> {
             let before = self.closest.get(episode).copied();
             let mut closest = before;
             *travelled = self.measure_fragment(slice, fragment, closest.as_mut())?;
-            if let Some(closer) = closest.filter(|_| closest != before) {
-                self.closest[episode] = closer;
-                measured.closer.push((fragment.episode, closer));
+            if closest != before
+                && let Some(approach) = closest
+            {
+                self.closest[episode] = approach;
+                measured.closer.push(Closer { episode: fragment.episode, approach });
             }
         }
         Ok(measured)
@@ -179,6 +187,7 @@ impl<'a> Measurer<'a> {
         Ok(travelled)
     }
 
+    /// Measures whole bins. It reads the originals only where a bin may hold a closer approach.
     #[inline]
     fn measure_outlines(
         &mut self,
@@ -189,18 +198,20 @@ impl<'a> Measurer<'a> {
         if size_of_val(&self.outlines[..]) > self.context.limits.summaries {
             self.forget_outlines();
         }
-        let places = [self.outline(movers[0], &bins)?, self.outline(movers[1], &bins)?];
-        let [a, b] = places.map(|place| &self.outlines[place]);
+        let place_a = self.outline(movers[0], &bins)?;
+        let place_b = self.outline(movers[1], &bins)?;
+        let a = &self.outlines[place_a];
+        let b = &self.outlines[place_b];
         let mut travelled = a.travelled(&bins);
         travelled += b.travelled(&bins);
         let Some(closest) = closest else { return Ok(travelled) };
 
         let space = self.context.layout.space;
-        let gaps = a.gaps(b);
+        let separation = a.separation(b);
         let start = self.bins.span(bins.clone()).start;
         let mut to_beat = closest.distance_to_beat(start);
         for bin in bins {
-            if gaps.may_come_below(bin, to_beat) {
+            if separation.may_come_below(bin, to_beat) {
                 let span = self.bins.span(bin..bin + 1);
                 self.paths.each_part(movers, span, |paths, part| {
                     closest.improve_along(space, paths, self.window, part);

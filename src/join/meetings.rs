@@ -1,8 +1,15 @@
 //! From pairs of entries to the time in which their trajectories may be close.
 //!
-//! Two true positions are each within their entry's radius of the simplified ones. So a pair can be
-//! close only while the simplified pair is within the distance plus both radii, and it is surely
-//! close while that is within the distance less both. Only the time between is in doubt.
+//! Each true position is within its entry's radius of the simplified one. So the true distance
+//! differs from the simplified distance by at most the sum of the two radii, which is the *slack*.
+//!
+//! - A pair can be close only while the simplified pair is within the distance plus the slack. That
+//!   is the *near* time. It is rounded outwards, so no close time is lost.
+//! - A pair is surely close while the simplified pair is within the distance less the slack. That is
+//!   the *sure* time. It is rounded inwards, so all of it is truly close.
+//!
+//! Both entries move in straight lines, so each of these is one stretch, and the sure time lies
+//! within the near time. Only what is left on either side of it is in doubt.
 //!
 //! Pairs are solved in batches, with vector instructions and no branch.
 
@@ -12,7 +19,8 @@ use fearless_simd::{Level, dispatch};
 
 use super::Strategy;
 use super::contacts::{Piece, SliceContacts};
-use super::context::{Context, Source};
+use super::context::Context;
+use super::keys::Source;
 use crate::geometry::{Motion, Times, Vector};
 use crate::index::Entry;
 use crate::tracks::TrackId;
@@ -23,7 +31,7 @@ const BATCH: usize = 64;
 /// When a source's entry is near a stored one, and the part of that in which it is surely close.
 #[derive(Clone, Copy, Default)]
 struct Meeting {
-    /// The source's number, and then the partner's.
+    /// The source's number in the high half and the partner's in the low, so that they sort as one.
     tracks: u64,
     near_start: SliceMillis,
     near_end: SliceMillis,
@@ -32,15 +40,31 @@ struct Meeting {
     sure_end: SliceMillis,
 }
 
-/// One side of each pair in a batch.
-struct Side {
+impl Meeting {
+    fn source(&self) -> Source {
+        Source((self.tracks >> 32) as u32)
+    }
+
+    fn partner(&self) -> TrackId {
+        TrackId(self.tracks as u32)
+    }
+}
+
+/// Where an entry is at some time, in grid units, and how far it goes in a millisecond.
+struct Movement {
+    position: Vector,
+    velocity: Vector,
+}
+
+/// One side of each pair in a batch, with an array for each field so that loops are vectorised.
+struct Columns {
     start: [i32; BATCH],
     end: [i32; BATCH],
     from: [[i32; BATCH]; 3],
     to: [[i32; BATCH]; 3],
 }
 
-impl Side {
+impl Columns {
     const EMPTY: Self =
         Self { start: [0; BATCH], end: [0; BATCH], from: [[0; BATCH]; 3], to: [[0; BATCH]; 3] };
 
@@ -54,15 +78,15 @@ impl Side {
         }
     }
 
-    /// Its position at a time, and its velocity.
     #[inline(always)]
-    fn movement(&self, slot: usize, time: i32) -> (Vector, Vector) {
+    fn movement(&self, slot: usize, time: i32) -> Movement {
         let point = |axes: &[[i32; BATCH]; 3]| {
             Vector::new(axes[0][slot].into(), axes[1][slot].into(), axes[2][slot].into())
         };
-        let (start, from) = (self.start[slot], point(&self.from));
+        let start = self.start[slot];
+        let from = point(&self.from);
         let velocity = (point(&self.to) - from) * (1.0 / f64::from(self.end[slot] - start));
-        (from + velocity * f64::from(time - start), velocity)
+        Movement { position: from + velocity * f64::from(time - start), velocity }
     }
 }
 
@@ -70,10 +94,13 @@ impl Side {
 pub(super) struct Meetings<'a> {
     context: &'a Context,
     level: Level,
-    /// The pairs that wait to be solved. The near time of each is all that counts of the two entries'.
+    /// The pairs that wait to be solved. Until then, the near time of each is all the time that its
+    /// two entries share within the window.
     waiting: [Meeting; BATCH],
+    /// How many pairs wait.
     count: usize,
-    sides: Box<[Side; 2]>,
+    sides: Box<[Columns; 2]>,
+    /// For each pair, the sum of its two radii.
     radii: [GridRadius; BATCH],
     found: Vec<Meeting>,
 }
@@ -85,7 +112,7 @@ impl<'a> Meetings<'a> {
             level: Level::new(),
             waiting: [Meeting::default(); BATCH],
             count: 0,
-            sides: Box::new([Side::EMPTY; 2]),
+            sides: Box::new([Columns::EMPTY; 2]),
             radii: [GridRadius(0); BATCH],
             found: Vec::new(),
         }
@@ -97,8 +124,10 @@ impl<'a> Meetings<'a> {
         if self.count >= BATCH {
             self.solve();
         }
+        // Here and below, the remainder changes nothing but spares a check of the bounds.
         let slot = self.count % BATCH;
-        let (first, second) = (u64::from(own.track.0), u64::from(other.track.0));
+        let first = u64::from(own.track.0);
+        let second = u64::from(other.track.0);
         // With no direction, a pair belongs to its first trajectory.
         let is_in_order = (first < second) | self.context.is_directed();
         let near_end = window.end.min(own.end).min(other.end);
@@ -115,6 +144,7 @@ impl<'a> Meetings<'a> {
         self.count += 1;
     }
 
+    /// Moves the waiting pairs that have any near time to `found`.
     #[inline(never)]
     fn solve(&mut self) {
         if self.context.strategy == Strategy::StsBtb {
@@ -136,7 +166,10 @@ impl<'a> Meetings<'a> {
         let reach = self.context.reach.on_grid();
         // A server has no originals, so it leaves all the time in doubt for its clients to solve.
         let may_be_sure = !self.context.layout.noisy;
-        let [mut near_starts, mut near_ends, mut sure_starts, mut sure_ends] = [[0; BATCH]; 4];
+        let mut near_starts = [0; BATCH];
+        let mut near_ends = [0; BATCH];
+        let mut sure_starts = [0; BATCH];
+        let mut sure_ends = [0; BATCH];
         for (slot, meeting) in self.waiting.iter().enumerate() {
             near_starts[slot] = meeting.near_start.0 as i32;
             near_ends[slot] = meeting.near_end.0 as i32;
@@ -144,24 +177,26 @@ impl<'a> Meetings<'a> {
         for slot in 0..self.count.next_multiple_of(16).min(BATCH) {
             let start = near_starts[slot];
             let length = (near_ends[slot] - start).max(0);
-            let (own, own_velocity) = self.sides[0].movement(slot, start);
-            let (other, other_velocity) = self.sides[1].movement(slot, start);
-            let velocity = own_velocity - other_velocity;
-            let motion =
-                Motion { offset: own - other, velocity, length: FineMillis(length.into()) };
+            let own = self.sides[0].movement(slot, start);
+            let other = self.sides[1].movement(slot, start);
+            let motion = Motion {
+                offset: own.position - other.position,
+                velocity: own.velocity - other.velocity,
+                length: FineMillis(length.into()),
+            };
             let slack = FineGridUnits(f64::from(self.radii[slot].0 as i32));
             let whole = |time: f64| start + whole_millis(time).max(0).min(length);
 
             let Times { enter, leave } = motion.within_or_empty(reach + slack);
-            let near = (whole(enter.0.floor()), whole(leave.0.ceil()));
+            let near = whole(enter.0.floor())..whole(leave.0.ceil());
             let Times { enter, leave } = motion.within_or_empty(reach - slack);
-            let sure = (whole(enter.0.ceil()).max(near.0), whole(leave.0.floor()).min(near.1));
+            let sure = whole(enter.0.ceil()).max(near.start)..whole(leave.0.floor()).min(near.end);
             // One millisecond may be a lone fix, which lasts no time at all.
-            let is_sure = may_be_sure & (length > 1) & (reach > slack) & (sure.0 < sure.1);
-            near_starts[slot] = near.0;
-            near_ends[slot] = near.1;
-            sure_starts[slot] = if is_sure { sure.0 } else { near.1 };
-            sure_ends[slot] = if is_sure { sure.1 } else { near.1 };
+            let is_sure = may_be_sure & (length > 1) & (reach > slack) & (sure.start < sure.end);
+            near_starts[slot] = near.start;
+            near_ends[slot] = near.end;
+            sure_starts[slot] = if is_sure { sure.start } else { near.end };
+            sure_ends[slot] = if is_sure { sure.end } else { near.end };
         }
         for (slot, meeting) in self.waiting.iter_mut().enumerate() {
             meeting.near_start = SliceMillis(near_starts[slot] as u32);
@@ -176,12 +211,17 @@ impl<'a> Meetings<'a> {
         self.solve();
         self.sort_by_tracks();
         for own in self.found.chunk_by_mut(|a, b| a.tracks == b.tracks) {
-            let source = Source((own[0].tracks >> 32) as u32);
-            let partner = TrackId(own[0].tracks as u32);
+            let source = own[0].source();
+            let partner = own[0].partner();
             let Some(pair) = self.context.pair(source, partner) else { continue };
             own.sort_unstable_by_key(|meeting| meeting.near_start);
             let mut covered = SliceMillis::ZERO;
             for meeting in own {
+                debug_assert!(
+                    [meeting.near_start, meeting.sure_start, meeting.sure_end, meeting.near_end]
+                        .is_sorted(),
+                    "sure time is a part of near time"
+                );
                 // An entry is met again in each further leaf that it crosses. Its time counts once.
                 if meeting.near_end > covered {
                     let sure = meeting.sure_start.max(covered)..meeting.sure_end.max(covered);
@@ -196,7 +236,8 @@ impl<'a> Meetings<'a> {
         self.found.clear();
     }
 
-    /// A crowd has very many meetings among few trajectories, whose numbers differ in few bits.
+    /// A crowd has very many meetings among few trajectories, whose numbers differ in few bits. So
+    /// a radix sort on those bits alone takes few passes.
     fn sort_by_tracks(&mut self) {
         const LEAST_FOR_RADIX: usize = 4096;
         if self.found.len() < LEAST_FOR_RADIX {
@@ -208,14 +249,17 @@ impl<'a> Meetings<'a> {
         let key = |&Meeting { tracks, .. }: &Meeting| {
             (tracks >> 32) << partner_bits | tracks & ((1 << partner_bits) - 1)
         };
-        match varying >> 32 << partner_bits <= u32::MAX.into() {
-            true => radsort::sort_by_key(&mut self.found, |meeting| key(meeting) as u32),
-            false => radsort::sort_by_key(&mut self.found, key),
+        let varying_in_key = varying >> 32 << partner_bits;
+        if varying_in_key <= u32::MAX.into() {
+            radsort::sort_by_key(&mut self.found, |meeting| key(meeting) as u32);
+        } else {
+            radsort::sort_by_key(&mut self.found, key);
         }
     }
 }
 
-/// A whole number within a slice's length of 0. Unlike a cast, this is vectorised.
+/// Converts a whole number that is within a slice's length of 0. Adding the shifter leaves it in the
+/// low bits. Unlike a cast, that is vectorised.
 #[inline(always)]
 fn whole_millis(number: f64) -> i32 {
     const SHIFTER: f64 = (3_u64 << 51) as f64;

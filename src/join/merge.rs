@@ -5,7 +5,7 @@
 
 use foldhash::HashMap;
 
-use super::context::PairKey;
+use super::keys::PairKey;
 use super::refine::SliceFragments;
 use super::rounds::Clock;
 use crate::geometry::{Approach, MeanSpeed, Measured, Stretch};
@@ -18,9 +18,9 @@ pub(crate) struct Encounter<P = PairKey> {
     pub stretch: Stretch,
     /// The time in it that was close. Where an owner's trajectories overlap, that counts once.
     pub close_nanos: Nanos,
-    /// Only if it is measured.
+    /// The speed is zero unless the episode is measured.
     pub speed: MeanSpeed,
-    /// Only if it is measured.
+    /// The approach is [`Approach::NONE`] unless the episode is measured for it.
     pub closest: Approach,
 }
 
@@ -39,7 +39,7 @@ impl<P> Encounter<P> {
         self.stretch.end = end;
     }
 
-    /// The same for a fragment that has been measured.
+    /// Adds a fragment that has been measured, with its measures.
     #[inline]
     pub fn absorb(&mut self, fragment: &Self) {
         self.extend(fragment.stretch);
@@ -81,7 +81,7 @@ pub(super) struct Merger {
     longest_break: Nanos,
     /// The episodes that have not been taken yet.
     pub encounters: Vec<Encounter>,
-    /// The place of each pair's latest among them.
+    /// The place in `encounters` of each pair's latest episode.
     latest: HashMap<PairKey, EncounterId>,
 }
 
@@ -136,7 +136,7 @@ impl Merger {
         Clock(settled.max(Clock::START.0.to_nanos()).floor_millis())
     }
 
-    /// Takes out the final episodes, and returns those that `keep` likes in the order of their ends.
+    /// Takes out the final episodes, and returns those that `keep` accepts, in the order of their ends.
     pub fn take_final(
         &mut self,
         clock: Clock,
@@ -159,7 +159,7 @@ impl Merger {
                 taken.push(encounter);
             }
         }
-        debug_assert_eq!(self.latest.len(), self.encounters.len());
+        debug_assert_eq!(self.latest.len(), self.encounters.len(), "a pair has one open episode");
         taken.sort_unstable_by_key(|encounter| (encounter.stretch.end, encounter.pair));
         taken
     }

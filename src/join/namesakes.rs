@@ -1,7 +1,7 @@
 //! Finding the queries that share an id with a stored trajectory by chance.
 
 use super::Join;
-use super::queries::{Pick, Picks};
+use super::picks::Picks;
 use crate::error::Result;
 use crate::geometry::{Span, StoredFix};
 use crate::read::ReadTransaction;
@@ -16,7 +16,7 @@ impl ReadTransaction {
     /// A query is never paired with the stored trajectory of its own id. That is right if it is that
     /// trajectory, but two people's files may just have had one name. A query is listed if it could
     /// meet its namesake in the join's time, and its fixes during the namesake's life are not the
-    /// stored ones. It fails as [`join`](Self::join) does.
+    /// stored ones. It fails and waits as [`join`](Self::join) does.
     pub fn namesakes(&self, join: &Join) -> Result<Vec<String>> {
         self.catalog.require_ordinary()?;
         join.validate()?;
@@ -25,13 +25,15 @@ impl ReadTransaction {
             let mut directory = Directory::new(pages);
             let mut blocks = Blocks::new(pages, self.catalog.coordinates());
             let mut ids = Vec::new();
-            for (id, pick) in Picks::of_join(pages, join)?.0 {
+            for (id, pick) in Picks::of_join(pages, join)?.by_id {
                 // One that is also among the join's ids is merged with its namesake on purpose.
-                let Pick { stored: None, .. } = pick else { continue };
+                if pick.stored.is_some() {
+                    continue;
+                }
                 let Some(record) = directory.find(id)? else { continue };
                 let fixes = pick.fixes(id, &mut blocks, Span::ALWAYS)?;
-                let (Some(first), Some(last)) = (fixes.first(), fixes.last()) else { continue };
-                let lingers = Span { start: first.time, end: last.time + lag };
+                let Some(extent) = extent_of(&fixes) else { continue };
+                let lingers = Span { end: extent.end + lag, ..extent };
                 let could_meet = !lingers.overlap(record.extent()).overlap(join.window).is_empty();
                 if could_meet && !are_stored(&fixes, &record, &mut blocks)? {
                     ids.push(id.to_owned());
@@ -48,11 +50,15 @@ fn are_stored(fixes: &[StoredFix], record: &Record, blocks: &mut Blocks) -> Resu
     let first = fixes.partition_point(|fix| fix.time < record.first_time);
     let end = fixes.partition_point(|fix| fix.time <= record.last_time);
     let mut rest = &fixes[first..end];
-    let (Some(first), Some(last)) = (rest.first(), rest.last()) else { return Ok(false) };
-    blocks.each(record, Span { start: first.time, end: last.time }, |block| {
+    let Some(extent) = extent_of(rest) else { return Ok(false) };
+    blocks.each(record, extent, |block| {
         for stored in &block {
             rest = rest.strip_prefix(&[*stored]).unwrap_or(rest);
         }
     })?;
     Ok(rest.is_empty())
+}
+
+fn extent_of(fixes: &[StoredFix]) -> Option<Span> {
+    Some(Span { start: fixes.first()?.time, end: fixes.last()?.time })
 }

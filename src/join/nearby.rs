@@ -1,6 +1,13 @@
-//! The filter alone, for a server that has no originals to refine on.
+//! The private mode's one door to the join.
+//!
+//! A server has no originals to refine on, so it runs the filter alone, with [`Nearby::find`]. Its
+//! clients then refine for themselves. Both hold a pair's time against [`least_close_time`], so that
+//! they settle a tie as the ordinary join does. Beyond the public types, the private mode uses
+//! nothing of the join that is not named here.
 
-use super::context::{Context, Source};
+pub(crate) use super::bound::least_close_time;
+use super::context::Context;
+pub(crate) use super::keys::Source;
 use super::queries::Queries;
 use super::rounds::Rounds;
 use super::{Join, Purpose};
@@ -17,11 +24,12 @@ pub(crate) struct Lead {
     pub span: Span,
 }
 
+/// The queries of a join, and all the time in which each may be close to a stored track.
 pub(crate) struct Nearby {
     queries: Queries,
-    /// For each query.
+    /// The fixes of each query, as they would be stored.
     fixes: Vec<Vec<StoredFix>>,
-    /// Sorted by track.
+    /// The leads are sorted by track.
     pub leads: Vec<Lead>,
 }
 

@@ -8,7 +8,7 @@ use foldhash::HashSet;
 
 use super::Join;
 use super::answer::{Row, named};
-use super::context::PairKey;
+use super::keys::PairKey;
 use super::measure::Measures;
 use super::merge::Encounter;
 use super::stream::Stream;
@@ -20,12 +20,23 @@ use crate::storage::disk::Access;
 use crate::tracks::Directory;
 use crate::units::{Millis, Nanos};
 
-/// How far it first looks back, beyond the merge gap, and by what it multiplies that each time.
+/// How far the search first looks back, beyond the merge gap.
 const FIRST_LOOK: Millis = Millis(3_600_000);
+/// Each further look goes back this many times as far.
 const GROWTH: i64 = 8;
 
 /// An episode so far, with the names of its two sides.
-pub(crate) type Ongoing = ([Arc<str>; 2], Encounter<()>);
+pub(crate) struct Ongoing {
+    pub names: [Arc<str>; 2],
+    pub episode: Encounter<()>,
+}
+
+/// The episodes that are open at the end of a join's window.
+struct OpenAtEnd {
+    episodes: Vec<Ongoing>,
+    /// The pairs of those episodes. A look further back can pass over all others.
+    pairs: HashSet<PairKey>,
+}
 
 impl ReadTransaction {
     /// The episodes of a join, of any length and speed, that time from `cut` on could extend. It looks
@@ -43,24 +54,20 @@ impl ReadTransaction {
         let mut wanted = None;
         loop {
             join.window = Span { start: beginning.max(cut - look), end: cut };
-            let (found, pairs) = self.open_at_end(&join, wanted.as_ref())?;
-            let is_whole = |(_, episode): &Ongoing| {
+            let OpenAtEnd { episodes, pairs } = self.open_at_end(&join, wanted.as_ref())?;
+            let is_whole = |Ongoing { episode, .. }: &Ongoing| {
                 episode.stretch.start - longest_break > join.window.start.to_nanos()
             };
-            if join.window.start == beginning || found.iter().all(is_whole) {
-                return Ok(found);
+            if join.window.start == beginning || episodes.iter().all(is_whole) {
+                return Ok(episodes);
             }
             wanted = Some(pairs);
             look = look * GROWTH;
         }
     }
 
-    /// The episodes that are open at the end of a join's window, and their pairs.
-    fn open_at_end(
-        &self,
-        join: &Join,
-        wanted: Option<&HashSet<PairKey>>,
-    ) -> Result<(Vec<Ongoing>, HashSet<PairKey>)> {
+    /// With `wanted`, it looks at those pairs only.
+    fn open_at_end(&self, join: &Join, wanted: Option<&HashSet<PairKey>>) -> Result<OpenAtEnd> {
         let find = |pages: &Pages| {
             let mut context = self.context(pages, join)?;
             // The step that lies across the end is measured whole, as it is in a longer window.
@@ -77,8 +84,10 @@ impl ReadTransaction {
                 stream.settle(|_, _| ())?;
             }
             let pairs = rows.iter().map(|row| row.pair).collect();
-            let found = named(pages, &context, rows)?;
-            Ok((found.map(|(pair, episode)| (pair.into_names(), episode)).collect(), pairs))
+            let episodes = named(pages, &context, rows)?
+                .map(|(pair, episode)| Ongoing { names: pair.into_names(), episode })
+                .collect();
+            Ok(OpenAtEnd { episodes, pairs })
         };
         Ok(self.joining(join, find)?.0)
     }

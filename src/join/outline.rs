@@ -40,7 +40,7 @@ pub(super) struct Outline {
     /// For each axis, the centre of a ball that holds the path during each bin.
     centres: [[f64; BINS]; 3],
     radii: [Millimetres; BINS],
-    /// At each border, since the first that it covers.
+    /// At each border, how far the path has gone since the first bin that is covered.
     travelled: [Femtometres; BINS + 1],
 }
 
@@ -93,9 +93,9 @@ impl Outline {
 
     /// How the balls of two outlines lie to each other.
     #[inline]
-    pub fn gaps(&self, other: &Self) -> Gaps {
+    pub fn separation(&self, other: &Self) -> Separation {
         let apart = |axis: usize, bin: usize| self.centres[axis][bin] - other.centres[axis][bin];
-        Gaps {
+        Separation {
             centres_squared: std::array::from_fn(|bin| {
                 Vector::new(apart(0, bin), apart(1, bin), apart(2, bin)).length_squared()
             }),
@@ -104,12 +104,13 @@ impl Outline {
     }
 }
 
-pub(super) struct Gaps {
+/// For each bin, how far apart the centres of two balls are, and the sum of their radii.
+pub(super) struct Separation {
     centres_squared: [f64; BINS],
     radii: [Millimetres; BINS],
 }
 
-impl Gaps {
+impl Separation {
     /// Whether the two paths can come nearer than a distance during a bin.
     #[inline]
     pub fn may_come_below(&self, bin: usize, distance: Millimetres) -> bool {

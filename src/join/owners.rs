@@ -28,7 +28,7 @@ impl Parties {
         Self::default()
     }
 
-    /// Reads every record.
+    /// Finds the owners, which takes a read of every record.
     pub fn by_owner(pages: &Pages) -> Result<Self> {
         let mut parties = Self { by_owner: true, ..Self::default() };
         let mut directory = Directory::new(pages);
@@ -69,7 +69,10 @@ impl Parties {
 
     /// The name that a row gives to the party of a record.
     pub fn name<'a>(&self, record: &Record<'a>) -> &'a str {
-        record.owner.filter(|_| self.by_owner).unwrap_or(record.id)
+        match record.owner {
+            Some(owner) if self.by_owner => owner,
+            _ => record.id,
+        }
     }
 
     /// The stored party of this name, if there is one.

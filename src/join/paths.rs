@@ -5,8 +5,9 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::context::{Context, Source};
+use super::context::Context;
 use super::given::Given;
+use super::keys::Source;
 use super::queries::Path;
 use crate::error::Result;
 use crate::geometry::{Knot, Runs, Space, Span, StoredFix, Stretch, round_each};
@@ -15,6 +16,7 @@ use crate::tracks::{Blocks, Directory, TrackId};
 use crate::units::Millis;
 use crate::zones::Judge;
 
+/// How many dropped blocks keep their room for the next ones.
 const MOST_SPARE: usize = 64;
 /// After this many glimpses of one mover in a slice, its blocks are worth converting whole.
 const MOST_GLIMPSES: u8 = 6;
@@ -47,7 +49,7 @@ impl Mover {
 
 /// A part of a path. It ends with the knot that the next one begins with.
 pub(super) struct Block {
-    /// At least one.
+    /// A block has at least one knot.
     pub knots: Vec<Knot>,
     runs: OnceCell<Runs>,
     presence: OnceCell<Vec<Stretch>>,
@@ -62,12 +64,12 @@ impl Block {
         self.runs.get_or_init(|| Runs::of(space, &self.knots))
     }
 
-    /// When it is somewhere. All the judges of a join say the same.
+    /// When the path is somewhere. All the judges of a join say the same, so the first answer is kept.
     pub fn presence(&self, judge: &mut Judge) -> &[Stretch] {
         self.presence.get_or_init(|| judge.presence_of_block(&self.knots))
     }
 
-    /// With its runs, and its place in the cache.
+    /// About how much room the block takes, with its runs and its place in the cache.
     fn bytes(&self) -> usize {
         200 + self.knots.capacity() * (size_of::<Knot>() + 6)
     }
@@ -81,14 +83,9 @@ struct Cached {
 }
 
 /// The block that one side of a pair last used, which is often the one that it wants next.
-#[derive(Default)]
-struct Held(Option<(Mover, Cached)>);
-
-impl Held {
-    #[inline]
-    fn knots(&self) -> &[Knot] {
-        self.0.as_ref().map_or(&[], |(_, cached)| &cached.block.knots)
-    }
+struct Held {
+    mover: Mover,
+    cached: Cached,
 }
 
 /// One thread's access to paths.
@@ -96,14 +93,15 @@ pub(super) struct Paths<'a> {
     context: &'a Context,
     blocks: Blocks<'a>,
     directory: Directory<'a>,
-    /// For each mover, in time order.
+    /// The blocks of each mover, in time order.
     cache: HashMap<Mover, Vec<Cached>>,
     cached_bytes: usize,
-    held: [Held; 2],
+    held: [Option<Held>; 2],
     /// The room of some blocks that have been dropped.
     spare: Vec<Vec<Knot>>,
-    /// As in [`Self::glimpse_until`].
+    /// The time that [`Self::glimpse_until`] was last given.
     glimpse_end: Option<Millis>,
+    /// How often each mover has been glimpsed in this slice.
     glimpses: HashMap<Mover, u8>,
     /// The room for a given query's fixes as they would be stored.
     rounded: Vec<StoredFix>,
@@ -150,7 +148,9 @@ impl<'a> Paths<'a> {
             }
             let mut knots = [&[][..]; N];
             for (knots, held) in knots.iter_mut().zip(&self.held) {
-                *knots = held.knots();
+                if let Some(held) = held {
+                    *knots = &held.cached.block.knots;
+                }
             }
             visit(knots, Span { start, end });
             start = end;
@@ -161,8 +161,8 @@ impl<'a> Paths<'a> {
     /// Has one side hold the block with a mover's step at `time`, and returns when that block ends.
     #[inline(always)]
     fn hold(&mut self, side: usize, mover: Mover, time: Millis) -> Result<Millis> {
-        if let Some((of, Cached { span, .. })) = &self.held[side].0
-            && *of == mover
+        if let Some(Held { mover: held, cached: Cached { span, .. } }) = &self.held[side]
+            && *held == mover
             && (span.start..span.end).contains(&time)
         {
             return Ok(span.end);
@@ -172,7 +172,7 @@ impl<'a> Paths<'a> {
             None => self.fetch(mover, time)?,
         };
         let end = cached.span.end;
-        self.held[side].0 = Some((mover, cached));
+        self.held[side] = Some(Held { mover, cached });
         Ok(end)
     }
 
@@ -183,8 +183,11 @@ impl<'a> Paths<'a> {
             return self.fetch(mover, span.start);
         }
         *count += 1;
-        let last = self.held[side].0.take().and_then(|(_, last)| Rc::into_inner(last.block));
-        self.spare.extend(last.map(|block| block.knots));
+        if let Some(last) = self.held[side].take()
+            && let Some(block) = Rc::into_inner(last.cached.block)
+        {
+            self.spare.push(block.knots);
+        }
         self.load(mover, span.start, Some(span.end))
     }
 
@@ -211,7 +214,10 @@ impl<'a> Paths<'a> {
             if block.last_time() >= end {
                 return Ok(());
             }
-            if let (Mover::Stored(track), true) = (mover, block.last_time() <= time) {
+            // Only in a damaged file do a track's blocks end before its record says.
+            if let Mover::Stored(track) = mover
+                && block.last_time() <= time
+            {
                 return Err(self.blocks.missing(track));
             }
             time = block.last_time();
@@ -219,7 +225,7 @@ impl<'a> Paths<'a> {
     }
 
     /// Visits, in order, the blocks with a mover's steps in a span, which must lie within its extent
-    /// and not be empty. Returns the time that they are for.
+    /// and not be empty. Returns the time that those blocks cover.
     pub fn each_block_in(
         &mut self,
         mover: Mover,
@@ -298,19 +304,25 @@ impl<'a> Paths<'a> {
         match mover {
             Mover::Stored(track) => {
                 let block = self.blocks.at(track, time)?;
-                let fixes = glimpse.map_or(&block[..], |span| whole_vectors(&block, span));
+                let fixes = match glimpse {
+                    Some(span) => whole_vectors(&block, span),
+                    None => &block[..],
+                };
                 space.knots_into(fixes, &mut knots);
             }
             Mover::Given(source) => {
                 let given = self.given(source);
-                let fixes = glimpse.map_or_else(|| given.block_at(time), |span| given.around(span));
+                let fixes = match glimpse {
+                    Some(span) => given.around(span),
+                    None => given.block_at(time),
+                };
                 round_each(fixes, space.coordinates, &mut self.rounded);
                 space.knots_into(&self.rounded, &mut knots);
             }
         }
         let block = Block { knots, runs: OnceCell::new(), presence: OnceCell::new() };
         // The entry of a lone last fix lasts a millisecond longer than its block.
-        let end = block.last_time() + Millis((time == block.last_time()).into());
+        let end = if time == block.last_time() { time + Millis(1) } else { block.last_time() };
         let span = Span { start: block.knots[0].time, end };
         match mover {
             Mover::Stored(track) if !(span.start..span.end).contains(&time) => {

@@ -35,10 +35,10 @@ impl Judges {
     }
 }
 
-/// A judge that goes back when this is dropped.
+/// A judge on loan to one thread. It goes back to its [`Judges`] when this is dropped.
 pub(super) struct Lent<'a> {
     home: &'a Judges,
-    /// It is `Some` until then.
+    /// This is an `Option` only so that `drop` can move the judge out.
     judge: Option<Judge>,
 }
 
@@ -64,9 +64,9 @@ impl Drop for Lent<'_> {
 
 /// Time in which a pair is close, whether or not both are somewhere.
 pub(super) struct Uncut {
-    /// Its place in the slice.
+    /// The place of the pair's contact in the slice.
     pub contact: usize,
-    /// From the slice's start. It is not empty.
+    /// The time, counted from the slice's start. It is not empty.
     pub nanos: Range<ShortNanos>,
 }
 
@@ -74,9 +74,9 @@ pub(super) struct Uncut {
 #[derive(Clone, Copy)]
 struct Wanted {
     mover: Mover,
-    /// From the first such millisecond to the last, so it lies within its extent.
+    /// From the mover's first close millisecond to its last. So it lies within the mover's extent.
     span: Span,
-    /// A bit for each bin of the slice that has one.
+    /// A bit for each bin of the slice in which the mover is close.
     bins: u64,
 }
 
@@ -119,9 +119,9 @@ impl Binning {
 /// When the movers that are close in one slice are somewhere.
 #[derive(Default)]
 pub(super) struct SlicePresence {
-    /// The part of `stretches` that each has.
+    /// The part of `stretches` that each mover has.
     places: HashMap<Mover, Range<usize>>,
-    /// Those of one mover are in order and apart.
+    /// The stretches of one mover are in order and apart.
     stretches: Vec<Stretch>,
 }
 
@@ -188,8 +188,9 @@ impl SlicePresence {
     /// somewhere. It is right as far as the legs of that close time go.
     #[inline]
     pub fn of_both(&self, movers: [Mover; 2], time: Nanos) -> Option<Stretch> {
-        let [one, other] = movers.map(|mover| self.after(mover, time).first());
-        one?.overlap(*other?)
+        let one = self.after(movers[0], time).first()?;
+        let other = self.after(movers[1], time).first()?;
+        one.overlap(*other)
     }
 
     pub fn bytes(&self) -> usize {
@@ -198,12 +199,14 @@ impl SlicePresence {
     }
 }
 
-/// With a lag there is none, as a source's trail has been cut to its own presence.
+/// The source of a contact, if its presence has yet to be judged. With a lag that is not needed, as a
+/// source's trail is cut to its presence already.
 #[inline]
 fn judged_source(contact: &Contact, context: &Context) -> Option<Mover> {
     (context.lag == Millis::ZERO).then(|| Mover::of(contact.source, context))
 }
 
+/// Gathers, for each mover, all the time in which it is close to another.
 fn wanted_in(
     slice: &SliceContacts,
     close: &[Uncut],

@@ -1,9 +1,21 @@
 //! The refinement: exact close times from the original fixes, for the time that is in doubt.
+//!
+//! **The result is exact.** The filter has divided each pair's time in a slice into three kinds:
+//!
+//! - Time outside the pair's contact is not close, as the filter loses none that is.
+//! - A sure piece is close throughout, as even the farthest that the two can be from their entries
+//!   leaves them within the distance. It is counted whole, and no fix is read for it.
+//! - A piece in doubt is solved here. Between one fix of either side and the next, both move in
+//!   straight lines, so their close time there lies between the roots of one quadratic.
+//!
+//! The pieces of a contact do not overlap, so no time counts twice, and the close time of a contact
+//! is never more than the length that the bound took for it.
 
 use std::ops::Range;
 
-use super::contacts::{Contact, Piece, SliceContacts};
-use super::context::{Context, PairKey, Source};
+use super::contacts::{Contact, SliceContacts};
+use super::context::Context;
+use super::keys::{PairKey, Source};
 use super::lag::Trails;
 use super::merge::EncounterId;
 use super::paths::{Mover, Paths};
@@ -19,7 +31,7 @@ pub(super) struct Fragment {
     pub source: Source,
     pub partner: TrackId,
     pub pair: PairKey,
-    /// From the slice's start.
+    /// The stretch, counted from the slice's start.
     pub nanos: Range<ShortNanos>,
     /// The place of the episode that it is a part of, once it is merged.
     pub episode: EncounterId,
@@ -28,9 +40,9 @@ pub(super) struct Fragment {
 pub(super) struct SliceFragments {
     /// When the slice begins.
     pub start: Millis,
-    /// Those of one pair are in the order of their starts.
+    /// The fragments of one pair are in the order of their starts.
     pub fragments: Vec<Fragment>,
-    /// It is empty unless the join has a rule of presence.
+    /// The presence is empty unless the join has a rule of presence.
     pub presence: SlicePresence,
 }
 
@@ -61,18 +73,34 @@ impl<'a> Refiner<'a> {
         }
     }
 
-    /// The nanoseconds that each contact of a slice is close.
+    /// How long each contact of a slice is close, in the order of the contacts.
     pub fn close_times(&mut self, slice: &SliceContacts) -> Result<Vec<ShortNanos>> {
         let mut totals = vec![ShortNanos::ZERO; slice.contacts.len()];
         if self.context.lag > Millis::ZERO || self.judge.is_some() {
             self.each_counted(slice, |place, nanos| totals[place] += nanos.end - nanos.start)?;
-            return Ok(totals);
+        } else {
+            for (total, contact) in totals.iter_mut().zip(&slice.contacts) {
+                *total = slice.sure_time(contact).to_short_nanos();
+            }
+            totals = self.add_doubts(slice, totals)?;
         }
-        for (total, contact) in totals.iter_mut().zip(&slice.contacts) {
-            let sure =
-                |piece: &Piece| (piece.end - piece.start).to_millis() * i64::from(piece.is_sure);
-            *total = slice.pieces(contact).iter().map(sure).sum::<Millis>().to_short_nanos();
-        }
+        debug_assert!(
+            totals
+                .iter()
+                .zip(&slice.contacts)
+                .all(|(&total, contact)| total <= contact.at_most.to_millis().to_short_nanos()),
+            "the bound relies on no contact being close for longer than its pieces"
+        );
+        Ok(totals)
+    }
+
+    /// Adds to each contact's total the close time within its pieces in doubt. As only sums are
+    /// wanted, the legs of many contacts are solved in one batch.
+    fn add_doubts(
+        &mut self,
+        slice: &SliceContacts,
+        totals: Vec<ShortNanos>,
+    ) -> Result<Vec<ShortNanos>> {
         self.close_times.begin(totals);
         self.paths.forget_before(slice.start);
         for (place, contact) in slice.contacts.iter().enumerate() {
@@ -93,42 +121,39 @@ impl<'a> Refiner<'a> {
         Ok(self.close_times.finish())
     }
 
+    /// When each contact of a slice is close.
     pub fn fragments(&mut self, slice: &SliceContacts) -> Result<SliceFragments> {
         let context = self.context;
-        let slice_nanos = context.layout.slice_length.to_millis().to_nanos();
+        let slice_length = context.layout.slice_length.to_millis().to_nanos();
         let mut fragments = Vec::<Fragment>::with_capacity(slice.contacts.len());
         let presence = self.each_counted(slice, |contact, Range { start, end }| {
             let Contact { source, partner, pair, .. } = slice.contacts[contact];
             let since =
-                (context.since(source) - slice.start.to_nanos()).clamp(Nanos::ZERO, slice_nanos);
+                (context.since(source) - slice.start.to_nanos()).clamp(Nanos::ZERO, slice_length);
             let start = start.max(since.to_short());
-            match fragments.last_mut() {
-                _ if start >= end => {}
-                Some(last)
-                    if (last.source, last.partner, last.nanos.end) == (source, partner, start) =>
-                {
-                    last.nanos.end = end;
-                }
-                _ => {
-                    let nanos = start..end;
-                    fragments.push(Fragment {
-                        source,
-                        partner,
-                        pair,
-                        nanos,
-                        episode: EncounterId::default(),
-                    });
-                }
+            if start >= end {
+                return;
+            }
+            if let Some(last) = fragments.last_mut()
+                && last.source == source
+                && last.partner == partner
+                && last.nanos.end == start
+            {
+                last.nanos.end = end;
+            } else {
+                let episode = EncounterId::default();
+                fragments.push(Fragment { source, partner, pair, nanos: start..end, episode });
             }
         })?;
         if context.parties.are_owners() {
+            // Several contacts may then count towards one pair, and merging needs them in order.
             fragments.sort_by_key(|fragment| (fragment.pair, fragment.nanos.start));
         }
         fragments.shrink_to_fit();
         Ok(SliceFragments { start: slice.start, fragments, presence })
     }
 
-    /// Is like [`Self::each_close`], but leaves out the time in which either side is nowhere.
+    /// Does as [`Self::each_close`], but leaves out the time in which either side is nowhere.
     #[inline(always)]
     fn each_counted(
         &mut self,
@@ -140,12 +165,16 @@ impl<'a> Refiner<'a> {
             return Ok(SlicePresence::default());
         }
         let mut all = Vec::<Uncut>::with_capacity(slice.contacts.len());
-        self.each_close(slice, |contact, nanos| match all.last_mut() {
-            _ if nanos.is_empty() => {}
-            Some(last) if last.contact == contact && last.nanos.end == nanos.start => {
-                last.nanos.end = nanos.end;
+        self.each_close(slice, |contact, nanos| {
+            if nanos.is_empty() {
+                return;
             }
-            _ => all.push(Uncut { contact, nanos }),
+            match all.last_mut() {
+                Some(last) if last.contact == contact && last.nanos.end == nanos.start => {
+                    last.nanos.end = nanos.end;
+                }
+                _ => all.push(Uncut { contact, nanos }),
+            }
         })?;
         let judge = self.judge.as_deref_mut().expect("the join has a rule of presence");
         let presence = SlicePresence::of(slice, &all, self.context, &mut self.paths, judge)?;

@@ -29,9 +29,22 @@ pub enum Strategy {
 /// With no queries, ids or owners it asks about all stored trajectories against each other.
 ///
 /// ```
-/// # use std::time::Duration;
-/// let join = stsdb::Join::within(100.0).for_at_least(Duration::from_secs(300)).ids(["367000140"]);
+#[doc = crate::join::three_people!()]
+///
+/// let join = Join::within(5.0).ids(["east"]).from(second(30)).top(1);
+/// assert_eq!(snapshot.join(&join)?.pairs[0].b(), "guard");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+///
+/// # Errors
+///
+/// Building a join never fails or waits. The question that it is given to fails with
+/// [`Error::Invalid`] if:
+///
+/// - the distance is negative or not finite, or a speed is negative or not a number;
+/// - the window ends before it begins;
+/// - the lag is not whole milliseconds, is over 31 days, or comes with a limit on the mean speed;
+/// - the zones are for other coordinates than the database's.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Join {
@@ -46,6 +59,7 @@ pub struct Join {
     pub(crate) by_owner: bool,
     pub(crate) merge_gap: Duration,
     pub(super) continuous: bool,
+    /// The limits on an episode's mean speed are in metres a second.
     pub(crate) slower_than: Option<f64>,
     pub(crate) faster_than: Option<f64>,
     pub(crate) presence: PresenceRule,
@@ -190,7 +204,7 @@ impl Join {
         Self { limits: Limits::tiny(round_size), ..self }
     }
 
-    /// The longest break in an episode.
+    /// The longest break in an episode. Even with no merge gap, a break that rounding made is bridged.
     pub(crate) fn longest_break(&self) -> Nanos {
         Nanos::from_duration(self.merge_gap) + TIE
     }
@@ -200,7 +214,7 @@ impl Join {
     }
 
     pub(super) fn filters_episodes(&self) -> bool {
-        self.continuous || self.slower_than.or(self.faster_than).is_some()
+        self.continuous || self.slower_than.is_some() || self.faster_than.is_some()
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

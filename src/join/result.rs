@@ -9,12 +9,12 @@ use crate::units::Timestamp;
 
 /// The answer to a [`Join`](crate::Join).
 ///
-/// ```no_run
-/// let found = stsdb::Database::open("ships.db")?.read()?.join(&stsdb::Join::within(100.0))?;
-/// for pair in found.top(10).pairs {
-///     println!("{:?} and {:?} for {:?}", pair.a(), pair.b(), pair.close_time());
-/// }
-/// # Ok::<(), stsdb::Error>(())
+/// ```
+#[doc = crate::join::three_people!()]
+///
+/// let longest = snapshot.join(&Join::within(5.0))?.top(1);
+/// assert_eq!(longest.pairs[0].close_time(), Duration::from_secs(6));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -72,15 +72,8 @@ impl Pair {
     }
 }
 
-/// One stretch in which a pair was close.
-///
-/// ```no_run
-/// let at_rest = stsdb::Join::within(500.0).slower_than(1.0);
-/// for episode in stsdb::Database::open("ships.db")?.read()?.episodes(&at_rest)?.episodes {
-///     println!("{} m apart at {:?}", episode.closest_metres, episode.closest_at);
-/// }
-/// # Ok::<(), stsdb::Error>(())
-/// ```
+/// One stretch in which a pair was close, as
+/// [`ReadTransaction::episodes`](crate::ReadTransaction::episodes) finds it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Episode {

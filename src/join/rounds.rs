@@ -1,12 +1,11 @@
 //! Walking the slices of a join in time order, and filtering a round of them at a time.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
 use super::Strategy;
 use super::contacts::SliceContacts;
 use super::context::Context;
 use super::filter::{Filter, SweepFilter};
 use super::lag::LagFilter;
+use super::limits::Budget;
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::index;
@@ -20,7 +19,7 @@ pub(super) struct Clock(pub Millis);
 
 impl Clock {
     pub const START: Self = Self(Span::ALWAYS.start);
-    /// Nothing is left.
+    /// The clock once no slice is left.
     pub const END: Self = Self(Millis::MAX);
 }
 
@@ -49,6 +48,7 @@ impl<'a> Rounds<'a> {
         } else if context.queries.is_none() {
             stored(context.window)?
         } else {
+            // A partner can meet a trail in a slice in which the query itself is nowhere.
             let mut slices = Vec::new();
             for span in lingering(context, &source_slices) {
                 slices.extend(stored(span.overlap(context.window))?);
@@ -56,6 +56,7 @@ impl<'a> Rounds<'a> {
             slices.dedup();
             slices
         };
+        // Each slice counts once when it is filtered, and once when it is refined.
         context.progress.expect(2 * slices.len() as u64);
         Ok(Self { pages, context, slices, done: 0, source_slices })
     }
@@ -69,12 +70,11 @@ impl<'a> Rounds<'a> {
     /// Filters the next slice, and more until their contacts take `bytes`.
     pub fn next(&mut self, bytes: usize) -> Result<Vec<SliceContacts>> {
         let Self { pages, context, .. } = *self;
-        let held = AtomicUsize::new(0);
+        let budget = Budget::new(bytes);
         let count = |mut found: SliceContacts| {
             context.progress.advance(1)?;
-            let own = found.shrink();
-            let has_room = held.fetch_add(own, Relaxed) + own < bytes;
-            Ok((found, has_room))
+            budget.spend(found.shrink());
+            Ok((found, budget.has_room()))
         };
         let round = pages.step("filter", || {
             spread(pages, context.threads, &self.slices[self.done..], |pages, share| {

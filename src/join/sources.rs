@@ -50,7 +50,8 @@ impl<'a> Sources<'a> {
         Ok(&self.entries)
     }
 
-    /// Simplifies them anew, as finding a few trajectories in the index would read the whole slice.
+    /// Simplifies the stored queries anew, as finding a few trajectories in the index would read the
+    /// whole slice.
     fn add_stored_queries(&mut self, queries: &Queries, slice: SliceNumber) -> Result<()> {
         let span = self.context.layout.slice_span(slice);
         self.paths.forget_before(span.start);

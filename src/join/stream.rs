@@ -1,56 +1,30 @@
 //! The stream of episodes, which every question but the plain join reads.
-
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+//!
+//! **When an episode is final.** The stream's *clock* is the start of the first slice that it has
+//! not merged yet. Slices are merged in time order, and a fragment lies within its slice, so every
+//! fragment that is still to come starts at or after the clock. A fragment extends an episode only
+//! if it starts within the longest break of that episode's end. So once the clock is past the end by
+//! more than the longest break, nothing can extend the episode, and it is handed on. After the last
+//! slice, every episode is.
+//!
+//! A pair's account must stay open until all its episodes have been handed on. So accounts are
+//! settled by a clock that runs the longest break behind.
 
 use super::Join;
-use super::bound::{Ledger, needed_nanos};
+use super::bound::Ledger;
 use super::contacts::SliceContacts;
-use super::context::{Context, PairKey};
+use super::context::Context;
+use super::keys::PairKey;
+use super::limits::Budget;
 use super::measure::{Measures, measure};
 use super::merge::{Encounter, Merger};
 use super::refine::{Fragment, Refiner, SliceFragments};
 use super::rounds::{Clock, Rounds};
+use super::sieve::Sieve;
 use crate::error::Result;
 use crate::parallel::spread;
 use crate::storage::Pages;
 use crate::units::{Millis, Nanos, ShortNanos};
-
-/// Which episodes count.
-#[derive(Clone, Copy)]
-pub(crate) struct Sieve {
-    least_nanos: Nanos,
-    slower_than: Option<f64>,
-    faster_than: Option<f64>,
-}
-
-impl Sieve {
-    pub fn of(join: &Join) -> Self {
-        Self {
-            least_nanos: if join.continuous { needed_nanos(join.duration) } else { Nanos::ZERO },
-            slower_than: join.slower_than,
-            faster_than: join.faster_than,
-        }
-    }
-
-    fn needs(&self) -> Measures {
-        match self.slower_than.or(self.faster_than) {
-            Some(_) => Measures::Speed,
-            None => Measures::None,
-        }
-    }
-
-    fn is_long_enough<P>(&self, encounter: &Encounter<P>) -> bool {
-        encounter.close_nanos >= self.least_nanos
-    }
-
-    #[inline]
-    pub fn passes<P>(&self, encounter: &Encounter<P>) -> bool {
-        let speed = || encounter.speed.metres_per_second();
-        self.is_long_enough(encounter)
-            && self.slower_than.is_none_or(|limit| speed() < limit)
-            && self.faster_than.is_none_or(|limit| speed() > limit)
-    }
-}
 
 /// Gives the final episodes that pass a join's filters, in the order of their ends. Of a pair that
 /// cannot reach the duration it may give some, all or none, and those may be cut short.
@@ -71,7 +45,7 @@ pub(super) struct Stream<'a> {
 }
 
 impl<'a> Stream<'a> {
-    /// The episodes have at least these measures.
+    /// The episodes get `measures`, and any others that the join's filters need.
     pub fn new(
         pages: &'a Pages<'a>,
         context: &'a Context,
@@ -92,7 +66,7 @@ impl<'a> Stream<'a> {
         })
     }
 
-    /// Has every episode be close throughout, however short the break that ends it.
+    /// Makes any break end an episode, so that each is close throughout.
     pub fn unbroken(self) -> Self {
         Self { merger: Merger::new(Nanos::ZERO), ..self }
     }
@@ -106,14 +80,20 @@ impl<'a> Stream<'a> {
         if self.clock == Clock::END {
             return Ok(None);
         }
-        if self.unrefined.is_empty() {
+        if self.is_between_rounds() {
             self.next_round(matters)?;
         }
         let pages = self.pages;
         pages.step("refine", || {
             let mut batch = self.refine()?;
-            self.clock =
-                self.unrefined.first().map_or(self.rounds.clock(), |next| Clock(next.start));
+            debug_assert!(
+                self.clock == Clock::START || batch.iter().all(|slice| slice.start >= self.clock.0),
+                "a fragment before the clock could extend an episode that has been handed on"
+            );
+            self.clock = match self.unrefined.first() {
+                Some(next) => Clock(next.start),
+                None => self.rounds.clock(),
+            };
             for slice in &mut batch {
                 self.merger.add(slice);
             }
@@ -124,7 +104,7 @@ impl<'a> Stream<'a> {
         })
     }
 
-    /// How far it has come. Each episode that starts before then has been given, or is open.
+    /// How far the stream has come. Each episode that starts before then has been given, or is open.
     pub fn clock(&self) -> Clock {
         self.clock
     }
@@ -134,16 +114,21 @@ impl<'a> Stream<'a> {
         &self.merger.encounters
     }
 
-    /// Closes the accounts of the pairs whose episodes have all been given, and visits those that
-    /// qualify. It does so once a round, and returns whether it did.
-    pub fn settle(&mut self, visit: impl FnMut(PairKey, Nanos)) -> Result<bool> {
-        if !self.unrefined.is_empty() {
-            return Ok(false);
-        }
-        self.pages.step("bound", || self.ledger.settle(self.merger.settled(self.clock), visit))?;
-        Ok(true)
+    /// Whether every slice that has been filtered has been merged too.
+    pub fn is_between_rounds(&self) -> bool {
+        self.unrefined.is_empty()
     }
 
+    /// Closes the accounts of the pairs whose episodes have all been given, and visits those that
+    /// qualify. That takes a pass over all accounts, so it is done only between rounds.
+    pub fn settle(&mut self, visit: impl FnMut(PairKey, Nanos)) -> Result<()> {
+        if !self.is_between_rounds() {
+            return Ok(());
+        }
+        self.pages.step("bound", || self.ledger.settle(self.merger.settled(self.clock), visit))
+    }
+
+    /// Filters and bounds the next round.
     fn next_round(&mut self, matters: impl Fn(PairKey, Millis) -> bool) -> Result<()> {
         let open_pairs = self.ledger.len().max(self.merger.encounters.len());
         let mut round = self.rounds.next(self.context.limits.round(open_pairs))?;
@@ -165,21 +150,22 @@ impl<'a> Stream<'a> {
     /// hundreds of them, so a round may take many batches.
     fn refine(&mut self) -> Result<Vec<SliceFragments>> {
         let context = self.context;
-        let limit = context.limits.batch(self.merger.encounters.len());
-        let held = AtomicUsize::new(0);
+        let budget = Budget::new(context.limits.batch(self.merger.encounters.len()));
         let batch = spread(self.pages, context.threads, &self.unrefined, |pages, share| {
             let mut refiner = Refiner::new(pages, context);
             share.map_while(|slice| {
                 let found = refiner.fragments(slice)?;
                 let bytes =
                     found.fragments.iter().map(bytes_for).sum::<usize>() + found.presence.bytes();
-                Ok((found, held.fetch_add(bytes, Relaxed) + bytes < limit))
+                budget.spend(bytes);
+                Ok((found, budget.has_room()))
             })
         })?;
         self.unrefined.drain(..batch.len());
         Ok(batch)
     }
 
+    /// Measures a batch that has been merged, except for episodes that have ended too short to count.
     fn measure(&mut self, batch: &[SliceFragments]) -> Result<()> {
         if self.measures == Measures::None {
             return Ok(());
@@ -193,8 +179,12 @@ impl<'a> Stream<'a> {
     }
 }
 
-/// One that starts with its slice mostly extends an episode. Any other may begin one.
+/// The room that a fragment is likely to take. One that starts with its slice mostly extends an
+/// episode. Any other may begin a new one.
 fn bytes_for(fragment: &Fragment) -> usize {
-    size_of::<Fragment>()
-        + if fragment.nanos.start == ShortNanos::ZERO { 0 } else { size_of::<Encounter>() }
+    if fragment.nanos.start == ShortNanos::ZERO {
+        size_of::<Fragment>()
+    } else {
+        size_of::<Fragment>() + size_of::<Encounter>()
+    }
 }

@@ -9,12 +9,14 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
+use super::bound::least_close_time;
 use super::context::Context;
 use super::measure::Measures;
 use super::owners::Party;
-use super::queries::{AskerId, Pick, Picks};
+use super::picks::{Pick, Picks};
+use super::queries::AskerId;
 use super::stream::Stream;
-use super::{Join, Purpose, needed_nanos};
+use super::{Join, Purpose};
 use crate::error::Result;
 use crate::read::ReadTransaction;
 use crate::storage::Pages;
@@ -35,6 +37,7 @@ pub struct Reached {
     pub time: Timestamp,
 }
 
+/// How and when a chain reaches a party.
 #[derive(Clone, Copy)]
 struct Arrival {
     time: Nanos,
@@ -68,8 +71,18 @@ impl ReadTransaction {
     /// With [`by_owner`](Join::by_owner), owners are reached, and pass it on through all their
     /// trajectories.
     ///
-    /// It fails as [`join`](Self::join) does, and also if the join has no ids or owners, or has
-    /// queries, a top, or filters on episodes.
+    /// It fails and waits as [`join`](Self::join) does. It also fails if the join has no ids or
+    /// owners, or has queries, a top, or filters on episodes.
+    ///
+    /// ```
+    #[doc = crate::join::three_people!()]
+    ///
+    /// let reached = snapshot.trace(&Join::within(5.0).ids(["west"]), 2, Duration::ZERO)?;
+    /// let ids: Vec<_> = reached.iter().map(|one| one.id.as_str()).collect();
+    /// assert_eq!(ids, ["west", "east", "guard"]);
+    /// assert_eq!(reached[2].time, second(47));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn trace(&self, join: &Join, depth: u32, delay: Duration) -> Result<Vec<Reached>> {
         join.require_fit_for(Purpose::Trace)?;
         let layout = self.catalog.layout();
@@ -78,7 +91,7 @@ impl ReadTransaction {
             let mut trace = Trace { pages, join, context, best: HashMap::default() };
             let mut frontier = trace.begin()?;
             for hop in 1..=depth {
-                if frontier.0.is_empty() {
+                if frontier.by_id.is_empty() {
                     break;
                 }
                 trace.follow(frontier, hop)?;
@@ -94,6 +107,7 @@ struct Trace<'a> {
     pages: &'a Pages<'a>,
     join: &'a Join,
     context: Context,
+    /// The earliest arrival so far at each party.
     best: HashMap<Party, Arrival>,
 }
 
@@ -103,7 +117,7 @@ impl<'a> Trace<'a> {
         let mut picks = Picks::of_join(self.pages, self.join)?;
         let from = self.join.window.start;
         let has_start = from >= Millis::EARLIEST;
-        for pick in picks.0.values_mut() {
+        for pick in picks.by_id.values_mut() {
             let Some(record) = pick.stored else { continue };
             let time = if has_start { from } else { record.first_time }.to_nanos();
             pick.since = Some(time);
@@ -131,11 +145,13 @@ impl<'a> Trace<'a> {
         if parties.are_owners() {
             directory.each(consider)?;
         } else {
-            for (party, _) in self.best.iter().filter(|(_, arrival)| arrival.depth == hop) {
-                consider(directory.record(party.0)?);
+            for (party, arrival) in &self.best {
+                if arrival.depth == hop {
+                    consider(directory.record(party.0)?);
+                }
             }
         }
-        Ok(Picks(picks))
+        Ok(Picks { by_id: picks })
     }
 
     /// Extends the chains that end in `frontier` by one hop.
@@ -143,16 +159,18 @@ impl<'a> Trace<'a> {
         self.context.ask(self.pages, frontier)?;
         let Self { pages, join, context, best } = self;
         let queries = context.queries.as_ref().expect("they were just asked");
-        let needed = needed_nanos(join.duration);
+        let needed = least_close_time(join.duration);
         let mut stream = Stream::new(pages, context, join, Measures::None)?.unbroken();
         while let Some(encounters) = stream.next(|pair, from| {
             best.get(&pair.b).is_none_or(|known| known.is_open_to(from.to_nanos()))
         })? {
             for encounter in encounters {
                 let before = stream.ledger.add(encounter.pair, encounter.close_nanos);
+                // Only the episode in which the pair comes to the duration passes the contact on.
                 if before >= needed || before + encounter.close_nanos < needed {
                     continue;
                 }
+                // The episode is unbroken, so each instant of it adds to the close time.
                 let lacking = Nanos::from_duration(join.duration) - before;
                 let arrival = Arrival {
                     time: encounter.stretch.end.min(encounter.stretch.start + lacking),
@@ -170,12 +188,17 @@ impl<'a> Trace<'a> {
         Ok(())
     }
 
-    /// In order of time, depth and name.
+    /// Names those who were reached, in order of time, depth and name.
     fn finish(self) -> Result<Vec<Reached>> {
         let mut directory = Directory::new(self.pages);
         let mut name = |party: Party| -> Result<String> {
             Ok(self.context.parties.name(&directory.record(party.0)?).into())
         };
+        struct Timed {
+            /// The time before it is rounded to the millisecond.
+            time: Nanos,
+            reached: Reached,
+        }
         let mut rows = Vec::with_capacity(self.best.len());
         for (&party, arrival) in &self.best {
             let reached = Reached {
@@ -184,11 +207,11 @@ impl<'a> Trace<'a> {
                 source: arrival.source.map(&mut name).transpose()?,
                 time: arrival.time.to_timestamp(),
             };
-            rows.push((arrival.time, reached));
+            rows.push(Timed { time: arrival.time, reached });
         }
-        rows.sort_unstable_by(|(p_time, p), (q_time, q)| {
-            (p_time, p.depth, &p.id).cmp(&(q_time, q.depth, &q.id))
+        rows.sort_unstable_by(|a, b| {
+            (a.time, a.reached.depth, &a.reached.id).cmp(&(b.time, b.reached.depth, &b.reached.id))
         });
-        Ok(rows.into_iter().map(|(_, reached)| reached).collect())
+        Ok(rows.into_iter().map(|row| row.reached).collect())
     }
 }

@@ -4,15 +4,16 @@
 //! border needs nothing more, and the others are solved on the originals. The parts are merged into
 //! stays as fragments are into episodes.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use foldhash::HashMap;
 
+use super::Join;
+use super::bound::least_close_time;
 use super::context::Context;
+use super::limits::Budget;
 use super::owners::Party;
 use super::paths::{Mover, Paths};
-use super::{Join, needed_nanos};
 use crate::error::Result;
 use crate::geometry::{Ball, Legs, Span, Stretch};
 use crate::index::{self, Entry, Prober};
@@ -37,7 +38,7 @@ use crate::zones::{Locator, Resolution, ZoneId, Zones};
 #[must_use]
 pub struct Visits {
     zones: Zones,
-    /// Its distance is not used.
+    /// The options that visits share with a join. The distance is not used.
     terms: Join,
 }
 
@@ -109,8 +110,19 @@ pub struct Stays {
 impl ReadTransaction {
     /// Finds each stay of a trajectory in a zone. Where zones overlap, it stays in each.
     ///
-    /// It fails if the zones are for other coordinates, if the window ends before it begins, if a
-    /// page is damaged, or if it is cancelled. It waits for nothing.
+    /// It fails and waits as [`join`](Self::join) does, and so fails if the zones are for other
+    /// coordinates, or if the window ends before it begins.
+    ///
+    /// ```
+    #[doc = crate::join::three_people!()]
+    ///
+    /// let ring = vec![[10.0, -1.0], [20.0, -1.0], [20.0, 1.0], [10.0, 1.0], [10.0, -1.0]];
+    /// let zones = Zones::new(&[Zone::new("porch").polygon(vec![ring])], Coordinates::Planar, 0.0)?;
+    /// let stays = snapshot.visits(&Visits::of(&zones))?.stays;
+    /// assert_eq!(stays[0].id, "east");
+    /// assert_eq!(stays[0].start..stays[0].end, second(10)..second(20));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn visits(&self, visits: &Visits) -> Result<Stays> {
         let Visits { zones, terms } = visits;
         zones.require_coordinates(self.catalog.coordinates())?;
@@ -123,24 +135,31 @@ impl ReadTransaction {
     }
 }
 
+/// Who stays where.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct StayKey {
+    party: Party,
+    zone: ZoneId,
+}
+
 /// A stay, or a part of one.
 #[derive(Clone, Copy)]
 struct Part {
-    party: Party,
-    zone: ZoneId,
+    key: StayKey,
     stretch: Stretch,
-    nanos_inside: Nanos,
+    time_inside: Nanos,
 }
 
 impl Part {
     /// Takes in a part that starts no earlier, if it is of the same stay. Returns whether it did.
     #[inline]
-    fn absorb(&mut self, next: &Self, longest_break: Nanos) -> bool {
-        let is_same = (self.party, self.zone) == (next.party, next.zone)
-            && next.stretch.start <= self.stretch.end + longest_break;
+    #[must_use]
+    fn try_absorb(&mut self, next: &Self, longest_break: Nanos) -> bool {
+        let is_same =
+            self.key == next.key && next.stretch.start <= self.stretch.end + longest_break;
         if is_same {
             let end = self.stretch.end.max(next.stretch.end);
-            self.nanos_inside += end - next.stretch.start.max(self.stretch.end);
+            self.time_inside += end - next.stretch.start.max(self.stretch.end);
             self.stretch.end = end;
         }
         is_same
@@ -153,34 +172,33 @@ fn find_stays(pages: &Pages, context: &Context, visits: &Visits) -> Result<Vec<P
     let slices = pages.step("prepare", || index::slices(pages, layout, context.window))?;
     context.progress.expect(slices.len() as u64);
     let longest_break = visits.terms.longest_break();
-    let needed_nanos = needed_nanos(visits.terms.duration);
+    let needed = least_close_time(visits.terms.duration);
 
-    let mut open = HashMap::<(Party, ZoneId), Part>::default();
+    let mut open = HashMap::<StayKey, Part>::default();
     let mut stays = Vec::new();
     let mut close = |stay: Part| {
-        if stay.nanos_inside >= needed_nanos {
+        if stay.time_inside >= needed {
             stays.push(stay);
         }
     };
     let mut rest = &slices[..];
     while !rest.is_empty() {
-        let limit = context.limits.batch(open.len());
-        let held = AtomicUsize::new(0);
+        let budget = Budget::new(context.limits.batch(open.len()));
         let batch = pages.step("refine", || {
             spread(pages, context.threads, rest, |pages, share| {
                 let mut finder = Finder::new(pages, context, &visits.zones, cover.as_deref());
                 share.map_while(|&slice| {
                     let parts = finder.parts(slice)?;
-                    let bytes = size_of_val(&parts[..]);
-                    Ok((parts, held.fetch_add(bytes, Relaxed) + bytes < limit))
+                    budget.spend(size_of_val(&parts[..]));
+                    Ok((parts, budget.has_room()))
                 })
             })
         })?;
         rest = &rest[batch.len()..];
         for part in batch.into_iter().flatten() {
-            let key = (part.party, part.zone);
+            let key = part.key;
             let is_absorbed =
-                open.get_mut(&key).is_some_and(|stay| stay.absorb(&part, longest_break));
+                open.get_mut(&key).is_some_and(|stay| stay.try_absorb(&part, longest_break));
             if !is_absorbed && let Some(earlier) = open.insert(key, part) {
                 close(earlier);
             }
@@ -196,11 +214,11 @@ fn find_stays(pages: &Pages, context: &Context, visits: &Visits) -> Result<Vec<P
 fn named(pages: &Pages, context: &Context, zones: &Zones, found: Vec<Part>) -> Result<Vec<Stay>> {
     let mut directory = Directory::new(pages);
     let mut stays = Vec::with_capacity(found.len());
-    for Part { party, zone, stretch, nanos_inside } in found {
+    for Part { key: StayKey { party, zone }, stretch, time_inside } in found {
         stays.push(Stay {
             id: context.parties.name(&directory.record(party.0)?).into(),
             zone: zones.name(zone).into(),
-            time_inside: nanos_inside.to_duration(),
+            time_inside: time_inside.to_duration(),
             start: stretch.start.to_timestamp(),
             end: stretch.end.to_timestamp(),
         });
@@ -215,7 +233,7 @@ fn named(pages: &Pages, context: &Context, zones: &Zones, found: Vec<Part>) -> R
 struct Finder<'a> {
     pages: &'a Pages<'a>,
     context: &'a Context,
-    /// As in [`Zones::cover`].
+    /// Balls that hold all the zones. Without them, every entry of a slice is read.
     cover: Option<&'a [Ball]>,
     prober: Prober<'a>,
     paths: Paths<'a>,
@@ -249,25 +267,25 @@ impl<'a> Finder<'a> {
             let span = entry.span(start);
             let party = self.context.parties.of(entry.track);
             self.each_stay(&entry, span.overlap(self.context.window), |zone, stretch| {
-                let part = Part { party, zone, stretch, nanos_inside: stretch.length() };
-                let follows = |last: &&mut Part| last.stretch.start <= stretch.start;
-                if !parts
-                    .last_mut()
-                    .filter(follows)
-                    .is_some_and(|last| last.absorb(&part, Nanos::ZERO))
+                let part =
+                    Part { key: StayKey { party, zone }, stretch, time_inside: stretch.length() };
+                if let Some(last) = parts.last_mut()
+                    && last.stretch.start <= stretch.start
+                    && last.try_absorb(&part, Nanos::ZERO)
                 {
-                    parts.push(part);
+                    return;
                 }
+                parts.push(part);
             })?;
         }
-        parts.sort_unstable_by_key(|part| (part.party, part.zone, part.stretch));
-        parts.dedup_by(|next, last| last.absorb(next, Nanos::ZERO));
+        parts.sort_unstable_by_key(|part| (part.key, part.stretch));
+        parts.dedup_by(|next, last| last.try_absorb(next, Nanos::ZERO));
         parts.shrink_to_fit();
         self.context.progress.advance(1)?;
         Ok(parts)
     }
 
-    /// Those of one trajectory are together and in order.
+    /// The entries of a slice that may be in a zone. Those of one trajectory are together and in order.
     fn entries_near_zones(&mut self, slice: SliceNumber) -> Result<Vec<Entry>> {
         let layout = &self.context.layout;
         let mut entries = Vec::new();
@@ -305,7 +323,9 @@ impl<'a> Finder<'a> {
         if span.length() > Millis(1)
             && let Some(zones) = self.locator.zones_of(&entry.ball(layout))
         {
-            zones.iter().for_each(|&zone| visit(zone, span.into()));
+            for &zone in zones {
+                visit(zone, span.into());
+            }
             return Ok(());
         }
         self.paths.each_part([Mover::Stored(entry.track)], span, |[knots], part| {

@@ -12,7 +12,7 @@ use super::trail::Trail;
 use crate::edit::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::{Knot, Space, Span, StoredFix, close_time};
-use crate::join::needed_nanos;
+use crate::join::nearby::least_close_time;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
 use crate::tracks::{Blocks, Directory, Record};
@@ -164,7 +164,7 @@ fn qualifying<'a>(
                     )?;
                 }
             }
-            if nanos >= needed_nanos(request.duration) {
+            if nanos >= least_close_time(request.duration) {
                 let is_copy = has_echo && is_copy_of(question, record, &mut blocks)?;
                 let place = if is_copy { place + 1 } else { place };
                 pairs.push((place, record.id, nanos.to_duration()));

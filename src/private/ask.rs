@@ -16,7 +16,8 @@ use super::server::{Server, parse_piece_id};
 use crate::edit::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::{Legs, Space, Span};
-use crate::join::{Join, Nearby, Source, Strategy, needed_nanos};
+use crate::join::nearby::{Nearby, Source, least_close_time};
+use crate::join::{Join, Strategy};
 use crate::storage::disk::Access;
 use crate::storage::{PageId, Pages, Stats};
 use crate::tracks::{Blocks, Directory, TrackId};
@@ -193,8 +194,11 @@ impl<'a> Asker<'a> {
     /// What to ask one client about one query, unless the upper bound rules out every pair.
     fn question(&mut self, suspects: &[Suspect], max_gap: Millis) -> Result<Option<Question>> {
         let Self { pages, join, .. } = *self;
-        let needed =
-            if join.strategy == Strategy::StsBtb { needed_nanos(join.duration) } else { Nanos(1) };
+        let needed = if join.strategy == Strategy::StsBtb {
+            least_close_time(join.duration)
+        } else {
+            Nanos(1)
+        };
         let query = self.query(suspects[0].query, max_gap);
         let mut numbers = Vec::new();
         let mut kept = Vec::new();

@@ -27,6 +27,7 @@ use crate::database::Database;
 use crate::edit::Addition;
 use crate::error::Result;
 use crate::geometry::StoredFix;
+use crate::join::Ongoing;
 use crate::parallel::side_by_side;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
@@ -128,7 +129,7 @@ impl Session {
         let ongoing = snapshot.ongoing(&self.question.join, cut)?;
         self.matcher.counts_from = cut;
         self.matcher.with_events_in_order(|matcher| {
-            for (names, episode) in ongoing {
+            for Ongoing { names, episode } in ongoing {
                 matcher
                     .pairs
                     .restore(&names, PairState { open: Some(episode), ..PairState::default() });

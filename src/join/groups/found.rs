@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use super::Grouping;
 use super::sweep::Ended;
 use crate::error::{Error, Result};
-use crate::join::bound::{TIE, needed_nanos};
+use crate::join::bound::{TIE, least_close_time};
 use crate::join::owners::{Parties, Party};
 use crate::storage::{Pages, Stats};
 use crate::tracks::Directory;
@@ -27,42 +27,43 @@ const MOST_ROWS: usize = 20_000_000;
 pub struct Groups {
     /// What it took to find them.
     pub stats: Stats,
-    entries: Vec<Entry>,
-    /// The members of each entry in turn, as places in `names`.
+    listings: Vec<Listing>,
+    /// The members of each listing in turn, as places in `names`.
     members: Vec<u32>,
-    /// In byte order.
+    /// The names of all members, in byte order.
     names: Vec<Box<str>>,
 }
 
+/// One group as it is held. Its members are a part of a list that all groups share.
 #[derive(Clone)]
-struct Entry {
+struct Listing {
     start: Timestamp,
     end: Timestamp,
     duration: Duration,
     members: Range<u32>,
 }
 
-impl Entry {
+impl Listing {
     fn places(&self) -> Range<usize> {
         self.members.start as usize..self.members.end as usize
     }
 }
 
 impl Groups {
-    /// In the order of their starts. Of those that start in one millisecond the longest is first, and
-    /// then their members decide.
+    /// The groups, in the order of their starts. Of those that start in one millisecond the longest
+    /// is first, and then their members decide.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Group<'_>> + Clone {
-        self.entries.iter().map(|entry| Group { entry, all: self })
+        self.listings.iter().map(|listing| Group { listing, all: self })
     }
 
     /// How many groups there are.
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.listings.len()
     }
 
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.listings.is_empty()
     }
 
     pub(super) fn with_stats(self, stats: Stats) -> Self {
@@ -79,7 +80,7 @@ impl fmt::Debug for Groups {
 /// Some trajectories that stayed linked. It is one of [`Groups`].
 #[derive(Clone, Copy)]
 pub struct Group<'a> {
-    entry: &'a Entry,
+    listing: &'a Listing,
     all: &'a Groups,
 }
 
@@ -87,27 +88,27 @@ impl<'a> Group<'a> {
     /// Their ids, or the owners' names, in byte order.
     pub fn members(&self) -> impl ExactSizeIterator<Item = &'a str> + Clone + use<'a> {
         let Groups { members, names, .. } = self.all;
-        members[self.entry.places()].iter().map(|&place| &*names[place as usize])
+        members[self.listing.places()].iter().map(|&place| &*names[place as usize])
     }
 
     /// How many members it has.
     pub fn size(&self) -> usize {
-        self.entry.members.len()
+        self.listing.members.len()
     }
 
     /// When the last of them came.
     pub fn start(&self) -> Timestamp {
-        self.entry.start
+        self.listing.start
     }
 
     /// When the first of them left.
     pub fn end(&self) -> Timestamp {
-        self.entry.end
+        self.listing.end
     }
 
     /// The time from its start to its end, before those are rounded to the millisecond.
     pub fn duration(&self) -> Duration {
-        self.entry.duration
+        self.listing.duration
     }
 }
 
@@ -125,12 +126,12 @@ impl fmt::Debug for Group<'_> {
 /// Keeps the groups that count, as they end.
 pub(super) struct Gathering {
     least_size: usize,
-    least_nanos: Nanos,
-    slack_nanos: Nanos,
-    entries: Vec<Entry>,
-    /// The members of each entry in turn, by their `numbers`.
+    least_length: Nanos,
+    slack: Nanos,
+    listings: Vec<Listing>,
+    /// The members of each listing in turn, by their `numbers`.
     members: Vec<u32>,
-    /// Counts from 0, in the order in which the parties were first seen.
+    /// A number for each party. They count from 0, in the order in which the parties were first seen.
     numbers: HashMap<Party, u32>,
 }
 
@@ -140,15 +141,15 @@ impl Gathering {
     pub fn new(duration: Duration, grouping: &Grouping) -> Self {
         Self {
             least_size: grouping.size,
-            least_nanos: needed_nanos(duration).max(TIE + Nanos(1)),
-            slack_nanos: Nanos::from_duration(grouping.slack) + TIE,
-            entries: Vec::new(),
+            least_length: least_close_time(duration).max(TIE + Nanos(1)),
+            slack: Nanos::from_duration(grouping.slack) + TIE,
+            listings: Vec::new(),
             members: Vec::new(),
             numbers: HashMap::default(),
         }
     }
 
-    /// It fails if the group counts, and there is no room for it.
+    /// Keeps a group if it counts. It fails if there is then no room for it.
     pub fn offer(&mut self, group: Ended) -> Result<()> {
         if !self.counts(&group) {
             return Ok(());
@@ -166,21 +167,21 @@ impl Gathering {
         });
         let duration = stretch.length().to_duration();
         let members = first as u32..self.members.len() as u32;
-        self.entries.push(Entry { start, end, duration, members });
+        self.listings.push(Listing { start, end, duration, members });
         Ok(())
     }
 
     fn counts(&self, group: &Ended) -> bool {
-        let nanos = group.torn.stretch.length();
-        let larger_nanos = group.torn.larger_nanos;
+        let length = group.torn.stretch.length();
+        let longest_larger = group.torn.longest_larger;
         let is_near_copy =
-            larger_nanos >= self.least_nanos && nanos - larger_nanos <= self.slack_nanos;
-        nanos >= self.least_nanos && !is_near_copy && group.size() >= self.least_size
+            longest_larger >= self.least_length && length - longest_larger <= self.slack;
+        length >= self.least_length && !is_near_copy && group.size() >= self.least_size
     }
 
     /// Names the members, and sorts them and the groups. It fails if a name cannot be read.
     pub fn finish(self, pages: &Pages, parties: &Parties) -> Result<Groups> {
-        let Self { mut entries, mut members, numbers, .. } = self;
+        let Self { mut listings, mut members, numbers, .. } = self;
         let mut numbers: Vec<_> = numbers.into_iter().collect();
         numbers.sort_unstable();
         let mut directory = Directory::new(pages);
@@ -197,13 +198,13 @@ impl Gathering {
         for member in &mut members {
             *member = places[*member as usize];
         }
-        for entry in &entries {
-            members[entry.places()].sort_unstable();
+        for listing in &listings {
+            members[listing.places()].sort_unstable();
         }
-        entries.sort_unstable_by_key(|entry| {
-            (entry.start, Reverse(entry.end), &members[entry.places()])
+        listings.sort_unstable_by_key(|listing| {
+            (listing.start, Reverse(listing.end), &members[listing.places()])
         });
         let names = named.into_iter().map(|(name, _)| name.into()).collect();
-        Ok(Groups { stats: Stats::new(), entries, members, names })
+        Ok(Groups { stats: Stats::new(), listings, members, names })
     }
 }

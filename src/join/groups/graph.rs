@@ -13,7 +13,7 @@ pub(super) type Seat = usize;
 
 #[derive(Default)]
 pub(super) struct Graph {
-    /// For each seat.
+    /// For each seat, the seats that it is linked to.
     neighbours: Vec<HashSet<u32>>,
     /// For each seat, the number of the last search that reached it.
     reached_by: Vec<u64>,
@@ -39,7 +39,7 @@ impl Graph {
             let neighbours = &mut self.neighbours[from];
             let was_there = neighbours.remove(&(to as u32));
             assert!(was_there, "a link begins before it ends");
-            // Going through a set takes as long as it has room.
+            // Going through a set takes time in proportion to its capacity, not its length.
             if neighbours.capacity() > 8 * (neighbours.len() + 2) {
                 neighbours.shrink_to_fit();
             }
@@ -51,7 +51,7 @@ impl Graph {
             reached.clear();
             reached.push(seat);
             let links = self.neighbours[seat].iter();
-            Search { number: self.searches, reached, current: 0, links }
+            Walk { number: self.searches, reached, current: 0, links }
         });
         let mut side = 0;
         while let Some(seat) = searches[side].follow_link(&self.neighbours) {
@@ -73,7 +73,7 @@ impl Graph {
 }
 
 /// A breadth-first search that can pause after any link.
-struct Search<'a> {
+struct Walk<'a> {
     number: u64,
     reached: &'a mut Vec<Seat>,
     /// The place in `reached` of the one whose links it is following.
@@ -81,7 +81,7 @@ struct Search<'a> {
     links: hash_set::Iter<'a, u32>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> Walk<'a> {
     /// Where the next link leads, or `None` if all have been followed.
     fn follow_link(&mut self, neighbours: &'a [HashSet<u32>]) -> Option<Seat> {
         loop {

@@ -53,7 +53,7 @@ struct Bond {
     halves: [NodeId; 2],
     since: Nanos,
     /// How long the longest larger group with all its members lasted, of those that have ended.
-    larger_nanos: Nanos,
+    longest_larger: Nanos,
 }
 
 /// What is left of a tree on each side of a split.
@@ -75,7 +75,7 @@ pub(super) struct Torn {
     /// Where one link ends just as another begins, it may be empty, or end before it starts.
     pub stretch: Stretch,
     /// How long the longest larger group with all of them lasted in that stretch, or 0.
-    pub larger_nanos: Nanos,
+    pub longest_larger: Nanos,
     /// Its members are under these two.
     pub parts: Split,
 }
@@ -125,7 +125,7 @@ impl Lineage {
 
     /// Makes one crowd of two, and returns its root.
     pub fn merge(&mut self, roots: [NodeId; 2], time: Nanos) -> NodeId {
-        self.add_bond(Bond { halves: roots, since: time, larger_nanos: Nanos::ZERO })
+        self.add_bond(Bond { halves: roots, since: time, longest_larger: Nanos::ZERO })
     }
 
     /// Takes some members, but not all, out of a crowd, and visits each bond that this tears. Its
@@ -139,7 +139,9 @@ impl Lineage {
         time: Nanos,
         mut visit: impl FnMut(&Self, Torn) -> Result<()>,
     ) -> Result<Split> {
-        leavers.for_each(|member| self.mark_path(member));
+        for member in leavers {
+            self.mark_path(member);
+        }
         // The sides of the nodes whose parents are still to come.
         let mut done = Vec::new();
         for id in self.marked_from_the_top(root).into_iter().rev() {
@@ -149,8 +151,9 @@ impl Lineage {
                 _ if !has_leavers => Sides { staying: Some(id), leaving: None },
                 Kind::Member(_) => Sides { staying: None, leaving: Some(id) },
                 Kind::Bond(bond) => {
-                    let halves = [(); 2].map(|()| done.pop().expect("its halves come before it"));
-                    self.divide(id, bond, halves, time, &mut visit)?
+                    let one = done.pop().expect("a bond's halves come before it");
+                    let other = done.pop().expect("a bond's halves come before it");
+                    self.divide(id, bond, [one, other], time, &mut visit)?
                 }
             };
             done.push(sides);
@@ -163,6 +166,7 @@ impl Lineage {
         Ok(Split { staying, leaving })
     }
 
+    /// Notes that a member, and so each bond above it, has leavers.
     fn mark_path(&mut self, member: NodeId) {
         let mut next = Some(member);
         while let Some(id) = next
@@ -198,35 +202,33 @@ impl Lineage {
         if halves.iter().all(|half| half.staying.is_none()) {
             return Ok(Sides { staying: None, leaving: Some(id) });
         }
-        let mut larger_nanos = bond.larger_nanos;
+        let mut longest_larger = bond.longest_larger;
         if let Some(parent) = self.nodes.remove(id.0).parent
             && let Kind::Bond(above) = self.nodes[parent.0].kind
         {
-            larger_nanos = larger_nanos.max(time - above.since);
+            longest_larger = longest_larger.max(time - above.since);
         }
         let stretch = Stretch { start: bond.since, end: time };
         let parts = Split {
             staying: self.remainder(halves.map(|half| half.staying), stretch),
             leaving: self.remainder(halves.map(|half| half.leaving), stretch),
         };
-        visit(self, Torn { stretch, larger_nanos, parts })?;
+        visit(self, Torn { stretch, longest_larger, parts })?;
         Ok(Sides { staying: Some(parts.staying), leaving: Some(parts.leaving) })
     }
 
     /// The tree of those on one side of a bond that was torn after holding for `stretch`.
     fn remainder(&mut self, halves: [Option<NodeId>; 2], stretch: Stretch) -> NodeId {
-        let lasted_nanos = stretch.length();
+        let lasted = stretch.length();
         for half in halves.into_iter().flatten() {
             if let Kind::Bond(bond) = &mut self.nodes[half.0].kind {
-                bond.larger_nanos = bond.larger_nanos.max(lasted_nanos);
+                bond.longest_larger = bond.longest_larger.max(lasted);
             }
         }
         match halves {
-            [Some(a), Some(b)] => self.add_bond(Bond {
-                halves: [a, b],
-                since: stretch.start,
-                larger_nanos: lasted_nanos,
-            }),
+            [Some(a), Some(b)] => {
+                self.add_bond(Bond { halves: [a, b], since: stretch.start, longest_larger: lasted })
+            }
             [a, b] => a.or(b).expect("a torn bond has members on both sides"),
         }
     }

@@ -8,7 +8,8 @@
 use crate::error::Result;
 use crate::join::Join;
 use crate::join::bound::TIE;
-use crate::join::context::{Context, PairKey};
+use crate::join::context::Context;
+use crate::join::keys::PairKey;
 use crate::join::measure::Measures;
 use crate::join::owners::Party;
 use crate::join::rounds::Clock;
@@ -48,7 +49,7 @@ pub(super) struct Links<'a> {
     pages: &'a Pages<'a>,
     stream: Stream<'a>,
     longest_break: Nanos,
-    /// The changes that one which is not known yet may come before.
+    /// Changes that must wait, as a later batch may still bring one that comes before them.
     waiting: Vec<Change>,
 }
 

@@ -28,7 +28,7 @@ use std::time::Duration;
 use self::found::Gathering;
 pub use self::found::{Group, Groups};
 use self::links::Links;
-use self::sweep::Sweep;
+use self::sweep::Crowds;
 use super::{Join, Purpose};
 use crate::error::{Error, Result};
 use crate::read::ReadTransaction;
@@ -63,21 +63,18 @@ impl ReadTransaction {
     /// [`by_owner`](Join::by_owner) the members are owners, who are linked while any of their
     /// trajectories are.
     ///
-    /// ```no_run
-    /// use std::time::Duration;
-    /// use stsdb::{Database, Grouping, Join};
-    ///
-    /// let join = Join::within(8.0).for_at_least(Duration::from_secs(120));
-    /// let groups = Database::open("troop.db")?.read()?.groups(&join, &Grouping::of_at_least(3))?;
-    /// for group in groups.iter() {
-    ///     println!("{:?} for {:?}", group.members().collect::<Vec<_>>(), group.duration());
-    /// }
-    /// # Ok::<(), stsdb::Error>(())
-    /// ```
-    ///
-    /// It fails as [`join`](Self::join) does, and also if the size is below 2, or if the join has
-    /// queries, ids, owners, a lag, a top, or filters on episodes. It fails with
+    /// It fails and waits as [`join`](Self::join) does. It also fails if the size is below 2, or if
+    /// the join has queries, ids, owners, a lag, a top, or filters on episodes. It fails with
     /// [`Error::TooManyGroups`] as soon as the sizes of the groups add up to more than 20 million.
+    ///
+    /// ```
+    #[doc = crate::join::three_people!()]
+    ///
+    /// let groups = snapshot.groups(&Join::within(25.0), &Grouping::of_at_least(3))?;
+    /// let group = groups.iter().next().unwrap();
+    /// assert_eq!(group.members().collect::<Vec<_>>(), ["east", "guard", "west"]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn groups(&self, join: &Join, grouping: &Grouping) -> Result<Groups> {
         if grouping.size < 2 {
             return Err(Error::Invalid("the size of a group must be 2 or more".into()));
@@ -90,17 +87,17 @@ impl ReadTransaction {
             // So no pair can be ruled out, and long rounds would only take room.
             context.limits = context.limits.prompt();
             let mut links = Links::new(pages, &context, &every_link)?;
-            let mut sweep = Sweep::default();
+            let mut crowds = Crowds::default();
             let mut gathering = Gathering::new(join.duration, grouping);
             while let Some(changes) = links.next()? {
                 pages.step("report", || {
                     changes.iter().try_for_each(|change| {
                         context.progress.go_on()?;
-                        sweep.apply(change, |ended| gathering.offer(ended))
+                        crowds.apply(change, |ended| gathering.offer(ended))
                     })
                 })?;
             }
-            debug_assert!(sweep.is_empty(), "every link ends");
+            debug_assert!(crowds.is_empty(), "every link ends");
             pages.step("report", || gathering.finish(pages, &context.parties))
         })?;
         Ok(groups.with_stats(stats))

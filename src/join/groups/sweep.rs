@@ -14,17 +14,17 @@ use crate::units::Nanos;
 struct Member {
     party: Party,
     leaf: NodeId,
-    /// Its place in [`Sweep::crowds`].
+    /// Its crowd's key in [`Crowds::roots`].
     crowd: usize,
 }
 
 #[derive(Default)]
-pub(super) struct Sweep {
+pub(super) struct Crowds {
     seats: HashMap<Party, Seat>,
-    /// By seat.
+    /// Each member's key is its seat.
     members: Slab<Member>,
     /// The root of each crowd.
-    crowds: Slab<NodeId>,
+    roots: Slab<NodeId>,
     graph: Graph,
     lineage: Lineage,
 }
@@ -48,7 +48,7 @@ impl Ended<'_> {
     }
 }
 
-impl Sweep {
+impl Crowds {
     /// Applies the next change, and visits the groups that it ends. It fails if `visit` does, and is
     /// of no use afterwards.
     pub fn apply(&mut self, change: &Change, visit: impl FnMut(Ended) -> Result<()>) -> Result<()> {
@@ -61,14 +61,14 @@ impl Sweep {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.members.is_empty() && self.crowds.is_empty() && self.lineage.is_empty()
+        self.members.is_empty() && self.roots.is_empty() && self.lineage.is_empty()
     }
 
     /// A party that has no seat gets one, as a crowd of its own.
     fn seat(&mut self, party: Party) -> Seat {
         *self.seats.entry(party).or_insert_with(|| {
             let leaf = self.lineage.add_member(self.members.vacant_key());
-            self.members.insert(Member { party, leaf, crowd: self.crowds.insert(leaf) })
+            self.members.insert(Member { party, leaf, crowd: self.roots.insert(leaf) })
         })
     }
 
@@ -78,11 +78,11 @@ impl Sweep {
         if crowds[0] == crowds[1] {
             return;
         }
-        crowds.sort_by_key(|&crowd| self.lineage.size(self.crowds[crowd]));
+        crowds.sort_by_key(|&crowd| self.lineage.size(self.roots[crowd]));
         let [smaller, larger] = crowds;
-        let joining = self.crowds.remove(smaller);
+        let joining = self.roots.remove(smaller);
         self.lineage.each_member(joining, &mut |seat| self.members[seat].crowd = larger);
-        self.crowds[larger] = self.lineage.merge([self.crowds[larger], joining], time);
+        self.roots[larger] = self.lineage.merge([self.roots[larger], joining], time);
     }
 
     fn unlink(
@@ -95,11 +95,11 @@ impl Sweep {
         let members = &self.members;
         let crowd = members[seats[0]].crowd;
         let leaves = leavers.iter().map(|&seat| members[seat].leaf);
-        let split = self.lineage.split(self.crowds[crowd], leaves, time, |lineage, torn| {
+        let split = self.lineage.split(self.roots[crowd], leaves, time, |lineage, torn| {
             visit(Ended { torn, lineage, members })
         })?;
-        self.crowds[crowd] = split.staying;
-        let new_crowd = self.crowds.insert(split.leaving);
+        self.roots[crowd] = split.staying;
+        let new_crowd = self.roots.insert(split.leaving);
         for &seat in leavers {
             self.members[seat].crowd = new_crowd;
         }
@@ -114,7 +114,7 @@ impl Sweep {
     fn vacate(&mut self, seat: Seat) {
         let Member { party, leaf, crowd } = self.members.remove(seat);
         self.seats.remove(&party);
-        self.crowds.remove(crowd);
+        self.roots.remove(crowd);
         self.lineage.remove_member(leaf);
     }
 }

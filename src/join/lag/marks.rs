@@ -6,7 +6,8 @@ use std::rc::Rc;
 use crate::error::Result;
 use crate::geometry::{Span, Vector};
 use crate::index::{Entry, GridPoint, Prober};
-use crate::join::context::{Context, Source};
+use crate::join::context::Context;
+use crate::join::keys::Source;
 use crate::join::sources::Sources;
 use crate::storage::Pages;
 use crate::units::{FineGridUnits, GridRadius, Millis, SliceNumber};
@@ -30,7 +31,8 @@ impl Mark {
 
     /// Takes in the mark that follows it without a break, if a ball of radius `widest` around its
     /// middle holds both. Returns whether it did.
-    pub fn absorb(&mut self, next: &Self, widest: FineGridUnits) -> bool {
+    #[must_use]
+    pub fn try_absorb(&mut self, next: &Self, widest: FineGridUnits) -> bool {
         // A mark of one millisecond may be a lone fix, after which the source is nowhere.
         let follows = self.source == next.source && self.span.end == next.span.start;
         if !follows || self.span.length() == Millis(1) || next.span.length() == Millis(1) {
@@ -48,8 +50,10 @@ impl Mark {
         true
     }
 
+    /// The farthest that the source can be from a point during this mark.
     fn farthest(&self, point: Vector) -> FineGridUnits {
-        let [first, last] = [self.from, self.to].map(|end| (grid_point(end) - point).length());
+        let first = (grid_point(self.from) - point).length();
+        let last = (grid_point(self.to) - point).length();
         FineGridUnits(first.max(last)) + self.radius.to_fine()
     }
 
@@ -93,7 +97,7 @@ impl<'a> Marks<'a> {
         }
     }
 
-    /// Those of one source are together.
+    /// The marks of a slice. Those of one source are together, and in time order.
     pub fn of_slice(&mut self, slice: SliceNumber) -> Result<Rc<[Mark]>> {
         if let Some(marks) = self.kept.get(&slice) {
             return Ok(marks.clone());
@@ -103,7 +107,7 @@ impl<'a> Marks<'a> {
         let mut marks = Vec::<Mark>::new();
         for entry in self.sources.entries(slice, &mut self.prober)? {
             let mark = Mark::of(entry, start);
-            if !marks.last_mut().is_some_and(|last| last.absorb(&mark, widest)) {
+            if !marks.last_mut().is_some_and(|last| last.try_absorb(&mark, widest)) {
                 marks.push(mark);
             }
         }

@@ -6,6 +6,7 @@
 //! boxes of growing size.
 
 mod filter;
+mod line;
 mod marks;
 mod trail;
 

@@ -10,13 +10,14 @@ use foldhash::HashMap;
 
 use crate::error::Result;
 use crate::geometry::{Cover, Cuboid, Lag, Legs, Space, Span};
-use crate::join::context::{Context, Source};
+use crate::join::context::Context;
+use crate::join::keys::Source;
 use crate::join::paths::{Block, Mover, Paths};
 use crate::join::presence::Lent;
 use crate::tracks::TrackId;
 use crate::units::{Millis, ShortNanos};
 
-/// The children of a node of the tree.
+/// The most children that a node of the tree has.
 const FAN_OUT: usize = 8;
 
 /// A block of a trail, or several in a row.
@@ -50,6 +51,7 @@ impl<'a> Trails<'a> {
         let extent = paths.extent(source)?;
         let wanted = lag.trail_for(span).overlap(extent);
 
+        // The kept nodes are of use only if they reach back to the start of what is wanted.
         let mut blocks = self.take(source);
         blocks.drain(..blocks.partition_point(|node| node.span.end < wanted.start));
         if blocks.first().is_some_and(|first| first.span.start > wanted.start) {
@@ -90,16 +92,28 @@ impl<'a> Trails<'a> {
 /// The trail of one source, for one slice.
 pub(in crate::join) struct Trail<'a> {
     space: Space,
-    /// With one, the trail has only the places where the source was somewhere.
+    /// If there is a judge, the trail has only the places where the source was somewhere.
     judge: Option<Lent<'a>>,
     mover: Mover,
     cover: Cover,
     /// The blocks in time order, then their parents, and so on up to at most [`FAN_OUT`] nodes.
     levels: Vec<Vec<Node>>,
-    /// The blocks last entered, each with its place in the first level.
-    entered: [Option<(usize, Rc<Block>)>; FAN_OUT],
-    /// A fix that covered the last leg whole, as a block and a place in it.
-    witness: Option<(Rc<Block>, usize)>,
+    /// The blocks that searches last entered, each in the slot that its place gives.
+    entered: [Option<Entered>; FAN_OUT],
+    witness: Option<Witness>,
+}
+
+struct Entered {
+    /// The block's place in the first level.
+    place: usize,
+    block: Rc<Block>,
+}
+
+/// A fix of the trail that covered the last leg whole. It often covers the next one too.
+struct Witness {
+    block: Rc<Block>,
+    /// The fix's place in the block.
+    index: usize,
 }
 
 impl<'a> Trail<'a> {
@@ -155,7 +169,7 @@ impl<'a> Trail<'a> {
     /// Whether the last witness, or a fix near it, covers the leg whole.
     #[inline]
     fn has_witness(&mut self) -> bool {
-        let Some((block, index)) = &mut self.witness else { return false };
+        let Some(Witness { block, index }) = &mut self.witness else { return false };
         if self.cover.is_witness(&block.knots[*index]) {
             return true;
         }
@@ -183,8 +197,11 @@ impl<'a> Trail<'a> {
                 continue;
             }
             let block = match &mut self.entered[index % FAN_OUT] {
-                Some((place, block)) if *place == index => block,
-                other => &other.insert((index, paths.block(self.mover, node.span.start)?)).1,
+                Some(entered) if entered.place == index => &entered.block,
+                slot => {
+                    let block = paths.block(self.mover, node.span.start)?;
+                    &slot.insert(Entered { place: index, block }).block
+                }
             };
             let runs = block.runs(self.space);
             let witness = match &mut self.judge {
@@ -192,7 +209,7 @@ impl<'a> Trail<'a> {
                 None => self.cover.search(&block.knots, runs),
             };
             if let Some(witness) = witness {
-                self.witness = Some((block.clone(), witness));
+                self.witness = Some(Witness { block: block.clone(), index: witness });
             }
         }
         Ok(())
