@@ -1,16 +1,18 @@
 //! The settings and totals that the state page keeps for the layers above storage.
 
 use std::num::NonZero;
+use std::path::Path;
 use std::time::Duration;
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, Space, StoredFix};
-use crate::index::{Layout, Plane};
+use crate::index::{Layout, Plane, Simplification};
 use crate::options::{Options, Pinned};
 use crate::storage::{CATALOG_BYTES, FORMAT_VERSION, PageSource, STATE_PAGE};
-use crate::units::{Millis, SliceMillis, WholeMillimetres};
+use crate::tracks::TrackId;
+use crate::units::{Millimetres, Millis, SliceMillis, WholeMillimetres};
 use crate::view::{Fields, fields, hex, list, time};
 
 const LON_LAT: u16 = 1;
@@ -21,9 +23,9 @@ const PINNED_TOLERANCE: u32 = 2;
 /// What a database's tracks are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
-    /// True ones.
+    /// It holds true tracks. So does the client of a private join.
     Ordinary = 0,
-    /// The noisy ones that the clients of a private join publish.
+    /// It holds the noisy tracks that the clients of a private join publish.
     Server = 1,
 }
 
@@ -45,6 +47,7 @@ pub(crate) struct Catalog {
     plane: [i32; 2],
     pub fixes: u64,
     pub trajectories: u32,
+    /// The number that the next new trajectory gets.
     pub next_track: u32,
     /// Grows whenever the answer to a join may change. A client compares it with what it published.
     pub data_version: u64,
@@ -52,7 +55,7 @@ pub(crate) struct Catalog {
     /// A bit for each kind of optional data, such as an altitude. There are none yet. A program can
     /// read past those that it does not know, but would lose them if it wrote.
     extensions: u32,
-    /// What `fixes` and `trajectories` do not count yet.
+    /// The recent fixes, which `fixes` and `trajectories` do not count yet.
     pub recent: RecentTotals,
     pub watch: WatchMark,
     /// 1 while a client's notes say all that has changed since it published. Earlier releases do not
@@ -95,7 +98,7 @@ pub(crate) struct RecentTotals {
     /// The stamp of the commit that wrote the first run. Until they are settled, commits add runs
     /// and change no other tree.
     pub generation: u64,
-    /// They change nothing of the time before this.
+    /// The recent fixes change no answer for the time before this.
     pub bear_from: Millis,
     pub runs: u32,
     pub bytes: u32,
@@ -124,7 +127,7 @@ impl Catalog {
         }
     }
 
-    /// As a commit of this program leaves it.
+    /// The catalog as a commit of this program leaves it.
     pub fn upgraded(self) -> Self {
         Self { format: FORMAT_VERSION as u8, ..self }
     }
@@ -248,11 +251,21 @@ impl Catalog {
         }
     }
 
+    /// Takes consecutive numbers for new trajectories, and returns the first.
+    pub fn take_track_numbers(&mut self, count: usize, database: &Path) -> Result<TrackId> {
+        let first = self.next_track;
+        let next = u32::try_from(count).ok().and_then(|count| first.checked_add(count));
+        let full = || Error::Full { path: database.into(), limit: "2^32 ids ever stored" };
+        self.next_track = next.ok_or_else(full)?;
+        Ok(TrackId(first))
+    }
+
     /// Notes that the answer to a join may have changed.
     pub fn note_change(&mut self) {
         self.data_version = self.data_version.wrapping_add(1);
     }
 
+    /// Whether a client's [journal](crate::edit::private) has all that changed since it published.
     pub fn has_journal(&self) -> bool {
         self.journal == 1
     }
@@ -269,6 +282,17 @@ impl Catalog {
         Space { coordinates: self.coordinates(), max_gap: Millis(self.max_gap.into()) }
     }
 
+    fn simplification(&self) -> Simplification {
+        /// A server's tracks are simplified already, and doing it again would only loosen the bound.
+        const MOST_ON_A_SERVER: Millimetres = Millimetres(1000.0);
+        let tolerance = WholeMillimetres(self.tolerance.into()).to_millimetres();
+        match self.role() {
+            Role::Server => Simplification::Fixed(tolerance.min(MOST_ON_A_SERVER)),
+            Role::Ordinary if self.options().pinned().tolerance => Simplification::Fixed(tolerance),
+            Role::Ordinary => Simplification::Adaptive,
+        }
+    }
+
     pub fn layout(&self) -> Layout {
         let on_globe = self.coordinates == LON_LAT;
         Layout {
@@ -279,6 +303,7 @@ impl Catalog {
             node_capacity: self.node_capacity,
             tolerance: WholeMillimetres(self.tolerance.into()),
             pinned: self.options().pinned(),
+            simplification: self.simplification(),
             noisy: self.role() == Role::Server,
         }
     }

@@ -17,10 +17,21 @@ const MAX_BITMAPS: u128 = 4096;
 /// The settings that a database is created with. Only the coordinates and the max gap bear on
 /// answers. The others tune the index.
 ///
+/// No method here fails or blocks. The ranges are checked when the settings are used:
+/// [`Database::create`](crate::Database::create) and [`reindex`](crate::Database::reindex) fail with
+/// [`Error::Invalid`] for a setting that is out of range, or a time that is not whole milliseconds.
+///
 /// ```
 /// # use std::time::Duration;
-/// let options = stsdb::Options::lon_lat().max_gap(Duration::from_secs(600));
-/// assert_eq!(options.max_gap.as_secs(), 600);
+/// # use stsdb::{Database, Error, Options};
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("ships.db");
+/// let no_gap = Options::lon_lat().max_gap(Duration::ZERO);
+/// assert!(matches!(Database::create(&path, no_gap), Err(Error::Invalid(_))));
+///
+/// let db = Database::create(&path, Options::lon_lat().max_gap(Duration::from_secs(600)))?;
+/// assert_eq!(db.read()?.options().max_gap.as_secs(), 600);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -51,7 +62,7 @@ pub(crate) struct Pinned {
     pub tolerance: bool,
 }
 
-/// It compares the public fields.
+/// Two are equal if their public fields are.
 impl PartialEq for Options {
     fn eq(&self, other: &Self) -> bool {
         self.coordinates == other.coordinates
@@ -117,7 +128,7 @@ impl Options {
         Self { tolerance, pinned: Pinned { tolerance: true, ..self.pinned }, ..self }
     }
 
-    /// A field that differs from its default was set too, though perhaps not by its method.
+    /// The settings that the caller has set: by their methods, or by giving a field another value.
     pub(crate) fn pinned(&self) -> Pinned {
         let defaults = Self::new(self.coordinates);
         Pinned {
@@ -128,10 +139,9 @@ impl Options {
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
-        let require = |holds: bool, rule: &str| match holds {
-            true => Ok(()),
-            false => Err(Error::Invalid(rule.into())),
-        };
+        fn require(holds: bool, rule: &str) -> Result<()> {
+            if holds { Ok(()) } else { Err(Error::Invalid(rule.into())) }
+        }
         let within = |time: Duration, range: RangeInclusive<Duration>| {
             range.contains(&time) && time.subsec_nanos().is_multiple_of(1_000_000)
         };

@@ -2,18 +2,22 @@
 
 use foldhash::HashSet;
 
-use super::journal::Journal;
-use super::plan::{Addition, Planner};
-use super::{BATCH_FIXES, Inserted, Trees};
-use crate::error::{Error, Result};
+use super::plan::Planner;
+use super::private::{Touched, journal_notes};
+use super::{Addition, BATCH_FIXES, FIXES_A_RECORD, Inserted, Trees};
+use crate::catalog::Catalog;
+use crate::error::Result;
 use crate::geometry::round_fixes;
 use crate::parallel::spread;
-use crate::tracks::{Directory, Home, TrackId};
+use crate::storage::Pages;
+use crate::tracks::{Directory, Home, Record, TrackId};
 
-/// Whether additions have the shape of a live feed: a few fixes for each trajectory.
-pub(crate) fn is_thin(additions: &[Addition]) -> bool {
-    const FEW: usize = 32;
-    additions.iter().map(|addition| addition.fixes.len()).sum::<usize>() <= FEW * additions.len()
+/// An addition, and the trajectory that it goes to.
+struct Addressed<'a> {
+    addition: &'a Addition<'a>,
+    track: TrackId,
+    /// `None` if the trajectory is new.
+    stored: Option<Record<'a>>,
 }
 
 impl Trees<'_> {
@@ -29,7 +33,7 @@ impl Trees<'_> {
                 && weight < BATCH_FIXES
                 && ids.insert(next.id)
             {
-                weight += next.fixes.len() + 16;
+                weight += next.fixes.len() + FIXES_A_RECORD;
                 count += 1;
             }
             let batch;
@@ -44,42 +48,25 @@ impl Trees<'_> {
             self.choose_plane(batch);
         }
         let pages = self.sink.pages();
-        let mut directory = Directory::new(&pages);
-        let mut work = Vec::with_capacity(batch.len());
-        for addition in batch {
-            if let Some(record) = directory.find(addition.id)? {
-                work.push((addition, record.track, Some(record)));
-            } else if !addition.fixes.is_empty() {
-                let track = TrackId(self.catalog.next_track);
-                let full = || Error::Full {
-                    path: pages.files().path.clone(),
-                    limit: "2^32 ids ever stored",
-                };
-                self.catalog.next_track = track.0.checked_add(1).ok_or_else(full)?;
-                work.push((addition, track, None));
-            }
-        }
-        // In this order, each tree is read from one end to the other.
-        work.sort_by_key(|(_, track, _)| *track);
+        let work = address(&pages, self.catalog, batch)?;
         let layout = self.catalog.layout();
         let plans = spread(&pages, threads, &work, |pages, share| {
             let mut planner = Planner::new(pages, layout);
-            share.map(|(addition, track, stored)| {
-                planner.add(addition, *track, stored.as_ref(), home)
-            })
+            share.map(|one| planner.add(one.addition, one.track, one.stored.as_ref(), home))
         })?;
-        let mut journal = Journal::open(&pages, self.catalog)?;
-        for ((addition, track, _), plan) in work.iter().zip(&plans) {
-            journal.note(addition.id, *track, &plan.changed)?;
-        }
-        let notes = journal.finish();
+        let touched = work.iter().zip(&plans).map(|(one, plan)| Touched {
+            id: one.addition.id,
+            track: one.track,
+            spans: &plan.changed,
+        });
+        let notes = journal_notes(&pages, self.catalog, touched)?;
         drop(pages);
 
         let mut inserted = Inserted::default();
         for plan in &plans {
             inserted += Inserted {
-                new_trajectories: plan.trajectories as u64,
-                fixes: plan.fixes as u64,
+                new_trajectories: plan.trajectories_gained as u64,
+                fixes: plan.fixes_gained as u64,
                 duplicates: plan.duplicates,
             };
         }
@@ -87,6 +74,7 @@ impl Trees<'_> {
         Ok(inserted)
     }
 
+    /// Lays the index's plane under the first data that an empty database is given.
     fn choose_plane(&mut self, batch: &[Addition]) {
         let middles =
             batch.iter().filter_map(|addition| addition.fixes.get(addition.fixes.len() / 2));
@@ -94,4 +82,26 @@ impl Trees<'_> {
         self.catalog
             .centre_among(middles.flat_map(|&fix| round_fixes(&[fix], coordinates)).collect());
     }
+}
+
+/// Looks up each addition's trajectory, or numbers a new one. A new id with no fixes is left out.
+fn address<'a>(
+    pages: &'a Pages<'a>,
+    catalog: &mut Catalog,
+    batch: &'a [Addition<'a>],
+) -> Result<Vec<Addressed<'a>>> {
+    let mut directory = Directory::new(pages);
+    let mut work = Vec::with_capacity(batch.len());
+    for addition in batch {
+        let stored = directory.find(addition.id)?;
+        let track = match stored {
+            Some(record) => record.track,
+            None if addition.fixes.is_empty() => continue,
+            None => catalog.take_track_numbers(1, &pages.files().path)?,
+        };
+        work.push(Addressed { addition, track, stored });
+    }
+    // In this order, each tree is read from one end to the other.
+    work.sort_by_key(|one| one.track);
+    Ok(work)
 }

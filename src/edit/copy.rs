@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
+use super::plan::SliceEdit;
 use super::{BATCH_FIXES, Trees};
 use crate::error::Result;
 use crate::geometry::{Span, StoredFix};
@@ -24,18 +25,33 @@ const BLOCKS_AT_A_TIME: usize = 4096;
 struct Unindexed<'a> {
     old: Record<'a>,
     track: TrackId,
-    /// When the first of its new blocks that has none yet begins.
+    /// The start of its first new block that has no entries yet.
     next: Millis,
 }
 
+/// What one round has made of an [`Unindexed`].
+struct Planned {
+    edits: Vec<SliceEdit>,
+    /// The start of the block to go on from, unless all are done.
+    next: Option<Millis>,
+}
+
+/// What the copying of the blocks has found out.
+struct Copied<'a> {
+    records: Vec<Record<'a>>,
+    /// How many fixes are in the blocks that begin in each slice.
+    fixes_by_slice: BTreeMap<SliceNumber, usize>,
+}
+
 impl Trees<'_> {
+    /// The trees must be empty.
     pub fn copy_from<'a>(&mut self, old: &'a Pages<'a>) -> Result<()> {
-        debug_assert_eq!(self.catalog.trajectories, 0);
+        assert_eq!(self.catalog.trajectories, 0, "only empty trees are filled");
         let mut records = Vec::new();
         Directory::new(old).each(|record| records.push(record))?;
         // Trajectories that are near in time get numbers that are near, which pack well in the index.
         records.sort_by_key(|record| record.first_time);
-        let (copied, fixes_by_slice) = self.copy_blocks(old, &records)?;
+        let Copied { records: copied, fixes_by_slice } = self.copy_blocks(old, &records)?;
         self.copy_names(&copied)?;
 
         let mut waiting = copied.iter().zip(records).peekable();
@@ -51,12 +67,8 @@ impl Trees<'_> {
         Ok(())
     }
 
-    /// Returns the new records, and the fixes in the blocks that begin in each slice.
-    fn copy_blocks<'a>(
-        &mut self,
-        old: &Pages,
-        records: &[Record<'a>],
-    ) -> Result<(Vec<Record<'a>>, BTreeMap<SliceNumber, usize>)> {
+    /// Writes the fixes as full blocks, and numbers the trajectories in the order given.
+    fn copy_blocks<'a>(&mut self, old: &Pages, records: &[Record<'a>]) -> Result<Copied<'a>> {
         let layout = self.catalog.layout();
         let mut blocks = Blocks::new(old, self.catalog.coordinates());
         let mut copied = Vec::with_capacity(records.len());
@@ -64,6 +76,7 @@ impl Trees<'_> {
         let mut samples = Vec::new();
         let mut changes = Changes::default();
         for (record, track) in records.iter().zip((0..).map(TrackId)) {
+            // Each block adds its steps, and a trajectory has one fix more than it has steps.
             let mut new = Record { track, fixes: 1, first_time: Millis::MAX, ..*record };
             let mut next = Some(record.first_time);
             while let Some(from) = next {
@@ -87,7 +100,7 @@ impl Trees<'_> {
         }
         btree::apply(self.sink, PageKind::Fixes, changes)?;
         self.catalog.centre_among(samples);
-        Ok((copied, fixes_by_slice))
+        Ok(Copied { records: copied, fixes_by_slice })
     }
 
     fn copy_names(&mut self, records: &[Record]) -> Result<()> {
@@ -119,21 +132,22 @@ impl Trees<'_> {
             share.map(|one| {
                 let mut edits = Vec::new();
                 if one.next >= end {
-                    return Ok((Some(one.next), edits));
+                    return Ok(Planned { edits, next: Some(one.next) });
                 }
+                let renumbered = Record { track: one.track, ..one.old };
                 let next = recut(&mut blocks, &one.old, one.next, |fixes, is_last| {
                     let knots = layout.space.knots(fixes);
-                    maker.entries(one.track, one.old.blur, &knots, is_last, |slice, entry| {
-                        edits.push((slice, Edit::Add(entry)));
+                    maker.entries_of(&renumbered, &knots, is_last, |slice, entry| {
+                        edits.push(SliceEdit { slice, edit: Edit::Add(entry) });
                     });
                     go_on_if(fixes[fixes.len() - 1].time < end)
                 })?;
-                Ok((next, edits))
+                Ok(Planned { edits, next })
             })
         })?;
         let mut planned = planned.into_iter();
         active.retain_mut(|one| {
-            let (next, edits) = planned.next().expect("there is one for each");
+            let Planned { edits, next } = planned.next().expect("there is one for each");
             self.backlog.extend(&edits);
             one.next = next.unwrap_or(one.next);
             next.is_some()
@@ -146,7 +160,7 @@ fn go_on_if(holds: bool) -> ControlFlow<()> {
     if holds { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
 }
 
-/// Slices that cut time into parts of about a batch each. The last is after all.
+/// Slices that cut time into parts of about a batch each. The last lies after all time.
 fn limits(fixes_by_slice: &BTreeMap<SliceNumber, usize>) -> Vec<SliceNumber> {
     let mut limits = Vec::new();
     let mut held = 0;

@@ -2,57 +2,35 @@
 
 use std::ops::ControlFlow;
 
+use super::Addition;
+use super::private::Cut;
 use crate::error::Result;
-use crate::geometry::{
-    Coordinates, Fix, Span, StoredFix, Trajectory, round_fixes, validate_fixes, validate_name,
-};
+use crate::geometry::{Span, StoredFix, round_fixes};
 use crate::index::{Edit, Entry, EntryMaker, Layout};
 use crate::storage::Pages;
 use crate::storage::btree::Changes;
 use crate::tracks::{BlockChanges, Blocks, Home, Record, Replacement, TrackId, merge};
-use crate::units::{Millis, SliceNumber, WholeMillimetres};
+use crate::units::{Millis, SliceNumber};
 
-/// Fixes for one id, as the caller gave them.
-pub(crate) struct Addition<'a> {
-    pub id: &'a str,
-    pub owner: Option<&'a str>,
-    pub fixes: &'a [Fix],
-    /// As in a [`Record`]. It counts only for a new trajectory.
-    pub blur: WholeMillimetres,
-}
-
-impl<'a> From<&'a Trajectory> for Addition<'a> {
-    fn from(trajectory: &'a Trajectory) -> Self {
-        Self {
-            id: &trajectory.id,
-            owner: trajectory.owner.as_deref(),
-            fixes: &trajectory.fixes,
-            blur: WholeMillimetres::ZERO,
-        }
-    }
-}
-
-impl Addition<'_> {
-    pub fn validate(&self, coordinates: Coordinates) -> Result<()> {
-        validate_name("an id", self.id)?;
-        self.owner.map_or(Ok(()), |owner| validate_name("an owner", owner))?;
-        validate_fixes(self.id, self.fixes, coordinates)
-    }
-}
-
+/// What a change does to each tree, and to the totals.
 #[derive(Default)]
 pub(super) struct Plan {
     pub ids: Changes,
     pub tracks: Changes,
     pub blocks: BlockChanges,
-    /// Each with its slice.
-    pub index: Vec<(SliceNumber, Edit)>,
+    pub index: Vec<SliceEdit>,
     /// The time of the blocks that come and go, as spans that are in order and apart.
     pub changed: Vec<Span>,
-    /// The change in the number of each.
-    pub trajectories: i32,
-    pub fixes: i64,
+    /// This and the next are negative for a delete.
+    pub trajectories_gained: i32,
+    pub fixes_gained: i64,
     pub duplicates: u64,
+}
+
+/// An edit to the index, and the slice that it is for.
+pub(super) struct SliceEdit {
+    pub slice: SliceNumber,
+    pub edit: Edit,
 }
 
 impl Plan {
@@ -99,72 +77,58 @@ impl<'a> Planner<'a> {
         last_home: Home,
     ) -> Result<Plan> {
         let fixes = round_fixes(addition.fixes, self.indexer.layout.space.coordinates);
-        let (id, mut plan) = (addition.id, Plan::default());
-        let fresh = Record {
-            track,
-            id,
-            owner: None,
-            fixes: 0,
-            first_time: Millis::MAX,
-            last_time: Millis::MIN,
-            blur: addition.blur,
-        };
-        let mut record = stored.copied().unwrap_or(fresh);
+        debug_assert!(stored.is_some() || !fixes.is_empty());
+        let mut plan = Plan::default();
+        let mut record = stored.copied().unwrap_or(addition.empty_record(track));
         if let Some((first, last)) = fixes.first().zip(fixes.last()) {
             record.first_time = record.first_time.min(first.time);
             record.last_time = record.last_time.max(last.time);
         }
         for replacement in merge(&mut self.blocks, stored, fixes, last_home)? {
-            plan.fixes += (replacement.new.len() - replacement.old.len()) as i64;
+            plan.fixes_gained += (replacement.new.len() - replacement.old.len()) as i64;
             self.indexer.replace(&record, &replacement, &mut plan);
         }
-        plan.duplicates = addition.fixes.len() as u64 - plan.fixes as u64;
-        record.fixes += plan.fixes as u64;
+        plan.duplicates = addition.fixes.len() as u64 - plan.fixes_gained as u64;
+        record.fixes += plan.fixes_gained as u64;
         record.owner = addition.owner.or(record.owner);
         if stored != Some(&record) {
             record.put(&mut plan.tracks);
         }
         if stored.is_none() {
-            plan.ids.put(id, track.key().into());
-            plan.trajectories = 1;
+            plan.ids.put(addition.id, track.key().into());
+            plan.trajectories_gained = 1;
         }
         Ok(plan)
     }
 
     /// Plans the removal of a trajectory's fixes before a time, and of itself if it has no others.
-    pub fn trim(&mut self, record: &Record, before: Millis) -> Result<Plan> {
-        let (mut plan, mut left) = (Plan::default(), *record);
-        let (whole, noisy) = (record.last_time < before, self.indexer.layout.noisy);
+    pub fn trim(&mut self, record: &Record, before: Millis, cut: Cut) -> Result<Plan> {
+        let mut plan = Plan::default();
+        let mut left = *record;
         // The block that begins at `before` is not read, as it stays whole.
-        self.blocks.each_until(
-            record,
-            Span { start: Millis::MIN, end: before },
-            |block, home| {
-                let last = block[block.len() - 1].time;
-                let mut count = block.partition_point(|fix| fix.time < before);
-                if noisy && block.get(count).is_some_and(|next| next.time > before) {
-                    count = count.saturating_sub(1);
-                }
-                // The last fix is also the next block's first, if there is a next block.
-                let shared = usize::from(last < record.last_time);
-                plan.fixes -= count.min(block.len() - shared) as i64;
-                left.first_time = block.get(count).map_or(last, |fix| fix.time);
-                if count > 0 {
-                    let count = if count + shared >= block.len() { block.len() } else { count };
-                    let replacement = Replacement {
-                        new: block[count..].to_vec(),
-                        old: block,
-                        old_home: Some(home),
-                        last_home: (shared == 0).then_some(home),
-                    };
-                    self.indexer.replace(record, &replacement, &mut plan);
-                }
-                ControlFlow::Continue(())
-            },
-        )?;
-        left.fixes = record.fixes.saturating_add_signed(plan.fixes);
-        if whole {
-            plan.trajectories = -1;
+        let span = Span { start: Millis::MIN, end: before };
+        self.blocks.each_until(record, span, |block, home| {
+            let last_time = block[block.len() - 1].time;
+            let is_last = last_time >= record.last_time;
+            // The last fix of any other block is also the next one's first, and is counted there.
+            let own_fixes = block.len() - usize::from(!is_last);
+            let dropped = cut.fixes_to_drop(&block, before);
+            plan.fixes_gained -= dropped.min(own_fixes) as i64;
+            left.first_time = block.get(dropped).map_or(last_time, |fix| fix.time);
+            if dropped > 0 {
+                let replacement = Replacement {
+                    new: if dropped < own_fixes { block[dropped..].to_vec() } else { Vec::new() },
+                    old: block,
+                    old_home: Some(home),
+                    last_home: is_last.then_some(home),
+                };
+                self.indexer.replace(record, &replacement, &mut plan);
+            }
+            ControlFlow::Continue(())
+        })?;
+        left.fixes = record.fixes.saturating_add_signed(plan.fixes_gained);
+        if record.last_time < before {
+            plan.trajectories_gained = -1;
             plan.ids.remove(record.id);
             plan.tracks.remove(record.track.key());
         } else {
@@ -174,10 +138,11 @@ impl<'a> Planner<'a> {
     }
 }
 
+/// Plans the entries that go with each block that comes or goes.
 struct Indexer {
     layout: Layout,
     maker: EntryMaker,
-    /// It plans no edits to earlier slices.
+    /// No edits are planned for the slices before this one.
     first_slice: SliceNumber,
 }
 
@@ -192,17 +157,18 @@ impl Indexer {
         plan.note_changed(replacement);
         let Replacement { old, new, .. } = replacement;
         let mut first_slice = self.first_slice;
-        if let Some(last) = old.last().filter(|_| replacement.is_last() && new.starts_with(old)) {
+        let is_append = replacement.is_last() && new.starts_with(old);
+        if is_append && let Some(last) = old.last() {
             first_slice = first_slice.max(self.layout.slice_at(last.time));
         }
         self.entries(record, old, replacement.is_last(), first_slice, |slice, entry| {
-            plan.index.push((slice, Edit::Clear(entry)));
+            plan.index.push(SliceEdit { slice, edit: Edit::Clear(entry) });
         });
         let mut blocks = replacement.blocks().peekable();
         while let Some(block) = blocks.next() {
             let is_last = replacement.is_last() && blocks.peek().is_none();
             self.entries(record, block, is_last, first_slice, |slice, entry| {
-                plan.index.push((slice, Edit::Add(entry)));
+                plan.index.push(SliceEdit { slice, edit: Edit::Add(entry) });
             });
         }
     }
@@ -223,7 +189,7 @@ impl Indexer {
         }
         // The fix before tells whether there is a step into the slice.
         let knots = self.layout.space.knots(&block[earlier.saturating_sub(1)..]);
-        self.maker.entries(record.track, record.blur, &knots, is_last, |slice, entry| {
+        self.maker.entries_of(record, &knots, is_last, |slice, entry| {
             if slice >= first_slice {
                 emit(slice, entry);
             }

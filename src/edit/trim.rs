@@ -1,7 +1,7 @@
 //! Taking fixes out of blocks and the index.
 
-use super::journal::Journal;
 use super::plan::Planner;
+use super::private::{Cut, Touched, journal_notes};
 use super::{BATCH_FIXES, Deleted, Trees};
 use crate::error::Result;
 use crate::index::drop_slices_before;
@@ -21,8 +21,7 @@ impl Trees<'_> {
         let before = time.to_millis();
         let tracks = self.tracks_where(|record| record.first_time < before)?;
         let layout = self.catalog.layout();
-        // A server keeps the segments that lie across the time, and so parts of the slices before.
-        if layout.noisy || tracks.is_empty() {
+        if !Cut::of(self.catalog).leaves_nothing_earlier() || tracks.is_empty() {
             return self.trim(&tracks, before, SliceNumber::MIN);
         }
         let first_kept = layout.slice_at(time.min(Timestamp::MAX).to_millis());
@@ -54,14 +53,15 @@ impl Trees<'_> {
         first_slice: SliceNumber,
     ) -> Result<Deleted> {
         const TRACKS_AT_A_TIME: usize = 10_000;
+        let cut = Cut::of(self.catalog);
         let mut deleted = Deleted::default();
         while !tracks.is_empty() {
             let pages = self.sink.pages();
             let mut directory = Directory::new(&pages);
             let mut planner = Planner::new(&pages, self.catalog.layout());
             planner.leave_out_slices_before(first_slice);
-            let mut journal = Journal::open(&pages, self.catalog)?;
             let batch_end = deleted.fixes + BATCH_FIXES as u64;
+            let mut records = Vec::new();
             let mut plans = Vec::new();
             while deleted.fixes < batch_end
                 && plans.len() < TRACKS_AT_A_TIME
@@ -69,13 +69,18 @@ impl Trees<'_> {
             {
                 pages.meter.progress.go_on()?;
                 let record = directory.record(track)?;
-                let plan = planner.trim(&record, before)?;
-                journal.note(record.id, track, &plan.changed)?;
-                deleted.trajectories += u64::from(plan.trajectories.unsigned_abs());
-                deleted.fixes += plan.fixes.unsigned_abs();
+                let plan = planner.trim(&record, before, cut)?;
+                deleted.trajectories += u64::from(plan.trajectories_gained.unsigned_abs());
+                deleted.fixes += plan.fixes_gained.unsigned_abs();
+                records.push(record);
                 plans.push(plan);
             }
-            let notes = journal.finish();
+            let touched = records.iter().zip(&plans).map(|(record, plan)| Touched {
+                id: record.id,
+                track: record.track,
+                spans: &plan.changed,
+            });
+            let notes = journal_notes(&pages, self.catalog, touched)?;
             drop(pages);
             self.apply(plans, notes)?;
         }

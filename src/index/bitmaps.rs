@@ -2,25 +2,27 @@
 
 use std::ops::Range;
 
-use super::entry::{Entry, Layout};
+use super::entry::Entry;
+use super::layout::Layout;
 use crate::units::{Millis, SliceMillis};
 
-/// Unless the interval is pinned, a bucket has at most this many, and none is shorter than its mean
-/// entry. Entries are scanned sixteen at a
-/// time, so finer bitmaps would cost a bit each for every entry and rule out no more scans.
+/// Unless the interval is pinned, a bucket has at most this many bitmaps, and none covers less time
+/// than its mean entry. Entries are scanned sixteen at a time, so finer bitmaps would cost a bit
+/// each for every entry and rule out no more scans.
 const MOST_BITMAPS: usize = 8;
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Bitmaps {
-    /// Each covers `2^shift` of the database's intervals.
+    /// Each bitmap covers `2^shift` of the database's intervals.
     pub shift: u32,
-    /// The number of the first, counting from the slice's start.
+    /// The number of the first bitmap, counting from the slice's start.
     pub first: usize,
+    /// In each bitmap, bit n is set if entry n overlaps its interval.
     pub rows: Vec<u64>,
 }
 
 impl Bitmaps {
-    /// With an interval that suits the entries, of which there are at most 64.
+    /// The bitmaps of at most 64 entries, with an interval that suits them.
     pub fn of(entries: &[Entry], layout: &Layout) -> Self {
         let mut shift = 0;
         if !layout.pinned.bitmap_interval {

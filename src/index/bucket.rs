@@ -5,18 +5,21 @@ use std::ops::Range;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::bitmaps::{Bitmaps, coarser};
-use super::entry::{Entry, Layout};
+use super::entry::Entry;
 use super::frame::Frame;
+use super::layout::Layout;
 use crate::storage::Damage;
 use crate::storage::packing::{Bits, Unpacker, put_bits, put_column, put_varint};
 use crate::tracks::TrackId;
 use crate::units::{GridRadius, SliceMillis};
 
-/// One bit of a `u64` for each.
+/// A bitmap is a `u64`, with one bit for each entry.
 pub(super) const MAX_ENTRIES: usize = 64;
+/// Entries are unpacked and scanned in *runs* of this many.
 pub(super) const LANES: usize = 16;
+/// In order: track, start, length, three of `from`, three of the way from there to `to`, and radius.
 const COLUMNS: usize = 10;
-/// Above any valid coordinate and radius, and small enough that their sum is within the grid.
+/// These are above any valid coordinate and radius, and small enough that their sum is within the grid.
 const MAX_COORDINATE: i32 = 1 << 30;
 const MAX_RADIUS: i32 = 1 << 28;
 
@@ -50,7 +53,9 @@ pub(super) fn encode(entries: &[Entry], layout: &Layout, out: &mut Vec<u8>) {
             columns[column][index] = value.into();
         }
     }
-    columns.iter().for_each(|column| put_column(out, &column[..entries.len()], MAX_ENTRIES));
+    for column in &columns {
+        put_column(out, &column[..entries.len()], MAX_ENTRIES);
+    }
 }
 
 /// The fields of sixteen entries, for vector instructions. Lanes with no entry hold anything.
@@ -115,7 +120,7 @@ impl Lanes {
 #[derive(Clone, Copy)]
 pub(super) struct Packed<'a> {
     pub count: usize,
-    /// These are as in [`Bitmaps`].
+    /// The shift and the first bitmap are as in [`Bitmaps`].
     shift: u32,
     first_bitmap: usize,
     bitmap_count: usize,
@@ -167,20 +172,20 @@ impl<'a> Packed<'a> {
         (own(start)..own(end)).fold(0, |all, row| all | self.bitmaps.get(row))
     }
 
-    /// Fills `out` with the entries from `LANES * first` on.
+    /// Fills `out` with the entries from `LANES * first_run` on.
     #[inline(always)]
     pub fn unpack<S: Simd>(
         &self,
         simd: S,
         layout: &Layout,
-        first: usize,
+        first_run: usize,
         out: &mut [Lanes],
     ) -> Result<(), Damage> {
         let mut bytes = Unpacker(self.columns);
         for column in 0..COLUMNS {
             let factor = bytes.varint()?;
             let group = bytes.group(factor, self.count)?;
-            for (run, lanes) in (first..).zip(&mut *out) {
+            for (run, lanes) in (first_run..).zip(&mut *out) {
                 let field = match column {
                     0 => &mut lanes.track,
                     1 => &mut lanes.start,
@@ -193,7 +198,7 @@ impl<'a> Packed<'a> {
             }
         }
         bytes.finish()?;
-        for (run, lanes) in (first..).zip(out) {
+        for (run, lanes) in (first_run..).zip(out) {
             let count = self.count.saturating_sub(run * LANES);
             if !lanes.finish(&self.frame, count, layout.slice_length) {
                 return Err("an index entry is out of range");

@@ -1,7 +1,8 @@
 //! Dividing a square's entries among its quadrants, which is most of the work of a bulk load.
 
-use super::entry::{Entry, Layout};
+use super::entry::Entry;
 use super::grid::{Square, Stroke};
+use super::layout::Layout;
 use crate::units::GridRadius;
 
 /// All of an entry that says which squares it crosses.
@@ -10,7 +11,7 @@ pub(super) struct Footprint {
     from: [i32; 2],
     to: [i32; 2],
     margin: GridRadius,
-    /// That of the entry among those that are being divided.
+    /// The entry's place among those that are being divided.
     pub place: u32,
 }
 
@@ -36,24 +37,25 @@ impl Crossing {
         }
     }
 
+    /// What crosses each quadrant of the square.
+    ///
     /// A footprint that crosses a square crosses one of its quadrants. So if its box meets only one,
     /// as most do, that needs no further test.
     pub fn divide(&self, square: Square) -> [Self; 4] {
-        let middle = square.child(3).low;
+        let quadrant_of = square.quadrant_finder();
         let bounds = square.bounds();
         let mut quadrants = [(); 4].map(|()| Vec::with_capacity(self.footprints.len() / 2));
         let mut endpoints = [0; 4];
         for footprint in &self.footprints {
-            let [from, to] = [footprint.from, footprint.to].map(|[x, y]| [x, y, 0]);
-            let quadrant_of =
-                |x: i64, y: i64| usize::from(x >= middle[0]) + 2 * usize::from(y >= middle[1]);
+            let from = [footprint.from[0], footprint.from[1], 0];
+            let to = [footprint.to[0], footprint.to[1], 0];
             for end in [from, to] {
-                endpoints[quadrant_of(end[0].into(), end[1].into())] +=
+                endpoints[quadrant_of([end[0].into(), end[1].into()])] +=
                     i64::from(bounds.holds_point(end));
             }
             let stroke = Stroke::new(from, to, footprint.margin.to_units());
-            let lowest = quadrant_of(stroke.bounds.low[0], stroke.bounds.low[1]);
-            let highest = quadrant_of(stroke.bounds.high[0], stroke.bounds.high[1]);
+            let lowest = quadrant_of(stroke.bounds.low);
+            let highest = quadrant_of(stroke.bounds.high);
             if lowest == highest {
                 quadrants[lowest].push(*footprint);
                 continue;

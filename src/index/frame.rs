@@ -38,7 +38,9 @@ impl Frame {
 
     pub fn write(&self, out: &mut Vec<u8>) {
         out.push((self.shift << 2) as u8 | self.guessed as u8);
-        self.slopes.iter().for_each(|&slope| put_signed(out, slope.into()));
+        for slope in self.slopes {
+            put_signed(out, slope.into());
+        }
     }
 
     #[inline]

@@ -15,6 +15,13 @@ pub(crate) type GridPoint = [i32; 3];
 const SHIFT: i64 = 0x5555_5555;
 pub(super) const MAX_LEVEL: u8 = 32;
 
+/// A position that has been moved to the grid.
+pub(super) struct Rounded {
+    pub point: GridPoint,
+    /// How far it was moved.
+    pub error: FineGridUnits,
+}
+
 /// The axes of the grid. On the globe, x and y span the plane under the first fix ever stored.
 /// Dropping z never lengthens a distance, so the quadtree cannot lose a pair anywhere on Earth.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +41,7 @@ impl Plane {
         Self { origin, axes }
     }
 
-    /// In grid units.
+    /// A position's coordinates along the grid's axes, in grid units with a fraction.
     #[inline]
     pub(super) fn on_grid(&self, position: Vector) -> [f64; 3] {
         let offset = position - self.origin;
@@ -43,19 +50,18 @@ impl Plane {
         [along(east), along(north), along(up)]
     }
 
-    /// The nearest grid point whose coordinates are multiples of `step`, and how many units away
-    /// that is.
+    /// The nearest grid point whose coordinates are multiples of `step`.
     #[inline]
-    pub(super) fn round(&self, position: Vector, step: GridUnits) -> (GridPoint, FineGridUnits) {
+    pub(super) fn round(&self, position: Vector, step: GridUnits) -> Rounded {
         let step = step.0 as i32;
         let mut point = [0; 3];
-        let mut error = 0.0;
+        let mut squared_error = 0.0;
         for (exact, rounded) in self.on_grid(position).into_iter().zip(&mut point) {
             let steps = exact * (1.0 / f64::from(step));
             *rounded = (steps + 0.5_f64.copysign(steps)) as i32 * step;
-            error += (exact - f64::from(*rounded)) * (exact - f64::from(*rounded));
+            squared_error += (exact - f64::from(*rounded)) * (exact - f64::from(*rounded));
         }
-        (point, FineGridUnits(error.sqrt()))
+        Rounded { point, error: FineGridUnits(squared_error.sqrt()) }
     }
 
     /// Where a grid point is in space.
@@ -89,6 +95,7 @@ pub(crate) struct Square {
 impl Square {
     /// The smallest square, of at least `min_level`, that holds `bounds`.
     pub(super) fn around(bounds: Bounds, min_level: u8) -> Self {
+        // Two points share an aligned square of each level above the highest bit in which they differ.
         let [x, y] = [0, 1].map(|axis| (bounds.low[axis] + SHIFT) ^ (bounds.high[axis] + SHIFT));
         Self::holding(bounds.low, min_level.max(64 - (x | y).leading_zeros() as u8))
     }
@@ -104,11 +111,20 @@ impl Square {
     /// Quadrants 0 to 3 are south-west, south-east, north-west and north-east.
     #[inline]
     pub(super) fn child(self, quadrant: usize) -> Self {
-        let (level, [x, y]) = (self.level - 1, self.low);
+        debug_assert!(self.level > 0 && quadrant < 4);
+        let level = self.level - 1;
+        let [x, y] = self.low;
         Self {
             low: [x + ((quadrant as i64 & 1) << level), y + ((quadrant as i64 >> 1) << level)],
             level,
         }
+    }
+
+    /// Tells in which quadrant a point lies. One outside the square is given the nearest.
+    #[inline(always)]
+    pub(super) fn quadrant_finder(self) -> impl Fn([i64; 2]) -> usize {
+        let middle = self.child(3).low;
+        move |[x, y]| usize::from(x >= middle[0]) + 2 * usize::from(y >= middle[1])
     }
 
     pub(super) fn quadrant_in_parent(self) -> usize {
@@ -153,6 +169,7 @@ fn spread(value: u32) -> u64 {
     (0..5).rev().fold(u64::from(value), |bits, step| (bits | bits << (1 << step)) & MASKS[step])
 }
 
+/// Moves bit 2n to bit n.
 fn gather(bits: u64) -> u32 {
     (0..5).fold(bits & MASKS[0], |bits, step| (bits | bits >> (1 << step)) & MASKS[step + 1]) as u32
 }
@@ -183,6 +200,13 @@ impl Bounds {
             .all(|axis| (self.low[axis] <= other.high[axis]) & (other.low[axis] <= self.high[axis]))
     }
 
+    /// The same box, cut down to what the lanes of a scan can hold. No entry lies beyond that.
+    #[inline(always)]
+    pub(super) fn for_lanes(self) -> LaneBounds {
+        let narrow = |value: i64| value.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
+        LaneBounds { low: self.low.map(narrow), high: self.high.map(narrow) }
+    }
+
     pub(super) fn union(self, other: Self) -> Self {
         Self {
             low: [0, 1].map(|axis| self.low[axis].min(other.low[axis])),
@@ -199,6 +223,13 @@ impl Bounds {
     }
 }
 
+/// [`Bounds`] in the width that vector instructions compare.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LaneBounds {
+    pub low: [i32; 2],
+    pub high: [i32; 2],
+}
+
 /// A line between two grid points, widened by a margin along both axes.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stroke {
@@ -211,8 +242,10 @@ pub(super) struct Stroke {
 impl Stroke {
     #[inline(always)]
     pub fn new(from: GridPoint, to: GridPoint, GridUnits(margin): GridUnits) -> Self {
-        let (x0, y0) = (i64::from(from[0]), i64::from(from[1]));
-        let (x1, y1) = (i64::from(to[0]), i64::from(to[1]));
+        let x0 = i64::from(from[0]);
+        let y0 = i64::from(from[1]);
+        let x1 = i64::from(to[0]);
+        let y1 = i64::from(to[1]);
         let low = [x0.min(x1) - margin, y0.min(y1) - margin];
         let high = [x0.max(x1) + margin, y0.max(y1) + margin];
         Self {
@@ -235,8 +268,10 @@ impl Stroke {
         Self { bounds: Bounds { low, high }, from: low, direction: [0; 2], margin: GridUnits::ZERO }
     }
 
-    /// Exact, so a stroke crosses a square just when it crosses one of its quadrants, and a delete
-    /// finds the very leaves that the insert and later splits chose.
+    /// Whether the stroke and a square have a point in common.
+    ///
+    /// The test is exact, so a stroke crosses a square just when it crosses one of its quadrants,
+    /// and a delete finds the very leaves that the insert and later splits chose.
     #[inline]
     pub fn crosses(&self, square: Square) -> bool {
         if !self.bounds.meets(square.bounds()) {
@@ -260,8 +295,8 @@ mod tests {
 
     #[test]
     fn keys_sort_depth_first_and_name_their_squares() {
-        let (mut square, mut random) =
-            (Square::holding([0, 0], MAX_LEVEL), StdRng::seed_from_u64(1));
+        let mut square = Square::holding([0, 0], MAX_LEVEL);
+        let mut random = StdRng::seed_from_u64(1);
         while square.level > 0 {
             let children = [0, 1, 2, 3].map(|quadrant| square.child(quadrant));
             assert!([square].iter().chain(&children).is_sorted_by(|a, b| a.key() < b.key()));
@@ -278,7 +313,9 @@ mod tests {
         let mut random = StdRng::seed_from_u64(2);
         for _ in 0..100_000 {
             let mut point = || [random.random_range(-12..12), random.random_range(-12..12), 0];
-            let (from, to, corner) = (point(), point(), point());
+            let from = point();
+            let to = point();
+            let corner = point();
             let stroke = Stroke::new(from, to, GridUnits(random.random_range(0..3)));
             let square =
                 Square::holding([corner[0].into(), corner[1].into()], random.random_range(1..4));

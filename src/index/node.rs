@@ -7,8 +7,9 @@
 //! ```
 
 use super::bucket::Packed;
-use super::entry::{Entry, Layout};
+use super::entry::Entry;
 use super::grid::Square;
+use super::layout::Layout;
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::storage::btree::{Cell, Cursor};
@@ -39,26 +40,34 @@ pub(super) fn bucket_key(leaf: &[u8], entry: &Entry) -> Vec<u8> {
 }
 
 pub(super) fn parse_key(key: &[u8]) -> Result<(SliceNumber, Square), Damage> {
-    let parts = key.split_first_chunk::<SLICE_BYTES>().and_then(|(slice, rest)| {
-        let (square, rest) = rest.split_first_chunk()?;
-        matches!(rest.len(), 0 | 8).then_some((slice, square))
-    });
-    let (slice, &square) = parts.ok_or("an index key has the wrong length")?;
+    const WRONG_LENGTH: Damage = "an index key has the wrong length";
+    let (slice, rest) = key.split_first_chunk::<SLICE_BYTES>().ok_or(WRONG_LENGTH)?;
+    let (&square, bucket) = rest.split_first_chunk().ok_or(WRONG_LENGTH)?;
+    if !matches!(bucket.len(), 0 | 8) {
+        return Err(WRONG_LENGTH);
+    }
     let slice = slice.iter().fold(0, |number, &byte| number << 8 | i64::from(byte));
     Ok((SliceNumber(slice - SLICE_BIAS), Square::from_key(square)?))
+}
+
+/// The first cell of a slice.
+pub(super) struct Root<'a> {
+    pub slice: SliceNumber,
+    pub square: Square,
+    pub cell: Cell<'a>,
 }
 
 /// The root of the first slice, from `slice` on, that has any data.
 pub(super) fn first_root<'a>(
     cursor: &mut Cursor<'a>,
     slice: SliceNumber,
-) -> Result<Option<(SliceNumber, Square, Cell<'a>)>> {
+) -> Result<Option<Root<'a>>> {
     let Some(cell) = cursor.ceiling(&slice_key(slice))? else { return Ok(None) };
     let (found, square) = cell.parse(cursor.pages(), |cell| parse_key(cell.key))?;
     if found < slice || cell.key.len() != KEY_BYTES {
         return Err(cursor.pages().damaged(cell.page, "a slice does not begin with a root"));
     }
-    Ok(Some((found, square, cell)))
+    Ok(Some(Root { slice: found, square, cell }))
 }
 
 /// The slices that overlap a window and have any data.
@@ -69,12 +78,15 @@ pub(crate) fn slices(pages: &Pages, layout: &Layout, window: Span) -> Result<Vec
         return Ok(Vec::new());
     }
     let range = layout.slice_at(window.start)..=layout.slice_at(window.end - Millis(1));
-    let (mut cursor, mut slices) = (Cursor::new(pages, PageKind::Index), Vec::new());
+    let mut cursor = Cursor::new(pages, PageKind::Index);
+    let mut slices = Vec::new();
     let mut next = *range.start();
     while next <= *range.end()
-        && let Some((slice, ..)) = first_root(&mut cursor, next)?
+        && let Some(Root { slice, .. }) = first_root(&mut cursor, next)?
     {
-        slices.extend(range.contains(&slice).then_some(slice));
+        if range.contains(&slice) {
+            slices.push(slice);
+        }
         next = slice.next();
     }
     Ok(slices)
@@ -89,6 +101,7 @@ pub(super) struct Counts {
 }
 
 impl Counts {
+    /// Counts an entry in, with a `sign` of 1, or out, with -1.
     pub fn add(&mut self, entry: &Entry, square: Square, sign: i64) {
         let inside = |point| i64::from(square.bounds().holds_point(point));
         self.entries += sign;
@@ -124,7 +137,8 @@ impl<'a> Stored<'a> {
             [quadrants @ 1..16] if square.level > 0 => Ok(Self::Branch(quadrants)),
             [0, ..] => {
                 let mut value = Unpacker(&cell.value[1..]);
-                let (entries, endpoints) = (value.varint()?, value.varint()?);
+                let entries = value.varint()?;
+                let endpoints = value.varint()?;
                 if !(1..1 << 48).contains(&entries) || endpoints > 2 * entries {
                     return Err("a leaf's counts are impossible");
                 }
@@ -144,7 +158,9 @@ pub(super) fn each_bucket<'a>(
     head: Head<'a>,
     mut visit: impl FnMut(&[u8], Packed<'a>, PageId) -> Result<(), Damage>,
 ) -> Result<()> {
-    let (mut key, mut bytes, mut page) = (leaf, head.bucket, head.page);
+    let mut key = leaf;
+    let mut bytes = head.bucket;
+    let mut page = head.page;
     let mut left = head.counts.entries;
     loop {
         let visited = Packed::parse(bytes, layout).and_then(|packed| {
@@ -156,11 +172,15 @@ pub(super) fn each_bucket<'a>(
             return Ok(());
         }
         if key.len() == KEY_BYTES {
+            // The head was read earlier, and the cursor may have moved since.
             cursor.floor(leaf)?;
         }
-        match cursor.next()?.filter(|cell| left > 0 && cell.key.starts_with(leaf)) {
-            Some(cell) => (key, bytes, page) = (cell.key, cell.value, cell.page),
-            None => return Err(cursor.pages().damaged(page, "a leaf's count of entries is wrong")),
-        }
+        let Some(cell) = cursor.next()?.filter(|cell| left > 0 && cell.key.starts_with(leaf))
+        else {
+            return Err(cursor.pages().damaged(page, "a leaf's count of entries is wrong"));
+        };
+        key = cell.key;
+        bytes = cell.value;
+        page = cell.page;
     }
 }

@@ -2,17 +2,32 @@
 //!
 //! The cursor finds the leaves. In each bucket the time bitmaps say which entries are there at the
 //! right time, and only their part of the bucket is unpacked and scanned.
+//!
+//! # Why no entry is lost
+//!
+//! Suppose that at some instant a stored trajectory is truly within reach of the query. The query is
+//! within its radius of its line. So the stored trajectory's true position is within a *margin* of
+//! that line, which is the reach plus the query's radius. Its entry then passes all three steps:
+//!
+//! 1. It is listed in a leaf within the usual radius of its true position. The cursor searches the
+//!    line widened by the margin and the usual radius, and so finds that leaf.
+//! 2. Its bit is set in the bitmap of every interval that it overlaps, and so in that of the instant.
+//! 3. Its box, widened by its own radius, holds the true position. So does the query's box, widened
+//!    by the margin. The scan finds that the two meet.
+//!
+//! The steps look at x and y alone, and each by itself. That can only make a distance seem shorter.
 
 use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::bucket::{LANES, Lanes, MAX_ENTRIES, Packed};
-use super::cursor::Backtracker;
-use super::entry::{Entry, Layout};
+use super::cursor::{Backtracker, SearchFrom};
+use super::entry::Entry;
 use super::grid::Stroke;
+use super::layout::Layout;
 use super::node;
-use super::quadtree::{Body, NodeId, Quadtree};
+use super::quadtree::{Body, IfAbsent, NodeId, Quadtree};
 use super::scan::{Target, scan};
 use crate::error::Result;
 use crate::storage::{PageId, Pages, Stats};
@@ -22,7 +37,7 @@ use crate::units::{GridUnits, SliceMillis, SliceNumber};
 struct Bucket<'a> {
     packed: Packed<'a>,
     page: PageId,
-    /// Where each sixteen of its entries are in [`Prober::lanes`], once they are unpacked.
+    /// The place in [`Prober::lanes`] of each run of its entries that has been unpacked.
     runs: [Option<u32>; MAX_ENTRIES / LANES],
 }
 
@@ -41,11 +56,12 @@ pub(crate) struct Prober<'a> {
 
 impl<'a> Prober<'a> {
     pub fn new(pages: &'a Pages<'a>, layout: &'a Layout, backtrack: bool) -> Self {
+        let search_from = if backtrack { SearchFrom::LastSearch } else { SearchFrom::Root };
         Self {
             layout,
             level: Level::new(),
             tree: Quadtree::new(pages),
-            cursor: Backtracker::new(backtrack),
+            cursor: Backtracker::new(search_from),
             buckets: Vec::new(),
             lanes: Vec::new(),
             leaf_entries: 0,
@@ -71,7 +87,7 @@ impl<'a> Prober<'a> {
 
     /// Appends each entry of the slice once, taking it from the leaf where it begins.
     pub fn all_entries(&mut self, out: &mut Vec<Entry>) -> Result<()> {
-        self.cursor.search(&mut self.tree, &Stroke::everywhere(), false)?;
+        self.cursor.search(&mut self.tree, &Stroke::everywhere(), IfAbsent::Skip)?;
         for index in 0..self.cursor.leaves.len() {
             let leaf = self.cursor.leaves[index];
             let bounds = self.tree.square(leaf).bounds();
@@ -98,7 +114,7 @@ impl<'a> Prober<'a> {
         let margin = reach + query.radius.to_units();
         let stroke =
             Stroke::new(query.from, query.to, margin + self.layout.usual_radius().to_units());
-        self.cursor.search(&mut self.tree, &stroke, false)?;
+        self.cursor.search(&mut self.tree, &stroke, IfAbsent::Skip)?;
         let bounds = Stroke::new(query.from, query.to, margin).bounds;
         let target = Target::new(bounds, during.start, during.end, min_track);
         let intervals = self.layout.intervals(during.start, during.end);
@@ -126,6 +142,8 @@ impl<'a> Prober<'a> {
                         None => self.unpack(index, run..run + 1)?,
                     };
                     let lanes = &self.lanes[place];
+                    // Lanes past the last entry hold anything, and the bitmaps have no bits for them.
+                    debug_assert!(run * LANES < self.buckets[index].packed.count);
                     let mut hits = scan(simd, lanes, target) & timely >> (run * LANES);
                     timely &= !(0xffff << (run * LANES));
                     while hits != 0 {
@@ -138,6 +156,7 @@ impl<'a> Prober<'a> {
         Ok(())
     }
 
+    /// The places of a leaf's buckets in `buckets`. A leaf that has been entered has at least one.
     #[inline]
     fn buckets_of(&mut self, leaf: NodeId) -> Result<Range<usize>> {
         match &self.tree.nodes[leaf as usize].body {
@@ -146,9 +165,11 @@ impl<'a> Prober<'a> {
         }
     }
 
+    /// Reads the headers of a leaf's buckets, and unpacks no entry.
     #[inline(never)]
     fn enter(&mut self, leaf: NodeId) -> Result<Range<usize>> {
-        let (key, start) = (node::key(self.tree.slice, self.tree.square(leaf)), self.buckets.len());
+        let key = self.tree.key(leaf);
+        let start = self.buckets.len();
         if let Body::Leaf { head: Some(head), work } = &mut self.tree.nodes[leaf as usize].body {
             node::each_bucket(
                 &mut self.tree.cells,
@@ -168,13 +189,16 @@ impl<'a> Prober<'a> {
     /// Unpacks some runs of a bucket, and returns where the first is in `lanes`.
     #[inline(never)]
     fn unpack(&mut self, index: usize, runs: Range<usize>) -> Result<usize> {
-        let (bucket, first) = (&mut self.buckets[index], self.lanes.len());
+        let bucket = &mut self.buckets[index];
+        let first = self.lanes.len();
         self.lanes.resize_with(first + runs.len(), Lanes::default);
         let out = &mut self.lanes[first..];
         let unpacked =
             dispatch!(self.level, simd => bucket.packed.unpack(simd, self.layout, runs.start, out));
         unpacked.map_err(|cause| self.tree.cells.pages().damaged(bucket.page, cause))?;
-        runs.zip(first as u32..).for_each(|(run, place)| bucket.runs[run] = Some(place));
+        for (run, place) in runs.zip(first as u32..) {
+            bucket.runs[run] = Some(place);
+        }
         Ok(first)
     }
 }

@@ -1,7 +1,7 @@
 //! The part of one slice's quadtree that an operation has visited so far.
 
 use super::grid::Square;
-use super::node::{self, Head, Stored};
+use super::node::{self, Head, KEY_BYTES, Stored};
 use crate::error::Result;
 use crate::storage::btree::{Cell, Cursor};
 use crate::storage::{PageId, PageKind, Pages};
@@ -17,16 +17,22 @@ pub(super) enum Child {
     Loaded(NodeId),
 }
 
+/// What a search does at a quadrant that has no node.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum IfAbsent {
+    Skip,
+    CreateLeaf,
+}
+
+/// `L` is what the operation keeps for each leaf.
 pub(super) enum Body<'a, L> {
     Branch {
         children: [Child; 4],
+        /// A bit for each quadrant that has a node on disk.
         stored_quadrants: u8,
     },
     /// `head` is absent in a leaf that is not stored yet. `work` belongs to the operation.
-    Leaf {
-        head: Option<Head<'a>>,
-        work: L,
-    },
+    Leaf { head: Option<Head<'a>>, work: L },
 }
 
 pub(super) struct Node<'a, L> {
@@ -54,11 +60,12 @@ impl<'a, L: Default> Quadtree<'a, L> {
     /// Forgets the last slice, and reads the root of another.
     pub fn open(&mut self, slice: SliceNumber) -> Result<()> {
         self.nodes.clear();
-        (self.slice, self.root) = (slice, None);
-        if let Some((_, square, cell)) =
-            node::first_root(&mut self.cells, slice)?.filter(|root| root.0 == slice)
+        self.slice = slice;
+        self.root = None;
+        if let Some(root) = node::first_root(&mut self.cells, slice)?
+            && root.slice == slice
         {
-            self.root = Some(self.load(square, cell)?);
+            self.root = Some(self.load(root.square, root.cell)?);
         }
         Ok(())
     }
@@ -68,7 +75,7 @@ impl<'a, L: Default> Quadtree<'a, L> {
         (self.nodes.len() - 1) as NodeId
     }
 
-    pub fn add_leaf(&mut self, square: Square) -> NodeId {
+    fn add_leaf(&mut self, square: Square) -> NodeId {
         self.add(square, Body::Leaf { head: None, work: L::default() })
     }
 
@@ -90,22 +97,37 @@ impl<'a, L: Default> Quadtree<'a, L> {
         self.nodes[id as usize].square
     }
 
+    /// The key of a node's cell.
+    #[inline]
+    pub fn key(&self, id: NodeId) -> [u8; KEY_BYTES] {
+        node::key(self.slice, self.square(id))
+    }
+
+    #[inline]
+    pub fn is_branch(&self, id: NodeId) -> bool {
+        self.children(id).is_some()
+    }
+
     /// The children of a branch, or `None` for a leaf.
     #[inline]
-    pub fn children(&self, id: NodeId) -> Option<[Child; 4]> {
+    fn children(&self, id: NodeId) -> Option<[Child; 4]> {
         match self.nodes[id as usize].body {
             Body::Branch { children, .. } => Some(children),
             Body::Leaf { .. } => None,
         }
     }
 
-    /// The node in a quadrant of a branch, read from its page if need be. With `grow`, an empty
-    /// quadrant gets a new leaf.
+    /// The node in a quadrant of a branch, read from its page if need be.
     #[inline]
-    pub fn child(&mut self, parent: NodeId, quadrant: usize, grow: bool) -> Result<Option<NodeId>> {
+    pub fn child(
+        &mut self,
+        parent: NodeId,
+        quadrant: usize,
+        if_absent: IfAbsent,
+    ) -> Result<Option<NodeId>> {
         match self.children(parent).map_or(Child::Absent, |children| children[quadrant]) {
             Child::Loaded(id) => Ok(Some(id)),
-            Child::Absent if !grow => Ok(None),
+            Child::Absent if if_absent == IfAbsent::Skip => Ok(None),
             child => self.attach(parent, quadrant, child).map(Some),
         }
     }

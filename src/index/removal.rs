@@ -7,10 +7,11 @@
 use foldhash::HashMap;
 
 use super::cursor::Backtracker;
-use super::entry::{Entry, Layout};
+use super::entry::Entry;
 use super::grid::Stroke;
+use super::layout::Layout;
 use super::node;
-use super::quadtree::{Body, Quadtree};
+use super::quadtree::{Body, IfAbsent, Quadtree};
 use crate::error::Result;
 use crate::tracks::TrackId;
 
@@ -28,36 +29,47 @@ pub(super) struct Resolved {
     pub new: Vec<Entry>,
 }
 
-fn overlap(a: &Entry, b: &Entry) -> bool {
-    a.start < b.end && b.start < a.end
+/// The entries of some [`Edit::Clear`]s, by trajectory.
+#[derive(Default)]
+struct Clears<'a>(HashMap<TrackId, Vec<&'a Entry>>);
+
+impl<'a> Clears<'a> {
+    fn add(&mut self, clear: &'a Entry) {
+        self.0.entry(clear.track).or_default().push(clear);
+    }
+
+    fn take_away(&self, entry: &Entry) -> bool {
+        let Some(clears) = self.0.get(&entry.track) else { return false };
+        clears.iter().any(|clear| clear.start < entry.end && entry.start < clear.end)
+    }
 }
 
+/// Works out what some edits come to, when they are made in their order.
 pub(super) fn resolve<L: Default>(
     tree: &mut Quadtree<L>,
     cursor: &mut Backtracker,
     layout: &Layout,
     edits: &[Edit],
 ) -> Result<Resolved> {
-    // Going backwards, these are the ones that come after the edit at hand.
-    let mut clears = HashMap::<TrackId, Vec<&Entry>>::default();
-    let is_cleared = |clears: &HashMap<_, Vec<&Entry>>, entry: &Entry| {
-        clears.get(&entry.track).is_some_and(|own| own.iter().any(|clear| overlap(clear, entry)))
-    };
+    // The loop goes backwards, so that `clears` holds just those that follow the edit at hand.
+    let mut clears = Clears::default();
     let mut new = Vec::with_capacity(edits.len());
     for edit in edits.iter().rev() {
         match edit {
-            Edit::Add(entry) if is_cleared(&clears, entry) => {}
+            Edit::Add(entry) if clears.take_away(entry) => {}
             Edit::Add(entry) => new.push(*entry),
-            Edit::Clear(entry) => clears.entry(entry.track).or_default().push(entry),
+            Edit::Clear(entry) => clears.add(entry),
         }
     }
     new.reverse();
 
+    // The true path is within its radius of the clearing entry, and within the usual radius of a
+    // leaf that lists the stored one. One copy is enough, as it tells where the others are.
     let mut leaves = Vec::new();
     for edit in edits {
         if let Edit::Clear(entry) = edit {
             let margin = entry.radius.to_units() + layout.usual_radius().to_units();
-            cursor.search(tree, &Stroke::new(entry.from, entry.to, margin), false)?;
+            cursor.search(tree, &Stroke::new(entry.from, entry.to, margin), IfAbsent::Skip)?;
             leaves.extend_from_slice(&cursor.leaves);
         }
     }
@@ -67,11 +79,11 @@ pub(super) fn resolve<L: Default>(
     let mut entries = Vec::new();
     for leaf in leaves {
         let Body::Leaf { head: Some(head), .. } = tree.nodes[leaf as usize].body else { continue };
-        let key = node::key(tree.slice, tree.square(leaf));
+        let key = tree.key(leaf);
         node::each_bucket(&mut tree.cells, layout, &key, head, |_, packed, _| {
             packed.entries(layout, &mut entries)
         })?;
-        stored.extend(entries.drain(..).filter(|entry| is_cleared(&clears, entry)));
+        stored.extend(entries.drain(..).filter(|entry| clears.take_away(entry)));
     }
     stored.sort_unstable();
     stored.dedup();

@@ -3,29 +3,25 @@
 use fearless_simd::{i32x16, prelude::*};
 
 use super::bucket::Lanes;
-use super::grid::Bounds;
+use super::grid::{Bounds, LaneBounds};
 use crate::tracks::TrackId;
 use crate::units::SliceMillis;
 
 /// What a scan looks for.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Target {
-    low: [i32; 2],
-    high: [i32; 2],
+    bounds: LaneBounds,
     start: i32,
     end: i32,
-    /// With its top bit flipped, so that a signed comparison gives the unsigned order.
+    /// Its top bit is flipped, so that a signed comparison gives the unsigned order.
     min_track: i32,
 }
 
 impl Target {
     #[inline]
     pub fn new(bounds: Bounds, start: SliceMillis, end: SliceMillis, min_track: TrackId) -> Self {
-        let narrow = |value: i64| value.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
-        let (low, high) = (bounds.low.map(narrow), bounds.high.map(narrow));
         Self {
-            low,
-            high,
+            bounds: bounds.for_lanes(),
             start: start.0 as i32,
             end: end.0 as i32,
             min_track: min_track.0 as i32 ^ i32::MIN,
@@ -44,8 +40,8 @@ pub(super) fn scan<S: Simd>(simd: S, lanes: &Lanes, target: &Target) -> u64 {
         let from = i32x16::load_array_ref(simd, &lanes.from[axis]);
         let to = i32x16::load_array_ref(simd, &lanes.to[axis]);
         meets = meets
-            & (from.min(to) - radius).simd_le(target.high[axis])
-            & (from.max(to) + radius).simd_ge(target.low[axis]);
+            & (from.min(to) - radius).simd_le(target.bounds.high[axis])
+            & (from.max(to) + radius).simd_ge(target.bounds.low[axis]);
     }
     meets.to_bitmask()
 }
@@ -78,10 +74,13 @@ mod tests {
 
     #[test]
     fn every_instruction_set_agrees_with_a_scalar_scan() {
-        let (mut random, mut hits) = (StdRng::seed_from_u64(3), 0);
+        let mut random = StdRng::seed_from_u64(3);
+        let mut hits = 0;
         let mut entry = || {
             let mut point = || [random.random_range(-9..9), random.random_range(-9..9), 0];
-            let (from, to, start) = (point(), point(), random.random_range(0..6));
+            let from = point();
+            let to = point();
+            let start = random.random_range(0..6);
             let track = TrackId([0, 1, 1 << 31, u32::MAX - 1][random.random_range(0..4)]);
             let end = SliceMillis(start + random.random_range(1..4));
             let radius = GridRadius(random.random_range(0..3));
@@ -92,7 +91,8 @@ mod tests {
             let query = entry();
             let bounds =
                 Stroke::new(query.from, query.to, GridUnits([0, 1, 1 << 33][round % 3])).bounds;
-            let (mut wanted, mut lanes) = (0, Lanes::default());
+            let mut wanted = 0;
+            let mut lanes = Lanes::default();
             for (lane, entry) in entries.iter().enumerate() {
                 let common = Stroke::new(entry.from, entry.to, entry.radius.to_units())
                     .bounds
@@ -106,8 +106,8 @@ mod tests {
                 lanes.end[lane] = entry.end.0 as i32;
                 lanes.radius[lane] = entry.radius.0 as i32;
                 for axis in 0..2 {
-                    (lanes.from[axis][lane], lanes.to[axis][lane]) =
-                        (entry.from[axis], entry.to[axis]);
+                    lanes.from[axis][lane] = entry.from[axis];
+                    lanes.to[axis][lane] = entry.to[axis];
                 }
                 wanted |= u64::from(meets) << lane;
             }

@@ -6,8 +6,9 @@ use std::iter::Peekable;
 
 use super::bitmaps::Bitmaps;
 use super::bucket::Packed;
-use super::entry::{Entry, Layout};
+use super::entry::Entry;
 use super::grid::{Square, Stroke};
+use super::layout::Layout;
 use super::node::{self, Counts, KEY_BYTES, Stored};
 use crate::error::Result;
 use crate::storage::btree::{Cell, Cursor};
@@ -73,11 +74,12 @@ impl Shape {
         fn count(node: &Subtree) -> u64 {
             1 + node.children.iter().map(count).sum::<u64>()
         }
-        (self.slices, self.nodes) = (self.slices + 1, self.nodes + count(root));
+        self.slices += 1;
+        self.nodes += count(root);
         root.each_entry(&mut |_| self.segments += 1);
         root.each_leaf(&mut |leaf| {
-            (self.leaves, self.entries) =
-                (self.leaves + 1, self.entries + leaf.entries.len() as u64);
+            self.leaves += 1;
+            self.entries += leaf.entries.len() as u64;
             self.depth = self.depth.max(1 + root.square.level - leaf.square.level);
         });
     }
@@ -126,16 +128,19 @@ impl Subtree {
         if self.children.is_empty() {
             visit(self);
         }
-        self.children.iter().for_each(|child| child.each_leaf(visit));
+        for child in &self.children {
+            child.each_leaf(visit);
+        }
     }
 
-    /// Visits each entry once.
+    /// Visits each entry once, in the leaf where it begins.
     pub fn each_entry(&self, visit: &mut impl FnMut(&Entry)) {
         self.each_leaf(&mut |leaf| {
-            let entries = leaf.entries.iter();
-            entries
-                .filter(|entry| leaf.square.bounds().holds_point(entry.from))
-                .for_each(&mut *visit);
+            for entry in &leaf.entries {
+                if leaf.square.bounds().holds_point(entry.from) {
+                    visit(entry);
+                }
+            }
         });
     }
 
@@ -182,7 +187,9 @@ impl<'c, I: Iterator<Item = Cell<'c>>> Reader<'_, I> {
                     next = self.cells.next_if(|cell| cell.key.starts_with(&key));
                 }
                 let mut counts = Counts::default();
-                node.entries.iter().for_each(|entry| counts.add(entry, square, 1));
+                for entry in &node.entries {
+                    counts.add(entry, square, 1);
+                }
                 if counts != head.counts || self.layout.must_split(square, counts.endpoints) {
                     return Err(self.pages.damaged(cell.page, "a leaf is miscounted or overfull"));
                 }
@@ -192,13 +199,14 @@ impl<'c, I: Iterator<Item = Cell<'c>>> Reader<'_, I> {
     }
 
     fn bucket(&self, cell: Cell, entries: &mut Vec<Entry>) -> Result<(), Damage> {
-        let (packed, start) = (Packed::parse(cell.value, self.layout)?, entries.len());
+        let packed = Packed::parse(cell.value, self.layout)?;
+        let start = entries.len();
         let bitmaps = packed.bitmaps();
         packed.entries(self.layout, entries)?;
-        let (leaf, own) = (&cell.key[..KEY_BYTES], &entries[start..]);
-        let keyed = own.first().map_or(cell.key == leaf, |first| {
-            cell.key == leaf || cell.key == node::bucket_key(leaf, first)
-        });
+        let leaf = &cell.key[..KEY_BYTES];
+        let own = &entries[start..];
+        let keyed = cell.key == leaf
+            || own.first().is_some_and(|first| cell.key == node::bucket_key(leaf, first));
         let ordered = entries[start.saturating_sub(1)..]
             .is_sorted_by(|a, b| (a.start, a.track) < (b.start, b.track));
         if !keyed || !ordered {

@@ -2,9 +2,10 @@
 
 use super::bitmaps::Bitmaps;
 use super::bucket::{MAX_ENTRIES, Packed};
-use super::entry::{Entry, Layout};
+use super::entry::Entry;
 use super::grid::Square;
-use super::node::{self, KEY_BYTES, Stored};
+use super::layout::Layout;
+use super::node::{self, Counts, KEY_BYTES, Stored};
 use crate::storage::Damage;
 use crate::storage::btree::Cell;
 use crate::units::{GridUnits, SliceMillis, SliceNumber};
@@ -22,7 +23,8 @@ pub(crate) fn square(square: Square) -> Fields {
 pub(crate) fn entry(layout: &Layout, slice: SliceNumber, entry: &Entry) -> Fields {
     let at =
         |offset: SliceMillis| time(layout.slice_start(slice).saturating_add(offset.to_millis()));
-    let [from, to] = [entry.from, entry.to].map(|point| list(point.map(metres)));
+    let from = list(entry.from.map(metres));
+    let to = list(entry.to.map(metres));
     fields! { track: entry.track.0, start: at(entry.start), end: at(entry.end), from: from, to: to, radius: metres(entry.radius.0) }
 }
 
@@ -58,21 +60,23 @@ pub(crate) fn key(layout: &Layout, key: &[u8]) -> Result<Fields, Damage> {
 
 pub(crate) fn value(layout: &Layout, cell: Cell) -> Result<Fields, Damage> {
     let (slice, square) = node::parse_key(cell.key)?;
-    let (mut fields, bytes) = match (cell.key.len() == KEY_BYTES)
-        .then(|| Stored::parse(cell, square))
-        .transpose()?
-    {
-        Some(Stored::Branch(quadrants)) => {
-            let present = (0..4).filter(|quadrant| quadrants >> quadrant & 1 == 1);
-            return Ok(fields! { node: "branch", quadrants: list(present) });
+    let mut fields = fields! { node: "bucket" };
+    let mut bytes = cell.value;
+    if cell.key.len() == KEY_BYTES {
+        match Stored::parse(cell, square)? {
+            Stored::Branch(quadrants) => {
+                let present = (0..4).filter(|quadrant| quadrants >> quadrant & 1 == 1);
+                return Ok(fields! { node: "branch", quadrants: list(present) });
+            }
+            Stored::Leaf(head) => {
+                let Counts { entries, endpoints } = head.counts;
+                fields = fields! { node: "leaf", entry_count: entries, endpoints: endpoints };
+                bytes = head.bucket;
+            }
         }
-        Some(Stored::Leaf(head)) => (
-            fields! { node: "leaf", entry_count: head.counts.entries, endpoints: head.counts.endpoints },
-            head.bucket,
-        ),
-        None => (fields! { node: "bucket" }, cell.value),
-    };
-    let (packed, mut entries) = (Packed::parse(bytes, layout)?, Vec::new());
+    }
+    let packed = Packed::parse(bytes, layout)?;
+    let mut entries = Vec::new();
     packed.entries(layout, &mut entries)?;
     let Bitmaps { shift, first, rows } = packed.bitmaps();
     let stored = |(row, number): (u64, usize)| {

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::messages::{Heading, Piece, PieceName, Publication};
 use super::notes::{ClientNote, Notes, put_longest_gap};
 use super::server::{Server, push_piece_id};
-use crate::edit::NewTrack;
+use crate::edit::private::NewTrack;
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, StoredFix};
 use crate::storage::btree::Changes;
@@ -30,8 +30,8 @@ pub struct Accepted {
     pub is_new: bool,
 }
 
-/// The kind of coordinates in a publication, which a new server must be created for. It fails with
-/// [`Error::BadMessage`] for anything but a sound publication.
+/// The kind of coordinates in a publication, which a new server must be created for. It never
+/// blocks, and fails with [`Error::BadMessage`] for anything but a sound publication.
 pub fn coordinates_of(publication: &[u8]) -> Result<Coordinates> {
     Ok(Publication::decode(publication)?.heading.coordinates)
 }
@@ -40,7 +40,8 @@ impl Server {
     /// Applies publications, given in any order, in one transaction: all of them or none.
     ///
     /// It fails with [`Error::BadMessage`] if one is malformed, follows one that is missing, or takes
-    /// the name of another client.
+    /// the name of another client. It waits for its turn, and fails, as
+    /// [`Database::write`](crate::Database::write) does, and then waits for the commit.
     pub fn accept(&self, publications: &[impl AsRef<[u8]>]) -> Result<Vec<Accepted>> {
         let mut order = Vec::new();
         let mut outcomes = Vec::new();
@@ -66,8 +67,9 @@ impl Server {
 }
 
 /// What some publications of one client come to.
-struct Update {
+struct ClientUpdate {
     note: ClientNote,
+    /// Whether all the client's stored pieces go, and not only those that are named.
     replaces_all: bool,
     removed: BTreeSet<PieceName>,
     added: BTreeMap<PieceName, Added>,
@@ -75,20 +77,27 @@ struct Update {
 
 struct Added {
     blur: WholeMillimetres,
-    /// Among the points of the batch.
+    /// The places of its points in [`Batch::points`].
     points: Range<usize>,
+}
+
+/// A piece to store, whose id is a range of one long string.
+struct Named<'a> {
+    owner: &'a str,
+    id: Range<usize>,
+    added: Added,
 }
 
 #[derive(Default)]
 struct Batch<'a> {
-    updates: BTreeMap<&'a str, Update>,
-    /// Those of all its pieces. An allocation for each would leave the heap full of holes, which slows
+    updates: BTreeMap<&'a str, ClientUpdate>,
+    /// The points of all its pieces. An allocation for each would leave the heap full of holes, which slows
     /// every later one.
     points: Vec<StoredFix>,
 }
 
 impl<'a> Batch<'a> {
-    /// Returns whether the publication is new.
+    /// Takes in a publication, unless the server has had it. Returns whether it is new.
     fn add(&mut self, tx: &WriteTransaction, publication: Publication<'a>) -> Result<bool> {
         let Publication { heading, max_gap, removed, added } = publication;
         let known = match self.updates.get(heading.client) {
@@ -105,7 +114,7 @@ impl<'a> Batch<'a> {
         }
 
         let note = ClientNote { token: heading.client_token, sequence: heading.sequence, max_gap };
-        let fresh = || Update {
+        let fresh = || ClientUpdate {
             note,
             replaces_all: heading.follows == 0,
             removed: BTreeSet::new(),
@@ -137,10 +146,10 @@ impl<'a> Batch<'a> {
             for (name, added) in update.added {
                 let start = ids.len();
                 push_piece_id(&mut ids, owner, name);
-                pieces.push((owner, start..ids.len(), added));
+                pieces.push(Named { owner, id: start..ids.len(), added });
             }
         }
-        let track = |(owner, id, Added { blur, points })| NewTrack {
+        let track = |Named { owner, id, added: Added { blur, points } }| NewTrack {
             id: &ids[id],
             owner,
             blur,

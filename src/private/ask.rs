@@ -1,5 +1,20 @@
 //! The server's half of a join: finding which clients to ask, and what to ask them.
 //!
+//! # Why no pair is lost
+//!
+//! A client's pieces cover every step of what it has published, and at each instant the true position
+//! is within the piece's *blur* of the noisy one. So whenever a query is within the distance of the
+//! true path, it is within the distance plus the blur of a piece. The index has added the blur to the
+//! radius of each entry, so the ordinary filter finds that instant: it lies in a [`Suspicion`]. That is
+//! the paper's Lemma 1.
+//!
+//! For one query and one true trajectory, take the time of all their suspicions in which the query is
+//! anywhere. That sum is at least their close time, which is Lemma 2, and suspicions that overlap only
+//! raise it. So a pair whose sum is short of the duration cannot qualify, and is not asked about. For
+//! any other, the client gets every step of the query that bears on a suspicion, and its answer is exact.
+//!
+//! # Max gaps
+//!
 //! The ordinary join applies its database's max gap to the queries, and here each client has its own.
 //! A longer gap only adds steps. So the search uses the longest of all, and what it finds is then
 //! narrowed to the steps that a query has under each client's.
@@ -8,12 +23,12 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::inquiry::{Inquiry, Pending};
+use super::inquiry::{Inquiry, SentRequest};
 use super::messages::{Question, RequestMessage};
 use super::notes::{ClientNote, Notes};
 use super::query::{Query, Whereabouts};
 use super::server::{Server, parse_piece_id};
-use crate::edit::SecretNumber;
+use crate::edit::private::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::{Legs, Space, Span};
 use crate::join::{Join, Nearby, Source, Strategy, needed_nanos};
@@ -57,13 +72,33 @@ impl Server {
     /// client the queries have its own max gap, as in an ordinary join on its database. One that has
     /// published with release 0.1.0 has not said its own, and is taken to have one hour.
     ///
-    /// It fails if the join is out of range, has no queries, or has more than a distance, a duration,
-    /// a window and a lag; and if one request would be larger than a message may be.
+    /// It reads a snapshot, and waits for no writer. It fails with [`Error::Invalid`] if the join is out
+    /// of range, has no queries, or has more than a distance, a duration, a window and a lag; and if one
+    /// request would be larger than a message may be.
+    ///
+    /// ```
+    /// # use stsdb::{*, private::*};
+    /// # let folder = tempfile::tempdir()?;
+    /// # let stay = |x| [0, 600].map(|second| Fix::new(Timestamp::from_seconds(second), x, 0.0));
+    /// # let phone = Database::create(folder.path().join("phone.db"), Options::planar())?;
+    /// # let mut tx = phone.write()?;
+    /// # tx.insert("lunch", &stay(0.0))?;
+    /// # tx.commit()?;
+    /// # let client = Client::new(phone)?;
+    /// # let server = Server::create(folder.path().join("server.db"), Coordinates::Planar)?;
+    /// # server.accept(&[client.publish(&Publish::as_client("ann"))?.message])?;
+    /// let case_at = |x| Join::within(2.0).queries([Trajectory::new("case", stay(x).into())]);
+    /// assert_eq!(server.ask_with_client_gaps(&case_at(1.5))?.requests[0].client, "ann");
+    /// assert!(server.ask_with_client_gaps(&case_at(5000.0))?.requests.is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn ask_with_client_gaps(&self, join: &Join) -> Result<Asked> {
         self.ask_with(join, None)
     }
 
-    /// The same with one max gap for the queries, whatever the clients' are.
+    /// Does what [`ask_with_client_gaps`](Self::ask_with_client_gaps) does, with one max gap for the
+    /// queries, whatever the clients' are. It also fails with [`Error::Invalid`] if that is not a valid
+    /// [`max_gap`](field@crate::Options::max_gap).
     pub fn ask(&self, join: &Join, max_gap: Duration) -> Result<Asked> {
         self.ask_with(join, Some(max_gap))
     }
@@ -74,7 +109,8 @@ impl Server {
     pub fn longest_client_gap(&self) -> Result<Duration> {
         let longest = |pages: &Pages| Notes::new(pages).longest_gap();
         let (longest, _) = self.database.read()?.metered(Access::Random, longest)?;
-        Ok(if longest > Millis::ZERO { longest } else { ASSUMED_GAP }.to_duration())
+        let gap = if longest > Millis::ZERO { longest } else { ASSUMED_GAP };
+        Ok(gap.to_duration())
     }
 
     fn ask_with(&self, join: &Join, max_gap: Option<Duration>) -> Result<Asked> {
@@ -90,7 +126,7 @@ impl Server {
             layout.space.max_gap = given_gap.unwrap_or(ASSUMED_GAP).max(longest_gap);
             let nearby = Nearby::find(pages, layout, join, snapshot.threads)?;
             let queries = HashMap::default();
-            Asker { pages, space, join, given_gap, nearby: &nearby, queries }.ask()
+            RequestMaker { pages, space, join, given_gap, nearby: &nearby, queries }.ask()
         })?;
         Ok(Asked { stats, ..asked })
     }
@@ -98,41 +134,41 @@ impl Server {
 
 /// A stretch in which a query may be close to a piece. They sort in the order of the fields.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Suspect<'a> {
+struct Suspicion<'a> {
     client: &'a str,
     query: Source,
-    /// That of the piece's trajectory.
+    /// The number of the true trajectory that the piece is a part of.
     number: SecretNumber,
     start: Millis,
     end: Millis,
     piece: TrackId,
 }
 
-impl Suspect<'_> {
+impl Suspicion<'_> {
     fn span(&self) -> Span {
         Span { start: self.start, end: self.end }
     }
 }
 
-struct Asker<'a> {
+struct RequestMaker<'a> {
     pages: &'a Pages<'a>,
-    /// That of the stored pieces.
+    /// The space of the stored pieces.
     space: Space,
     join: &'a Join,
     given_gap: Option<Millis>,
     nearby: &'a Nearby,
-    /// By their numbers and max gaps.
+    /// Each query, under each max gap that has been needed so far.
     queries: HashMap<(Source, Millis), Query<'a>>,
 }
 
-impl<'a> Asker<'a> {
+impl<'a> RequestMaker<'a> {
     fn ask(mut self) -> Result<Asked> {
         let mut requests = Vec::new();
         let mut segments_sent = 0;
         let mut gap_in_doubt = Vec::new();
         let mut inquiry = Inquiry(Vec::new());
         let mut notes = Notes::new(self.pages);
-        for of_client in self.suspects()?.chunk_by(|a, b| a.client == b.client) {
+        for of_client in self.suspicions()?.chunk_by(|a, b| a.client == b.client) {
             self.pages.meter.progress.go_on()?;
             let client = of_client[0].client;
             let note = notes.client(client)?;
@@ -141,13 +177,13 @@ impl<'a> Asker<'a> {
             let mut is_in_doubt = self.given_gap.or(own_gap).is_none();
             let mut questions = Vec::new();
             let mut queries = Vec::new();
-            for suspects in of_client.chunk_by(|a, b| a.query == b.query) {
-                let query = suspects[0].query;
+            for suspicions in of_client.chunk_by(|a, b| a.query == b.query) {
+                let query = suspicions[0].query;
                 if let Some(own_gap) = own_gap {
                     is_in_doubt |=
                         self.query(query, own_gap).gaps != self.query(query, max_gap).gaps;
                 }
-                if let Some(question) = self.question(suspects, max_gap)? {
+                if let Some(question) = self.question(suspicions, max_gap)? {
                     segments_sent += question.steps();
                     questions.extend([question, Question::ECHO]);
                     queries.extend([self.nearby.id(query); 2]);
@@ -158,7 +194,7 @@ impl<'a> Asker<'a> {
             }
             if !questions.is_empty() {
                 let request = self.request(note.ok_or_else(|| forgotten(client))?, questions);
-                inquiry.0.push(Pending { client, token: request.token, queries });
+                inquiry.0.push(SentRequest { client, token: request.token, queries });
                 requests.push(Request { client: client.into(), message: request.encode()? });
             }
         }
@@ -166,9 +202,9 @@ impl<'a> Asker<'a> {
         Ok(Asked { requests, inquiry: inquiry.encode()?, segments_sent, gap_in_doubt, stats })
     }
 
-    /// In order.
-    fn suspects(&self) -> Result<Vec<Suspect<'a>>> {
-        let mut suspects = Vec::new();
+    /// What the filter has found, sorted, so that those of a client, a query and a pair are together.
+    fn suspicions(&self) -> Result<Vec<Suspicion<'a>>> {
+        let mut suspicions = Vec::new();
         let mut directory = Directory::new(self.pages);
         for leads in self.nearby.leads.chunk_by(|a, b| a.track == b.track) {
             let piece = leads[0].track;
@@ -176,11 +212,11 @@ impl<'a> Asker<'a> {
                 .ok_or_else(|| self.pages.damaged(PageId::NONE, "a piece's id is malformed"))?;
             for lead in leads {
                 let Span { start, end } = lead.span;
-                suspects.push(Suspect { client, query: lead.query, number, start, end, piece });
+                suspicions.push(Suspicion { client, query: lead.query, number, start, end, piece });
             }
         }
-        suspects.sort_unstable();
-        Ok(suspects)
+        suspicions.sort_unstable();
+        Ok(suspicions)
     }
 
     fn query(&mut self, number: Source, max_gap: Millis) -> &Query<'a> {
@@ -191,19 +227,22 @@ impl<'a> Asker<'a> {
     }
 
     /// What to ask one client about one query, unless the upper bound rules out every pair.
-    fn question(&mut self, suspects: &[Suspect], max_gap: Millis) -> Result<Option<Question>> {
+    fn question(&mut self, suspicions: &[Suspicion], max_gap: Millis) -> Result<Option<Question>> {
         let Self { pages, join, .. } = *self;
         let needed =
             if join.strategy == Strategy::StsBtb { needed_nanos(join.duration) } else { Nanos(1) };
-        let query = self.query(suspects[0].query, max_gap);
+        // The sum for a pair bounds its close time only if it is over all the pair's suspicions.
+        debug_assert!(suspicions.is_sorted_by_key(|suspicion| suspicion.number));
+        debug_assert!(suspicions.iter().all(|suspicion| suspicion.query == suspicions[0].query));
+        let query = self.query(suspicions[0].query, max_gap);
         let mut numbers = Vec::new();
         let mut kept = Vec::new();
         let mut pairs = 0;
-        for pair in suspects.chunk_by(|a, b| a.number == b.number) {
+        for pair in suspicions.chunk_by(|a, b| a.number == b.number) {
             pairs += 1;
-            let present: Millis =
-                pair.iter().map(|suspect| query.time_present(suspect.span())).sum();
-            if present.to_nanos() >= needed {
+            let upper_bound: Millis =
+                pair.iter().map(|suspicion| query.time_present(suspicion.span())).sum();
+            if upper_bound.to_nanos() >= needed {
                 numbers.push(pair[0].number);
                 kept.extend(pair);
             }
@@ -213,30 +252,30 @@ impl<'a> Asker<'a> {
             stats.pairs_pruned += pairs - numbers.len() as u64;
         });
         let runs = if join.lag.is_zero() || kept.is_empty() {
-            query.runs_during(kept.iter().map(|suspect| suspect.span()))
+            query.runs_during(kept.iter().map(|suspicion| suspicion.span()))
         } else {
             let whereabouts = self.whereabouts(&kept)?;
-            self.query(suspects[0].query, max_gap).runs_near(&whereabouts)
+            self.query(suspicions[0].query, max_gap).runs_near(&whereabouts)
         };
         Ok((!runs.is_empty()).then_some(Question { numbers, runs }))
     }
 
     /// Where the pieces are while they are suspected.
-    fn whereabouts(&self, suspects: &[&Suspect]) -> Result<Vec<Whereabouts>> {
+    fn whereabouts(&self, suspicions: &[&Suspicion]) -> Result<Vec<Whereabouts>> {
         /// This is more than the legs of two paths can lie from their arcs.
         const SPARE: Millimetres = Millimetres(100.0);
         let space = self.space;
         let mut directory = Directory::new(self.pages);
         let mut blocks = Blocks::new(self.pages, space.coordinates);
         let mut all = Vec::new();
-        for of_piece in suspects.chunk_by(|a, b| a.piece == b.piece) {
+        for of_piece in suspicions.chunk_by(|a, b| a.piece == b.piece) {
             let record = directory.record(of_piece[0].piece)?;
             let during = of_piece[0].span().hull(of_piece[of_piece.len() - 1].span());
             let knots = space.knots(&blocks.fixes(&record, during)?);
             let reach = space.reach(self.join.distance) + record.blur.to_millimetres() + SPARE;
-            for suspect in of_piece {
-                for leg in Legs::within(space, &knots, suspect.span()) {
-                    let span = leg.span.overlap(suspect.span());
+            for suspicion in of_piece {
+                for leg in Legs::within(space, &knots, suspicion.span()) {
+                    let span = leg.span.overlap(suspicion.span());
                     all.push(Whereabouts { span, ends: leg.ends_of(span), reach });
                 }
             }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::notes::{Notes, PieceNote};
 use super::pieces::{Cutter, Difference};
 use super::publish::Choice;
-use crate::edit::{ChangeNote, SecretNumber};
+use crate::edit::private::{ChangeNote, SecretNumber};
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::storage::Pages;
@@ -13,11 +13,12 @@ use crate::tracks::{Blocks, Directory, Record};
 
 /// A trajectory that may differ from what was published of it.
 #[derive(Default)]
-struct Suspect<'a> {
+struct Review<'a> {
     /// `None` if it has been deleted.
     record: Option<Record<'a>>,
-    /// Where it may differ, in the order of their starts and with both ends included.
+    /// The spans in which it may differ, in the order of their starts and with both ends included.
     spans: Vec<Span>,
+    /// What this publication says of withholding it, if anything.
     choice: Option<Choice>,
 }
 
@@ -25,12 +26,12 @@ struct Suspect<'a> {
 pub(super) struct Comparison<'a> {
     pages: &'a Pages<'a>,
     cutter: Cutter,
-    suspects: BTreeMap<SecretNumber, Suspect<'a>>,
+    reviews: BTreeMap<SecretNumber, Review<'a>>,
 }
 
 impl<'a> Comparison<'a> {
     pub fn new(pages: &'a Pages<'a>, cutter: Cutter) -> Self {
-        Self { pages, cutter, suspects: BTreeMap::new() }
+        Self { pages, cutter, reviews: BTreeMap::new() }
     }
 
     /// Looks at all that is stored, and all that was published.
@@ -47,11 +48,11 @@ impl<'a> Comparison<'a> {
     pub fn add_journal(&mut self, journal: &[ChangeNote]) -> Result<()> {
         let mut directory = Directory::new(self.pages);
         for &ChangeNote { number, start, end, track } in journal {
-            let suspect = self.suspects.entry(number).or_default();
-            suspect.spans.push(Span { start, end });
+            let review = self.reviews.entry(number).or_default();
+            review.spans.push(Span { start, end });
             // An id that was deleted and stored again has notes of several tracks, and one is left.
-            if suspect.record.is_none() {
-                suspect.record = directory.record_if_any(track)?;
+            if review.record.is_none() {
+                review.record = directory.record_if_any(track)?;
             }
         }
         Ok(())
@@ -59,22 +60,23 @@ impl<'a> Comparison<'a> {
 
     /// Looks at all of a trajectory that is being withheld or released.
     pub fn add_choice(&mut self, record: Record<'a>, choice: Choice) {
-        let suspect = self.whole(self.cutter.secret.number(record.id));
-        suspect.record = Some(record);
-        suspect.choice = Some(choice);
+        let review = self.whole(self.cutter.secret.number(record.id));
+        review.record = Some(record);
+        review.choice = Some(choice);
     }
 
-    fn whole(&mut self, number: SecretNumber) -> &mut Suspect<'a> {
-        let suspect = self.suspects.entry(number).or_default();
-        suspect.spans = vec![Span::ALWAYS];
-        suspect
+    /// Puts all the time of a trajectory under review.
+    fn whole(&mut self, number: SecretNumber) -> &mut Review<'a> {
+        let review = self.reviews.entry(number).or_default();
+        review.spans = vec![Span::ALWAYS];
+        review
     }
 
     pub fn finish(mut self) -> Result<Difference> {
         let mut notes = Notes::new(self.pages);
         let mut blocks = Blocks::new(self.pages, self.cutter.space.coordinates);
         let mut difference = Difference::default();
-        for (number, Suspect { record, spans, choice }) in self.suspects {
+        for (number, Review { record, spans, choice }) in self.reviews {
             self.pages.meter.progress.go_on()?;
             let is_withheld = match choice {
                 Some(choice) => choice == Choice::Withhold,
@@ -84,7 +86,7 @@ impl<'a> Comparison<'a> {
                 difference.removed.extend(notes.pieces_during(number, Span::ALWAYS)?);
                 continue;
             };
-            for Stretch { span, pieces } in stretches(&mut notes, number, &spans)? {
+            for Revised { span, pieces } in revised(&mut notes, number, &spans)? {
                 let mut fixes = blocks.fixes(&record, span)?;
                 fixes.retain(|fix| (span.start..=span.end).contains(&fix.time));
                 self.cutter.compare(number, &fixes, &pieces, &mut difference);
@@ -95,29 +97,29 @@ impl<'a> Comparison<'a> {
 }
 
 /// Time of one trajectory, with both ends included, and the pieces that were published of it.
-struct Stretch {
+struct Revised {
     span: Span,
     pieces: Vec<PieceNote>,
 }
 
 /// Widens each span to hold the pieces that it meets, and joins those that then meet.
 ///
-/// A step that has come or gone lies within one span. So each stretch can be compared by itself, and
+/// A step that has come or gone lies within one span. So each result can be compared by itself, and
 /// every step outside them is in a piece that still stands.
-fn stretches(notes: &mut Notes, number: SecretNumber, spans: &[Span]) -> Result<Vec<Stretch>> {
-    let mut stretches = Vec::<Stretch>::new();
+fn revised(notes: &mut Notes, number: SecretNumber, spans: &[Span]) -> Result<Vec<Revised>> {
+    let mut revised = Vec::<Revised>::new();
     for &span in spans {
         let mut pieces = notes.pieces_during(number, span)?;
         let span = pieces.iter().map(PieceNote::span).fold(span, Span::hull);
-        match stretches.last_mut() {
+        match revised.last_mut() {
             Some(last) if last.span.end >= span.start => {
                 let known_until = last.pieces.last().map(|piece| piece.start);
                 pieces.retain(|piece| Some(piece.start) > known_until);
                 last.span = last.span.hull(span);
                 last.pieces.extend(pieces);
             }
-            _ => stretches.push(Stretch { span, pieces }),
+            _ => revised.push(Revised { span, pieces }),
         }
     }
-    Ok(stretches)
+    Ok(revised)
 }

@@ -7,8 +7,8 @@ use super::messages::{Heading, Publication};
 use super::noise::Obfuscator;
 use super::notes::{Identity, Notes, PieceNote, put_tolerance, withheld_key};
 use super::pieces::{Cutter, Difference, Extent};
-use super::publish::{Choice, Publish};
-use super::split::{Part, split};
+use super::publish::{Choice, Chosen, Publish};
+use super::split::{MessagePart, split};
 use super::wire::MAX_MESSAGE_BYTES;
 use crate::database::Database;
 use crate::error::{Error, Result};
@@ -18,18 +18,23 @@ use crate::write::WriteTransaction;
 
 /// The party that has the true trajectories. Its database is an ordinary one.
 ///
-/// ```no_run
-/// use stsdb::private::{Client, Policy, Publish};
+/// ```
+/// # use stsdb::{*, private::*};
+/// # let folder = tempfile::tempdir()?;
+/// # let stay = |x| [0, 600].map(|second| Fix::new(Timestamp::from_seconds(second), x, 0.0));
+/// # let phone = Database::create(folder.path().join("phone.db"), Options::planar())?;
+/// # let mut tx = phone.write()?;
+/// # tx.insert("lunch", &stay(0.0))?;
+/// # tx.commit()?;
+/// let client = Client::new(phone.clone())?;
+/// let first = client.publish(&Publish::as_client("ann").obfuscate(300.0))?;
+/// assert_eq!(first.pieces_added, 1);
 ///
-/// let client = Client::new(stsdb::Database::open("phone.db")?)?;
-/// let published = client.publish(&Publish::as_client("ann").obfuscate(300.0))?;
-/// std::fs::write("ann-1.msg", published.message)?;
-///
-/// let request = std::fs::read("ann.request")?;
-/// let answered = client.answer(&request, &Policy::new().max_distance(50.0))?;
-/// std::fs::write("ann.reply", answered.message)?;
-///
-/// std::fs::write("ann-2.msg", client.publish(&Publish::as_before())?.message)?;
+/// let mut tx = phone.write()?;
+/// tx.delete("lunch")?;
+/// tx.commit()?;
+/// let second = client.publish(&Publish::as_before())?;
+/// assert_eq!((second.pieces_added, second.pieces_removed), (0, 1));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -52,8 +57,9 @@ pub struct Published {
 }
 
 impl Client {
-    /// The database must be open for writing to publish. Answering only reads. It fails for the
-    /// database of a server.
+    /// The database must be open for writing to publish. Answering only reads.
+    ///
+    /// It waits for no writer, and fails with [`Error::Invalid`] for the database of a server.
     pub fn new(database: Database) -> Result<Self> {
         database.read()?.catalog.require_ordinary()?;
         Ok(Self { database })
@@ -63,14 +69,18 @@ impl Client {
     /// little else. It is noted durably as sent. If it is then lost, the server refuses the next, and
     /// [`Publish::full`] mends that.
     ///
-    /// It fails, and changes nothing, if a setting is out of range or is not the one that the first
-    /// publication fixed, if an id is unknown, or if it takes [several messages](Self::publish_in_parts).
+    /// It waits for its turn, and fails, as [`Database::write`] does, and then waits for the commit.
+    /// It fails with [`Error::Invalid`] if a setting is out of range or is not the one that the first
+    /// publication fixed, or if it takes [several messages](Self::publish_in_parts); and with
+    /// [`Error::UnknownId`] for an id to withhold or release that is not stored. Nothing then changes.
     pub fn publish(&self, publish: &Publish) -> Result<Published> {
         self.draft(publish)?.commit_one()
     }
 
-    /// The same, in as many messages as [`Publish::max_bytes`] calls for, and at least one. The server
-    /// needs them all: together, or one by one in this order.
+    /// Does what [`publish`](Self::publish) does, in as many messages as [`Publish::max_bytes`] calls
+    /// for, and at least one. The server needs them all: together, or one by one in this order.
+    ///
+    /// It waits and fails as `publish` does, except that nothing is too large for it.
     pub fn publish_in_parts(&self, publish: &Publish) -> Result<Vec<Published>> {
         let Draft { tx, messages } = self.draft(publish)?;
         tx.commit()?;
@@ -78,7 +88,10 @@ impl Client {
     }
 
     /// Makes a message that takes everything off the server. Until it publishes again, this client
-    /// answers with no pairs. It fails if the client has never published.
+    /// answers with no pairs.
+    ///
+    /// It waits for its turn, and fails, as [`Database::write`] does, and then waits for the commit.
+    /// It fails with [`Error::Invalid`] if the client has never published.
     pub fn withdraw(&self) -> Result<Published> {
         let mut tx = self.database.write()?;
         let pages = tx.writer.pages();
@@ -113,9 +126,11 @@ impl Client {
         } else {
             comparison.add_everything()?;
         }
-        journal.iter().for_each(|note| notes.remove(note.key()));
+        for note in &journal {
+            notes.remove(note.key());
+        }
         let mut directory = Directory::new(&pages);
-        for (id, choice) in &publish.choices {
+        for Chosen { id, choice } in &publish.choices {
             let record = directory.find(id)?.ok_or_else(|| Error::UnknownId { id: id.clone() })?;
             comparison.add_choice(record, *choice);
             let key = withheld_key(secret.number(id));
@@ -153,8 +168,12 @@ impl Draft {
         max_bytes: usize,
     ) -> Result<Self> {
         let mut notes = Changes::default();
-        difference.removed.iter().for_each(|note| notes.remove(note.key()));
-        difference.added.iter().for_each(|(note, _)| note.put(&mut notes));
+        for note in &difference.removed {
+            notes.remove(note.key());
+        }
+        for new in &difference.added {
+            new.note.put(&mut notes);
+        }
 
         let mut removed: Vec<_> = difference.removed.iter().map(PieceNote::name).collect();
         let mut follows = identity.sequence;
@@ -166,9 +185,9 @@ impl Draft {
         }
         // Counting by the clock lets a database that was restored from a backup get ahead again.
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
-        let added = difference.added.into_iter().map(|(_, piece)| piece).collect();
+        let added = difference.added.into_iter().map(|new| new.piece).collect();
         let mut messages = Vec::new();
-        for Part { removed, added } in split(removed, added, max_bytes) {
+        for MessagePart { removed, added } in split(removed, added, max_bytes) {
             identity.sequence = now.max(identity.sequence.saturating_add(1));
             let heading = Heading {
                 client: &identity.name,

@@ -15,16 +15,21 @@ use super::secret::Secret;
 use crate::geometry::Vector;
 use crate::units::Millimetres;
 
-type Cell = [i64; 3];
+type LatticePoint = [i64; 3];
 
 pub(super) struct Field {
     secret: Secret,
     spacing: Millimetres,
-    /// In cells.
+    /// How far the lattice is shifted along each axis, as a share of a cell.
     shift: [f64; 3],
-    /// The cell last used, and the vectors at its corners. Bit i of a corner's place is its side on
-    /// axis i.
-    latest: Option<(Cell, [Vector; 8])>,
+    /// The cell that was used last, as the next place is mostly in it too.
+    latest: Option<LatticeCell>,
+}
+
+struct LatticeCell {
+    lowest: LatticePoint,
+    /// The vectors at the corners. Bit i of a corner's place is its side on axis i.
+    corners: [Vector; 8],
 }
 
 impl Field {
@@ -51,18 +56,24 @@ impl Field {
         blend
     }
 
-    fn corners(&mut self, cell: Cell) -> &[Vector; 8] {
+    fn corners(&mut self, cell: LatticePoint) -> &[Vector; 8] {
         let secret = self.secret;
-        self.latest.take_if(|(latest, _)| *latest != cell);
+        self.latest.take_if(|latest| latest.lowest != cell);
         let corner = |corner: usize| {
             normal_at(&secret, [0, 1, 2].map(|axis| cell[axis] + (corner >> axis & 1) as i64))
         };
-        &self.latest.get_or_insert_with(|| (cell, std::array::from_fn(corner))).1
+        &self
+            .latest
+            .get_or_insert_with(|| LatticeCell {
+                lowest: cell,
+                corners: std::array::from_fn(corner),
+            })
+            .corners
     }
 }
 
 /// The vector at a point of the lattice, by the Box-Muller transform.
-fn normal_at(secret: &Secret, point: Cell) -> Vector {
+fn normal_at(secret: &Secret, point: LatticePoint) -> Vector {
     let [a, b, c, d] = secret.uniform(b'l', bytemuck::bytes_of(&point));
     let radius = |uniform: f64| (-2.0 * libm::log(uniform)).sqrt();
     let (sin, cos) = libm::sincos(TAU * b);

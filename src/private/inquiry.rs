@@ -3,13 +3,13 @@
 use foldhash::HashMap;
 
 use super::Standing;
-use super::messages::Reply;
+use super::messages::{Reply, ReplyPair};
 use super::wire::{Encoder, Kind, Token, decode};
 use crate::error::{Error, Result};
 use crate::join::Pair;
 
 /// One request that has gone out.
-pub(super) struct Pending<'a> {
+pub(super) struct SentRequest<'a> {
     pub client: &'a str,
     /// Random, and known only to the asker and this client.
     pub token: Token,
@@ -17,37 +17,37 @@ pub(super) struct Pending<'a> {
     pub queries: Vec<&'a str>,
 }
 
-impl Pending<'_> {
+impl SentRequest<'_> {
     /// See [`Question::ECHO`](super::messages::Question::ECHO).
     fn is_echo(&self, question: usize) -> bool {
         question > 0 && self.queries[question - 1] == self.queries[question]
     }
 }
 
-pub(super) struct Inquiry<'a>(pub Vec<Pending<'a>>);
+pub(super) struct Inquiry<'a>(pub Vec<SentRequest<'a>>);
 
 impl<'a> Inquiry<'a> {
     pub fn encode(&self) -> Result<Vec<u8>> {
         let mut out = Encoder::new(Kind::Inquiry);
-        out.list(&self.0, |out, pending| {
-            out.sized(pending.client.as_bytes());
-            out.fixed(&pending.token);
-            out.list(&pending.queries, |out, id| out.sized(id.as_bytes()));
+        out.list(&self.0, |out, sent| {
+            out.sized(sent.client.as_bytes());
+            out.fixed(&sent.token);
+            out.list(&sent.queries, |out, id| out.sized(id.as_bytes()));
         });
         out.finish()
     }
 
     fn decode(message: &'a [u8]) -> Result<Self> {
-        let pending = decode(message, Kind::Inquiry, |input| {
+        let sent = decode(message, Kind::Inquiry, |input| {
             input.list(|input| {
-                Ok(Pending {
+                Ok(SentRequest {
                     client: input.client()?,
                     token: input.fixed()?,
                     queries: input.list(|input| input.name())?,
                 })
             })
         });
-        pending.map(Self)
+        sent.map(Self)
     }
 }
 
@@ -82,11 +82,14 @@ impl Collected {
 
 /// Merges the replies to the requests of one [`Server::ask`](super::Server::ask). A reply that is
 /// malformed, repeated or for another inquiry is set aside, and spoils nothing.
+///
+/// It never blocks, and fails only with [`Error::BadMessage`], if `inquiry` is not the
+/// [`Asked::inquiry`](super::Asked::inquiry) of a server. The [module](super) has an example.
 pub fn collect(inquiry: &[u8], replies: &[impl AsRef<[u8]>]) -> Result<Collected> {
     let Inquiry(asked) = Inquiry::decode(inquiry)?;
     let places: HashMap<_, _> =
-        asked.iter().enumerate().map(|(place, pending)| (pending.token, place)).collect();
-    let clients = asked.iter().map(|pending| (pending.client.into(), Standing::Silent)).collect();
+        asked.iter().enumerate().map(|(place, sent)| (sent.token, place)).collect();
+    let clients = asked.iter().map(|sent| (sent.client.into(), Standing::Silent)).collect();
     let mut collected = Collected { pairs: Vec::new(), clients, ignored: Vec::new() };
     for (index, reply) in replies.iter().enumerate() {
         let taken = Reply::decode(reply.as_ref()).and_then(|reply| {
@@ -94,7 +97,9 @@ pub fn collect(inquiry: &[u8], replies: &[impl AsRef<[u8]>]) -> Result<Collected
             let place = *places.get(&reply.token).ok_or_else(foreign)?;
             take(&mut collected, place, &asked[place], &reply)
         });
-        collected.ignored.extend(taken.err().map(|why| (index, why.to_string())));
+        if let Err(why) = taken {
+            collected.ignored.push((index, why.to_string()));
+        }
     }
     collected.pairs.sort_by(|p, q| {
         (p.pair.a(), p.pair.b(), &p.client).cmp(&(q.pair.a(), q.pair.b(), &q.client))
@@ -102,17 +107,19 @@ pub fn collect(inquiry: &[u8], replies: &[impl AsRef<[u8]>]) -> Result<Collected
     Ok(collected)
 }
 
-fn take(collected: &mut Collected, place: usize, pending: &Pending, reply: &Reply) -> Result<()> {
+/// Adds the reply to the request at `place`, or fails and adds nothing.
+fn take(collected: &mut Collected, place: usize, sent: &SentRequest, reply: &Reply) -> Result<()> {
     let (client, standing) = &mut collected.clients[place];
     if matches!(standing, Standing::Answered | Standing::Outdated) {
         return Err(Error::BadMessage(format!("{client:?} has answered already")));
-    } else if reply.pairs.iter().any(|pair| pair.0 >= pending.queries.len() as u64) {
+    }
+    if reply.pairs.iter().any(|pair| pair.question >= sent.queries.len() as u64) {
         return Err(Error::BadMessage("it answers a question that was not asked".into()));
     }
     *standing = reply.standing;
-    for &(question, b, close_time) in &reply.pairs {
-        let a = pending.queries[question as usize];
-        let is_same_trajectory = a == b && pending.is_echo(question as usize);
+    for &ReplyPair { question, id: b, close_time } in &reply.pairs {
+        let a = sent.queries[question as usize];
+        let is_same_trajectory = a == b && sent.is_echo(question as usize);
         if !is_same_trajectory {
             collected
                 .pairs

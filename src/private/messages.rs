@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::wire::{Decoder, Encoder, Kind, Size, Token, decode};
 use super::{LONGEST, Standing};
-use crate::edit::SecretNumber;
+use crate::edit::private::SecretNumber;
 use crate::error::Result;
 use crate::geometry::{Coordinates, Span, StoredFix};
 use crate::storage::Damage;
@@ -95,7 +95,7 @@ impl<'a> Heading<'a> {
 /// From a client: the pieces that have changed.
 pub(super) struct Publication<'a> {
     pub heading: Heading<'a>,
-    /// The client's. Earlier releases do not say.
+    /// The client's max gap. Earlier releases do not send it.
     pub max_gap: Option<Millis>,
     pub removed: Vec<PieceName>,
     pub added: Vec<Piece>,
@@ -210,11 +210,13 @@ impl RequestMessage {
 
     pub fn decode(message: &[u8]) -> Result<Self> {
         decode(message, Kind::Request, |input| {
-            let (token, client_token, sequence) = (input.fixed()?, input.fixed()?, input.number()?);
+            let token = input.fixed()?;
+            let client_token = input.fixed()?;
+            let sequence = input.number()?;
             let coordinates = input.coordinates()?;
             let distance = Metres(f64::from_le_bytes(input.fixed()?));
-            let (duration, window) =
-                (input.duration()?, Span { start: input.time()?, end: input.time()? });
+            let duration = input.duration()?;
+            let window = Span { start: input.time()?, end: input.time()? };
             let lag = if input.version > 1 { input.time()? } else { Millis::ZERO };
             if input.version > 1 && !(Millis(1)..=LONGEST).contains(&lag) {
                 return Err("its lag is out of range");
@@ -224,10 +226,15 @@ impl RequestMessage {
                 let runs = input.list(|input| input.run(coordinates))?;
                 // Repeating a run would multiply a moment's closeness past the shortest duration.
                 let apart = runs.is_sorted_by(|a, b| a[a.len() - 1].time < b[0].time);
-                let sound = apart && numbers.is_sorted_by(|a, b| a < b);
-                sound.then_some(Question { numbers, runs }).ok_or("a question repeats itself")
+                if !apart || !numbers.is_sorted_by(|a, b| a < b) {
+                    return Err("a question repeats itself");
+                }
+                Ok(Question { numbers, runs })
             })?;
-            let whole = Self {
+            if !distance.is_valid_distance() {
+                return Err("its distance is not valid");
+            }
+            Ok(Self {
                 token,
                 client_token,
                 sequence,
@@ -237,8 +244,7 @@ impl RequestMessage {
                 window,
                 lag,
                 questions,
-            };
-            distance.is_valid_distance().then_some(whole).ok_or("its distance is not valid")
+            })
         })
     }
 }
@@ -247,8 +253,17 @@ impl RequestMessage {
 pub(super) struct Reply<'a> {
     pub token: Token,
     pub standing: Standing,
-    /// The place of a question in the request, a trajectory's id, and their close time.
-    pub pairs: Vec<(u64, &'a str, Duration)>,
+    /// They are in order, and none repeats.
+    pub pairs: Vec<ReplyPair<'a>>,
+}
+
+/// A query and one of the client's trajectories. They sort in the order of the fields.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct ReplyPair<'a> {
+    /// The place of the query's question in the request.
+    pub question: u64,
+    pub id: &'a str,
+    pub close_time: Duration,
 }
 
 impl<'a> Reply<'a> {
@@ -256,7 +271,7 @@ impl<'a> Reply<'a> {
         let mut out = Encoder::new(Kind::Reply);
         out.fixed(&self.token);
         out.number(self.standing as u64);
-        out.list(&self.pairs, |out, &(question, id, close_time)| {
+        out.list(&self.pairs, |out, &ReplyPair { question, id, close_time }| {
             out.number(question);
             out.sized(id.as_bytes());
             out.duration(close_time);
@@ -266,18 +281,24 @@ impl<'a> Reply<'a> {
 
     pub fn decode(message: &'a [u8]) -> Result<Self> {
         decode(message, Kind::Reply, |input| {
-            let (token, standing) = (input.fixed()?, input.number()?);
+            let token = input.fixed()?;
+            let standing = input.number()?;
             let known = [Standing::Answered, Standing::Outdated, Standing::Refused];
             let standing = known
                 .into_iter()
                 .find(|&known| known as u64 == standing)
                 .ok_or("its standing is unknown")?;
-            let pairs =
-                input.list(|input| Ok((input.number()?, input.name()?, input.duration()?)))?;
-            let sorted = pairs.is_sorted_by(|a, b| (a.0, a.1) < (b.0, b.1));
-            sorted
-                .then_some(Self { token, standing, pairs })
-                .ok_or("its pairs repeat or are out of order")
+            let pairs = input.list(|input| {
+                Ok(ReplyPair {
+                    question: input.number()?,
+                    id: input.name()?,
+                    close_time: input.duration()?,
+                })
+            })?;
+            if !pairs.is_sorted_by(|a, b| (a.question, a.id) < (b.question, b.id)) {
+                return Err("its pairs repeat or are out of order");
+            }
+            Ok(Self { token, standing, pairs })
         })
     }
 }

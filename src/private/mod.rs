@@ -5,6 +5,10 @@
 //! [`collect`] merges their replies. They share nothing but messages: bytes that the program
 //! carries by any transport. `docs/privacy.md` says who learns what.
 //!
+//! Nothing here waits for the other party. Beside the errors that it names, each method that uses a
+//! database can fail with [`Error::Io`](crate::Error::Io), [`Damaged`](crate::Error::Damaged) or
+//! [`Cancelled`](crate::Error::Cancelled).
+//!
 //! ```
 //! use std::time::Duration;
 //! use stsdb::private::{Client, Policy, Publish, Server, collect};

@@ -112,11 +112,13 @@ impl Obfuscator {
                 axes.map(|axis| libm::erfc(-axis.dot(vector) / std::f64::consts::SQRT_2) / 2.0)
             }
         };
-        let [Millimetres(east), Millimetres(north)] =
-            uniform.map(|uniform| match self.at_corners {
-                true => Millimetres(self.noise.bound.0.copysign(uniform - 0.5)),
-                false => self.noise.quantile(uniform),
-            });
+        let [Millimetres(east), Millimetres(north)] = uniform.map(|uniform| {
+            if self.at_corners {
+                Millimetres(self.noise.bound.0.copysign(uniform - 0.5))
+            } else {
+                self.noise.quantile(uniform)
+            }
+        });
         // On the globe, dropping back to the surface only brings the point nearer to where it was.
         self.space.fix_at(Knot { time: fix.time, at: origin + axes[0] * east + axes[1] * north })
     }
@@ -149,9 +151,12 @@ mod tests {
         let Noise { bound: Millimetres(bound), scale: Millimetres(scale), .. } = NOISE;
         let count = samples.len() as f64;
         let lambda = 1.0 / (1.0 - (-bound / scale).exp());
-        let cdf = |x: f64| match x < 0.0 {
-            true => lambda / 2.0 * ((x / scale).exp() - (-bound / scale).exp()),
-            false => 0.5 + lambda / 2.0 * (1.0 - (-x / scale).exp()),
+        let cdf = |x: f64| {
+            if x < 0.0 {
+                lambda / 2.0 * ((x / scale).exp() - (-bound / scale).exp())
+            } else {
+                0.5 + lambda / 2.0 * (1.0 - (-x / scale).exp())
+            }
         };
         samples.sort_by(f64::total_cmp);
         let gaps = samples
@@ -259,9 +264,12 @@ mod tests {
     fn the_formula_as_the_paper_prints_it_fails_the_same_test() {
         let scale = NOISE.scale.0;
         let mass = 1.0 - (-NOISE.bound.share_of(NOISE.scale)).exp();
-        let printed = |y: f64| match y <= 0.5 {
-            true => -scale * (1.0 + mass - 2.0 * mass * y).ln(),
-            false => scale * (1.0 - mass + 2.0 * mass * y).ln(),
+        let printed = |y: f64| {
+            if y <= 0.5 {
+                -scale * (1.0 + mass - 2.0 * mass * y).ln()
+            } else {
+                scale * (1.0 - mass + 2.0 * mass * y).ln()
+            }
         };
         let uniform = (0..SAMPLES).map(|n| secret(7).uniform::<1>(b'u', &n.to_le_bytes())[0]);
         assert!(misfit(uniform.map(printed).collect()) > 10.0);

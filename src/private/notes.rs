@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! c                    a client's identity, and its name
-//! d, number, start     time in which a trajectory has changed: see `edit::journal`
+//! d, number, start     time in which a trajectory has changed: see `edit::private`
 //! p, number, start     a piece that it has published
 //! t                    the tolerance that it simplifies to
 //! w, number            a trajectory that it withholds
@@ -18,7 +18,7 @@ use super::messages::PieceName;
 use super::noise::{Noise, NoiseBy};
 use super::secret::Secret;
 use super::wire::{Token, validate_client};
-use crate::edit::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES, SecretNumber};
+use crate::edit::private::{ChangeNote, IDENTITY_KEY, JOURNAL_NOTES, MALFORMED_NOTE, SecretNumber};
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::storage::btree::{Cell, Changes, Cursor};
@@ -26,7 +26,6 @@ use crate::storage::{Damage, PageKind, Pages};
 use crate::units::{Millimetres, Millis};
 use crate::write::{client_gap_key, client_key};
 
-const MALFORMED: Damage = "a note of the private join is malformed";
 const TOLERANCE_KEY: &[u8] = b"t";
 const LONGEST_GAP_KEY: &[u8] = b"g";
 
@@ -35,9 +34,9 @@ pub(super) struct Identity {
     pub name: String,
     pub secret: Secret,
     pub noise: Noise,
-    /// Of the newest publication.
+    /// The sequence number of the newest publication.
     pub sequence: u64,
-    /// Of the data that it described.
+    /// The catalog's data version when that was made.
     pub data_version: u64,
 }
 
@@ -53,12 +52,14 @@ struct StoredIdentity {
     data_version: u64,
 }
 
+/// What a client remembers of a piece that it has published.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct PieceNote {
     pub number: SecretNumber,
     pub start: Millis,
     pub end: Millis,
+    /// The digest of the true fixes, which tells whether they have changed since.
     pub digest: [u8; 16],
 }
 
@@ -67,7 +68,7 @@ pub(super) struct PieceNote {
 pub(super) struct ClientNote {
     pub token: Token,
     pub sequence: u64,
-    /// It is known if its newest publication said.
+    /// The client's max gap, if its newest publication gave it.
     pub max_gap: Option<Millis>,
 }
 
@@ -81,7 +82,8 @@ struct StoredClient {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct StoredGap {
-    /// An earlier release accepts publications and leaves this note as it is, so it says which it is of.
+    /// The publication that gave the gap. An earlier release accepts later ones and leaves this note
+    /// as it is, so the gap counts only while this is the newest.
     sequence: u64,
     max_gap: Millis,
 }
@@ -124,15 +126,15 @@ impl Identity {
 
     fn parse(cell: Cell) -> Result<Self, Damage> {
         let (stored, name) =
-            cell.value.split_at_checked(size_of::<StoredIdentity>()).ok_or(MALFORMED)?;
+            cell.value.split_at_checked(size_of::<StoredIdentity>()).ok_or(MALFORMED_NOTE)?;
         let StoredIdentity { secret, bound, signed_scale, sequence, data_version } =
             bytemuck::pod_read_unaligned(stored);
-        let name = str::from_utf8(name).map_err(|_| MALFORMED)?;
+        let name = str::from_utf8(name).map_err(|_| MALFORMED_NOTE)?;
         validate_client(name)?;
         let by = if signed_scale.is_sign_negative() { NoiseBy::Place } else { NoiseBy::Fix };
         let noise = Noise { by, bound, scale: Millimetres(signed_scale.abs()) };
         if !noise.is_valid() {
-            return Err(MALFORMED);
+            return Err(MALFORMED_NOTE);
         }
         Ok(Self { name: name.into(), secret, noise, sequence, data_version })
     }
@@ -176,7 +178,7 @@ impl<'a> Notes<'a> {
 
     fn read<T: Pod>(pages: &Pages, cell: Cell, is_valid: impl Fn(&T) -> bool) -> Result<T> {
         cell.parse(pages, |cell| {
-            bytemuck::try_pod_read_unaligned(cell.value).ok().filter(is_valid).ok_or(MALFORMED)
+            bytemuck::try_pod_read_unaligned(cell.value).ok().filter(is_valid).ok_or(MALFORMED_NOTE)
         })
     }
 
@@ -184,13 +186,13 @@ impl<'a> Notes<'a> {
         self.0.get(key)?.map(|cell| Self::read(self.0.pages(), cell, is_valid)).transpose()
     }
 
-    /// There is none before the first publication.
+    /// The client's identity. There is none before the first publication.
     pub fn identity(&mut self) -> Result<Option<Identity>> {
         let cell = self.0.get(IDENTITY_KEY)?;
         cell.map(|cell| cell.parse(self.0.pages(), Identity::parse)).transpose()
     }
 
-    /// Earlier releases did not note it.
+    /// The tolerance that the client last simplified to. Earlier releases did not note it.
     pub fn tolerance(&mut self) -> Result<Option<Millimetres>> {
         self.get(TOLERANCE_KEY, |tolerance| (Millimetres::ZERO..=Noise::MOST).contains(tolerance))
     }
@@ -228,7 +230,8 @@ impl<'a> Notes<'a> {
             let piece = Self::piece(self.0.pages(), cell)?;
             if piece.start > span.end {
                 break;
-            } else if piece.end >= span.start {
+            }
+            if piece.end >= span.start {
                 pieces.push(piece);
             }
             next = self.0.next()?;
@@ -258,7 +261,7 @@ impl<'a> Notes<'a> {
         Ok(Some(ClientNote { token, sequence, max_gap }))
     }
 
-    /// It is 0 if no client has said its own.
+    /// The longest max gap that any client has had, or 0 if none has given its own.
     pub fn longest_gap(&mut self) -> Result<Millis> {
         Ok(self.get(LONGEST_GAP_KEY, is_gap)?.unwrap_or(Millis::ZERO))
     }

@@ -2,6 +2,10 @@
 //!
 //! A published piece stays as it is for as long as its fixes do. So an append sends one new piece,
 //! and a back-fill replaces the one that it falls in.
+//!
+//! The server's [bound](super::ask) rests on two things that are made true here. Every step of a
+//! trajectory is in a piece. And a piece's blur is at least the distance from the true path to it at
+//! any instant: that is the sum of what simplifying, the noise and the curve of the Earth can each add.
 
 use std::ops::Range;
 
@@ -10,7 +14,7 @@ use super::messages::Piece;
 use super::noise::Obfuscator;
 use super::notes::PieceNote;
 use super::secret::Secret;
-use crate::edit::SecretNumber;
+use crate::edit::private::SecretNumber;
 use crate::geometry::{Simplifier, Space, StoredFix};
 use crate::units::Millimetres;
 
@@ -37,7 +41,13 @@ pub(super) enum Extent {
 #[derive(Default)]
 pub(super) struct Difference {
     pub removed: Vec<PieceNote>,
-    pub added: Vec<(PieceNote, Piece)>,
+    pub added: Vec<NewPiece>,
+}
+
+/// A piece to send, and what the client remembers of it.
+pub(super) struct NewPiece {
+    pub note: PieceNote,
+    pub piece: Piece,
 }
 
 impl Cutter {
@@ -50,6 +60,7 @@ impl Cutter {
         out: &mut Difference,
     ) {
         let again = self.extent == Extent::Everything;
+        // The steps up to the fix at this place are in pieces already.
         let mut done = 0;
         for note in published {
             let first = fixes.partition_point(|fix| fix.time < note.start);
@@ -62,7 +73,9 @@ impl Cutter {
             }
             if unchanged {
                 self.cover(number, &fixes[done..=first], out);
-                self.cover(number, if again { own } else { &[] }, out);
+                if again {
+                    self.cover(number, own, out);
+                }
                 done = first + own.len() - 1;
             }
         }
@@ -82,13 +95,15 @@ impl Cutter {
         }
     }
 
+    /// Adds the pieces for fixes with no gap between them.
     fn simplify(&mut self, number: SecretNumber, fixes: &[StoredFix], out: &mut Difference) {
         let kept = Simplifier::keep_fixes(self.space, self.tolerance, &self.space.knots(fixes));
         // A step too long to be straight is a piece of its own, so that it blurs no other.
         let tolerance = self.tolerance;
         let usual = |(_, radius): &(Range<usize>, Millimetres)| *radius <= tolerance;
         for segments in kept.chunk_by(|a, b| usual(a) && usual(b)) {
-            let (first, last) = (segments[0].0.start, segments[segments.len() - 1].0.end);
+            let first = segments[0].0.start;
+            let last = segments[segments.len() - 1].0.end;
             let kept = [first].into_iter().chain(segments.iter().map(|(ends, _)| ends.end));
             let points: Vec<_> = kept.map(|at| self.obfuscator.apply(fixes[at])).collect();
             // The true radius would say how straight the path was, so the tolerance stands for it.
@@ -99,15 +114,15 @@ impl Cutter {
                 let Millimetres(radius) = segments[0].1;
                 Millimetres(radius.log2().ceil().exp2())
             };
-            let sags =
-                self.space.knots(&points).windows(2).fold(Millimetres::ZERO, |most, step| {
-                    self.space.sag(step[0], step[1]).max(most)
-                });
-            let blur = (radius + self.obfuscator.reach() + sags).ceil();
+            let mut sag = Millimetres::ZERO;
+            for step in self.space.knots(&points).windows(2) {
+                sag = self.space.sag(step[0], step[1]).max(sag);
+            }
+            let blur = (radius + self.obfuscator.reach() + sag).ceil();
             let digest = self.secret.digest(self.space, &fixes[first..=last]);
             let note =
                 PieceNote { number, start: fixes[first].time, end: fixes[last].time, digest };
-            out.added.push((note, Piece { number, blur, points }));
+            out.added.push(NewPiece { note, piece: Piece { number, blur, points } });
         }
     }
 }
@@ -122,16 +137,14 @@ mod tests {
     use crate::units::{Millis, ShortNanos};
 
     fn wander(random: &mut StdRng, space: Space, y: i64) -> Vec<StoredFix> {
-        let (mut fix, stride) = (
-            StoredFix { time: Millis::ZERO, x: 1_799_990_000, y },
-            10_i64.pow(random.random_range(2..7)),
-        );
+        let mut fix = StoredFix { time: Millis::ZERO, x: 1_799_990_000, y };
+        let stride = 10_i64.pow(random.random_range(2..7));
         let mut step = |_| {
             fix.time += Millis(random.random_range(1..30_000));
             fix.x += random.random_range(-stride..stride);
             fix.y += random.random_range(-stride..stride);
-            let [x, y] =
-                [(fix.x + 5_400_000_000) % 3_600_000_000 - 1_800_000_000, fix.y.min(900_000_000)];
+            let x = (fix.x + 5_400_000_000) % 3_600_000_000 - 1_800_000_000;
+            let y = fix.y.min(900_000_000);
             if space.coordinates == Coordinates::LonLat { StoredFix { x, y, ..fix } } else { fix }
         };
         (0..60).map(&mut step).collect()
@@ -144,10 +157,8 @@ mod tests {
         for seed in 0..400_u64 {
             let random = &mut StdRng::seed_from_u64(seed);
             let coordinates = [Coordinates::LonLat, Coordinates::Planar][seed as usize % 2];
-            let (space, y) = (
-                Space { coordinates, max_gap: Millis(3_600_000) },
-                [0, 600_000_000, 899_999_000][seed as usize % 3],
-            );
+            let space = Space { coordinates, max_gap: Millis(3_600_000) };
+            let y = [0, 600_000_000, 899_999_000][seed as usize % 3];
             let [tolerance, bound, reach] =
                 [0; 3].map(|_| Millimetres([0.0, 5e3, 2e4, 5e4, 3e5][random.random_range(0..5)]));
             let by = [NoiseBy::Place, NoiseBy::Fix][seed as usize / 2 % 2];
@@ -157,20 +168,20 @@ mod tests {
                 Obfuscator::new(secret, Noise { by, bound, scale: Millimetres(1e4) }, space, trial);
             let mut cutter =
                 Cutter { secret, obfuscator, space, tolerance, extent: Extent::Changes };
-            let (fixes, mut difference) = (wander(random, space, y), Difference::default());
-            let (truth, other) = (space.knots(&fixes), space.knots(&wander(random, space, y)));
+            let fixes = wander(random, space, y);
+            let mut difference = Difference::default();
+            let truth = space.knots(&fixes);
+            let other = space.knots(&wander(random, space, y));
             cutter.compare(SecretNumber(0), &fixes, &[], &mut difference);
 
             let nanos = |a: &[Knot], b: &[Knot], reach: Millimetres, window: Span| {
                 close_time((space, a), (space, b), reach, window)
             };
             let mut upper = ShortNanos::ZERO;
-            for (_, piece) in &difference.added {
+            for NewPiece { piece, .. } in &difference.added {
                 for segment in space.knots(&piece.points).windows(2) {
-                    let (span, blur) = (
-                        Span { start: segment[0].time, end: segment[1].time },
-                        piece.blur.to_millimetres(),
-                    );
+                    let span = Span { start: segment[0].time, end: segment[1].time };
+                    let blur = piece.blur.to_millimetres();
                     assert_eq!(
                         nanos(segment, &truth, blur, span),
                         span.length().to_short_nanos(),

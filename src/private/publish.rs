@@ -17,6 +17,8 @@ const LEAST_MESSAGE_BYTES: usize = 32 << 10;
 
 /// How to publish. Lengths are metres. The client remembers its name, simplification and noise, so
 /// they need be given only once.
+///
+/// Its methods neither fail nor block. [`Client::publish`](super::Client::publish) checks the values.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Publish {
@@ -28,9 +30,15 @@ pub struct Publish {
     seed: Option<u64>,
     pub(super) extent: Extent,
     pub(super) max_bytes: usize,
-    /// In the order given.
-    pub(super) choices: Vec<(String, Choice)>,
+    /// They are in the order given, and of two for one id the later counts.
+    pub(super) choices: Vec<Chosen>,
     pub(super) trial: Trial,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Chosen {
+    pub id: String,
+    pub choice: Choice,
 }
 
 /// What is to become of one trajectory from now on.
@@ -96,13 +104,13 @@ impl Publish {
 
     /// Withdraws a trajectory from the server, and keeps it out of later publications and answers.
     pub fn withhold(mut self, id: impl Into<String>) -> Self {
-        self.choices.push((id.into(), Choice::Withhold));
+        self.choices.push(Chosen { id: id.into(), choice: Choice::Withhold });
         self
     }
 
     /// Undoes [`withhold`](Self::withhold).
     pub fn release(mut self, id: impl Into<String>) -> Self {
-        self.choices.push((id.into(), Choice::Release));
+        self.choices.push(Chosen { id: id.into(), choice: Choice::Release });
         self
     }
 
@@ -162,7 +170,8 @@ impl Publish {
         if is_kept {
             return Ok(identity);
         }
-        let [bound, scale] = [bound, scale].map(|length| length.to_metres().0);
+        let Metres(bound) = bound.to_metres();
+        let Metres(scale) = scale.to_metres();
         Err(Error::Invalid(format!(
             "this database has published as {name:?} with noise by {by} of up to {bound} m at a \
              scale of {scale} m; leave those out or keep to them, since a second noise on the same \
@@ -183,7 +192,10 @@ impl Publish {
         if !noise.is_valid() {
             return Err(Error::Invalid("the scale of the noise must be above 0".into()));
         }
-        let mut random = self.seed.map_or_else(rand::make_rng, rand::rngs::StdRng::seed_from_u64);
+        let mut random = match self.seed {
+            Some(seed) => rand::rngs::StdRng::seed_from_u64(seed),
+            None => rand::make_rng(),
+        };
         Ok(Identity { name, secret: Secret(random.random()), noise, sequence: 0, data_version: 0 })
     }
 }

@@ -10,6 +10,7 @@ const BOX_STEPS: usize = 64;
 
 /// Adds a span to some that are in order and apart, and that begin no later.
 pub(super) fn extend_spans(spans: &mut Vec<Span>, span: Span) {
+    debug_assert!(spans.last().is_none_or(|last| last.start <= span.start));
     match spans.last_mut() {
         Some(last) if last.end >= span.start => last.end = last.end.max(span.end),
         _ => spans.push(span),
@@ -21,17 +22,17 @@ pub(super) struct Query<'a> {
     fixes: &'a [StoredFix],
     space: Space,
     lag: Millis,
-    /// How many it has. Two max gaps that give the same number give the same steps.
+    /// How many gaps the query has. Two max gaps that give the same number give the same steps.
     pub gaps: usize,
-    /// When it is somewhere, or has been during the lag. They are in order and apart.
+    /// The spans in which the query is somewhere, or has been during the lag, in order and apart.
     present: Vec<Span>,
-    /// Only a lag needs it.
-    shape: OnceCell<Shape>,
+    /// It is made on first use, as only a lag needs it.
+    path: OnceCell<BoxedPath>,
 }
 
-struct Shape {
+struct BoxedPath {
     knots: Vec<Knot>,
-    /// One around each [`BOX_STEPS`] steps.
+    /// There is one around each [`BOX_STEPS`] steps.
     boxes: Vec<Cuboid>,
 }
 
@@ -52,10 +53,10 @@ impl<'a> Query<'a> {
         }
         let gaps =
             fixes.windows(2).filter(|pair| pair[1].time - pair[0].time > space.max_gap).count();
-        Self { fixes, space, lag, gaps, present, shape: OnceCell::new() }
+        Self { fixes, space, lag, gaps, present, path: OnceCell::new() }
     }
 
-    /// The time of a span in which anything can be close to it.
+    /// The time of a span in which anything can be close to the query.
     pub fn time_present(&self, span: Span) -> Millis {
         let first = self.present.partition_point(|own| own.end <= span.start);
         let during = self.present[first..].iter().take_while(|own| own.start < span.end);
@@ -85,10 +86,10 @@ impl<'a> Query<'a> {
     /// The steps that a client may have come near within the lag after them, as unbroken runs. All
     /// those of the right time would be a whole day's path, where the lag is a day.
     pub fn runs_near(&self, client: &[Whereabouts]) -> Vec<Vec<StoredFix>> {
-        let shape = self.shape.get_or_init(|| Shape::of(self.space, self.fixes));
+        let path = self.path.get_or_init(|| BoxedPath::of(self.space, self.fixes));
         let mut steps = Vec::new();
         // For each box, a bit for each step that is taken, or that there is none of.
-        let mut settled = vec![0_u64; shape.boxes.len()];
+        let mut settled = vec![0_u64; path.boxes.len()];
         for whereabouts in client {
             let Whereabouts { span, ends: [from, to], reach } = *whereabouts;
             let middle = (from + to) * 0.5;
@@ -96,7 +97,7 @@ impl<'a> Query<'a> {
             let places = self.places_during(Span { start: span.start - self.lag, ..span });
             let timely_boxes = places.start / BOX_STEPS..places.end.div_ceil(BOX_STEPS);
             for index in timely_boxes {
-                let is_near = middle.distance_to(shape.boxes[index].nearest_to(middle)) <= radius;
+                let is_near = middle.distance_to(path.boxes[index].nearest_to(middle)) <= radius;
                 if !is_near || settled[index] == u64::MAX {
                     continue;
                 }
@@ -106,7 +107,7 @@ impl<'a> Query<'a> {
                     if settled[index] & bit != 0 {
                         continue;
                     }
-                    match self.step(shape, place) {
+                    match self.step(path, place) {
                         None => settled[index] |= bit,
                         Some(step) if self.may_meet(step, whereabouts) => {
                             settled[index] |= bit;
@@ -122,11 +123,11 @@ impl<'a> Query<'a> {
     }
 
     /// The two ends of the step or the lone fix at a place, if there is one.
-    fn step(&self, shape: &Shape, place: usize) -> Option<[Knot; 2]> {
+    fn step(&self, path: &BoxedPath, place: usize) -> Option<[Knot; 2]> {
         if self.has_step(place) {
-            return Some([shape.knots[place], shape.knots[place + 1]]);
+            return Some([path.knots[place], path.knots[place + 1]]);
         }
-        self.space.is_lone(&shape.knots, place).then(|| [shape.knots[place]; 2])
+        self.space.is_lone(&path.knots, place).then(|| [path.knots[place]; 2])
     }
 
     /// Every point of a line is within half its length of its middle. That gives two lower bounds on
@@ -151,7 +152,7 @@ impl<'a> Query<'a> {
     }
 }
 
-impl Shape {
+impl BoxedPath {
     fn of(space: Space, fixes: &[StoredFix]) -> Self {
         let knots = space.knots(fixes);
         let around = |first: usize| {

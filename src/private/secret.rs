@@ -1,7 +1,7 @@
 //! A client's secret, and the values that come from it by keyed BLAKE3.
 
 use super::wire::Token;
-use crate::edit::SecretNumber;
+use crate::edit::private::SecretNumber;
 use crate::geometry::{Space, StoredFix};
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -9,7 +9,7 @@ use crate::geometry::{Space, StoredFix};
 pub(super) struct Secret(pub [u8; 32]);
 
 impl Secret {
-    /// `purpose` keeps the uses of the secret apart. The first bytes of the result are the output.
+    /// `purpose` keeps the uses of the secret apart. A caller may take fewer bytes, from the front.
     fn derive(&self, purpose: u8, input: &[u8]) -> [u8; 32] {
         blake3::Hasher::new_keyed(&self.0).update(&[purpose]).update(input).finalize().into()
     }

@@ -10,7 +10,7 @@ use super::LONGEST;
 use super::messages::PieceName;
 use crate::catalog::{Catalog, Role};
 use crate::database::Database;
-use crate::edit::SecretNumber;
+use crate::edit::private::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::Coordinates;
 use crate::options::{OpenOptions, Options};
@@ -24,15 +24,20 @@ const NODE_CAPACITY: u32 = 1024;
 
 /// The party that has only noisy tracks, and finds which clients to ask.
 ///
-/// ```no_run
-/// # let case = stsdb::Trajectory::new("case", Vec::new());
-/// let server = stsdb::private::Server::create("server.db", stsdb::Coordinates::LonLat)?;
-/// server.accept(&[std::fs::read("ann-1.msg")?])?;
+/// ```
+/// # use stsdb::{*, private::*};
+/// # let folder = tempfile::tempdir()?;
+/// # let stay = |x| [0, 600].map(|second| Fix::new(Timestamp::from_seconds(second), x, 0.0));
+/// # let phone = Database::create(folder.path().join("phone.db"), Options::planar())?;
+/// # let mut tx = phone.write()?;
+/// # tx.insert("lunch", &stay(0.0))?;
+/// # tx.commit()?;
+/// let published = Client::new(phone)?.publish(&Publish::as_client("ann"))?;
 ///
-/// let join = stsdb::Join::within(20.0).queries([case]);
-/// for request in server.ask_with_client_gaps(&join)?.requests {
-///     std::fs::write(request.client + ".request", request.message)?;
-/// }
+/// let server = Server::create(folder.path().join("server.db"), Coordinates::Planar)?;
+/// assert!(server.accept(&[&published.message])?[0].is_new);
+/// assert!(!server.accept(&[&published.message])?[0].is_new);
+/// assert!(matches!(server.accept(&[b"hello"]), Err(Error::BadMessage(_))));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -48,14 +53,14 @@ pub(super) fn push_piece_id(
     write!(out, "{client}/{number:016x}/{start}").expect("a string takes any text");
 }
 
-/// The client and the trajectory's number.
+/// The client and the trajectory's number in a piece's id.
 pub(super) fn parse_piece_id(id: &str) -> Option<(&str, SecretNumber)> {
     let (client, rest) = id.split_once('/')?;
     Some((client, SecretNumber(u64::from_str_radix(rest.get(..16)?, 16).ok()?)))
 }
 
 impl OpenOptions {
-    /// Creates the database of a [`Server`].
+    /// Creates the database of a [`Server`]. It waits and fails as [`create`](Self::create) does.
     pub fn create_server(
         &self,
         path: impl AsRef<Path>,
@@ -70,12 +75,15 @@ impl OpenOptions {
 }
 
 impl Server {
-    /// Creates a server's database where there is no file yet.
+    /// Creates a server's database where there is no file yet. It waits and fails as
+    /// [`Database::create`] does.
     pub fn create(path: impl AsRef<Path>, coordinates: Coordinates) -> Result<Self> {
         OpenOptions::new().create_server(path, coordinates)
     }
 
     /// Takes a database that was created as a server's. Asking needs only to read it.
+    ///
+    /// It waits for no writer, and fails with [`Error::Invalid`] for any other database.
     pub fn new(database: Database) -> Result<Self> {
         if database.read()?.catalog.role() == Role::Server {
             return Ok(Self { database });

@@ -5,15 +5,23 @@ use super::wire::{MAX_ITEMS, Size};
 
 /// The pieces of one message.
 #[derive(Default)]
-pub(super) struct Part {
+pub(super) struct MessagePart {
     pub removed: Vec<PieceName>,
     pub added: Vec<Piece>,
 }
 
-/// At least one part. The removals come first, since an added piece may take a removed one's name.
-pub(super) fn split(removed: Vec<PieceName>, added: Vec<Piece>, max_bytes: usize) -> Vec<Part> {
-    let mut parts =
-        Parts { max_bytes, full: Vec::new(), last: Part::default(), used: Publication::OVERHEAD };
+/// There is at least one part. The removals come first, since an added piece may take a removed one's name.
+pub(super) fn split(
+    removed: Vec<PieceName>,
+    added: Vec<Piece>,
+    max_bytes: usize,
+) -> Vec<MessagePart> {
+    let mut parts = Parts {
+        max_bytes,
+        full: Vec::new(),
+        last: MessagePart::default(),
+        used: Publication::OVERHEAD,
+    };
     for name in removed {
         parts.with_room_for(name.size()).removed.push(name);
     }
@@ -26,14 +34,14 @@ pub(super) fn split(removed: Vec<PieceName>, added: Vec<Piece>, max_bytes: usize
 
 struct Parts {
     max_bytes: usize,
-    full: Vec<Part>,
-    last: Part,
-    /// By the last.
+    full: Vec<MessagePart>,
+    last: MessagePart,
+    /// How much of the limits `last` takes so far.
     used: Size,
 }
 
 impl Parts {
-    fn with_room_for(&mut self, size: Size) -> &mut Part {
+    fn with_room_for(&mut self, size: Size) -> &mut MessagePart {
         if self.used.bytes + size.bytes > self.max_bytes || self.used.items + size.items > MAX_ITEMS
         {
             self.full.push(std::mem::take(&mut self.last));

@@ -9,7 +9,7 @@ use crate::tracks::block::MAX_STEPS;
 use crate::units::{Millimetres, Millis, ShortNanos};
 
 /// Up to a block of the steps of one run.
-struct Part<'a> {
+struct TrailPart<'a> {
     knots: &'a [Knot],
     /// The times of its first and last knot.
     span: Span,
@@ -22,7 +22,8 @@ pub(super) struct Trail<'a> {
     lag: Lag,
     reach: Millimetres,
     /// In time order.
-    parts: Vec<Part<'a>>,
+    parts: Vec<TrailPart<'a>>,
+    /// See [`Self::lingers`].
     lingers: Vec<Span>,
 }
 
@@ -36,7 +37,7 @@ impl<'a> Trail<'a> {
                 let knots = &run[first..run.len().min(first + MAX_STEPS + 1)];
                 let span = Span { start: knots[0].time, end: knots[knots.len() - 1].time };
                 let runs = Runs::of(space, knots);
-                parts.push(Part { knots, span, around: runs.around_all(), runs });
+                parts.push(TrailPart { knots, span, around: runs.around_all(), runs });
                 extend_spans(&mut lingers, Span { end: span.end + lag, ..span });
             }
         }
@@ -77,12 +78,12 @@ impl<'a> Trail<'a> {
     }
 
     /// The parts of some time, with both ends included, that may be within reach of a box.
-    fn parts_near(&self, cuboid: &Cuboid, span: Span) -> Vec<&Part<'a>> {
+    fn parts_near(&self, cuboid: &Cuboid, span: Span) -> Vec<&TrailPart<'a>> {
         /// This is far above rounding error.
         const SPARE: Millimetres = Millimetres(1.0);
         let first = self.parts.partition_point(|part| part.span.end < span.start);
         let timely = self.parts[first..].iter().take_while(|part| part.span.start <= span.end);
-        let is_near = |part: &&Part| {
+        let is_near = |part: &&TrailPart| {
             // Along each axis, this point of one box is as near to the other as any.
             let nearest = part.around.nearest_to(cuboid.centre());
             nearest.distance_to(cuboid.nearest_to(nearest)) <= self.reach + SPARE

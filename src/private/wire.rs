@@ -8,11 +8,11 @@ use std::time::Duration;
 
 use super::LONGEST;
 use crate::error::{Error, Result};
-use crate::geometry::{Coordinates, StoredFix, Trajectory};
+use crate::geometry::{Coordinates, StoredFix};
 use crate::storage::btree::Cell;
-use crate::storage::packing::{Unpacker, put_signed, put_varint};
+use crate::storage::packing::{Unpacker, put_signed, put_sized, put_varint};
 use crate::storage::{Damage, PageId};
-use crate::tracks::{TrackId, block};
+use crate::tracks::{TrackId, block, record};
 use crate::units::Millis;
 
 /// The largest message that is made or read: 64 MiB.
@@ -68,6 +68,7 @@ pub(super) fn validate_client(name: &str) -> Result<(), Damage> {
     )
 }
 
+/// How many items a run of fixes counts as.
 fn weight(fixes: &[StoredFix]) -> u64 {
     fixes.len() as u64
         + (fixes[fixes.len() - 1].time - fixes[0].time).div_euclid(TIME_AN_ITEM) as u64
@@ -114,8 +115,7 @@ impl Encoder {
     }
 
     pub fn sized(&mut self, bytes: &[u8]) {
-        self.number(bytes.len() as u64);
-        self.fixed(bytes);
+        put_sized(&mut self.bytes, bytes);
     }
 
     pub fn coordinates(&mut self, coordinates: Coordinates) {
@@ -125,7 +125,9 @@ impl Encoder {
     pub fn list<T>(&mut self, items: &[T], mut put: impl FnMut(&mut Self, &T)) {
         self.number(items.len() as u64);
         self.items += items.len() as u64;
-        items.iter().for_each(|item| put(self, item));
+        for item in items {
+            put(self, item);
+        }
     }
 
     /// Fixes with no gap between them, as blocks that do not overlap.
@@ -204,10 +206,12 @@ impl<'a> Decoder<'a> {
     }
 
     pub fn duration(&mut self) -> Result<Duration, Damage> {
-        let (seconds, nanos) = (self.number()?, self.number()?);
-        (nanos < 1_000_000_000)
-            .then(|| Duration::new(seconds, nanos as u32))
-            .ok_or("a duration is not valid")
+        let seconds = self.number()?;
+        let nanos = self.number()?;
+        if nanos >= 1_000_000_000 {
+            return Err("a duration is not valid");
+        }
+        Ok(Duration::new(seconds, nanos as u32))
     }
 
     pub fn fixed<const N: usize>(&mut self) -> Result<[u8; N], Damage> {
@@ -215,18 +219,17 @@ impl<'a> Decoder<'a> {
     }
 
     fn sized(&mut self) -> Result<&'a [u8], Damage> {
-        let length = self.number()?;
-        self.body.bytes(length as usize)
+        self.body.sized()
     }
 
     pub fn name(&mut self) -> Result<&'a str, Damage> {
-        let name = str::from_utf8(self.sized()?).ok();
-        name.filter(|name| (1..=Trajectory::MAX_NAME_BYTES).contains(&name.len()))
-            .ok_or("a name is not valid")
+        record::name(self.sized()?).map_err(|_| "a name is not valid")
     }
 
     pub fn client(&mut self) -> Result<&'a str, Damage> {
-        self.name().and_then(|name| validate_client(name).map(|()| name))
+        let name = self.name()?;
+        validate_client(name)?;
+        Ok(name)
     }
 
     pub fn coordinates(&mut self) -> Result<Coordinates, Damage> {
@@ -265,6 +268,7 @@ impl<'a> Decoder<'a> {
         if fixes.len() < fewest || !fixes.is_sorted_by(|a, b| step.contains(&(b.time - a.time))) {
             return Err("a run of fixes is too short, broken or out of order");
         }
-        self.spend(weight(&fixes)).map(|()| fixes)
+        self.spend(weight(&fixes))?;
+        Ok(fixes)
     }
 }

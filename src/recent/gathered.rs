@@ -11,7 +11,7 @@ use crate::tracks::Home;
 
 #[derive(Default)]
 pub(crate) struct Gathered {
-    /// In the order in which they first came, which is that in which new ones are numbered.
+    /// They are in the order in which they first came, and new ones are numbered in that order.
     pub trajectories: Vec<Trajectory>,
     places: HashMap<String, usize>,
 }
@@ -32,11 +32,15 @@ impl Gathered {
     }
 
     pub fn add(&mut self, item: Item, coordinates: Coordinates) {
-        let place = self.places.get(item.id).copied().unwrap_or_else(|| {
-            self.places.insert(item.id.into(), self.trajectories.len());
-            self.trajectories.push(Trajectory::new(item.id, Vec::new()));
-            self.trajectories.len() - 1
-        });
+        let place = match self.places.get(item.id) {
+            Some(&place) => place,
+            None => {
+                let place = self.trajectories.len();
+                self.places.insert(item.id.into(), place);
+                self.trajectories.push(Trajectory::new(item.id, Vec::new()));
+                place
+            }
+        };
         let trajectory = &mut self.trajectories[place];
         trajectory.fixes.extend(item.fixes.iter().map(|fix| fix.to_fix(coordinates)));
         if let Some(owner) = item.owner {

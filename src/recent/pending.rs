@@ -20,18 +20,41 @@ const MOST_BYTES: usize = 16 << 20;
 
 /// One trajectory that the runs have added to.
 struct Known {
-    /// Its number and extent in the trees, if it is there.
-    stored: Option<(TrackId, Span)>,
-    /// With the runs taken into account. `None` if it is its own.
+    /// `None` if only the runs have the trajectory.
+    stored: Option<InTrees>,
+    /// The owner once the runs are settled, or `None` if the trajectory is its own.
     owner: Option<Box<str>>,
     /// Those of its fixes that are in runs, in order.
     fixes: Vec<StoredFix>,
 }
 
+/// Where the trees have a trajectory.
+#[derive(Clone, Copy)]
+struct InTrees {
+    track: TrackId,
+    /// The times of its first and last fix there.
+    extent: Span,
+}
+
+impl Known {
+    /// Adds fixes that are in time order, and whose times are new.
+    fn add(&mut self, fixes: &[StoredFix]) {
+        let is_in_order = match (self.fixes.last(), fixes.first()) {
+            (Some(last), Some(first)) => last.time < first.time,
+            _ => true,
+        };
+        self.fixes.extend_from_slice(fixes);
+        if !is_in_order {
+            self.fixes.sort_by_key(|fix| fix.time);
+        }
+    }
+}
+
+/// The trajectories that the runs have added to.
 pub(crate) struct Pending {
     space: Space,
     known: HashMap<Box<str>, Known>,
-    /// Its `runs`, `bytes` and `generation` are the writer's to keep.
+    /// The writer keeps `runs`, `bytes` and `generation` up to date, and [`Self::admit`] the rest.
     pub totals: RecentTotals,
 }
 
@@ -48,8 +71,10 @@ impl Pending {
         pages: &'a Pages<'a>,
         catalog: &Catalog,
     ) -> Result<Self> {
-        let is_current = |known: &Self| known.totals == catalog.recent && !known.is_empty();
-        known.filter(is_current).map_or_else(|| Self::read(pages, catalog), Ok)
+        match known {
+            Some(known) if known.totals == catalog.recent && !known.is_empty() => Ok(known),
+            _ => Self::read(pages, catalog),
+        }
     }
 
     /// Reads the stored runs.
@@ -122,8 +147,8 @@ impl Pending {
         };
         let is_new = known.stored.is_none() && known.fixes.is_empty();
         fixes.retain(|fix| known.fixes.binary_search_by_key(&fix.time, |own| own.time).is_err());
-        if let Some((track, extent)) = known.stored {
-            lookup.drop_stored(track, extent, fixes)?;
+        if let Some(stored) = known.stored {
+            lookup.drop_stored(stored, fixes)?;
         }
         let owner = owner.filter(|&owner| owner != known.owner.as_deref().unwrap_or(id));
         if fixes.is_empty() && (is_new || owner.is_none()) {
@@ -134,14 +159,12 @@ impl Pending {
         let mut bears_from = fixes.first().map_or(Millis::MAX, |fix| fix.time - self.space.max_gap);
         if let Some(owner) = owner {
             known.owner = (owner != id).then(|| owner.into());
-            bears_from = if is_new { bears_from } else { Millis::MIN };
+            if !is_new {
+                // Another owner can change the answers of any time.
+                bears_from = Millis::MIN;
+            }
         }
-        let is_in_order =
-            known.fixes.last().zip(fixes.first()).is_none_or(|(a, b)| a.time < b.time);
-        known.fixes.extend_from_slice(fixes);
-        if !is_in_order {
-            known.fixes.sort_by_key(|fix| fix.time);
-        }
+        known.add(fixes);
         let bears_from = bears_from.max(Millis::EARLIEST);
         let is_first = self.is_empty();
         self.totals.bear_from =
@@ -171,7 +194,7 @@ impl<'a> Lookup<'a> {
     fn find(&mut self, id: &str) -> Result<Known> {
         let record = self.directory.find(id)?;
         Ok(Known {
-            stored: record.map(|record| (record.track, record.extent())),
+            stored: record.map(|record| InTrees { track: record.track, extent: record.extent() }),
             owner: record.and_then(|record| record.owner).map(Box::from),
             fixes: Vec::new(),
         })
@@ -180,8 +203,7 @@ impl<'a> Lookup<'a> {
     /// Takes out of some fixes, which are in time order, those whose times a trajectory has.
     fn drop_stored(
         &mut self,
-        track: TrackId,
-        extent: Span,
+        InTrees { track, extent }: InTrees,
         fixes: &mut Vec<StoredFix>,
     ) -> Result<()> {
         if fixes.first().is_none_or(|first| first.time > extent.end) {

@@ -11,11 +11,11 @@ use crate::geometry::{Coordinates, StoredFix};
 use crate::storage::btree::{Cursor, MAX_CELL_BYTES};
 use crate::storage::packing::{Unpacker, put_signed, put_sized, put_varint};
 use crate::storage::{Damage, PageKind, Pages, STATE_PAGE};
-use crate::tracks::record::name;
+use crate::tracks::record::{name, optional_name};
 use crate::units::Millis;
 
 const MAX_BYTES: usize = MAX_CELL_BYTES - size_of::<u32>();
-/// An item has no more, so that it fits in a run with the longest names.
+/// An item has no more fixes than this, so that it fits in a run with the longest names.
 const ITEM_FIXES: usize = 64;
 
 /// New fixes for one trajectory, a new owner for it, or both.
@@ -46,13 +46,16 @@ impl RunWriter {
 
     fn push_part(&mut self, item: &Item) {
         if !self.try_push(item) {
+            // A run begins with the length of its optional data.
             self.runs.push(vec![0]);
             self.bytes += 1;
             self.previous = StoredFix::default();
-            assert!(self.try_push(item), "an item fits in an empty run");
+            let fits = self.try_push(item);
+            assert!(fits, "an item fits in an empty run");
         }
     }
 
+    /// Adds an item to the last run if there is room, and says whether there was.
     fn try_push(&mut self, item: &Item) -> bool {
         let Some(run) = self.runs.last_mut() else { return false };
         let before = run.len();
@@ -110,7 +113,7 @@ pub(crate) fn decode(
     let mut fixes = Vec::new();
     while !bytes.0.is_empty() {
         let id = name(bytes.sized()?)?;
-        let owner = Some(bytes.sized()?).filter(|owner| !owner.is_empty()).map(name).transpose()?;
+        let owner = optional_name(bytes.sized()?)?;
         fixes.clear();
         for _ in 0..bytes.varint()? {
             fix.time = fix.time.wrapping_add(Millis(bytes.signed()?));

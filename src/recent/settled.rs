@@ -21,12 +21,13 @@ impl Settled {
         own.generation == recent.generation && own.runs <= recent.runs
     }
 
+    /// Whether it holds just the runs of a snapshot.
     pub fn is_of(&self, recent: &RecentTotals) -> bool {
         self.catalog.recent == *recent
     }
 
-    /// Settles the runs of a snapshot, which `pages` reads. With one that [leads](Self::leads_to) to
-    /// them, it adds only the runs that are new.
+    /// Settles the runs of a snapshot, which `pages` reads. Given an `earlier` one that
+    /// [leads to](Self::leads_to) them, it adds only the runs that are new.
     pub fn new(
         snapshot: &dyn PageSource,
         pages: &Pages,
@@ -35,12 +36,10 @@ impl Settled {
         threads: usize,
     ) -> Result<Self> {
         debug_assert!(earlier.is_none_or(|earlier| earlier.leads_to(&stored.recent)));
-        let (overlay, mut catalog, first_run) = match earlier {
-            Some(earlier) => {
-                (earlier.overlay.clone(), earlier.catalog, earlier.catalog.recent.runs)
-            }
-            None => (Overlay::empty(snapshot), *stored, 0),
-        };
+        let overlay =
+            earlier.map_or_else(|| Overlay::empty(snapshot), |earlier| earlier.overlay.clone());
+        let mut catalog = earlier.map_or(*stored, |earlier| earlier.catalog);
+        let first_run = earlier.map_or(0, |earlier| earlier.catalog.recent.runs);
         // A reader has no use for a client's notes of what changes.
         catalog.end_journal();
         let gathered = Gathered::read(pages, stored.coordinates(), first_run..stored.recent.runs)?;

@@ -22,7 +22,7 @@ use crate::units::Millis;
 pub(crate) const MAX_STEPS: usize = 128;
 /// Steps are packed in groups, so that a gap or a jump widens only its own group.
 const GROUP: usize = 16;
-/// In place of the number of steps, it says that optional data comes first.
+/// In place of the number of steps, this byte says that optional data comes first.
 const EXTENDED: u8 = 255;
 
 pub(crate) fn key(track: TrackId, time: Millis) -> [u8; 12] {
@@ -39,6 +39,7 @@ pub(crate) fn parse_key(key: &[u8]) -> Result<(TrackId, Millis), Damage> {
 
 /// The value for 1 to `MAX_STEPS + 1` fixes in time order.
 pub(crate) fn encode(fixes: &[StoredFix]) -> Vec<u8> {
+    debug_assert!((1..=MAX_STEPS + 1).contains(&fixes.len()));
     let steps = fixes.len() - 1;
     let mut value = Vec::with_capacity(32 + 5 * steps);
     value.push(steps as u8);
@@ -50,11 +51,13 @@ pub(crate) fn encode(fixes: &[StoredFix]) -> Vec<u8> {
         columns[1][index] = to.x - from.x;
         columns[2][index] = to.y - from.y;
     }
-    columns.iter().for_each(|column| put_column(&mut value, &column[..steps], GROUP));
+    for column in &columns {
+        put_column(&mut value, &column[..steps], GROUP);
+    }
     value
 }
 
-/// At least one fix, all valid and in time order.
+/// A block's fixes. There is at least one, and they are valid and in time order.
 pub(crate) fn decode(cell: Cell, coordinates: Coordinates) -> Result<Vec<StoredFix>, Damage> {
     dispatch!(Level::new(), simd => unpack(simd, cell, coordinates))
 }
@@ -111,7 +114,7 @@ pub(crate) enum Home {
 
 /// Finds and decodes blocks.
 pub(crate) struct Blocks<'a> {
-    cursor: Cursor<'a>,
+    fixes: Cursor<'a>,
     tails: Cursor<'a>,
     coordinates: Coordinates,
     /// The page last looked at, to blame if a block is missing.
@@ -121,7 +124,7 @@ pub(crate) struct Blocks<'a> {
 impl<'a> Blocks<'a> {
     pub fn new(pages: &'a Pages<'a>, coordinates: Coordinates) -> Self {
         Self {
-            cursor: Cursor::new(pages, PageKind::Fixes),
+            fixes: Cursor::new(pages, PageKind::Fixes),
             tails: Cursor::new(pages, PageKind::Tails),
             coordinates,
             page: PageId::NONE,
@@ -137,7 +140,7 @@ impl<'a> Blocks<'a> {
         Ok(self.locate(track, time)?.0)
     }
 
-    /// The same, and where it lies.
+    /// The block that [`Self::at`] gives, and the tree that it lies in.
     pub fn locate(&mut self, track: TrackId, time: Millis) -> Result<(Vec<StoredFix>, Home)> {
         let wanted = key(track, time);
         let is_own = |cell: &Cell| cell.key.starts_with(&track.key());
@@ -145,16 +148,17 @@ impl<'a> Blocks<'a> {
         let mut cell = self.tails.floor(&wanted)?.filter(is_own);
         if cell.is_none() {
             home = Home::Fixes;
-            cell = self.cursor.floor(&wanted)?;
+            cell = self.fixes.floor(&wanted)?;
         }
         self.page = cell.map_or(self.page, |cell| cell.page);
         let cell = cell.filter(is_own).ok_or_else(|| self.missing(track))?;
-        Ok((cell.parse(self.cursor.pages(), |cell| decode(cell, self.coordinates))?, home))
+        Ok((cell.parse(self.fixes.pages(), |cell| decode(cell, self.coordinates))?, home))
     }
 
+    /// The error for a block that a trajectory's record calls for, and that is not there.
     pub fn missing(&self, track: TrackId) -> Error {
         let cause = format!("a block of trajectory number {} is missing", track.0);
-        self.cursor.pages().damaged(self.page, cause)
+        self.fixes.pages().damaged(self.page, cause)
     }
 
     /// Visits, in order, blocks of a trajectory that hold all its steps within `span`.
@@ -170,7 +174,7 @@ impl<'a> Blocks<'a> {
         })
     }
 
-    /// The same, each with where it lies, until told to stop.
+    /// Visits the blocks that [`Self::each`] does, each with its tree, until it is told to stop.
     pub fn each_until(
         &mut self,
         record: &Record,
@@ -190,12 +194,12 @@ impl<'a> Blocks<'a> {
         }
     }
 
-    /// The fixes of those blocks, each once.
+    /// The fixes of the blocks that [`Self::each`] visits, each once.
     pub fn fixes(&mut self, record: &Record, span: Span) -> Result<Vec<StoredFix>> {
         self.first_fixes(record, span, usize::MAX)
     }
 
-    /// The same, but of no more blocks than it takes to have `enough`.
+    /// The first of [`Self::fixes`], from no more blocks than it takes to have `enough`.
     pub fn first_fixes(
         &mut self,
         record: &Record,
@@ -204,6 +208,7 @@ impl<'a> Blocks<'a> {
     ) -> Result<Vec<StoredFix>> {
         let mut fixes = Vec::new();
         self.each_until(record, span, |block, _| {
+            // The block begins with the fix that the last one ended with.
             fixes.pop();
             fixes.extend(block);
             if fixes.len() < enough { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }

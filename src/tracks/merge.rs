@@ -57,7 +57,10 @@ impl Replacement {
         }
         let mut blocks = self.blocks().peekable();
         while let Some(fixes) = blocks.next() {
-            let home = self.last_home.filter(|_| blocks.peek().is_none()).unwrap_or(Home::Fixes);
+            let home = match self.last_home {
+                Some(home) if blocks.peek().is_none() => home,
+                _ => Home::Fixes,
+            };
             changes.of(home).put(block::key(track, fixes[0].time), block::encode(fixes));
         }
     }
@@ -72,6 +75,7 @@ pub(crate) fn merge(
     fixes: Vec<StoredFix>,
     last_home: Home,
 ) -> Result<Vec<Replacement>> {
+    debug_assert!(fixes.is_sorted_by(|a, b| a.time < b.time));
     let Some(record) = stored else {
         let last_home = Some(Home::Fixes);
         return Ok(vec![Replacement { old: Vec::new(), old_home: None, new: fixes, last_home }]);
@@ -87,7 +91,7 @@ pub(crate) fn merge(
             return Err(blocks.missing(record.track));
         }
         let mut old_home = Some(home);
-        let begins_tail = is_last && (home, last_home) == (Home::Fixes, Home::Tails);
+        let begins_tail = is_last && home == Home::Fixes && last_home == Home::Tails;
         if begins_tail && first.time > end && old.len() > MOST_STEPS_MOVED + 1 {
             old.drain(..old.len() - 1);
             old_home = None;

@@ -35,7 +35,7 @@ impl TrackId {
     }
 }
 
-/// Enough for a step to the antipode, and within what an index entry's radius can hold.
+/// The largest blur is enough for a step to the antipode, and within what an index entry's radius can hold.
 pub(crate) const MAX_BLUR: WholeMillimetres = WholeMillimetres(20_000_000_000);
 
 /// What is known of a trajectory without reading its fixes.
@@ -43,6 +43,7 @@ pub(crate) const MAX_BLUR: WholeMillimetres = WholeMillimetres(20_000_000_000);
 pub(crate) struct Record<'a> {
     pub track: TrackId,
     pub id: &'a str,
+    /// `None` if the trajectory is its own owner.
     pub owner: Option<&'a str>,
     pub fixes: u64,
     pub first_time: Millis,
@@ -51,6 +52,7 @@ pub(crate) struct Record<'a> {
     pub blur: WholeMillimetres,
 }
 
+/// Reads an id or an owner.
 pub(crate) fn name(bytes: &[u8]) -> Result<&str, Damage> {
     let text = str::from_utf8(bytes).map_err(|_| "an id or an owner is not text")?;
     if !(1..=Trajectory::MAX_NAME_BYTES).contains(&text.len()) {
@@ -58,6 +60,11 @@ pub(crate) fn name(bytes: &[u8]) -> Result<&str, Damage> {
     } else {
         Ok(text)
     }
+}
+
+/// Reads an owner, of which no bytes mean that there is none.
+pub(crate) fn optional_name(bytes: &[u8]) -> Result<Option<&str>, Damage> {
+    if bytes.is_empty() { Ok(None) } else { name(bytes).map(Some) }
 }
 
 /// Reads a cell of the ids tree.
@@ -83,7 +90,7 @@ impl<'a> Record<'a> {
         }
         let id_length = value.varint()? as usize;
         let id = name(value.bytes(id_length)?)?;
-        let owner = (!value.0.is_empty()).then(|| name(value.0)).transpose()?;
+        let owner = optional_name(value.0)?;
         Ok(Self {
             track: TrackId::from_key(cell.key)?,
             id,
@@ -108,9 +115,11 @@ impl<'a> Record<'a> {
         put_varint(&mut value, self.blur.0);
         put_varint(&mut value, self.id.len() as u64);
         value.extend_from_slice(self.id.as_bytes());
-        value.extend_from_slice(
-            self.owner.filter(|&owner| owner != self.id).unwrap_or("").as_bytes(),
-        );
+        if let Some(owner) = self.owner
+            && owner != self.id
+        {
+            value.extend_from_slice(owner.as_bytes());
+        }
         tracks.put(self.track.key(), value);
     }
 }
@@ -152,7 +161,8 @@ impl<'a> Directory<'a> {
 
     /// The numbers of the ids that begin with this.
     pub fn with_prefix(&mut self, prefix: &str) -> Result<Vec<TrackId>> {
-        let (pages, mut tracks) = (self.ids.pages(), Vec::new());
+        let pages = self.ids.pages();
+        let mut tracks = Vec::new();
         self.ids.each(prefix.as_bytes(), |cell| {
             cell.parse(pages, parse_id).map(|(_, track)| tracks.push(track))
         })?;
@@ -183,6 +193,7 @@ impl<'a> Directory<'a> {
         cell.map(|cell| cell.parse(self.tracks.pages(), Record::parse)).transpose()
     }
 
+    /// The record that a cell of the ids tree leads to.
     fn follow(&mut self, cell: Cell<'a>) -> Result<Record<'a>> {
         let pages = self.ids.pages();
         let (id, track) = cell.parse(pages, parse_id)?;

@@ -15,12 +15,13 @@ use crate::tracks::{Directory, Home};
 
 /// An insert of more fixes than this gains nothing by waiting.
 const MOST_FIXES: usize = 1 << 17;
-/// The runs that a transaction holds in memory before it writes them.
+/// A transaction holds this many bytes of runs in memory before it writes them.
 const HELD_BYTES: usize = 1 << 18;
 
+/// What a transaction knows of the recent fixes, and those that it has yet to write.
 pub(super) struct Appender {
     memory: Arc<Memory>,
-    /// It is read when it is first needed.
+    /// `None` until the first append, which reads it or takes it from `memory`.
     pending: Option<Pending>,
     unwritten: RunWriter,
 }
@@ -49,6 +50,8 @@ impl WriteTransaction {
         self.catalog.role() == Role::Ordinary && self.catalog.next_track < u32::MAX / 2
     }
 
+    /// Whether some additions, of `fixes` in all, should become recent fixes.
+    ///
     /// A feed adds a few fixes each to trajectories that are stored. Once there are recent fixes,
     /// anything small joins them, as it would otherwise have them settled early.
     pub(super) fn should_append(&self, additions: &[Addition], fixes: usize) -> Result<bool> {
@@ -79,8 +82,10 @@ impl WriteTransaction {
                 for one in some.chunks(1) {
                     are_new.push(self.add(one)?.fixes > 0);
                 }
-            } else if self.change(|tx| tx.append(some, |fixes| are_new.push(fixes > 0)))?.fixes > 0
-            {
+                continue;
+            }
+            let inserted = self.change(|tx| tx.append(some, |fixes| are_new.push(fixes > 0)))?;
+            if inserted.fixes > 0 {
                 self.catalog.note_change();
             }
         }
@@ -94,7 +99,7 @@ impl WriteTransaction {
         self.with_pending(stored.map(String::from), |pending, stored| pending.owner(id, stored))
     }
 
-    /// Tells `count` how many fixes of each addition were new.
+    /// Adds valid fixes to the recent ones, and tells `count` how many of each addition were new.
     pub(super) fn append(
         &mut self,
         additions: &[Addition],
@@ -139,9 +144,10 @@ impl WriteTransaction {
     /// Writes the runs that this transaction holds in memory.
     pub(super) fn write_runs(&mut self) -> Result<()> {
         let runs = std::mem::take(&mut self.appender.unwritten).finish();
-        let Some(pending) = self.appender.pending.as_mut().filter(|_| !runs.is_empty()) else {
+        if runs.is_empty() {
             return Ok(());
-        };
+        }
+        let pending = self.appender.pending.as_mut().expect("only an append makes runs");
         let totals = &mut pending.totals;
         if totals.runs == 0 {
             totals.generation = self.writer.state().stamp;
@@ -161,13 +167,16 @@ impl WriteTransaction {
         self.change(Self::settle_recent)
     }
 
+    /// Does the work of [`Self::settle`], within a change that has begun.
     pub(super) fn settle_recent(&mut self) -> Result<()> {
-        let gathered = self.has_recent().then(|| self.gather()).transpose()?;
+        let gathered = if self.has_recent() { Some(self.gather()?) } else { None };
         self.appender.pending = None;
         self.appender.unwritten = RunWriter::default();
         let Some(gathered) = gathered else { return Ok(()) };
         let mut removals = Changes::default();
-        (0..self.catalog.recent.runs).for_each(|number| removals.remove(run::key(number)));
+        for number in 0..self.catalog.recent.runs {
+            removals.remove(run::key(number));
+        }
         btree::apply(&mut self.writer, PageKind::Recent, removals)?;
         self.catalog.recent = RecentTotals::default();
         gathered.settle(&mut self.trees(), Home::Tails).map(drop)

@@ -2,7 +2,7 @@
 
 use super::WriteTransaction;
 use crate::catalog::{Catalog, Role};
-use crate::edit::{Addition, BATCH_FIXES, Inserted};
+use crate::edit::{Addition, BATCH_FIXES, FIXES_A_RECORD, Inserted};
 use crate::error::{Error, Result};
 use crate::geometry::{StoredFix, Trajectory};
 use crate::options::Options;
@@ -20,8 +20,10 @@ impl WriteTransaction {
         old: &ReadTransaction,
         options: Option<Options>,
     ) -> Result<()> {
-        self.catalog =
-            options.map_or(Ok(old.catalog.emptied()), |options| retuned(&old.catalog, &options))?;
+        self.catalog = match options {
+            Some(options) => retuned(&old.catalog, &options)?,
+            None => old.catalog.emptied(),
+        };
         self.writer.clear();
         old.scan(|pages| copy(pages, &old.catalog, self))
     }
@@ -55,8 +57,14 @@ fn copy<'a>(pages: &'a Pages<'a>, old: &Catalog, tx: &mut WriteTransaction) -> R
 /// Inserts salvaged trajectories in batches. Copying is no change to the data, as a client sees it.
 pub(crate) struct Copier<'a> {
     tx: &'a mut WriteTransaction,
-    batch: Vec<(Trajectory, WholeMillimetres)>,
+    batch: Vec<Rescued>,
+    /// The size of the batch, as [`BATCH_FIXES`] counts it.
     fixes: usize,
+}
+
+struct Rescued {
+    trajectory: Trajectory,
+    blur: WholeMillimetres,
 }
 
 impl<'a> Copier<'a> {
@@ -69,8 +77,9 @@ impl<'a> Copier<'a> {
         let mut trajectory =
             Trajectory::new(id, fixes.iter().map(|fix| fix.to_fix(coordinates)).collect());
         trajectory.owner = record.and_then(|record| record.owner).map(String::from);
-        self.batch.push((trajectory, record.map_or(WholeMillimetres::ZERO, |record| record.blur)));
-        self.fixes += fixes.len() + 16;
+        let blur = record.map_or(WholeMillimetres::ZERO, |record| record.blur);
+        self.batch.push(Rescued { trajectory, blur });
+        self.fixes += fixes.len() + FIXES_A_RECORD;
         if self.fixes >= BATCH_FIXES { self.flush() } else { Ok(()) }
     }
 
@@ -78,9 +87,10 @@ impl<'a> Copier<'a> {
         let additions = self
             .batch
             .iter()
-            .map(|(trajectory, blur)| Addition { blur: *blur, ..trajectory.into() });
+            .map(|Rescued { trajectory, blur }| Addition { blur: *blur, ..trajectory.into() });
         self.tx.change(|tx| tx.trees().add(&additions.collect::<Vec<_>>(), Home::Fixes))?;
-        (self.batch, self.fixes) = (Vec::new(), 0);
+        self.batch = Vec::new();
+        self.fixes = 0;
         Ok(())
     }
 

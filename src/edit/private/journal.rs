@@ -19,7 +19,7 @@ use crate::units::Millis;
 pub(crate) const IDENTITY_KEY: &[u8] = b"c";
 /// What the keys of the journal begin with.
 pub(crate) const JOURNAL_NOTES: &[u8] = b"d";
-const MALFORMED: Damage = "a note of the private join is malformed";
+pub(crate) const MALFORMED_NOTE: Damage = "a note of the private join is malformed";
 
 /// What a trajectory is called outside its database. The journal uses it too, so that it keeps no id
 /// of a deleted one.
@@ -54,15 +54,16 @@ pub(crate) struct ChangeNote {
     pub number: SecretNumber,
     pub start: Millis,
     pub end: Millis,
-    /// It may have been deleted since.
+    /// The trajectory of this number may have been deleted since.
     pub track: TrackId,
 }
 
 impl ChangeNote {
     pub fn parse(cell: Cell) -> Result<Self, Damage> {
-        let note: Self = bytemuck::try_pod_read_unaligned(cell.value).map_err(|_| MALFORMED)?;
+        let note: Self =
+            bytemuck::try_pod_read_unaligned(cell.value).map_err(|_| MALFORMED_NOTE)?;
         let Self { start, end, .. } = note;
-        if note.key() == cell.key && start <= end { Ok(note) } else { Err(MALFORMED) }
+        if note.key() == cell.key && start <= end { Ok(note) } else { Err(MALFORMED_NOTE) }
     }
 
     pub fn key(&self) -> Vec<u8> {
@@ -70,49 +71,49 @@ impl ChangeNote {
     }
 }
 
-/// The notes that one batch of plans adds. A batch has one plan for each trajectory.
-pub(super) struct Journal<'a> {
-    stored: Cursor<'a>,
-    /// `None` if no journal is kept.
-    secret: Option<[u8; 32]>,
-    notes: Changes,
+/// The time that one plan changes in a trajectory.
+pub(in crate::edit) struct Touched<'a> {
+    pub id: &'a str,
+    pub track: TrackId,
+    /// They are in order and apart.
+    pub spans: &'a [Span],
 }
 
-impl<'a> Journal<'a> {
-    pub fn open(pages: &'a Pages<'a>, catalog: &mut Catalog) -> Result<Self> {
-        let mut stored = Cursor::new(pages, PageKind::Notes);
-        let mut secret = None;
-        if catalog.has_journal() {
-            secret = stored.get(IDENTITY_KEY)?.and_then(|cell| cell.value.first_chunk().copied());
-            if secret.is_none() {
-                catalog.end_journal();
-            }
-        }
-        Ok(Self { stored, secret, notes: Changes::default() })
+/// The notes for one batch of plans, which has each trajectory once. There are none unless a journal
+/// is kept.
+///
+/// A span that goes on from a stored note extends it, so a trajectory that is fed for months keeps a
+/// single note.
+pub(in crate::edit) fn journal_notes<'a>(
+    pages: &Pages,
+    catalog: &mut Catalog,
+    batch: impl Iterator<Item = Touched<'a>>,
+) -> Result<Changes> {
+    let mut notes = Changes::default();
+    if !catalog.has_journal() {
+        return Ok(notes);
     }
-
-    /// Notes spans, which are in order. One that goes on from a stored note extends it, so a
-    /// trajectory that is fed for months keeps a single note.
-    pub fn note(&mut self, id: &str, track: TrackId, spans: &[Span]) -> Result<()> {
-        let Some(secret) = &self.secret else { return Ok(()) };
+    let mut stored = Cursor::new(pages, PageKind::Notes);
+    let Some(secret) = stored.get(IDENTITY_KEY)?.and_then(|cell| cell.value.first_chunk()) else {
+        catalog.end_journal();
+        return Ok(notes);
+    };
+    for Touched { id, track, spans } in batch {
         let number = SecretNumber::of(secret, id);
         for span in spans {
             let mut note = ChangeNote { number, start: span.start, end: span.end, track };
-            let before = self.stored.floor(&note.key())?;
+            let before = stored.floor(&note.key())?;
             if let Some(cell) = before.filter(|cell| cell.key.starts_with(JOURNAL_NOTES)) {
-                let earlier = cell.parse(self.stored.pages(), ChangeNote::parse)?;
+                let earlier = cell.parse(pages, ChangeNote::parse)?;
+                // The fields of a packed struct must be copied before they are compared.
                 let ChangeNote { number: earlier_number, end: earlier_end, .. } = earlier;
                 if earlier_number == number && earlier_end >= span.start {
                     note.start = earlier.start;
                     note.end = span.end.max(earlier_end);
                 }
             }
-            self.notes.put(note.key(), bytemuck::bytes_of(&note).into());
+            notes.put(note.key(), bytemuck::bytes_of(&note).into());
         }
-        Ok(())
     }
-
-    pub fn finish(self) -> Changes {
-        self.notes
-    }
+    Ok(notes)
 }

@@ -3,9 +3,9 @@
 //! There is nothing to look up, merge or round, and one plan serves many. They come in time order, so
 //! each slice of the index is written once, as soon as no later one can reach it.
 
-use super::Trees;
-use super::plan::Plan;
-use crate::error::{Error, Result};
+use crate::edit::Trees;
+use crate::edit::plan::{Plan, SliceEdit};
+use crate::error::Result;
 use crate::geometry::{Knot, StoredFix};
 use crate::index::{Edit, EntryMaker, Layout};
 use crate::parallel::spread;
@@ -15,7 +15,7 @@ use crate::tracks::block::{self, MAX_STEPS};
 use crate::tracks::{Record, TrackId};
 use crate::units::WholeMillimetres;
 
-/// Few enough that their entries stay in the processor's cache until they are indexed.
+/// A thread takes so few fixes at a time that their entries stay in the processor's cache until they are indexed.
 const FIXES_A_THREAD: usize = 1 << 15;
 const TRACKS_A_PLAN: usize = 64;
 
@@ -24,14 +24,21 @@ const TRACKS_A_PLAN: usize = 64;
 pub(crate) struct NewTrack<'a> {
     pub id: &'a str,
     pub owner: &'a str,
-    /// As in a [`Record`].
+    /// See [`Record::blur`].
     pub blur: WholeMillimetres,
-    /// At least one. They are valid, and their times ascend strictly.
+    /// There is at least one. They are valid, and their times ascend strictly.
     pub fixes: &'a [StoredFix],
 }
 
+/// A new trajectory, and the number that it is given.
+#[derive(Clone, Copy)]
+struct Numbered<'a> {
+    track: TrackId,
+    new: NewTrack<'a>,
+}
+
 impl Trees<'_> {
-    /// It is fastest if the trajectories are in the order of their ids.
+    /// Stores new trajectories. It is fastest if the trajectories are in the order of their ids.
     pub fn load(&mut self, tracks: &[NewTrack]) -> Result<()> {
         self.catalog.end_journal();
         if self.catalog.trajectories == 0 {
@@ -46,7 +53,7 @@ impl Trees<'_> {
             let mut fixes = 0;
             let mut count = 0;
             while count < rest.len() && fixes < FIXES_A_THREAD * self.backlog.threads {
-                fixes += rest[count].1.fixes.len();
+                fixes += rest[count].new.fixes.len();
                 count += 1;
             }
             let batch;
@@ -59,8 +66,8 @@ impl Trees<'_> {
                 share.map(|tracks| Ok(plan(tracks, &layout, &mut maker, &mut knots)))
             })?;
             self.apply(plans, Changes::default())?;
-            if let Some((_, next)) = rest.first() {
-                self.update_index_before(layout.slice_at(next.fixes[0].time))?;
+            if let Some(next) = rest.first() {
+                self.update_index_before(layout.slice_at(next.new.fixes[0].time))?;
             }
         }
         Ok(())
@@ -68,16 +75,9 @@ impl Trees<'_> {
 
     /// Stores the ids, and gives the trajectories in the order of their first times and new numbers.
     /// Neighbours in a slice then have neighbouring numbers, which pack well.
-    fn number_by_time<'a>(
-        &mut self,
-        tracks: &[NewTrack<'a>],
-    ) -> Result<Vec<(TrackId, NewTrack<'a>)>> {
-        let first = self.catalog.next_track;
-        let next = u32::try_from(tracks.len()).ok().and_then(|count| first.checked_add(count));
-        self.catalog.next_track = next.ok_or_else(|| Error::Full {
-            path: self.sink.files().path.clone(),
-            limit: "2^32 ids ever stored",
-        })?;
+    fn number_by_time<'a>(&mut self, tracks: &[NewTrack<'a>]) -> Result<Vec<Numbered<'a>>> {
+        let TrackId(first) =
+            self.catalog.take_track_numbers(tracks.len(), &self.sink.files().path)?;
         let mut by_time: Vec<_> =
             tracks.iter().enumerate().map(|(place, track)| (track.fixes[0].time, place)).collect();
         radsort::sort_by_key(&mut by_time, |&(time, _)| time.0);
@@ -85,7 +85,7 @@ impl Trees<'_> {
         let mut numbered = Vec::with_capacity(tracks.len());
         for (&(_, place), number) in by_time.iter().zip((first..).map(TrackId)) {
             numbers[place] = number;
-            numbered.push((number, tracks[place]));
+            numbered.push(Numbered { track: number, new: tracks[place] });
         }
         let mut ids = Changes::default();
         for (track, number) in tracks.iter().zip(numbers) {
@@ -96,23 +96,23 @@ impl Trees<'_> {
     }
 }
 
-/// `knots` is room to work in.
+/// Makes one plan for several trajectories. `knots` is room to work in.
 fn plan(
-    tracks: &[(TrackId, NewTrack)],
+    tracks: &[Numbered],
     layout: &Layout,
     maker: &mut EntryMaker,
     knots: &mut Vec<Knot>,
 ) -> Plan {
     let mut plan = Plan::default();
-    plan.index.reserve(tracks.iter().map(|(_, new)| new.fixes.len()).sum());
-    for &(track, NewTrack { id, owner, blur, fixes }) in tracks {
+    plan.index.reserve(tracks.iter().map(|one| one.new.fixes.len()).sum());
+    for &Numbered { track, new: NewTrack { id, owner, blur, fixes } } in tracks {
         let steps = fixes.len() - 1;
         for first in (0..steps.max(1)).step_by(MAX_STEPS) {
             let block = &fixes[first..=steps.min(first + MAX_STEPS)];
             plan.blocks.fixes.put(block::key(track, block[0].time), block::encode(block));
             layout.space.knots_into(block, knots);
             maker.entries(track, blur, knots, first + MAX_STEPS >= steps, |slice, entry| {
-                plan.index.push((slice, Edit::Add(entry)));
+                plan.index.push(SliceEdit { slice, edit: Edit::Add(entry) });
             });
         }
         let record = Record {
@@ -125,8 +125,8 @@ fn plan(
             blur,
         };
         record.put(&mut plan.tracks);
-        plan.trajectories += 1;
-        plan.fixes += fixes.len() as i64;
+        plan.trajectories_gained += 1;
+        plan.fixes_gained += fixes.len() as i64;
     }
     plan
 }
