@@ -27,8 +27,11 @@ impl Frame {
 
     pub fn of(entries: &[Entry], plane: &Plane) -> Self {
         let Some(middle) = entries.get(entries.len() / 2) else { return Self::PLAIN };
-        let coordinates = entries.iter().flat_map(|entry| entry.from.into_iter().chain(entry.to));
-        let shift = coordinates.fold(0, |all, value| all | value).trailing_zeros() % 32;
+        let mut used_bits = 0;
+        for Entry { from, to, .. } in entries {
+            used_bits |= from[0] | from[1] | from[2] | to[0] | to[1] | to[2];
+        }
+        let shift = used_bits.trailing_zeros() % 32;
         let up = plane.up_at(middle.from);
         let guessed = (0..3).max_by(|&a, &b| up[a].abs().total_cmp(&up[b].abs())).unwrap_or(2);
         let slope = |axis: usize| (-up[axis] / up[guessed] * f64::from(1 << SLOPE_BITS)).round();

@@ -121,8 +121,7 @@ impl<'a> SweepFilter<'a> {
         let mut sweep = Sweep::new(pages, &context.layout, context.reach.grid_reach());
         if let Some(mut judge) = context.judge() {
             // A crowd that is nowhere then costs no more than reading it.
-            let may_count =
-                move |entry: &Entry| judge.verdict(&entry.ball(&context.layout)) != Verdict::Never;
+            let may_count = move |entry: &Entry| !judge.rules_out(&entry.ball(&context.layout));
             sweep.sifter = Some(Box::new(may_count));
         }
         Self { pages, context, sweep, meetings: Meetings::new(context) }

@@ -53,6 +53,9 @@ impl Server {
         order.sort_unstable();
         let mut tx = self.database.write()?;
         let mut batch = Batch::default();
+        // A point takes some bytes of a message, and this room spares copying them all as they grow.
+        let bytes: usize = publications.iter().map(|message| message.as_ref().len()).sum();
+        batch.points.reserve(BATCH_POINTS.min(bytes / 4));
         for (_, place) in order {
             let publication = Publication::decode(publications[place].as_ref())?;
             outcomes[place].is_new = batch.add(&tx, publication)?;

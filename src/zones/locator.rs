@@ -92,6 +92,17 @@ impl Locator {
         }
     }
 
+    /// Whether all the ground in a ball is known to be in some zone.
+    #[inline]
+    pub fn is_in_a_zone(&mut self, ball: &Ball) -> bool {
+        // With no polygons, a patch that is in a zone is smaller than the buffer.
+        let atlas = &self.zones.0;
+        if atlas.areas.is_empty() && ball.radius >= atlas.borders.reach {
+            return false;
+        }
+        self.zones_of(ball).is_some_and(|zones| !zones.is_empty())
+    }
+
     /// The zones that all the ground in a ball is in, or `None` if that may not be the same for all.
     #[inline]
     pub fn zones_of(&mut self, ball: &Ball) -> Option<&[ZoneId]> {

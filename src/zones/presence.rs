@@ -106,6 +106,14 @@ impl Judge {
         verdict
     }
 
+    /// Whether the verdict is [`Verdict::Never`], which can be quicker to find.
+    #[inline]
+    pub fn rules_out(&mut self, ball: &Ball) -> bool {
+        let is_outside = |locator: &mut Locator| locator.zones_of(ball) == Some(&[]);
+        self.inside.as_mut().is_some_and(is_outside)
+            || self.outside.as_mut().is_some_and(|locator| locator.is_in_a_zone(ball))
+    }
+
     /// Adds to `present` when a path is somewhere, on all its legs that overlap a span. Returns
     /// the end of the last of those, or of the span if that is later.
     pub fn add_presence(

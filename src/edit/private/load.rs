@@ -103,6 +103,7 @@ fn plan(
     maker: &mut EntryMaker,
     knots: &mut Vec<Knot>,
 ) -> Plan {
+    prefetch(tracks);
     let mut plan = Plan::default();
     plan.index.reserve(tracks.iter().map(|one| one.new.fixes.len()).sum());
     for &Numbered { track, new: NewTrack { id, owner, blur, fixes } } in tracks {
@@ -129,4 +130,15 @@ fn plan(
         plan.fixes_gained += fixes.len() as i64;
     }
     plan
+}
+
+/// The trajectories lie in memory in another order than that of time. Touching them all in one short
+/// loop lets the processor wait for their cache misses side by side.
+fn prefetch(tracks: &[Numbered]) {
+    for Numbered { new: NewTrack { id, fixes, .. }, .. } in tracks {
+        std::hint::black_box(id.bytes().next());
+        for place in [0, fixes.len() / 3, 2 * fixes.len() / 3, fixes.len() - 1] {
+            std::hint::black_box(fixes[place].time);
+        }
+    }
 }
