@@ -49,7 +49,7 @@ fn every_view_knows_runs_and_tails() {
 #[test]
 fn salvage_reports_the_recent_fixes_of_a_lost_page() {
     let (live, db) = fed();
-    assert!(db.checkpoint().unwrap());
+    assert!(db.try_checkpoint().unwrap().is_finished());
     let folder = Folder::new();
     folder.write("t.db", live.read("t.db"));
     folder.damage(folder.leaves("recent")[0]);
