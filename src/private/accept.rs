@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::messages::{Heading, Piece, PieceName, Publication};
-use super::notes::{ClientNote, Notes, put_longest_gap};
+use super::notes::{ClientNote, Notes, put_longest_gap, put_unfinished};
 use super::server::{Server, push_piece_id};
 use crate::edit::private::NewTrack;
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ use crate::geometry::{Coordinates, StoredFix};
 use crate::storage::btree::Changes;
 use crate::tracks::Directory;
 use crate::units::WholeMillimetres;
-use crate::write::WriteTransaction;
+use crate::write::{WriteTransaction, unfinished_key};
 
 /// A batch ends once it has this many points, which take 24 bytes each. One message can have as many.
 const BATCH_POINTS: usize = 1 << 24;
@@ -28,6 +28,8 @@ pub struct Accepted {
     pub client: String,
     /// `false` if the server already had it or a later one, so that nothing changed.
     pub is_new: bool,
+    /// Whether this is now the client's newest, and is a part that another must follow.
+    pub awaits_part: bool,
 }
 
 /// The kind of coordinates in a publication, which a new server must be created for. It never
@@ -48,7 +50,7 @@ impl Server {
         for (place, message) in publications.iter().enumerate() {
             let Heading { client, sequence, .. } = Heading::decode(message.as_ref())?;
             order.push((sequence, place));
-            outcomes.push(Accepted { client: client.into(), is_new: false });
+            outcomes.push(Accepted { client: client.into(), is_new: false, awaits_part: false });
         }
         order.sort_unstable();
         let mut tx = self.database.write()?;
@@ -56,7 +58,7 @@ impl Server {
         // A point takes some bytes of a message, and this room spares copying them all as they grow.
         let bytes: usize = publications.iter().map(|message| message.as_ref().len()).sum();
         batch.points.reserve(BATCH_POINTS.min(bytes / 4));
-        for (_, place) in order {
+        for &(_, place) in &order {
             let publication = Publication::decode(publications[place].as_ref())?;
             outcomes[place].is_new = batch.add(&tx, publication)?;
             if batch.points.len() >= BATCH_POINTS {
@@ -64,6 +66,11 @@ impl Server {
             }
         }
         batch.store(&mut tx)?;
+        for (name, client) in Notes::new(&tx.writer.pages()).unfinished()? {
+            for &(_, place) in order.iter().filter(|(sequence, _)| *sequence == client.sequence) {
+                outcomes[place].awaits_part |= outcomes[place].client == name;
+            }
+        }
         tx.commit()?;
         Ok(outcomes)
     }
@@ -72,6 +79,8 @@ impl Server {
 /// What some publications of one client come to.
 struct ClientUpdate {
     note: ClientNote,
+    /// Whether the newest is a part that another must follow.
+    is_continued: bool,
     /// Whether all the client's stored pieces go, and not only those that are named.
     replaces_all: bool,
     removed: BTreeSet<PieceName>,
@@ -102,7 +111,7 @@ struct Batch<'a> {
 impl<'a> Batch<'a> {
     /// Takes in a publication, unless the server has had it. Returns whether it is new.
     fn add(&mut self, tx: &WriteTransaction, publication: Publication<'a>) -> Result<bool> {
-        let Publication { heading, max_gap, removed, added } = publication;
+        let Publication { heading, max_gap, is_continued, removed, added } = publication;
         let known = match self.updates.get(heading.client) {
             Some(update) => Some(update.note),
             None => Notes::new(&tx.writer.pages()).client(heading.client)?,
@@ -119,6 +128,7 @@ impl<'a> Batch<'a> {
         let note = ClientNote { token: heading.client_token, sequence: heading.sequence, max_gap };
         let fresh = || ClientUpdate {
             note,
+            is_continued,
             replaces_all: heading.follows == 0,
             removed: BTreeSet::new(),
             added: BTreeMap::new(),
@@ -128,6 +138,7 @@ impl<'a> Batch<'a> {
             *update = fresh();
         }
         update.note = note;
+        update.is_continued = is_continued;
         for name in removed {
             update.added.remove(&name);
             update.removed.insert(name);
@@ -187,6 +198,11 @@ impl<'a> Batch<'a> {
         let mut notes = Changes::default();
         for (client, update) in &self.updates {
             update.note.put(client, &mut notes);
+            if update.is_continued {
+                put_unfinished(client, update.note.sequence, &mut notes);
+            } else {
+                notes.remove(unfinished_key(client));
+            }
         }
         if let Some(longest) = self.updates.values().filter_map(|update| update.note.max_gap).max()
             && longest > Notes::new(&tx.writer.pages()).longest_gap()?

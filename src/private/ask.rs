@@ -199,6 +199,17 @@ impl<'a> RequestMaker<'a> {
                 requests.push(Request { client: client.into(), message: request.encode()? });
             }
         }
+        // The part that is lacking may hold a match. Such a client is asked nothing, and its reply, or
+        // its silence, marks the result as incomplete.
+        for (client, note) in notes.unfinished()? {
+            if let Err(place) = inquiry.0.binary_search_by_key(&client, |sent| sent.client) {
+                let request = self.request(note, Vec::new());
+                let sent = SentRequest { client, token: request.token, queries: Vec::new() };
+                inquiry.0.insert(place, sent);
+                requests
+                    .insert(place, Request { client: client.into(), message: request.encode()? });
+            }
+        }
         let stats = self.pages.meter.stats();
         Ok(Asked { requests, inquiry: inquiry.encode()?, segments_sent, gap_in_doubt, stats })
     }

@@ -79,6 +79,7 @@ impl Client {
 
     /// Does what [`publish`](Self::publish) does, in as many messages as [`Publish::max_bytes`] calls
     /// for, and at least one. The server needs them all: together, or one by one in this order.
+    /// Until it has the last, every result is incomplete.
     ///
     /// It waits and fails as `publish` does, except that nothing is too large for it.
     pub fn publish_in_parts(&self, publish: &Publish) -> Result<Vec<Published>> {
@@ -187,7 +188,10 @@ impl Draft {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
         let added = difference.added.into_iter().map(|new| new.piece).collect();
         let mut messages = Vec::new();
-        for MessagePart { removed, added } in split(removed, added, max_bytes) {
+        let parts = split(removed, added, max_bytes);
+        let part_count = parts.len();
+        for MessagePart { removed, added } in parts {
+            let is_continued = messages.len() + 1 < part_count;
             identity.sequence = now.max(identity.sequence.saturating_add(1));
             let heading = Heading {
                 client: &identity.name,
@@ -201,7 +205,7 @@ impl Draft {
                 segments: added.iter().map(|piece| piece.points.len() as u64 - 1).sum(),
                 pieces_added: added.len() as u64,
                 pieces_removed: (removed.len() + std::mem::take(&mut unnamed)) as u64,
-                message: Publication { heading, max_gap, removed, added }.encode()?,
+                message: Publication { heading, max_gap, is_continued, removed, added }.encode()?,
             });
         }
         identity.data_version = tx.catalog.data_version;

@@ -48,6 +48,8 @@ impl PieceName {
     /// No trajectory has this number. A publication gives its client's max gap as the start of a
     /// removed piece of this number, which a server of an earlier release looks for and passes over.
     const MAX_GAP: SecretNumber = SecretNumber(0);
+    /// After the max gap, and in the same way, this says that another part follows.
+    const CONTINUED: Self = Self { number: Self::MAX_GAP, start: Millis::ZERO };
 
     fn put(&self, out: &mut Encoder) {
         out.fixed(&self.number.to_le_bytes());
@@ -97,13 +99,15 @@ pub(super) struct Publication<'a> {
     pub heading: Heading<'a>,
     /// The client's max gap. Earlier releases do not send it.
     pub max_gap: Option<Millis>,
+    /// Whether it is one of several parts, and not the last.
+    pub is_continued: bool,
     pub removed: Vec<PieceName>,
     pub added: Vec<Piece>,
 }
 
 impl<'a> Publication<'a> {
     /// The most that a publication takes beside its removed and added pieces.
-    pub const OVERHEAD: Size = Size { bytes: 160, items: 1 };
+    pub const OVERHEAD: Size = Size { bytes: 160, items: 2 };
 
     pub fn encode(&self) -> Result<Vec<u8>> {
         let mut out = Encoder::new(Kind::Publication);
@@ -112,8 +116,16 @@ impl<'a> Publication<'a> {
         out.coordinates(self.heading.coordinates);
         out.number(self.heading.sequence);
         out.number(self.heading.follows);
-        let max_gap = self.max_gap.map(|start| PieceName { number: PieceName::MAX_GAP, start });
-        out.list(&[max_gap.as_slice(), &self.removed].concat(), |out, name| name.put(out));
+        let mut names = Vec::new();
+        if let Some(start) = self.max_gap {
+            names.push(PieceName { number: PieceName::MAX_GAP, start });
+        }
+        if self.is_continued {
+            assert!(self.max_gap.is_some(), "the mark comes after the max gap");
+            names.push(PieceName::CONTINUED);
+        }
+        names.extend(&self.removed);
+        out.list(&names, |out, name| name.put(out));
         out.list(&self.added, |out, piece| piece.put(out));
         out.finish()
     }
@@ -134,6 +146,10 @@ impl<'a> Publication<'a> {
             if max_gap.is_some_and(|millis| !(Millis(1)..=LONGEST).contains(&millis)) {
                 return Err("its max gap is out of range");
             }
+            let is_continued = max_gap.is_some() && removed.first() == Some(&PieceName::CONTINUED);
+            if is_continued {
+                removed.remove(0);
+            }
             let added = input.list(|input| {
                 let number = SecretNumber::from_le_bytes(input.fixed()?);
                 let blur = WholeMillimetres(input.number()?);
@@ -142,7 +158,7 @@ impl<'a> Publication<'a> {
                 }
                 Ok(Piece { number, blur, points: input.run(heading.coordinates)? })
             })?;
-            Ok(Self { heading, max_gap, removed, added })
+            Ok(Self { heading, max_gap, is_continued, removed, added })
         })
     }
 }

@@ -9,6 +9,7 @@
 //! g                    on a server: the longest max gap that any client has had
 //! s, name              on a server: a client's token and newest publication
 //! s, name, 0           on a server: its max gap
+//! u, name              on a server: a publication of which a later part is lacking
 //! ```
 
 use bytemuck::{Pod, Zeroable};
@@ -24,7 +25,7 @@ use crate::geometry::Span;
 use crate::storage::btree::{Cell, Changes, Cursor};
 use crate::storage::{Damage, PageKind, Pages};
 use crate::units::{Millimetres, Millis};
-use crate::write::{client_gap_key, client_key};
+use crate::write::{UNFINISHED_NOTES, client_gap_key, client_key, unfinished_key};
 
 const TOLERANCE_KEY: &[u8] = b"t";
 const LONGEST_GAP_KEY: &[u8] = b"g";
@@ -112,6 +113,11 @@ pub(super) fn put_tolerance(tolerance: Millimetres, notes: &mut Changes) {
 
 pub(super) fn put_longest_gap(millis: Millis, notes: &mut Changes) {
     notes.put(LONGEST_GAP_KEY, millis.to_le_bytes().into());
+}
+
+/// Notes that a client's publication of this sequence is not the last of its parts.
+pub(super) fn put_unfinished(name: &str, sequence: u64, notes: &mut Changes) {
+    notes.put(unfinished_key(name), sequence.to_le_bytes().into());
 }
 
 impl Identity {
@@ -259,6 +265,29 @@ impl<'a> Notes<'a> {
         let gap = self.get(&client_gap_key(name), |gap: &StoredGap| is_gap(&gap.max_gap))?;
         let max_gap = gap.filter(|gap| gap.sequence == sequence).map(|gap| gap.max_gap);
         Ok(Some(ClientNote { token, sequence, max_gap }))
+    }
+
+    /// The clients of whose newest publication the server lacks a part, in the order of their names.
+    pub fn unfinished(&mut self) -> Result<Vec<(&'a str, ClientNote)>> {
+        let pages = self.0.pages();
+        let mut noted = Vec::new();
+        self.0.each(UNFINISHED_NOTES, |cell| {
+            let name = cell.parse(pages, |cell| {
+                let name = &cell.key[UNFINISHED_NOTES.len()..];
+                let name = str::from_utf8(name).map_err(|_| MALFORMED_NOTE)?;
+                validate_client(name).map(|_| name)
+            })?;
+            noted.push((name, Self::read::<u64>(pages, cell, |_| true)?));
+            Ok(())
+        })?;
+        let mut clients = Vec::new();
+        for (name, sequence) in noted {
+            // An earlier release accepts the other parts, and leaves the note as it is.
+            if let Some(client) = self.client(name)?.filter(|client| client.sequence == sequence) {
+                clients.push((name, client));
+            }
+        }
+        Ok(clients)
     }
 
     /// The longest max gap that any client has had, or 0 if none has given its own.

@@ -23,7 +23,7 @@ use std::sync::Arc;
 
 use self::append::Appender;
 pub(crate) use self::delete::WATCH_NOTES;
-pub(crate) use self::private::{client_gap_key, client_key};
+pub(crate) use self::private::{UNFINISHED_NOTES, client_gap_key, client_key, unfinished_key};
 pub(crate) use self::rebuild::Copier;
 use crate::catalog::Catalog;
 use crate::edit::{Addition, Backlog, Inserted, Trees, is_thin};

@@ -20,6 +20,13 @@ pub(crate) fn client_gap_key(name: &str) -> Vec<u8> {
     [b"s", name.as_bytes(), b"\0"].concat()
 }
 
+/// What the keys of the notes on unfinished publications begin with. The client's name follows.
+pub(crate) const UNFINISHED_NOTES: &[u8] = b"u";
+
+pub(crate) fn unfinished_key(name: &str) -> Vec<u8> {
+    [UNFINISHED_NOTES, name.as_bytes()].concat()
+}
+
 impl WriteTransaction {
     /// On a server, drops the notes on the client of this name. Elsewhere it does nothing.
     pub(super) fn forget_client(&mut self, name: &str) -> Result<()> {
@@ -29,6 +36,7 @@ impl WriteTransaction {
         let mut notes = Changes::default();
         notes.remove(client_key(name));
         notes.remove(client_gap_key(name));
+        notes.remove(unfinished_key(name));
         self.change_notes(notes)
     }
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use rand::RngExt;
-use stsdb::private::{Client, NoiseBy, Publish, Server};
-use stsdb::{Coordinates, Database, Error, Options, Timestamp, Trajectory};
+use stsdb::private::{Client, NoiseBy, Policy, Publish, Server, collect};
+use stsdb::{Coordinates, Database, Error, Fix, Join, Options, Timestamp, Trajectory};
 
 use super::Town;
 use crate::common::disk::{Luck, SimDisk};
@@ -227,7 +227,17 @@ fn a_publication_past_the_limit_comes_in_parts_that_add_up_to_it() {
         assert!(parts.iter().all(|part| part.message.len() <= LIMIT));
         let backwards: Vec<_> = parts.iter().rev().map(|part| &part.message).collect();
         assert!(town.server.accept(&backwards[..1]).unwrap_err().to_string().contains("lacks"));
-        town.server.accept(&backwards).unwrap();
+
+        // Nothing is near this query, but the server cannot know that until it has every part.
+        let far = [0, 60].map(|second| Fix::new(Timestamp::from_seconds(second), -70.0, -70.0));
+        let join = Join::within(1.0).queries([Trajectory::new("far", far.into())]);
+        assert!(town.server.accept(&[&parts[0].message]).unwrap()[0].awaits_part);
+        let asked = town.server.ask_with_client_gaps(&join).unwrap();
+        let reply = client.answer(&asked.requests[0].message, &Policy::new()).unwrap();
+        assert!(!collect(&asked.inquiry, &[reply.message]).unwrap().is_complete());
+
+        assert!(!town.server.accept(&backwards).unwrap().iter().any(|part| part.awaits_part));
+        assert!(town.server.ask_with_client_gaps(&join).unwrap().requests.is_empty());
         town.noisy()
     };
     let first = send(&small);

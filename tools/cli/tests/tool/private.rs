@@ -140,6 +140,7 @@ fn a_client_gives_its_settings_once_and_a_large_publication_comes_in_parts() {
     folder.says(&format!("{first} --force --out t.msg"), 0, "the server needs them all");
     let parts: Vec<_> = folder.names().into_iter().filter(|name| name.ends_with(".msg")).collect();
     assert!(parts.len() > 1 && parts.iter().all(|name| folder.read(name).len() <= 32_768));
+    folder.says("private accept s.db t.msg", 0, "is not the last part");
     folder.ok(&format!("private accept s.db {}", parts.join(" ")));
     assert_eq!(folder.ok("list s.db").lines().count(), 1 + 300);
 

@@ -48,6 +48,13 @@ impl Accept {
                     outcome.client
                 ));
             }
+            if outcome.awaits_part {
+                say(format_args!(
+                    "warning: {path:?} is not the last part of {}'s publication; until the rest is \
+                     accepted, every result is incomplete",
+                    outcome.client
+                ));
+            }
         }
         let new = outcomes.iter().filter(|outcome| outcome.is_new).count();
         say(format_args!("accepted {}", counted(new, "publication", "publications")));

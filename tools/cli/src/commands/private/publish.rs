@@ -30,7 +30,7 @@ pub struct Publish {
     /// The most noise on each axis. The first publication fixes it [default: 20m]
     #[arg(long, value_name = "DISTANCE", value_parser = units::distance)]
     obfuscate: Option<f64>,
-    /// The scale of the Laplace noise. The first publication fixes it [default: half of --obfuscate]
+    /// The scale of the Laplace noise. The first publication fixes it [default: half the bound]
     #[arg(long, value_name = "DISTANCE", value_parser = units::distance)]
     scale: Option<f64>,
     /// What the noise depends on. The first publication fixes it [default: place]
