@@ -13,8 +13,10 @@ use common::{Flags, Result, header, peak_heap, row, time, timed};
 use stsdb::{Database, Options, Trajectory};
 use stsdb_generate::{Crowd, Fleet};
 
-const RECIPE: &str =
-    "join --distance 500m --duration 2h --continuous --merge-gap 10m --slower-than 2kn --episodes";
+/// That of docs/queries.md. [`PORTS`] is beside the database.
+const RECIPE: &str = "join --distance 500m --duration 2h --continuous --merge-gap 10m \
+    --while-slower-than 2kn --outside ports.csv --buffer 10km --episodes";
+const PORTS: &str = "ports.csv";
 
 struct Workload {
     name: String,
@@ -38,7 +40,7 @@ fn workloads(flags: &Flags) -> Vec<Workload> {
         make: Box::new(move |hours| Crowd::marina(boats).members(hours).collect()),
         questions: questions([
             ("plain join", "join --distance 500m --duration 2h"),
-            ("the ship recipe", RECIPE),
+            ("the ship recipe, with no port near", RECIPE),
             ("by owner", "join --distance 500m --by owner"),
             ("episodes at 30 m, streamed", "join --distance 30m --episodes --stream"),
             ("the ten longest of those", "join --distance 30m --episodes --top 10"),
@@ -84,11 +86,21 @@ fn store(path: &Path, data: &[Trajectory]) -> Result<u64> {
     Ok(fixes)
 }
 
+/// Lists the ports of the fleet, none of which is near the marina.
+fn write_ports(path: &Path) -> Result<()> {
+    let mut text = String::from("lon,lat\n");
+    for [lon, lat] in Fleet::new(1, 0).ports() {
+        text += &format!("{lon},{lat}\n");
+    }
+    Ok(std::fs::write(path, text)?)
+}
+
 /// The best time in seconds and the largest heap in MiB, of as many runs as fit in a second.
 fn ask(tool: &Path, database: &Path, words: &str) -> Result<(f64, u64)> {
     let (verb, flags) = words.split_once(' ').ok_or("a question has flags")?;
     let mut command = Command::new(tool);
     command.arg(verb).arg(database).args(flags.split(' ')).stdout(Stdio::null());
+    command.current_dir(database.parent().ok_or("a database is in a folder")?);
     let mut best = f64::INFINITY;
     let mut heap = 0;
     let mut spent = 0.0;
@@ -107,6 +119,7 @@ fn main() -> Result<()> {
     let chosen = |workload: &Workload| workload.name.to_lowercase().contains(&flags.only);
     for workload in workloads(&flags).into_iter().filter(chosen) {
         let folder = common::scratch()?;
+        write_ports(&folder.path().join(PORTS))?;
         let short = folder.path().join("short.db");
         let long = folder.path().join("long.db");
         let fixes = store(&short, &(workload.make)(workload.hours))?;

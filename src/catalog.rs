@@ -304,7 +304,6 @@ impl Catalog {
             tolerance: WholeMillimetres(self.tolerance.into()),
             pinned: self.options().pinned(),
             simplification: self.simplification(),
-            noisy: self.role() == Role::Server,
         }
     }
 }

@@ -59,14 +59,14 @@ pub(crate) fn runs_for<T>(threads: usize, mut items: &[T]) -> Vec<&[T]> {
 }
 
 /// Hands out items in order, each to whichever thread asks first.
-struct Queue<'a, T> {
+struct WorkQueue<'a, T> {
     items: &'a [T],
     /// The index of the next item to hand out.
     next: AtomicUsize,
     progress: &'a Progress,
 }
 
-impl<T> Queue<'_, T> {
+impl<T> WorkQueue<'_, T> {
     /// The index of an item that no other thread gets, unless none is left.
     fn take(&self) -> Option<usize> {
         let index = self.next.fetch_add(1, Relaxed);
@@ -87,25 +87,29 @@ struct Indexed<R> {
 
 /// One thread's share of the items.
 pub(crate) struct Share<'a, T, R> {
-    queue: &'a Queue<'a, T>,
+    queue: &'a WorkQueue<'a, T>,
     results: Vec<Indexed<R>>,
 }
 
 impl<'a, T, R> Share<'a, T, R> {
     /// Maps items until none is left.
-    pub fn map(&mut self, mut work: impl FnMut(&'a T) -> Result<R>) -> Result<()> {
-        self.map_while(|item| Ok((work(item)?, true)))
+    pub fn map(&mut self, work: impl FnMut(&'a T) -> Result<R>) -> Result<()> {
+        self.map_while(|| true, work)
     }
 
-    /// Maps items until none is left. With each result `work` says whether more are wanted, and a
-    /// `false` or an error on any thread stops them all, once each has finished the item that it has.
-    pub fn map_while(&mut self, mut work: impl FnMut(&'a T) -> Result<(R, bool)>) -> Result<()> {
+    /// Maps items until none is left, or `wants_more` says no after one. That, or an error, on any
+    /// thread stops them all, once each has finished the item that it has.
+    pub fn map_while(
+        &mut self,
+        wants_more: impl Fn() -> bool,
+        mut work: impl FnMut(&'a T) -> Result<R>,
+    ) -> Result<()> {
         let queue = self.queue;
         while let Some(index) = queue.take() {
             let outcome = queue.progress.go_on().and_then(|()| work(&queue.items[index]));
-            let (result, wants_more) = outcome.inspect_err(|_| queue.stop())?;
+            let result = outcome.inspect_err(|_| queue.stop())?;
             self.results.push(Indexed { index, result });
-            if !wants_more {
+            if !wants_more() {
                 queue.stop();
             }
         }
@@ -125,7 +129,7 @@ pub(crate) fn spread<T: Sync, R: Send>(
 ) -> Result<Vec<R>> {
     let fork = pages.forker();
     let meter = pages.meter;
-    let queue = Queue { items, next: AtomicUsize::new(0), progress: &meter.progress };
+    let queue = WorkQueue { items, next: AtomicUsize::new(0), progress: &meter.progress };
     let run = || {
         let mut share = Share { queue: &queue, results: Vec::new() };
         worker(&fork(), &mut share).map(|()| share.results)

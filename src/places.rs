@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{
     Coordinates, Fix, Region, Span, StoredFix, Stretch, Vector, round_fixes, validate_fixes,
 };
-use crate::index::{self, Entry, Layout, Prober};
+use crate::index::{self, Entry, Layout, Prober, SearchFrom};
 use crate::read::ReadTransaction;
 use crate::storage::Pages;
 use crate::storage::disk::Access;
@@ -167,7 +167,9 @@ impl ReadTransaction {
         work: impl FnOnce(&Pages, &Layout) -> Result<T>,
     ) -> Result<T> {
         self.catalog.require_ordinary()?;
-        Ok(self.metered_before(end, Access::Random, |pages| work(pages, &self.catalog.layout()))?.0)
+        Ok(self
+            .metered_before(end, Access::Random, |pages| work(pages, &self.catalog.layout()))?
+            .result)
     }
 
     /// Checks some places, each an x and a y, and rounds them as fixes are rounded.
@@ -256,7 +258,7 @@ fn each_suspect(
 ) -> Result<()> {
     let centre = Entry::standing(layout, region.centre);
     let reach = region.reach.grid_reach();
-    let mut prober = Prober::new(pages, layout, true);
+    let mut prober = Prober::new(pages, layout, SearchFrom::LastSearch);
     let mut entries = Vec::new();
     // Each trajectory's latest span, which the next slice may extend.
     let mut latest = BTreeMap::<TrackId, Span>::new();

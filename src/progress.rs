@@ -24,10 +24,10 @@ use crate::error::{Error, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug, Default)]
-pub struct Progress(Arc<Shared>);
+pub struct Progress(Arc<Counters>);
 
 #[derive(Debug, Default)]
-struct Shared {
+struct Counters {
     /// The work done, in whatever unit the operation counts, such as pages or slices.
     done: AtomicU64,
     /// All the work, in the same unit, or 0 while that is unknown.

@@ -96,6 +96,12 @@ struct SomeFixes {
     rest: Option<Span>,
 }
 
+/// What an operation found, and what it cost.
+pub(crate) struct Metered<T> {
+    pub result: T,
+    pub stats: Stats,
+}
+
 impl ReadTransaction {
     pub(crate) fn over(
         reader: Reader,
@@ -166,7 +172,7 @@ impl ReadTransaction {
         &self,
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
-    ) -> Result<(T, Stats)> {
+    ) -> Result<Metered<T>> {
         if self.catalog.recent.runs == 0 {
             return self.metered_as_stored(access, work);
         }
@@ -184,7 +190,7 @@ impl ReadTransaction {
         end: Millis,
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
-    ) -> Result<(T, Stats)> {
+    ) -> Result<Metered<T>> {
         if end < self.catalog.recent.bear_from {
             self.metered_as_stored(access, work)
         } else {
@@ -197,11 +203,12 @@ impl ReadTransaction {
         &self,
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
-    ) -> Result<(T, Stats)> {
+    ) -> Result<Metered<T>> {
         let snapshot = &self.reader.snapshot;
         let meter = Meter::new(snapshot.state().page_count, self.progress.clone());
         let result = meter.watch(|| work(&Pages::new(snapshot, &meter, access)));
-        Ok((meter.progress.go_on().and(result)?, meter.stats()))
+        let result = meter.progress.go_on().and(result)?;
+        Ok(Metered { result, stats: meter.stats() })
     }
 
     /// Does what [`Self::metered`] does, for a caller that has no use for the cost.
@@ -210,7 +217,7 @@ impl ReadTransaction {
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
     ) -> Result<T> {
-        self.metered(access, work).map(|(result, _)| result)
+        self.metered(access, work).map(|metered| metered.result)
     }
 
     /// Does what [`Self::metered_as_stored`] does, for a caller that has no use for the cost.
@@ -219,7 +226,7 @@ impl ReadTransaction {
         access: Access,
         work: impl FnOnce(&Pages) -> Result<T>,
     ) -> Result<T> {
-        self.metered_as_stored(access, work).map(|(result, _)| result)
+        self.metered_as_stored(access, work).map(|metered| metered.result)
     }
 
     /// Settles the recent fixes in memory, going on from an earlier snapshot's if it can. The pages

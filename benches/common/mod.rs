@@ -72,7 +72,8 @@ pub fn cpu_timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
 
 /// The result and the best time of as many runs as fit in two seconds, up to 15.
 pub fn best_of<T>(mut work: impl FnMut() -> T) -> (T, f64) {
-    let (mut best, mut spent) = (f64::INFINITY, 0.0);
+    let mut best = f64::INFINITY;
+    let mut spent = 0.0;
     for run in 1.. {
         let (result, seconds) = timed(&mut work);
         (best, spent) = (best.min(seconds), spent + seconds);

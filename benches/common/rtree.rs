@@ -55,13 +55,15 @@ impl<'a> StepTree<'a> {
 
     /// The self-join by walking the tree against itself.
     pub fn walk(&self) -> Totals {
-        let (mut totals, data) = (Totals::default(), &self.steps.data);
+        let mut totals = Totals::default();
+        let data = &self.steps.data;
         for (a, b) in self
             .tree
             .intersection_candidates_with_other_tree(&self.tree)
             .filter(|(a, b)| a.data < b.data)
         {
-            let (a, b) = (&data[a.data as usize], &data[b.data as usize]);
+            let a = &data[a.data as usize];
+            let b = &data[b.data as usize];
             if a.track != b.track {
                 totals.add(a, b, self.steps.distance);
             }

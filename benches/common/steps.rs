@@ -45,13 +45,16 @@ impl Step {
 
     #[inline]
     pub fn close_seconds(&self, other: &Self, distance: f64) -> f64 {
-        let (start, end) = (self.start.max(other.start), self.end.min(other.end));
+        let start = self.start.max(other.start);
+        let end = self.end.min(other.end);
         if start >= end {
             return 0.0;
         }
         let first = minus(self.at(start), other.at(start));
         let way = minus(minus(self.at(end), other.at(end)), first);
-        let (a, b, c) = (dot(way, way), dot(first, way), dot(first, first) - distance * distance);
+        let a = dot(way, way);
+        let b = dot(first, way);
+        let c = dot(first, first) - distance * distance;
         if a < 1e-12 {
             return if c <= 0.0 { end - start } else { 0.0 };
         }
@@ -70,8 +73,8 @@ pub struct Steps {
 
 impl Steps {
     pub fn of(workload: &Workload) -> Self {
-        let (data, queries) =
-            (Self::convert(workload, &workload.data), Self::convert(workload, &workload.queries));
+        let data = Self::convert(workload, &workload.data);
+        let queries = Self::convert(workload, &workload.queries);
         Self {
             data,
             queries,
@@ -115,7 +118,8 @@ impl Steps {
                 knots.windows(2).filter(|k| (k[1].0 - k[0].0) as u128 <= max_gap.as_millis())
             {
                 legs(pair[0], pair[1], |[(start, from), (end, to)]| {
-                    let (start, end) = (start as f64 / 1e3, end as f64 / 1e3);
+                    let start = start as f64 / 1e3;
+                    let end = end as f64 / 1e3;
                     steps.push(Step { track, start, end, from: local(from), to: local(to) });
                 });
             }
@@ -140,7 +144,8 @@ fn on_sphere(fix: &Fix) -> Point {
 
 /// Follows the surface on a step of over a kilometre, so that the peers can give the same answer.
 fn legs(from: (i64, Point), to: (i64, Point), mut emit: impl FnMut([(i64, Point); 2])) {
-    let (way, length) = (minus(to.1, from.1), to.0 - from.0);
+    let way = minus(to.1, from.1);
+    let length = to.0 - from.0;
     let angle = 2.0 * (dot(way, way).sqrt() / 2.0).asin();
     if angle * RADII[0] <= 1000.0 {
         return emit([from, to]);
@@ -174,14 +179,15 @@ impl Totals {
         const SLACK: f64 = 0.01;
         let first = if self_join { &workload.data } else { &workload.queries };
         let named = self.0.iter().map(|(&(a, b), &seconds)| {
-            let (a, b) = (&*first[a as usize].id, &*workload.data[b as usize].id);
+            let a = &*first[a as usize].id;
+            let b = &*workload.data[b as usize].id;
             (if self_join { (a.min(b), a.max(b)) } else { (a, b) }, seconds)
         });
         let (mut theirs, needed) =
             (named.collect::<HashMap<_, _>>(), workload.duration.as_secs_f64());
         for pair in found {
-            let (ours, seconds) =
-                (pair.close_time().as_secs_f64(), theirs.remove(&(pair.a(), pair.b())));
+            let ours = pair.close_time().as_secs_f64();
+            let seconds = theirs.remove(&(pair.a(), pair.b()));
             let same = (seconds.unwrap_or(0.0) - ours).abs() <= SLACK && ours >= needed - SLACK;
             assert!(same, "{peer} has {seconds:?} s for {pair:?}");
         }

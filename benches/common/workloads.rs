@@ -151,8 +151,8 @@ pub fn geolife(folder: &Path) -> Result<Workload> {
 
 /// With the fixes as a database would hold them, so that the peers see the same.
 pub fn read(path: &Path) -> Result<Vec<Trajectory>> {
-    let (mut reader, mut all) =
-        (Reader::open([root().join(path)], ReadOptions::new())?, BTreeMap::new());
+    let mut reader = Reader::open([root().join(path)], ReadOptions::new())?;
+    let mut all = BTreeMap::new();
     while let Some(batch) = reader.next_batch()? {
         for mut part in batch.trajectories {
             let fixes = std::mem::take(&mut part.fixes);

@@ -27,12 +27,11 @@ pub fn run(workload: &Workload) -> Result<()> {
         "with one bitmap a slice",
     ]);
     for capacity in [4, workload.options.node_capacity] {
-        let (folder, options) = (common::scratch()?, workload.options.node_capacity(capacity));
+        let folder = common::scratch()?;
+        let options = workload.options.node_capacity(capacity);
         let path = folder.path().join("bench.db");
-        let (db, join) = (
-            common::load(&path, options, &workload.data)?,
-            workload.join().queries(workload.queries.clone()),
-        );
+        let db = common::load(&path, options, &workload.data)?;
+        let join = workload.join().queries(workload.queries.clone());
         let change = |backtrack: bool, insert: bool| -> Result<Stats> {
             let mut tx = if backtrack { db.write()? } else { db.write()?.without_backtracking() };
             match insert {
@@ -51,7 +50,8 @@ pub fn run(workload: &Workload) -> Result<()> {
 
         assert!(db.try_compact()?.is_finished());
         let (found, seconds) = best_of(|| db.read()?.join(&join));
-        let (found, bound) = (found?, climb_bound(&Inspector::open(&path)?, workload)?);
+        let found = found?;
+        let bound = climb_bound(&Inspector::open(&path)?, workload)?;
         assert!(db.try_reindex(options.bitmap_interval(options.slice_length))?.is_finished());
         let (same, without_bitmaps) = best_of(|| db.read()?.join(&join));
         assert!(same?.pairs == found.pairs);

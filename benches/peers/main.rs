@@ -45,8 +45,8 @@ fn main() -> Result<()> {
 }
 
 fn run(flags: &Flags, workload: &Workload) -> Result<()> {
-    let (folder, wanted) =
-        (common::scratch()?, |peer: &str| !flags.skip.iter().any(|name| name == peer));
+    let folder = common::scratch()?;
+    let wanted = |peer: &str| !flags.skip.iter().any(|name| name == peer);
     let path = folder.path().join("bench.db");
     let (db, build) = timed(|| common::load(&path, workload.options, &workload.data));
     let snapshot = db?.read()?;
@@ -61,15 +61,17 @@ fn run(flags: &Flags, workload: &Workload) -> Result<()> {
     let (two_threads, [queries, self_join]) = (join(workload.join().threads(2))?, &ours.joins);
     assert!(two_threads.0 == self_join.0);
 
-    let (tracks, fixes, size) =
-        (workload.data.len(), workload.fixes(), path.metadata()?.len() as f64);
+    let tracks = workload.data.len();
+    let fixes = workload.fixes();
+    let size = path.metadata()?.len() as f64;
     println!("\n### {}\n", workload.name);
     println!(
         "{tracks} trajectories and {fixes} fixes, stored in {:.2} bytes a fix.",
         size / fixes as f64
     );
-    let (distance, asked, answers) =
-        (workload.distance, workload.queries.len(), [queries.0.len(), self_join.0.len()]);
+    let distance = workload.distance;
+    let asked = workload.queries.len();
+    let answers = [queries.0.len(), self_join.0.len()];
     println!(
         "At {distance} m, {asked} queries find {} pairs and the self-join {}.",
         answers[0], answers[1]
@@ -89,7 +91,8 @@ fn run(flags: &Flags, workload: &Workload) -> Result<()> {
     let speed = steps.mean_speed();
     if wanted("rstar") {
         let (tree, build) = timed(|| StepTree::build(&steps, speed));
-        let (searched, walked) = (best_of(|| tree.search(true)), best_of(|| tree.walk()));
+        let searched = best_of(|| tree.search(true));
+        let walked = best_of(|| tree.walk());
         let self_join = if searched.1 < walked.1 { searched } else { walked };
         ours.compare("rstar", build, [Some(best_of(|| tree.search(false))), Some(self_join)]);
     }
@@ -120,8 +123,10 @@ fn run(flags: &Flags, workload: &Workload) -> Result<()> {
 
 /// The whole `stsdb import` of the workload as CSV, synced, on two threads.
 fn import(workload: &Workload) -> Result<f64> {
-    let (folder, tool) = (common::scratch()?, common::tool()?);
-    let (csv, db) = (folder.path().join("in.csv"), folder.path().join("in.db"));
+    let folder = common::scratch()?;
+    let tool = common::tool()?;
+    let csv = folder.path().join("in.csv");
+    let db = folder.path().join("in.db");
     common::write_csv(&csv, workload.data.iter().cloned())?;
     let (status, seconds) = best_of(|| {
         let _ = std::fs::remove_file(&db);

@@ -33,7 +33,8 @@ impl<'a> Sqlite<'a> {
     }
 
     pub fn queries(&self) -> Result<Totals> {
-        let (mut totals, _one_read) = (Totals::default(), self.connection.unchecked_transaction()?);
+        let mut totals = Totals::default();
+        let _one_read = self.connection.unchecked_transaction()?;
         let mut select = self.connection.prepare_cached(
             "SELECT id FROM steps WHERE x1 >= ? AND y1 >= ? AND t1 >= ? AND x0 <= ? AND y0 <= ? AND t0 <= ?",
         )?;

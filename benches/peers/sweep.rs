@@ -18,10 +18,11 @@ impl Sweep {
     }
 
     pub fn run(&self) -> Totals {
-        let (mut totals, mut open) = (Totals::default(), [Vec::new(), Vec::new()]);
+        let mut totals = Totals::default();
+        let mut open = [Vec::new(), Vec::new()];
         for (step, side) in &self.steps {
-            let (low, high) =
-                ([0, 1].map(|axis| step.low(axis)), [0, 1].map(|axis| step.high(axis)));
+            let low = [0, 1].map(|axis| step.low(axis));
+            let high = [0, 1].map(|axis| step.high(axis));
             let others: &mut Vec<([f64; 5], &Step)> =
                 &mut open[if self.self_join { 0 } else { 1 - side }];
             let mut index = 0;

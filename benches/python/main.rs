@@ -82,12 +82,14 @@ fn tables() -> Result<()> {
         "Polars",
         "PyArrow",
     ]);
-    let (city, fleet) = (workloads::city(7400, WEEK / 14), workloads::fleet(3000, 6));
+    let city = workloads::city(7400, WEEK / 14);
+    let fleet = workloads::fleet(3000, 6);
     for (name, mut workload) in [("city", city), ("fleet", fleet)] {
         workload.data.iter_mut().for_each(|trajectory| trajectory.owner = None);
         assert!(workload.fixes().abs_diff(MILLION) < MILLION / 20, "{}", workload.fixes());
         let folder = common::scratch()?;
-        let (file, open) = (folder.path().join("fixes.parquet"), OpenOptions::new());
+        let file = folder.path().join("fixes.parquet");
+        let open = OpenOptions::new();
         write_parquet(&file, &workload.data)?;
         let mut rows: Vec<_> = workload
             .data
@@ -129,8 +131,10 @@ fn spark(flags: &Flags) -> Result<()> {
         "one file, one thread",
     ]);
     for days in if flags.full { [4, 16] } else { [1, 2] } {
-        let (folder, workload) = (common::scratch()?, workloads::fleet(3000, days * 24));
-        let (file, fixes) = (folder.path().join("fixes.parquet"), workload.fixes() as f64);
+        let folder = common::scratch()?;
+        let workload = workloads::fleet(3000, days * 24);
+        let file = folder.path().join("fixes.parquet");
+        let fixes = workload.fixes() as f64;
         write_parquet(&file, &workload.data)?;
         let one_thread = OpenOptions::new().threads(1);
         let (pairs, alone) = timed(|| whole_job(&one_thread, &workload, &workload.data));

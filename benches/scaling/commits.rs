@@ -10,11 +10,14 @@ pub fn run(flags: &Flags) -> Result<()> {
         "\n### Committing one new trip, synced\n\nMeans of 200 commits, checkpoints included, taken in turns."
     );
     let days = if flags.full { 0.1 } else { 0.03 };
-    let (folder, small, large) = (common::scratch()?, crate::city(days), crate::city(days * 100.0));
+    let folder = common::scratch()?;
+    let small = crate::city(days);
+    let large = crate::city(days * 100.0);
     let ours = [("small", &small), ("large", &large)]
         .map(|(name, city)| common::load(&folder.path().join(name), city.options, &city.data));
     let [ours_small, ours_large] = ours;
-    let (ours_small, ours_large) = (ours_small?, ours_large?);
+    let ours_small = ours_small?;
+    let ours_large = ours_large?;
 
     let mut sqlite = Connection::open(folder.path().join("sqlite"))?;
     sqlite.execute_batch(

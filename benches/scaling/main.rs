@@ -1,11 +1,12 @@
-//! How costs grow with the data: commits, feeds, upkeep, cold queries, whole imports and joins, size
-//! and memory.
+//! How costs grow with the data: commits, feeds, upkeep, cold queries, whole imports and joins, the
+//! order of loading, size and memory.
 
 mod commits;
 #[path = "../common/mod.rs"]
 mod common;
 mod feed;
 mod memory;
+mod order;
 mod upkeep;
 
 use std::process::{Command, Stdio};
@@ -25,12 +26,13 @@ fn city(days: f64) -> Workload {
 
 fn main() -> Result<()> {
     let flags = Flags::parse();
-    let experiments: [(&str, Experiment); 7] = [
+    let experiments: [(&str, Experiment); 8] = [
         ("commits", commits::run),
         ("feed", feed::run),
         ("upkeep", upkeep::run),
         ("cold", cold),
         ("tenfold", tenfold),
+        ("order", order::run),
         ("size", size),
         ("memory", memory::run),
     ];
@@ -46,10 +48,13 @@ fn cold(flags: &Flags) -> Result<()> {
     );
     header(&["trips", "pages in the file", "pages read", "pages that the kernel read", "time"]);
     for days in if flags.full { &[1.0, 4.0, 16.0][..] } else { &[1.0, 4.0] } {
-        let (folder, workload) = (common::scratch()?, city(*days));
+        let folder = common::scratch()?;
+        let workload = city(*days);
         let path = folder.path().join("bench.db");
         let pages = common::load(&path, workload.options, &workload.data)?.read()?.info()?.pages;
-        let (mut counted, mut real, mut seconds) = (0, 0, 0.0);
+        let mut counted = 0;
+        let mut real = 0;
+        let mut seconds = 0.0;
         for query in &workload.queries[..20] {
             common::evict(&path)?;
             let (found, taken) = timed(|| {
@@ -77,12 +82,15 @@ fn cold(flags: &Flags) -> Result<()> {
 fn tenfold(flags: &Flags) -> Result<()> {
     println!("\n### Ten times the data at the same density");
     header(&["fixes", "`stsdb import`", "self-join"]);
-    let (tool, mut first) = (common::tool()?, None);
+    let tool = common::tool()?;
+    let mut first = None;
     for days in [1.0, 10.0] {
-        let (folder, trips) = (common::scratch()?, if flags.full { 14_000.0 } else { 3500.0 });
+        let folder = common::scratch()?;
+        let trips = if flags.full { 14_000.0 } else { 3500.0 };
         let workload =
             workloads::city((trips * days) as usize, Duration::from_secs_f64(86_400.0 * days));
-        let (csv, path) = (folder.path().join("in.csv"), folder.path().join("in.db"));
+        let csv = folder.path().join("in.csv");
+        let path = folder.path().join("in.db");
         common::write_csv(&csv, workload.data.iter().cloned())?;
         let (status, import) = best_of(|| {
             let _ = std::fs::remove_file(&path);
@@ -103,11 +111,10 @@ fn tenfold(flags: &Flags) -> Result<()> {
 fn size(flags: &Flags) -> Result<()> {
     println!("\n### The same trips, stored in three ways");
     header(&["", "bytes a fix"]);
-    let (folder, trips) = (common::scratch()?, if flags.full { 5000 } else { 1000 });
-    let (dense, sparse) = (
-        workloads::city(trips, Duration::from_secs(trips as u64 * 6)),
-        workloads::city(trips, WEEK * 520),
-    );
+    let folder = common::scratch()?;
+    let trips = if flags.full { 5000 } else { 1000 };
+    let dense = workloads::city(trips, Duration::from_secs(trips as u64 * 6));
+    let sparse = workloads::city(trips, WEEK * 520);
     drop(common::load(&folder.path().join("dense"), dense.options, &dense.data)?);
     drop(common::load(&folder.path().join("sparse"), sparse.options, &sparse.data)?);
 

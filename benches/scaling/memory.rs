@@ -11,7 +11,9 @@ use stsdb_generate::City;
 use crate::common::{self, Flags, Result, header, peak_heap, row, time, timed};
 
 pub fn run(flags: &Flags) -> Result<()> {
-    let (tool, folder, mut rows) = (common::tool()?, common::scratch()?, Vec::new());
+    let tool = common::tool()?;
+    let folder = common::scratch()?;
+    let mut rows = Vec::new();
     for (trip, number) in
         City::new(1).trips(0..if flags.full { 500_000 } else { 20_000 }).zip(0_u32..)
     {

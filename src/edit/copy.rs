@@ -10,7 +10,7 @@ use std::ops::ControlFlow;
 use super::plan::SliceEdit;
 use super::{BATCH_FIXES, Trees};
 use crate::error::Result;
-use crate::geometry::{Span, StoredFix};
+use crate::geometry::{BlockPosition, Span, StoredFix};
 use crate::index::{Edit, EntryMaker};
 use crate::parallel::spread;
 use crate::storage::btree::{self, Changes};
@@ -107,7 +107,7 @@ impl Trees<'_> {
         let mut ids = Changes::default();
         let mut tracks = Changes::default();
         for record in records {
-            ids.put(record.id, record.track.key().into());
+            ids.put(record.id, record.track.key());
             record.put(&mut tracks);
             self.catalog.fixes += record.fixes;
         }
@@ -135,9 +135,9 @@ impl Trees<'_> {
                     return Ok(Planned { edits, next: Some(one.next) });
                 }
                 let renumbered = Record { track: one.track, ..one.old };
-                let next = recut(&mut blocks, &one.old, one.next, |fixes, is_last| {
+                let next = recut(&mut blocks, &one.old, one.next, |fixes, position| {
                     let knots = layout.space.knots(fixes);
-                    maker.entries_of(&renumbered, &knots, is_last, |slice, entry| {
+                    maker.entries_of(&renumbered, &knots, position, |slice, entry| {
                         edits.push(SliceEdit { slice, edit: Edit::Add(entry) });
                     });
                     go_on_if(fixes[fixes.len() - 1].time < end)
@@ -181,7 +181,7 @@ fn recut(
     blocks: &mut Blocks,
     record: &Record,
     from: Millis,
-    mut visit: impl FnMut(&[StoredFix], bool) -> ControlFlow<()>,
+    mut visit: impl FnMut(&[StoredFix], BlockPosition) -> ControlFlow<()>,
 ) -> Result<Option<Millis>> {
     let mut held = Vec::new();
     let mut next = None;
@@ -190,7 +190,7 @@ fn recut(
         held.extend(block.into_iter().filter(|fix| fix.time >= from));
         // A full block is held back until it is known not to be the last.
         while held.len() > MAX_STEPS + 1 {
-            let reply = visit(&held[..=MAX_STEPS], false);
+            let reply = visit(&held[..=MAX_STEPS], BlockPosition::Earlier);
             held.drain(..MAX_STEPS);
             if reply.is_break() {
                 next = Some(held[0].time);
@@ -203,7 +203,7 @@ fn recut(
         if held.is_empty() {
             return Err(blocks.missing(record.track));
         }
-        let _ = visit(&held, true);
+        let _ = visit(&held, BlockPosition::Last);
     }
     Ok(next)
 }

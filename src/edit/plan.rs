@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::Addition;
 use super::private::Cut;
 use crate::error::Result;
-use crate::geometry::{Span, StoredFix, round_fixes};
+use crate::geometry::{BlockPosition, Span, StoredFix, round_fixes};
 use crate::index::{Edit, Entry, EntryMaker, Layout};
 use crate::storage::Pages;
 use crate::storage::btree::Changes;
@@ -95,7 +95,7 @@ impl<'a> Planner<'a> {
             record.put(&mut plan.tracks);
         }
         if stored.is_none() {
-            plan.ids.put(addition.id, track.key().into());
+            plan.ids.put(addition.id, track.key());
             plan.trajectories_gained = 1;
         }
         Ok(plan)
@@ -110,8 +110,7 @@ impl<'a> Planner<'a> {
         self.blocks.each_until(record, span, |block, home| {
             let last_time = block[block.len() - 1].time;
             let is_last = last_time >= record.last_time;
-            // The last fix of any other block is also the next one's first, and is counted there.
-            let own_fixes = block.len() - usize::from(!is_last);
+            let own_fixes = BlockPosition::last_if(is_last).own(&block).len();
             let dropped = cut.fixes_to_drop(&block, before);
             plan.fixes_gained -= dropped.min(own_fixes) as i64;
             left.first_time = block.get(dropped).map_or(last_time, |fix| fix.time);
@@ -161,13 +160,14 @@ impl Indexer {
         if is_append && let Some(last) = old.last() {
             first_slice = first_slice.max(self.layout.slice_at(last.time));
         }
-        self.entries(record, old, replacement.is_last(), first_slice, |slice, entry| {
+        let old_position = BlockPosition::last_if(replacement.is_last());
+        self.entries(record, old, old_position, first_slice, |slice, entry| {
             plan.index.push(SliceEdit { slice, edit: Edit::Clear(entry) });
         });
         let mut blocks = replacement.blocks().peekable();
         while let Some(block) = blocks.next() {
-            let is_last = replacement.is_last() && blocks.peek().is_none();
-            self.entries(record, block, is_last, first_slice, |slice, entry| {
+            let position = BlockPosition::last_if(replacement.is_last() && blocks.peek().is_none());
+            self.entries(record, block, position, first_slice, |slice, entry| {
                 plan.index.push(SliceEdit { slice, edit: Edit::Add(entry) });
             });
         }
@@ -178,7 +178,7 @@ impl Indexer {
         &mut self,
         record: &Record,
         block: &[StoredFix],
-        is_last: bool,
+        position: BlockPosition,
         first_slice: SliceNumber,
         mut emit: impl FnMut(SliceNumber, Entry),
     ) {
@@ -189,7 +189,7 @@ impl Indexer {
         }
         // The fix before tells whether there is a step into the slice.
         let knots = self.layout.space.knots(&block[earlier.saturating_sub(1)..]);
-        self.maker.entries_of(record, &knots, is_last, |slice, entry| {
+        self.maker.entries_of(record, &knots, position, |slice, entry| {
             if slice >= first_slice {
                 emit(slice, entry);
             }

@@ -63,14 +63,36 @@ pub(super) fn surface_point_at(lon: f64, lat: f64) -> Vector {
     Vector::new(from_axis * cos_lon, from_axis * sin_lon, height)
 }
 
-/// The surface point at a longitude and latitude, and the unit vectors east, north and up there.
-pub(crate) fn local_axes(lon: i32, lat: i32) -> (Vector, [Vector; 3]) {
-    let (sin_lon, cos_lon) = sin_cos(lon);
-    let (sin_lat, cos_lat) = sin_cos(lat);
-    let east = Vector::new(-sin_lon, cos_lon, 0.0);
-    let north = Vector::new(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat);
-    let up = Vector::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat);
-    (surface_point(lon, lat), [east, north, up])
+/// A point on the surface, and the unit vectors there.
+#[derive(Clone, Copy)]
+pub(crate) struct LocalAxes {
+    pub origin: Vector,
+    pub east: Vector,
+    pub north: Vector,
+    pub up: Vector,
+}
+
+impl LocalAxes {
+    /// Those of a longitude and a latitude, in stored units.
+    pub fn on_globe(lon: i32, lat: i32) -> Self {
+        let (sin_lon, cos_lon) = sin_cos(lon);
+        let (sin_lat, cos_lat) = sin_cos(lat);
+        Self {
+            origin: surface_point(lon, lat),
+            east: Vector::new(-sin_lon, cos_lon, 0.0),
+            north: Vector::new(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat),
+            up: Vector::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat),
+        }
+    }
+
+    pub fn on_plane(origin: Vector) -> Self {
+        Self {
+            origin,
+            east: Vector::new(1.0, 0.0, 0.0),
+            north: Vector::new(0.0, 1.0, 0.0),
+            up: Vector::new(0.0, 0.0, 1.0),
+        }
+    }
 }
 
 /// How long a degree of longitude and one of latitude are at a latitude, in degrees.

@@ -8,7 +8,7 @@ use std::ops::AddAssign;
 use super::close_time::{LegPair, each_leg_pair};
 use super::path::Leg;
 use super::{Knot, Legs, Space, Span, Stretch, Vector};
-use crate::units::{FineMillis, Millimetres, Millis, Nanos, WholeMillimetres};
+use crate::units::{FineMillis, MetresASecond, Millimetres, Millis, Nanos, WholeMillimetres};
 
 /// The time in which a closest approach may lie.
 #[derive(Clone, Copy, Debug)]
@@ -156,13 +156,13 @@ impl MeanSpeed {
         self.nanos += nanos;
     }
 
-    pub fn metres_per_second(&self) -> f64 {
+    pub fn mean(&self) -> MetresASecond {
         // Dividing in whole numbers first keeps a steady speed exact over any length of time.
         let nanos = self.nanos.0.max(1) as u128;
         let whole = (self.travelled.0 / nanos) as f64;
         let fraction = (self.travelled.0 % nanos) as f64 / nanos as f64;
         // The quotient is the sum of the two speeds, in micrometres a second.
-        (whole + fraction) / 2e6
+        MetresASecond((whole + fraction) / 2e6)
     }
 }
 

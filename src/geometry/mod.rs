@@ -27,7 +27,7 @@ pub(crate) use batch::CloseTimes;
 pub(crate) use close_time::{Motion, Times, close_time, each_close};
 pub(crate) use cuboid::Cuboid;
 pub use fix::{Coordinates, Fix, Trajectory};
-pub(crate) use globe::{local_axes, upwards};
+pub(crate) use globe::{LocalAxes, upwards};
 pub(crate) use lag::{Cover, Lag, Runs};
 pub(crate) use map::{Corner, FULL_TURN, MapPoint};
 pub(crate) use measures::{
@@ -35,12 +35,12 @@ pub(crate) use measures::{
 };
 pub(crate) use path::{Knot, Leg, Legs, Space};
 pub(crate) use region::Region;
-pub(crate) use simplify::{Segment, Simplifier, Tolerance};
+pub(crate) use simplify::{KeptSegment, Segment, Simplifier, Tolerance};
 pub(crate) use sketch::Sketcher;
 pub(crate) use span::Span;
 pub(crate) use stored::{
-    StoredFix, are_valid_and_in_order, put_in_order, round_each, round_fixes, validate_fixes,
-    validate_name,
+    BlockPosition, StoredFix, are_valid_and_in_order, put_in_order, round_each, round_fixes,
+    validate_fixes, validate_name,
 };
 pub(crate) use stretch::Stretch;
 pub(crate) use vector::Vector;

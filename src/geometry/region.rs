@@ -1,9 +1,7 @@
 //! The exact time that a path spends in a circle or a box.
 
 use super::path::{Leg, Legs};
-use super::{
-    Coordinates, Knot, Motion, Space, Span, StoredFix, Stretch, Times, Vector, local_axes,
-};
+use super::{Coordinates, Knot, LocalAxes, Motion, Space, Span, StoredFix, Stretch, Times, Vector};
 use crate::units::{FineMillis, Metres, Millimetres, Millis};
 
 /// What stands on an edge is inside.
@@ -14,7 +12,7 @@ const POLE_LATITUDE: i64 = FULL_TURN / 4;
 
 /// One side of a box. A position is inside where its `value` is not negative.
 #[derive(Clone, Copy)]
-struct Side {
+struct BoxSide {
     origin: Vector,
     normal: Vector,
     /// The value gains this times the distance from the Earth's axis, which bends a plane into the
@@ -22,20 +20,20 @@ struct Side {
     flare: f64,
 }
 
-impl Side {
+impl BoxSide {
     fn plane(origin: Vector, normal: Vector) -> Self {
         Self { origin, normal, flare: 0.0 }
     }
 
     /// The half of the globe that lies within 180° to the east of a meridian.
     fn east_of(lon: i64) -> Self {
-        let (_, [east, ..]) = local_axes(lon as i32, 0);
+        let east = LocalAxes::on_globe(lon as i32, 0).east;
         Self::plane(Vector::default(), east)
     }
 
     /// The half of the globe that lies within 90° of a meridian.
     fn facing(lon: i64) -> Self {
-        let (_, [.., up]) = local_axes(lon as i32, 0);
+        let up = LocalAxes::on_globe(lon as i32, 0).up;
         Self::plane(Vector::default(), up)
     }
 
@@ -43,7 +41,7 @@ impl Side {
     fn north_of(lat: i64) -> Self {
         debug_assert!(lat.abs() < POLE_LATITUDE);
         // The normals of the ellipsoid along a parallel meet in one point of the axis.
-        let (point, [.., up]) = local_axes(0, lat as i32);
+        let LocalAxes { origin: point, up, .. } = LocalAxes::on_globe(0, lat as i32);
         let apex = Vector::new(0.0, 0.0, point.z - point.x * up.z / up.x);
         Self { origin: apex, normal: Vector::new(0.0, 0.0, up.x), flare: -up.z }
     }
@@ -86,8 +84,8 @@ enum Shape {
     /// What is inside all of `every` and, if there are any, one of `either`. Only a box that
     /// reaches more than half way round the globe has `either`: its west and east sides.
     Box {
-        every: Vec<Side>,
-        either: Vec<Side>,
+        every: Vec<BoxSide>,
+        either: Vec<BoxSide>,
     },
 }
 
@@ -116,8 +114,8 @@ impl Region {
         let centre = position(space, low.x.midpoint(high.x), low.y.midpoint(high.y));
         let mut every = Vec::new();
         for axis in [Vector::new(1.0, 0.0, 0.0), Vector::new(0.0, 1.0, 0.0)] {
-            every.push(Side::plane(position(space, low.x, low.y), axis));
-            every.push(Side::plane(position(space, high.x, high.y), axis).reversed());
+            every.push(BoxSide::plane(position(space, low.x, low.y), axis));
+            every.push(BoxSide::plane(position(space, high.x, high.y), axis).reversed());
         }
         let reach = reach_to_corners(space, centre, low, high);
         Self { centre, reach, shape: Shape::Box { every, either: Vec::new() } }
@@ -136,19 +134,19 @@ impl Region {
 
         let mut every = Vec::new();
         if low.y > -POLE_LATITUDE {
-            every.push(Side::north_of(low.y));
+            every.push(BoxSide::north_of(low.y));
         }
         if high.y < POLE_LATITUDE {
-            every.push(Side::north_of(high.y).reversed());
+            every.push(BoxSide::north_of(high.y).reversed());
         }
-        let meridians = [Side::east_of(low.x), Side::east_of(high.x).reversed()];
+        let meridians = [BoxSide::east_of(low.x), BoxSide::east_of(high.x).reversed()];
         if width > FULL_TURN / 2 {
             let shape = Shape::Box { every, either: meridians.into() };
             return Self { centre, reach: space.reach(Metres(f64::MAX)), shape };
         }
         every.extend(meridians);
         // The two planes of a box with no width also share the opposite meridian.
-        every.push(Side::facing(middle));
+        every.push(BoxSide::facing(middle));
         let reach = reach_to_corners(space, centre, low, high);
         Self { centre, reach, shape: Shape::Box { every, either: Vec::new() } }
     }
@@ -187,7 +185,7 @@ impl Region {
             times.sort_by(|a, b| a.0.total_cmp(&b.0));
             for part in times.windows(2) {
                 let at = leg.at(part[0].midpoint(part[1]));
-                let holds = |side: &Side| side.holds(at);
+                let holds = |side: &BoxSide| side.holds(at);
                 if every.iter().all(holds) && (either.is_empty() || either.iter().any(holds)) {
                     inside(Times { enter: part[0], leave: part[1] });
                 }

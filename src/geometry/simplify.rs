@@ -19,13 +19,11 @@
 //! the [`Tolerance`] bears only on how many segments there are, and never on whether the promise
 //! holds.
 
-use std::ops::Range;
-
 use fearless_simd::{Level, dispatch};
 
 use super::globe::Arc;
 use super::path::LEG_SAG;
-use super::{Knot, Space};
+use super::{BlockPosition, Knot, Space};
 use crate::units::{Millimetres, Millis, SliceNumber};
 
 /// A long step on the globe becomes at most this many segments, besides the cuts at slice borders.
@@ -40,6 +38,14 @@ pub(crate) struct Segment {
     pub from: Knot,
     pub to: Knot,
     /// At every instant, the true position is at most this far from the segment's.
+    pub radius: Millimetres,
+}
+
+/// A segment between two of a path's own knots, which are given by their places in it.
+pub(crate) struct KeptSegment {
+    pub first: usize,
+    pub last: usize,
+    /// It is above the tolerance only for a single step that sags.
     pub radius: Millimetres,
 }
 
@@ -151,14 +157,17 @@ impl Simplifier {
     }
 
     /// Emits a segment of one millisecond for each lone fix of a block, so that it can be found.
-    /// The last fix is left to the next block, if there is one.
-    pub fn lone_fixes(&self, knots: &[Knot], is_last: bool, emit: &mut impl FnMut(Segment)) {
-        let count = knots.len().saturating_sub(usize::from(!is_last));
+    pub fn lone_fixes(
+        &self,
+        knots: &[Knot],
+        position: BlockPosition,
+        emit: &mut impl FnMut(Segment),
+    ) {
         // Most blocks are too short to have a gap.
         if knots.len() > 1 && knots[knots.len() - 1].time - knots[0].time <= self.space.max_gap {
             return;
         }
-        for (index, &from) in knots[..count].iter().enumerate() {
+        for (index, &from) in position.own(knots).iter().enumerate() {
             if self.space.is_lone(knots, index) {
                 let to = Knot { time: from.time + Millis(1), ..from };
                 emit(Segment { from, to, radius: Millimetres::ZERO });
@@ -166,13 +175,8 @@ impl Simplifier {
         }
     }
 
-    /// Simplifies an unbroken path to some of its own knots. Returns the first and last knot of each
-    /// segment, and its radius, which is above the tolerance only for a single step that sags.
-    pub fn keep_fixes(
-        space: Space,
-        tolerance: Millimetres,
-        knots: &[Knot],
-    ) -> Vec<(Range<usize>, Millimetres)> {
+    /// Simplifies an unbroken path to some of its own knots.
+    pub fn keep_fixes(space: Space, tolerance: Millimetres, knots: &[Knot]) -> Vec<KeptSegment> {
         let mut simplifier = Self::new(space, Millis::MAX, Tolerance::fixed(tolerance));
         simplifier.run = knots.to_vec();
         for (step, step_end) in knots.windows(2).zip(1..) {
@@ -184,7 +188,7 @@ impl Simplifier {
         let mut kept = Vec::new();
         let place = |of: Knot| knots.partition_point(|knot| knot.time < of.time);
         simplifier.finish_run(&mut |Segment { from, to, radius }| {
-            kept.push((place(from)..place(to), radius))
+            kept.push(KeptSegment { first: place(from), last: place(to), radius });
         });
         kept
     }

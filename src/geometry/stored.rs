@@ -15,6 +15,28 @@ pub(crate) struct StoredFix {
     pub y: i64,
 }
 
+/// Where a block of fixes lies among those of its trajectory.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum BlockPosition {
+    Earlier,
+    Last,
+}
+
+impl BlockPosition {
+    pub fn last_if(is_last: bool) -> Self {
+        if is_last { Self::Last } else { Self::Earlier }
+    }
+
+    /// The fixes that count as a block's own. The last fix of an earlier block is also the first of
+    /// the next, and counts there.
+    pub fn own<T>(self, block: &[T]) -> &[T] {
+        match self {
+            Self::Earlier => &block[..block.len().saturating_sub(1)],
+            Self::Last => block,
+        }
+    }
+}
+
 impl Coordinates {
     /// Stored units in one degree or one metre.
     #[inline(always)]

@@ -6,7 +6,7 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use super::bitmaps::{Bitmaps, coarser};
 use super::entry::Entry;
-use super::frame::Frame;
+use super::frame::BucketFrame;
 use super::layout::Layout;
 use crate::storage::Damage;
 use crate::storage::packing::{Bits, Unpacker, put_bits, put_column, put_varint};
@@ -32,7 +32,7 @@ const MAX_SHIFT: u8 = 12;
 pub(super) fn encode(entries: &[Entry], layout: &Layout, out: &mut Vec<u8>) {
     debug_assert!(entries.len() <= MAX_ENTRIES);
     let bitmaps = Bitmaps::of(entries, layout);
-    let frame = Frame::of(entries, &layout.plane);
+    let frame = BucketFrame::of(entries, &layout.plane);
     out.extend([FRAMED + entries.len() as u8, bitmaps.shift as u8]);
     frame.write(out);
     put_varint(out, bitmaps.first as u64);
@@ -87,7 +87,7 @@ impl Lanes {
     /// Turns the fields as they are stored into the entries', and returns whether the first `count`
     /// lanes are valid.
     #[inline(always)]
-    fn finish(&mut self, frame: &Frame, count: usize, slice_length: SliceMillis) -> bool {
+    fn finish(&mut self, frame: &BucketFrame, count: usize, slice_length: SliceMillis) -> bool {
         let slice_length = slice_length.0 as i32;
         let mut from = [[0; LANES]; 3];
         let mut to = [[0; LANES]; 3];
@@ -125,7 +125,7 @@ pub(super) struct Packed<'a> {
     first_bitmap: usize,
     bitmap_count: usize,
     bitmaps: Bits<'a>,
-    frame: Frame,
+    frame: BucketFrame,
     columns: &'a [u8],
 }
 
@@ -134,11 +134,11 @@ impl<'a> Packed<'a> {
         let mut bytes = Unpacker(bytes);
         let mut count = bytes.byte()?;
         let mut shift = 0;
-        let mut frame = Frame::PLAIN;
+        let mut frame = BucketFrame::PLAIN;
         if count >= FRAMED {
             count -= FRAMED;
             shift = bytes.byte()?;
-            frame = Frame::read(&mut bytes)?;
+            frame = BucketFrame::read(&mut bytes)?;
         }
         let count = usize::from(count);
         let first = bytes.varint()?;

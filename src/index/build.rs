@@ -55,7 +55,7 @@ impl Editor<'_> {
                     quadrants |= 1 << quadrant;
                 }
             }
-            self.output.put(key, vec![quadrants]);
+            self.output.put(key, [quadrants]);
         } else {
             leaf.clear();
             leaf.extend(crossing.footprints.iter().map(|footprint| all[footprint.place as usize]));

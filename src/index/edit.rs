@@ -142,7 +142,7 @@ impl<'a> Editor<'a> {
             return Ok(Presence::Absent);
         }
         if quadrants != stored_quadrants {
-            self.output.put(self.tree.key(id), vec![quadrants]);
+            self.output.put(self.tree.key(id), [quadrants]);
         }
         Ok(Presence::Present)
     }

@@ -13,7 +13,7 @@ use crate::storage::packing::{Unpacker, put_signed};
 const SLOPE_BITS: u32 = 12;
 
 #[derive(Clone, Copy)]
-pub(super) struct Frame {
+pub(super) struct BucketFrame {
     /// The axis that is guessed. The two that it is guessed from follow it in turn.
     guessed: usize,
     /// Every coordinate is a multiple of `2^shift`.
@@ -21,7 +21,7 @@ pub(super) struct Frame {
     slopes: [i32; 2],
 }
 
-impl Frame {
+impl BucketFrame {
     /// Stores each coordinate as it is.
     pub const PLAIN: Self = Self { guessed: 2, shift: 0, slopes: [0; 2] };
 

@@ -3,7 +3,7 @@
 //! The grid spans all valid positions, so no extent is ever declared. A slice's root is the
 //! smallest aligned square that holds its data.
 
-use crate::geometry::{Vector, local_axes, upwards};
+use crate::geometry::{LocalAxes, Vector, upwards};
 use crate::storage::Damage;
 use crate::units::{FineGridUnits, GridUnits, Millimetres};
 
@@ -37,8 +37,8 @@ impl Plane {
     };
 
     pub fn under(lon: i32, lat: i32) -> Self {
-        let (origin, axes) = local_axes(lon, lat);
-        Self { origin, axes }
+        let LocalAxes { origin, east, north, up } = LocalAxes::on_globe(lon, lat);
+        Self { origin, axes: [east, north, up] }
     }
 
     /// A position's coordinates along the grid's axes, in grid units with a fraction.

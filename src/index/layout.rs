@@ -27,9 +27,6 @@ pub(crate) struct Layout {
     pub tolerance: WholeMillimetres,
     pub pinned: Pinned,
     pub simplification: Simplification,
-    /// Whether the tracks are those of a private join's server. The index treats them like any
-    /// others, and only carries this for the join.
-    pub noisy: bool,
 }
 
 impl Layout {

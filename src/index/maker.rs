@@ -6,7 +6,7 @@
 use super::entry::Entry;
 use super::grid::{GridPoint, Rounded};
 use super::layout::Layout;
-use crate::geometry::{Knot, Segment, Simplifier};
+use crate::geometry::{BlockPosition, Knot, Segment, Simplifier};
 use crate::tracks::{Record, TrackId};
 use crate::units::{
     FineGridUnits, GridRadius, GridUnits, Millimetres, Millis, SliceNumber, WholeMillimetres,
@@ -50,20 +50,20 @@ impl EntryMaker {
         &mut self,
         record: &Record,
         block: &[Knot],
-        is_last: bool,
+        position: BlockPosition,
         emit: impl FnMut(SliceNumber, Entry),
     ) {
-        self.entries(record.track, record.blur, block, is_last, emit);
+        self.entries(record.track, record.blur, block, position, emit);
     }
 
     /// Emits the entries of a block, each with its slice. The true path may lie up to `blur` from
-    /// the knots, so each radius grows by that. `is_last` says that no block follows.
+    /// the knots, so each radius grows by that.
     pub fn entries(
         &mut self,
         track: TrackId,
         blur: WholeMillimetres,
         block: &[Knot],
-        is_last: bool,
+        position: BlockPosition,
         mut emit: impl FnMut(SliceNumber, Entry),
     ) {
         let layout = &self.rounder.layout;
@@ -81,7 +81,7 @@ impl EntryMaker {
             emit(slice, self.rounder.entry(track, slice, ends, radius + blur.to_millimetres()));
         };
         self.simplifier.simplify(block, &mut round);
-        self.simplifier.lone_fixes(block, is_last, &mut round);
+        self.simplifier.lone_fixes(block, position, &mut round);
     }
 
     /// Emits the entries of an unbroken chain of segments, which may cross the borders of slices.

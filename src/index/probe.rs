@@ -55,8 +55,7 @@ pub(crate) struct Prober<'a> {
 }
 
 impl<'a> Prober<'a> {
-    pub fn new(pages: &'a Pages<'a>, layout: &'a Layout, backtrack: bool) -> Self {
-        let search_from = if backtrack { SearchFrom::LastSearch } else { SearchFrom::Root };
+    pub fn new(pages: &'a Pages<'a>, layout: &'a Layout, search_from: SearchFrom) -> Self {
         Self {
             layout,
             level: Level::new(),

@@ -35,7 +35,7 @@ pub(super) enum Body<'a, L> {
     Leaf { head: Option<Head<'a>>, work: L },
 }
 
-pub(super) struct Node<'a, L> {
+pub(super) struct QuadNode<'a, L> {
     pub square: Square,
     pub body: Body<'a, L>,
 }
@@ -44,7 +44,7 @@ pub(super) struct Quadtree<'a, L> {
     pub cells: Cursor<'a>,
     pub slice: SliceNumber,
     pub root: Option<NodeId>,
-    pub nodes: Vec<Node<'a, L>>,
+    pub nodes: Vec<QuadNode<'a, L>>,
 }
 
 impl<'a, L: Default> Quadtree<'a, L> {
@@ -71,7 +71,7 @@ impl<'a, L: Default> Quadtree<'a, L> {
     }
 
     pub fn add(&mut self, square: Square, body: Body<'a, L>) -> NodeId {
-        self.nodes.push(Node { square, body });
+        self.nodes.push(QuadNode { square, body });
         (self.nodes.len() - 1) as NodeId
     }
 

@@ -40,27 +40,36 @@ pub(crate) fn cells_of<'a>(pages: &'a Pages<'a>, slice: SliceNumber) -> Result<V
     Ok(cells)
 }
 
+/// A slice, and all the cells of its quadtree.
+pub(crate) struct SliceCells<'a> {
+    pub slice: SliceNumber,
+    pub cells: Vec<Cell<'a>>,
+}
+
 /// Groups the cells of a walk by slice.
 #[derive(Default)]
-pub(crate) struct Slices<'a>(Option<(SliceNumber, Vec<Cell<'a>>)>);
+pub(crate) struct Slices<'a> {
+    open: Option<SliceCells<'a>>,
+}
 
 impl<'a> Slices<'a> {
-    /// Returns a slice and its cells when the next one begins.
-    pub fn push(&mut self, cell: Cell<'a>) -> Result<Option<(SliceNumber, Vec<Cell<'a>>)>, Damage> {
+    /// Returns a slice when the next one begins.
+    pub fn push(&mut self, cell: Cell<'a>) -> Result<Option<SliceCells<'a>>, Damage> {
         let slice = slice_of(cell.key)?;
-        let done = self.0.take_if(|open| open.0 != slice);
-        self.0.get_or_insert((slice, Vec::new())).1.push(cell);
+        let done = self.open.take_if(|open| open.slice != slice);
+        let open = self.open.get_or_insert(SliceCells { slice, cells: Vec::new() });
+        open.cells.push(cell);
         Ok(done)
     }
 
-    pub fn finish(self) -> Option<(SliceNumber, Vec<Cell<'a>>)> {
-        self.0
+    pub fn finish(self) -> Option<SliceCells<'a>> {
+        self.open
     }
 }
 
 /// The size of some quadtrees together.
 #[derive(Default)]
-pub(crate) struct Shape {
+pub(crate) struct QuadtreeSize {
     slices: u64,
     nodes: u64,
     leaves: u64,
@@ -69,7 +78,7 @@ pub(crate) struct Shape {
     depth: u8,
 }
 
-impl Shape {
+impl QuadtreeSize {
     pub fn add(&mut self, root: &Subtree) {
         fn count(node: &Subtree) -> u64 {
             1 + node.children.iter().map(count).sum::<u64>()
@@ -93,7 +102,7 @@ impl Shape {
 /// Reads all the cells of one slice, of which there is at least one, and verifies them.
 pub(crate) fn read_slice(pages: &Pages, layout: &Layout, cells: &[Cell]) -> Result<Subtree> {
     let (slice, square) = cells[0].parse(pages, |cell| node::parse_key(cell.key))?;
-    let mut reader = Reader { pages, layout, slice, cells: cells.iter().copied().peekable() };
+    let mut reader = SliceReader { pages, layout, slice, cells: cells.iter().copied().peekable() };
     let root = reader.node(square, cells[0].page)?;
     if let Some(extra) = reader.cells.next() {
         return Err(pages.damaged(extra.page, "a quadtree node has no parent"));
@@ -160,14 +169,14 @@ impl Subtree {
     }
 }
 
-struct Reader<'a, I: Iterator> {
+struct SliceReader<'a, I: Iterator> {
     pages: &'a Pages<'a>,
     layout: &'a Layout,
     slice: SliceNumber,
     cells: Peekable<I>,
 }
 
-impl<'c, I: Iterator<Item = Cell<'c>>> Reader<'_, I> {
+impl<'c, I: Iterator<Item = Cell<'c>>> SliceReader<'_, I> {
     fn node(&mut self, square: Square, parent: PageId) -> Result<Subtree> {
         let key = node::key(self.slice, square);
         let cell = self.cells.next_if(|cell| cell.key == key);

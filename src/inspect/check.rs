@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Bound;
 
-use super::coverage::{BlockPosition, Coverage};
+use super::coverage::Coverage;
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
-use crate::geometry::StoredFix;
-use crate::index::verify;
+use crate::geometry::{BlockPosition, StoredFix};
+use crate::index::verify::{self, SliceCells};
 use crate::read::ReadTransaction;
 use crate::recent::{Pending, run};
 use crate::storage::btree::{self, Cell, Found};
 use crate::storage::{self, PageId, PageKind, Pages, STATE_PAGE};
 use crate::tracks::record::parse_id;
 use crate::tracks::{Blocks, Record, TrackId, block};
-use crate::units::{Millis, SliceNumber};
+use crate::units::Millis;
 
 /// The outcome of [`ReadTransaction::check`].
 #[derive(Clone, Debug)]
@@ -268,7 +268,7 @@ impl<'a> Checker<'a> {
         let evidence = self.tracks.entry(track).or_default();
         let last = fixes[fixes.len() - 1];
         let is_last = evidence.record.is_none_or(|record| last.time >= record.last_time);
-        let position = if is_last { BlockPosition::Last } else { BlockPosition::Earlier };
+        let position = BlockPosition::last_if(is_last);
         evidence.wanted.add_block(self.catalog.space(), &fixes, position);
         let count = fixes.len() as u64;
         evidence.blocks = Some(match evidence.blocks {
@@ -326,8 +326,8 @@ impl<'a> Checker<'a> {
     }
 
     /// Verifies a slice against the stored fixes, if all its cells have been gathered.
-    fn slice(&mut self, done: Option<(SliceNumber, Vec<Cell>)>) {
-        let Some((slice, cells)) = done else { return };
+    fn slice(&mut self, done: Option<SliceCells>) {
+        let Some(SliceCells { slice, cells }) = done else { return };
         let layout = self.catalog.layout();
         let mut entries = Vec::new();
         match verify::read_slice(self.pages, &layout, &cells) {

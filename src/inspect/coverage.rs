@@ -8,7 +8,7 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
 
-use crate::geometry::{Knot, Legs, Space, Span, StoredFix};
+use crate::geometry::{BlockPosition, Knot, Legs, Space, Span, StoredFix};
 use crate::index::{Entry, Layout};
 use crate::tracks::{Blocks, Record};
 use crate::units::{Millis, SliceNumber};
@@ -22,13 +22,6 @@ pub(super) struct Coverage {
     lone: u64,
 }
 
-/// Where a block lies among those of its trajectory.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum BlockPosition {
-    Earlier,
-    Last,
-}
-
 impl Coverage {
     /// Adds what a block calls for.
     pub fn add_block(&mut self, space: Space, fixes: &[StoredFix], position: BlockPosition) {
@@ -36,9 +29,7 @@ impl Coverage {
             let millis = fixes.get(index.checked_add(1)?)?.time - fixes[index].time;
             (millis <= space.max_gap).then_some(millis)
         };
-        // The last fix is left to the next block, if there is one.
-        let own = if position == BlockPosition::Last { fixes } else { &fixes[..fixes.len() - 1] };
-        for (index, fix) in own.iter().enumerate() {
+        for (index, fix) in position.own(fixes).iter().enumerate() {
             match step_after(index) {
                 Some(millis) => self.stepped = self.stepped.wrapping_add(millis),
                 None if step_after(index.wrapping_sub(1)).is_none() => self.add_lone(fix.time),

@@ -70,7 +70,7 @@ struct SoundCells<'a> {
 
 /// What the sound blocks of one trajectory hold.
 #[derive(Default)]
-struct Recovered {
+struct SoundBlocks {
     fixes: Vec<StoredFix>,
     /// As in [`Loss::stretches`].
     missing: Vec<(Timestamp, Timestamp)>,
@@ -129,7 +129,7 @@ impl Inspector {
         let mut copier = Copier::new(tx);
         for (track, remains) in tracks {
             let id = remains.id(track);
-            let Recovered { fixes, missing } =
+            let SoundBlocks { fixes, missing } =
                 remains.recover(pages, catalog, &mut salvaged.faults);
             let lost = remains.record.map(|record| record.fixes.saturating_sub(fixes.len() as u64));
             salvaged.trajectories += u64::from(!fixes.is_empty());
@@ -207,7 +207,7 @@ impl<'a> SoundCells<'a> {
                 self.tracks.entry(track).or_default().blocks.push(cell);
             }
             PageKind::Recent => self.runs.push(cell),
-            PageKind::Notes => self.notes.put(cell.key, cell.value.into()),
+            PageKind::Notes => self.notes.put(cell.key, cell.value),
             _ => {}
         }
         Ok(())
@@ -225,10 +225,10 @@ impl Remains<'_> {
 
     /// Decodes the blocks in time order. Each begins with the last fix of the one before, so one
     /// that begins later shows that a block is missing.
-    fn recover(&self, pages: &Pages, catalog: &Catalog, faults: &mut Vec<Fault>) -> Recovered {
+    fn recover(&self, pages: &Pages, catalog: &Catalog, faults: &mut Vec<Fault>) -> SoundBlocks {
         let mut blocks = self.blocks.clone();
         blocks.sort_by_key(|cell| cell.key);
-        let mut recovered = Recovered::default();
+        let mut recovered = SoundBlocks::default();
         let mut reached = self.record.map(|record| record.first_time);
         for cell in blocks {
             match cell.parse(pages, |cell| block::decode(cell, catalog.coordinates())) {
@@ -251,7 +251,7 @@ impl Remains<'_> {
     }
 }
 
-impl Recovered {
+impl SoundBlocks {
     /// Notes the time between what has been `reached` and the `next` known fix, if there is any.
     fn note_missing(&mut self, reached: Option<Millis>, next: Millis) {
         if let Some(reached) = reached

@@ -4,13 +4,12 @@ use super::Inspector;
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::geometry::StoredFix;
-use crate::index::verify::{self, Shape, Slices};
+use crate::index::verify::{self, QuadtreeSize, SliceCells, Slices};
 use crate::recent::run;
 use crate::storage::btree::{self, Cell, Found};
 use crate::storage::views::fill;
 use crate::storage::{Damage, PAGE_SIZE, PageKind, Pages};
 use crate::tracks::block;
-use crate::units::SliceNumber;
 use crate::view::{Fields, View, Viewed, fields, list, time};
 
 impl Inspector {
@@ -27,7 +26,7 @@ impl Inspector {
 
 /// The least and the greatest time, x and y of some fixes.
 #[derive(Clone, Copy)]
-struct Bounds {
+struct FixBounds {
     low: StoredFix,
     high: StoredFix,
 }
@@ -35,9 +34,9 @@ struct Bounds {
 struct Survey<'a> {
     pages: &'a Pages<'a>,
     catalog: &'a Catalog,
-    bounds: Option<Bounds>,
+    bounds: Option<FixBounds>,
     slices: Slices<'a>,
-    quadtrees: Shape,
+    quadtrees: QuadtreeSize,
     /// How many pages and cells could not be read.
     unreadable: u64,
     /// All the quadtrees that could not be read count as one more part.
@@ -51,7 +50,7 @@ impl<'a> Survey<'a> {
             catalog,
             bounds: None,
             slices: Slices::default(),
-            quadtrees: Shape::default(),
+            quadtrees: QuadtreeSize::default(),
             unreadable: 0,
             has_unreadable_quadtree: false,
         }
@@ -126,8 +125,8 @@ impl<'a> Survey<'a> {
     }
 
     /// Measures a slice's quadtree, if all its cells have been gathered.
-    fn measure_slice(&mut self, done: Option<(SliceNumber, Vec<Cell>)>) {
-        let Some((_, cells)) = done else { return };
+    fn measure_slice(&mut self, done: Option<SliceCells>) {
+        let Some(SliceCells { cells, .. }) = done else { return };
         match verify::read_slice(self.pages, &self.catalog.layout(), &cells) {
             Ok(root) => self.quadtrees.add(&root),
             Err(_) => self.has_unreadable_quadtree = true,
@@ -136,7 +135,8 @@ impl<'a> Survey<'a> {
 
     fn widen(&mut self, fixes: &[StoredFix]) {
         for &fix in fixes {
-            let Bounds { low, high } = self.bounds.get_or_insert(Bounds { low: fix, high: fix });
+            let FixBounds { low, high } =
+                self.bounds.get_or_insert(FixBounds { low: fix, high: fix });
             *low = StoredFix {
                 time: low.time.min(fix.time),
                 x: low.x.min(fix.x),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Fault, Inspector, svg};
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
-use crate::index::verify::{self, Shape, Slices, Subtree};
+use crate::index::verify::{self, QuadtreeSize, SliceCells, Slices, Subtree};
 use crate::index::{Layout, views};
 use crate::storage::btree::{self, Cell, Found};
 use crate::storage::disk::Access;
@@ -44,7 +44,7 @@ impl Inspector {
         let layout = self.snapshot.catalog.layout();
         let slice = self.slice(at)?;
         let start = layout.slice_start(slice.number);
-        let mut shape = Shape::default();
+        let mut shape = QuadtreeSize::default();
         shape.add(&slice.root);
         let fields = fields! {
             start: time(start),
@@ -97,8 +97,8 @@ fn time_tree(pages: &Pages, catalog: &Catalog) -> Fields {
     let mut rows = Vec::new();
     let mut faults = Vec::new();
     let mut slices = Slices::default();
-    let mut add_row = |done: Option<(SliceNumber, Vec<Cell>)>| {
-        if let Some((slice, cells)) = done {
+    let mut add_row = |done: Option<SliceCells>| {
+        if let Some(SliceCells { slice, cells }) = done {
             rows.push(slice_row(pages, &layout, slice, &cells));
         }
     };
@@ -125,7 +125,7 @@ fn time_tree(pages: &Pages, catalog: &Catalog) -> Fields {
 
 fn slice_row(pages: &Pages, layout: &Layout, slice: SliceNumber, cells: &[Cell]) -> Fields {
     let root = verify::read_slice(pages, layout, cells);
-    let mut shape = Shape::default();
+    let mut shape = QuadtreeSize::default();
     if let Ok(root) = &root {
         shape.add(root);
     }

@@ -20,7 +20,7 @@ use super::{Join, Pair, Purpose};
 use crate::error::Result;
 use crate::geometry::{Span, Stretch};
 use crate::parallel::spread;
-use crate::read::ReadTransaction;
+use crate::read::{Metered, ReadTransaction};
 use crate::storage::{Pages, Stats};
 use crate::tracks::{Directory, TrackId};
 use crate::units::{Millis, Nanos};
@@ -70,7 +70,7 @@ impl ReadTransaction {
     /// ```
     pub fn associations(&self, join: &Join) -> Result<Associations> {
         join.require_fit_for(Purpose::Associations)?;
-        let (associations, stats) = self.joining(join, |pages| {
+        let Metered { result: associations, stats } = self.joining(join, |pages| {
             let context = self.context(pages, join)?;
             let mut answer = Answer::new(pages, &context, join.top);
             find_pairs(pages, &context, join, |rows| {
@@ -196,10 +196,11 @@ fn presence(
         let mut lent = context.judge();
         let mut of_gaps_alone = Judge::new(&Default::default(), context.layout.space);
         let judge = lent.as_deref_mut().unwrap_or(&mut of_gaps_alone);
-        share.map_while(|members| {
+        let all_fit = || !budget.is_exceeded();
+        share.map_while(all_fit, |members| {
             let own = presence_of_side(&mut paths, judge, members, window)?;
             budget.spend(size_of_val(&own[..]));
-            Ok((own, !budget.is_exceeded()))
+            Ok(own)
         })
     })?;
     Ok((found.len() == sides.len()).then_some(found))

@@ -22,13 +22,13 @@ pub(super) struct Contact {
 
 /// Time in which a pair is surely close, or else in doubt.
 #[derive(Clone, Copy)]
-pub(super) struct Piece {
+pub(super) struct ContactPiece {
     pub start: SliceMillis,
     pub end: SliceMillis,
     pub is_sure: bool,
 }
 
-impl Piece {
+impl ContactPiece {
     #[inline]
     pub fn sure(Range { start, end }: Range<SliceMillis>) -> Self {
         Self { start, end, is_sure: true }
@@ -46,7 +46,7 @@ pub(super) struct SliceContacts {
     /// The contacts of one source are together.
     pub contacts: Vec<Contact>,
     /// The pieces of one contact are in order and do not overlap.
-    pieces: Vec<Piece>,
+    pieces: Vec<ContactPiece>,
     /// The pieces from here on belong to the contact that is being added.
     unclaimed: usize,
 }
@@ -58,7 +58,7 @@ impl SliceContacts {
 
     /// Adds a piece, which may be empty, to the end of the next contact.
     #[inline]
-    pub fn push(&mut self, piece: Piece) {
+    pub fn push(&mut self, piece: ContactPiece) {
         if piece.start >= piece.end {
             return;
         }
@@ -92,7 +92,7 @@ impl SliceContacts {
     }
 
     #[inline]
-    pub fn pieces(&self, contact: &Contact) -> &[Piece] {
+    pub fn pieces(&self, contact: &Contact) -> &[ContactPiece] {
         &self.pieces[contact.pieces.start as usize..contact.pieces.end as usize]
     }
 
@@ -100,12 +100,13 @@ impl SliceContacts {
     #[inline]
     pub fn sure_time(&self, contact: &Contact) -> Millis {
         // Sure pieces and others are mixed, so a branch would often be mispredicted.
-        let sure = |piece: &Piece| (piece.end - piece.start).to_millis() * i64::from(piece.is_sure);
+        let sure =
+            |piece: &ContactPiece| (piece.end - piece.start).to_millis() * i64::from(piece.is_sure);
         self.pieces(contact).iter().map(sure).sum()
     }
 
     #[inline]
-    pub fn span(&self, piece: &Piece) -> Span {
+    pub fn span(&self, piece: &ContactPiece) -> Span {
         Span { start: self.start + piece.start, end: self.start + piece.end }
     }
 

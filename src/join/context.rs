@@ -7,6 +7,7 @@ use super::picks::Picks;
 use super::presence::{Judges, Lent};
 use super::queries::Queries;
 use super::{Join, Strategy};
+use crate::catalog::Role;
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::index::Layout;
@@ -19,6 +20,8 @@ use crate::units::{Millimetres, Millis, Nanos};
 /// A [`Join`] that has been made ready for one database. All the join's threads share it.
 pub(super) struct Context {
     pub layout: Layout,
+    /// [`Nearby`](super::nearby::Nearby) sets this on a server, whose tracks are noisy.
+    pub role: Role,
     /// The distance, straight through space.
     pub reach: Millimetres,
     pub window: Span,
@@ -41,11 +44,17 @@ impl Context {
     /// `threads` applies unless the join has a number of its own.
     pub fn new(pages: &Pages, layout: Layout, join: &Join, threads: usize) -> Result<Self> {
         let mut context = Self::without_queries(pages, layout, join, threads)?;
+        context.take_queries_of(pages, join)?;
+        Ok(context)
+    }
+
+    /// Prepares a join's queries, if it has any.
+    pub fn take_queries_of(&mut self, pages: &Pages, join: &Join) -> Result<()> {
         if join.has_queries() {
             let picks = pages.step("prepare", || Picks::of_join(pages, join))?;
-            context.ask(pages, picks)?;
+            self.ask(pages, picks)?;
         }
-        Ok(context)
+        Ok(())
     }
 
     pub fn without_queries(
@@ -64,6 +73,7 @@ impl Context {
         let judges = join.presence.is_set().then(|| Judges::new(&join.presence, layout.space));
         Ok(Self {
             layout,
+            role: Role::Ordinary,
             reach: layout.space.reach(join.distance),
             window,
             approach_window: window,

@@ -10,11 +10,11 @@ use super::facts::Facts;
 use super::gate::Gate;
 use super::keys::PairKey;
 use super::measure::Measures;
-use super::pairs::{Reply, find_pairs};
+use super::pairs::{Wanted, find_pairs};
 use super::stream::Stream;
 use super::{Episode, Episodes, Join, Purpose};
 use crate::error::Result;
-use crate::read::ReadTransaction;
+use crate::read::{Metered, ReadTransaction};
 use crate::storage::{Pages, Stats};
 
 impl ReadTransaction {
@@ -33,7 +33,7 @@ impl ReadTransaction {
     /// ```
     pub fn episodes(&self, join: &Join) -> Result<Episodes> {
         join.require_fit_for(Purpose::Episodes)?;
-        let (episodes, stats) = self.joining(join, |pages| {
+        let Metered { result: episodes, stats } = self.joining(join, |pages| {
             let context = self.context(pages, join)?;
             let mut answer = Answer::new(pages, &context, join.top);
             let deliver = |rows| answer.add(rows).map(ControlFlow::Continue);
@@ -77,7 +77,7 @@ impl ReadTransaction {
             return Ok(stats);
         }
         join.require_fit_for(Purpose::Episodes)?;
-        let ((), stats) = self.joining(join, |pages| {
+        let Metered { stats, .. } = self.joining(join, |pages| {
             let mut context = self.context(pages, join)?;
             context.limits = context.limits.prompt();
             find_episodes(pages, &context, join, |rows| {
@@ -94,7 +94,7 @@ fn find_episodes(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    mut deliver: impl FnMut(Vec<Row<Facts>>) -> Reply,
+    mut deliver: impl FnMut(Vec<Row<Facts>>) -> Wanted,
 ) -> Result<()> {
     let mut stream = Stream::new(pages, context, join, Measures::SpeedAndClosest)?;
     let mut gate = Gate::new(join);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::merge::Encounter;
 use super::{Episode, Pair};
 use crate::geometry::{Fix, Space};
-use crate::units::{Metres, Timestamp};
+use crate::units::{Metres, MetresASecond, Timestamp};
 
 /// An [`Episode`] without its pair.
 pub(super) struct Facts {
@@ -14,7 +14,7 @@ pub(super) struct Facts {
     /// The least distance, rounded to the millimetre.
     closest: Metres,
     closest_at: Fix,
-    metres_per_second: f64,
+    speed: MetresASecond,
 }
 
 impl Facts {
@@ -25,7 +25,7 @@ impl Facts {
             end: encounter.stretch.end.to_timestamp(),
             closest: Metres((metres * 1000.0).round() / 1000.0),
             closest_at: space.fix_at(encounter.closest.midpoint).to_fix(space.coordinates),
-            metres_per_second: encounter.speed.metres_per_second(),
+            speed: encounter.speed.mean(),
         }
     }
 
@@ -36,7 +36,7 @@ impl Facts {
             end: self.end,
             closest_metres: self.closest.0,
             closest_at: self.closest_at,
-            metres_per_second: self.metres_per_second,
+            metres_per_second: self.speed.0,
         }
     }
 }
@@ -44,6 +44,6 @@ impl Facts {
 impl Encounter<()> {
     /// The row of an episode that has been measured.
     pub fn named(&self, [a, b]: [Arc<str>; 2], space: Space) -> Episode {
-        Facts::of(self, space).episode(Pair::new(a, b, self.close_nanos.to_duration()))
+        Facts::of(self, space).episode(Pair::new(a, b, self.close_time.to_duration()))
     }
 }

@@ -26,7 +26,7 @@ use super::presence::Lent;
 use super::sources::Sources;
 use crate::error::Result;
 use crate::geometry::Span;
-use crate::index::{Entry, Prober, Sweep};
+use crate::index::{Entry, Prober, SearchFrom, Sweep};
 use crate::storage::Pages;
 use crate::tracks::TrackId;
 use crate::units::{Millis, SliceMillis, SliceNumber};
@@ -162,7 +162,11 @@ pub(super) struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(pages: &'a Pages<'a>, context: &'a Context) -> Self {
-        let prober = Prober::new(pages, &context.layout, context.strategy != Strategy::Sts);
+        let search_from = match context.strategy {
+            Strategy::Sts => SearchFrom::Root,
+            Strategy::StsBt | Strategy::StsBtb => SearchFrom::LastSearch,
+        };
+        let prober = Prober::new(pages, &context.layout, search_from);
         Self { context, prober, judge: context.judge(), found: Vec::new(), count: 0 }
     }
 

@@ -51,17 +51,17 @@ impl Gate {
         ledger: &mut Ledger,
         rows: &mut Vec<Row<Facts>>,
     ) {
-        let Encounter { pair, close_nanos, .. } = *encounter;
+        let Encounter { pair, close_time, .. } = *encounter;
         if !self.may_pass(pair) {
             return;
         }
-        let row = Row::new(pair, close_nanos, Facts::of(encounter, space));
+        let row = Row::new(pair, close_time, Facts::of(encounter, space));
         if self.lets_all_through {
             rows.push(row);
             return;
         }
         // The bound needs the sum even of a pair that is known to qualify.
-        let so_far = ledger.add(pair, close_nanos) + close_nanos;
+        let so_far = ledger.add(pair, close_time) + close_time;
         if so_far >= self.needed || self.foreseen.is_some() {
             let waited = self.waiting.remove(&pair).unwrap_or_default();
             self.room -= waited.capacity();

@@ -8,8 +8,9 @@ use super::given::Given;
 use super::keys::Source;
 use super::picks::Pick;
 use super::queries::{AskerId, Path, Query};
+use crate::catalog::Role;
 use crate::error::Result;
-use crate::geometry::{Fix, Sketcher, Span, round_fixes};
+use crate::geometry::{BlockPosition, Fix, Sketcher, Span, round_fixes};
 use crate::index::{Entry, EntryMaker};
 use crate::storage::Pages;
 use crate::tracks::block::MAX_STEPS;
@@ -82,7 +83,10 @@ impl<'a> Loader<'a> {
         let time = |fix: Option<&Fix>| fix.map_or(Span::ALWAYS.start, |fix| fix.time.to_millis());
         let extent = Span { start: time(fixes.first()), end: time(fixes.last()) };
         // A server's ids are those of its pieces, which have nothing to do with the queries'.
-        let namesake = if self.context.layout.noisy { None } else { self.directory.track(id)? };
+        let namesake = match self.context.role {
+            Role::Ordinary => self.directory.track(id)?,
+            Role::Server => None,
+        };
         let query = Query {
             path: Path::Given(Given::new(given)),
             extent,
@@ -108,7 +112,7 @@ impl<'a> Loader<'a> {
         for first in (0..fixes.len()).step_by(MAX_STEPS) {
             let block = &fixes[first..fixes.len().min(first + MAX_STEPS + 1)];
             let is_last = first + MAX_STEPS + 1 >= fixes.len();
-            self.block_entries(block, is_last, source, &mut keep);
+            self.block_entries(block, BlockPosition::last_if(is_last), source, &mut keep);
             if is_last {
                 break;
             }
@@ -123,7 +127,7 @@ impl<'a> Loader<'a> {
     fn block_entries(
         &mut self,
         block: &[Fix],
-        is_last: bool,
+        position: BlockPosition,
         source: Source,
         emit: &mut impl FnMut(SliceNumber, Entry),
     ) {
@@ -131,18 +135,18 @@ impl<'a> Loader<'a> {
         let layout = &self.context.layout;
         let track = source.track();
         // A server's bound is as tight as it can be, since each candidate costs a message.
-        if !layout.noisy {
+        if self.context.role == Role::Ordinary {
             if let Some(segments) = self.sketcher.sketch(block) {
                 return self.maker.cut(track, segments, emit);
             }
             if block.len() > WORTH_HALVING {
                 let middle = block.len() / 2;
-                self.block_entries(&block[..=middle], false, source, emit);
-                return self.block_entries(&block[middle..], is_last, source, emit);
+                self.block_entries(&block[..=middle], BlockPosition::Earlier, source, emit);
+                return self.block_entries(&block[middle..], position, source, emit);
             }
         }
         let knots = layout.space.knots(&round_fixes(block, layout.space.coordinates));
-        self.maker.entries(track, WholeMillimetres::ZERO, &knots, is_last, emit);
+        self.maker.entries(track, WholeMillimetres::ZERO, &knots, position, emit);
     }
 
     /// Notes the slices in which a stored query is somewhere, so that the join reads no others.

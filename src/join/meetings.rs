@@ -18,9 +18,10 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 
 use super::Strategy;
-use super::contacts::{Piece, SliceContacts};
+use super::contacts::{ContactPiece, SliceContacts};
 use super::context::Context;
 use super::keys::Source;
+use crate::catalog::Role;
 use crate::geometry::{Motion, Times, Vector};
 use crate::index::Entry;
 use crate::tracks::TrackId;
@@ -57,14 +58,14 @@ struct Movement {
 }
 
 /// One side of each pair in a batch, with an array for each field so that loops are vectorised.
-struct Columns {
+struct SideColumns {
     start: [i32; BATCH],
     end: [i32; BATCH],
     from: [[i32; BATCH]; 3],
     to: [[i32; BATCH]; 3],
 }
 
-impl Columns {
+impl SideColumns {
     const EMPTY: Self =
         Self { start: [0; BATCH], end: [0; BATCH], from: [[0; BATCH]; 3], to: [[0; BATCH]; 3] };
 
@@ -99,7 +100,7 @@ pub(super) struct Meetings<'a> {
     waiting: [Meeting; BATCH],
     /// How many pairs wait.
     count: usize,
-    sides: Box<[Columns; 2]>,
+    sides: Box<[SideColumns; 2]>,
     /// For each pair, the sum of its two radii.
     radii: [GridRadius; BATCH],
     found: Vec<Meeting>,
@@ -112,7 +113,7 @@ impl<'a> Meetings<'a> {
             level: Level::new(),
             waiting: [Meeting::default(); BATCH],
             count: 0,
-            sides: Box::new([Columns::EMPTY; 2]),
+            sides: Box::new([SideColumns::EMPTY; 2]),
             radii: [GridRadius(0); BATCH],
             found: Vec::new(),
         }
@@ -165,7 +166,7 @@ impl<'a> Meetings<'a> {
     fn narrow_down(&mut self) {
         let reach = self.context.reach.on_grid();
         // A server has no originals, so it leaves all the time in doubt for its clients to solve.
-        let may_be_sure = !self.context.layout.noisy;
+        let may_be_sure = self.context.role == Role::Ordinary;
         let mut near_starts = [0; BATCH];
         let mut near_ends = [0; BATCH];
         let mut sure_starts = [0; BATCH];
@@ -225,9 +226,9 @@ impl<'a> Meetings<'a> {
                 // An entry is met again in each further leaf that it crosses. Its time counts once.
                 if meeting.near_end > covered {
                     let sure = meeting.sure_start.max(covered)..meeting.sure_end.max(covered);
-                    contacts.push(Piece::doubt(meeting.near_start.max(covered)..sure.start));
-                    contacts.push(Piece::sure(sure.clone()));
-                    contacts.push(Piece::doubt(sure.end..meeting.near_end));
+                    contacts.push(ContactPiece::doubt(meeting.near_start.max(covered)..sure.start));
+                    contacts.push(ContactPiece::sure(sure.clone()));
+                    contacts.push(ContactPiece::doubt(sure.end..meeting.near_end));
                     covered = meeting.near_end;
                 }
             }

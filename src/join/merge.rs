@@ -17,7 +17,7 @@ pub(crate) struct Encounter<P = PairKey> {
     pub pair: P,
     pub stretch: Stretch,
     /// The time in it that was close. Where an owner's trajectories overlap, that counts once.
-    pub close_nanos: Nanos,
+    pub close_time: Nanos,
     /// The speed is zero unless the episode is measured.
     pub speed: MeanSpeed,
     /// The approach is [`Approach::NONE`] unless the episode is measured for it.
@@ -35,7 +35,7 @@ impl<P> Encounter<P> {
     #[inline]
     fn extend(&mut self, stretch: Stretch) {
         let end = stretch.end.max(self.stretch.end);
-        self.close_nanos += end - stretch.start.max(self.stretch.end);
+        self.close_time += end - stretch.start.max(self.stretch.end);
         self.stretch.end = end;
     }
 
@@ -48,8 +48,8 @@ impl<P> Encounter<P> {
     }
 
     pub(super) fn for_pair<Q>(self, pair: Q) -> Encounter<Q> {
-        let Self { stretch, close_nanos, speed, closest, .. } = self;
-        Encounter { pair, stretch, close_nanos, speed, closest }
+        let Self { stretch, close_time, speed, closest, .. } = self;
+        Encounter { pair, stretch, close_time, speed, closest }
     }
 }
 
@@ -57,7 +57,7 @@ impl Encounter<()> {
     #[inline]
     pub fn of(&Measured { stretch, travelled, closest }: &Measured) -> Self {
         let speed = MeanSpeed { travelled, nanos: stretch.length() };
-        Self { pair: (), stretch, close_nanos: stretch.length(), speed, closest }
+        Self { pair: (), stretch, close_time: stretch.length(), speed, closest }
     }
 }
 
@@ -114,7 +114,7 @@ impl Merger {
         self.encounters.push(Encounter {
             pair,
             stretch,
-            close_nanos: stretch.length(),
+            close_time: stretch.length(),
             speed: MeanSpeed::default(),
             closest: Approach::NONE,
         });

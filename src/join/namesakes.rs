@@ -21,7 +21,7 @@ impl ReadTransaction {
         self.catalog.require_ordinary()?;
         join.validate()?;
         let lag = Millis::from_duration(join.lag);
-        let (ids, _) = self.metered(Access::Random, |pages| {
+        let ids = self.with_pages(Access::Random, |pages| {
             let mut directory = Directory::new(pages);
             let mut blocks = Blocks::new(pages, self.catalog.coordinates());
             let mut ids = Vec::new();

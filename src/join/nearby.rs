@@ -11,6 +11,7 @@ pub(crate) use super::keys::Source;
 use super::queries::Queries;
 use super::rounds::Rounds;
 use super::{Join, Purpose};
+use crate::catalog::Role;
 use crate::error::Result;
 use crate::geometry::{Span, StoredFix, round_fixes};
 use crate::index::Layout;
@@ -37,7 +38,9 @@ impl Nearby {
     pub fn find(pages: &Pages, layout: Layout, join: &Join, threads: usize) -> Result<Self> {
         join.require_fit_for(Purpose::Private)?;
         join.validate()?;
-        let context = Context::new(pages, layout, join, threads)?;
+        let mut context = Context::without_queries(pages, layout, join, threads)?;
+        context.role = Role::Server;
+        context.take_queries_of(pages, join)?;
         let mut leads = Vec::new();
         for slice in Rounds::new(pages, &context)?.next(usize::MAX)? {
             for contact in &slice.contacts {

@@ -89,7 +89,7 @@ impl ReadTransaction {
                 .collect();
             Ok(OpenAtEnd { episodes, pairs })
         };
-        Ok(self.joining(join, find)?.0)
+        Ok(self.joining(join, find)?.result)
     }
 
     /// The join without the ids and owners that are not stored.
@@ -102,7 +102,7 @@ impl ReadTransaction {
         let ids: BTreeSet<String> = names(&join.ids);
         let owners: BTreeSet<String> = names(&join.owners);
         let mut picked = Vec::new();
-        self.metered(Access::Random, |pages| {
+        self.with_pages(Access::Random, |pages| {
             Directory::new(pages).each(|record| {
                 if ids.contains(record.id) || owners.contains(record.owner.unwrap_or(record.id)) {
                     picked.push(record.id.to_owned());

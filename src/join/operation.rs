@@ -5,9 +5,9 @@ use super::context::Context;
 use super::picks::Picks;
 use crate::error::{Error, Result};
 use crate::geometry::Span;
-use crate::read::ReadTransaction;
+use crate::read::{Metered, ReadTransaction};
+use crate::storage::Pages;
 use crate::storage::disk::Access;
-use crate::storage::{Pages, Stats};
 use crate::units::{Millis, Timestamp};
 
 impl ReadTransaction {
@@ -16,7 +16,7 @@ impl ReadTransaction {
         &self,
         join: &Join,
         work: impl FnOnce(&Pages) -> Result<T>,
-    ) -> Result<(T, Stats)> {
+    ) -> Result<Metered<T>> {
         self.catalog.require_ordinary()?;
         join.validate()?;
         let reads_everything = !join.has_queries() && join.window == Span::ALWAYS;
@@ -40,8 +40,8 @@ impl ReadTransaction {
         }
         if join.ids.is_some() || join.owners.is_some() {
             // A trajectory that has only recent fixes must still be known by its name.
-            let (are_settled, _) =
-                self.metered_as_stored(Access::Random, |pages| are_names_settled(pages, join))?;
+            let are_settled =
+                self.with_stored_pages(Access::Random, |pages| are_names_settled(pages, join))?;
             return Ok(if are_settled { end } else { Millis::MAX });
         }
         let Some(queries) = &join.queries else { return Ok(end) };

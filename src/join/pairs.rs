@@ -13,12 +13,12 @@ use super::stream::Stream;
 use super::{Join, Joined, Pair};
 use crate::error::Result;
 use crate::parallel::{runs_for, spread};
-use crate::read::ReadTransaction;
+use crate::read::{Metered, ReadTransaction};
 use crate::storage::{Pages, Stats};
 use crate::units::ShortNanos;
 
 /// What the reader of some rows says: whether to go on.
-pub(super) type Reply = Result<ControlFlow<()>>;
+pub(super) type Wanted = Result<ControlFlow<()>>;
 
 impl ReadTransaction {
     /// Finds each pair whose close time is above zero and at least the duration asked for.
@@ -51,7 +51,7 @@ impl ReadTransaction {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn join(&self, join: &Join) -> Result<Joined> {
-        let (pairs, stats) = self.joining(join, |pages| {
+        let Metered { result: pairs, stats } = self.joining(join, |pages| {
             let context = self.context(pages, join)?;
             let mut answer = Answer::new(pages, &context, join.top);
             find_pairs(pages, &context, join, |rows| answer.add(rows).map(ControlFlow::Continue))?;
@@ -91,7 +91,7 @@ impl ReadTransaction {
             let _ = pairs.into_iter().try_for_each(visit);
             return Ok(stats);
         }
-        let ((), stats) = self.joining(join, |pages| {
+        let Metered { stats, .. } = self.joining(join, |pages| {
             let mut context = self.context(pages, join)?;
             context.limits = context.limits.prompt();
             find_pairs(pages, &context, join, |mut rows| {
@@ -109,7 +109,7 @@ pub(super) fn find_pairs(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    deliver: impl FnMut(Vec<Row<()>>) -> Reply,
+    deliver: impl FnMut(Vec<Row<()>>) -> Wanted,
 ) -> Result<()> {
     if join.by_owner || join.filters_episodes() {
         sum_episodes(pages, context, join, deliver)
@@ -124,7 +124,7 @@ fn sum_contacts(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    mut deliver: impl FnMut(Vec<Row<()>>) -> Reply,
+    mut deliver: impl FnMut(Vec<Row<()>>) -> Wanted,
 ) -> Result<()> {
     let mut rounds = Rounds::new(pages, context)?;
     let mut ledger = Ledger::new(pages, context, join.duration);
@@ -180,12 +180,12 @@ fn sum_episodes(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    mut deliver: impl FnMut(Vec<Row<()>>) -> Reply,
+    mut deliver: impl FnMut(Vec<Row<()>>) -> Wanted,
 ) -> Result<()> {
     let mut stream = Stream::new(pages, context, join, Measures::None)?;
     while let Some(encounters) = stream.next(|_, _| true)? {
         for encounter in encounters {
-            stream.ledger.add(encounter.pair, encounter.close_nanos);
+            stream.ledger.add(encounter.pair, encounter.close_time);
         }
         let mut rows = Vec::new();
         stream.settle(|pair, close_time| rows.push(Row::new(pair, close_time, ())))?;

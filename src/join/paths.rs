@@ -83,7 +83,7 @@ struct Cached {
 }
 
 /// The block that one side of a pair last used, which is often the one that it wants next.
-struct Held {
+struct HeldBlock {
     mover: Mover,
     cached: Cached,
 }
@@ -96,7 +96,7 @@ pub(super) struct Paths<'a> {
     /// The blocks of each mover, in time order.
     cache: HashMap<Mover, Vec<Cached>>,
     cached_bytes: usize,
-    held: [Option<Held>; 2],
+    held: [Option<HeldBlock>; 2],
     /// The room of some blocks that have been dropped.
     spare: Vec<Vec<Knot>>,
     /// The time that [`Self::glimpse_until`] was last given.
@@ -161,7 +161,7 @@ impl<'a> Paths<'a> {
     /// Has one side hold the block with a mover's step at `time`, and returns when that block ends.
     #[inline(always)]
     fn hold(&mut self, side: usize, mover: Mover, time: Millis) -> Result<Millis> {
-        if let Some(Held { mover: held, cached: Cached { span, .. } }) = &self.held[side]
+        if let Some(HeldBlock { mover: held, cached: Cached { span, .. } }) = &self.held[side]
             && *held == mover
             && (span.start..span.end).contains(&time)
         {
@@ -172,7 +172,7 @@ impl<'a> Paths<'a> {
             None => self.fetch(mover, time)?,
         };
         let end = cached.span.end;
-        self.held[side] = Some(Held { mover, cached });
+        self.held[side] = Some(HeldBlock { mover, cached });
         Ok(end)
     }
 

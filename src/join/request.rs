@@ -7,7 +7,7 @@ use super::bound::TIE;
 use super::limits::Limits;
 use crate::error::{Error, Result};
 use crate::geometry::{Span, Trajectory};
-use crate::units::{Metres, Nanos, Timestamp};
+use crate::units::{Metres, MetresASecond, Nanos, Timestamp};
 use crate::zones::{PresenceRule, Zones};
 
 /// The three variants of the STS-Join paper. They give identical answers at different cost.
@@ -60,8 +60,8 @@ pub struct Join {
     pub(crate) merge_gap: Duration,
     pub(super) continuous: bool,
     /// The limits on an episode's mean speed are in metres a second.
-    pub(crate) slower_than: Option<f64>,
-    pub(crate) faster_than: Option<f64>,
+    pub(crate) slower_than: Option<MetresASecond>,
+    pub(crate) faster_than: Option<MetresASecond>,
     pub(crate) presence: PresenceRule,
     pub(super) threads: Option<usize>,
     pub(crate) top: Option<usize>,
@@ -154,12 +154,12 @@ impl Join {
 
     /// Counts only the episodes whose mean speed is below this many metres a second.
     pub fn slower_than(self, speed: f64) -> Self {
-        Self { slower_than: Some(speed), ..self }
+        Self { slower_than: Some(MetresASecond(speed)), ..self }
     }
 
     /// Counts only the episodes whose mean speed is above this many metres a second.
     pub fn faster_than(self, speed: f64) -> Self {
-        Self { faster_than: Some(speed), ..self }
+        Self { faster_than: Some(MetresASecond(speed)), ..self }
     }
 
     /// Takes a trajectory to be nowhere while it is in none of these zones.
@@ -177,7 +177,7 @@ impl Join {
     /// Takes a trajectory to be nowhere on each step that is not below this many metres a second.
     /// So only the time in which both are slow counts, whatever they do before and after.
     pub fn while_slower_than(mut self, speed: f64) -> Self {
-        self.presence.slower_than_metres_a_second = Some(speed);
+        self.presence.slower_than = Some(MetresASecond(speed));
         self
     }
 
@@ -225,7 +225,7 @@ impl Join {
             || !self.lag.subsec_nanos().is_multiple_of(1_000_000)
         {
             "the lag must be whole milliseconds, up to 31 days"
-        } else if speeds().any(|speed| speed.is_nan() || *speed < 0.0) {
+        } else if speeds().any(|speed| !speed.is_valid_limit()) {
             "a speed must be 0 or more"
         } else if speeds().next().is_some() && !self.lag.is_zero() {
             "with a lag the two do not move together, so they have no mean speed; leave one out"

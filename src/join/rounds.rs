@@ -74,19 +74,20 @@ impl<'a> Rounds<'a> {
         let count = |mut found: SliceContacts| {
             context.progress.advance(1)?;
             budget.spend(found.shrink());
-            Ok((found, budget.has_room()))
+            Ok(found)
         };
+        let has_room = || budget.has_room();
         let round = pages.step("filter", || {
             spread(pages, context.threads, &self.slices[self.done..], |pages, share| {
                 if !context.is_directed() && context.strategy == Strategy::StsBtb {
                     let mut filter = SweepFilter::new(pages, context);
-                    share.map_while(|&slice| count(filter.filter(slice)?))
+                    share.map_while(has_room, |&slice| count(filter.filter(slice)?))
                 } else if context.lag == Millis::ZERO {
                     let mut filter = Filter::new(pages, context);
-                    share.map_while(|&slice| count(filter.filter(slice)?))
+                    share.map_while(has_room, |&slice| count(filter.filter(slice)?))
                 } else {
                     let mut filter = LagFilter::new(pages, context, &self.source_slices);
-                    share.map_while(|&slice| count(filter.filter(slice)?))
+                    share.map_while(has_room, |&slice| count(filter.filter(slice)?))
                 }
             })
         })?;

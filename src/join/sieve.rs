@@ -4,13 +4,13 @@ use super::Join;
 use super::bound::least_close_time;
 use super::measure::Measures;
 use super::merge::Encounter;
-use crate::units::Nanos;
+use crate::units::{MetresASecond, Nanos};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Sieve {
     least_close_time: Nanos,
-    below_metres_per_second: Option<f64>,
-    above_metres_per_second: Option<f64>,
+    slower_than: Option<MetresASecond>,
+    faster_than: Option<MetresASecond>,
 }
 
 impl Sieve {
@@ -21,14 +21,14 @@ impl Sieve {
             } else {
                 Nanos::ZERO
             },
-            below_metres_per_second: join.slower_than,
-            above_metres_per_second: join.faster_than,
+            slower_than: join.slower_than,
+            faster_than: join.faster_than,
         }
     }
 
     /// What must be measured of an episode before [`Self::passes`] can judge it.
     pub(super) fn needs(&self) -> Measures {
-        if self.below_metres_per_second.is_some() || self.above_metres_per_second.is_some() {
+        if self.slower_than.is_some() || self.faster_than.is_some() {
             Measures::Speed
         } else {
             Measures::None
@@ -36,14 +36,14 @@ impl Sieve {
     }
 
     pub(super) fn is_long_enough<P>(&self, encounter: &Encounter<P>) -> bool {
-        encounter.close_nanos >= self.least_close_time
+        encounter.close_time >= self.least_close_time
     }
 
     #[inline]
     pub fn passes<P>(&self, encounter: &Encounter<P>) -> bool {
-        let speed = || encounter.speed.metres_per_second();
+        let speed = || encounter.speed.mean();
         self.is_long_enough(encounter)
-            && self.below_metres_per_second.is_none_or(|limit| speed() < limit)
-            && self.above_metres_per_second.is_none_or(|limit| speed() > limit)
+            && self.slower_than.is_none_or(|limit| speed() < limit)
+            && self.faster_than.is_none_or(|limit| speed() > limit)
     }
 }

@@ -4,6 +4,7 @@ use super::context::Context;
 use super::paths::{Mover, Paths};
 use super::queries::Queries;
 use crate::error::Result;
+use crate::geometry::BlockPosition;
 use crate::index::{Entry, EntryMaker, Prober};
 use crate::storage::Pages;
 use crate::units::{SliceNumber, WholeMillimetres};
@@ -68,7 +69,7 @@ impl<'a> Sources<'a> {
                     source.track(),
                     WholeMillimetres::ZERO,
                     knots,
-                    is_last,
+                    BlockPosition::last_if(is_last),
                     |own, entry| {
                         if own == slice {
                             self.entries.push(entry);

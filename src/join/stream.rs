@@ -138,7 +138,7 @@ impl<'a> Stream<'a> {
                 slice.contacts.retain(|contact| matters(contact.pair, slice.start));
             }
             for open in &self.merger.encounters {
-                self.ledger.expect(open.pair, open.close_nanos);
+                self.ledger.expect(open.pair, open.close_time);
             }
             self.ledger.bound(&mut round, self.rounds.clock())
         })?;
@@ -153,12 +153,13 @@ impl<'a> Stream<'a> {
         let budget = Budget::new(context.limits.batch(self.merger.encounters.len()));
         let batch = spread(self.pages, context.threads, &self.unrefined, |pages, share| {
             let mut refiner = Refiner::new(pages, context);
-            share.map_while(|slice| {
+            let has_room = || budget.has_room();
+            share.map_while(has_room, |slice| {
                 let found = refiner.fragments(slice)?;
                 let bytes =
                     found.fragments.iter().map(bytes_for).sum::<usize>() + found.presence.bytes();
                 budget.spend(bytes);
-                Ok((found, budget.has_room()))
+                Ok(found)
             })
         })?;
         self.unrefined.drain(..batch.len());

@@ -99,7 +99,7 @@ impl ReadTransaction {
             }
             trace.finish()
         };
-        Ok(self.joining(join, trace)?.0)
+        Ok(self.joining(join, trace)?.result)
     }
 }
 
@@ -165,9 +165,9 @@ impl<'a> Trace<'a> {
             best.get(&pair.b).is_none_or(|known| known.is_open_to(from.to_nanos()))
         })? {
             for encounter in encounters {
-                let before = stream.ledger.add(encounter.pair, encounter.close_nanos);
+                let before = stream.ledger.add(encounter.pair, encounter.close_time);
                 // Only the episode in which the pair comes to the duration passes the contact on.
-                if before >= needed || before + encounter.close_nanos < needed {
+                if before >= needed || before + encounter.close_time < needed {
                     continue;
                 }
                 // The episode is unbroken, so each instant of it adds to the close time.

@@ -16,9 +16,9 @@ use super::owners::Party;
 use super::paths::{Mover, Paths};
 use crate::error::Result;
 use crate::geometry::{Ball, Legs, Span, Stretch};
-use crate::index::{self, Entry, Prober};
+use crate::index::{self, Entry, Prober, SearchFrom};
 use crate::parallel::spread;
-use crate::read::ReadTransaction;
+use crate::read::{Metered, ReadTransaction};
 use crate::storage::{Pages, Stats};
 use crate::tracks::{Directory, TrackId};
 use crate::units::{Millis, Nanos, SliceMillis, SliceNumber, Timestamp};
@@ -126,7 +126,7 @@ impl ReadTransaction {
     pub fn visits(&self, visits: &Visits) -> Result<Stays> {
         let Visits { zones, terms } = visits;
         zones.require_coordinates(self.catalog.coordinates())?;
-        let (stays, stats) = self.joining(terms, |pages| {
+        let Metered { result: stays, stats } = self.joining(terms, |pages| {
             let context = self.context(pages, terms)?;
             let found = find_stays(pages, &context, visits)?;
             pages.step("report", || named(pages, &context, zones, found))
@@ -187,10 +187,11 @@ fn find_stays(pages: &Pages, context: &Context, visits: &Visits) -> Result<Vec<P
         let batch = pages.step("refine", || {
             spread(pages, context.threads, rest, |pages, share| {
                 let mut finder = Finder::new(pages, context, &visits.zones, cover.as_deref());
-                share.map_while(|&slice| {
+                let has_room = || budget.has_room();
+                share.map_while(has_room, |&slice| {
                     let parts = finder.parts(slice)?;
                     budget.spend(size_of_val(&parts[..]));
-                    Ok((parts, budget.has_room()))
+                    Ok(parts)
                 })
             })
         })?;
@@ -251,7 +252,7 @@ impl<'a> Finder<'a> {
             pages,
             context,
             cover,
-            prober: Prober::new(pages, &context.layout, true),
+            prober: Prober::new(pages, &context.layout, SearchFrom::LastSearch),
             paths: Paths::new(pages, context),
             locator: Locator::new(zones, Resolution::EachZone),
         }

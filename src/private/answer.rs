@@ -8,7 +8,7 @@ use super::LONGEST;
 use super::client::{Client, never_published};
 use super::messages::{Question, Reply, ReplyPair, RequestMessage};
 use super::notes::Notes;
-use super::trail::Trail;
+use super::trail::SentTrail;
 use crate::edit::private::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::{Knot, Space, Span, StoredFix, close_time};
@@ -139,7 +139,7 @@ impl Client {
                 pairs: reply.pairs.len() as u64,
             })
         };
-        Ok(snapshot.metered(Access::Random, answer)?.0)
+        snapshot.with_pages(Access::Random, answer)
     }
 }
 
@@ -184,7 +184,7 @@ struct Verifier<'a> {
     window: Span,
     runs: &'a [Vec<Knot>],
     /// Only a request with a lag has one.
-    trail: Option<Trail<'a>>,
+    trail: Option<SentTrail<'a>>,
 }
 
 impl<'a> Verifier<'a> {
@@ -192,7 +192,7 @@ impl<'a> Verifier<'a> {
         let unbroken = Space { max_gap: LONGEST, ..space };
         let reach = space.reach(request.distance);
         let has_lag = request.lag > Millis::ZERO;
-        let trail = has_lag.then(|| Trail::new(unbroken, runs, reach, request.lag));
+        let trail = has_lag.then(|| SentTrail::new(unbroken, runs, reach, request.lag));
         Self { space, unbroken, reach, window: request.window, runs, trail }
     }
 

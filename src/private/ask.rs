@@ -26,13 +26,14 @@ use foldhash::HashMap;
 use super::inquiry::{Inquiry, SentRequest};
 use super::messages::{Question, RequestMessage};
 use super::notes::{ClientNote, Notes};
-use super::query::{Query, Whereabouts};
+use super::query::{PrivateQuery, Whereabouts};
 use super::server::{Server, parse_piece_id};
 use crate::edit::private::SecretNumber;
 use crate::error::{Error, Result};
 use crate::geometry::{Legs, Space, Span};
 use crate::join::nearby::{Nearby, Source, least_close_time};
 use crate::join::{Join, Strategy};
+use crate::read::Metered;
 use crate::storage::disk::Access;
 use crate::storage::{PageId, Pages, Stats};
 use crate::tracks::{Blocks, Directory, TrackId};
@@ -109,7 +110,7 @@ impl Server {
     #[doc(hidden)]
     pub fn longest_client_gap(&self) -> Result<Duration> {
         let longest = |pages: &Pages| Notes::new(pages).longest_gap();
-        let (longest, _) = self.database.read()?.metered(Access::Random, longest)?;
+        let longest = self.database.read()?.with_pages(Access::Random, longest)?;
         let gap = if longest > Millis::ZERO { longest } else { ASSUMED_GAP };
         Ok(gap.to_duration())
     }
@@ -120,7 +121,7 @@ impl Server {
             snapshot.options().max_gap(max_gap).validate()?;
         }
         let given_gap = max_gap.map(Millis::from_duration);
-        let (asked, stats) = snapshot.metered(Access::Random, |pages| {
+        let Metered { result: asked, stats } = snapshot.metered(Access::Random, |pages| {
             let space = snapshot.catalog.space();
             let mut layout = snapshot.catalog.layout();
             let longest_gap = Notes::new(pages).longest_gap()?;
@@ -159,7 +160,7 @@ struct RequestMaker<'a> {
     given_gap: Option<Millis>,
     nearby: &'a Nearby,
     /// Each query, under each max gap that has been needed so far.
-    queries: HashMap<(Source, Millis), Query<'a>>,
+    queries: HashMap<(Source, Millis), PrivateQuery<'a>>,
 }
 
 impl<'a> RequestMaker<'a> {
@@ -231,10 +232,14 @@ impl<'a> RequestMaker<'a> {
         Ok(suspicions)
     }
 
-    fn query(&mut self, number: Source, max_gap: Millis) -> &Query<'a> {
+    fn query(&mut self, number: Source, max_gap: Millis) -> &PrivateQuery<'a> {
         self.queries.entry((number, max_gap)).or_insert_with(|| {
             let space = Space { max_gap, ..self.space };
-            Query::new(self.nearby.fixes(number), space, Millis::from_duration(self.join.lag))
+            PrivateQuery::new(
+                self.nearby.fixes(number),
+                space,
+                Millis::from_duration(self.join.lag),
+            )
         })
     }
 

@@ -136,7 +136,7 @@ impl Client {
             comparison.add_choice(record, *choice);
             let key = withheld_key(secret.number(id));
             match choice {
-                Choice::Withhold => notes.put(key, Vec::new()),
+                Choice::Withhold => notes.put(key, []),
                 Choice::Release => notes.remove(key),
             }
         }

@@ -6,7 +6,7 @@
 
 use super::field::Field;
 use super::secret::Secret;
-use crate::geometry::{Coordinates, Knot, Space, StoredFix, Vector, local_axes};
+use crate::geometry::{Coordinates, Knot, LocalAxes, Space, StoredFix};
 use crate::units::Millimetres;
 
 /// What a client's noise depends on. `docs/privacy.md` measures what each gives away.
@@ -102,17 +102,18 @@ impl Obfuscator {
 
     /// Moves a fix east and north.
     pub fn apply(&mut self, fix: StoredFix) -> StoredFix {
-        let (origin, axes) = east_and_north(self.space, fix);
+        let LocalAxes { origin, east, north, .. } = axes_at(self.space, fix);
         let uniform = match self.noise.by {
             NoiseBy::Fix => self.secret.uniform(b'u', bytemuck::bytes_of(&fix)),
             NoiseBy::Place => {
                 // The field's vector is normal along any two axes at right angles. So where east and
                 // north spin round a pole, the noise keeps both its distribution and its direction.
                 let vector = self.field.at(origin);
-                axes.map(|axis| libm::erfc(-axis.dot(vector) / std::f64::consts::SQRT_2) / 2.0)
+                [east, north]
+                    .map(|axis| libm::erfc(-axis.dot(vector) / std::f64::consts::SQRT_2) / 2.0)
             }
         };
-        let [Millimetres(east), Millimetres(north)] = uniform.map(|uniform| {
+        let [Millimetres(eastwards), Millimetres(northwards)] = uniform.map(|uniform| {
             if self.at_corners {
                 Millimetres(self.noise.bound.0.copysign(uniform - 0.5))
             } else {
@@ -120,26 +121,22 @@ impl Obfuscator {
             }
         });
         // On the globe, dropping back to the surface only brings the point nearer to where it was.
-        self.space.fix_at(Knot { time: fix.time, at: origin + axes[0] * east + axes[1] * north })
+        self.space
+            .fix_at(Knot { time: fix.time, at: origin + east * eastwards + north * northwards })
     }
 }
 
-/// A fix's place in space, and the two axes there.
-fn east_and_north(space: Space, fix: StoredFix) -> (Vector, [Vector; 2]) {
+fn axes_at(space: Space, fix: StoredFix) -> LocalAxes {
     match space.coordinates {
-        Coordinates::Planar => {
-            (space.knot(fix).at, [Vector::new(1.0, 0.0, 0.0), Vector::new(0.0, 1.0, 0.0)])
-        }
-        Coordinates::LonLat => {
-            let (origin, [east, north, _]) = local_axes(fix.x as i32, fix.y as i32);
-            (origin, [east, north])
-        }
+        Coordinates::Planar => LocalAxes::on_plane(space.knot(fix).at),
+        Coordinates::LonLat => LocalAxes::on_globe(fix.x as i32, fix.y as i32),
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::geometry::Vector;
     use crate::units::Millis;
 
     const NOISE: Noise =
@@ -198,7 +195,8 @@ mod tests {
                     let mut obfuscator =
                         Obfuscator::new(secret(seed), noise, space, Trial::default());
                     let offset = offset(&mut obfuscator, fix);
-                    east_and_north(space, fix).1.map(|axis| axis.dot(offset))
+                    let LocalAxes { east, north, .. } = axes_at(space, fix);
+                    [east, north].map(|axis| axis.dot(offset))
                 };
                 let moves: Vec<_> = (0..SAMPLES).map(moved).collect();
                 for axis in 0..2 {
@@ -219,7 +217,7 @@ mod tests {
             scale: Millimetres(250_000.0),
         };
         for (space, fix) in places() {
-            let (origin, [east, north]) = east_and_north(space, fix);
+            let LocalAxes { origin, east, north, .. } = axes_at(space, fix);
             let mut obfuscator = Obfuscator::new(secret(1), noise, space, Trial::default());
             // It passes the place 2 km away, as the axes spin at a pole itself.
             let along = |metre: i64| {
@@ -235,7 +233,7 @@ mod tests {
     #[test]
     fn the_mean_of_many_nights_finds_a_home_only_under_noise_by_fix() {
         for (space, home) in places() {
-            let (origin, [east, north]) = east_and_north(space, home);
+            let LocalAxes { origin, east, north, .. } = axes_at(space, home);
             let median_error = |by| {
                 let error = |seed| {
                     let noise =

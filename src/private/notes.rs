@@ -108,16 +108,16 @@ pub(super) fn withheld_key(number: SecretNumber) -> Vec<u8> {
 }
 
 pub(super) fn put_tolerance(tolerance: Millimetres, notes: &mut Changes) {
-    notes.put(TOLERANCE_KEY, tolerance.0.to_le_bytes().into());
+    notes.put(TOLERANCE_KEY, tolerance.0.to_le_bytes());
 }
 
 pub(super) fn put_longest_gap(millis: Millis, notes: &mut Changes) {
-    notes.put(LONGEST_GAP_KEY, millis.to_le_bytes().into());
+    notes.put(LONGEST_GAP_KEY, millis.to_le_bytes());
 }
 
 /// Notes that a client's publication of this sequence is not the last of its parts.
 pub(super) fn put_unfinished(name: &str, sequence: u64, notes: &mut Changes) {
-    notes.put(unfinished_key(name), sequence.to_le_bytes().into());
+    notes.put(unfinished_key(name), sequence.to_le_bytes());
 }
 
 impl Identity {
@@ -160,16 +160,16 @@ impl PieceNote {
     }
 
     pub fn put(&self, notes: &mut Changes) {
-        notes.put(self.key(), bytemuck::bytes_of(self).into());
+        notes.put(self.key(), bytemuck::bytes_of(self));
     }
 }
 
 impl ClientNote {
     pub fn put(&self, name: &str, notes: &mut Changes) {
         let Self { token, sequence, max_gap } = *self;
-        notes.put(client_key(name), bytemuck::bytes_of(&StoredClient { token, sequence }).into());
+        notes.put(client_key(name), bytemuck::bytes_of(&StoredClient { token, sequence }));
         match max_gap.map(|max_gap| StoredGap { sequence, max_gap }) {
-            Some(gap) => notes.put(client_gap_key(name), bytemuck::bytes_of(&gap).into()),
+            Some(gap) => notes.put(client_gap_key(name), bytemuck::bytes_of(&gap)),
             None => notes.remove(client_gap_key(name)),
         }
     }

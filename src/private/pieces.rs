@@ -7,15 +7,13 @@
 //! trajectory is in a piece. And a piece's blur is at least the distance from the true path to it at
 //! any instant: that is the sum of what simplifying, the noise and the curve of the Earth can each add.
 
-use std::ops::Range;
-
 use super::LONGEST;
 use super::messages::Piece;
 use super::noise::Obfuscator;
 use super::notes::PieceNote;
 use super::secret::Secret;
 use crate::edit::private::SecretNumber;
-use crate::geometry::{Simplifier, Space, StoredFix};
+use crate::geometry::{KeptSegment, Simplifier, Space, StoredFix};
 use crate::units::Millimetres;
 
 /// Bounds the work of simplifying a piece, and what a back-fill sends again.
@@ -100,18 +98,18 @@ impl Cutter {
         let kept = Simplifier::keep_fixes(self.space, self.tolerance, &self.space.knots(fixes));
         // A step too long to be straight is a piece of its own, so that it blurs no other.
         let tolerance = self.tolerance;
-        let usual = |(_, radius): &(Range<usize>, Millimetres)| *radius <= tolerance;
+        let usual = |segment: &KeptSegment| segment.radius <= tolerance;
         for segments in kept.chunk_by(|a, b| usual(a) && usual(b)) {
-            let first = segments[0].0.start;
-            let last = segments[segments.len() - 1].0.end;
-            let kept = [first].into_iter().chain(segments.iter().map(|(ends, _)| ends.end));
+            let first = segments[0].first;
+            let last = segments[segments.len() - 1].last;
+            let kept = [first].into_iter().chain(segments.iter().map(|segment| segment.last));
             let points: Vec<_> = kept.map(|at| self.obfuscator.apply(fixes[at])).collect();
             // The true radius would say how straight the path was, so the tolerance stands for it.
             // One above that depends only on a step's length, and is rounded up to hide its digits.
             let radius = if usual(&segments[0]) {
                 self.tolerance
             } else {
-                let Millimetres(radius) = segments[0].1;
+                let Millimetres(radius) = segments[0].radius;
                 Millimetres(radius.log2().ceil().exp2())
             };
             let mut sag = Millimetres::ZERO;

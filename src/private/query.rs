@@ -18,7 +18,7 @@ pub(super) fn extend_spans(spans: &mut Vec<Span>, span: Span) {
 }
 
 /// A step is known by the place of its first fix. With a lag, a lone fix counts as a step too.
-pub(super) struct Query<'a> {
+pub(super) struct PrivateQuery<'a> {
     fixes: &'a [StoredFix],
     space: Space,
     lag: Millis,
@@ -44,7 +44,7 @@ pub(super) struct Whereabouts {
     pub reach: Millimetres,
 }
 
-impl<'a> Query<'a> {
+impl<'a> PrivateQuery<'a> {
     pub fn new(fixes: &'a [StoredFix], space: Space, lag: Millis) -> Self {
         let mut present = Vec::new();
         for run in fixes.chunk_by(|a, b| b.time - a.time <= space.max_gap) {

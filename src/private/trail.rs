@@ -18,7 +18,7 @@ struct TrailPart<'a> {
 }
 
 /// The steps of one query that a client has been sent.
-pub(super) struct Trail<'a> {
+pub(super) struct SentTrail<'a> {
     lag: Lag,
     reach: Millimetres,
     /// In time order.
@@ -27,7 +27,7 @@ pub(super) struct Trail<'a> {
     lingers: Vec<Span>,
 }
 
-impl<'a> Trail<'a> {
+impl<'a> SentTrail<'a> {
     /// The runs are in time order, and `space` has no gap in any.
     pub fn new(space: Space, runs: &'a [Vec<Knot>], reach: Millimetres, lag: Millis) -> Self {
         let mut parts = Vec::new();

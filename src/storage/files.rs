@@ -136,14 +136,14 @@ pub(super) enum Tail {
 }
 
 /// What to do about damage that is met while opening a database.
-pub(super) enum Tolerance<'a> {
+pub(super) enum OnDamage<'a> {
     /// Fail with it.
     Refuse,
     /// Note it here and go on without the damaged part, as inspection and salvage do.
     Note(&'a mut Vec<Error>),
 }
 
-impl Tolerance<'_> {
+impl OnDamage<'_> {
     /// Fails with `fault`, unless faults are being noted.
     pub fn excuse(&mut self, fault: Error) -> Result<()> {
         let Self::Note(faults) = self else { return Err(fault) };

@@ -10,7 +10,7 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 
 use super::disk::{File, Mode};
-use super::files::{Files, Tolerance};
+use super::files::{Files, OnDamage};
 use super::numbers::{DatabaseId, PageId};
 use super::page::{Damage, PAGE_SIZE, Page};
 use super::state::{CATALOG_BYTES, State};
@@ -124,7 +124,7 @@ pub(super) fn identify(
     file: &dyn File,
     path: &Path,
     mode: Mode,
-    tolerance: &mut Tolerance,
+    on_damage: &mut OnDamage,
 ) -> Result<DatabaseId> {
     let [header_page, state_page] = &read_start(file).during("read", path)?;
     let header = FileHeader::of(header_page);
@@ -147,7 +147,7 @@ pub(super) fn identify(
         return Err(Error::NotADatabase { path: path.into() });
     };
     let cause = INVALID_HEADER.into();
-    tolerance.excuse(Error::Damaged { path: path.into(), page: HEADER_PAGE.0, cause })?;
+    on_damage.excuse(Error::Damaged { path: path.into(), page: HEADER_PAGE.0, cause })?;
     Ok(database)
 }
 

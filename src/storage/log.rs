@@ -48,7 +48,7 @@ pub(super) struct LogHeader {
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-struct Mark {
+struct SyncMark {
     synced: FrameNumber,
     checksum: u32,
 }
@@ -65,7 +65,7 @@ struct FrameHeader {
 }
 
 const _: () = assert!(
-    size_of::<LogHeader>() == 56 && size_of::<Mark>() == 8 && size_of::<FrameHeader>() == 24
+    size_of::<LogHeader>() == 56 && size_of::<SyncMark>() == 8 && size_of::<FrameHeader>() == 24
 );
 const MARK_OFFSET: u64 = size_of::<LogHeader>() as u64;
 
@@ -104,7 +104,7 @@ impl LogHeader {
     }
 }
 
-impl Mark {
+impl SyncMark {
     fn new(salt: u64, synced: FrameNumber) -> Self {
         Self { synced, checksum: salted(salt, synced, &[]) }
     }
@@ -128,7 +128,7 @@ impl FrameHeader {
 impl FrameNumber {
     /// The byte of the log at which the frame begins.
     pub fn offset(self) -> u64 {
-        MARK_OFFSET + size_of::<Mark>() as u64 + u64::from(self.0) * FRAME_SIZE as u64
+        MARK_OFFSET + size_of::<SyncMark>() as u64 + u64::from(self.0) * FRAME_SIZE as u64
     }
 
     fn next(self) -> io::Result<Self> {
@@ -253,7 +253,7 @@ impl LogEnd {
     /// Records in the log which frames are durable.
     pub fn write_mark(&self, log: &dyn File) -> io::Result<()> {
         assert!(self.synced <= self.next, "a mark past the last frame would read as lost commits");
-        log.write_at(MARK_OFFSET, bytemuck::bytes_of(&Mark::new(self.header.salt, self.synced)))
+        log.write_at(MARK_OFFSET, bytemuck::bytes_of(&SyncMark::new(self.header.salt, self.synced)))
     }
 }
 
@@ -276,7 +276,7 @@ pub(super) struct LogReader<'a> {
 impl<'a> LogReader<'a> {
     /// The mark is read before any frame, so a live writer cannot make it run ahead of them.
     pub fn new(log: &'a dyn File, mut start: LogEnd) -> io::Result<Self> {
-        start.synced = Mark::read(log, start.header.salt)?;
+        start.synced = SyncMark::read(log, start.header.salt)?;
         Ok(Self { log, end: start, page: bytemuck::zeroed_box() })
     }
 

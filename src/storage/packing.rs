@@ -218,13 +218,13 @@ fn padded<const N: usize>(bytes: &[u8]) -> [u8; N] {
 
 /// One group of a column.
 #[derive(Clone, Copy)]
-pub(crate) struct Group<'a> {
+pub(crate) struct PackedGroup<'a> {
     above: Bits<'a>,
     least: i64,
     factor: i64,
 }
 
-impl Group<'_> {
+impl PackedGroup<'_> {
     /// The values from `16 * run` on. Those past the group's end are meaningless.
     #[inline(always)]
     pub fn sixteen<S: Simd>(&self, simd: S, run: usize) -> [i64; 16] {
@@ -328,7 +328,7 @@ impl<'a> Unpacker<'a> {
 
     /// Passes over a group of `count` values, in a column whose factor has been read.
     #[inline(always)]
-    pub fn group(&mut self, factor: u64, count: usize) -> Result<Group<'a>, Damage> {
+    pub fn group(&mut self, factor: u64, count: usize) -> Result<PackedGroup<'a>, Damage> {
         // A column of zeros stores nothing for its groups.
         let mut least = 0;
         let mut width = 0;
@@ -339,7 +339,7 @@ impl<'a> Unpacker<'a> {
         if width > 56 {
             return Err("a column is too wide");
         }
-        Ok(Group { above: self.bits(count, width.into())?, least, factor: factor as i64 })
+        Ok(PackedGroup { above: self.bits(count, width.into())?, least, factor: factor as i64 })
     }
 
     /// Reads a column of `count` values in groups of sixteen.

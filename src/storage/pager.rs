@@ -23,7 +23,7 @@ use parking_lot::{Condvar, Mutex};
 
 use super::checkpoint::Upkeep;
 use super::disk::{Disk, File, Mode};
-use super::files::{Files, Tolerance, log_path, open_if_any};
+use super::files::{Files, OnDamage, log_path, open_if_any};
 use super::header::identify;
 use super::journal::Journal;
 use super::recovery::{Recovered, recover};
@@ -51,20 +51,20 @@ impl Pager {
     /// Opens a database. Unless it is read-only, this waits up to `lock_wait` for another writer.
     pub fn open(disk: Arc<dyn Disk>, path: &Path, options: PagerOptions) -> Result<Arc<Self>> {
         if options.read_only {
-            let files = open_files(disk, path, Mode::Read, &mut Tolerance::Refuse)?;
-            let newest = find_and_pin(&files, None, &mut Tolerance::Refuse)?;
+            let files = open_files(disk, path, Mode::Read, &mut OnDamage::Refuse)?;
+            let newest = find_and_pin(&files, None, &mut OnDamage::Refuse)?;
             // A handle with no reader must not hold back checkpoints.
             files.unpin(newest.snapshot.state.commit);
             return Ok(Self::new(files, options, newest));
         }
         loop {
-            let files = open_files(disk.clone(), path, Mode::Write, &mut Tolerance::Refuse)?;
+            let files = open_files(disk.clone(), path, Mode::Write, &mut OnDamage::Refuse)?;
             files.lock_writer(options.lock_wait)?;
             // If the file was removed or replaced during the wait, commits to it would go nowhere.
             let named = open_main(&*disk, path, Mode::Read)?;
-            let database = identify(&*named, path, Mode::Write, &mut Tolerance::Refuse)?;
+            let database = identify(&*named, path, Mode::Write, &mut OnDamage::Refuse)?;
             if database == files.database && !files.is_replaced()? {
-                let newest = recover(&files, None, &mut Tolerance::Refuse)?;
+                let newest = recover(&files, None, &mut OnDamage::Refuse)?;
                 return Ok(Self::new(files, options, newest));
             }
         }
@@ -77,9 +77,9 @@ impl Pager {
         options: PagerOptions,
     ) -> Result<(Reader, Vec<Error>)> {
         let mut faults = Vec::new();
-        let mut tolerance = Tolerance::Note(&mut faults);
-        let files = open_files(disk, path, Mode::Read, &mut tolerance)?;
-        let newest = find_and_pin(&files, None, &mut tolerance)?;
+        let mut on_damage = OnDamage::Note(&mut faults);
+        let files = open_files(disk, path, Mode::Read, &mut on_damage)?;
+        let newest = find_and_pin(&files, None, &mut on_damage)?;
         let pager = Self::new(files, PagerOptions { read_only: true, ..options }, newest);
         let reader = pager.add_reader(&mut pager.current.lock());
         Ok((reader, faults))
@@ -111,7 +111,7 @@ impl Pager {
             // last reader of this same commit could unpin it before the new one is counted.
             let mut current = self.current.lock();
             current.newest =
-                find_and_pin(&self.files, Some(&current.newest), &mut Tolerance::Refuse)?;
+                find_and_pin(&self.files, Some(&current.newest), &mut OnDamage::Refuse)?;
             Ok(self.add_reader(&mut current))
         } else {
             self.files.require_name(&*self.files.main, &self.files.path)?;
@@ -191,12 +191,12 @@ fn open_files(
     disk: Arc<dyn Disk>,
     path: &Path,
     mode: Mode,
-    tolerance: &mut Tolerance,
+    on_damage: &mut OnDamage,
 ) -> Result<Arc<Files>> {
     let main = open_main(&*disk, path, mode)?;
     // A file that seems replaced as soon as it is opened is on a volume that cannot tell.
     let has_identities = !main.is_replaced_at(path).during("look up", path)?;
-    let database = identify(&*main, path, mode, tolerance)?;
+    let database = identify(&*main, path, mode, on_damage)?;
     let log_path = log_path(path);
     Ok(Arc::new(Files { disk, path: path.into(), log_path, main, mode, database, has_identities }))
 }
@@ -205,11 +205,11 @@ fn open_files(
 fn find_and_pin(
     files: &Arc<Files>,
     known: Option<&Recovered>,
-    tolerance: &mut Tolerance,
+    on_damage: &mut OnDamage,
 ) -> Result<Recovered> {
     assert_eq!(files.mode, Mode::Read, "a pin does not hold back its own handle's checkpoints");
     let search = files.begin_search()?;
-    let found = recover(files, known, tolerance)?;
+    let found = recover(files, known, on_damage)?;
     search.pin(found.snapshot.state.commit)?;
     Ok(found)
 }

@@ -18,7 +18,7 @@
 use std::sync::Arc;
 
 use super::disk::File;
-use super::files::{Files, Tolerance};
+use super::files::{Files, OnDamage};
 use super::header::FileHeader;
 use super::log::{Frame, Link, LogEnd, LogHeader, LogReader, has_frames};
 use super::numbers::PageId;
@@ -57,19 +57,19 @@ struct Commits {
 pub(super) fn recover(
     files: &Arc<Files>,
     known: Option<&Recovered>,
-    tolerance: &mut Tolerance,
+    on_damage: &mut OnDamage,
 ) -> Result<Recovered> {
-    let log = find_log(files, tolerance)?;
+    let log = find_log(files, on_damage)?;
     // Within a generation the log only grows, so an earlier result from the same one still holds.
     let continued =
         known.filter(|known| known.end.is_some_and(|end| Some(end.header) == log.header));
     let mut commits = match (&log.file, log.header) {
-        (Some(file), Some(header)) => scan(files, &**file, header, continued, tolerance)?,
+        (Some(file), Some(header)) => scan(files, &**file, header, continued, on_damage)?,
         _ => None,
     };
     let state = match &commits {
         Some(commits) if continued.is_some() => commits.newest,
-        _ => reconcile(files, &mut commits, tolerance)?,
+        _ => reconcile(files, &mut commits, on_damage)?,
     };
 
     let mut frames = continued.map(|known| known.snapshot.frames.clone()).unwrap_or_default();
@@ -92,19 +92,19 @@ pub(super) fn recover(
 
     let log = log.file.map(Arc::from);
     let mut snapshot = Snapshot { files: files.clone(), state, map, log, frames };
-    require_every_page(&mut snapshot, tolerance)?;
+    require_every_page(&mut snapshot, on_damage)?;
     Ok(Recovered { snapshot, end })
 }
 
 /// Checks that each page that the state counts is in the main file or in the log.
-fn require_every_page(snapshot: &mut Snapshot, tolerance: &mut Tolerance) -> Result<()> {
+fn require_every_page(snapshot: &mut Snapshot, on_damage: &mut OnDamage) -> Result<()> {
     /// How far salvage looks beyond twice the pages that are really there.
     const SPARE_PAGES: u32 = 1 << 16;
     let page_count = snapshot.state.page_count;
     let mut unmapped = (snapshot.map.page_count..page_count).map(PageId);
     if let Some(missing) = unmapped.find(|id| !snapshot.frames.contains_key(id)) {
         let cause = format!("the file is cut short, and should have {page_count} pages");
-        tolerance.excuse(snapshot.files.damaged(missing, cause))?;
+        on_damage.excuse(snapshot.files.damaged(missing, cause))?;
         // The count itself may be what is wrong, and memory is set aside by it, so it is capped.
         let at_most = missing.0.saturating_mul(2).saturating_add(SPARE_PAGES);
         snapshot.state.page_count = page_count.min(at_most);
@@ -113,8 +113,8 @@ fn require_every_page(snapshot: &mut Snapshot, tolerance: &mut Tolerance) -> Res
 }
 
 /// Looks for the log. It is a fault if there is none that is valid, and the main file needs one.
-fn find_log(files: &Files, tolerance: &mut Tolerance) -> Result<FoundLog> {
-    let found = look_for_log(files, tolerance)?;
+fn find_log(files: &Files, on_damage: &mut OnDamage) -> Result<FoundLog> {
+    let found = look_for_log(files, on_damage)?;
     if found.header.is_some() {
         return Ok(found);
     }
@@ -129,20 +129,20 @@ fn find_log(files: &Files, tolerance: &mut Tolerance) -> Result<FoundLog> {
     }
     // A live writer may have made the log, and announced it, since the first look. It cannot have
     // removed the log again, as that takes a checkpoint, so a second look settles the matter.
-    let found = look_for_log(files, tolerance)?;
+    let found = look_for_log(files, on_damage)?;
     if found.header.is_none() {
         let what = if found.file.is_some() { "it has been emptied" } else { "it is missing" };
-        tolerance.excuse(files.damaged_log(format!(
+        on_damage.excuse(files.damaged_log(format!(
             "{what}, and the database was in use or not closed, so commits may be missing"
         )))?;
     }
     Ok(found)
 }
 
-fn look_for_log(files: &Files, tolerance: &mut Tolerance) -> Result<FoundLog> {
+fn look_for_log(files: &Files, on_damage: &mut OnDamage) -> Result<FoundLog> {
     let file = files.open_log(files.mode)?;
     let header = match &file {
-        Some(file) => read_header(files, &**file, tolerance)?,
+        Some(file) => read_header(files, &**file, on_damage)?,
         None => None,
     };
     Ok(FoundLog { file, header })
@@ -152,7 +152,7 @@ fn look_for_log(files: &Files, tolerance: &mut Tolerance) -> Result<FoundLog> {
 fn read_header(
     files: &Files,
     log: &dyn File,
-    tolerance: &mut Tolerance,
+    on_damage: &mut OnDamage,
 ) -> Result<Option<LogHeader>> {
     let read = || LogHeader::read(log).during("read", &files.log_path);
     if let Some(header) = read()? {
@@ -164,7 +164,7 @@ fn read_header(
     // A live writer may have been writing the header during the first read.
     let header = read()?;
     if header.is_none() {
-        tolerance.excuse(files.damaged_log("its header fails its checksum"))?;
+        on_damage.excuse(files.damaged_log("its header fails its checksum"))?;
     }
     Ok(header)
 }
@@ -174,7 +174,7 @@ fn read_header(
 fn reconcile(
     files: &Files,
     commits: &mut Option<Commits>,
-    tolerance: &mut Tolerance,
+    on_damage: &mut OnDamage,
 ) -> Result<State> {
     let in_main = match files.read_main(STATE_PAGE)? {
         Some(page) => State::from_page(&page, files.database),
@@ -183,14 +183,14 @@ fn reconcile(
     if let Some(logged) = commits {
         match logged.check_origin(files, in_main.as_ref().ok()) {
             Ok(()) => return Ok(logged.newest),
-            Err(cause) => tolerance.excuse(files.damaged_log(cause))?,
+            Err(cause) => on_damage.excuse(files.damaged_log(cause))?,
         }
         *commits = None;
     }
     match in_main {
         Ok(state) => Ok(state),
         Err(cause) => {
-            tolerance.excuse(files.damaged(STATE_PAGE, cause))?;
+            on_damage.excuse(files.damaged(STATE_PAGE, cause))?;
             State::guessed(files)
         }
     }
@@ -223,7 +223,7 @@ fn scan(
     log: &dyn File,
     header: LogHeader,
     continued: Option<&Recovered>,
-    tolerance: &mut Tolerance,
+    on_damage: &mut OnDamage,
 ) -> Result<Option<Commits>> {
     let mut newest = continued.map(|known| known.snapshot.state);
     let mut end = continued.and_then(|known| known.end).unwrap_or(LogEnd::empty(header));
@@ -248,7 +248,7 @@ fn scan(
     if end.next < mark {
         let cause =
             format!("frame {} is damaged or missing, though it was synced", reader.end.next.0);
-        tolerance.excuse(files.damaged_log(cause))?;
+        on_damage.excuse(files.damaged_log(cause))?;
     }
     end.synced = mark.min(end.next);
     Ok(newest.map(|newest| Commits { newest, end, frames, stamps }))

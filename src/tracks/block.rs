@@ -121,6 +121,12 @@ pub(crate) struct Blocks<'a> {
     page: PageId,
 }
 
+/// A block, and the tree that it lies in.
+pub(crate) struct Located {
+    pub fixes: Vec<StoredFix>,
+    pub home: Home,
+}
+
 impl<'a> Blocks<'a> {
     pub fn new(pages: &'a Pages<'a>, coordinates: Coordinates) -> Self {
         Self {
@@ -137,11 +143,11 @@ impl<'a> Blocks<'a> {
 
     /// The last block of a trajectory that begins at or before `time`, which must exist.
     pub fn at(&mut self, track: TrackId, time: Millis) -> Result<Vec<StoredFix>> {
-        Ok(self.locate(track, time)?.0)
+        Ok(self.locate(track, time)?.fixes)
     }
 
     /// The block that [`Self::at`] gives, and the tree that it lies in.
-    pub fn locate(&mut self, track: TrackId, time: Millis) -> Result<(Vec<StoredFix>, Home)> {
+    pub fn locate(&mut self, track: TrackId, time: Millis) -> Result<Located> {
         let wanted = key(track, time);
         let is_own = |cell: &Cell| cell.key.starts_with(&track.key());
         let mut home = Home::Tails;
@@ -152,7 +158,8 @@ impl<'a> Blocks<'a> {
         }
         self.page = cell.map_or(self.page, |cell| cell.page);
         let cell = cell.filter(is_own).ok_or_else(|| self.missing(track))?;
-        Ok((cell.parse(self.fixes.pages(), |cell| decode(cell, self.coordinates))?, home))
+        let fixes = cell.parse(self.fixes.pages(), |cell| decode(cell, self.coordinates))?;
+        Ok(Located { fixes, home })
     }
 
     /// The error for a block that a trajectory's record calls for, and that is not there.
@@ -181,14 +188,16 @@ impl<'a> Blocks<'a> {
         span: Span,
         mut visit: impl FnMut(Vec<StoredFix>, Home) -> ControlFlow<()>,
     ) -> Result<()> {
-        let (mut block, mut home) = self.locate(record.track, span.start.max(record.first_time))?;
+        let mut block = self.locate(record.track, span.start.max(record.first_time))?;
         loop {
-            let last = block[block.len() - 1];
-            if visit(block, home).is_break() || last.time >= span.end.min(record.last_time) {
+            let last = block.fixes[block.fixes.len() - 1];
+            if visit(block.fixes, block.home).is_break()
+                || last.time >= span.end.min(record.last_time)
+            {
                 return Ok(());
             }
-            (block, home) = self.locate(record.track, last.time)?;
-            if block[0] != last || block.len() == 1 {
+            block = self.locate(record.track, last.time)?;
+            if block.fixes[0] != last || block.fixes.len() == 1 {
                 return Err(self.missing(record.track));
             }
         }

@@ -83,7 +83,8 @@ pub(crate) fn merge(
     let mut replacements = Vec::new();
     let mut rest = &fixes[..];
     while let Some(first) = rest.first() {
-        let (mut old, home) = blocks.locate(record.track, first.time.max(record.first_time))?;
+        let block::Located { fixes: mut old, home } =
+            blocks.locate(record.track, first.time.max(record.first_time))?;
         let end = old[old.len() - 1].time;
         let is_last = end >= record.last_time;
         let count = rest.partition_point(|fix| is_last || fix.time < end);

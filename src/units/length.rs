@@ -1,4 +1,4 @@
-//! Units of length, and the conversions between them.
+//! Units of length and speed, and the conversions between them.
 
 use super::{arithmetic, unit};
 
@@ -145,6 +145,24 @@ impl FineGridUnits {
     #[inline(always)]
     pub fn ceil(self) -> GridRadius {
         GridRadius(self.0.ceil() as u32)
+    }
+}
+
+unit! {
+    /// A speed. These are also millimetres a millisecond, which is what a leg's velocity counts.
+    MetresASecond(fractional f64)
+}
+
+impl MetresASecond {
+    /// Whether it is 0 or more, and so a number.
+    pub fn is_valid_limit(self) -> bool {
+        self.0 >= 0.0
+    }
+
+    /// To compare with the square of a velocity's length.
+    #[inline(always)]
+    pub fn squared(self) -> f64 {
+        self.0 * self.0
     }
 }
 

@@ -14,6 +14,7 @@
 //! | [`GridUnits`] | steps of the index's grid | the reach of a search |
 //! | [`GridRadius`] | the same, in four bytes | the radius of an entry |
 //! | [`FineGridUnits`] | the same, with a fraction | solving on the grid |
+//! | [`MetresASecond`] | speed | the limits on steps and episodes, and an episode's mean |
 //!
 //! Each is laid out as the number that it wraps, and costs no more. One formula, a vectorised loop
 //! or a packer of bytes may unwrap at its top, and compute on bare numbers.
@@ -23,7 +24,8 @@ mod time;
 mod timestamp;
 
 pub(crate) use length::{
-    Distance, FineGridUnits, GridRadius, GridUnits, Metres, Millimetres, WholeMillimetres,
+    Distance, FineGridUnits, GridRadius, GridUnits, Metres, MetresASecond, Millimetres,
+    WholeMillimetres,
 };
 pub(crate) use time::{FineMillis, Millis, Nanos, ShortNanos, SliceMillis, SliceNumber};
 pub use timestamp::Timestamp;

@@ -22,12 +22,12 @@ const SHIFT: i64 = 0x555_5555_5555;
 
 /// A box along the axes of space, in whole millimetres.
 #[derive(Clone, Copy)]
-pub(super) struct Extent {
+pub(super) struct StepExtent {
     low: [i64; 3],
     high: [i64; 3],
 }
 
-impl Extent {
+impl StepExtent {
     /// Holds all that is within `margin` of a straight line.
     pub fn around(from: Vector, to: Vector, margin: Millimetres) -> Self {
         let axes = |corner: Vector| [corner.x, corner.y, corner.z];
@@ -116,16 +116,16 @@ impl Key {
     }
 }
 
-struct Mark<T> {
+struct StepMark<T> {
     /// When the step ends.
     end: Millis,
     object: T,
     corners: Corners,
 }
 
-struct Cell<T> {
+struct SpaceCell<T> {
     /// In the order of their ends.
-    marks: Vec<Mark<T>>,
+    marks: Vec<StepMark<T>>,
     /// A bit for each cell below that exists.
     children: u64,
 }
@@ -133,19 +133,19 @@ struct Cell<T> {
 struct Level<T> {
     /// Its cells are two to the power of this many millimetres wide.
     bits: u32,
-    cells: HashMap<Key, Cell<T>>,
+    cells: HashMap<Key, SpaceCell<T>>,
     /// How many marks all its cells hold.
     marks: usize,
 }
 
 /// The whole tree. Each mark carries a `T`, which says whose step it is.
-pub(super) struct Cells<T> {
+pub(super) struct CellTree<T> {
     /// From the lowest. Each cell below the highest level has a parent.
     levels: Vec<Level<T>>,
     reach: WholeMillimetres,
 }
 
-impl<T: Copy> Cells<T> {
+impl<T: Copy> CellTree<T> {
     pub fn new(reach: Millimetres) -> Self {
         let reach = WholeMillimetres(reach.0 as u64 + 1);
         let lowest = ((4 * reach.0).ilog2() + 1).max(LEAST_BITS);
@@ -154,14 +154,14 @@ impl<T: Copy> Cells<T> {
         Self { levels: all_bits.map(level).collect(), reach }
     }
 
-    fn level_of(&self, extent: &Extent) -> usize {
+    fn level_of(&self, extent: &StepExtent) -> usize {
         let length = extent.length();
         let fits = self.levels.iter().position(|level| length <= WholeMillimetres(1 << level.bits));
         fits.unwrap_or(self.levels.len() - 1)
     }
 
     /// Marks an extent for a step that ends no earlier than any before it.
-    pub fn mark(&mut self, extent: &Extent, end: Millis, object: T) {
+    pub fn mark(&mut self, extent: &StepExtent, end: Millis, object: T) {
         let level = self.level_of(extent);
         let bits = self.levels[level].bits;
         extent.each_cell(bits, |key| {
@@ -171,25 +171,26 @@ impl<T: Copy> Cells<T> {
             if marks.len() == marks.capacity() {
                 marks.reserve_exact(2 + marks.len() / 2);
             }
-            marks.push(Mark { end, object, corners: extent.corners_in(key, bits) });
+            marks.push(StepMark { end, object, corners: extent.corners_in(key, bits) });
             self.levels[level].marks += 1;
         });
     }
 
     /// Finds a cell, or else makes it and any that are missing above it.
-    fn cell(&mut self, level: usize, key: Key) -> &mut Cell<T> {
+    fn cell(&mut self, level: usize, key: Key) -> &mut SpaceCell<T> {
         if level + 1 < self.levels.len() && !self.levels[level].cells.contains_key(&key) {
             let (parent, bit) = key.parent();
             self.cell(level + 1, parent).children |= bit;
         }
-        self.levels[level].cells.entry(key).or_insert(Cell { marks: Vec::new(), children: 0 })
+        self.levels[level].cells.entry(key).or_insert(SpaceCell { marks: Vec::new(), children: 0 })
     }
 
     /// Adds to `found` the object of each mark that is within reach of an extent, and ends after
     /// `start`. It may add others, and any of them several times.
-    pub fn search(&self, extent: &Extent, start: Millis, found: &mut Vec<T>) {
+    pub fn search(&self, extent: &StepExtent, start: Millis, found: &mut Vec<T>) {
         let own_level = self.level_of(extent);
-        let mut search = Search { cells: self, extent: extent.widened(self.reach), start, found };
+        let mut search =
+            CellSearch { cells: self, extent: extent.widened(self.reach), start, found };
         for (place, level) in self.levels.iter().enumerate().skip(own_level) {
             if place == own_level {
                 search.extent.clone().each_cell(level.bits, |key| search.descend(place, key));
@@ -221,15 +222,15 @@ impl<T: Copy> Cells<T> {
     }
 }
 
-struct Search<'a, T> {
-    cells: &'a Cells<T>,
+struct CellSearch<'a, T> {
+    cells: &'a CellTree<T>,
     /// What is searched for, widened by the reach.
-    extent: Extent,
+    extent: StepExtent,
     start: Millis,
     found: &'a mut Vec<T>,
 }
 
-impl<T: Copy> Search<'_, T> {
+impl<T: Copy> CellSearch<'_, T> {
     /// Searches a cell's own marks, and returns its children.
     #[inline]
     fn scan(&mut self, level: &Level<T>, key: Key) -> u64 {
@@ -268,8 +269,8 @@ mod tests {
         let mut wanted_in_all = 0;
         for (seed, reach) in [(1, 0.0), (2, 2000.0), (3, 500_000.0), (4, 4e11)] {
             let mut random = StdRng::seed_from_u64(seed);
-            let mut cells = Cells::new(Millimetres(reach));
-            let mut extents = Vec::<Extent>::new();
+            let mut cells = CellTree::new(Millimetres(reach));
+            let mut extents = Vec::<StepExtent>::new();
             for time in 0..1500 {
                 let mut point = |most: i32| {
                     let size = 10_f64.powi(random.random_range(2..most));
@@ -277,7 +278,7 @@ mod tests {
                     Vector::new(x, y, z)
                 };
                 let from = point(9);
-                let extent = Extent::around(from, from + point(12), Millimetres::ZERO);
+                let extent = StepExtent::around(from, from + point(12), Millimetres::ZERO);
                 let mut found = Vec::new();
                 cells.search(&extent, Millis(time - 200), &mut found);
                 let near = extent.widened(WholeMillimetres(reach as u64));

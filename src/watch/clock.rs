@@ -71,7 +71,7 @@ struct Solo {
 
 /// The fixes that have come since the last one that was in step.
 #[derive(Default)]
-struct Run {
+struct StrayRun {
     fixes: usize,
     /// How many of the latest, in a row, were in this machine's future.
     in_future: usize,
@@ -79,7 +79,7 @@ struct Run {
     far_ahead: u64,
 }
 
-pub(super) struct Clock {
+pub(super) struct FeedClock {
     rules: Rules,
     /// `None` until the feed has shown it.
     time: Option<Millis>,
@@ -93,12 +93,12 @@ pub(super) struct Clock {
     /// How many came in the minute that it was in before.
     fixes_last_minute: usize,
     solo: Option<Solo>,
-    run: Run,
+    run: StrayRun,
     /// The fixes that were more than a stride ahead, and that later ones did not bear out.
     pub refuted: u64,
 }
 
-impl Clock {
+impl FeedClock {
     pub fn new(rules: Rules, time: Option<Millis>, settled: Millis) -> Self {
         let mut clock = Self {
             rules,
@@ -108,7 +108,7 @@ impl Clock {
             fixes_this_minute: 0,
             fixes_last_minute: 0,
             solo: None,
-            run: Run::default(),
+            run: StrayRun::default(),
             refuted: 0,
         };
         if let Some(time) = time {
@@ -210,7 +210,7 @@ impl Clock {
         let enters_future = middle >= future && self.time.is_some_and(|now| now < future);
         if !enters_future || self.run.in_future >= RUN_INTO_FUTURE {
             self.go_to(middle);
-            self.run = Run::default();
+            self.run = StrayRun::default();
             self.solo = None;
         }
     }
@@ -233,7 +233,7 @@ impl Clock {
     /// Ends the run at a fix that is in step, which may be the first of a solo.
     fn fall_in_step(&mut self, first: Voice) {
         let clock = self.time.expect("no fix is in step before the clock has started");
-        self.run = Run::default();
+        self.run = StrayRun::default();
         self.solo = Some(Solo { first, latest: first.time, clock });
     }
 
@@ -260,7 +260,7 @@ mod tests {
 
     /// The clock after each fix, with a max gap of 600 and a lateness of 120.
     fn times(fixes: impl IntoIterator<Item = (char, i64)>) -> Vec<Option<i64>> {
-        let mut clock = Clock::new(
+        let mut clock = FeedClock::new(
             Rules { lateness: Millis(120_000), max_gap: Millis(600_000) },
             None,
             Millis::MIN,

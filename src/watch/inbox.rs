@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use crate::edit::Addition;
 use crate::geometry::Fix;
-use crate::units::WholeMillimetres;
 
 /// One fix, with the places of its id and owner in [`Inbox::names`].
 struct Item {
@@ -48,12 +47,7 @@ impl Inbox {
         let mut additions = Vec::with_capacity(self.items.len());
         for Item { id, owner, fix } in &self.items {
             let owner = if owner.is_empty() { None } else { Some(&self.names[owner.clone()]) };
-            additions.push(Addition {
-                id: &self.names[id.clone()],
-                owner,
-                fixes: fix,
-                blur: WholeMillimetres::ZERO,
-            });
+            additions.push(Addition::new(&self.names[id.clone()], owner, fix));
         }
         additions
     }

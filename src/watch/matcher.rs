@@ -7,10 +7,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::cells::{Cells, Extent};
+use super::cells::{CellTree, StepExtent};
 use super::objects::{Object, Objects, Sighting, Track};
 use super::pairs::{Closeness, Pairs, Sides, Subject};
-use super::question::Question;
+use super::question::WatchQuestion;
 use super::slab::Slot;
 use crate::geometry::{Knot, Segment, Simplifier, Span, Stretch, Tolerance, each_measured};
 use crate::units::{Millimetres, Millis};
@@ -20,12 +20,12 @@ use crate::zones::Judge;
 const ARC_TOLERANCE: Millimetres = Millimetres(200_000.0);
 
 pub(super) struct Matcher {
-    question: Arc<Question>,
+    question: Arc<WatchQuestion>,
     pub objects: Objects,
     pub pairs: Pairs,
     /// Close time from before this is not counted, as the pairs have it already.
     pub counts_from: Millis,
-    cells: Cells<Slot<Object>>,
+    cells: CellTree<Slot<Object>>,
     /// When the cells last forgot their old marks.
     swept: Millis,
     /// The fixes of the last max gap, in time order. An object goes when its last one leaves.
@@ -36,21 +36,21 @@ pub(super) struct Matcher {
     // These only save allocating.
     parts: Vec<StepPart>,
     near: Vec<Slot<Object>>,
-    found: Vec<Found>,
+    found: Vec<SolvedFragment>,
     fragments: Vec<Closeness>,
     own_presence: Vec<Stretch>,
     other_presence: Vec<Stretch>,
 }
 
 impl Matcher {
-    pub fn new(question: &Arc<Question>) -> Self {
+    pub fn new(question: &Arc<WatchQuestion>) -> Self {
         let rule = &question.join.presence;
         Self {
             question: question.clone(),
             objects: Objects::default(),
             pairs: Pairs::new(question.clone()),
             counts_from: Millis::MIN,
-            cells: Cells::new(question.reach),
+            cells: CellTree::new(question.reach),
             swept: Millis::MIN,
             recent: VecDeque::new(),
             simplifier: Simplifier::new(
@@ -185,12 +185,12 @@ impl Matcher {
         self.parts.clear();
         let sag = self.question.space.sag(from, to);
         if sag <= ARC_TOLERANCE {
-            let extent = Extent::around(from.at, to.at, sag);
+            let extent = StepExtent::around(from.at, to.at, sag);
             self.parts.push(StepPart { extent, start: from.time });
             return;
         }
         self.simplifier.simplify(&[from, to], &mut |Segment { from, to, radius }| {
-            let extent = Extent::around(from.at, to.at, radius);
+            let extent = StepExtent::around(from.at, to.at, radius);
             self.parts.push(StepPart { extent, start: from.time });
         });
     }
@@ -233,11 +233,11 @@ impl Matcher {
                     let fragment = Closeness::of(&measured);
                     if question.is_directed() && other.is_listed {
                         let sides = [other.subject, own.subject];
-                        self.found.push(Found { sides, fragment: fragment.clone() });
+                        self.found.push(SolvedFragment { sides, fragment: fragment.clone() });
                     }
                     if own.is_listed {
                         let sides = self.pairs.in_order([own.subject, other.subject]);
-                        self.found.push(Found { sides, fragment });
+                        self.found.push(SolvedFragment { sides, fragment });
                     }
                 });
             };
@@ -263,7 +263,7 @@ impl Matcher {
             self.found.sort_by_key(|found| found.sides);
         }
         let mut found = self.found.drain(..).peekable();
-        while let Some(Found { sides, fragment }) = found.next() {
+        while let Some(SolvedFragment { sides, fragment }) = found.next() {
             self.fragments.push(fragment);
             if found.peek().is_none_or(|next| next.sides != sides) {
                 self.pairs.add(sides, &mut self.fragments);
@@ -281,12 +281,12 @@ struct Extended {
 
 /// A box that holds a part of a step, and when the object enters it.
 struct StepPart {
-    extent: Extent,
+    extent: StepExtent,
     start: Millis,
 }
 
 /// A fragment that has been solved, and the pair that it is of.
-struct Found {
+struct SolvedFragment {
     sides: Sides,
     fragment: Closeness,
 }

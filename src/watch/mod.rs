@@ -26,7 +26,7 @@ mod slab;
 pub use self::event::{Event, EventKind, Watched};
 use self::inbox::Inbox;
 pub use self::options::WatchOptions;
-use self::question::Question;
+use self::question::WatchQuestion;
 pub(crate) use self::saved::check as check_notes;
 use self::session::Session;
 use crate::database::Database;
@@ -34,7 +34,7 @@ use crate::edit::Addition;
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, Fix, Trajectory};
 use crate::join::Join;
-use crate::units::{Millis, Timestamp, WholeMillimetres};
+use crate::units::{Millis, Timestamp};
 use crate::write::WriteTransaction;
 
 /// Stores a live feed, and says when two things have been close for long enough.
@@ -99,7 +99,7 @@ impl Database {
         options.validate()?;
         let catalog = self.read()?.catalog;
         catalog.require_ordinary()?;
-        let session = Session::open(self, Question::new(join, catalog.space())?, options)?;
+        let session = Session::open(self, WatchQuestion::new(join, catalog.space())?, options)?;
         let coordinates = catalog.coordinates();
         Ok(Watch { coordinates, inbox: Inbox::default(), session, half_done: false })
     }
@@ -113,7 +113,7 @@ impl Watch {
     ///
     /// [`Error::Invalid`] if the id, the owner or the fix is out of range. The watch can go on.
     pub fn insert(&mut self, id: &str, owner: Option<&str>, fix: Fix) -> Result<()> {
-        let addition = Addition { id, owner, fixes: &[fix], blur: WholeMillimetres::ZERO };
+        let addition = Addition::new(id, owner, std::slice::from_ref(&fix));
         addition.validate(self.coordinates)?;
         self.inbox.push(&addition);
         Ok(())

@@ -27,7 +27,7 @@ use foldhash::HashMap;
 
 use super::event::{Event, EventKind};
 use super::objects::{Objects, Sighting};
-use super::question::Question;
+use super::question::WatchQuestion;
 use super::slab::{Slab, Slot};
 use crate::join::Encounter;
 use crate::units::{Millis, Nanos};
@@ -44,21 +44,21 @@ pub(super) struct Subject {
     /// object.
     fixes: VecDeque<Sighting>,
     /// Its open pairs, in the order of their sides.
-    links: Vec<Link>,
+    links: Vec<PairLink>,
 }
 
 /// How each of a pair's two subjects finds it.
 #[derive(Clone, Copy)]
-struct Link {
+struct PairLink {
     sides: Sides,
-    pair: Slot<Pair>,
+    pair: Slot<WatchedPair>,
 }
 
 /// When to look again at a pair of which both sides have gone. The pair may have closed by then.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Alarm {
     time: Millis,
-    pair: Slot<Pair>,
+    pair: Slot<WatchedPair>,
 }
 
 /// What a review has done with a pair.
@@ -81,16 +81,16 @@ pub(super) struct PairState {
     pub waiting: Vec<Closeness>,
 }
 
-pub(super) struct Pair {
+pub(super) struct WatchedPair {
     sides: Sides,
     state: PairState,
 }
 
 pub(super) struct Pairs {
-    question: Arc<Question>,
+    question: Arc<WatchQuestion>,
     subjects: Slab<Subject>,
     by_name: HashMap<Arc<str>, Slot<Subject>>,
-    pairs: Slab<Pair>,
+    pairs: Slab<WatchedPair>,
     alarms: BinaryHeap<Reverse<Alarm>>,
     /// All fixes from before this time have been taken.
     pub now: Millis,
@@ -98,7 +98,7 @@ pub(super) struct Pairs {
 }
 
 impl Pairs {
-    pub fn new(question: Arc<Question>) -> Self {
+    pub fn new(question: Arc<WatchQuestion>) -> Self {
         Self {
             question,
             subjects: Slab::default(),
@@ -176,7 +176,7 @@ impl Pairs {
     pub fn review(&mut self, subject: Slot<Subject>) {
         // Going backwards, closing a pair moves no link that is still to be visited.
         for place in (0..self.subjects[subject].links.len()).rev() {
-            let Link { sides, pair } = self.subjects[subject].links[place];
+            let PairLink { sides, pair } = self.subjects[subject].links[place];
             if self.review_pair(pair) == Reviewed::Dropped {
                 let other = if sides[0] == subject { sides[1] } else { sides[0] };
                 self.tidy(other);
@@ -195,7 +195,7 @@ impl Pairs {
             && alarm.time <= self.now
         {
             self.alarms.pop();
-            if let Some(&Pair { sides, .. }) = self.pairs.get(alarm.pair)
+            if let Some(&WatchedPair { sides, .. }) = self.pairs.get(alarm.pair)
                 && self.review_pair(alarm.pair) == Reviewed::Dropped
             {
                 for side in sides {
@@ -208,11 +208,11 @@ impl Pairs {
     /// Merges what can be merged, closes an episode that is over, and drops a pair with nothing
     /// left.
     #[inline]
-    fn review_pair(&mut self, slot: Slot<Pair>) -> Reviewed {
+    fn review_pair(&mut self, slot: Slot<WatchedPair>) -> Reviewed {
         if !self.pairs[slot].state.waiting.is_empty() {
             self.merge(slot, &mut Vec::new());
         }
-        let Pair { sides, state } = &self.pairs[slot];
+        let WatchedPair { sides, state } = &self.pairs[slot];
         let sides = *sides;
         let known = self.known(sides);
         if let Some(open) = &state.open
@@ -243,7 +243,7 @@ impl Pairs {
 
     /// Merges those of a pair's new and waiting fragments that can be. The others wait.
     #[inline]
-    fn merge(&mut self, slot: Slot<Pair>, fragments: &mut Vec<Closeness>) {
+    fn merge(&mut self, slot: Slot<WatchedPair>, fragments: &mut Vec<Closeness>) {
         let known = self.known(self.pairs[slot].sides);
         fragments.append(&mut self.pairs[slot].state.waiting);
         fragments.sort_by_key(|fragment| fragment.stretch);
@@ -268,8 +268,8 @@ impl Pairs {
 
     /// Gives the open episode's first event, if it is time for that.
     #[inline]
-    fn announce(&mut self, slot: Slot<Pair>) {
-        let Pair { sides, state } = &self.pairs[slot];
+    fn announce(&mut self, slot: Slot<WatchedPair>) {
+        let WatchedPair { sides, state } = &self.pairs[slot];
         debug_assert!(state.open.is_some() || !state.has_begun);
         if let Some(open) = &state.open
             && !state.has_begun
@@ -281,8 +281,8 @@ impl Pairs {
     }
 
     /// Ends the open episode, if there is one. It has a last event only if it had a first.
-    fn close(&mut self, slot: Slot<Pair>) {
-        let Pair { sides, state } = &mut self.pairs[slot];
+    fn close(&mut self, slot: Slot<WatchedPair>) {
+        let WatchedPair { sides, state } = &mut self.pairs[slot];
         let sides = *sides;
         let has_begun = std::mem::take(&mut state.has_begun);
         let Some(episode) = state.open.take() else { return };
@@ -304,7 +304,7 @@ impl Pairs {
 
     /// Sets an alarm for when the open episode is over, or the first waiting fragment can be
     /// merged.
-    fn set_alarm(&mut self, slot: Slot<Pair>) {
+    fn set_alarm(&mut self, slot: Slot<WatchedPair>) {
         let PairState { open, waiting, .. } = &self.pairs[slot].state;
         let last_chance = open.as_ref().map(|open| open.stretch.end + self.question.longest_break);
         let first_waiting = waiting.first().map(|fragment| fragment.stretch.start);
@@ -317,18 +317,18 @@ impl Pairs {
 
     /// Finds the pair of two subjects, or else opens it.
     #[inline]
-    fn pair(&mut self, sides: Sides) -> Slot<Pair> {
+    fn pair(&mut self, sides: Sides) -> Slot<WatchedPair> {
         debug_assert!(sides[0] != sides[1]);
         let place_in =
             |subject: &Subject| subject.links.binary_search_by_key(&sides, |link| link.sides);
         if let Ok(place) = place_in(&self.subjects[sides[0]]) {
             return self.subjects[sides[0]].links[place].pair;
         }
-        let slot = self.pairs.insert(Pair { sides, state: PairState::default() });
+        let slot = self.pairs.insert(WatchedPair { sides, state: PairState::default() });
         for side in sides {
             let subject = &mut self.subjects[side];
             let place = place_in(subject).expect_err("both sides list a pair, or neither");
-            subject.links.insert(place, Link { sides, pair: slot });
+            subject.links.insert(place, PairLink { sides, pair: slot });
         }
         slot
     }

@@ -14,7 +14,7 @@ struct List {
     owners: BTreeSet<String>,
 }
 
-pub(super) struct Question {
+pub(super) struct WatchQuestion {
     /// The caller's join, with [`continuous`](Join::continuous) set.
     pub join: Join,
     pub space: Space,
@@ -26,7 +26,7 @@ pub(super) struct Question {
     list: Option<List>,
 }
 
-impl Question {
+impl WatchQuestion {
     pub fn new(join: &Join, space: Space) -> Result<Self> {
         join.validate()?;
         join.presence.validate(space)?;
@@ -65,8 +65,9 @@ impl Question {
         let Join { distance, duration, merge_gap, slower_than, faster_than, by_owner, .. } =
             self.join;
         let mut hasher = blake3::Hasher::new();
-        for number in [Some(distance.0), slower_than, faster_than] {
-            hasher.update(&number.unwrap_or(-1.0).to_le_bytes());
+        hasher.update(&distance.0.to_le_bytes());
+        for limit in [slower_than, faster_than] {
+            hasher.update(&limit.map_or(-1.0, |speed| speed.0).to_le_bytes());
         }
         for nanos in [duration.as_nanos(), merge_gap.as_nanos()] {
             hasher.update(&nanos.to_le_bytes());

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::matcher::Matcher;
 use super::pairs::{Closeness, PairState};
-use super::question::Question;
+use super::question::WatchQuestion;
 use crate::error::Result;
 use crate::geometry::{Approach, Femtometres, Knot, MeanSpeed, Span, Stretch, Vector};
 use crate::storage::btree::{Changes, Cursor, MAX_CELL_BYTES};
@@ -74,18 +74,18 @@ pub(super) fn notes(matcher: &Matcher) -> Changes {
 
     let mut notes = Changes::default();
     for (part, number) in bytes.chunks(PART_BYTES).zip(0_u32..) {
-        notes.put([WATCH_NOTES, &number.to_be_bytes()].concat(), part.into());
+        notes.put([WATCH_NOTES, &number.to_be_bytes()].concat(), part);
     }
     notes
 }
 
 fn put_closeness(bytes: &mut Vec<u8>, closeness: &Closeness) {
-    let Closeness { stretch, close_nanos, speed, closest, .. } = closeness;
+    let Closeness { stretch, close_time, speed, closest, .. } = closeness;
     let millisecond = stretch.start.floor_millis();
     put_signed(bytes, millisecond.0);
     put_varint(bytes, (stretch.start - millisecond.to_nanos()).0 as u64);
     let wide = |length: Nanos| length.0 as u128;
-    for number in [wide(stretch.length()), wide(*close_nanos), wide(speed.nanos), speed.travelled.0]
+    for number in [wide(stretch.length()), wide(*close_time), wide(speed.nanos), speed.travelled.0]
     {
         put_varint(bytes, number as u64);
         put_varint(bytes, (number >> 64) as u64);
@@ -106,7 +106,7 @@ fn parse_closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
     let mut wide =
         || Ok::<_, Damage>(u128::from(bytes.varint()?) | u128::from(bytes.varint()?) << 64);
     let length = wide()?;
-    let close_nanos = wide()?;
+    let close_time = wide()?;
     let speed_nanos = wide()?;
     let travelled = wide()?;
     let distance = WholeMillimetres(bytes.varint()?);
@@ -115,7 +115,7 @@ fn parse_closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
     // These bounds are far above any real sum, and keep later ones from overflowing.
     let is_sound = after < ShortNanos::A_MILLISECOND.0 as u64
         && length < 1 << 70
-        && (1..=length).contains(&close_nanos)
+        && (1..=length).contains(&close_time)
         && speed_nanos.max(travelled) < 1 << 126
         && [x, y, z].iter().all(|axis| axis.is_finite());
     if !is_sound {
@@ -128,7 +128,7 @@ fn parse_closeness(bytes: &mut Unpacker) -> Result<Closeness, Damage> {
     Ok(Closeness {
         pair: (),
         stretch,
-        close_nanos: Nanos(close_nanos as i128),
+        close_time: Nanos(close_time as i128),
         speed: MeanSpeed { travelled: Femtometres(travelled), nanos: Nanos(speed_nanos as i128) },
         closest: Approach { distance, midpoint },
     })
@@ -180,7 +180,7 @@ impl Saved {
     pub fn restore(
         self,
         pages: &Pages,
-        question: &Question,
+        question: &WatchQuestion,
         time: Millis,
         matcher: &mut Matcher,
     ) -> Result<()> {

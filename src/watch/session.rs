@@ -12,13 +12,13 @@ use std::time::SystemTime;
 
 use foldhash::fast::FixedState;
 
-use super::clock::{Clock, Rules, Voice};
+use super::clock::{FeedClock, Rules, Voice};
 use super::event::{Event, Watched};
 use super::matcher::Matcher;
 use super::objects::Object;
 use super::options::WatchOptions;
 use super::pairs::PairState;
-use super::question::Question;
+use super::question::WatchQuestion;
 use super::queue::{Origin, Queue};
 use super::saved::{self, Saved};
 use super::slab::Slot;
@@ -48,10 +48,10 @@ const MOST_AHEAD: Millis = Millis(600_000);
 
 pub(super) struct Session {
     database: Database,
-    question: Arc<Question>,
+    question: Arc<WatchQuestion>,
     rules: Rules,
     retain: Option<Millis>,
-    pub clock: Clock,
+    pub clock: FeedClock,
     queue: Queue,
     matcher: Matcher,
     /// All events from before this time have been delivered, and the database says so. It is `None`
@@ -69,7 +69,11 @@ fn machine_time() -> Millis {
 }
 
 impl Session {
-    pub fn open(database: &Database, question: Question, options: WatchOptions) -> Result<Self> {
+    pub fn open(
+        database: &Database,
+        question: WatchQuestion,
+        options: WatchOptions,
+    ) -> Result<Self> {
         let space = question.space;
         let rules =
             Rules { lateness: Millis::from_duration(options.lateness), max_gap: space.max_gap };
@@ -78,7 +82,7 @@ impl Session {
             database: database.clone(),
             rules,
             retain: options.retain.map(|age| Millis::from_duration(age).min(Millis(1 << 60))),
-            clock: Clock::new(rules, None, Millis::EARLIEST),
+            clock: FeedClock::new(rules, None, Millis::EARLIEST),
             queue: Queue::new(space, question.needs_owners()),
             matcher: Matcher::new(&question),
             question,
@@ -92,7 +96,7 @@ impl Session {
         let mark = tx.catalog.watch;
         if mark.question == session.question.digest().get() && !options.is_afresh {
             tx.commit()?;
-            session.clock = Clock::new(rules, mark.clock(), mark.delivered);
+            session.clock = FeedClock::new(rules, mark.clock(), mark.delivered);
             session.resume(mark.delivered)?;
         } else if tx.catalog.trajectories == 0 {
             session.begin(tx, Millis::EARLIEST)?;

@@ -48,7 +48,7 @@ fn copy<'a>(pages: &'a Pages<'a>, old: &Catalog, tx: &mut WriteTransaction) -> R
     })?;
     let mut notes = Changes::default();
     Cursor::new(pages, PageKind::Notes).each(&[], |cell| {
-        notes.put(cell.key, cell.value.into());
+        notes.put(cell.key, cell.value);
         Ok(())
     })?;
     tx.change_notes(notes)

@@ -160,7 +160,7 @@ fn nearer_pole(ring: &[MapPoint]) -> f64 {
 }
 
 /// One polygon of a zone.
-pub(super) struct Area {
+pub(super) struct ZoneArea {
     pub zone: ZoneId,
     pub polygon: Polygon,
 }
@@ -168,13 +168,13 @@ pub(super) struct Area {
 /// The polygons of all zones.
 pub(super) struct Areas {
     coordinates: Coordinates,
-    areas: Vec<Area>,
+    areas: Vec<ZoneArea>,
     /// The boxes around the polygons, each with its place in `areas`.
     boxes: RTree<Boxed<usize>>,
 }
 
 impl Areas {
-    pub fn new(coordinates: Coordinates, areas: Vec<Area>) -> Self {
+    pub fn new(coordinates: Coordinates, areas: Vec<ZoneArea>) -> Self {
         let mut boxes = Vec::new();
         for (place, area) in areas.iter().enumerate() {
             boxes.extend(area.polygon.boxes().into_iter().map(|own| Boxed::new(own.into(), place)));

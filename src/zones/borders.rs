@@ -25,13 +25,13 @@ pub(super) const SPARE: Millimetres = Millimetres(100.0);
 const THIN: Millimetres = Millimetres(1000.0);
 
 /// A few edges in a row, or a point.
-pub(super) struct Run {
+pub(super) struct EdgeRun {
     pub zone: ZoneId,
     corners: Range<usize>,
     around: AABB<[f64; 3]>,
 }
 
-impl RTreeObject for Run {
+impl RTreeObject for EdgeRun {
     type Envelope = AABB<[f64; 3]>;
 
     fn envelope(&self) -> Self::Envelope {
@@ -39,7 +39,7 @@ impl RTreeObject for Run {
     }
 }
 
-impl PointDistance for Run {
+impl PointDistance for EdgeRun {
     fn distance_2(&self, point: &[f64; 3]) -> f64 {
         self.around.distance_2(point)
     }
@@ -47,7 +47,7 @@ impl PointDistance for Run {
 
 pub(super) struct BordersBuilder {
     borders: Borders,
-    runs: Vec<Run>,
+    runs: Vec<EdgeRun>,
 }
 
 impl BordersBuilder {
@@ -92,7 +92,7 @@ impl BordersBuilder {
         for first in (start..end - 1).step_by(RUN_EDGES) {
             let corners = first..end.min(first + RUN_EDGES + 1);
             let around = borders.box_around(&borders.corners[corners.clone()]);
-            self.runs.push(Run { zone, corners, around });
+            self.runs.push(EdgeRun { zone, corners, around });
         }
     }
 
@@ -108,7 +108,7 @@ pub(super) struct Borders {
     /// Whether there is no buffer, so that `reach` only makes up for rounding.
     pub is_hairline: bool,
     corners: Vec<Corner>,
-    runs: RTree<Run>,
+    runs: RTree<EdgeRun>,
 }
 
 /// Gathers the times in which a leg is near each zone's borders.
@@ -181,13 +181,13 @@ impl Borders {
 
     /// All runs, each with a lower bound on its distance from a point, in the order of those
     /// bounds.
-    pub fn nearest_first(&self, point: Vector) -> impl Iterator<Item = (&Run, Millimetres)> {
+    pub fn nearest_first(&self, point: Vector) -> impl Iterator<Item = (&EdgeRun, Millimetres)> {
         let runs = self.runs.nearest_neighbor_iter_with_distance_2(array(point));
         runs.map(|(run, squared)| (run, Millimetres(squared.sqrt())))
     }
 
     /// The distance from a point to a run, to well within [`SPARE`], or `least` if that is less.
-    pub fn distance(&self, point: Vector, run: &Run, mut least: Millimetres) -> Millimetres {
+    pub fn distance(&self, point: Vector, run: &EdgeRun, mut least: Millimetres) -> Millimetres {
         for edge in self.corners[run.corners.clone()].windows(2) {
             self.lower_to_edge(point, edge[0], edge[1], &mut least);
         }
@@ -227,7 +227,7 @@ impl Borders {
         self.solve_below(self.runs.root(), &probe, gather);
     }
 
-    fn solve_below(&self, parent: &ParentNode<Run>, probe: &Probe, gather: &mut impl Gather) {
+    fn solve_below(&self, parent: &ParentNode<EdgeRun>, probe: &Probe, gather: &mut impl Gather) {
         for child in parent.children() {
             if !probe.overlaps(&child.envelope()) {
                 continue;
@@ -242,7 +242,7 @@ impl Borders {
         }
     }
 
-    fn solve_run(&self, run: &Run, probe: &Probe, gather: &mut impl Gather) {
+    fn solve_run(&self, run: &EdgeRun, probe: &Probe, gather: &mut impl Gather) {
         let around = ball_around(&run.around).grown(self.reach + SPARE);
         let at_most = probe.times_near(around.centre, around.centre, around.radius);
         if at_most.is_none_or(|times| gather.has(run.zone, times)) {

@@ -53,12 +53,12 @@ impl Patch {
 }
 
 #[derive(PartialEq, Eq, Hash)]
-struct Cell {
+struct PatchCell {
     level: u8,
     place: [i32; 3],
 }
 
-impl Cell {
+impl PatchCell {
     #[inline]
     fn holding(at: Vector, level: u8) -> Self {
         Self { level, place: [at.x, at.y, at.z].map(|value| (value as i64 >> level) as i32) }
@@ -69,7 +69,7 @@ impl Cell {
 pub(crate) struct Locator {
     zones: Zones,
     resolution: Resolution,
-    patches: HashMap<Cell, Patch>,
+    patches: HashMap<PatchCell, Patch>,
     /// The zones of each patch, in order.
     listed: Vec<ZoneId>,
     /// The patch that last held what was asked about. The next leg is most often in it too.
@@ -143,7 +143,7 @@ impl Locator {
             if level != CELL_LEVELS[0] && ball.radius * 2.0 > Millimetres(f64::from(1 << level)) {
                 break;
             }
-            let cell = Cell::holding(ball.centre, level);
+            let cell = PatchCell::holding(ball.centre, level);
             let patch = match self.patches.get(&cell) {
                 Some(&patch) => patch,
                 None => self.add_patch(cell, ball.centre),
@@ -156,7 +156,7 @@ impl Locator {
         false
     }
 
-    fn add_patch(&mut self, cell: Cell, near: Vector) -> Patch {
+    fn add_patch(&mut self, cell: PatchCell, near: Vector) -> Patch {
         if self.patches.len() >= MOST_PATCHES || self.listed.len() >= MOST_LISTED_ZONES {
             self.patches.clear();
             self.listed.clear();

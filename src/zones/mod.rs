@@ -23,10 +23,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use self::areas::{Area, Areas};
+use self::areas::{Areas, ZoneArea};
 use self::borders::{Borders, BordersBuilder};
 pub(crate) use self::locator::{Locator, Resolution};
-use self::outline::Outline;
+use self::outline::ZoneOutline;
 pub(crate) use self::presence::{Judge, PresenceRule, Verdict};
 pub use self::zone::Zone;
 use crate::error::{Error, Result};
@@ -107,7 +107,7 @@ impl Zones {
         let mut areas = Vec::new();
         for zone in zones {
             let id = ids[&*zone.name];
-            let outline = Outline::of(zone, coordinates, buffer)
+            let outline = ZoneOutline::of(zone, coordinates, buffer)
                 .map_err(|why| Error::Invalid(format!("the zone {:?} {why}", zone.name)))?;
             outline.hash_into(&mut hasher);
             for line in &outline.lines {
@@ -117,7 +117,7 @@ impl Zones {
                 for ring in polygon.rings() {
                     borders.add(id, ring);
                 }
-                areas.push(Area { zone: id, polygon });
+                areas.push(ZoneArea { zone: id, polygon });
             }
         }
         Ok(Self(Arc::new(Atlas {

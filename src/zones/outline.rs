@@ -12,7 +12,7 @@ use crate::units::Metres;
 /// What is wrong with a zone, as the rest of a sentence that begins with its name.
 pub(super) type Flaw = String;
 
-pub(super) struct Outline {
+pub(super) struct ZoneOutline {
     pub polygons: Vec<Polygon>,
     /// A point is a line of one position.
     pub lines: Vec<Vec<MapPoint>>,
@@ -25,7 +25,7 @@ enum Reading {
     ShortWay,
 }
 
-impl Outline {
+impl ZoneOutline {
     pub fn of(zone: &Zone, coordinates: Coordinates, buffer: Metres) -> Result<Self, Flaw> {
         let mut lines = Vec::new();
         let points = zone.points.iter().map(std::slice::from_ref);

@@ -11,28 +11,26 @@ use super::Zones;
 use super::locator::{Locator, Resolution};
 use crate::error::{Error, Result};
 use crate::geometry::{Ball, Knot, Leg, Legs, Space, Span, Stretch, Vector};
-use crate::units::{Millis, Nanos};
+use crate::units::{MetresASecond, Millis, Nanos};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PresenceRule {
     pub inside: Option<Zones>,
     pub outside: Option<Zones>,
-    pub slower_than_metres_a_second: Option<f64>,
+    pub slower_than: Option<MetresASecond>,
 }
 
 impl PresenceRule {
     /// Whether it leaves out anything but gaps.
     pub fn is_set(&self) -> bool {
-        self.inside.is_some()
-            || self.outside.is_some()
-            || self.slower_than_metres_a_second.is_some()
+        self.inside.is_some() || self.outside.is_some() || self.slower_than.is_some()
     }
 
     pub fn validate(&self, space: Space) -> Result<()> {
         for zones in self.inside.iter().chain(&self.outside) {
             zones.require_coordinates(space.coordinates)?;
         }
-        if self.slower_than_metres_a_second.is_some_and(|speed| speed.is_nan() || speed < 0.0) {
+        if self.slower_than.is_some_and(|speed| !speed.is_valid_limit()) {
             return Err(Error::Invalid("a speed must be 0 or more".into()));
         }
         Ok(())
@@ -46,7 +44,7 @@ impl PresenceRule {
                 hasher.update(tag).update(zones.0.digest.as_bytes());
             }
         }
-        if let Some(speed) = self.slower_than_metres_a_second {
+        if let Some(MetresASecond(speed)) = self.slower_than {
             hasher.update(b"slow").update(&speed.to_le_bytes());
         }
     }
@@ -65,8 +63,7 @@ pub(crate) struct Judge {
     space: Space,
     inside: Option<Locator>,
     outside: Option<Locator>,
-    /// Metres a second are millimetres a millisecond, as in a leg.
-    slower_than: Option<f64>,
+    slower_than: Option<MetresASecond>,
     // These only save allocating.
     allowed: Vec<Stretch>,
     not_barred: Vec<Stretch>,
@@ -79,7 +76,7 @@ impl Judge {
             space,
             inside: rule.inside.as_ref().map(locator),
             outside: rule.outside.as_ref().map(locator),
-            slower_than: rule.slower_than_metres_a_second,
+            slower_than: rule.slower_than,
             allowed: Vec::new(),
             not_barred: Vec::new(),
         }
@@ -106,7 +103,8 @@ impl Judge {
         verdict
     }
 
-    /// Whether the verdict is [`Verdict::Never`], which can be quicker to find.
+    /// Whether the verdict is [`Verdict::Never`], with less work than [`Self::verdict`]: it need not
+    /// tell "in doubt" from "always", so a ball too large to lie in a zone is not looked up.
     #[inline]
     pub fn rules_out(&mut self, ball: &Ball) -> bool {
         let is_outside = |locator: &mut Locator| locator.zones_of(ball) == Some(&[]);
@@ -159,7 +157,7 @@ impl Judge {
 
     #[inline]
     fn add_leg(&mut self, leg: &Leg, present: &mut Vec<Stretch>) {
-        if self.slower_than.is_some_and(|limit| leg.velocity.length_squared() >= limit * limit) {
+        if self.slower_than.is_some_and(|limit| leg.velocity.length_squared() >= limit.squared()) {
             return;
         }
         match (&mut self.inside, &mut self.outside) {

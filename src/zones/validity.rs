@@ -55,25 +55,34 @@ fn encloses_nothing(ring: &[MapPoint]) -> bool {
 /// A ring each of whose edges the polygon has an even number of times. A place is inside if a ray
 /// from it crosses an odd number of edges, so such a ring would count for nothing.
 fn repeated_ring(rings: &[Vec<MapPoint>]) -> Option<&Vec<MapPoint>> {
-    let is_repeated = |edges: &[&[MapPoint]]| {
-        let mut counts: HashMap<_, usize> = edges.iter().map(|edge| (edge_key(edge), 0)).collect();
-        for edge in rings.iter().flat_map(|ring| ring.windows(2)) {
-            counts.entry(edge_key(edge)).and_modify(|count| *count += 1);
-        }
-        edges.iter().map(|edge| counts[&edge_key(edge)].is_multiple_of(2)).collect::<Vec<_>>()
-    };
     // The first edges rule out nearly every ring, with no table of all the others.
-    let first_edges: Vec<_> = rings.iter().map(|ring| &ring[..2]).collect();
-    for (ring, is_suspect) in rings.iter().zip(is_repeated(&first_edges)) {
-        if is_suspect && !is_repeated(&ring.windows(2).collect::<Vec<_>>()).contains(&false) {
-            return Some(ring);
-        }
+    let counts = count_edges(rings, rings.iter().map(|ring| &ring[..2]));
+    let is_suspect = |ring: &&Vec<MapPoint>| counts[&edge_key(&ring[..2])].is_multiple_of(2);
+    let suspects: Vec<_> = rings.iter().filter(is_suspect).collect();
+    if suspects.is_empty() {
+        return None;
     }
-    None
+    let counts = count_edges(rings, suspects.iter().flat_map(|ring| ring.windows(2)));
+    let is_repeated = |edge: &[MapPoint]| counts[&edge_key(edge)].is_multiple_of(2);
+    suspects.into_iter().find(|ring| ring.windows(2).all(is_repeated))
 }
 
+/// How many times the rings have each of some edges.
+fn count_edges<'a>(
+    rings: &[Vec<MapPoint>],
+    wanted: impl Iterator<Item = &'a [MapPoint]>,
+) -> HashMap<EdgeKey, usize> {
+    let mut counts: HashMap<_, _> = wanted.map(|edge| (edge_key(edge), 0)).collect();
+    for edge in rings.iter().flat_map(|ring| ring.windows(2)) {
+        counts.entry(edge_key(edge)).and_modify(|count| *count += 1);
+    }
+    counts
+}
+
+type EdgeKey = [[i64; 2]; 2];
+
 /// A key that is the same for either direction of an edge.
-fn edge_key(edge: &[MapPoint]) -> [[i64; 2]; 2] {
+fn edge_key(edge: &[MapPoint]) -> EdgeKey {
     let [from, to] = [edge[0], edge[1]].map(|point| point.map(|value| value as i64));
     [from.min(to), from.max(to)]
 }

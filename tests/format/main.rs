@@ -21,6 +21,7 @@ use std::path::Path;
 
 use stsdb::Coordinates::{LonLat, Planar};
 use stsdb::private::{Client, NoiseBy, Publish, Server};
+use stsdb::{Fix, Timestamp};
 
 use bytes::at;
 use entries::assert_entries_keep_the_rules;
@@ -270,6 +271,36 @@ fn publications_decode_to_the_pieces_that_a_server_stores() {
             tx.delete_owner("owner 2").unwrap();
             tx.commit().unwrap();
         }
+    }
+}
+
+#[test]
+fn each_part_of_a_publication_but_the_last_is_marked_and_noted_by_the_server() {
+    let sample = Sample::new(Planar);
+    let mut tx = sample.db.write().unwrap();
+    for number in 0..2000 {
+        let fix = |second| Fix::new(Timestamp::from_seconds(second), f64::from(number), 0.0);
+        tx.insert(&format!("short {number}"), &[fix(0), fix(10)]).unwrap();
+    }
+    tx.commit().unwrap();
+    let small = Publish::as_client("ann").max_bytes(32 << 10);
+    let parts = Client::new(sample.db.clone()).unwrap().publish_in_parts(&small).unwrap();
+    assert!(parts.len() > 1);
+
+    let path = sample.folder.path().join("server");
+    let server = Server::create(&path, Planar).unwrap();
+    let mut newest = 0;
+    for (place, part) in parts.iter().enumerate() {
+        let sent = message::publication(&part.message);
+        assert_eq!((sent.follows, sent.is_continued), (newest, place + 1 < parts.len()));
+        assert_eq!(sent.removed, []);
+        newest = sent.sequence;
+
+        server.accept(&[&part.message]).unwrap();
+        let files = copy(&path);
+        let pages = files.pages().unwrap();
+        let note = (&b"uann"[..], &newest.to_le_bytes()[..]);
+        assert_eq!(contents(&pages).trees[4].contains(&note), sent.is_continued);
     }
 }
 

@@ -10,6 +10,7 @@ pub struct Publication {
     pub sequence: u64,
     pub follows: u64,
     pub max_gap: Option<i64>,
+    pub is_continued: bool,
     /// Number and start.
     pub removed: Vec<(u64, i64)>,
     /// Number, blur and fixes.
@@ -61,12 +62,17 @@ pub fn publication(message: &[u8]) -> Publication {
         sequence: body.varint(),
         follows: body.varint(),
         max_gap: None,
+        is_continued: false,
         removed: body.list(|body| (body.le(8), body.signed())),
         added: body.list(|body| (body.le(8), body.varint(), run(body))),
     });
     if let Some((0, max_gap)) = sent.removed.first().copied() {
         sent.max_gap = Some(max_gap);
         sent.removed.remove(0);
+        if sent.removed.first() == Some(&(0, 0)) {
+            sent.is_continued = true;
+            sent.removed.remove(0);
+        }
     }
     sent
 }

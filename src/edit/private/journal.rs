@@ -112,7 +112,7 @@ pub(in crate::edit) fn journal_notes<'a>(
                     note.end = span.end.max(earlier_end);
                 }
             }
-            notes.put(note.key(), bytemuck::bytes_of(&note).into());
+            notes.put(note.key(), bytemuck::bytes_of(&note));
         }
     }
     Ok(notes)

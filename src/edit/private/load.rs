@@ -6,7 +6,7 @@
 use crate::edit::Trees;
 use crate::edit::plan::{Plan, SliceEdit};
 use crate::error::Result;
-use crate::geometry::{Knot, StoredFix};
+use crate::geometry::{BlockPosition, Knot, StoredFix};
 use crate::index::{Edit, EntryMaker, Layout};
 use crate::parallel::spread;
 use crate::storage::PageKind;
@@ -89,7 +89,7 @@ impl Trees<'_> {
         }
         let mut ids = Changes::default();
         for (track, number) in tracks.iter().zip(numbers) {
-            ids.put(track.id, number.key().into());
+            ids.put(track.id, number.key());
         }
         btree::apply(self.sink, PageKind::Ids, ids)?;
         Ok(numbered)
@@ -112,7 +112,8 @@ fn plan(
             let block = &fixes[first..=steps.min(first + MAX_STEPS)];
             plan.blocks.fixes.put(block::key(track, block[0].time), block::encode(block));
             layout.space.knots_into(block, knots);
-            maker.entries(track, blur, knots, first + MAX_STEPS >= steps, |slice, entry| {
+            let position = BlockPosition::last_if(first + MAX_STEPS >= steps);
+            maker.entries(track, blur, knots, position, |slice, entry| {
                 plan.index.push(SliceEdit { slice, edit: Edit::Add(entry) });
             });
         }

@@ -31,26 +31,26 @@ use crate::geometry::Stretch;
 use crate::units::Nanos;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct NodeId(usize);
+pub(super) struct LineageId(usize);
 
-struct Node {
-    parent: Option<NodeId>,
+struct LineageNode {
+    parent: Option<LineageId>,
     /// How many members are under it.
     size: usize,
     /// During a split, whether any of them leaves.
     has_leavers: bool,
-    kind: Kind,
+    kind: NodeKind,
 }
 
 #[derive(Clone, Copy)]
-enum Kind {
+enum NodeKind {
     Member(Seat),
     Bond(Bond),
 }
 
 #[derive(Clone, Copy)]
 struct Bond {
-    halves: [NodeId; 2],
+    halves: [LineageId; 2],
     since: Nanos,
     /// How long the longest larger group with all its members lasted, of those that have ended.
     longest_larger: Nanos,
@@ -58,16 +58,16 @@ struct Bond {
 
 /// What is left of a tree on each side of a split.
 #[derive(Clone, Copy)]
-struct Sides {
-    staying: Option<NodeId>,
-    leaving: Option<NodeId>,
+struct SplitSides {
+    staying: Option<LineageId>,
+    leaving: Option<LineageId>,
 }
 
 /// The roots of the two crowds that a split leaves.
 #[derive(Clone, Copy)]
 pub(super) struct Split {
-    pub staying: NodeId,
-    pub leaving: NodeId,
+    pub staying: LineageId,
+    pub leaving: LineageId,
 }
 
 /// Some members who were together for a stretch, and neither just before nor just after.
@@ -82,17 +82,17 @@ pub(super) struct Torn {
 
 #[derive(Default)]
 pub(super) struct Lineage {
-    nodes: Slab<Node>,
+    nodes: Slab<LineageNode>,
 }
 
 impl Lineage {
     /// Begins a crowd of one.
-    pub fn add_member(&mut self, seat: Seat) -> NodeId {
-        self.add(1, Kind::Member(seat))
+    pub fn add_member(&mut self, seat: Seat) -> LineageId {
+        self.add(1, NodeKind::Member(seat))
     }
 
     /// Ends a crowd of one.
-    pub fn remove_member(&mut self, member: NodeId) {
+    pub fn remove_member(&mut self, member: LineageId) {
         let node = self.nodes.remove(member.0);
         assert!(node.parent.is_none() && node.size == 1);
     }
@@ -101,16 +101,16 @@ impl Lineage {
         self.nodes.is_empty()
     }
 
-    pub fn size(&self, node: NodeId) -> usize {
+    pub fn size(&self, node: LineageId) -> usize {
         self.nodes[node.0].size
     }
 
-    pub fn each_member(&self, mut node: NodeId, visit: &mut impl FnMut(Seat)) {
+    pub fn each_member(&self, mut node: LineageId, visit: &mut impl FnMut(Seat)) {
         // Calling itself only for the smaller half keeps the stack shallow, however deep the tree is.
         loop {
             match self.nodes[node.0].kind {
-                Kind::Member(seat) => return visit(seat),
-                Kind::Bond(Bond { halves, .. }) => {
+                NodeKind::Member(seat) => return visit(seat),
+                NodeKind::Bond(Bond { halves, .. }) => {
                     let [smaller, larger] = self.by_size(halves);
                     self.each_member(smaller, visit);
                     node = larger;
@@ -119,12 +119,12 @@ impl Lineage {
         }
     }
 
-    fn by_size(&self, [a, b]: [NodeId; 2]) -> [NodeId; 2] {
+    fn by_size(&self, [a, b]: [LineageId; 2]) -> [LineageId; 2] {
         if self.size(a) <= self.size(b) { [a, b] } else { [b, a] }
     }
 
     /// Makes one crowd of two, and returns its root.
-    pub fn merge(&mut self, roots: [NodeId; 2], time: Nanos) -> NodeId {
+    pub fn merge(&mut self, roots: [LineageId; 2], time: Nanos) -> LineageId {
         self.add_bond(Bond { halves: roots, since: time, longest_larger: Nanos::ZERO })
     }
 
@@ -134,8 +134,8 @@ impl Lineage {
     /// It fails if `visit` does, and is of no use afterwards.
     pub fn split(
         &mut self,
-        root: NodeId,
-        leavers: impl Iterator<Item = NodeId>,
+        root: LineageId,
+        leavers: impl Iterator<Item = LineageId>,
         time: Nanos,
         mut visit: impl FnMut(&Self, Torn) -> Result<()>,
     ) -> Result<Split> {
@@ -148,9 +148,9 @@ impl Lineage {
             let node = &mut self.nodes[id.0];
             let has_leavers = std::mem::take(&mut node.has_leavers);
             let sides = match node.kind {
-                _ if !has_leavers => Sides { staying: Some(id), leaving: None },
-                Kind::Member(_) => Sides { staying: None, leaving: Some(id) },
-                Kind::Bond(bond) => {
+                _ if !has_leavers => SplitSides { staying: Some(id), leaving: None },
+                NodeKind::Member(_) => SplitSides { staying: None, leaving: Some(id) },
+                NodeKind::Bond(bond) => {
                     let one = done.pop().expect("a bond's halves come before it");
                     let other = done.pop().expect("a bond's halves come before it");
                     self.divide(id, bond, [one, other], time, &mut visit)?
@@ -158,7 +158,7 @@ impl Lineage {
             };
             done.push(sides);
         }
-        let [Sides { staying: Some(staying), leaving: Some(leaving) }] = done[..] else {
+        let [SplitSides { staying: Some(staying), leaving: Some(leaving) }] = done[..] else {
             unreachable!("some leave and some stay");
         };
         self.nodes[staying.0].parent = None;
@@ -167,7 +167,7 @@ impl Lineage {
     }
 
     /// Notes that a member, and so each bond above it, has leavers.
-    fn mark_path(&mut self, member: NodeId) {
+    fn mark_path(&mut self, member: LineageId) {
         let mut next = Some(member);
         while let Some(id) = next
             && !self.nodes[id.0].has_leavers
@@ -178,12 +178,14 @@ impl Lineage {
     }
 
     /// The nodes with leavers and their halves, depth first, with each before those under it.
-    fn marked_from_the_top(&self, root: NodeId) -> Vec<NodeId> {
+    fn marked_from_the_top(&self, root: LineageId) -> Vec<LineageId> {
         let mut order = Vec::new();
         let mut pending = vec![root];
         while let Some(id) = pending.pop() {
             order.push(id);
-            if let Node { has_leavers: true, kind: Kind::Bond(bond), .. } = &self.nodes[id.0] {
+            if let LineageNode { has_leavers: true, kind: NodeKind::Bond(bond), .. } =
+                &self.nodes[id.0]
+            {
                 pending.extend(bond.halves);
             }
         }
@@ -193,18 +195,18 @@ impl Lineage {
     /// Divides a bond that has leavers, given the sides of its two halves.
     fn divide(
         &mut self,
-        id: NodeId,
+        id: LineageId,
         bond: Bond,
-        halves: [Sides; 2],
+        halves: [SplitSides; 2],
         time: Nanos,
         visit: &mut impl FnMut(&Self, Torn) -> Result<()>,
-    ) -> Result<Sides> {
+    ) -> Result<SplitSides> {
         if halves.iter().all(|half| half.staying.is_none()) {
-            return Ok(Sides { staying: None, leaving: Some(id) });
+            return Ok(SplitSides { staying: None, leaving: Some(id) });
         }
         let mut longest_larger = bond.longest_larger;
         if let Some(parent) = self.nodes.remove(id.0).parent
-            && let Kind::Bond(above) = self.nodes[parent.0].kind
+            && let NodeKind::Bond(above) = self.nodes[parent.0].kind
         {
             longest_larger = longest_larger.max(time - above.since);
         }
@@ -214,14 +216,14 @@ impl Lineage {
             leaving: self.remainder(halves.map(|half| half.leaving), stretch),
         };
         visit(self, Torn { stretch, longest_larger, parts })?;
-        Ok(Sides { staying: Some(parts.staying), leaving: Some(parts.leaving) })
+        Ok(SplitSides { staying: Some(parts.staying), leaving: Some(parts.leaving) })
     }
 
     /// The tree of those on one side of a bond that was torn after holding for `stretch`.
-    fn remainder(&mut self, halves: [Option<NodeId>; 2], stretch: Stretch) -> NodeId {
+    fn remainder(&mut self, halves: [Option<LineageId>; 2], stretch: Stretch) -> LineageId {
         let lasted = stretch.length();
         for half in halves.into_iter().flatten() {
-            if let Kind::Bond(bond) = &mut self.nodes[half.0].kind {
+            if let NodeKind::Bond(bond) = &mut self.nodes[half.0].kind {
                 bond.longest_larger = bond.longest_larger.max(lasted);
             }
         }
@@ -233,15 +235,15 @@ impl Lineage {
         }
     }
 
-    fn add_bond(&mut self, bond: Bond) -> NodeId {
+    fn add_bond(&mut self, bond: Bond) -> LineageId {
         let [a, b] = bond.halves;
-        let id = self.add(self.size(a) + self.size(b), Kind::Bond(bond));
+        let id = self.add(self.size(a) + self.size(b), NodeKind::Bond(bond));
         self.nodes[a.0].parent = Some(id);
         self.nodes[b.0].parent = Some(id);
         id
     }
 
-    fn add(&mut self, size: usize, kind: Kind) -> NodeId {
-        NodeId(self.nodes.insert(Node { parent: None, size, has_leavers: false, kind }))
+    fn add(&mut self, size: usize, kind: NodeKind) -> LineageId {
+        LineageId(self.nodes.insert(LineageNode { parent: None, size, has_leavers: false, kind }))
     }
 }

@@ -18,19 +18,19 @@ use crate::storage::Pages;
 use crate::units::Nanos;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Turn {
+pub(super) enum LinkTurn {
     Begins,
     Ends,
 }
 
 /// A link begins or ends.
-pub(super) struct Change {
+pub(super) struct LinkChange {
     pub time: Nanos,
-    pub turn: Turn,
+    pub turn: LinkTurn,
     pair: PairKey,
 }
 
-impl Change {
+impl LinkChange {
     pub fn parties(&self) -> [Party; 2] {
         [self.pair.a.party(), self.pair.b]
     }
@@ -39,8 +39,8 @@ impl Change {
     /// the group, however the two times were rounded. So an end waits a little for the starts.
     fn due(&self) -> Nanos {
         match self.turn {
-            Turn::Begins => self.time,
-            Turn::Ends => self.time + TIE,
+            LinkTurn::Begins => self.time,
+            LinkTurn::Ends => self.time + TIE,
         }
     }
 }
@@ -50,7 +50,7 @@ pub(super) struct Links<'a> {
     stream: Stream<'a>,
     longest_break: Nanos,
     /// Changes that must wait, as a later batch may still bring one that comes before them.
-    waiting: Vec<Change>,
+    waiting: Vec<LinkChange>,
 }
 
 impl<'a> Links<'a> {
@@ -62,7 +62,7 @@ impl<'a> Links<'a> {
     }
 
     /// The next changes, which may be none, or `None` at the end.
-    pub fn next(&mut self) -> Result<Option<Vec<Change>>> {
+    pub fn next(&mut self) -> Result<Option<Vec<LinkChange>>> {
         let known_until = self.stream.clock().0.to_nanos();
         let Some(ended) = self.stream.next(|_, _| true)? else { return Ok(None) };
         self.stream.settle(|_, _| ())?;
@@ -71,19 +71,23 @@ impl<'a> Links<'a> {
             for episode in ended.iter().chain(self.stream.open()) {
                 let time = episode.stretch.start;
                 if time >= known_until {
-                    self.waiting.push(Change { time, turn: Turn::Begins, pair: episode.pair });
+                    self.waiting.push(LinkChange {
+                        time,
+                        turn: LinkTurn::Begins,
+                        pair: episode.pair,
+                    });
                 }
             }
             for episode in ended {
                 let time = episode.stretch.end;
-                self.waiting.push(Change { time, turn: Turn::Ends, pair: episode.pair });
+                self.waiting.push(LinkChange { time, turn: LinkTurn::Ends, pair: episode.pair });
             }
             Ok(Some(self.take_due()))
         })
     }
 
     /// Takes out, in order, the changes that no later batch can come before.
-    fn take_due(&mut self) -> Vec<Change> {
+    fn take_due(&mut self) -> Vec<LinkChange> {
         self.waiting.sort_unstable_by_key(|change| (change.due(), change.turn));
         let clock = self.stream.clock();
         let mut count = self.waiting.len();

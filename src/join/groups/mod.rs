@@ -31,7 +31,7 @@ use self::links::Links;
 use self::sweep::Crowds;
 use super::{Join, Purpose};
 use crate::error::{Error, Result};
-use crate::read::ReadTransaction;
+use crate::read::{Metered, ReadTransaction};
 
 /// What [`ReadTransaction::groups`] asks beyond a [`Join`].
 #[derive(Clone, Debug)]
@@ -80,7 +80,7 @@ impl ReadTransaction {
             return Err(Error::Invalid("the size of a group must be 2 or more".into()));
         }
         join.require_fit_for(Purpose::Groups)?;
-        let (groups, stats) = self.joining(join, |pages| {
+        let Metered { result: groups, stats } = self.joining(join, |pages| {
             // A link of any length can hold a group together.
             let every_link = join.clone().for_at_least(Duration::ZERO);
             let mut context = self.context(pages, &every_link)?;

@@ -4,16 +4,16 @@ use foldhash::HashMap;
 use slab::Slab;
 
 use super::graph::{Graph, Seat};
-use super::lineage::{Lineage, NodeId, Torn};
-use super::links::{Change, Turn};
+use super::lineage::{Lineage, LineageId, Torn};
+use super::links::{LinkChange, LinkTurn};
 use crate::error::Result;
 use crate::join::owners::Party;
 use crate::units::Nanos;
 
 /// A party that has a link.
-struct Member {
+struct LinkedParty {
     party: Party,
-    leaf: NodeId,
+    leaf: LineageId,
     /// Its crowd's key in [`Crowds::roots`].
     crowd: usize,
 }
@@ -22,9 +22,9 @@ struct Member {
 pub(super) struct Crowds {
     seats: HashMap<Party, Seat>,
     /// Each member's key is its seat.
-    members: Slab<Member>,
+    members: Slab<LinkedParty>,
     /// The root of each crowd.
-    roots: Slab<NodeId>,
+    roots: Slab<LineageId>,
     graph: Graph,
     lineage: Lineage,
 }
@@ -33,7 +33,7 @@ pub(super) struct Crowds {
 pub(super) struct Ended<'a> {
     pub torn: Torn,
     lineage: &'a Lineage,
-    members: &'a Slab<Member>,
+    members: &'a Slab<LinkedParty>,
 }
 
 impl Ended<'_> {
@@ -51,11 +51,15 @@ impl Ended<'_> {
 impl Crowds {
     /// Applies the next change, and visits the groups that it ends. It fails if `visit` does, and is
     /// of no use afterwards.
-    pub fn apply(&mut self, change: &Change, visit: impl FnMut(Ended) -> Result<()>) -> Result<()> {
+    pub fn apply(
+        &mut self,
+        change: &LinkChange,
+        visit: impl FnMut(Ended) -> Result<()>,
+    ) -> Result<()> {
         let seats = change.parties().map(|party| self.seat(party));
         match change.turn {
-            Turn::Begins => self.link(seats, change.time),
-            Turn::Ends => self.unlink(seats, change.time, visit)?,
+            LinkTurn::Begins => self.link(seats, change.time),
+            LinkTurn::Ends => self.unlink(seats, change.time, visit)?,
         }
         Ok(())
     }
@@ -68,7 +72,7 @@ impl Crowds {
     fn seat(&mut self, party: Party) -> Seat {
         *self.seats.entry(party).or_insert_with(|| {
             let leaf = self.lineage.add_member(self.members.vacant_key());
-            self.members.insert(Member { party, leaf, crowd: self.roots.insert(leaf) })
+            self.members.insert(LinkedParty { party, leaf, crowd: self.roots.insert(leaf) })
         })
     }
 
@@ -112,7 +116,7 @@ impl Crowds {
     }
 
     fn vacate(&mut self, seat: Seat) {
-        let Member { party, leaf, crowd } = self.members.remove(seat);
+        let LinkedParty { party, leaf, crowd } = self.members.remove(seat);
         self.seats.remove(&party);
         self.roots.remove(crowd);
         self.lineage.remove_member(leaf);

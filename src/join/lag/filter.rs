@@ -17,7 +17,7 @@ use super::marks::{Mark, Marks};
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::join::Strategy;
-use crate::join::contacts::{Contact, Piece, SliceContacts};
+use crate::join::contacts::{Contact, ContactPiece, SliceContacts};
 use crate::join::context::Context;
 use crate::join::filter::Search;
 use crate::join::keys::Source;
@@ -29,7 +29,7 @@ use crate::zones::Verdict;
 /// What one mark says of one partner. Unlike the pieces of a contact, claims overlap.
 struct Claim {
     partner: TrackId,
-    piece: Piece,
+    piece: ContactPiece,
 }
 
 /// One thread's filter for a join with a lag.
@@ -158,7 +158,7 @@ impl<'a> LagFilter<'a> {
             if context.strategy == Strategy::StsBtb {
                 line.claim(other, both, claim);
             } else {
-                claim(Piece::doubt(both));
+                claim(ContactPiece::doubt(both));
             }
         }
         Ok(())
@@ -182,8 +182,8 @@ impl<'a> LagFilter<'a> {
                 debug_assert!(sure_until <= near_until, "sure time is a part of near time");
                 // No later claim says anything of the time before it starts.
                 let next = claims.get(index + 1).map_or(SliceMillis::MAX, |next| next.piece.start);
-                found.push(Piece::sure(piece.start..sure_until.min(next)));
-                found.push(Piece::doubt(piece.start.max(sure_until)..near_until.min(next)));
+                found.push(ContactPiece::sure(piece.start..sure_until.min(next)));
+                found.push(ContactPiece::doubt(piece.start.max(sure_until)..near_until.min(next)));
             }
             found.end_contact(source, partner, pair);
         }
@@ -192,20 +192,22 @@ impl<'a> LagFilter<'a> {
 
     /// Joins what two searches of one slice found.
     fn combine(&mut self, parts: [SliceContacts; 2]) -> SliceContacts {
-        struct Found<'a> {
+        struct FoundPieces<'a> {
             contact: &'a Contact,
-            pieces: &'a [Piece],
+            pieces: &'a [ContactPiece],
         }
         let mut all = Vec::new();
         for part in &parts {
             all.extend(
-                part.contacts.iter().map(|contact| Found { contact, pieces: part.pieces(contact) }),
+                part.contacts
+                    .iter()
+                    .map(|contact| FoundPieces { contact, pieces: part.pieces(contact) }),
             );
         }
         all.sort_by_key(|one| one.contact.source);
         let mut found = SliceContacts::new(parts[0].start);
         for own in all.chunk_by(|a, b| a.contact.source == b.contact.source) {
-            for Found { contact, pieces } in own {
+            for FoundPieces { contact, pieces } in own {
                 let partner = contact.partner;
                 self.claims.extend(pieces.iter().map(|&piece| Claim { partner, piece }));
             }

@@ -15,7 +15,7 @@ use std::ops::Range;
 use super::marks::{Mark, grid_point};
 use crate::geometry::{Motion, Span, Times, Vector};
 use crate::index::Entry;
-use crate::join::contacts::Piece;
+use crate::join::contacts::ContactPiece;
 use crate::join::context::Context;
 use crate::units::{FineGridUnits, FineMillis, Millis, SliceMillis};
 
@@ -58,7 +58,12 @@ impl Line {
 
     /// Says when, in `both`, an entry may be close to the trail, and when it surely is.
     #[inline(always)]
-    pub fn claim(&self, entry: &Entry, both: Range<SliceMillis>, mut claim: impl FnMut(Piece)) {
+    pub fn claim(
+        &self,
+        entry: &Entry,
+        both: Range<SliceMillis>,
+        mut claim: impl FnMut(ContactPiece),
+    ) {
         // Only this part of the line is within the lag of any time in `both`.
         let first = self.counts.start.max(both.start.to_fine() - self.lag);
         let last = self.counts.end.min(both.end.to_fine());
@@ -86,13 +91,13 @@ impl Line {
             let sure = round_in(&both, times);
             let is_all = sure == near;
             if !sure.is_empty() {
-                claim(Piece::sure(sure));
+                claim(ContactPiece::sure(sure));
             }
             if is_all {
                 return;
             }
         }
-        claim(Piece::doubt(near));
+        claim(ContactPiece::doubt(near));
     }
 
     /// When a movement, as seen from the middle of a part of the line, is in the cylinder that holds

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::error::Result;
 use crate::geometry::{Span, Vector};
-use crate::index::{Entry, GridPoint, Prober};
+use crate::index::{Entry, GridPoint, Prober, SearchFrom};
 use crate::join::context::Context;
 use crate::join::keys::Source;
 use crate::join::sources::Sources;
@@ -78,7 +78,7 @@ impl<'a> Marks<'a> {
         Self {
             context,
             sources: Sources::new(pages, context),
-            prober: Prober::new(pages, &context.layout, true),
+            prober: Prober::new(pages, &context.layout, SearchFrom::LastSearch),
             kept: BTreeMap::new(),
             kept_bytes: 0,
         }

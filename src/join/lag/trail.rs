@@ -22,7 +22,7 @@ const FAN_OUT: usize = 8;
 
 /// A block of a trail, or several in a row.
 #[derive(Clone, Copy)]
-struct Node {
+struct TrailNode {
     /// The times of its first and last fix.
     span: Span,
     around: Cuboid,
@@ -33,7 +33,7 @@ pub(in crate::join) struct Trails<'a> {
     context: &'a Context,
     /// For each source, the nodes of the blocks that it last needed. The next slice needs nearly
     /// the same.
-    kept: HashMap<Source, Vec<Node>>,
+    kept: HashMap<Source, Vec<TrailNode>>,
     kept_bytes: usize,
 }
 
@@ -62,20 +62,20 @@ impl<'a> Trails<'a> {
             let missing = Span { start: known_until.unwrap_or(wanted.start), end: wanted.end };
             paths.each_block(mover, extent, missing, |block| {
                 let span = Span { start: block.knots[0].time, end: block.last_time() };
-                blocks.push(Node { span, around: block.runs(space).around_all() });
+                blocks.push(TrailNode { span, around: block.runs(space).around_all() });
             })?;
         }
         self.keep(source, blocks.clone());
         Ok(Trail::new(context, mover, Cover::new(lag), blocks))
     }
 
-    fn take(&mut self, source: Source) -> Vec<Node> {
+    fn take(&mut self, source: Source) -> Vec<TrailNode> {
         let blocks = self.kept.remove(&source);
         self.kept_bytes -= blocks.as_deref().map_or(0, Self::bytes);
         blocks.unwrap_or_default()
     }
 
-    fn keep(&mut self, source: Source, blocks: Vec<Node>) {
+    fn keep(&mut self, source: Source, blocks: Vec<TrailNode>) {
         if self.kept_bytes > self.context.limits.summaries {
             self.kept.clear();
             self.kept_bytes = 0;
@@ -84,8 +84,8 @@ impl<'a> Trails<'a> {
         self.kept.insert(source, blocks);
     }
 
-    fn bytes(blocks: &[Node]) -> usize {
-        size_of::<(Source, Vec<Node>)>() + size_of_val(blocks)
+    fn bytes(blocks: &[TrailNode]) -> usize {
+        size_of::<(Source, Vec<TrailNode>)>() + size_of_val(blocks)
     }
 }
 
@@ -97,7 +97,7 @@ pub(in crate::join) struct Trail<'a> {
     mover: Mover,
     cover: Cover,
     /// The blocks in time order, then their parents, and so on up to at most [`FAN_OUT`] nodes.
-    levels: Vec<Vec<Node>>,
+    levels: Vec<Vec<TrailNode>>,
     /// The blocks that searches last entered, each in the slot that its place gives.
     entered: [Option<Entered>; FAN_OUT],
     witness: Option<Witness>,
@@ -117,10 +117,10 @@ struct Witness {
 }
 
 impl<'a> Trail<'a> {
-    fn new(context: &'a Context, mover: Mover, cover: Cover, blocks: Vec<Node>) -> Self {
+    fn new(context: &'a Context, mover: Mover, cover: Cover, blocks: Vec<TrailNode>) -> Self {
         let mut levels = vec![blocks];
         while let Some(children) = levels.last().filter(|level| level.len() > FAN_OUT) {
-            let parent = |children: &[Node]| Node {
+            let parent = |children: &[TrailNode]| TrailNode {
                 span: Span { end: children[children.len() - 1].span.end, ..children[0].span },
                 around: children.iter().fold(Cuboid::EMPTY, |all, child| all.union(child.around)),
             };

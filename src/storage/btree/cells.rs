@@ -12,12 +12,12 @@ use crate::storage::pages::Pages;
 pub(super) struct Cells {
     /// Each key and then its value, with nothing in between.
     bytes: Vec<u8>,
-    ends: Vec<Ends>,
+    ends: Vec<CellEnds>,
 }
 
 /// Where the parts of one cell end in [`Cells::bytes`].
 #[derive(Clone, Copy)]
-struct Ends {
+struct CellEnds {
     key: usize,
     value: usize,
 }
@@ -49,7 +49,7 @@ impl Cells {
         self.bytes.extend_from_slice(cell.key);
         let key_end = self.bytes.len();
         self.bytes.extend_from_slice(cell.value);
-        self.ends.push(Ends { key: key_end, value: self.bytes.len() });
+        self.ends.push(CellEnds { key: key_end, value: self.bytes.len() });
     }
 
     /// Appends all the cells of a node.

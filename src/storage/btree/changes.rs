@@ -25,12 +25,13 @@ pub(crate) struct Changes {
 
 impl Changes {
     /// Sets a key. The caller sees to it that the key and its value fit a page.
-    pub fn put(&mut self, key: impl AsRef<[u8]>, value: Vec<u8>) {
+    pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
         let key = key.as_ref();
+        let value = value.as_ref();
         assert!(key.len() <= MAX_KEY_BYTES, "a key must leave room for others in a branch");
         assert!(key.len() + value.len() <= MAX_CELL_BYTES, "a cell must fit a page");
         self.bytes.extend_from_slice(key);
-        self.bytes.extend_from_slice(&value);
+        self.bytes.extend_from_slice(value);
         self.lengths.push(Lengths { key: key.len() as u16, value: Some(value.len() as u16) });
     }
 

@@ -62,7 +62,7 @@ fn random_batches_match_an_ordered_map_and_leak_no_page() {
                 if random.random_bool(if round % 40 < 20 { 0.8 } else { 0.05 }) {
                     let longest = [8, 300, MAX_CELL_BYTES - key_length][random.random_range(0..3)];
                     let value = vec![round as u8; random.random_range(0..=longest)];
-                    changes.put(key.clone(), value.clone());
+                    changes.put(&key, &value);
                     model.insert(key, value);
                 } else {
                     model.remove(&key);
@@ -103,7 +103,7 @@ fn keys_added_one_at_a_time_leave_pages_well_filled() {
         let mut writer = writer(&folder);
         for number in 0..4000 {
             let mut changes = Changes::default();
-            changes.put(order(number).to_be_bytes(), vec![0; 60]);
+            changes.put(order(number).to_be_bytes(), [0; 60]);
             apply(&mut writer, TREE, changes).unwrap();
         }
         let space = space(&writer);

@@ -1,7 +1,7 @@
 //! Changing a B-tree, a sorted batch at a time.
 //!
 //! Splitting and merging are one operation here. The new cells of neighbouring nodes are gathered in a
-//! [`Run`], which is then cut into as few pages as hold it. More pages than before is a split, fewer is
+//! [`NodeRun`], which is then cut into as few pages as hold it. More pages than before is a split, fewer is
 //! a merge, and none removes the nodes. One insert, a bulk load and a mass delete are therefore the
 //! same code, and each leaves its pages well filled.
 //!
@@ -15,7 +15,7 @@
 //! - **All leaves stay at one depth.** A run is written at the level that it was read from. Levels are
 //!   added and taken away only at the root.
 //!
-//! No rule says how full a page must be, so [`Run::wants_neighbour`] bears on space alone. Nor is the
+//! No rule says how full a page must be, so [`NodeRun::wants_neighbour`] bears on space alone. Nor is the
 //! order of stored keys asserted, since a damaged page may break it. Readers report that.
 
 use super::cells::Cells;
@@ -34,7 +34,7 @@ pub(crate) fn apply(sink: &mut dyn PageSink, tree: PageKind, changes: Changes) -
     }
     // An empty tree is changed as if it had a leaf with no cells and no page.
     let mut old = OldNode { id: PageId::NONE, level: 0, cells: Cells::default() };
-    let mut run = Run::default();
+    let mut run = NodeRun::default();
     if let Some(root) = Node::root(&sink.pages(), tree)? {
         old.id = root.id;
         old.level = root.level;
@@ -65,12 +65,12 @@ enum Place {
 
 /// The new cells of neighbouring nodes, and the pages that those nodes had.
 #[derive(Default)]
-struct Run {
+struct NodeRun {
     cells: Cells,
     pages: Vec<PageId>,
 }
 
-impl Run {
+impl NodeRun {
     /// A run takes in no unchanged neighbour once it has this many pages.
     const MOST_PAGES: usize = 5;
 
@@ -118,7 +118,7 @@ impl Update<'_> {
         new: &mut Cells,
     ) -> Result<()> {
         let child_level = old.level - 1;
-        let mut run = Run::default();
+        let mut run = NodeRun::default();
         // This is the unchanged child just before the run. Its cell is held back from `new`, as a run
         // that reaches the end of the branch has no other neighbour to take in.
         let mut left: Option<usize> = None;
@@ -176,7 +176,7 @@ impl Update<'_> {
     }
 
     /// Takes one of a branch's children into the run that follows it.
-    fn prepend_child(&self, branch: &OldNode, index: usize, run: &mut Run) -> Result<()> {
+    fn prepend_child(&self, branch: &OldNode, index: usize, run: &mut NodeRun) -> Result<()> {
         let mut cells = Cells::default();
         run.pages.insert(0, self.load_child(branch, index, &mut cells)?);
         for cell in run.cells.iter() {
@@ -188,7 +188,13 @@ impl Update<'_> {
 
     /// Writes a run to as few pages as hold it, and appends a cell for each to `parent`. The run's
     /// old pages are used first, and those that are left over are freed.
-    fn write_run(&mut self, run: Run, level: u8, place: Place, parent: &mut Cells) -> Result<()> {
+    fn write_run(
+        &mut self,
+        run: NodeRun,
+        level: u8,
+        place: Place,
+        parent: &mut Cells,
+    ) -> Result<()> {
         let cuts = match place {
             Place::Inner => run.cells.cut_evenly(),
             // All the spare room goes to the last page, where ascending keys will fill it.
@@ -218,7 +224,7 @@ impl Update<'_> {
     }
 
     /// Writes the old root's new cells, and adds levels until one page is on top. Returns the new root.
-    fn write_root(&mut self, mut run: Run, mut level: u8) -> Result<PageId> {
+    fn write_root(&mut self, mut run: NodeRun, mut level: u8) -> Result<PageId> {
         loop {
             let mut top = Cells::default();
             self.write_run(run, level, Place::Last, &mut top)?;
@@ -230,7 +236,7 @@ impl Update<'_> {
                     return self.drop_lone_branches(root);
                 }
                 // A branch holds at least three cells, so each new level has fewer than the last.
-                _ => run = Run { cells: top, pages: Vec::new() },
+                _ => run = NodeRun { cells: top, pages: Vec::new() },
             }
             level += 1;
         }

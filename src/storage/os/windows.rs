@@ -114,10 +114,12 @@ impl Locks {
             return Ok(true);
         }
         let halves = |number: u64| (number as u32, (number >> 32) as u32);
-        let (handle, (low, high)) = (file.as_raw_handle(), halves(range.end - range.start));
-        let (mut start, mut flags) = (OVERLAPPED::default(), LOCKFILE_FAIL_IMMEDIATELY);
+        let handle = file.as_raw_handle();
+        let (low, high) = halves(range.end - range.start);
+        let mut start = OVERLAPPED::default();
         (start.Anonymous.Anonymous.Offset, start.Anonymous.Anonymous.OffsetHigh) =
             halves(range.start);
+        let mut flags = LOCKFILE_FAIL_IMMEDIATELY;
         if lock == Lock::Exclusive {
             flags |= LOCKFILE_EXCLUSIVE_LOCK;
         }

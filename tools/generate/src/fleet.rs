@@ -38,8 +38,17 @@ impl Fleet {
         (0..count).map(move |place| self.ship(place * PORTS))
     }
 
+    /// The longitude and latitude of the middle of each port.
+    pub fn ports(self) -> impl Iterator<Item = [f64; 2]> {
+        (0..PORTS).map(move |number| self.port(number).degrees_at(0.0, 0.0))
+    }
+
+    fn port(self, number: u64) -> Port {
+        Port::new(self.seed.rotate_left(20) ^ number)
+    }
+
     fn ship(self, number: u64) -> Trajectory {
-        let port = Port::new(self.seed.rotate_left(20) ^ (number % PORTS));
+        let port = self.port(number % PORTS);
         let random = &mut Xoshiro256PlusPlus::seed_from_u64(self.seed.rotate_left(40) ^ number);
         // Both are in metres east and north of the port.
         let mut at = spot_within(BERTH_METRES, random);

@@ -1,5 +1,7 @@
 //! Warnings for zones that are sound, but may not be what their writer meant.
 
+use std::ops::Range;
+
 use stsdb::{Area, Coordinates, ReadTransaction, Timestamp, Zone};
 
 use super::Position;
@@ -42,20 +44,32 @@ pub fn far_from_fixes(
     let Some(near) = Bounds::around(zones).grown(buffer_metres + FAR_METRES, coordinates) else {
         return Ok(None);
     };
-    // One moment nearly always settles it, with no search through all time.
+    // One moment nearly always settles it, with no search.
     if snapshot.at(first.start)?.iter().any(|seen| near.holds([seen.fix.x, seen.fix.y])) {
         return Ok(None);
     }
     let Bounds { low: [west, south], high: [east, north] } = near;
-    let always = Timestamp::MIN..Timestamp::MAX;
-    if !snapshot.within(Area::Box { west, south, east, north }, always)?.is_empty() {
-        return Ok(None);
+    // A search lists all that it finds, so a short one goes first. One that finds nothing is quick.
+    for period in periods_around(first.start) {
+        if !snapshot.within(Area::Box { west, south, east, north }, period)?.is_empty() {
+            return Ok(None);
+        }
     }
     let check = match coordinates {
         Coordinates::LonLat => "check that they have the longitude first",
         Coordinates::Planar => "check that they are in the same metres as the fixes",
     };
     Ok(Some(format!("no trajectory comes within {} km of the zones; {check}", FAR_METRES / 1000.0)))
+}
+
+/// An hour, a day and a month on each side of a time, and then all time.
+fn periods_around(middle: Timestamp) -> [Range<Timestamp>; 4] {
+    let hours_away = |hours: i64| {
+        Timestamp::from_millis(middle.as_millis() + hours * 3_600_000)
+            .clamp(Timestamp::MIN, Timestamp::MAX)
+    };
+    let around = |hours: i64| hours_away(-hours)..hours_away(hours);
+    [around(1), around(24), around(30 * 24), Timestamp::MIN..Timestamp::MAX]
 }
 
 fn paths(zone: &Zone) -> impl Iterator<Item = &Vec<Position>> {

@@ -369,3 +369,26 @@ fn numbered_zones_of_several_files_stay_apart() {
     let [a, b] = paths.each_ref().map(|path| format!("{}#1", path.display()));
     assert_eq!(names(&paths), [&a, "port", &b, "port"]);
 }
+
+#[test]
+fn zones_are_far_only_if_no_fix_of_any_time_comes_near() {
+    use stsdb::{Database, Fix, Options, Timestamp};
+
+    let folder = tempfile::tempdir().unwrap();
+    let first = Timestamp::from_seconds(1_700_000_000);
+    let days_on = |days: i64| Timestamp::from_millis(first.as_millis() + days * 86_400_000);
+    let zone = [Zone::new("buoy").point([10.0, 55.0])];
+    let times = [(first, days_on(2)), (first, days_on(-400)), (Timestamp::MIN, first)];
+    for (number, (far, near)) in times.into_iter().enumerate() {
+        let db =
+            Database::create(folder.path().join(number.to_string()), Options::lon_lat()).unwrap();
+        let warning_after = |id, fix| {
+            let mut tx = db.write().unwrap();
+            tx.insert(id, &[fix]).unwrap();
+            tx.commit().unwrap();
+            zones::far_from_fixes(&zone, 50.0, &db.read().unwrap()).unwrap()
+        };
+        assert!(warning_after("a", Fix::new(far, 55.0, 10.0)).unwrap().contains("longitude first"));
+        assert_eq!(warning_after("b", Fix::new(near, 10.1, 55.0)), None);
+    }
+}
