@@ -8,11 +8,11 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Coordinates, Space, StoredFix};
-use crate::index::{Layout, Plane, Simplification};
-use crate::options::{Options, Pinned};
+use crate::index::{Layout, Pinned, Plane, Simplification};
+use crate::options::Options;
 use crate::storage::{CATALOG_BYTES, FORMAT_VERSION, PageSource, STATE_PAGE};
 use crate::tracks::TrackId;
-use crate::units::{Millimetres, Millis, SliceMillis, WholeMillimetres};
+use crate::units::{Metres, Millimetres, Millis, SliceMillis, WholeMillimetres};
 use crate::view::{Fields, fields, hex, list, time};
 
 const LON_LAT: u16 = 1;
@@ -29,8 +29,7 @@ pub(crate) enum Role {
     Server = 1,
 }
 
-/// The bytes as they are stored. The settings have four each, of milliseconds or millimetres, and
-/// get their types in [`Self::space`] and [`Self::layout`].
+/// The bytes as they are stored. The settings get their types in [`Self::space`] and [`Self::layout`].
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Catalog {
@@ -38,11 +37,11 @@ pub(crate) struct Catalog {
     role: u8,
     /// 0 in format 1. A program of that format which is following the file stops at any other value.
     format: u8,
-    max_gap: u32,
-    slice_length: u32,
-    bitmap_interval: u32,
+    max_gap_millis: u32,
+    slice_length_millis: u32,
+    bitmap_interval_millis: u32,
     node_capacity: u32,
-    tolerance: u32,
+    tolerance_millimetres: u32,
     /// Where the index's plane touches the globe. It is chosen anew whenever the database is empty.
     plane: [i32; 2],
     pub fixes: u64,
@@ -140,17 +139,19 @@ impl Catalog {
 
     pub fn with_options(self, options: &Options) -> Result<Self> {
         options.validate()?;
-        let max_gap = options.max_gap.as_millis() as u32;
+        let max_gap_millis = options.max_gap.as_millis() as u32;
         Ok(Self {
             coordinates: if options.coordinates == Coordinates::LonLat { LON_LAT } else { PLANAR },
-            max_gap,
-            slice_length: options.slice_length.as_millis() as u32,
-            bitmap_interval: options.bitmap_interval.as_millis() as u32,
+            max_gap_millis,
+            slice_length_millis: options.slice_length.as_millis() as u32,
+            bitmap_interval_millis: options.bitmap_interval.as_millis() as u32,
             node_capacity: options.node_capacity,
-            tolerance: (options.tolerance * 1000.0).round() as u32,
+            tolerance_millimetres: Metres(options.tolerance).to_millimetres().round().0 as u32,
             pinned: (u32::from(options.pinned.bitmap_interval) * PINNED_BITMAP_INTERVAL)
                 | (u32::from(options.pinned.tolerance) * PINNED_TOLERANCE),
-            data_version: self.data_version.wrapping_add((max_gap != self.max_gap).into()),
+            data_version: self
+                .data_version
+                .wrapping_add((max_gap_millis != self.max_gap_millis).into()),
             ..self
         })
     }
@@ -196,11 +197,11 @@ impl Catalog {
         fields! {
             coordinates: self.coordinates,
             role: self.role,
-            max_gap: self.max_gap,
-            slice_length: self.slice_length,
-            bitmap_interval: self.bitmap_interval,
+            max_gap: self.max_gap_millis,
+            slice_length: self.slice_length_millis,
+            bitmap_interval: self.bitmap_interval_millis,
             node_capacity: self.node_capacity,
-            tolerance: self.tolerance,
+            tolerance: self.tolerance_millimetres,
             plane: list(self.plane),
             fixes: self.fixes,
             trajectories: self.trajectories,
@@ -230,11 +231,11 @@ impl Catalog {
         let time = |millis: u32| Duration::from_millis(millis.into());
         Options {
             coordinates: self.coordinates(),
-            max_gap: time(self.max_gap),
-            slice_length: time(self.slice_length),
-            bitmap_interval: time(self.bitmap_interval),
+            max_gap: time(self.max_gap_millis),
+            slice_length: time(self.slice_length_millis),
+            bitmap_interval: time(self.bitmap_interval_millis),
             node_capacity: self.node_capacity,
-            tolerance: f64::from(self.tolerance) / 1000.0,
+            tolerance: Millimetres(self.tolerance_millimetres.into()).to_metres().0,
             pinned: Pinned {
                 bitmap_interval: self.pinned & PINNED_BITMAP_INTERVAL != 0,
                 tolerance: self.pinned & PINNED_TOLERANCE != 0,
@@ -279,13 +280,13 @@ impl Catalog {
     }
 
     pub fn space(&self) -> Space {
-        Space { coordinates: self.coordinates(), max_gap: Millis(self.max_gap.into()) }
+        Space { coordinates: self.coordinates(), max_gap: Millis(self.max_gap_millis.into()) }
     }
 
     fn simplification(&self) -> Simplification {
         /// A server's tracks are simplified already, and doing it again would only loosen the bound.
         const MOST_ON_A_SERVER: Millimetres = Millimetres(1000.0);
-        let tolerance = WholeMillimetres(self.tolerance.into()).to_millimetres();
+        let tolerance = WholeMillimetres(self.tolerance_millimetres.into()).to_millimetres();
         match self.role() {
             Role::Server => Simplification::Fixed(tolerance.min(MOST_ON_A_SERVER)),
             Role::Ordinary if self.options().pinned().tolerance => Simplification::Fixed(tolerance),
@@ -298,10 +299,10 @@ impl Catalog {
         Layout {
             space: self.space(),
             plane: if on_globe { Plane::under(self.plane[0], self.plane[1]) } else { Plane::FLAT },
-            slice_length: SliceMillis(self.slice_length),
-            bitmap_interval: SliceMillis(self.bitmap_interval),
+            slice_length: SliceMillis(self.slice_length_millis),
+            bitmap_interval: SliceMillis(self.bitmap_interval_millis),
             node_capacity: self.node_capacity,
-            tolerance: WholeMillimetres(self.tolerance.into()),
+            tolerance: WholeMillimetres(self.tolerance_millimetres.into()),
             pinned: self.options().pinned(),
             simplification: self.simplification(),
         }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::geometry::Coordinates;
+use crate::index::Pinned;
 use crate::storage::disk::Disk;
 use crate::storage::os::OsDisk;
 use crate::storage::{PAGE_SIZE, PagerOptions};
@@ -52,14 +53,6 @@ pub struct Options {
     /// is set, it is 20, and more where the steps between fixes are long.
     pub tolerance: f64,
     pub(crate) pinned: Pinned,
-}
-
-/// The settings that a caller has set, if only to their defaults. The index follows the data with
-/// the others.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Pinned {
-    pub bitmap_interval: bool,
-    pub tolerance: bool,
 }
 
 /// Two are equal if their public fields are.

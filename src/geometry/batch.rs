@@ -114,7 +114,7 @@ impl CloseTimes {
             enter <= (window.end - start).to_fine() && leave >= (window.start - start).to_fine()
         });
         if is_near {
-            close_time((self.space, &a), (self.space, &b), self.reach, window)
+            close_time(self.space.path(&a), self.space.path(&b), self.reach, window)
         } else {
             ShortNanos::ZERO
         }

@@ -170,14 +170,23 @@ impl LegPair<'_> {
     }
 }
 
+/// A path with its own [`Space`], as the max gaps of two paths may differ.
+#[derive(Clone, Copy)]
+pub(crate) struct PathIn<'a> {
+    space: Space,
+    knots: &'a [Knot],
+}
+
+impl Space {
+    #[inline(always)]
+    pub fn path(self, knots: &[Knot]) -> PathIn<'_> {
+        PathIn { space: self, knots }
+    }
+}
+
 /// The nanoseconds of `window` in which two paths are at most `reach` apart. They must share less
-/// than 292 years of it. Each path comes with its own [`Space`], as their max gaps may differ.
-pub(crate) fn close_time(
-    a: (Space, &[Knot]),
-    b: (Space, &[Knot]),
-    reach: Millimetres,
-    window: Span,
-) -> ShortNanos {
+/// than 292 years of it.
+pub(crate) fn close_time(a: PathIn, b: PathIn, reach: Millimetres, window: Span) -> ShortNanos {
     let mut total = ShortNanos::ZERO;
     each_close(a, b, reach, window, |_, nanos| total += nanos.end - nanos.start);
     total
@@ -190,8 +199,8 @@ pub(crate) fn close_time(
 /// adjoining windows therefore add up exactly, however the index happened to divide the time.
 #[inline(always)]
 pub(crate) fn each_close(
-    a: (Space, &[Knot]),
-    b: (Space, &[Knot]),
+    a: PathIn,
+    b: PathIn,
     reach: Millimetres,
     window: Span,
     mut visit: impl FnMut(Millis, Range<ShortNanos>),
@@ -206,14 +215,14 @@ pub(crate) fn each_close(
 /// Visits, in order, the pairs of legs that share some of `window`.
 #[inline(always)]
 pub(super) fn each_leg_pair(
-    (space_a, knots_a): (Space, &[Knot]),
-    (space_b, knots_b): (Space, &[Knot]),
+    path_a: PathIn,
+    path_b: PathIn,
     window: Span,
     mut visit: impl FnMut(LegPair),
 ) {
     let mut time = window.start;
-    let mut legs_a = Legs::new(space_a, knots_a, time);
-    let mut legs_b = Legs::new(space_b, knots_b, time);
+    let mut legs_a = Legs::new(path_a.space, path_a.knots, time);
+    let mut legs_b = Legs::new(path_b.space, path_b.knots, time);
     let (Some(mut a), Some(mut b)) = (legs_a.after(time), legs_b.after(time)) else { return };
     loop {
         let both = a.span.overlap(b.span);
@@ -254,7 +263,7 @@ mod tests {
     }
 
     fn nanos(a: &[Knot], b: &[Knot], metres: f64) -> i64 {
-        close_time((PLANE, a), (PLANE, b), PLANE.reach(Metres(metres)), Span::ALWAYS).0
+        close_time(PLANE.path(a), PLANE.path(b), PLANE.reach(Metres(metres)), Span::ALWAYS).0
     }
 
     #[test]
@@ -296,8 +305,8 @@ mod tests {
         let parts = (0..100).map(|k| {
             let start = a[0].time + Millis(k * 997);
             close_time(
-                (PLANE, &b),
-                (PLANE, &a),
+                PLANE.path(&b),
+                PLANE.path(&a),
                 Millimetres(11_000.0),
                 Span { start, end: start + Millis(997) },
             )

@@ -73,7 +73,7 @@ pub(crate) struct LocalAxes {
 }
 
 impl LocalAxes {
-    /// Those of a longitude and a latitude, in stored units.
+    /// The axes at a longitude and a latitude, in 1e-7 degree.
     pub fn on_globe(lon: i32, lat: i32) -> Self {
         let (sin_lon, cos_lon) = sin_cos(lon);
         let (sin_lat, cos_lat) = sin_cos(lat);

@@ -84,7 +84,7 @@ impl Approach {
         window: ApproachWindow,
         part: Span,
     ) {
-        each_leg_pair((space, paths[0]), (space, paths[1]), part, |legs| {
+        each_leg_pair(space.path(paths[0]), space.path(paths[1]), part, |legs| {
             self.improve_with(&legs, window);
         });
     }
@@ -186,7 +186,7 @@ pub(crate) fn each_measured(
     present: Option<Stretch>,
     mut visit: impl FnMut(Measured),
 ) {
-    each_leg_pair((space, paths[0]), (space, paths[1]), window, |legs| {
+    each_leg_pair(space.path(paths[0]), space.path(paths[1]), window, |legs| {
         let Some(close) = legs.close_nanos(reach, window) else { return };
         let stretch = Stretch::after(legs.both.start, close);
         let Some(stretch) = stretch.overlap(present.unwrap_or(stretch)) else { return };

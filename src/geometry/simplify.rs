@@ -24,7 +24,7 @@ use fearless_simd::{Level, dispatch};
 use super::globe::Arc;
 use super::path::LEG_SAG;
 use super::{BlockPosition, Knot, Space};
-use crate::units::{Millimetres, Millis, SliceNumber};
+use crate::units::{MetresASecond, Millimetres, Millis, SliceNumber};
 
 /// A long step on the globe becomes at most this many segments, besides the cuts at slice borders.
 /// Past that their radius grows instead, so a wild jump costs a bounded number of index entries.
@@ -45,7 +45,7 @@ pub(crate) struct Segment {
 pub(crate) struct KeptSegment {
     pub first: usize,
     pub last: usize,
-    /// It is above the tolerance only for a single step that sags.
+    /// The radius is above the tolerance only for a single step that sags.
     pub radius: Millimetres,
 }
 
@@ -61,14 +61,14 @@ pub(crate) struct Tolerance {
     /// It may instead stray by the way that it makes good in this many steps, up to `most`.
     pub in_steps: f64,
     pub most: Millimetres,
-    /// The tolerance passes `least` by at most this many millimetres for each millisecond of a
-    /// step. Frequent fixes make few entries anyway, and many steps to refine.
-    pub a_millisecond: f64,
+    /// The tolerance passes `least` by at most the way that this speed makes in a step. Frequent
+    /// fixes make few entries anyway, and many steps to refine.
+    pub most_growth: MetresASecond,
 }
 
 impl Tolerance {
     pub fn fixed(tolerance: Millimetres) -> Self {
-        Self { least: tolerance, in_steps: 0.0, most: tolerance, a_millisecond: 0.0 }
+        Self { least: tolerance, in_steps: 0.0, most: tolerance, most_growth: MetresASecond(0.0) }
     }
 
     #[inline]
@@ -84,7 +84,7 @@ impl Tolerance {
         let way_squared = (last.at - first.at).length_squared();
         radius <= self.most
             && (radius - self.least) * steps
-                <= Millimetres(self.a_millisecond * (last.time - first.time).as_f64())
+                <= Millimetres(self.most_growth.0 * (last.time - first.time).as_f64())
             && in_all_steps.squared() <= self.in_steps * self.in_steps * way_squared
     }
 }

@@ -48,6 +48,12 @@ pub(crate) struct Sketcher {
     knots: Vec<Knot>,
 }
 
+/// A fix of a block, and its distance from a segment, rounded up.
+struct Farthest {
+    place: usize,
+    millimetres: f32,
+}
+
 impl Sketcher {
     pub const MOST_FIXES: usize = 129;
 
@@ -129,7 +135,8 @@ impl Sketcher {
         self.ends.push(fixes.len() - 1);
         let mut first = 0;
         while let Some(&last) = self.ends.last() {
-            let (farthest, distance) = self.farthest(simd, first, last);
+            let Farthest { place: farthest, millimetres: distance } =
+                self.farthest(simd, first, last);
             if distance > self.tolerance_millimetres && farthest > first {
                 self.ends.push(farthest);
             } else {
@@ -141,10 +148,9 @@ impl Sketcher {
         }
     }
 
-    /// The fix from `first` up to `last` that is farthest from steady movement between those two, and
-    /// that distance, rounded up.
+    /// The fix from `first` up to `last` that is farthest from steady movement between those two.
     #[inline(always)]
-    fn farthest<S: Simd>(&self, simd: S, first: usize, last: usize) -> (usize, f32) {
+    fn farthest<S: Simd>(&self, simd: S, first: usize, last: usize) -> Farthest {
         // The lowest bits of each square give way to its index, so that one maximum finds both.
         const INDEX: u32 = 0xff;
         const { assert!(ROOM <= INDEX as usize) };
@@ -164,7 +170,10 @@ impl Sketcher {
             most = most.max(index.simd_lt(last as u32).select(square & !INDEX | index, none));
         }
         let most = <[u32; LANES]>::from(most).into_iter().fold(0, u32::max);
-        ((most & INDEX) as usize, f32::from_bits(most | INDEX).sqrt())
+        Farthest {
+            place: (most & INDEX) as usize,
+            millimetres: f32::from_bits(most | INDEX).sqrt(),
+        }
     }
 }
 

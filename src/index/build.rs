@@ -2,7 +2,7 @@
 
 use super::bucket::{self, MAX_ENTRIES};
 use super::divide::Crossing;
-use super::edit::{Editor, Presence};
+use super::edit::{Editor, NodeState};
 use super::entry::Entry;
 use super::grid::{Bounds, Square};
 use super::node::{self, Counts};
@@ -29,7 +29,7 @@ impl Editor<'_> {
     }
 
     /// Writes the node for sorted entries that cross a square, if there are any.
-    pub(super) fn build(&mut self, square: Square, entries: &[Entry]) -> Presence {
+    pub(super) fn build(&mut self, square: Square, entries: &[Entry]) -> NodeState {
         let crossing = Crossing::of(entries, square, self.layout);
         self.build_part(square, crossing, entries, &mut Vec::new())
     }
@@ -41,9 +41,9 @@ impl Editor<'_> {
         crossing: Crossing,
         all: &[Entry],
         leaf: &mut Vec<Entry>,
-    ) -> Presence {
+    ) -> NodeState {
         if crossing.footprints.is_empty() {
-            return Presence::Absent;
+            return NodeState::Absent;
         }
         let key = node::key(self.tree.slice, square);
         if self.layout.must_split(square, crossing.endpoints) {
@@ -51,7 +51,7 @@ impl Editor<'_> {
             drop(crossing);
             let mut quadrants = 0;
             for (quadrant, part) in parts.into_iter().enumerate() {
-                if self.build_part(square.child(quadrant), part, all, leaf) == Presence::Present {
+                if self.build_part(square.child(quadrant), part, all, leaf) == NodeState::Present {
                     quadrants |= 1 << quadrant;
                 }
             }
@@ -62,7 +62,7 @@ impl Editor<'_> {
             let counts = Counts { entries: leaf.len() as i64, endpoints: crossing.endpoints };
             self.put_buckets(&key, Some(counts), leaf);
         }
-        Presence::Present
+        NodeState::Present
     }
 
     /// Writes entries as buckets of even size. With `head`, the first is the leaf's first cell.

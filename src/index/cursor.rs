@@ -37,7 +37,7 @@ pub(super) struct Backtracker {
     /// The nodes from the root down to the smallest that held the last search's box. Each is a
     /// child of the one before.
     path: Vec<NodeId>,
-    /// The branches that [`Self::spread`] has yet to enter. It is kept to spare an allocation.
+    /// The branches that [`Self::descend_into_all`] has yet to enter. It is kept to spare an allocation.
     pending: Vec<NodeId>,
     /// The result of the last search.
     pub leaves: Vec<NodeId>,
@@ -109,7 +109,7 @@ impl Backtracker {
             let quadrant_of = tree.square(node).quadrant_finder();
             let quadrant = quadrant_of(wanted.low);
             if quadrant != quadrant_of(wanted.high) {
-                return self.spread(tree, node, stroke, if_absent);
+                return self.descend_into_all(tree, node, stroke, if_absent);
             }
             let Some(child) = tree.child(node, quadrant, if_absent)? else { return Ok(()) };
             debug_assert!(tree.square(child).bounds().holds(wanted));
@@ -122,7 +122,7 @@ impl Backtracker {
     }
 
     /// Goes down from a branch into every quadrant that the stroke crosses.
-    fn spread<L: Default>(
+    fn descend_into_all<L: Default>(
         &mut self,
         tree: &mut Quadtree<L>,
         from: NodeId,

@@ -30,7 +30,7 @@ pub(super) struct Editor<'a> {
 
 /// Whether a square has a node once it is saved. One that no entry crosses has none.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Presence {
+pub(super) enum NodeState {
     Present,
     Absent,
 }
@@ -107,7 +107,7 @@ impl<'a> Editor<'a> {
     }
 
     /// Saves what changed in and under a node.
-    fn save(&mut self, id: NodeId) -> Result<Presence> {
+    fn save(&mut self, id: NodeId) -> Result<NodeState> {
         let square = self.tree.square(id);
         match &mut self.tree.nodes[id as usize].body {
             &mut Body::Branch { children, stored_quadrants } => {
@@ -126,11 +126,11 @@ impl<'a> Editor<'a> {
         id: NodeId,
         mut children: [Child; 4],
         stored_quadrants: u8,
-    ) -> Result<Presence> {
+    ) -> Result<NodeState> {
         let mut quadrants = 0;
         for (quadrant, child) in children.iter_mut().enumerate() {
             if let Child::Loaded(node) = *child
-                && self.save(node)? == Presence::Absent
+                && self.save(node)? == NodeState::Absent
             {
                 *child = Child::Absent;
             }
@@ -139,12 +139,12 @@ impl<'a> Editor<'a> {
         self.tree.nodes[id as usize].body = Body::Branch { children, stored_quadrants: quadrants };
         if quadrants == 0 {
             self.output.remove(self.tree.key(id));
-            return Ok(Presence::Absent);
+            return Ok(NodeState::Absent);
         }
         if quadrants != stored_quadrants {
             self.output.put(self.tree.key(id), [quadrants]);
         }
-        Ok(Presence::Present)
+        Ok(NodeState::Present)
     }
 
     /// Edits a stored leaf in place, or builds the node afresh if it is new, empty or overfull.
@@ -153,10 +153,10 @@ impl<'a> Editor<'a> {
         square: Square,
         head: Option<Head<'a>>,
         mut changes: Vec<EntryChange>,
-    ) -> Result<Presence> {
+    ) -> Result<NodeState> {
         cancel_out(&mut changes);
         if changes.is_empty() {
-            return Ok(if head.is_some() { Presence::Present } else { Presence::Absent });
+            return Ok(if head.is_some() { NodeState::Present } else { NodeState::Absent });
         }
         let mut stored = Vec::new();
         let mut page = PageId::NONE;
@@ -167,7 +167,7 @@ impl<'a> Editor<'a> {
             }
             if counts.entries > 0 && !self.layout.must_split(square, counts.endpoints) {
                 self.edit_buckets(square, head, counts, &changes)?;
-                return Ok(Presence::Present);
+                return Ok(NodeState::Present);
             }
             stored = self.take_entries(square, head)?;
             page = head.page;

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::grid::{Plane, Square};
 use crate::geometry::{Space, Span, Tolerance};
-use crate::options::Pinned;
-use crate::units::{GridRadius, Millimetres, Millis, SliceMillis, SliceNumber, WholeMillimetres};
+use crate::units::{
+    GridRadius, MetresASecond, Millimetres, Millis, SliceMillis, SliceNumber, WholeMillimetres,
+};
 
 /// How far entries may stray from the paths that they stand for.
 #[derive(Clone, Copy, Debug)]
@@ -14,6 +15,14 @@ pub(crate) enum Simplification {
     Adaptive,
     /// By this much everywhere.
     Fixed(Millimetres),
+}
+
+/// The settings that a caller has set, if only to their defaults. The index follows the data with
+/// the others.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Pinned {
+    pub bitmap_interval: bool,
+    pub tolerance: bool,
 }
 
 /// The settings that shape an index.
@@ -86,16 +95,13 @@ impl Layout {
     pub(super) fn entry_tolerance(&self) -> Tolerance {
         const STEPS: f64 = 6.0;
         const MOST: f64 = 18.0;
-        const METRES_A_SECOND: f64 = 25.0;
+        const MOST_GROWTH: MetresASecond = MetresASecond(25.0);
         let least = self.tolerance.to_millimetres();
         match self.simplification {
             Simplification::Fixed(tolerance) => Tolerance::fixed(tolerance),
-            Simplification::Adaptive => Tolerance {
-                least,
-                in_steps: STEPS,
-                most: least * MOST,
-                a_millisecond: METRES_A_SECOND,
-            },
+            Simplification::Adaptive => {
+                Tolerance { least, in_steps: STEPS, most: least * MOST, most_growth: MOST_GROWTH }
+            }
         }
     }
 }

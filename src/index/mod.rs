@@ -42,7 +42,7 @@ pub(crate) use cursor::SearchFrom;
 pub(crate) use edit::{drop_slices_before, edit_slice};
 pub(crate) use entry::Entry;
 pub(crate) use grid::{GridPoint, Plane};
-pub(crate) use layout::{Layout, Simplification};
+pub(crate) use layout::{Layout, Pinned, Simplification};
 pub(crate) use maker::EntryMaker;
 pub(crate) use node::slices;
 pub(crate) use probe::Prober;

@@ -48,11 +48,11 @@ pub(crate) struct SliceCells<'a> {
 
 /// Groups the cells of a walk by slice.
 #[derive(Default)]
-pub(crate) struct Slices<'a> {
+pub(crate) struct SliceGrouper<'a> {
     open: Option<SliceCells<'a>>,
 }
 
-impl<'a> Slices<'a> {
+impl<'a> SliceGrouper<'a> {
     /// Returns a slice when the next one begins.
     pub fn push(&mut self, cell: Cell<'a>) -> Result<Option<SliceCells<'a>>, Damage> {
         let slice = slice_of(cell.key)?;

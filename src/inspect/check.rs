@@ -318,7 +318,7 @@ impl<'a> Checker<'a> {
     }
 
     fn index(&mut self) {
-        let mut slices = verify::Slices::default();
+        let mut slices = verify::SliceGrouper::default();
         self.walk(PageKind::Index, |this, cell| {
             cell.parse(this.pages, |cell| slices.push(cell)).map(|done| this.slice(done))
         });

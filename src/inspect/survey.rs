@@ -4,7 +4,7 @@ use super::Inspector;
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::geometry::StoredFix;
-use crate::index::verify::{self, QuadtreeSize, SliceCells, Slices};
+use crate::index::verify::{self, QuadtreeSize, SliceCells, SliceGrouper};
 use crate::recent::run;
 use crate::storage::btree::{self, Cell, Found};
 use crate::storage::views::fill;
@@ -35,7 +35,7 @@ struct Survey<'a> {
     pages: &'a Pages<'a>,
     catalog: &'a Catalog,
     bounds: Option<FixBounds>,
-    slices: Slices<'a>,
+    slices: SliceGrouper<'a>,
     quadtrees: QuadtreeSize,
     /// How many pages and cells could not be read.
     unreadable: u64,
@@ -49,7 +49,7 @@ impl<'a> Survey<'a> {
             pages,
             catalog,
             bounds: None,
-            slices: Slices::default(),
+            slices: SliceGrouper::default(),
             quadtrees: QuadtreeSize::default(),
             unreadable: 0,
             has_unreadable_quadtree: false,

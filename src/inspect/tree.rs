@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Fault, Inspector, svg};
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
-use crate::index::verify::{self, QuadtreeSize, SliceCells, Slices, Subtree};
+use crate::index::verify::{self, QuadtreeSize, SliceCells, SliceGrouper, Subtree};
 use crate::index::{Layout, views};
 use crate::storage::btree::{self, Cell, Found};
 use crate::storage::disk::Access;
@@ -96,7 +96,7 @@ fn time_tree(pages: &Pages, catalog: &Catalog) -> Fields {
     let mut nodes = Vec::new();
     let mut rows = Vec::new();
     let mut faults = Vec::new();
-    let mut slices = Slices::default();
+    let mut slices = SliceGrouper::default();
     let mut add_row = |done: Option<SliceCells>| {
         if let Some(SliceCells { slice, cells }) = done {
             rows.push(slice_row(pages, &layout, slice, &cells));

@@ -66,8 +66,8 @@ impl<'a> Ledger<'a> {
         self.accounts.contains_key(pair)
     }
 
-    /// Tells the next [`Self::bound`] of close time that is found, but not added yet.
-    pub fn expect(&mut self, pair: PairKey, time: Nanos) {
+    /// Tells the next pruning of close time that is found, but not added yet.
+    pub fn add_pending(&mut self, pair: PairKey, time: Nanos) {
         self.accounts.entry(pair).or_default().pending += time.ceil_millis();
     }
 
@@ -81,8 +81,8 @@ impl<'a> Ledger<'a> {
         self.prune(round, clock, known)
     }
 
-    /// Does as [`Self::bound`] where only sums are wanted. It also takes the contacts that are sure
-    /// throughout, and adds them at once. In a parked crowd, nearly all contacts are of that kind.
+    /// Does what [`Self::bound`] does, where only sums are wanted. It also takes the contacts that are
+    /// sure throughout, and adds them at once. In a parked crowd, nearly all are of that kind.
     pub fn bound_sums(&mut self, round: &mut [SliceContacts], clock: Clock) -> Result<()> {
         let known = self.accounts.len();
         for slice in &mut *round {
@@ -110,6 +110,7 @@ impl<'a> Ledger<'a> {
         self.accounts.retain(|&pair, account| {
             let pending = std::mem::take(&mut account.pending);
             let at_most = account.close_time + pending.to_nanos();
+            // A pair with nothing pending has no refining to save.
             let is_pruned =
                 prunes && pending > Millis::ZERO && at_most < self.needed && ends.has_ended(pair);
             pruned += u64::from(is_pruned);

@@ -52,7 +52,7 @@ impl Context {
     pub fn take_queries_of(&mut self, pages: &Pages, join: &Join) -> Result<()> {
         if join.has_queries() {
             let picks = pages.step("prepare", || Picks::of_join(pages, join))?;
-            self.ask(pages, picks)?;
+            self.set_queries(pages, picks)?;
         }
         Ok(())
     }
@@ -89,7 +89,7 @@ impl Context {
     }
 
     /// Makes these the queries, in place of any others.
-    pub fn ask(&mut self, pages: &Pages, picks: Picks) -> Result<()> {
+    pub fn set_queries(&mut self, pages: &Pages, picks: Picks) -> Result<()> {
         // The old queries go first, so that both sets are never in memory at once.
         self.queries = None;
         self.queries = Some(pages.step("prepare", || Queries::prepare(pages, self, picks))?);

@@ -10,7 +10,7 @@ use super::facts::Facts;
 use super::gate::Gate;
 use super::keys::PairKey;
 use super::measure::Measures;
-use super::pairs::{Wanted, find_pairs};
+use super::pairs::{GoOn, find_pairs};
 use super::stream::Stream;
 use super::{Episode, Episodes, Join, Purpose};
 use crate::error::Result;
@@ -94,7 +94,7 @@ fn find_episodes(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    mut deliver: impl FnMut(Vec<Row<Facts>>) -> Wanted,
+    mut deliver: impl FnMut(Vec<Row<Facts>>) -> GoOn,
 ) -> Result<()> {
     let mut stream = Stream::new(pages, context, join, Measures::SpeedAndClosest)?;
     let mut gate = Gate::new(join);

@@ -13,7 +13,8 @@
 //!
 //! There are two ways to search. With [`Filter`], a query follows its entries through the quadtree,
 //! each search backtracking from the last. A self-join would search the same leaves over and over,
-//! so [`SweepFilter`] takes the slice leaf by leaf.
+//! so [`SweepFilter`] takes the slice leaf by leaf. Under the two slower strategies, which are there
+//! to compare with the paper, a self-join uses [`Filter`] too.
 
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! The size of every buffer of a join.
+//! The sizes of the buffers that bound a join's memory.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

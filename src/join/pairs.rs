@@ -18,7 +18,7 @@ use crate::storage::{Pages, Stats};
 use crate::units::ShortNanos;
 
 /// What the reader of some rows says: whether to go on.
-pub(super) type Wanted = Result<ControlFlow<()>>;
+pub(super) type GoOn = Result<ControlFlow<()>>;
 
 impl ReadTransaction {
     /// Finds each pair whose close time is above zero and at least the duration asked for.
@@ -104,12 +104,12 @@ impl ReadTransaction {
     }
 }
 
-/// Delivers the pairs that qualify, after each round those that are final.
+/// Delivers the pairs that qualify. After each round, it hands over those that are final.
 pub(super) fn find_pairs(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    deliver: impl FnMut(Vec<Row<()>>) -> Wanted,
+    deliver: impl FnMut(Vec<Row<()>>) -> GoOn,
 ) -> Result<()> {
     if join.by_owner || join.filters_episodes() {
         sum_episodes(pages, context, join, deliver)
@@ -124,7 +124,7 @@ fn sum_contacts(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    mut deliver: impl FnMut(Vec<Row<()>>) -> Wanted,
+    mut deliver: impl FnMut(Vec<Row<()>>) -> GoOn,
 ) -> Result<()> {
     let mut rounds = Rounds::new(pages, context)?;
     let mut ledger = Ledger::new(pages, context, join.duration);
@@ -180,7 +180,7 @@ fn sum_episodes(
     pages: &Pages,
     context: &Context,
     join: &Join,
-    mut deliver: impl FnMut(Vec<Row<()>>) -> Wanted,
+    mut deliver: impl FnMut(Vec<Row<()>>) -> GoOn,
 ) -> Result<()> {
     let mut stream = Stream::new(pages, context, join, Measures::None)?;
     while let Some(encounters) = stream.next(|_, _| true)? {

@@ -222,7 +222,7 @@ impl<'a> Refiner<'a> {
                     } else {
                         let movers = [mover, Mover::Stored(contact.partner)];
                         self.paths.each_part(movers, span, |[a, b], part| {
-                            each_close((space, a), (space, b), reach, part, &mut close);
+                            each_close(space.path(a), space.path(b), reach, part, &mut close);
                         })?;
                     }
                 }

@@ -1,4 +1,4 @@
-//! The stream of episodes, which every question but the plain join reads.
+//! The stream of episodes, for the questions that depend on when a pair was close.
 //!
 //! **When an episode is final.** The stream's *clock* is the start of the first slice that it has
 //! not merged yet. Slices are merged in time order, and a fragment lies within its slice, so every
@@ -138,7 +138,7 @@ impl<'a> Stream<'a> {
                 slice.contacts.retain(|contact| matters(contact.pair, slice.start));
             }
             for open in &self.merger.encounters {
-                self.ledger.expect(open.pair, open.close_time);
+                self.ledger.add_pending(open.pair, open.close_time);
             }
             self.ledger.bound(&mut round, self.rounds.clock())
         })?;

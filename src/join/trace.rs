@@ -156,7 +156,7 @@ impl<'a> Trace<'a> {
 
     /// Extends the chains that end in `frontier` by one hop.
     fn follow(&mut self, frontier: Picks, hop: u32) -> Result<()> {
-        self.context.ask(self.pages, frontier)?;
+        self.context.set_queries(self.pages, frontier)?;
         let Self { pages, join, context, best } = self;
         let queries = context.queries.as_ref().expect("they were just asked");
         let needed = least_close_time(join.duration);

@@ -220,7 +220,7 @@ impl<'a> Verifier<'a> {
             }
             blocks.each(record, span, |block| {
                 let knots = space.knots(&block);
-                total += close_time((unbroken, run), (space, &knots), reach, span).to_nanos();
+                total += close_time(unbroken.path(run), space.path(&knots), reach, span).to_nanos();
             })?;
         }
         Ok(total)

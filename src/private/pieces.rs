@@ -173,7 +173,7 @@ mod tests {
             cutter.compare(SecretNumber(0), &fixes, &[], &mut difference);
 
             let nanos = |a: &[Knot], b: &[Knot], reach: Millimetres, window: Span| {
-                close_time((space, a), (space, b), reach, window)
+                close_time(space.path(a), space.path(b), reach, window)
             };
             let mut upper = ShortNanos::ZERO;
             for NewPiece { piece, .. } in &difference.added {

@@ -56,9 +56,9 @@ impl Drop for Held<'_> {
 
 /// Keeps every checkpoint from starting, until it is dropped.
 #[must_use]
-pub(super) struct LogSearch<'a>(Held<'a>);
+pub(super) struct LogSearchGuard<'a>(Held<'a>);
 
-impl LogSearch<'_> {
+impl LogSearchGuard<'_> {
     /// Ends the search with a pin on the commit that it found, which lasts until [`Files::unpin`].
     pub fn pin(self, commit: CommitNumber) -> Result<()> {
         // The lock is never refused: only a checkpoint excludes a pin, and none runs during a search.
@@ -78,10 +78,10 @@ impl Files {
     }
 
     /// Waits for a checkpoint that is running, and keeps others from starting.
-    pub(super) fn begin_search(&self) -> Result<LogSearch<'_>> {
+    pub(super) fn begin_search(&self) -> Result<LogSearchGuard<'_>> {
         let bytes = pin_byte(SEARCHING);
         self.lock(bytes.clone(), Lock::Shared, CHECKPOINT_WAIT)?;
-        Ok(LogSearch(Held { files: self, bytes }))
+        Ok(LogSearchGuard(Held { files: self, bytes }))
     }
 
     pub(super) fn unpin(&self, commit: CommitNumber) {

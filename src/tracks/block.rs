@@ -122,7 +122,7 @@ pub(crate) struct Blocks<'a> {
 }
 
 /// A block, and the tree that it lies in.
-pub(crate) struct Located {
+pub(crate) struct StoredBlock {
     pub fixes: Vec<StoredFix>,
     pub home: Home,
 }
@@ -147,7 +147,7 @@ impl<'a> Blocks<'a> {
     }
 
     /// The block that [`Self::at`] gives, and the tree that it lies in.
-    pub fn locate(&mut self, track: TrackId, time: Millis) -> Result<Located> {
+    pub fn locate(&mut self, track: TrackId, time: Millis) -> Result<StoredBlock> {
         let wanted = key(track, time);
         let is_own = |cell: &Cell| cell.key.starts_with(&track.key());
         let mut home = Home::Tails;
@@ -159,7 +159,7 @@ impl<'a> Blocks<'a> {
         self.page = cell.map_or(self.page, |cell| cell.page);
         let cell = cell.filter(is_own).ok_or_else(|| self.missing(track))?;
         let fixes = cell.parse(self.fixes.pages(), |cell| decode(cell, self.coordinates))?;
-        Ok(Located { fixes, home })
+        Ok(StoredBlock { fixes, home })
     }
 
     /// The error for a block that a trajectory's record calls for, and that is not there.

@@ -83,7 +83,7 @@ pub(crate) fn merge(
     let mut replacements = Vec::new();
     let mut rest = &fixes[..];
     while let Some(first) = rest.first() {
-        let block::Located { fixes: mut old, home } =
+        let block::StoredBlock { fixes: mut old, home } =
             blocks.locate(record.track, first.time.max(record.first_time))?;
         let end = old[old.len() - 1].time;
         let is_last = end >= record.last_time;

@@ -104,10 +104,14 @@ impl Corners {
 struct Key([i32; 3]);
 
 impl Key {
-    /// The cell above, and the bit that stands for this one among its `children`.
-    fn parent(self) -> (Self, u64) {
+    fn parent(self) -> Self {
+        Self(self.0.map(|place| place >> LEVEL_BITS))
+    }
+
+    /// The bit that stands for this cell among its parent's `children`.
+    fn bit_in_parent(self) -> u64 {
         let [x, y, z] = self.0.map(|place| place & 3);
-        (Self(self.0.map(|place| place >> LEVEL_BITS)), 1 << (x | y << 2 | z << 4))
+        1 << (x | y << 2 | z << 4)
     }
 
     fn child(self, bit: u32) -> Self {
@@ -179,8 +183,7 @@ impl<T: Copy> CellTree<T> {
     /// Finds a cell, or else makes it and any that are missing above it.
     fn cell(&mut self, level: usize, key: Key) -> &mut SpaceCell<T> {
         if level + 1 < self.levels.len() && !self.levels[level].cells.contains_key(&key) {
-            let (parent, bit) = key.parent();
-            self.cell(level + 1, parent).children |= bit;
+            self.cell(level + 1, key.parent()).children |= key.bit_in_parent();
         }
         self.levels[level].cells.entry(key).or_insert(SpaceCell { marks: Vec::new(), children: 0 })
     }
@@ -204,8 +207,9 @@ impl<T: Copy> CellTree<T> {
     pub fn forget_before(&mut self, time: Millis) {
         let mut emptied = Vec::<Key>::new();
         for level in &mut self.levels {
-            for (parent, bit) in emptied.drain(..).map(Key::parent) {
-                level.cells.get_mut(&parent).expect("each cell has a parent").children &= !bit;
+            for key in emptied.drain(..) {
+                let parent = level.cells.get_mut(&key.parent()).expect("each cell has a parent");
+                parent.children &= !key.bit_in_parent();
             }
             level.cells.retain(|&key, cell| {
                 let old = cell.marks.partition_point(|mark| mark.end < time);

@@ -6,7 +6,7 @@ use crate::edit::Addition;
 use crate::geometry::Fix;
 
 /// One fix, with the places of its id and owner in [`Inbox::names`].
-struct Item {
+struct InboxFix {
     id: Range<usize>,
     /// Empty if there is none.
     owner: Range<usize>,
@@ -17,7 +17,7 @@ struct Item {
 pub(super) struct Inbox {
     /// The ids and owners, end to end.
     names: String,
-    items: Vec<Item>,
+    items: Vec<InboxFix>,
 }
 
 impl Inbox {
@@ -29,7 +29,7 @@ impl Inbox {
         };
         let id = store(addition.id);
         let owner = store(addition.owner.unwrap_or_default());
-        let item = |&fix| Item { id: id.clone(), owner: owner.clone(), fix: [fix] };
+        let item = |&fix| InboxFix { id: id.clone(), owner: owner.clone(), fix: [fix] };
         self.items.extend(addition.fixes.iter().map(item));
     }
 
@@ -45,7 +45,7 @@ impl Inbox {
     /// One addition for each fix, in order.
     pub fn additions(&self) -> Vec<Addition<'_>> {
         let mut additions = Vec::with_capacity(self.items.len());
-        for Item { id, owner, fix } in &self.items {
+        for InboxFix { id, owner, fix } in &self.items {
             let owner = if owner.is_empty() { None } else { Some(&self.names[owner.clone()]) };
             additions.push(Addition::new(&self.names[id.clone()], owner, fix));
         }

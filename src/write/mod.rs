@@ -37,6 +37,9 @@ use crate::storage::{PAGE_SIZE, PageKind, PageSource, PageWriter, Pager, Stats};
 use crate::tracks::Home;
 use crate::units::Timestamp;
 
+/// Roughly what an edit to the index takes in the backlog.
+const BYTES_AN_EDIT: usize = 32;
+
 /// Changes that become visible and durable together, at [`commit`](Self::commit). Dropping it
 /// instead rolls them back.
 ///
@@ -91,7 +94,7 @@ impl WriteTransaction {
         let catalog = Catalog::read(&writer)?;
         catalog.require_writable()?;
         // The edits that wait take about as much memory as the pages that do.
-        let edit_limit = pager.options.buffer_pages * (PAGE_SIZE / 32);
+        let edit_limit = pager.options.buffer_pages * (PAGE_SIZE / BYTES_AN_EDIT);
         Ok(Self {
             writer,
             catalog,
@@ -158,7 +161,9 @@ impl WriteTransaction {
             let inserted = if tx.should_append(additions, fixes)? {
                 tx.append(additions, |_| ())?
             } else {
+                // No other tree may change while there are recent fixes.
                 tx.settle_recent()?;
+                // A feed will soon extend the same blocks again, and the tails keep those on few pages.
                 let home = if is_thin(additions) { Home::Tails } else { Home::Fixes };
                 tx.trees().add(additions, home)?
             };

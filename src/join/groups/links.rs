@@ -18,7 +18,7 @@ use crate::storage::Pages;
 use crate::units::Nanos;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum LinkTurn {
+pub(super) enum ChangeKind {
     Begins,
     Ends,
 }
@@ -26,7 +26,7 @@ pub(super) enum LinkTurn {
 /// A link begins or ends.
 pub(super) struct LinkChange {
     pub time: Nanos,
-    pub turn: LinkTurn,
+    pub kind: ChangeKind,
     pair: PairKey,
 }
 
@@ -38,9 +38,9 @@ impl LinkChange {
     /// When it is applied. One who is handed from one link to the next at the same instant stays in
     /// the group, however the two times were rounded. So an end waits a little for the starts.
     fn due(&self) -> Nanos {
-        match self.turn {
-            LinkTurn::Begins => self.time,
-            LinkTurn::Ends => self.time + TIE,
+        match self.kind {
+            ChangeKind::Begins => self.time,
+            ChangeKind::Ends => self.time + TIE,
         }
     }
 }
@@ -73,14 +73,14 @@ impl<'a> Links<'a> {
                 if time >= known_until {
                     self.waiting.push(LinkChange {
                         time,
-                        turn: LinkTurn::Begins,
+                        kind: ChangeKind::Begins,
                         pair: episode.pair,
                     });
                 }
             }
             for episode in ended {
                 let time = episode.stretch.end;
-                self.waiting.push(LinkChange { time, turn: LinkTurn::Ends, pair: episode.pair });
+                self.waiting.push(LinkChange { time, kind: ChangeKind::Ends, pair: episode.pair });
             }
             Ok(Some(self.take_due()))
         })
@@ -88,7 +88,7 @@ impl<'a> Links<'a> {
 
     /// Takes out, in order, the changes that no later batch can come before.
     fn take_due(&mut self) -> Vec<LinkChange> {
-        self.waiting.sort_unstable_by_key(|change| (change.due(), change.turn));
+        self.waiting.sort_unstable_by_key(|change| (change.due(), change.kind));
         let clock = self.stream.clock();
         let mut count = self.waiting.len();
         if clock != Clock::END {

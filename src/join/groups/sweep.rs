@@ -5,7 +5,7 @@ use slab::Slab;
 
 use super::graph::{Graph, Seat};
 use super::lineage::{Lineage, LineageId, Torn};
-use super::links::{LinkChange, LinkTurn};
+use super::links::{ChangeKind, LinkChange};
 use crate::error::Result;
 use crate::join::owners::Party;
 use crate::units::Nanos;
@@ -57,9 +57,9 @@ impl Crowds {
         visit: impl FnMut(Ended) -> Result<()>,
     ) -> Result<()> {
         let seats = change.parties().map(|party| self.seat(party));
-        match change.turn {
-            LinkTurn::Begins => self.link(seats, change.time),
-            LinkTurn::Ends => self.unlink(seats, change.time, visit)?,
+        match change.kind {
+            ChangeKind::Begins => self.link(seats, change.time),
+            ChangeKind::Ends => self.unlink(seats, change.time, visit)?,
         }
         Ok(())
     }

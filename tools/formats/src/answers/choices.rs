@@ -1,4 +1,6 @@
 //! The names by which users choose one of a few values.
+//!
+//! Python's type hints must spell them out, and a test of the package holds those to these.
 
 use stsdb::private::NoiseBy;
 use stsdb::{Coordinates, Join, Strategy, Visits};

@@ -218,11 +218,9 @@ impl Answer for FixRows {
     type Row<'a> = TrajectoryFix<'a>;
 
     fn columns<'a>(&self, visitor: &mut impl ColumnVisitor<'a, Self::Row<'a>>) {
-        let mut axes = Axes::of(self.0);
-        if self.0 == Coordinates::Planar {
-            // A reader could take a small `x` and `y` for degrees.
-            axes = Axes { x: "x_m", y: "y_m", ..axes };
-        }
+        // The writers of `export` pack the same columns by hand, for speed.
+        let [x, y] = crate::write::axis_names(self.0);
+        let axes = Axes { x, y, ..Axes::of(self.0) };
         visitor.text("id", |row| &row.trajectory.id);
         visitor.time("time", |row| row.fix.time);
         axes.columns(visitor, |row| *row.fix);

@@ -158,7 +158,7 @@ fn recognise(stream: &mut LineStream, input: &Input, out: &mut Collector) -> Res
                 if count >= PATIENT_LINES && out.report.notes.is_empty() {
                     out.report.notes.add(format!("the feed is not recognised yet: {error}"));
                 }
-                fault = Some(error).filter(|_| count > 0);
+                fault = if count > 0 { Some(error) } else { None };
             }
         }
     }

@@ -142,7 +142,7 @@ impl Table {
                 ..self.axis_of_degrees(axis, [x, y], units[axis], hemispheres[axis], sample)
             })
         };
-        self.mapping.qualifiers.axes = Some(axes).filter(|axes| *axes != [Axis::PLAIN; 2]);
+        self.mapping.qualifiers.axes = if axes == [Axis::PLAIN; 2] { None } else { Some(axes) };
         Ok(())
     }
 

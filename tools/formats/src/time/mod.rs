@@ -204,7 +204,7 @@ impl TimeParser {
 
     /// Sets the zone of times that name none.
     pub(crate) fn set_zone(&mut self, zone: TimeZone) {
-        self.zone = Some(zone).filter(|zone| *zone != TimeZone::UTC);
+        self.zone = if zone == TimeZone::UTC { None } else { Some(zone) };
     }
 
     /// Whether the text is a time that needs a zone.

@@ -13,12 +13,9 @@ pub(super) struct Csv {
 }
 
 impl Csv {
-    /// The planar header names the unit, since small metres would otherwise pass for degrees.
     pub(super) fn start(coordinates: Coordinates, out: &mut Vec<u8>) -> Self {
-        out.extend_from_slice(match coordinates {
-            Coordinates::LonLat => b"id,time,lon,lat,owner\n",
-            Coordinates::Planar => b"id,time,x_m,y_m,owner\n",
-        });
+        let [x, y] = super::axis_names(coordinates);
+        out.extend_from_slice(format!("id,time,{x},{y},owner\n").as_bytes());
         Self { coordinates }
     }
 }

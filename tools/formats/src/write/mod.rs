@@ -16,6 +16,15 @@ use crate::position::is_in_range;
 use crate::text::shown;
 use crate::{Error, Result};
 
+/// What an export calls its coordinates. Planar ones name their unit, since small metres would
+/// otherwise pass for degrees.
+pub(crate) fn axis_names(coordinates: Coordinates) -> [&'static str; 2] {
+    match coordinates {
+        Coordinates::LonLat => ["lon", "lat"],
+        Coordinates::Planar => ["x_m", "y_m"],
+    }
+}
+
 /// A kind of file to write. It parses from its name in lower case, as `--format` gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

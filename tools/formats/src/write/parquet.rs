@@ -36,8 +36,7 @@ struct Group {
 
 impl Parquet {
     pub(super) fn start(coordinates: Coordinates) -> Result<Self> {
-        let (x, y) =
-            if coordinates == Coordinates::Planar { ("x_m", "y_m") } else { ("lon", "lat") };
+        let [x, y] = super::axis_names(coordinates);
         let schema = parse_message_type(&format!(
             "message fixes {{
                 required binary id (STRING);

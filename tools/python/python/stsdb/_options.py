@@ -11,6 +11,7 @@ Duration: TypeAlias = float | str | timedelta
 Time: TypeAlias = float | str | date
 Id: TypeAlias = str | SupportsIndex
 Ids: TypeAlias = Id | Iterable[Id]
+By: TypeAlias = Literal["id", "owner"]
 Coords: TypeAlias = Literal["lonlat", "planar"]
 
 
@@ -74,7 +75,7 @@ class Tracing(Searching, Present, total=False):
 class Joining(Tracing, total=False):
     owners: Ids | None
     lag: Duration
-    by: Literal["id", "owner"]
+    by: By
     merge_gap: Duration
     continuous: bool
     slower_than: str | None
@@ -83,7 +84,7 @@ class Joining(Tracing, total=False):
 
 
 class Watching(Present, total=False):
-    by: Literal["id", "owner"]
+    by: By
     merge_gap: Duration
     slower_than: str | None
     faster_than: str | None

@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Literal
+from typing import Any
 
 from typing_extensions import Self, Unpack
 
 from stsdb import _native
 from stsdb._input import pass_on_warnings, source_of
 from stsdb._options import (
+    By,
     Distance,
     Duration,
     Id,
@@ -126,7 +127,7 @@ class Questions(ABC):
         ids: Ids | None = None,
         *,
         owners: Ids | None = None,
-        by: Literal["id", "owner"] = "id",
+        by: By = "id",
         distance: Distance,
         duration: Duration = 0,
         depth: int,
@@ -154,7 +155,7 @@ class Questions(ABC):
         buffer: Distance | None = None,
         duration: Duration = 0,
         merge_gap: Duration = 0,
-        by: Literal["id", "owner"] = "id",
+        by: By = "id",
         from_: Time | None = None,
         to: Time | None = None,
     ) -> Rows:
@@ -181,7 +182,7 @@ class Questions(ABC):
         duration: Duration = 0,
         slack: Duration = 0,
         merge_gap: Duration = 0,
-        by: Literal["id", "owner"] = "id",
+        by: By = "id",
         **options: Unpack[Tracing],
     ) -> Joined:
         """Finds who stayed together, as rows of `group`, `id`, `size`, `seconds`, `start`, `end`.

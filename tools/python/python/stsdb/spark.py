@@ -13,7 +13,7 @@ from typing import Any, Literal
 from stsdb import _native
 from stsdb._database import create
 from stsdb._errors import InvalidError
-from stsdb._options import Distance, Duration, Time
+from stsdb._options import By, Distance, Duration, Time
 from stsdb._windows import CLOSE_SCHEMA, PART, TRACKED_SCHEMA, Span, Windows
 from stsdb._zones import as_zones
 
@@ -47,7 +47,7 @@ def join(
     owner: str | None = None,
     time_format: Literal["epoch-s", "epoch-ms", "epoch-us", "epoch-ns"] | None = None,
     keep_zero: bool = False,
-    by: Literal["id", "owner"] = "id",
+    by: By = "id",
     lag: Duration = 0,
     inside: object = None,
     outside: object = None,
