@@ -14,6 +14,8 @@ use crate::{progress, units};
 /// Delete trajectories by id or owner, or all fixes before a time. An unknown id deletes nothing
 #[derive(Args)]
 #[command(after_help = "Example:\n  stsdb delete contacts.db --before 2024-05-01")]
+// The usage that clap would make puts the required group before the database.
+#[command(override_usage = "stsdb delete [OPTIONS] <DB> <ID...|--owner <NAME>|--before <TIME>>")]
 #[command(group = ArgGroup::new("what").required(true))]
 pub struct Delete {
     #[command(flatten)]

@@ -45,6 +45,12 @@ fn every_command_has_an_example_a_completion_and_a_place_in_the_reference() {
 }
 
 #[test]
+fn the_usage_of_delete_has_the_database_before_the_ids() {
+    let help = Folder::new().ok("delete --help");
+    assert!(help.find("<DB>").unwrap() < help.find("<ID").unwrap(), "{help}");
+}
+
+#[test]
 fn a_reading_command_never_creates_a_database() {
     let folder = Folder::new();
     for words in [

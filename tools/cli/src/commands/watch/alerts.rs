@@ -68,8 +68,8 @@ impl Alerts {
         if before.late == 0 && counts.late > 0 {
             say(
                 "warning: a fix came more than --lateness behind the feed's clock. Such fixes are \
-                 stored, and bear on no event; if there are many, raise --lateness, or look for \
-                 devices whose clocks are fast",
+                 stored, and bear on no event; if there are many, sort the input by time, raise \
+                 --lateness, or look for devices whose clocks are fast",
             );
         }
         if before.early == 0 && counts.early > 0 {
