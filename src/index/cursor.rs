@@ -37,7 +37,8 @@ pub(super) struct Backtracker {
     /// The nodes from the root down to the smallest that held the last search's box. Each is a
     /// child of the one before.
     path: Vec<NodeId>,
-    /// The branches that [`Self::descend_into_all`] has yet to enter. It is kept to spare an allocation.
+    /// The branches that [`Self::descend_into_all`] has yet to enter. It is kept to spare an
+    /// allocation.
     pending: Vec<NodeId>,
     /// The result of the last search.
     pub leaves: Vec<NodeId>,

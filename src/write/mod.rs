@@ -163,7 +163,7 @@ impl WriteTransaction {
             } else {
                 // No other tree may change while there are recent fixes.
                 tx.settle_recent()?;
-                // A feed will soon extend the same blocks again, and the tails keep those on few pages.
+                // A feed will soon extend these blocks again, and the tails keep them on few pages.
                 let home = if is_thin(additions) { Home::Tails } else { Home::Fixes };
                 tx.trees().add(additions, home)?
             };

@@ -1,9 +1,9 @@
 //! Changing a B-tree, a sorted batch at a time.
 //!
-//! Splitting and merging are one operation here. The new cells of neighbouring nodes are gathered in a
-//! [`NodeRun`], which is then cut into as few pages as hold it. More pages than before is a split, fewer is
-//! a merge, and none removes the nodes. One insert, a bulk load and a mass delete are therefore the
-//! same code, and each leaves its pages well filled.
+//! Splitting and merging are one operation here. The new cells of neighbouring nodes are gathered
+//! in a [`NodeRun`], which is then cut into as few pages as hold it. More pages than before is a
+//! split, fewer is a merge, and none removes the nodes. One insert, a bulk load and a mass delete
+//! are therefore the same code, and each leaves its pages well filled.
 //!
 //! The result is a B-tree again, for three reasons:
 //!
@@ -15,8 +15,8 @@
 //! - **All leaves stay at one depth.** A run is written at the level that it was read from. Levels are
 //!   added and taken away only at the root.
 //!
-//! No rule says how full a page must be, so [`NodeRun::wants_neighbour`] bears on space alone. Nor is the
-//! order of stored keys asserted, since a damaged page may break it. Readers report that.
+//! No rule says how full a page must be, so [`NodeRun::wants_neighbour`] bears on space alone. Nor
+//! is the order of stored keys asserted, since a damaged page may break it. Readers report that.
 
 use super::cells::Cells;
 use super::changes::{Change, Changes};

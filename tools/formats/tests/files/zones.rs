@@ -371,7 +371,7 @@ fn numbered_zones_of_several_files_stay_apart() {
 }
 
 #[test]
-fn zones_are_far_only_if_no_fix_of_any_time_comes_near() {
+fn zones_are_far_only_if_no_track_of_any_time_comes_near() {
     use stsdb::{Database, Fix, Options, Timestamp};
 
     let folder = tempfile::tempdir().unwrap();
@@ -382,9 +382,10 @@ fn zones_are_far_only_if_no_fix_of_any_time_comes_near() {
     for (number, (far, near)) in times.into_iter().enumerate() {
         let db =
             Database::create(folder.path().join(number.to_string()), Options::lon_lat()).unwrap();
-        let warning_after = |id, fix| {
+        let warning_after = |id, fix: Fix| {
+            let a_minute_on = Timestamp::from_millis(fix.time.as_millis() + 60_000);
             let mut tx = db.write().unwrap();
-            tx.insert(id, &[fix]).unwrap();
+            tx.insert(id, &[fix, Fix::new(a_minute_on, fix.x, fix.y)]).unwrap();
             tx.commit().unwrap();
             zones::far_from_fixes(&zone, 50.0, &db.read().unwrap()).unwrap()
         };
